@@ -1,0 +1,88 @@
+// Package schema holds the values that describe Trino's objects: names,
+// columns and view definitions. Every stage may use them, so it imports
+// nothing of the gateway.
+package schema
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"strings"
+)
+
+// Name is the full name of a catalog, a schema, or an object in a schema.
+// Its parts are in lower case, and the trailing ones that do not apply are empty.
+type Name struct {
+	Catalog, Schema, Object string
+}
+
+// Parts returns the parts that are set, outermost first.
+func (n Name) Parts() []string {
+	switch {
+	case n.Object != "":
+		return []string{n.Catalog, n.Schema, n.Object}
+	case n.Schema != "":
+		return []string{n.Catalog, n.Schema}
+	}
+	return []string{n.Catalog}
+}
+
+// String returns the name for people to read. A part is quoted only if it
+// holds a dot or a quote, so two names never print alike.
+func (n Name) String() string {
+	parts := n.Parts()
+	for i, part := range parts {
+		if strings.ContainsAny(part, `."`) {
+			parts[i] = QuoteName(part)
+		}
+	}
+	return strings.Join(parts, ".")
+}
+
+// SQL returns the name with every part quoted.
+func (n Name) SQL() string {
+	parts := n.Parts()
+	for i, part := range parts {
+		parts[i] = QuoteName(part)
+	}
+	return strings.Join(parts, ".")
+}
+
+// QuoteName returns name as a delimited SQL identifier.
+func QuoteName(name string) string {
+	return `"` + strings.ReplaceAll(name, `"`, `""`) + `"`
+}
+
+// QuoteText returns text as a SQL string literal.
+func QuoteText(text string) string {
+	return "'" + strings.ReplaceAll(text, "'", "''") + "'"
+}
+
+// Column is a column of a table or view.
+type Column struct {
+	Name string
+	Type string // as Trino prints it: varchar(25)
+}
+
+// Table is a table, view or materialized view. Values are shared between
+// statements and never change.
+type Table struct {
+	Name    Name
+	Columns []Column // without hidden ones such as "$path"
+	View    *View    // nil for a table that stores its own rows
+	// Describes is set if the table prints or stores another's data, as
+	// "orders$files" does for "orders".
+	Describes Name
+}
+
+// View is the definition of a view or materialized view.
+type View struct {
+	SQL          string
+	Invoker      bool // SECURITY INVOKER
+	Materialized bool
+}
+
+// Hash identifies the definition in policy.trusted_views.
+func (v *View) Hash() string {
+	sum := sha256.Sum256([]byte(v.SQL))
+	return hex.EncodeToString(sum[:])
+}
