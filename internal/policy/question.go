@@ -1,0 +1,83 @@
+package policy
+
+import "sluice/internal/schema"
+
+// Kind says what a Resource names, and so which key it has in the input.
+type Kind uint8
+
+// The kinds of resource.
+const (
+	None Kind = iota
+	Catalog
+	Schema
+	Table // views too
+	Function
+	User
+	SystemSessionProperty
+	CatalogSessionProperty
+)
+
+// Resource is what an operation acts on.
+type Resource struct {
+	Kind Kind
+	// Name has the parts that the kind needs. A User and a
+	// SystemSessionProperty have only Object; a CatalogSessionProperty has
+	// Catalog and Object.
+	Name schema.Name
+	// Columns is sent with the operations that have columns; nil is sent as [].
+	Columns    []string
+	Properties map[string]any
+	// Procedure is the procedure of an ExecuteTableProcedure.
+	Procedure string
+	// TableFunction tells a table function from a scalar one, which the
+	// plugin does not. It is sent as function.functionKind = "table".
+	TableFunction bool
+}
+
+// Grantee is the new owner in a Set…Authorization.
+type Grantee struct {
+	Type string // USER or ROLE
+	Name string
+}
+
+// Action is one question for data.trino.allow.
+type Action struct {
+	Operation        Operation
+	Resource, Target Resource
+	Grantee          *Grantee
+}
+
+// Verdict is the answer to an Action.
+type Verdict struct {
+	Allowed bool
+	// Reason explains a denial to the caller. It may be empty.
+	Reason string
+	// Null is set for a denied function whose calls give NULL, not an error.
+	Null bool
+}
+
+// Read is one use of a table, for which masks and filters are wanted.
+type Read struct {
+	Table schema.Name
+	// Views are those through which the table is reached, outermost first.
+	Views []schema.Name
+	// Columns are all of the table's. RowFilters needs their types.
+	Columns []schema.Column
+}
+
+// Expression is a mask or a row filter.
+type Expression struct {
+	SQL string
+	// Identity labels the rule behind it, for the audit event and explain.
+	Identity string
+	// Override names the override that put it here, if one did.
+	Override string
+}
+
+// Limits bound what one caller may run. A zero value means no limit.
+type Limits struct {
+	MaxConcurrentQueries int
+	MaxQueriesPerMinute  int
+	MaxQueryMemory       string // as Trino writes sizes: 8GB
+	ClientTags           []string
+}
