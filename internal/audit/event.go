@@ -1,0 +1,94 @@
+package audit
+
+// Event is something to record: a *Decision, *Completion, *AuthFailure or
+// *PolicyChange. The JSON names of their fields are promised to users.
+type Event interface {
+	// kind returns the value of the line's "event" field.
+	kind() string
+}
+
+// Subject says who an event is about, and which request it belongs to.
+type Subject struct {
+	RequestID     string `json:"request_id"`
+	SubjectID     string `json:"subject_id"`
+	SubjectType   string `json:"subject_type"`
+	Issuer        string `json:"issuer"`
+	SourceService string `json:"source_service"` // the token's client
+	ClientIP      string `json:"client_ip"`
+	ActorID       string `json:"actor_id,omitempty"` // the service that impersonates the subject
+}
+
+// Decision is the answer to one statement or one authorization request.
+type Decision struct {
+	Subject
+	Allowed        bool     `json:"allowed"`
+	Reason         string   `json:"reason"`
+	Policy         string   `json:"policy"`
+	PolicyRevision string   `json:"policy_revision"`
+	Groups         []string `json:"groups"`
+	Action         string   `json:"action"`
+	ResourceType   string   `json:"resource_type"`
+	ResourceID     string   `json:"resource_id"`
+	LatencyMS      float64  `json:"latency_ms"`
+	Cached         bool     `json:"cached"`
+	SQL            string   `json:"sql,omitempty"`
+	RewrittenSQL   string   `json:"rewritten_sql,omitempty"`
+	Functions      []string `json:"functions,omitempty"`
+	Tables         []Table  `json:"tables,omitempty"`
+}
+
+// Table is what a statement reads of one table, and under which protections.
+type Table struct {
+	Name      string   `json:"name"`
+	Via       []string `json:"via,omitempty"` // the views through which it is reached
+	Columns   []string `json:"columns,omitempty"`
+	Masks     []Mask   `json:"masks,omitempty"`
+	Filters   []Filter `json:"filters,omitempty"`
+	Overrides []string `json:"overrides,omitempty"`
+}
+
+// Mask is a column mask and the rule that asked for it.
+type Mask struct {
+	Column     string `json:"column"`
+	Expression string `json:"expression"`
+	Rule       string `json:"rule,omitempty"`
+}
+
+// Filter is a row filter and the rule that asked for it.
+type Filter struct {
+	Expression string `json:"expression"`
+	Rule       string `json:"rule,omitempty"`
+}
+
+// Completion is the end of a query that was allowed.
+type Completion struct {
+	Subject
+	QueryID      string `json:"query_id"`
+	State        string `json:"state"`
+	Error        string `json:"error,omitempty"` // the error's name only: messages can hold values
+	DurationMS   int64  `json:"duration_ms"`
+	BytesScanned int64  `json:"bytes_scanned"`
+	RowsScanned  int64  `json:"rows_scanned"`
+}
+
+// AuthFailure is a failed sign-in.
+type AuthFailure struct {
+	Subject
+	Reason string `json:"reason"`
+	// Omitted is set by the journal: how many other failures this event
+	// stands for, because they came too fast to record one by one.
+	Omitted int64 `json:"omitted,omitempty"`
+}
+
+// PolicyChange is a new revision of the policy coming into force.
+type PolicyChange struct {
+	Subject
+	PolicyRevision string `json:"policy_revision"`
+	Source         string `json:"source"`
+	Summary        string `json:"summary"`
+}
+
+func (*Decision) kind() string     { return "policy_decision" }
+func (*Completion) kind() string   { return "query_completed" }
+func (*AuthFailure) kind() string  { return "auth_failure" }
+func (*PolicyChange) kind() string { return "policy_changed" }

@@ -1,0 +1,102 @@
+package config
+
+import (
+	"slices"
+	"strings"
+	"unicode"
+)
+
+// Auth says whose tokens the gateway accepts.
+type Auth struct {
+	Issuers []Issuer `yaml:"issuers"`
+}
+
+// Issuer is a signer of access tokens. Its keys come from JWKSFile, JWKSURL,
+// or else OpenID Connect discovery.
+type Issuer struct {
+	// Issuer is the exact value of the tokens' iss claim.
+	Issuer string `yaml:"issuer"`
+	// Audience lists the values of which a token's aud claim must hold one.
+	Audience []string `yaml:"audience"`
+	JWKSFile string   `yaml:"jwks_file"`
+	JWKSURL  string   `yaml:"jwks_url"`
+	// AllowHTTP lets keys be fetched over plain HTTP from another machine.
+	AllowHTTP bool `yaml:"allow_http"`
+	ClientTLS
+
+	// Prefix goes before each name and group from this issuer; see Auth.Prefix.
+	Prefix *string `yaml:"prefix"`
+	Claims Claims  `yaml:"claims"`
+}
+
+// Claims says where in a token to look. Each entry is a claim's name, or a
+// path through nested claims with dots between its parts. A nil list means
+// the default.
+type Claims struct {
+	// Name lists claims of which the first present is a person's name.
+	Name []string `yaml:"name"`
+	// Groups lists claims that together give the groups.
+	Groups []string `yaml:"groups"`
+	// Scopes lists claims that together give the OAuth scopes.
+	Scopes []string `yaml:"scopes"`
+	// Client lists claims of which the first present is the OAuth client.
+	Client []string `yaml:"client"`
+}
+
+// Prefix returns what goes before the names and groups of the issuer at index
+// i. Unless set, it is nothing for the first issuer and "<issuer>#" for the
+// others, so that issuers share names only if they are given the same prefix.
+func (a Auth) Prefix(i int) string {
+	switch issuer := a.Issuers[i]; {
+	case issuer.Prefix != nil:
+		return *issuer.Prefix
+	case i == 0:
+		return ""
+	default:
+		return issuer.Issuer + "#"
+	}
+}
+
+func (a *Auth) check(s section) {
+	for i := range a.Issuers {
+		issuer, s := &a.Issuers[i], s.in("issuers", i)
+		issuer.check(s)
+		same := func(other Issuer) bool { return other.Issuer == issuer.Issuer }
+		if issuer.Issuer != "" && slices.ContainsFunc(a.Issuers[:i], same) {
+			s.fail("issuer", "is listed twice; one entry can take a list of audiences")
+		}
+	}
+}
+
+func (i *Issuer) check(s section) {
+	named := s.required("issuer", i.Issuer)
+	if len(i.Audience) == 0 || slices.Contains(i.Audience, "") {
+		s.fail("audience", "is required: without it, a token meant for any other service would be accepted")
+	}
+	s.file("jwks_file", &i.JWKSFile)
+	i.ClientTLS.check(s)
+
+	switch {
+	case i.JWKSFile != "" && i.JWKSURL != "":
+		s.fail("jwks_url", "and jwks_file cannot both be set")
+	case i.JWKSURL != "":
+		i.checkKeySource(s, "jwks_url", i.JWKSURL)
+	case named && !s.has("jwks_file"):
+		i.checkKeySource(s, "issuer", i.Issuer)
+	}
+
+	invisible := func(c rune) bool { return c == ' ' || !unicode.IsPrint(c) }
+	if p := i.Prefix; p != nil && (strings.ContainsFunc(*p, invisible) || strings.HasPrefix(*p, "/")) {
+		s.fail("prefix", "must not start with / or hold a space or control character")
+	}
+	if i.Claims.Name != nil && len(i.Claims.Name) == 0 {
+		s.in("claims").fail("name", "must list at least one claim")
+	}
+}
+
+func (i *Issuer) checkKeySource(s section, key, value string) {
+	u := s.endpoint(key, value)
+	if u != nil && u.Scheme == "http" && !IsLoopback(u.Hostname()) && !i.AllowHTTP {
+		s.fail(key, "would fetch keys over plain HTTP, where anyone on the way could replace them; use https://, or set allow_http: true")
+	}
+}

@@ -1,0 +1,114 @@
+// Package config reads gateway.yaml. A Config that Load returns has its
+// defaults filled in and its paths absolute, and has passed every check.
+package config
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"sluice/internal/yamlfile"
+)
+
+// Config is the content of gateway.yaml.
+type Config struct {
+	// Listen is the host and port on which the gateway serves HTTP.
+	Listen string `yaml:"listen"`
+	// PublicURL is the address at which clients reach the gateway.
+	PublicURL string `yaml:"public_url"`
+	// BehindProxy lists the networks of the proxies that end TLS for the gateway.
+	BehindProxy Networks `yaml:"behind_proxy"`
+	// DataDir holds the audit journal and all else that the gateway stores.
+	DataDir string `yaml:"data_dir"`
+
+	TLS    TLS    `yaml:"tls"`
+	Trino  Trino  `yaml:"trino"`
+	Auth   Auth   `yaml:"auth"`
+	Policy Policy `yaml:"policy"`
+	Audit  Audit  `yaml:"audit"`
+	Links  Links  `yaml:"links"`
+
+	Postgres Reserved `yaml:"postgres"`
+}
+
+// Reserved is the type of a key whose name is settled but which this version
+// refuses.
+type Reserved map[string]any
+
+// Trino says how to reach the Trino coordinator.
+type Trino struct {
+	URL string `yaml:"url"`
+	// User is the name under which the gateway runs its own metadata queries.
+	User string `yaml:"user"`
+	// SchemaCacheTTL is how long columns and view definitions are remembered.
+	SchemaCacheTTL time.Duration `yaml:"schema_cache_ttl"`
+}
+
+// Links configures the sealed links that clients follow from page to page.
+type Links struct {
+	// KeyFile holds the sealing key. If empty, one is generated in DataDir.
+	KeyFile string `yaml:"key_file"`
+}
+
+// JournalDir returns the folder of the audit journal.
+func (c *Config) JournalDir() string {
+	return filepath.Join(c.DataDir, "audit")
+}
+
+// Load reads the file at path. If the file has mistakes, the error is a
+// yamlfile.Problems that lists them all.
+func Load(path string) (*Config, error) {
+	data, err := os.ReadFile(path)
+	if err != nil {
+		return nil, fmt.Errorf("read the configuration: %w", err)
+	}
+	dir, err := filepath.Abs(filepath.Dir(path))
+	if err != nil {
+		return nil, fmt.Errorf("read the configuration: %w", err)
+	}
+
+	cfg := &Config{
+		Listen:  "127.0.0.1:8443",
+		DataDir: "data",
+		Trino:   Trino{User: "sluice", SchemaCacheTTL: time.Minute},
+	}
+	file, err := yamlfile.DecodeEnv(path, data, cfg, os.LookupEnv)
+	if !file.Has(nil) {
+		return nil, err
+	}
+	cfg.Policy.defaults()
+	cfg.Policy.resolvePaths(dir)
+
+	root := section{checker: &checker{source: file, dir: dir}}
+	errors.As(err, &root.unread)
+	cfg.check(root)
+	if err := append(root.unread, root.problems...).Err(); err != nil {
+		return nil, err
+	}
+	return cfg, nil
+}
+
+func (c *Config) check(s section) {
+	if s.required("data_dir", c.DataDir) {
+		s.resolve(&c.DataDir)
+	}
+	c.checkListener(s)
+	c.Trino.check(s.in("trino"))
+	c.Auth.check(s.in("auth"))
+	c.Audit.check(s.in("audit"))
+	s.in("links").file("key_file", &c.Links.KeyFile)
+	s.reserved("postgres")
+}
+
+func (t *Trino) check(s section) {
+	if s.required("url", t.URL) {
+		s.url("url", t.URL)
+		t.URL = strings.TrimRight(t.URL, "/")
+	}
+	if s.required("user", t.User) {
+		s.headerValue("user", t.User)
+	}
+}

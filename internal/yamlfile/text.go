@@ -1,0 +1,77 @@
+package yamlfile
+
+import (
+	"bytes"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	xunicode "golang.org/x/text/encoding/unicode"
+)
+
+// MaxBytes is the size of the largest file that Decode reads.
+const MaxBytes = 16 << 20
+
+var lineEnds = strings.NewReplacer("\r\n", "\n", "\r", "\n")
+
+// normalize returns data as UTF-8 with no byte-order mark and with LF line ends.
+func normalize(data []byte, r *report) (text string, ok bool) {
+	if len(data) > MaxBytes {
+		r.add(start, "the file is larger than %d MiB; split it", MaxBytes>>20)
+		return "", false
+	}
+	if order, is := utf16Order(data); is {
+		decoded, err := xunicode.UTF16(order, xunicode.UseBOM).NewDecoder().Bytes(data)
+		if err != nil || bytes.ContainsRune(decoded, utf8.RuneError) {
+			r.add(start, "the file looks like UTF-16 but is damaged; save it as UTF-8")
+			return "", false
+		}
+		data = decoded
+	}
+	text = lineEnds.Replace(strings.TrimLeft(string(data), "\ufeff"))
+
+	at := start
+	for i, c := range text {
+		switch {
+		case c == '\n':
+			at = position{at.line + 1, 0}
+		case c == utf8.RuneError && !strings.HasPrefix(text[i:], string(utf8.RuneError)):
+			r.add(at, "the byte 0x%02X is not UTF-8; save the file as UTF-8", text[i])
+			return "", false
+		case unicode.IsControl(c) && c != '\t':
+			r.add(at, "the control character %U is not allowed; is the file damaged, or not saved as UTF-8?", c)
+			return "", false
+		}
+		at.column++
+	}
+	return text, true
+}
+
+// utf16Order recognises UTF-16 by its mark or, as YAML prescribes, by the zero
+// half of a first character that is ASCII.
+func utf16Order(data []byte) (order xunicode.Endianness, ok bool) {
+	switch {
+	case len(data) < 2:
+		return order, false
+	case data[0] == 0xFF && data[1] == 0xFE, data[0] != 0 && data[1] == 0:
+		return xunicode.LittleEndian, true
+	case data[0] == 0xFE && data[1] == 0xFF, data[0] == 0 && data[1] != 0:
+		return xunicode.BigEndian, true
+	}
+	return order, false
+}
+
+// checkPasted reports what word processors and web pages leave in unquoted
+// text. It would make a name that looks right and matches nothing.
+func checkPasted(text string, at position, r *report) {
+	for i, c := range text {
+		switch {
+		case i == 0 && strings.ContainsRune("“”„‘’«", c):
+			r.add(at, "%c is a typographic quote, which YAML does not read as one; use \" or '", c)
+			return
+		case c > unicode.MaxASCII && (unicode.IsSpace(c) || unicode.Is(unicode.Cf, c)):
+			r.add(at, "this text holds the invisible character %U; retype it, or put it in quotes if that is meant", c)
+			return
+		}
+	}
+}
