@@ -1,0 +1,251 @@
+package upstream
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"strings"
+	"sync"
+
+	"sluice/internal/failure"
+)
+
+// MaxPageBytes limits one reply of Trino's. Pages are about 1 MB, but hold at
+// least one row, however large.
+const MaxPageBytes = 256 << 20
+
+const maxPooledBytes = 32 << 20
+
+// Link is the path at which Trino continues a query. Whoever has it can read
+// the query's rows, so it is a secret.
+type Link string
+
+// Page is one reply of Trino's to a statement. It is an allow-list: a field or
+// header that is not here is dropped. The raw fields are nil if absent, and
+// valid until Release.
+type Page struct {
+	QueryID       string
+	Next          Link // "" on the last page
+	PartialCancel Link
+
+	Columns, Data           json.RawMessage
+	UpdateType, UpdateCount json.RawMessage
+	RawStats                json.RawMessage // all of Trino's figures, of which Stats is a part
+
+	Stats    Stats
+	Error    *failure.Error
+	Warnings []Warning
+
+	// Changes are the headers with which Trino tells a client to change its session.
+	Changes            http.Header
+	StartedTransaction string
+
+	buffer *bytes.Buffer
+}
+
+// Stats are the figures of a query that the gateway reads.
+type Stats struct {
+	State             string `json:"state"`
+	QueuedTimeMillis  int64  `json:"queuedTimeMillis"`
+	ElapsedTimeMillis int64  `json:"elapsedTimeMillis"`
+	ProcessedRows     int64  `json:"processedRows"`
+	ProcessedBytes    int64  `json:"processedBytes"`
+}
+
+// The states of a query that the gateway tells apart.
+const (
+	Queued   = "QUEUED"
+	Finished = "FINISHED"
+	Failed   = "FAILED"
+)
+
+// Warning is a remark on a query that still runs.
+type Warning struct {
+	Code    WarningCode `json:"warningCode"`
+	Message string      `json:"message"`
+}
+
+// WarningCode says what kind of remark a warning is.
+type WarningCode struct {
+	Number int    `json:"code"`
+	Name   string `json:"name"`
+}
+
+var changeHeaders = []string{
+	"X-Trino-Set-Catalog", "X-Trino-Set-Schema", "X-Trino-Set-Path",
+	"X-Trino-Set-Session", "X-Trino-Clear-Session", "X-Trino-Set-Role",
+	"X-Trino-Added-Prepare", "X-Trino-Deallocated-Prepare",
+	"X-Trino-Clear-Transaction-Id",
+}
+
+var pageBuffers = sync.Pool{New: func() any { return new(bytes.Buffer) }}
+
+// Release gives the page's memory to the next page.
+func (p *Page) Release() {
+	if p.buffer != nil && p.buffer.Cap() <= maxPooledBytes {
+		p.buffer.Reset()
+		pageBuffers.Put(p.buffer)
+	}
+	p.buffer, p.Columns, p.Data, p.UpdateType, p.UpdateCount, p.RawStats = nil, nil, nil, nil, nil, nil
+}
+
+// Submit registers a statement. Trino starts it when the link to the next page
+// is first fetched, and forgets it if that takes longer than query.client.timeout.
+func (c *Client) Submit(ctx context.Context, s Session, sql string) (*Page, error) {
+	header := s.header()
+	header.Set("Content-Type", "text/plain; charset=utf-8")
+	// Registering twice runs nothing twice. This unsent header lets net/http
+	// try again when Trino has closed an idle connection.
+	header["Idempotency-Key"] = nil
+	page, err := c.page(ctx, http.MethodPost, "/v1/statement", header, strings.NewReader(sql))
+	if errors.Is(err, ErrUnknownQuery) {
+		return nil, unreadable(errors.New("POST /v1/statement was not found: trino.url is not a Trino coordinator"))
+	}
+	return page, err
+}
+
+// Fetch reads the page at link. The latest page can be fetched again.
+func (c *Client) Fetch(ctx context.Context, link Link) (*Page, error) {
+	return c.page(ctx, http.MethodGet, string(link), nil, nil)
+}
+
+// Heartbeat tells Trino that the query's client is still there.
+//
+// Before release 475 Trino takes HEAD for a GET. That keeps the page for the
+// real GET, but would start a query that has not started, so that one is spared.
+func (c *Client) Heartbeat(ctx context.Context, link Link) error {
+	if !strings.HasPrefix(string(link), "/v1/statement/executing/") {
+		return nil
+	}
+	return c.call(ctx, http.MethodHead, string(link), nil)
+}
+
+// Cancel stops the query, or for a page's PartialCancel one stage of it.
+func (c *Client) Cancel(ctx context.Context, link Link) error {
+	return c.call(ctx, http.MethodDelete, string(link), nil)
+}
+
+func (c *Client) page(ctx context.Context, method, path string, header http.Header, body io.Reader) (*Page, error) {
+	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
+	defer cancel()
+	resp, err := c.send(ctx, method, path, header, body)
+	if err != nil {
+		return nil, err
+	}
+	defer resp.Body.Close()
+
+	buffer, _ := pageBuffers.Get().(*bytes.Buffer)
+	page := &Page{buffer: buffer}
+	if err := c.read(ctx, page, resp); err != nil {
+		page.Release()
+		return nil, err
+	}
+	return page, nil
+}
+
+func (c *Client) read(ctx context.Context, page *Page, resp *http.Response) error {
+	size, err := page.buffer.ReadFrom(io.LimitReader(resp.Body, MaxPageBytes+1))
+	switch {
+	case err != nil:
+		return unavailable(ctx, err)
+	case size > MaxPageBytes:
+		return failure.New(failure.GenericInternal, "A page of the result is larger than the gateway's limit of %d MB; select smaller values", MaxPageBytes>>20)
+	}
+	err = scanObject(page.buffer.Bytes(), func(key, value []byte) error {
+		if err := c.setField(page, key, value); err != nil {
+			return fmt.Errorf("field %s: %w", key, err)
+		}
+		return nil
+	})
+	if err != nil {
+		return unreadable(err)
+	}
+	if !ValidQueryID(page.QueryID) || page.Stats.State == "" {
+		return unreadable(errors.New("a page without a query id or a state"))
+	}
+
+	page.StartedTransaction = resp.Header.Get("X-Trino-Started-Transaction-Id")
+	for _, name := range changeHeaders {
+		if values := resp.Header[name]; values != nil {
+			if page.Changes == nil {
+				page.Changes = http.Header{}
+			}
+			page.Changes[name] = values
+		}
+	}
+	return nil
+}
+
+func (c *Client) setField(page *Page, key, value []byte) (err error) {
+	if string(value) == "null" {
+		return nil
+	}
+	switch string(key) {
+	case "id":
+		err = json.Unmarshal(value, &page.QueryID)
+	case "nextUri":
+		page.Next, err = parseLink(value)
+	case "partialCancelUri":
+		page.PartialCancel, err = parseLink(value)
+	case "columns":
+		page.Columns = value
+	case "data":
+		if value[0] != '[' {
+			return errors.New("spooled segments, which would lead the client round the gateway")
+		}
+		page.Data = value
+	case "stats":
+		page.RawStats = value
+		err = json.Unmarshal(value, &page.Stats)
+	case "error":
+		page.Error, err = c.parseError(value)
+	case "warnings":
+		err = json.Unmarshal(value, &page.Warnings)
+	case "updateType":
+		page.UpdateType = value
+	case "updateCount":
+		page.UpdateCount = value
+	}
+	return err
+}
+
+// parseError leaves out failureInfo, whose causes can quote any text of the query.
+func (c *Client) parseError(value []byte) (*failure.Error, error) {
+	var e struct {
+		Message, ErrorName, ErrorType string
+		ErrorCode                     int
+		ErrorLocation                 struct{ LineNumber, ColumnNumber int }
+	}
+	if err := json.Unmarshal(value, &e); err != nil {
+		return nil, err
+	}
+	code := failure.Code{Name: e.ErrorName, Number: e.ErrorCode, Type: e.ErrorType}
+	if code.Name == "" {
+		code = failure.GenericInternal // trino-go-client takes a nameless error for success
+	}
+	return c.queryFailure(code, e.Message, e.ErrorLocation.LineNumber, e.ErrorLocation.ColumnNumber), nil
+}
+
+func parseLink(value []byte) (Link, error) {
+	var uri string
+	if err := json.Unmarshal(value, &uri); err != nil {
+		return "", err
+	}
+	path, err := apiPath(uri)
+	return Link(path), err
+}
+
+// apiPath cuts the address off one of Trino's URIs. Requests go to the
+// configured address only, whatever Trino believes its own to be.
+func apiPath(uri string) (string, error) {
+	for _, api := range []string{"/v1/statement", "/v1/query/"} {
+		if i := strings.LastIndex(uri, api); i >= 0 {
+			return uri[i:], nil
+		}
+	}
+	return "", errors.New("a link that leads outside the client protocol")
+}

@@ -1,0 +1,167 @@
+package upstream
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"database/sql"
+	"encoding/json"
+	"errors"
+	"io"
+	"maps"
+	"net/http"
+	"sync"
+	"time"
+
+	"github.com/trinodb/trino-go-client/trino"
+
+	"sluice/internal/failure"
+	"sluice/internal/schema"
+)
+
+// OwnSource is the source of the gateway's own statements, as Trino lists them.
+const OwnSource = "sluice-metadata"
+
+const (
+	ownStatementTimeout = 2 * time.Minute
+	maxOwnResultBytes   = 256 << 20
+)
+
+// Result is the whole answer to one of the gateway's own statements.
+type Result struct {
+	Columns []schema.Column
+	Rows    [][]any // string, int64, bool, nil and so on, as trino-go-client gives them
+}
+
+// Rows runs one of the gateway's own metadata statements. Of the session it
+// honours User (the gateway's own if empty), Catalog, Schema, Path, Properties,
+// Prepared and TransactionID.
+func (c *Client) Rows(ctx context.Context, s Session, statement string) (*Result, error) {
+	ctx, cancel := context.WithTimeout(ctx, ownStatementTimeout)
+	defer cancel()
+
+	own := Session{
+		User: cmp.Or(s.User, c.user), Source: OwnSource,
+		Catalog: s.Catalog, Schema: s.Schema, Path: s.Path, TransactionID: s.TransactionID,
+		Properties: s.Properties, Prepared: s.Prepared,
+	}
+	exchange := &ownExchange{client: c, session: own.header()}
+	// A caller is waiting, and hears of an outage sooner than the driver would give up.
+	attempts := 2
+	connector, err := trino.NewConnector(&trino.Config{
+		ServerURI:               c.base,
+		TimeZone:                "UTC",
+		HTTPClient:              &http.Client{Transport: exchange},
+		RequestRetryMaxAttempts: &attempts,
+	})
+	if err != nil {
+		return nil, failure.New(failure.GenericInternal, "The gateway cannot connect to Trino").Because(err)
+	}
+	db := sql.OpenDB(connector)
+	defer db.Close()
+
+	rows, err := readAll(ctx, db, statement)
+	if err != nil {
+		return nil, c.driverFailure(ctx, err)
+	}
+	exchange.mu.Lock()
+	defer exchange.mu.Unlock()
+	return &Result{Columns: exchange.columns, Rows: rows}, nil
+}
+
+func readAll(ctx context.Context, db *sql.DB, statement string) ([][]any, error) {
+	rows, err := db.QueryContext(ctx, statement)
+	if err != nil {
+		return nil, err
+	}
+	defer rows.Close()
+	names, err := rows.Columns()
+	if err != nil {
+		return nil, err
+	}
+	var all [][]any
+	targets := make([]any, len(names))
+	for rows.Next() {
+		row := make([]any, len(names))
+		for i := range row {
+			targets[i] = &row[i]
+		}
+		if err := rows.Scan(targets...); err != nil {
+			return nil, err
+		}
+		all = append(all, row)
+	}
+	return all, rows.Err()
+}
+
+func (c *Client) driverFailure(ctx context.Context, err error) error {
+	if e, ok := errors.AsType[*trino.ErrTrino](err); ok {
+		code := failure.Code{Name: e.ErrorName, Number: e.ErrorCode, Type: e.ErrorType}
+		return c.queryFailure(code, e.Message, e.ErrorLocation.LineNumber, e.ErrorLocation.ColumnNumber)
+	}
+	if e, ok := errors.AsType[*failure.Error](err); ok {
+		return e
+	}
+	if ctx.Err() != nil {
+		return unavailable(ctx, err)
+	}
+	return unreadable(err)
+}
+
+// ownExchange carries the driver's requests for one statement. It gives them
+// the route, headers and failures of every other request to Trino, and notes
+// the columns' full types, of which database/sql passes on only a part.
+type ownExchange struct {
+	client  *Client
+	session http.Header
+
+	mu      sync.Mutex // the driver reads ahead on a goroutine of its own
+	columns []schema.Column
+	read    int64
+}
+
+func (x *ownExchange) RoundTrip(req *http.Request) (*http.Response, error) {
+	header := req.Header.Clone()
+	header.Del("X-Trino-Query-Data-Encoding") // rows stay inline
+	maps.Copy(header, x.session)
+	path, err := apiPath(req.URL.String())
+	if err != nil {
+		return nil, unreadable(err)
+	}
+	resp, err := x.client.send(req.Context(), req.Method, path, header, req.Body)
+	if err != nil {
+		return nil, err
+	}
+	defer resp.Body.Close()
+	body, err := io.ReadAll(io.LimitReader(resp.Body, maxOwnResultBytes+1))
+	if err != nil {
+		return nil, unavailable(req.Context(), err)
+	}
+	if err := x.note(body); err != nil {
+		return nil, err
+	}
+	reply := *resp
+	reply.Body = io.NopCloser(bytes.NewReader(body))
+	return &reply, nil
+}
+
+func (x *ownExchange) note(page []byte) error {
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	if x.read += int64(len(page)); x.read > maxOwnResultBytes {
+		return failure.New(failure.GenericInternal, "The metadata that the gateway needs is larger than %d MB", maxOwnResultBytes>>20)
+	}
+	if x.columns != nil || len(page) == 0 {
+		return nil
+	}
+	err := scanObject(page, func(key, value []byte) error {
+		if string(key) == "columns" {
+			return json.Unmarshal(value, &x.columns)
+		}
+		return nil
+	})
+	if err != nil {
+		return unreadable(err)
+	}
+	return nil
+}

@@ -1,0 +1,161 @@
+package upstream
+
+import (
+	"bytes"
+	"encoding/binary"
+	"encoding/json"
+	"errors"
+	"math/bits"
+)
+
+var errMalformed = errors.New("not a JSON object")
+
+// scanObject calls visit with the name and the undecoded value of each member
+// of the JSON object in doc. It finds where values end without validating
+// them, which is what lets rows pass at the speed of memory. Every quote and
+// escape is followed, so no text inside a value can pass for a member.
+func scanObject(doc []byte, visit func(key, value []byte) error) error {
+	i := skipSpace(doc, 0)
+	if byteAt(doc, i) != '{' {
+		return errMalformed
+	}
+	i = skipSpace(doc, i+1)
+	for more := byteAt(doc, i) != '}'; more; {
+		key, value, end := member(doc, i)
+		if end < 0 {
+			return errMalformed
+		}
+		if err := visit(key, value); err != nil {
+			return err
+		}
+		i = skipSpace(doc, end)
+		if more = byteAt(doc, i) == ','; more {
+			i = skipSpace(doc, i+1)
+		}
+	}
+	if byteAt(doc, i) != '}' || skipSpace(doc, i+1) != len(doc) {
+		return errMalformed
+	}
+	return nil
+}
+
+// member reads the "key": value at i. Like the skip functions, it returns the
+// offset just past what it read, or -1.
+func member(doc []byte, i int) (key, value []byte, end int) {
+	if byteAt(doc, i) != '"' {
+		return nil, nil, -1
+	}
+	if end = skipString(doc, i); end < 0 {
+		return nil, nil, -1
+	}
+	key = doc[i+1 : end-1]
+	if bytes.IndexByte(key, '\\') >= 0 {
+		var name string
+		if json.Unmarshal(doc[i:end], &name) != nil {
+			return nil, nil, -1
+		}
+		key = []byte(name)
+	}
+	if i = skipSpace(doc, end); byteAt(doc, i) != ':' {
+		return nil, nil, -1
+	}
+	i = skipSpace(doc, i+1)
+	if end = skipValue(doc, i); end < 0 {
+		return nil, nil, -1
+	}
+	return key, doc[i:end], end
+}
+
+func skipValue(doc []byte, i int) int {
+	switch byteAt(doc, i) {
+	case '"':
+		return skipString(doc, i)
+	case '[', '{':
+		return skipNested(doc, i)
+	}
+	length := bytes.IndexAny(doc[i:], ",} \t\r\n")
+	if length <= 0 || !json.Valid(doc[i:i+length]) {
+		return -1
+	}
+	return i + length
+}
+
+func skipString(doc []byte, i int) int {
+	for i++; i < len(doc); i++ {
+		switch doc[i] {
+		case '\\':
+			i++
+		case '"':
+			return i + 1
+		}
+	}
+	return -1
+}
+
+const (
+	eachByte = 0x0101010101010101
+	caseBit  = 0x20 // all that tells [ from { and ] from }
+)
+
+// skipNested skips the array or object at i. It takes eight bytes at a step,
+// and goes byte by byte only where there is an escape or the value may end.
+func skipNested(doc []byte, i int) int {
+	depth := 0
+	var quoted uint64 // 1 inside a string
+	for i < len(doc) {
+		for ; i+8 <= len(doc); i += 8 {
+			word := binary.LittleEndian.Uint64(doc[i:])
+			if matches(word, '\\') != 0 {
+				break
+			}
+			// Multiplying adds to each byte the ones before it, so the low bit
+			// of a byte says whether an odd number of quotes lead up to it.
+			inString := (matches(word, '"') + quoted) * eachByte & eachByte
+			folded := word | caseBit*eachByte
+			closed := bits.OnesCount64(matches(folded, '}') &^ inString)
+			if closed >= depth {
+				break
+			}
+			depth += bits.OnesCount64(matches(folded, '{')&^inString) - closed
+			quoted = inString >> 56
+		}
+		for end := min(i+8, len(doc)); i < end; i++ {
+			switch c := doc[i]; {
+			case c == '\\':
+				i++
+			case c == '"':
+				quoted ^= 1
+			case quoted == 1:
+			case c|caseBit == '{':
+				depth++
+			case c|caseBit == '}':
+				if depth--; depth == 0 {
+					return i + 1
+				}
+			}
+		}
+	}
+	return -1
+}
+
+// matches returns 1 in each byte of word that equals c, and 0 in the others.
+func matches(word uint64, c byte) uint64 {
+	const low7 = 0x7f * eachByte
+	x := word ^ uint64(c)*eachByte
+	return ^((x&low7 + low7) | x | low7) >> 7
+}
+
+func skipSpace(doc []byte, i int) int {
+	for i < len(doc) && (doc[i] == ' ' || doc[i] == '\n' || doc[i] == '\r' || doc[i] == '\t') {
+		i++
+	}
+	return i
+}
+
+// byteAt returns 0 past the end, which no rule accepts.
+func byteAt(doc []byte, i int) byte {
+	if i < len(doc) {
+		return doc[i]
+	}
+	return 0
+}
