@@ -1,0 +1,58 @@
+# `make help` lists the targets. docs/testing.md says what each one proves.
+
+GOLANGCI_VERSION := 2.12.2
+
+# The folder that os.UserCacheDir names, where internal/testbed keeps Trino too.
+CACHE := $(if $(filter Darwin,$(shell uname)),$(HOME)/Library/Caches,$(or $(XDG_CACHE_HOME),$(HOME)/.cache))/sluice
+GOLANGCI_DIR := $(CACHE)/golangci-lint-$(GOLANGCI_VERSION)
+GOLANGCI := $(GOLANGCI_DIR)/bin/golangci-lint
+
+# Runs a command with TRINO_URL set, starting a Trino for it unless that is set already.
+WITH_TRINO := go run ./internal/testbed/withtrino
+
+CASES ?= 10000
+SEED ?= 1
+FUZZTIME ?= 10m
+
+.PHONY: help demo build test test-tpcds test-generated lint fuzz bench
+
+help: ## List these targets
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-15s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
+
+demo: ## Show one query as three people see it, on a real Trino
+	@go build -o bin/demo ./cmd/demo
+	@bin/demo
+
+build: ## Build bin/gateway
+	go build -o bin/gateway ./cmd/gateway
+
+test: ## Run the unit, Rego and conformance tests with the race detector
+	$(WITH_TRINO) go test -race -count=1 -timeout=60m ./...
+
+test-tpcds: ## Compare all TPC-DS queries with a pre-masked copy, not a sample
+	TPCDS=all go test -count=1 -timeout=2h -v -run '^TestTPCDS$$' ./conformance
+
+test-generated: ## Search for leaks with CASES generated queries from SEED
+	CASES=$(CASES) SEED=$(SEED) go test -count=1 -timeout=0 -v -run '^TestGeneratedQueries$$' ./conformance
+
+lint: $(GOLANGCI) ## Run golangci-lint, go vet and the strict Rego check
+	"$(GOLANGCI)" run ./...
+	go vet ./...
+	go test -count=1 ./policies -run TestRegoIsStrict
+
+fuzz: ## Run each fuzz target for FUZZTIME
+	@grep -r --include='*_test.go' -o '^func Fuzz[A-Za-z0-9_]*' . | sort | while IFS=': ' read -r file _ target; do \
+		echo "$$target in $$(dirname "$$file")"; \
+		go test -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) "$$(dirname "$$file")" || exit; \
+	done
+
+bench: ## Measure speed and memory against their targets
+	go run ./bench
+
+# conda-forge's build takes seconds to install; building it takes minutes.
+$(GOLANGCI):
+	for tool in micromamba mamba conda; do \
+		command -v $$tool >/dev/null && $$tool create --yes --quiet --prefix "$(GOLANGCI_DIR)" \
+			--override-channels --channel conda-forge golangci-lint=$(GOLANGCI_VERSION) && exit; \
+	done; \
+	GOBIN="$(GOLANGCI_DIR)/bin" go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v$(GOLANGCI_VERSION)

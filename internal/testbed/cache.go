@@ -1,0 +1,55 @@
+package testbed
+
+import (
+	"errors"
+	"io"
+	"os"
+	"path/filepath"
+	"syscall"
+)
+
+// cachePath returns where the part called name is kept between runs.
+func cachePath(name string) (string, error) {
+	cache, err := os.UserCacheDir()
+	return filepath.Join(cache, "sluice", name), err
+}
+
+// cached returns the cache's folder called name, after filling it with install
+// unless that was done before. An install that was cut short starts again.
+func cached(progress io.Writer, name string, install func(dir string) error) (string, error) {
+	dir, err := cachePath(name)
+	if err != nil {
+		return "", err
+	}
+	// The mark says what is unfinished, because conda's folders cannot be
+	// built aside and then renamed.
+	unfinished := dir + ".unfinished"
+	return dir, locked(dir+".lock", func() error {
+		if exists(dir) && !exists(unfinished) {
+			return nil
+		}
+		if err := errors.Join(os.WriteFile(unfinished, nil, 0o600), os.RemoveAll(dir)); err != nil {
+			return err
+		}
+		if err := Step(progress, "Installing "+name+" (once)", func() error { return install(dir) }); err != nil {
+			return err
+		}
+		return os.Remove(unfinished)
+	})
+}
+
+// locked runs work while no other program holds the lock at path. The tests of
+// several packages run at once, and may all want the same part.
+func locked(path string, work func() error) error {
+	if err := os.MkdirAll(filepath.Dir(path), 0o755); err != nil {
+		return err
+	}
+	lock, err := os.Create(path)
+	if err != nil {
+		return err
+	}
+	if err = syscall.Flock(int(lock.Fd()), syscall.LOCK_EX); err == nil {
+		err = work()
+	}
+	return errors.Join(err, lock.Close())
+}

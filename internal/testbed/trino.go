@@ -1,0 +1,149 @@
+package testbed
+
+import (
+	"context"
+	"crypto/rand"
+	"fmt"
+	"io"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+)
+
+var sharedTrino = sync.OnceValues(func() (string, error) {
+	url, _, err := StartTrino(context.Background(), os.Stderr) // it ends with the test binary
+	return url, err
+})
+
+// Trino returns the URL of a real Trino with the catalogs tpch, tpcds, memory
+// and iceberg. Other tests use it too, so work in a Schema of your own.
+// Without a Trino the test fails; it is never skipped.
+func Trino(t testing.TB) string {
+	t.Helper()
+	url, err := sharedTrino()
+	check(t, err)
+	return url
+}
+
+// Direct returns a client that goes straight to Trino, past any gateway.
+func Direct(t testing.TB) *Client {
+	t.Helper()
+	return &Client{URL: Trino(t), User: "testbed"}
+}
+
+// Schema creates an empty schema in a catalog, and returns its name, which is
+// unique. It is dropped with all that it holds when the test ends.
+func Schema(t testing.TB, catalog string) string {
+	t.Helper()
+	name := "t_" + strings.ToLower(rand.Text()[:10])
+	trino := Direct(t)
+	trino.Must(t, "CREATE SCHEMA "+catalog+"."+name)
+	t.Cleanup(func() { trino.Must(t, "DROP SCHEMA IF EXISTS "+catalog+"."+name+" CASCADE") })
+	return name
+}
+
+// StartTrino returns TRINO_URL if that is set. Otherwise it installs Trino if
+// need be and starts it on loopback, until stop is called or this program ends.
+func StartTrino(ctx context.Context, progress io.Writer) (url string, stop func(), err error) {
+	if url = strings.TrimRight(os.Getenv("TRINO_URL"), "/"); url != "" {
+		ctx, cancel := context.WithTimeout(ctx, patience)
+		defer cancel()
+		if _, err := (&Client{URL: url, User: "testbed"}).Exec(ctx, "SELECT 1"); err != nil {
+			return "", nil, fmt.Errorf("TRINO_URL is set, but the Trino there does not run queries: %w", err)
+		}
+		return url, func() {}, nil
+	}
+	install, err := installTrino(ctx, progress)
+	if err != nil {
+		return "", nil, err
+	}
+	address, err := FreeAddress()
+	if err != nil {
+		return "", nil, err
+	}
+	dir, remove, err := TempDir("trino")
+	if err != nil {
+		return "", nil, err
+	}
+	var server *Process
+	err = Step(progress, fmt.Sprint("Starting Trino ", install.version), func() (err error) {
+		server, err = install.start(ctx, dir, address)
+		return err
+	})
+	if err != nil {
+		remove()
+		return "", nil, err
+	}
+	return "http://" + address, func() { server.Kill(); remove() }, nil
+}
+
+func (i *trinoInstall) start(ctx context.Context, dir, address string) (*Process, error) {
+	if err := i.configure(dir, address); err != nil {
+		return nil, err
+	}
+	cmd := exec.Command(i.java, "-Xmx4G", "-XX:+ExitOnOutOfMemoryError", "-XX:ReservedCodeCacheSize=512M",
+		// Small queries spend their time in code that runs only a few times,
+		// which the optimising compiler would only take processors from.
+		"-XX:TieredStopAtLevel=1",
+		"-Djdk.attach.allowAttachSelf=true", "-Djava.io.tmpdir="+dir, "-Duser.timezone=UTC", "-Dfile.encoding=UTF-8",
+		"-Dconfig=etc/config.properties", "-cp", filepath.Join(i.home, "lib", "*"), "io.trino.server.TrinoServer")
+	cmd.Dir = dir
+	server, err := startProcess(cmd, filepath.Join(dir, "log"))
+	if err != nil {
+		return nil, err
+	}
+	client := &Client{URL: "http://" + address, User: "testbed"}
+	return server, server.await(ctx, func(ctx context.Context) bool {
+		if !strings.Contains(server.Log(), "SERVER STARTED") {
+			return false
+		}
+		// A table can be read only once the server has found itself as a worker.
+		ctx, cancel := context.WithTimeout(ctx, time.Minute)
+		defer cancel()
+		_, err := client.Exec(ctx, "SELECT count(*) FROM tpch.tiny.region")
+		return err == nil
+	})
+}
+
+func (i *trinoInstall) configure(dir, address string) error {
+	host, port, _ := strings.Cut(address, ":")
+	iceberg := "connector.name=iceberg\niceberg.catalog.type=TESTING_FILE_METASTORE\n" +
+		"hive.metastore.catalog.dir=file://" + filepath.Join(dir, "warehouse") + "\n"
+	if i.version >= 458 { // from then on no file system is on by default
+		iceberg += "fs.hadoop.enabled=true\n"
+	}
+	err := writeFiles(dir, map[string]string{
+		"etc/config.properties": strings.Join([]string{
+			"coordinator=true",
+			"node.environment=test",
+			"node.bind-ip=" + host,
+			"node.internal-address=" + host,
+			"http-server.http.port=" + port,
+			"http-server.log.enabled=false",
+			"discovery.uri=http://" + address,
+			"plugin.dir=" + filepath.Join(dir, "plugin"),
+			"query.min-expire-age=1m",
+		}, "\n"),
+		"etc/catalog/tpch.properties":    "connector.name=tpch\n",
+		"etc/catalog/tpcds.properties":   "connector.name=tpcds\n",
+		"etc/catalog/memory.properties":  "connector.name=memory\nmemory.max-data-per-node=1GB\n",
+		"etc/catalog/iceberg.properties": iceberg,
+	})
+	if err != nil {
+		return err
+	}
+	// Loading every plugin would take longer than all the rest of the start.
+	if err := os.Mkdir(filepath.Join(dir, "plugin"), 0o700); err != nil {
+		return err
+	}
+	for _, plugin := range []string{"tpch", "tpcds", "memory", "iceberg"} {
+		if err := os.Symlink(filepath.Join(i.home, "plugin", plugin), filepath.Join(dir, "plugin", plugin)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
