@@ -88,6 +88,15 @@ type PolicyChange struct {
 	Summary        string `json:"summary"`
 }
 
+// gap is the journal's own account of a time when it could not record.
+type gap struct {
+	Subject
+	Reason  string `json:"reason"`
+	Refused int64  `json:"refused"` // events for which Append failed
+	Lost    int64  `json:"lost"`    // posted events for which there was no room
+}
+
+func (*gap) kind() string          { return "journal_gap" }
 func (*Decision) kind() string     { return "policy_decision" }
 func (*Completion) kind() string   { return "query_completed" }
 func (*AuthFailure) kind() string  { return "auth_failure" }

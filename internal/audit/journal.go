@@ -1,37 +1,279 @@
-// Package audit records events in a journal and ships them to Loki.
+// Package audit records events in an append-only, hash-chained journal of JSON
+// lines, and ships them from there to Loki.
+//
+// The journal is the record and Loki a copy: a query waits for the disk, and
+// never for the network.
 package audit
 
 import (
 	"errors"
+	"fmt"
+	"log/slog"
+	"slices"
+	"strings"
+	"sync"
+	"time"
 
-	"github.com/prometheus/client_golang/prometheus"
+	"golang.org/x/time/rate"
 
 	"sluice/internal/config"
 )
 
+const (
+	// maxPostedBytes bounds the events that wait for the disk with no caller waiting for them.
+	maxPostedBytes = 16 << 20
+	// retryEvery is how soon a failed disk is tried again when nothing new is appended.
+	retryEvery = 500 * time.Millisecond
+
+	// Anyone can fail to sign in, and must not be able to fill the disk by it.
+	failuresPerSecond = 10
+	failureBurst      = 1000
+	maxFailureText    = 1024
+)
+
 var errClosed = errors.New("the audit journal is closed")
 
-// Journal is the audit journal. It is a prometheus.Collector: register it to
-// expose its metrics and those of its shipper.
-type Journal struct{}
+// Journal records events. It is safe for concurrent use. It is also a
+// prometheus.Collector, of its own metrics and its shipper's.
+type Journal struct {
+	writer   *writer  // used by run alone
+	shipper  *shipper // nil without Loki
+	failures *rate.Limiter
+	wake     chan struct{}
+	stopped  chan struct{}
+	close    func() error
 
-// Open opens the journal in dir (config.Config.JournalDir) and, if cfg names Loki, starts shipping.
-func Open(dir string, cfg config.Audit) (*Journal, error) { return &Journal{}, nil }
+	mu          sync.Mutex
+	queue       []pending
+	postedBytes int   // of the posted events not yet on disk
+	failure     error // why the last commit failed
+	closed      bool
+	totals      totals
+	reported    totals // as far as the journal itself tells of them
+}
 
-// Append records e and returns once it is on disk.
-func (j *Journal) Append(e Event) error { return errClosed }
+// pending is an event on its way to the disk.
+type pending struct {
+	fields []byte
+	done   chan<- error // nil for a posted event
+}
 
-// Post records e without waiting.
-func (j *Journal) Post(e Event) {}
+// totals counts events since Open.
+type totals struct {
+	written int64
+	refused int64 // by Append
+	lost    int64 // posted, with no room to wait
+	omitted int64 // failed sign-ins beyond the rate
+}
 
-// Healthy returns why events cannot be recorded, or nil.
-func (j *Journal) Healthy() error { return errClosed }
+// Open opens the journal in dir, which is config.Config.JournalDir, and starts
+// shipping if cfg names Loki. One process at a time can have it open.
+func Open(dir string, cfg config.Audit) (*Journal, error) {
+	w, findings, err := openWriter(dir)
+	if err != nil {
+		return nil, fmt.Errorf("open the audit journal in %s: %w", dir, err)
+	}
+	j := &Journal{
+		writer:   w,
+		failures: rate.NewLimiter(failuresPerSecond, failureBurst),
+		wake:     make(chan struct{}, 1),
+		stopped:  make(chan struct{}),
+	}
+	j.close = sync.OnceValue(j.shutDown)
+	if cfg.Loki != nil {
+		if j.shipper, err = startShipper(dir, *cfg.Loki, w.tip); err != nil {
+			return nil, errors.Join(fmt.Errorf("ship audit events to Loki: %w", err), w.close())
+		}
+	}
+	for _, finding := range findings {
+		slog.Warn("the audit journal was not closed cleanly", "dir", dir, "finding", finding)
+		j.Post(&gap{Reason: finding})
+	}
+	go j.run()
+	return j, nil
+}
 
-// Close writes what is pending and gives Loki a few seconds to take it.
-func (j *Journal) Close() error { return nil }
+// Append records e and returns once it is on disk. After an error, whatever e
+// describes must not go ahead.
+func (j *Journal) Append(e Event) error {
+	done := make(chan error, 1)
+	if err := j.enqueue(e, done); err != nil {
+		return err
+	}
+	return <-done
+}
 
-// Describe implements prometheus.Collector.
-func (j *Journal) Describe(chan<- *prometheus.Desc) {}
+// Post records e without waiting. While the disk fails, a bounded amount of
+// posted events waits in memory; the journal later says how many did not fit.
+func (j *Journal) Post(e Event) {
+	if failure, ok := e.(*AuthFailure); ok {
+		if !j.failures.Allow() {
+			j.mu.Lock()
+			defer j.mu.Unlock()
+			j.totals.omitted++
+			return
+		}
+		e = clipped(*failure)
+	}
+	if err := j.enqueue(e, nil); err != nil {
+		slog.Error("an audit event is lost", "event", e.kind(), "error", err)
+	}
+}
 
-// Collect implements prometheus.Collector.
-func (j *Journal) Collect(chan<- prometheus.Metric) {}
+// clipped bounds the texts of a failed sign-in, which a stranger may have chosen.
+func clipped(f AuthFailure) *AuthFailure {
+	for _, text := range []*string{&f.Reason, &f.RequestID, &f.SubjectID, &f.Issuer, &f.SourceService, &f.ClientIP, &f.ActorID} {
+		*text = clip(*text, maxFailureText)
+	}
+	return &f
+}
+
+func clip(text string, limit int) string {
+	if len(text) <= limit {
+		return text
+	}
+	return strings.ToValidUTF8(text[:limit], "") + "…"
+}
+
+func (j *Journal) enqueue(e Event, done chan<- error) error {
+	fields, err := encode(e)
+	if err != nil {
+		return err
+	}
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	if j.closed {
+		return errClosed
+	}
+	if done == nil {
+		if j.postedBytes+len(fields) > maxPostedBytes {
+			j.totals.lost++
+			return nil
+		}
+		j.postedBytes += len(fields)
+	}
+	j.queue = append(j.queue, pending{fields, done})
+	if done != nil || j.failure == nil {
+		signal(j.wake)
+	}
+	return nil
+}
+
+func signal(c chan<- struct{}) {
+	select {
+	case c <- struct{}{}:
+	default:
+	}
+}
+
+// Healthy returns why events cannot be recorded, or nil. A journal recovers
+// by itself when its disk does.
+func (j *Journal) Healthy() error {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	if j.closed {
+		return errClosed
+	}
+	return j.failure
+}
+
+// Close writes what is pending, and gives Loki a few seconds to take it.
+func (j *Journal) Close() error { return j.close() }
+
+func (j *Journal) shutDown() error {
+	j.mu.Lock()
+	j.closed = true
+	j.mu.Unlock()
+	signal(j.wake)
+	<-j.stopped
+	if j.shipper != nil {
+		j.shipper.drain()
+	}
+	return errors.Join(j.failure, j.writer.close())
+}
+
+// run commits the queue whenever it holds anything. Events that arrive during
+// one commit share the next one's sync, so throughput grows with load.
+func (j *Journal) run() {
+	defer close(j.stopped)
+	retry := time.NewTicker(retryEvery)
+	defer retry.Stop()
+	for closed := false; !closed; {
+		periodic := false
+		select {
+		case <-j.wake:
+		case <-retry.C:
+			periodic = true
+		}
+		j.mu.Lock()
+		batch, upTo := j.queue, j.totals
+		j.queue, closed = nil, j.closed
+		if !periodic && !closed {
+			upTo.omitted = j.reported.omitted
+		}
+		notes := j.notes(upTo)
+		j.mu.Unlock()
+
+		if len(notes)+len(batch) > 0 {
+			j.settle(batch, len(notes), upTo, j.writer.commit(append(notes, batch...)))
+		}
+	}
+}
+
+// notes returns the events that tell of those which could not be recorded.
+// After a failure there is always one, so an idle journal finds out that it has recovered.
+func (j *Journal) notes(upTo totals) (notes []pending) {
+	add := func(e Event) {
+		if fields, err := encode(e); err == nil {
+			notes = append(notes, pending{fields: fields})
+		}
+	}
+	lost := upTo.lost - j.reported.lost
+	if j.failure != nil {
+		add(&gap{Reason: j.failure.Error(), Refused: upTo.refused - j.reported.refused, Lost: lost})
+	} else if lost > 0 {
+		add(&gap{Reason: "events came faster than the disk took them", Lost: lost})
+	}
+	if omitted := upTo.omitted - j.reported.omitted; omitted > 0 {
+		add(&AuthFailure{Reason: "too many failed sign-ins to record one by one", Omitted: omitted})
+	}
+	return notes
+}
+
+// settle tells the callers in batch how its commit went.
+func (j *Journal) settle(batch []pending, notes int, upTo totals, err error) {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	switch {
+	case err != nil && j.failure == nil:
+		slog.Error("the audit journal cannot be written, so queries are refused", "error", err)
+	case err == nil && j.failure != nil:
+		slog.Info("the audit journal can be written again")
+	}
+	if err != nil {
+		err = fmt.Errorf("the audit journal cannot be written: %w", err)
+	}
+	j.failure = err
+
+	var unwritten []pending
+	for _, e := range batch {
+		switch {
+		case e.done != nil:
+			e.done <- err
+		case err != nil:
+			unwritten = append(unwritten, e)
+		default:
+			j.postedBytes -= len(e.fields)
+		}
+	}
+	if err != nil {
+		j.totals.refused += int64(len(batch) - len(unwritten))
+		j.queue = slices.Concat(unwritten, j.queue)
+		return
+	}
+	j.totals.written += int64(notes + len(batch))
+	j.reported = upTo
+	if j.shipper != nil {
+		j.shipper.follow(j.writer.tip)
+	}
+}

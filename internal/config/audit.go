@@ -32,8 +32,8 @@ type Loki struct {
 }
 
 const (
-	// Loki takes 15 labels, and the shipper sets two itself.
-	maxLabels     = 13
+	// Loki takes 15 labels, and the shipper sets up to three itself.
+	maxLabels     = 12
 	maxLabelBytes = 2048
 	// minLineBytes leaves room for the fields that identify an event.
 	minLineBytes = 4096

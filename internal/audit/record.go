@@ -1,0 +1,117 @@
+package audit
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"encoding/hex"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"strconv"
+	"time"
+
+	"github.com/google/uuid"
+)
+
+const (
+	formatVersion = 1
+	// MaxEventBytes is the size of the largest event that the journal takes.
+	MaxEventBytes = 16 << 20
+
+	timeLayout = "2006-01-02T15:04:05.000000Z"
+	hashField  = `,"hash":"`
+	// sealBytes is the length of the part of a line that its hash does not cover.
+	sealBytes = len(hashField) + 2*sha256.Size + len(`"}`)
+)
+
+var (
+	errDamaged = errors.New("the line does not match its hash")
+	errVersion = errors.New("written in a format that this version of the gateway does not know")
+)
+
+// Record is one line of the journal.
+type Record struct {
+	Version   int       `json:"version"`
+	Seq       uint64    `json:"seq"`
+	Timestamp time.Time `json:"timestamp"`
+	EventID   string    `json:"event_id"`
+	Event     string    `json:"event"`
+	PrevHash  string    `json:"prev_hash"`
+	Hash      string    `json:"hash"`
+	// Line is the whole event. Unmarshal it into the type that Event names.
+	Line []byte `json:"-"`
+}
+
+// link is a place in the chain: a record's number and hash. The zero link
+// comes before the first record.
+type link struct {
+	Seq  uint64 `json:"seq"`
+	Hash string `json:"hash"`
+}
+
+func (r Record) link() link { return link{r.Seq, r.Hash} }
+
+// encode returns the fields of e's line that do not depend on its place in
+// the chain. Callers do this work in parallel; the one writer only seals.
+func encode(e Event) ([]byte, error) {
+	if d, ok := e.(*Decision); ok && d.Groups == nil {
+		listed := *d
+		listed.Groups = []string{}
+		e = &listed
+	}
+	object, err := marshal(e)
+	if err != nil {
+		return nil, fmt.Errorf("encode an audit event: %w", err)
+	}
+	if len(object) > MaxEventBytes {
+		return nil, fmt.Errorf("the audit event is larger than %d MiB", MaxEventBytes>>20)
+	}
+	fields := fmt.Appendf(make([]byte, 0, len(object)+128), `"timestamp":"%s","event_id":"%s","event":"%s",`,
+		time.Now().UTC().Format(timeLayout), uuid.NewString(), e.kind())
+	return append(fields, object[1:len(object)-1]...), nil
+}
+
+// marshal leaves < and > as they are, so that SQL can be searched for as typed.
+func marshal(value any) ([]byte, error) {
+	var out bytes.Buffer
+	encoder := json.NewEncoder(&out)
+	encoder.SetEscapeHTML(false)
+	err := encoder.Encode(value)
+	return bytes.TrimSuffix(out.Bytes(), []byte("\n")), err
+}
+
+// appendLine appends the line that follows previous, and returns its link.
+func appendLine(out []byte, previous link, fields []byte) ([]byte, link) {
+	start := len(out)
+	out = strconv.AppendInt(append(out, `{"version":`...), formatVersion, 10)
+	out = strconv.AppendUint(append(out, `,"seq":`...), previous.Seq+1, 10)
+	out = append(append(out, ','), fields...)
+	out = append(append(append(out, `,"prev_hash":"`...), previous.Hash...), '"')
+	hash := hashOf(out[start:])
+	return append(out, seal(hash)+"\n"...), link{previous.Seq + 1, hash}
+}
+
+func hashOf(covered []byte) string {
+	sum := sha256.Sum256(covered)
+	return hex.EncodeToString(sum[:])
+}
+
+func seal(hash string) string { return hashField + hash + `"}` }
+
+// intact reports whether line, without its line end, matches the hash at its end.
+func intact(line []byte) bool {
+	covered := len(line) - sealBytes
+	return covered > 0 && string(line[covered:]) == seal(hashOf(line[:covered]))
+}
+
+func parseRecord(line []byte) (Record, error) {
+	record := Record{Line: line}
+	err := json.Unmarshal(line, &record)
+	switch {
+	case record.Version > formatVersion:
+		return Record{}, errVersion
+	case err != nil || !intact(line):
+		return Record{}, errDamaged
+	}
+	return record, nil
+}
