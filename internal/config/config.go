@@ -31,6 +31,8 @@ type Config struct {
 	Audit  Audit  `yaml:"audit"`
 	Links  Links  `yaml:"links"`
 
+	Queries Queries `yaml:"queries"`
+
 	Postgres Reserved `yaml:"postgres"`
 }
 
@@ -73,6 +75,7 @@ func Load(path string) (*Config, error) {
 	cfg := &Config{
 		Listen:  "127.0.0.1:8443",
 		DataDir: "data",
+		Queries: DefaultQueries(),
 		Trino:   Trino{User: "sluice", SchemaCacheTTL: time.Minute},
 	}
 	file, err := yamlfile.DecodeEnv(path, data, cfg, os.LookupEnv)
@@ -100,6 +103,7 @@ func (c *Config) check(s section) {
 	c.Auth.check(s.in("auth"))
 	c.Audit.check(s.in("audit"))
 	s.in("links").file("key_file", &c.Links.KeyFile)
+	c.Queries.check(s.in("queries"))
 	s.reserved("postgres")
 }
 

@@ -1,0 +1,31 @@
+package config
+
+import "time"
+
+// Queries configures how the gateway serves the queries that it has allowed.
+type Queries struct {
+	// ClientTimeout is how long a client may go without asking for a page
+	// before its query is cancelled as abandoned.
+	ClientTimeout time.Duration `yaml:"client_timeout"`
+	// MaxQueued is how many statements of one caller may wait for a slot.
+	MaxQueued int `yaml:"max_queued"`
+	// DisableCompression sends every page as plain JSON.
+	DisableCompression bool `yaml:"disable_compression"`
+	// ShutdownTimeout is how long a gateway that is told to stop goes on
+	// serving the queries that are being read.
+	ShutdownTimeout time.Duration `yaml:"shutdown_timeout"`
+}
+
+// DefaultQueries returns the values of the keys that a file leaves out.
+func DefaultQueries() Queries {
+	return Queries{ClientTimeout: 5 * time.Minute, MaxQueued: 100, ShutdownTimeout: 20 * time.Second}
+}
+
+func (q *Queries) check(s section) {
+	if q.ClientTimeout < time.Second {
+		s.fail("client_timeout", "must be at least 1s")
+	}
+	if q.MaxQueued < 0 {
+		s.fail("max_queued", "must not be negative")
+	}
+}
