@@ -1,0 +1,188 @@
+package tags
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"math"
+	"net/http"
+	"net/url"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"sluice/internal/config"
+	"sluice/internal/schema"
+)
+
+const (
+	pageTables   = 100
+	pageTimeout  = time.Minute
+	maxPageBytes = 128 << 20
+	maxPages     = 10_000
+)
+
+// server is a client of OpenMetadata's API.
+type server struct {
+	cfg       config.OpenMetadata
+	tablesURL string
+	client    *http.Client
+}
+
+// page is a reply of GET /api/v1/tables, as far as it is read.
+type page struct {
+	Tables []table `json:"data"`
+	Paging *struct {
+		Total int    `json:"total"`
+		After string `json:"after"`
+	} `json:"paging"`
+}
+
+type table struct {
+	FullName string   `json:"fullyQualifiedName"`
+	Columns  []column `json:"columns"`
+}
+
+type column struct {
+	Name     string   `json:"name"`
+	Children []column `json:"children"`
+	Tags     []struct {
+		Name  string `json:"tagFQN"`
+		State string `json:"state"`
+	} `json:"tags"`
+}
+
+func newServer(cfg config.OpenMetadata) (*server, error) {
+	client, err := cfg.HTTPClient()
+	if err != nil {
+		return nil, err
+	}
+	client.Timeout = pageTimeout
+	base := strings.TrimRight(cfg.URL, "/")
+	base = strings.TrimSuffix(strings.TrimSuffix(base, "/api/v1"), "/api")
+	return &server{cfg: cfg, tablesURL: base + "/api/v1/tables", client: client}, nil
+}
+
+// tags reads every mapped database, and fails unless it has read them all.
+func (s *server) tags(ctx context.Context) (byTag, error) {
+	tags := byTag{}
+	for _, mapping := range s.cfg.Catalogs {
+		if err := s.readDatabase(ctx, mapping, tags); err != nil {
+			return nil, fmt.Errorf("database %s: %w", databaseName(mapping), err)
+		}
+	}
+	for tag, columns := range tags {
+		slices.SortFunc(columns, func(a, b Column) int {
+			x, y := a.parts(), b.parts()
+			return slices.Compare(x[:], y[:])
+		})
+		tags[tag] = slices.Compact(columns)
+	}
+	return tags, nil
+}
+
+func (s *server) readDatabase(ctx context.Context, mapping config.CatalogMapping, into byTag) error {
+	var (
+		listed   = map[string]bool{}
+		cursors  = map[string]bool{}
+		promised = math.MaxInt // the least total given: tables may come and go between pages
+		found    bool
+	)
+	for after := ""; ; {
+		page, err := s.page(ctx, databaseName(mapping), after)
+		if err != nil {
+			return err
+		}
+		for _, t := range page.Tables {
+			belongs, err := s.collect(t, mapping, into)
+			if err != nil {
+				return err
+			}
+			listed[t.FullName], found = true, found || belongs
+		}
+		promised = min(promised, page.Paging.Total)
+		if after = page.Paging.After; after == "" {
+			break
+		}
+		if cursors[after] || len(cursors) == maxPages {
+			return errors.New("the listing does not end")
+		}
+		cursors[after] = true
+	}
+	switch {
+	case len(listed) < promised:
+		return fmt.Errorf("the server listed %d of its %d tables", len(listed), promised)
+	case !found:
+		// A misspelt name gets this answer too, and must not pass for "nothing is tagged".
+		return errors.New("the server lists no tables; check the service's and database's names, and what the token may view")
+	}
+	return nil
+}
+
+// collect adds the tags of t, if it belongs to the mapping's database.
+func (s *server) collect(t table, mapping config.CatalogMapping, into byTag) (belongs bool, err error) {
+	parts := splitName(t.FullName)
+	switch {
+	case len(parts) != 4:
+		return false, fmt.Errorf("the table name %q is not service.database.schema.table", t.FullName)
+	case !strings.EqualFold(parts[0], mapping.Service) || !strings.EqualFold(parts[1], mapping.Database):
+		return false, nil
+	case t.Columns == nil:
+		return false, fmt.Errorf("the table %s came without its columns", t.FullName)
+	}
+	name := schema.Name{Catalog: catalogName(mapping), Schema: trinoName(parts[2]), Object: trinoName(parts[3])}
+	for _, c := range t.Columns {
+		s.collectColumn(c, Column{name, trinoName(c.Name)}, into)
+	}
+	return true, nil
+}
+
+// collectColumn gives the tags of c, and of the fields nested in it, to whole:
+// a mask applies to a column, not to a part of one.
+func (s *server) collectColumn(c column, whole Column, into byTag) {
+	for _, tag := range c.Tags {
+		if !s.cfg.ConfirmedOnly || tag.State != "Suggested" {
+			into[tag.Name] = append(into[tag.Name], whole)
+		}
+	}
+	for _, child := range c.Children {
+		s.collectColumn(child, whole, into)
+	}
+}
+
+func (s *server) page(ctx context.Context, database, after string) (*page, error) {
+	// Columns come without their tags unless "tags" is asked for too.
+	query := url.Values{"database": {database}, "fields": {"columns,tags"}, "limit": {strconv.Itoa(pageTables)}}
+	if after != "" {
+		query.Set("after", after)
+	}
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, s.tablesURL+"?"+query.Encode(), nil)
+	if err != nil {
+		return nil, err
+	}
+	token, err := s.cfg.Token.Read(s.cfg.TokenFile)
+	if err != nil {
+		return nil, err
+	}
+	if token != "" {
+		request.Header.Set("Authorization", "Bearer "+token)
+	}
+	response, err := s.client.Do(request)
+	if err != nil {
+		return nil, err
+	}
+	defer response.Body.Close()
+	if response.StatusCode != http.StatusOK {
+		return nil, fmt.Errorf("%s answered %s", s.tablesURL, response.Status)
+	}
+	var p page
+	if err := json.NewDecoder(http.MaxBytesReader(nil, response.Body, maxPageBytes)).Decode(&p); err != nil {
+		return nil, fmt.Errorf("read a page of tables: %w", err)
+	}
+	if p.Tables == nil || p.Paging == nil {
+		return nil, fmt.Errorf("%s did not answer with a page of tables", s.tablesURL)
+	}
+	return &p, nil
+}

@@ -1,0 +1,134 @@
+// Package openmetadatatest stands in for an OpenMetadata server in tests. It
+// serves GET /api/v1/tables as OpenMetadata's API reference describes it.
+package openmetadatatest
+
+import (
+	"cmp"
+	"encoding/base64"
+	"encoding/json"
+	"net/http"
+	"net/http/httptest"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+	"testing"
+)
+
+// Token is the bearer token that the server requires.
+const Token = "openmetadata-test-token" //nolint:gosec // guards nothing but a test's own server
+
+// Table is a table that the server knows.
+type Table struct {
+	// Name is fully qualified: service.database.schema.table.
+	Name    string
+	Columns []Column
+}
+
+// Column is a column, or a field nested in one.
+type Column struct {
+	Name      string
+	Tags      []string // confirmed
+	Suggested []string
+	Children  []Column
+}
+
+// Server is a running stand-in.
+type Server struct {
+	// URL is the base URL, without /api.
+	URL string
+
+	mu        sync.Mutex
+	tables    []Table
+	intercept func(http.ResponseWriter, *http.Request) bool
+}
+
+// Start serves tables on loopback until the test ends.
+func Start(t testing.TB, tables ...Table) *Server {
+	s := &Server{}
+	s.SetTables(tables...)
+	mux := http.NewServeMux()
+	mux.HandleFunc("GET /api/v1/tables", s.listTables)
+	server := httptest.NewServer(mux)
+	t.Cleanup(server.Close)
+	s.URL = server.URL
+	return s
+}
+
+// SetTables replaces all that the server knows.
+func (s *Server) SetTables(tables ...Table) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.tables = slices.SortedFunc(slices.Values(tables), func(a, b Table) int { return cmp.Compare(a.Name, b.Name) })
+}
+
+// Intercept lets fault answer requests in the server's place, by returning
+// true. Intercept(nil) ends that.
+func (s *Server) Intercept(fault func(http.ResponseWriter, *http.Request) (answered bool)) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.intercept = fault
+}
+
+func (s *Server) listTables(w http.ResponseWriter, r *http.Request) {
+	s.mu.Lock()
+	tables, intercept := s.tables, s.intercept
+	s.mu.Unlock()
+	if intercept != nil && intercept(w, r) {
+		return
+	}
+	if r.Header.Get("Authorization") != "Bearer "+Token {
+		http.Error(w, `{"code":401,"message":"not authorized"}`, http.StatusUnauthorized)
+		return
+	}
+	query := r.URL.Query()
+	limit, limitErr := strconv.Atoi(cmp.Or(query.Get("limit"), "10"))
+	after, afterErr := base64.StdEncoding.DecodeString(query.Get("after"))
+	if limitErr != nil || afterErr != nil || limit < 1 || limit > 1000 {
+		http.Error(w, `{"code":400,"message":"bad limit or cursor"}`, http.StatusBadRequest)
+		return
+	}
+
+	if database := query.Get("database"); database != "" {
+		tables = slices.DeleteFunc(slices.Clone(tables), func(t Table) bool { return !strings.HasPrefix(t.Name, database+".") })
+	}
+	paging := map[string]any{"total": len(tables)}
+	for len(tables) > 0 && tables[0].Name <= string(after) {
+		tables = tables[1:]
+	}
+	if len(tables) > limit {
+		tables = tables[:limit]
+		paging["after"] = base64.StdEncoding.EncodeToString([]byte(tables[limit-1].Name))
+	}
+	fields := strings.Split(query.Get("fields"), ",")
+	withTags := slices.Contains(fields, "columns") && slices.Contains(fields, "tags")
+	data := []any{}
+	for _, t := range tables {
+		data = append(data, map[string]any{"fullyQualifiedName": t.Name, "tableType": "Regular", "columns": render(t.Columns, withTags)})
+	}
+	w.Header().Set("Content-Type", "application/json")
+	_ = json.NewEncoder(w).Encode(map[string]any{"data": data, "paging": paging}) // the client may have gone
+}
+
+func render(columns []Column, withTags bool) []any {
+	rendered := []any{}
+	for _, c := range columns {
+		fields := map[string]any{"name": c.Name, "dataType": "VARCHAR"}
+		if len(c.Children) > 0 {
+			fields["dataType"], fields["children"] = "STRUCT", render(c.Children, withTags)
+		}
+		if withTags {
+			fields["tags"] = append(labels(c.Tags, "Manual", "Confirmed"), labels(c.Suggested, "Automated", "Suggested")...)
+		}
+		rendered = append(rendered, fields)
+	}
+	return rendered
+}
+
+func labels(tags []string, labelType, state string) []any {
+	rendered := []any{}
+	for _, tag := range tags {
+		rendered = append(rendered, map[string]string{"tagFQN": tag, "source": "Classification", "labelType": labelType, "state": state})
+	}
+	return rendered
+}
