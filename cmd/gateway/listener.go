@@ -1,0 +1,72 @@
+package main
+
+import (
+	"context"
+	"crypto/tls"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"time"
+
+	"sluice/internal/config"
+	"sluice/internal/protocol/trinohttp"
+)
+
+// How long a slow client may hold a connection, and with it a page.
+const (
+	headerTimeout  = 10 * time.Second
+	requestTimeout = time.Minute
+	replyTimeout   = 5 * time.Minute
+	idleTimeout    = 5 * time.Minute
+
+	// lastRepliesTimeout is for the requests in flight once the listener has closed.
+	lastRepliesTimeout = 5 * time.Second
+)
+
+// listen serves handler until ctx ends, and then for as long as drain takes.
+func listen(ctx context.Context, cfg *config.Config, handler http.Handler, log *slog.Logger, drain func(deadline context.Context)) error {
+	server := &http.Server{
+		Handler:           handler,
+		ReadHeaderTimeout: headerTimeout,
+		ReadTimeout:       requestTimeout,
+		WriteTimeout:      replyTimeout,
+		IdleTimeout:       idleTimeout,
+		// Above the door's limit, since the door's refusal says what to do and this one does not.
+		MaxHeaderBytes: trinohttp.MaxHeaderBytes * 3 / 2,
+		ErrorLog:       slog.NewLogLogger(log.Handler(), slog.LevelWarn),
+	}
+	scheme, run := "http", server.Serve
+	if cfg.TLS.Enabled() {
+		certificate, err := tls.LoadX509KeyPair(cfg.TLS.CertFile, cfg.TLS.KeyFile)
+		if err != nil {
+			return fmt.Errorf("read the TLS certificate: %w", err)
+		}
+		server.TLSConfig = &tls.Config{Certificates: []tls.Certificate{certificate}, MinVersion: tls.VersionTLS12}
+		scheme, run = "https", func(l net.Listener) error { return server.ServeTLS(l, "", "") }
+	}
+	listener, err := net.Listen("tcp", cfg.Listen)
+	if err != nil {
+		return err
+	}
+	log.Info("listening", "url", scheme+"://"+listener.Addr().String(), "version", version())
+
+	failed := make(chan error, 1)
+	go func() { failed <- run(listener) }()
+	select {
+	case err := <-failed:
+		return err
+	case <-ctx.Done():
+	}
+
+	log.Info("shutting down", "timeout", cfg.Queries.ShutdownTimeout)
+	draining, cancel := context.WithTimeout(context.Background(), cfg.Queries.ShutdownTimeout)
+	defer cancel()
+	drain(draining)
+	closing, cancel := context.WithTimeout(context.Background(), lastRepliesTimeout)
+	defer cancel()
+	if server.Shutdown(closing) != nil {
+		log.Warn("cutting off the requests that are still open")
+	}
+	return server.Close()
+}

@@ -1,0 +1,32 @@
+// Command gateway is Sluice: an authorization proxy in front of Trino.
+package main
+
+import (
+	"fmt"
+	"os"
+
+	"github.com/alecthomas/kong"
+)
+
+// commands lists the subcommands. Each has a file of its own, and a Run method.
+type commands struct {
+	Serve   serveCommand   `cmd:"" help:"Serve Trino's client protocol."`
+	Version versionCommand `cmd:"" help:"Print the version."`
+}
+
+// configFlag is embedded in every subcommand.
+type configFlag struct {
+	Config string `default:"gateway.yaml" env:"SLUICE_CONFIG" placeholder:"FILE" help:"The configuration file (default: ${default})."`
+}
+
+func main() {
+	chosen := kong.Parse(&commands{},
+		kong.Name("gateway"),
+		kong.Description("Sluice filters rows and masks columns between SQL clients and Trino."),
+		kong.ShortUsageOnError())
+	if err := chosen.Run(); err != nil {
+		// Without a prefix, so that editors can follow a file:line:column.
+		fmt.Fprintln(os.Stderr, err)
+		os.Exit(1)
+	}
+}

@@ -1,0 +1,81 @@
+package trinohttp
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/http"
+	"sync"
+	"time"
+
+	"sluice/internal/upstream"
+)
+
+// infoCache keeps callers without a token from putting load on Trino.
+type infoCache struct {
+	trino *upstream.Client
+
+	mu    sync.Mutex
+	asked time.Time
+	info  upstream.Info
+	err   error
+}
+
+func (c *infoCache) get(ctx context.Context) (upstream.Info, error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if time.Since(c.asked) > time.Second {
+		c.info, c.err = c.trino.Info(context.WithoutCancel(ctx))
+		c.asked = time.Now()
+	}
+	return c.info, c.err
+}
+
+func (d *Door) serverInfo(w http.ResponseWriter, r *http.Request) {
+	info, err := d.info.get(r.Context())
+	if err != nil {
+		writeError(w, err)
+		return
+	}
+	w.Header().Set("Content-Type", "application/json")
+	_ = json.NewEncoder(w).Encode(info)
+}
+
+// Ready returns why a statement could not run now, in words fit for anyone, or nil.
+func (d *Door) Ready(ctx context.Context) error {
+	if d.closed.Load() {
+		return errors.New("the gateway is shutting down")
+	}
+	if d.journal.Healthy() != nil {
+		return errors.New("the audit journal cannot be written")
+	}
+	info, err := d.info.get(ctx)
+	if err == nil && info.Starting {
+		return errors.New("Trino is starting")
+	}
+	return err
+}
+
+// about is where a page's infoUri leads. Tools show that link to people, who
+// open it without a token, so it says the same of every query.
+func about(w http.ResponseWriter, r *http.Request) {
+	id := r.PathValue("id")
+	if !upstream.ValidQueryID(id) {
+		http.NotFound(w, r)
+		return
+	}
+	w.Header().Set("Content-Type", "text/plain; charset=utf-8")
+	fmt.Fprintf(w, `Query %[1]s
+
+This address belongs to Sluice, a gateway that applies access rules in front of
+Trino. Trino's own page for a query shows those rules, so it is not offered here.
+
+To see the state of your query, run:
+
+    SELECT * FROM system.runtime.queries WHERE query_id = '%[1]s'
+
+An administrator can find the query, or the reason it was refused, by this id in
+the gateway's audit log.
+`, id)
+}

@@ -1,0 +1,108 @@
+package trinohttp
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"os"
+	"strings"
+	"unicode/utf8"
+
+	"sluice/internal/failure"
+	"sluice/internal/query"
+	"sluice/internal/upstream"
+)
+
+// The limits on a request, which are Trino's own defaults.
+const (
+	MaxHeaderBytes    = 2 << 20
+	maxStatementChars = 1_000_000
+)
+
+// A client that is still sending cannot read a refusal, so this much more of
+// an overlong statement is read and dropped.
+const maxDiscardBytes = 64 << 20
+
+func (d *Door) submit(w http.ResponseWriter, r *http.Request, req query.Request) {
+	if d.closed.Load() {
+		w.Header().Set("Connection", "close") // so that the next try may reach another replica
+		http.Error(w, "The gateway is shutting down; try again", http.StatusServiceUnavailable)
+		return
+	}
+	if status, err := readRequest(r, &req); err != nil {
+		http.Error(w, err.Error(), status)
+		return
+	}
+	if refusal := d.vet(&req); refusal != nil {
+		d.writePage(w, r, d.pipeline.Refuse(req, refusal))
+		return
+	}
+	d.writePage(w, r, d.pipeline.Submit(r.Context(), req))
+}
+
+// readRequest fills in req's SQL and Session. Its errors are about requests
+// that are not statements at all, to which Trino too answers with a status.
+func readRequest(r *http.Request, req *query.Request) (status int, err error) {
+	body, err := io.ReadAll(io.LimitReader(r.Body, maxStatementChars*utf8.UTFMax+1))
+	if err == nil {
+		_, _ = io.CopyN(io.Discard, r.Body, maxDiscardBytes)
+	}
+	switch {
+	case errors.Is(err, os.ErrDeadlineExceeded):
+		return http.StatusRequestTimeout, errors.New("The statement took too long to arrive")
+	case err != nil:
+		return http.StatusBadRequest, errors.New("The statement was cut off")
+	case len(body) == 0:
+		return http.StatusBadRequest, errors.New("SQL statement is empty")
+	case headerBytes(r.Header) > MaxHeaderBytes:
+		return http.StatusRequestHeaderFieldsTooLarge,
+			fmt.Errorf("The request's headers are larger than %d MB; deallocate some prepared statements", MaxHeaderBytes>>20)
+	}
+	req.SQL = string(body)
+	req.Session, err = upstream.ParseSession(r.Header)
+	return http.StatusBadRequest, err
+}
+
+func headerBytes(h http.Header) (size int) {
+	for name, values := range h {
+		for _, value := range values {
+			size += len(name) + len(value)
+		}
+	}
+	return size
+}
+
+// vet refuses what the pipeline must not be given, and unwraps the transaction id.
+func (d *Door) vet(req *query.Request) *failure.Error {
+	if utf8.RuneCountInString(req.SQL) > maxStatementChars {
+		return failure.New(failure.QueryTextTooLarge, "Query text is longer than the limit of %d characters", maxStatementChars)
+	}
+	// Trino would replace the bytes, and so run other text than was decided on.
+	if !utf8.ValidString(req.SQL) {
+		return failure.New(failure.Syntax, "The statement is not valid UTF-8")
+	}
+	for name, sql := range req.Session.Prepared {
+		if !utf8.ValidString(name) || !utf8.ValidString(sql) {
+			return failure.New(failure.Syntax, "The prepared statement %.100q is not valid UTF-8", name)
+		}
+	}
+	for _, role := range req.Session.Roles {
+		if role != "ALL" && role != "NONE" {
+			return failure.New(failure.NotSupported,
+				"A Trino role cannot be selected through the gateway: your rights come from the groups in your token. Remove the role from the connection's settings")
+		}
+	}
+
+	switch id := &req.Session.TransactionID; {
+	case *id == "":
+	case strings.EqualFold(*id, upstream.NoTransaction):
+		*id = upstream.NoTransaction
+	default:
+		var ok bool
+		if *id, ok = d.sealer.openTransaction(*id, req.Owner()); !ok {
+			return failure.New(failure.PermissionDenied, "Access Denied: the transaction was not started by you through this gateway; start a new one")
+		}
+	}
+	return nil
+}

@@ -1,0 +1,199 @@
+package query
+
+import (
+	"context"
+	"crypto/rand"
+	"encoding/hex"
+	"errors"
+	"log/slog"
+	"time"
+
+	"sluice/internal/audit"
+	"sluice/internal/config"
+	"sluice/internal/failure"
+	"sluice/internal/identity"
+	"sluice/internal/policy"
+	"sluice/internal/upstream"
+)
+
+// Pipeline takes statements from any door to Trino and their pages back. It
+// is safe for concurrent use, and a prometheus.Collector.
+//
+// Invariant: Trino starts a query when its first page is fetched, a page is
+// fetched only with a Cursor, and a Cursor is made only once the decision is
+// on disk.
+type Pipeline struct {
+	planner *Planner
+	engine  *policy.Engine
+	trino   *upstream.Client
+	journal *audit.Journal
+	log     *slog.Logger
+
+	id            string // of this process, in the cursors that it gives out
+	clientTimeout time.Duration
+	outageGrace   time.Duration
+
+	admission *admission
+	runs      *runTable
+	*runMetrics
+}
+
+// NewPipeline returns a pipeline. Its Watch must run for as long as it is used.
+func NewPipeline(cfg *config.Config, engine *policy.Engine, trino *upstream.Client, journal *audit.Journal, log *slog.Logger) *Pipeline {
+	admission := newAdmission(cfg.Queries.MaxQueued)
+	return &Pipeline{
+		planner:       NewPlanner(engine, trino, cfg),
+		engine:        engine,
+		trino:         trino,
+		journal:       journal,
+		log:           log,
+		id:            rand.Text()[:10],
+		clientTimeout: cfg.Queries.ClientTimeout,
+		outageGrace:   15 * time.Second,
+		admission:     admission,
+		runs:          newRunTable(),
+		runMetrics:    newRunMetrics(admission),
+	}
+}
+
+// NewRequestID returns an id for a Request. It is also a valid query id, and
+// serves as one for a statement that never reaches Trino.
+func NewRequestID() string {
+	var id [16]byte
+	_, _ = rand.Read(id[:]) // never fails
+	return hex.EncodeToString(id[:])
+}
+
+var anonymous = &identity.Principal{Name: "anonymous", Type: identity.Anonymous}
+
+// Anonymous returns the principal of a caller without credentials, or nil if
+// the policy lets no such caller run a query.
+func (p *Pipeline) Anonymous(ctx context.Context) *identity.Principal {
+	verdict, err := p.engine.Snapshot().For(anonymous).Allow(ctx, policy.Action{Operation: policy.ExecuteQuery})
+	if err != nil || !verdict.Allowed {
+		return nil
+	}
+	return anonymous
+}
+
+// Submit decides on a statement, records the decision, and registers the
+// statement with Trino if it is allowed. The first page has no rows; a refusal
+// is a page with an Error.
+func (p *Pipeline) Submit(ctx context.Context, req Request) *Page {
+	r := &run{
+		progress: progress{cursor: Cursor{queryID: req.ID, owner: req.Owner(), submitted: time.Now()}},
+		own:      true,
+	}
+	plan := p.planner.Plan(ctx, req)
+	p.planning.Observe(time.Since(r.cursor.submitted).Seconds())
+
+	waits := false
+	if plan.Refusal == nil {
+		s := plan.Decision.Subject
+		r.ticket, waits, plan.Refusal = p.admission.enter(callerKey(s.Issuer, s.SubjectType, s.SubjectID), plan.Limits, sqlBytes(req)+len(plan.SQL))
+	}
+	if refusal := p.record(plan); refusal != nil {
+		p.admission.leave(r.ticket)
+		return failedPage(req.ID, refusal)
+	}
+
+	// A statement that waits is registered too, so that its client learns the
+	// id by which Trino will know it.
+	r.cursor.follow(plan)
+	if failed := p.register(ctx, plan, &r.cursor); failed != nil {
+		p.end(r, outcomeOf(failed))
+		return failedPage(req.ID, failed)
+	}
+	first := r.cursor
+	if waits {
+		r.wait = &wait{request: req, sql: plan.SQL, session: plan.Session, revision: plan.Decision.PolicyRevision}
+		r.waits, first.link = true, ""
+	}
+	p.runs.add(r)
+	return queuedPage(p.issue(first))
+}
+
+// Refuse records a statement that a door turns down for what came with it,
+// and returns the page that says so. Its text, never parsed, is not recorded.
+func (p *Pipeline) Refuse(req Request, refusal *failure.Error) *Page {
+	snapshot, caller := p.engine.Snapshot(), req.Caller
+	plan := &Plan{Refusal: refusal, Decision: audit.Decision{
+		Subject: audit.Subject{
+			RequestID: req.ID, SubjectID: caller.Name, SubjectType: string(caller.Type),
+			Issuer: caller.Issuer, SourceService: caller.Client, ClientIP: req.ClientIP,
+		},
+		Reason: refusal.Message, Policy: snapshot.Name(), PolicyRevision: snapshot.Revision(),
+		Groups: caller.Groups, Action: string(policy.ExecuteQuery), ResourceType: "query",
+	}}
+	return failedPage(req.ID, p.record(plan))
+}
+
+// record puts a plan's decision on disk, and returns why the statement must
+// not run, if anything.
+func (p *Pipeline) record(plan *Plan) *failure.Error {
+	decision, refusal := &plan.Decision, plan.Refusal
+	if refusal != nil && decision.Allowed { // by the policy, but not by admission
+		decision.Allowed, decision.Reason = false, refusal.Message
+	}
+	if err := p.journal.Append(decision); err != nil {
+		refusal = failure.New(failure.GenericInternal,
+			"The gateway cannot write its audit journal, and runs no statement until it can; tell its operator").Because(err)
+	}
+	if refusal == nil {
+		p.statements.WithLabelValues("allowed").Inc()
+		return nil
+	}
+	p.statements.WithLabelValues("refused").Inc()
+	p.logFault(decision.RequestID, refusal)
+	return refusal
+}
+
+// register sends a plan's statement to Trino and points c at its first page.
+func (p *Pipeline) register(ctx context.Context, plan *Plan, c *Cursor) *failure.Error {
+	page, err := p.trino.Submit(ctx, plan.Session, plan.SQL)
+	if err != nil {
+		failed := asFailure(err)
+		p.logFault(c.subject.RequestID, failed)
+		return failed
+	}
+	defer page.Release()
+	switch {
+	case page.Error != nil:
+		return c.trail.Explain(page.Error)
+	case page.Next == "" || page.Data != nil:
+		return failure.New(failure.GenericInternal, "Trino did not register the statement as its protocol prescribes")
+	}
+	c.queryID, c.link = page.QueryID, page.Next
+	return nil
+}
+
+// issue returns c as a cursor that this pipeline gives out now.
+func (p *Pipeline) issue(c Cursor) *Cursor {
+	c.issuer, c.issued = p.id, time.Now()
+	return &c
+}
+
+// logFault tells the operator the cause that a caller is not told. The causes
+// of a user's own mistakes stay out, since they may quote SQL.
+func (p *Pipeline) logFault(requestID string, e *failure.Error) {
+	if e.Cause != nil && e.Code.Type != failure.UserError {
+		p.log.Warn("statement failed", "request_id", requestID, "error", e.Message, "cause", e.Cause)
+	}
+}
+
+// asFailure takes an error of an upstream.Client, which is a failure unless
+// the caller has gone.
+func asFailure(err error) *failure.Error {
+	if e, ok := errors.AsType[*failure.Error](err); ok {
+		return e
+	}
+	return canceled
+}
+
+func sqlBytes(req Request) int {
+	n := len(req.SQL)
+	for _, sql := range req.Session.Prepared {
+		n += len(sql)
+	}
+	return n
+}

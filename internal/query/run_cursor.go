@@ -1,0 +1,130 @@
+package query
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"sluice/internal/audit"
+	"sluice/internal/identity"
+	"sluice/internal/upstream"
+)
+
+const (
+	cursorVersion = 1
+	// Warnings travel in every link, and links must fit a proxy's request line.
+	maxWarningBytes = 1000
+)
+
+// Cursor is a place in a query's results, with all that any gateway needs to
+// go on from there. Whoever holds one can read the rows, and its encoding
+// holds secrets: a door seals it before a client gets it.
+type Cursor struct {
+	queryID   string
+	link      upstream.Link // "" while the statement waits for a slot
+	subject   audit.Subject
+	owner     string
+	warnings  []string
+	trail     Trail
+	submitted time.Time
+
+	issuer string // the Pipeline that gave the cursor out
+	issued time.Time
+}
+
+// QueryID returns Trino's id of the query.
+func (c *Cursor) QueryID() string { return c.queryID }
+
+// Owner returns the Owner of the request that started the query.
+func (c *Cursor) Owner() string { return c.owner }
+
+// Owner identifies whom a request is from, and for whom if a service names
+// someone else. It is equal for two requests only if both are.
+func (r *Request) Owner() string {
+	owner := callerKey(r.Caller.Issuer, string(r.Caller.Type), r.Caller.Name)
+	if user := r.Session.User; r.Caller.Type == identity.Service && user != "" && user != r.Caller.Name {
+		return fmt.Sprintf("%s%q", owner, user)
+	}
+	return owner
+}
+
+// callerKey keeps apart equal names from different issuers. No key is a prefix of another.
+func callerKey(issuer, kind, name string) string {
+	return fmt.Sprintf("%q%q%q", issuer, kind, name)
+}
+
+// follow takes from a plan what later pages need.
+func (c *Cursor) follow(plan *Plan) {
+	c.subject, c.trail, c.warnings = plan.Decision.Subject, plan.Trail, nil
+	room := maxWarningBytes
+	for _, warning := range plan.Warnings {
+		if len(warning) > room {
+			c.warnings = append(c.warnings, strings.ToValidUTF8(warning[:room], "")+"… (the audit event has the rest)")
+			return
+		}
+		c.warnings = append(c.warnings, warning)
+		room -= len(warning)
+	}
+}
+
+// texts lists the fields of the encoding that are plain text, in its order.
+func (c *Cursor) texts() []*string {
+	s := &c.subject
+	return []*string{
+		&c.queryID, (*string)(&c.link), &c.owner, &c.issuer,
+		&s.RequestID, &s.SubjectID, &s.SubjectType, &s.Issuer, &s.SourceService, &s.ClientIP, &s.ActorID,
+	}
+}
+
+// MarshalBinary encodes a version, two times, and then texts with their
+// lengths: those of texts, the trail, and the warnings.
+func (c *Cursor) MarshalBinary() ([]byte, error) {
+	trail, err := c.trail.MarshalBinary()
+	if err != nil {
+		return nil, err
+	}
+	b := append(make([]byte, 0, 512+len(trail)), cursorVersion)
+	b = binary.BigEndian.AppendUint64(b, uint64(c.submitted.UnixMilli()))
+	b = binary.BigEndian.AppendUint64(b, uint64(c.issued.UnixMilli()))
+	add := func(text string) { b = append(binary.AppendUvarint(b, uint64(len(text))), text...) }
+	for _, text := range c.texts() {
+		add(*text)
+	}
+	add(string(trail))
+	for _, warning := range c.warnings {
+		add(warning)
+	}
+	return b, nil
+}
+
+// UnmarshalBinary is the reverse of MarshalBinary.
+func (c *Cursor) UnmarshalBinary(b []byte) error {
+	const head = 1 + 8 + 8
+	unknown := errors.New("not a cursor of this version")
+	if len(b) < head || b[0] != cursorVersion {
+		return unknown
+	}
+	c.submitted = time.UnixMilli(int64(binary.BigEndian.Uint64(b[1:])))
+	c.issued = time.UnixMilli(int64(binary.BigEndian.Uint64(b[9:])))
+
+	var texts []string
+	for b = b[head:]; len(b) > 0; {
+		length, n := binary.Uvarint(b)
+		if n <= 0 || length > uint64(len(b)-n) {
+			return unknown
+		}
+		texts = append(texts, string(b[n:n+int(length)]))
+		b = b[n+int(length):]
+	}
+	fields := c.texts()
+	if len(texts) <= len(fields) {
+		return unknown
+	}
+	for i, field := range fields {
+		*field = texts[i]
+	}
+	c.warnings = texts[len(fields)+1:]
+	return c.trail.UnmarshalBinary([]byte(texts[len(fields)]))
+}

@@ -1,0 +1,50 @@
+package query
+
+import "github.com/prometheus/client_golang/prometheus"
+
+// runMetrics has no label that names a caller or a table: /metrics is open to all.
+type runMetrics struct {
+	statements  *prometheus.CounterVec
+	completions *prometheus.CounterVec
+	planning    prometheus.Histogram
+	open        *prometheus.Desc
+	admitted    *admission
+}
+
+func newRunMetrics(a *admission) *runMetrics {
+	m := &runMetrics{
+		statements: prometheus.NewCounterVec(prometheus.CounterOpts{
+			Name: "sluice_statements_total", Help: "Statements decided, by decision.",
+		}, []string{"decision"}),
+		completions: prometheus.NewCounterVec(prometheus.CounterOpts{
+			Name: "sluice_queries_completed_total", Help: "Allowed queries that have ended, by state.",
+		}, []string{"state"}),
+		planning: prometheus.NewHistogram(prometheus.HistogramOpts{
+			Name: "sluice_planning_seconds", Help: "Time to parse, resolve, decide on and rewrite a statement.",
+			Buckets: prometheus.ExponentialBuckets(50e-6, 4, 10),
+		}),
+		open:     prometheus.NewDesc("sluice_queries_open", "Queries that hold a slot or wait for one, by state.", []string{"state"}, nil),
+		admitted: a,
+	}
+	// A series that starts at zero shows its first increase.
+	for _, decision := range []string{"allowed", "refused"} {
+		m.statements.WithLabelValues(decision)
+	}
+	for _, state := range []string{"finished", "failed", "cancelled", "abandoned"} {
+		m.completions.WithLabelValues(state)
+	}
+	return m
+}
+
+// Describe implements prometheus.Collector.
+func (m *runMetrics) Describe(out chan<- *prometheus.Desc) { prometheus.DescribeByCollect(m, out) }
+
+// Collect implements prometheus.Collector.
+func (m *runMetrics) Collect(out chan<- prometheus.Metric) {
+	m.statements.Collect(out)
+	m.completions.Collect(out)
+	m.planning.Collect(out)
+	running, queued := m.admitted.count()
+	out <- prometheus.MustNewConstMetric(m.open, prometheus.GaugeValue, float64(running), "running")
+	out <- prometheus.MustNewConstMetric(m.open, prometheus.GaugeValue, float64(queued), "queued")
+}

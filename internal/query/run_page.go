@@ -1,0 +1,145 @@
+package query
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"sluice/internal/failure"
+	"sluice/internal/upstream"
+)
+
+// Page is one reply to a statement, fit for its caller to see. Its Release
+// must be called once it has been passed on.
+type Page struct {
+	// RawStats is nil if the caller may see no more figures than Stats holds.
+	upstream.Page
+
+	Next          *Cursor // nil on the last page
+	PartialCancel *Cursor // for CancelStage; usually nil
+}
+
+// gatewayWarning is the code of the gateway's own warnings, outside the ranges
+// that Trino and its connectors use.
+var gatewayWarning = upstream.WarningCode{Number: 0x7f00_0001, Name: "GATEWAY_POLICY"}
+
+func failedPage(queryID string, e *failure.Error) *Page {
+	return &Page{Page: upstream.Page{QueryID: queryID, Error: e, Stats: upstream.Stats{State: upstream.Failed}}}
+}
+
+func queuedPage(next *Cursor) *Page {
+	waited := time.Since(next.submitted).Milliseconds()
+	stats := upstream.Stats{State: upstream.Queued, QueuedTimeMillis: waited, ElapsedTimeMillis: waited}
+	return &Page{Page: upstream.Page{QueryID: next.queryID, Stats: stats}, Next: next}
+}
+
+// Next returns the page at c, after waiting up to about a second for news. The
+// latest page may be asked for again.
+//
+// Whatever ends the query is a page with an Error. An error means that the
+// query goes on: it is upstream.ErrUnavailable if asking again may help,
+// upstream.ErrPageGone, or the context's.
+func (p *Pipeline) Next(ctx context.Context, c *Cursor) (*Page, error) {
+	if c.link == "" {
+		return p.nextInLine(ctx, c)
+	}
+	r, stopped := p.runs.resume(c, c.issuer != p.id)
+	if stopped != nil {
+		return failedPage(c.queryID, stopped), nil
+	}
+	page, err := p.trino.Fetch(ctx, c.link)
+	if err != nil {
+		return p.fetchFailed(ctx, r, err)
+	}
+
+	r.served(c.link, page.Stats)
+	switch {
+	case page.Next == "" || page.Error != nil:
+		page.Next = ""
+		result := outcome{}
+		if page.Error != nil {
+			result.errorName = page.Error.Code.Name
+		}
+		p.end(r, result)
+	case page.Stats.State == upstream.Finished:
+		// Many clients read the rows that they want and never ask for the last page.
+		p.admission.leave(r.ticket)
+	}
+	return p.present(page, c), nil
+}
+
+// present takes from Trino's page what the caller may not see, and adds what
+// the gateway has to say.
+func (p *Pipeline) present(from *upstream.Page, c *Cursor) *Page {
+	page := &Page{Page: *from}
+	page.Page.Next, page.Page.PartialCancel = "", ""
+	at := func(link upstream.Link) *Cursor {
+		if link == "" {
+			return nil
+		}
+		next := p.issue(*c)
+		next.link = link
+		return next
+	}
+	page.Next = at(from.Next)
+
+	if c.trail.HideCounters {
+		// Rows, bytes, splits, memory and stages all vary with the rows that are
+		// hidden, and so does which stage a partial cancel would stop.
+		page.RawStats = nil
+		page.Stats = upstream.Stats{
+			State:             from.Stats.State,
+			QueuedTimeMillis:  from.Stats.QueuedTimeMillis,
+			ElapsedTimeMillis: from.Stats.ElapsedTimeMillis,
+		}
+	} else {
+		page.PartialCancel = at(from.PartialCancel)
+	}
+	if page.Error != nil {
+		page.Error = c.trail.Explain(page.Error)
+	}
+	if !c.trail.ShowsWarnings() {
+		page.Warnings = nil
+	}
+	for _, message := range c.warnings {
+		page.Warnings = append(page.Warnings, upstream.Warning{Code: gatewayWarning, Message: message})
+	}
+	return page
+}
+
+// fetchFailed decides whether a page that could not be read ends the query.
+// An outage does once it has lasted: clients retry in silence, some for ever.
+func (p *Pipeline) fetchFailed(ctx context.Context, r *run, err error) (*Page, error) {
+	if ctx.Err() != nil || errors.Is(err, upstream.ErrPageGone) {
+		return nil, err
+	}
+	seen, failed := r.snapshot(), asFailure(err)
+	p.logFault(seen.cursor.subject.RequestID, failed)
+	switch {
+	case errors.Is(err, upstream.ErrUnavailable):
+		if r.outage() < p.outageGrace {
+			return nil, err
+		}
+	case !errors.Is(err, upstream.ErrUnknownQuery):
+		_ = p.trino.Cancel(ctx, seen.cursor.link) // or else Trino abandons it in time
+	case !r.own && !seen.fetched:
+		// A stale link: the query may well have ended, and been recorded, long ago.
+		p.runs.drop(r)
+		return failedPage(seen.cursor.queryID, failed), nil
+	}
+	p.end(r, outcomeOf(failed))
+	return failedPage(seen.cursor.queryID, failed), nil
+}
+
+// Heartbeat notes that the client of c is still there, though it wants no page yet.
+func (p *Pipeline) Heartbeat(ctx context.Context, c *Cursor) {
+	if c.link == "" {
+		if r, _ := p.runs.find(c); r != nil {
+			r.touch()
+		}
+		return
+	}
+	if _, stopped := p.runs.resume(c, c.issuer != p.id); stopped == nil {
+		_ = p.trino.Heartbeat(ctx, c.link) // a fault shows at the next page
+	}
+}

@@ -1,0 +1,115 @@
+package query
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"sluice/internal/failure"
+	"sluice/internal/upstream"
+)
+
+const (
+	// A client that is reading asks again within a second or so.
+	quietAfter     = 2 * time.Second
+	parallelChecks = 8
+)
+
+// Watch looks after the queries whose clients have gone quiet, until ctx ends.
+func (p *Pipeline) Watch(ctx context.Context) {
+	ticker := time.NewTicker(time.Second / 2)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+		}
+		var checks errgroup.Group
+		checks.SetLimit(parallelChecks)
+		for _, r := range p.runs.all() {
+			if p.isDue(r) {
+				checks.Go(func() error { p.check(ctx, r); return nil })
+			}
+		}
+		_ = checks.Wait()
+		p.admission.prune()
+	}
+}
+
+func (p *Pipeline) isDue(r *run) bool {
+	seen := r.snapshot()
+	idle := time.Since(seen.touched)
+	return time.Since(seen.checked) >= quietAfter &&
+		(idle >= p.clientTimeout || idle >= quietAfter && !seen.waits && p.admission.blocks(r.ticket))
+}
+
+// check finds out what has become of a quiet query. Silence here proves
+// nothing, since its client may be paging through another gateway, so a query
+// is cancelled only if Trino has not heard from the client either.
+func (p *Pipeline) check(ctx context.Context, r *run) {
+	if r.snapshot().waits {
+		_ = p.stop(ctx, r, abandoned)
+		return
+	}
+	status, err := p.status(ctx, r)
+	if ctx.Err() != nil {
+		return
+	}
+	if status.Over() {
+		p.admission.leave(r.ticket)
+	}
+	seen := r.snapshot()
+	if time.Since(seen.touched) < p.clientTimeout {
+		return
+	}
+
+	switch {
+	case err != nil && !r.own:
+		p.runs.drop(r)
+	case errors.Is(err, upstream.ErrUnknownQuery): // never started, and now it must not
+		_ = p.trino.Cancel(ctx, seen.cursor.link)
+		p.end(r, outcomeOf(abandoned))
+	case err != nil: // left to Trino's own timeout
+		p.end(r, outcome{errorName: failure.Abandoned.Name})
+	case status.Over():
+		result := outcome{errorName: status.ErrorName}
+		hadLastPage := result.state() == "finished" || result.state() == "failed"
+		if hadLastPage && (seen.shared || !seen.fetched) {
+			p.runs.drop(r) // recorded by the gateway that served that page
+		} else {
+			p.end(r, result)
+		}
+	case status.Idle >= p.clientTimeout:
+		_ = p.stop(ctx, r, abandoned) // if Trino does not answer, the next check tries again
+	default:
+		r.update(func(seen *progress) { seen.touched = time.Now().Add(-status.Idle) })
+	}
+}
+
+// Drain prepares for shutdown, once the doors take no new statements. It turns
+// away the statements in line, and returns when no query is being read any
+// more or ctx ends. Running queries are left to another gateway, or to this
+// one after its restart.
+func (p *Pipeline) Drain(ctx context.Context) {
+	for {
+		busy := false
+		for _, r := range p.runs.all() {
+			seen := r.snapshot()
+			if seen.waits {
+				_ = p.stop(ctx, r, shuttingDown)
+			}
+			busy = busy || time.Since(seen.touched) < quietAfter
+		}
+		if !busy {
+			return
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(100 * time.Millisecond):
+		}
+	}
+}
