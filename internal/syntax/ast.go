@@ -10,6 +10,8 @@ func (s Span) Pos() Span { return s }
 // Text returns the part of sql that s covers.
 func (s Span) Text(sql string) string { return sql[s.Start:s.End] }
 
+func (s *Span) setSpan(span Span) { *s = span }
+
 // Node is any part of the tree. Nodes are pointers, so they can key maps.
 //
 // A node's fields that hold nodes are declared in text order, because the
@@ -23,6 +25,7 @@ type Node interface {
 type Statement interface {
 	Node
 	statement()
+	setSpan(Span)
 }
 
 // QueryBody is a query without its WITH, ORDER BY, OFFSET and LIMIT.

@@ -1,10 +1,27 @@
-// Package syntax parses Trino's SQL into a tree with byte offsets.
+// Package syntax parses Trino's SQL into a tree with byte offsets. It does no
+// I/O, and it returns either a whole tree or an error.
+//
+// The language is the union of Trino's releases 434 to 484. Where two releases
+// read one text differently, the tree has the reading that names more: a call
+// or a column rather than a keyword.
 package syntax
 
 import (
-	"strings"
+	"unicode/utf8"
 
 	"sluice/internal/failure"
+)
+
+// The limits on a text. The last two bound the height of its tree, so that
+// code which walks the tree may recurse.
+const (
+	// MaxLength is Trino's default limit, in characters.
+	MaxLength = 1_000_000
+	// MaxDepth limits how deeply expressions, queries and the like nest.
+	MaxDepth = 1000
+	// MaxChain limits a run such as a + b + ... or a UNION b UNION ..., whose
+	// tree leans to the left. AND and OR make flat lists and are not counted.
+	MaxChain = 50_000
 )
 
 // Parsed is a statement or an expression with what a rewriter needs beside it.
@@ -15,19 +32,63 @@ type Parsed struct {
 	Parameters []*Parameter // in text order
 }
 
-var errEarly = failure.New(failure.NotSupported, "the parser is being written")
-
 // Parse parses exactly one statement. Its error is a [*failure.Error].
-func Parse(sql string) (*Parsed, error) { return nil, errEarly }
+func Parse(sql string) (*Parsed, error) {
+	statement, p, err := parse(sql, (*parser).statement)
+	if err != nil {
+		return nil, err
+	}
+	return &Parsed{Statement: statement, Comments: p.comments, Parameters: p.parameters}, nil
+}
 
-// ParseExpression parses exactly one expression.
-func ParseExpression(sql string) (*Parsed, error) { return nil, errEarly }
+// ParseExpression parses exactly one expression. Its error is a [*failure.Error].
+func ParseExpression(sql string) (*Parsed, error) {
+	expr, p, err := parse(sql, (*parser).expression)
+	if err != nil {
+		return nil, err
+	}
+	return &Parsed{Expr: expr, Comments: p.comments, Parameters: p.parameters}, nil
+}
 
 // ParsePath parses the value of the path header: [catalog.]schema, ...
-func ParsePath(path string) ([]*QualifiedName, error) { return nil, errEarly }
+// An empty value is an empty path. Its error is a [*failure.Error].
+func ParsePath(path string) ([]*QualifiedName, error) {
+	if path == "" {
+		return nil, nil
+	}
+	names, _, err := parse(path, (*parser).path)
+	return names, err
+}
 
-// Fold returns a name as Trino compares it.
-func Fold(name string) string { return strings.ToLower(name) }
+// parse reads the whole of sql by one rule of the grammar.
+func parse[T any](sql string, rule func(*parser) T) (result T, p *parser, err error) {
+	if err := checkText(sql); err != nil {
+		return result, nil, err
+	}
+	p = newParser(sql)
+	var tree T
+	if err := p.search(func() { tree = rule(p) }); err != nil {
+		return result, nil, err
+	}
+	return tree, p, nil
+}
 
-// BlankLiterals returns sql without its literals and comments.
-func BlankLiterals(sql string) string { return "" }
+func checkText(sql string) *failure.Error {
+	if len(sql) > MaxLength {
+		if length := utf8.RuneCountInString(sql); length > MaxLength {
+			return failure.New(failure.QueryTextTooLarge, "Query text length (%d) exceeds the maximum length (%d)", length, MaxLength)
+		}
+	}
+	if utf8.ValidString(sql) {
+		return nil
+	}
+	// Trino would put U+FFFD there, and so run other text than was checked.
+	offset := 0
+	for {
+		r, size := utf8.DecodeRuneInString(sql[offset:])
+		if r == utf8.RuneError && size <= 1 {
+			return failure.At(sql, offset, failure.Syntax, "the text is not valid UTF-8")
+		}
+		offset += size
+	}
+}

@@ -1,0 +1,53 @@
+package syntax_test
+
+import (
+	"slices"
+	"testing"
+
+	"sluice/internal/syntax"
+	"sluice/internal/syntax/syntaxtest"
+)
+
+// mustParse parses a statement and checks its spans.
+func mustParse(t testing.TB, sql string) *syntax.Parsed {
+	t.Helper()
+	parsed, err := syntax.Parse(sql)
+	if err == nil {
+		err = syntaxtest.CheckSpans(sql, parsed)
+	}
+	if err != nil {
+		t.Fatalf("%v\n%.2000s", err, sql)
+	}
+	return parsed
+}
+
+func TestManualExamplesNameTheTablesThatTrinoDoes(t *testing.T) {
+	for _, example := range syntaxtest.Corpus(t, "docs") {
+		if !example.Accepted434 {
+			continue
+		}
+		t.Run(example.ID, func(t *testing.T) {
+			got := slices.Compact(syntaxtest.Tables(mustParse(t, example.SQL).Statement))
+			if !slices.Equal(got, example.Tables) {
+				t.Errorf("tables are %q, want %q\n%s", got, example.Tables, example.SQL)
+			}
+		})
+	}
+}
+
+func TestBenchmarkQueriesParse(t *testing.T) {
+	for _, example := range syntaxtest.Corpus(t, "tpch", "tpcds") {
+		t.Run(example.ID, func(t *testing.T) { mustParse(t, example.SQL) })
+	}
+}
+
+// BenchmarkParse parses the TPC-H queries in turn, one for each operation.
+func BenchmarkParse(b *testing.B) {
+	queries := syntaxtest.Corpus(b, "tpch")
+	b.ReportAllocs()
+	for i := 0; b.Loop(); i++ {
+		if _, err := syntax.Parse(queries[i%len(queries)].SQL); err != nil {
+			b.Fatal(err)
+		}
+	}
+}

@@ -1,0 +1,186 @@
+package syntax
+
+import "slices"
+
+func (p *parser) functionCall() *FunctionCall {
+	start := p.start
+	call := &FunctionCall{Name: p.qualifiedName()}
+	p.expect("(")
+	if p.peek(1) == "." && p.peek(2) == "*" {
+		call.Label = p.identifier()
+		p.next()
+	}
+	if call.Star = p.accept("*"); !call.Star {
+		if !p.at(")") && !p.at("ORDER") {
+			call.Distinct, call.Args = p.distinct(), list(p, (*parser).argument)
+		}
+		call.OrderBy = p.orderBy()
+	}
+	p.expect(")")
+	call.Filter = p.filter()
+	if !call.Star && (p.acceptPair("IGNORE", "NULLS", "OVER") || p.acceptPair("RESPECT", "NULLS", "OVER")) {
+		call.Window = p.window()
+	} else {
+		call.Window = p.over()
+	}
+	call.Span = p.from(start)
+	return call
+}
+
+func (p *parser) filter() Expr {
+	if !p.acceptPair("FILTER", "(", "WHERE") {
+		return nil
+	}
+	condition := p.expression()
+	p.expect(")")
+	return condition
+}
+
+// arguments reads ([argument, ...]).
+func (p *parser) arguments() []Expr { return optionalTuple(p, (*parser).argument) }
+
+func (p *parser) argument() Expr { return p.optionallyNamed((*parser).expression) }
+
+// optionallyNamed reads [name =>] value.
+func (p *parser) optionallyNamed(value func(*parser) Expr) Expr {
+	if p.peek(1) != "=>" || !p.kind.isName() {
+		return value(p)
+	}
+	start := p.start
+	name := p.identifier()
+	p.next()
+	return &NamedArgument{Name: name, Value: value(p), Span: p.from(start)}
+}
+
+// methodName reads a name that may be a reserved word.
+func (p *parser) methodName() *Identifier {
+	if p.kind == reservedToken {
+		return p.tokenAsIdentifier()
+	}
+	return p.identifier()
+}
+
+func (p *parser) listagg() Expr {
+	start := p.start
+	name := p.tokenAsIdentifier()
+	p.expect("(")
+	call := &FunctionCall{
+		Name:        &QualifiedName{Parts: []*Identifier{name}, Span: name.Span},
+		WithinGroup: true,
+		Distinct:    p.distinct(),
+		Args:        []Expr{p.expression()},
+	}
+	if p.accept(",") {
+		call.Args = append(call.Args, p.string())
+	}
+	if p.acceptPhrase("ON", "OVERFLOW") && p.expectAny("ERROR", "TRUNCATE") == "TRUNCATE" {
+		if p.kind.isString() {
+			call.Args = append(call.Args, p.string())
+		}
+		p.expectAny("WITH", "WITHOUT")
+		p.expect("COUNT")
+	}
+	p.expect(")", "WITHIN", "GROUP", "(", "ORDER", "BY")
+	call.OrderBy = list(p, (*parser).sortItem)
+	p.expect(")")
+	call.Filter, call.Window = p.filter(), p.over()
+	call.Span = p.from(start)
+	return call
+}
+
+func isSessionValue(word string) bool {
+	switch word {
+	case "CURRENT_DATE", "CURRENT_USER", "CURRENT_CATALOG", "CURRENT_SCHEMA", "CURRENT_PATH":
+		return true
+	}
+	return takesPrecision(word)
+}
+
+func takesPrecision(word string) bool {
+	return word == "CURRENT_TIME" || word == "CURRENT_TIMESTAMP" || word == "LOCALTIME" || word == "LOCALTIMESTAMP"
+}
+
+func (p *parser) sessionValue() Expr {
+	start := p.start
+	word := p.next()
+	call := &SpecialCall{Name: Fold(word)}
+	if takesPrecision(word) && p.precisionAhead() {
+		call.Args = []Expr{parenthesised(p, (*parser).integer)}
+	}
+	call.Span = p.from(start)
+	return call
+}
+
+// specialCall reads a call that has keywords among its arguments.
+func (p *parser) specialCall() Expr {
+	start := p.start
+	call := &SpecialCall{Name: Fold(p.next())}
+	p.expect("(")
+	switch call.Name {
+	case "extract":
+		call.Modifier = p.extractField(start)
+		call.Args = p.valueAfter(nil, "FROM")
+	case "grouping":
+		if !p.at(")") {
+			call.Args = list(p, (*parser).columnReference)
+		}
+	case "normalize":
+		call.Args = []Expr{p.value()}
+		if p.accept(",") {
+			call.Modifier = p.expectAny("NFC", "NFD", "NFKC", "NFKD")
+		}
+	case "position":
+		call.Args = p.valueAfter([]Expr{p.value()}, "IN")
+	case "overlay", "substring":
+		call.Args = []Expr{p.value()}
+		if call.Name == "overlay" {
+			call.Args = p.valueAfter(call.Args, "PLACING")
+		}
+		if call.Args = p.valueAfter(call.Args, "FROM"); p.at("FOR") {
+			call.Args = p.valueAfter(call.Args, "FOR")
+		}
+	case "trim":
+		call.Modifier, call.Args = p.trimArguments(start)
+	}
+	p.expect(")")
+	call.Span = p.from(start)
+	return call
+}
+
+// valueAfter reads a keyword and a value, and appends the value to args.
+func (p *parser) valueAfter(args []Expr, keyword string) []Expr {
+	p.expect(keyword)
+	return append(args, p.value())
+}
+
+var extractFields = []string{
+	"YEAR", "QUARTER", "MONTH", "WEEK", "DAY", "DAY_OF_MONTH", "DAY_OF_WEEK", "DOW", "DAY_OF_YEAR", "DOY",
+	"YEAR_OF_WEEK", "YOW", "HOUR", "MINUTE", "SECOND", "TIMEZONE_MINUTE", "TIMEZONE_HOUR",
+}
+
+func (p *parser) extractField(callStart int) string {
+	word := p.word
+	field := p.identifier()
+	if !slices.Contains(extractFields, word) {
+		p.refuse(callStart, "Invalid EXTRACT field: %s", field.Text(p.sql))
+	}
+	return word
+}
+
+func (p *parser) trimArguments(callStart int) (side string, args []Expr) {
+	if word := p.word; (word == "BOTH" || word == "LEADING" || word == "TRAILING") && (p.peek(1) == "FROM" && p.accept(word) || p.acceptPrefix(word)) {
+		side = word
+	}
+	if !p.at("FROM") {
+		args = []Expr{p.value()}
+	} else if side == "" {
+		p.refuse(callStart, "The 'trim' function must have specification, char or both arguments when it takes FROM")
+	}
+	switch {
+	case side != "" || p.at("FROM"):
+		args = p.valueAfter(args, "FROM")
+	case p.at(","):
+		args = p.valueAfter(args, ",")
+	}
+	return side, args
+}

@@ -1,0 +1,128 @@
+package syntax
+
+func (p *parser) dataType() *Type {
+	defer p.leave(p.enter())
+	start := p.start
+	t := p.baseType()
+	for p.accept("ARRAY") {
+		p.link()
+		if p.accept("[") {
+			p.integer()
+			p.expect("]")
+			p.refuse(start, "Explicit array size not supported")
+		}
+		t = &Type{Name: "array", Arguments: []Node{t}, Span: p.from(start)}
+	}
+	return t
+}
+
+func (p *parser) baseType() *Type {
+	if !p.kind.isName() {
+		p.fail("<type>")
+	}
+	start, word := p.start, p.word
+	t := &Type{Name: p.identifier().Name}
+	switch {
+	case word == "INTERVAL" && isIntervalField(p.word):
+		return p.intervalQualifier(start)
+	case word == "DOUBLE" && p.accept("PRECISION"):
+	case word == "ROW" && p.at("(") && p.guess():
+		t.Arguments = tuple(p, func(p *parser) Node { return p.field() })
+	case (word == "ARRAY" || word == "MAP") && p.accept("<"):
+		t.Arguments = []Node{p.dataType()}
+		if word == "MAP" {
+			p.expect(",")
+			t.Arguments = append(t.Arguments, p.dataType())
+		}
+		p.expect(">")
+	case p.at("("):
+		t.Arguments = tuple(p, (*parser).typeArgument)
+	}
+	if (word == "TIME" || word == "TIMESTAMP") && len(t.Arguments) <= 1 {
+		if !p.acceptPair("WITHOUT", "TIME", "ZONE") && p.acceptPair("WITH", "TIME", "ZONE") {
+			t.Name += " with time zone"
+		}
+	}
+	t.Span = p.from(start)
+	return t
+}
+
+func (p *parser) typeArgument() Node {
+	if p.kind == integerToken {
+		return p.integer()
+	}
+	return p.dataType()
+}
+
+// field reads [name] type.
+func (p *parser) field() *Field {
+	start := p.start
+	field := &Field{}
+	if p.nameAhead(1) && (!p.typeOfTwoWords() || !p.guess()) {
+		field.Name = p.identifier()
+	}
+	field.Type = p.dataType()
+	field.Span = p.from(start)
+	return field
+}
+
+// typeOfTwoWords reports whether the next word can continue a type that the
+// current one starts.
+func (p *parser) typeOfTwoWords() bool {
+	switch next := p.peek(1); next {
+	case "ARRAY":
+		return p.peek(2) != "(" && p.peek(2) != "<"
+	case "PRECISION":
+		return p.word == "DOUBLE"
+	case "WITHOUT":
+		return p.peek(2) == "TIME"
+	default:
+		return p.word == "INTERVAL" && isIntervalField(next)
+	}
+}
+
+func isIntervalField(word string) bool {
+	switch word {
+	case "YEAR", "MONTH", "DAY", "HOUR", "MINUTE", "SECOND":
+		return true
+	}
+	return false
+}
+
+// intervalQualifier reads field [(precision)] [TO field [(precision)]] as a
+// type whose text began at start.
+func (p *parser) intervalQualifier(start int) *Type {
+	t := &Type{Name: "interval"}
+	first := p.intervalField(t)
+	if first == "SECOND" && p.precisionAhead() {
+		t.Arguments = tuple(p, (*parser).typeArgument)
+		if len(t.Arguments) > 2 {
+			p.refuse(t.Arguments[2].Pos().Start, "SECOND takes at most two precisions")
+		}
+	} else {
+		p.intervalPrecision(t)
+	}
+	if p.at("TO") && isIntervalField(p.peek(1)) {
+		p.next()
+		t.Name += " to"
+		if p.intervalField(t) == "SECOND" {
+			p.intervalPrecision(t)
+		}
+	}
+	t.Span = p.from(start)
+	return t
+}
+
+func (p *parser) intervalField(t *Type) string {
+	field := p.expectAny("YEAR", "MONTH", "DAY", "HOUR", "MINUTE", "SECOND")
+	t.Name += " " + Fold(field)
+	return field
+}
+
+func (p *parser) precisionAhead() bool { return p.at("(") && !p.queryAhead(0) }
+
+func (p *parser) intervalPrecision(t *Type) {
+	if p.precisionAhead() {
+		t.Arguments = append(t.Arguments, parenthesised(p, (*parser).typeArgument))
+	}
+}

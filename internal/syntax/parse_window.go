@@ -1,0 +1,82 @@
+package syntax
+
+func (p *parser) windowDefinition() *WindowDefinition {
+	start := p.start
+	name := p.identifier()
+	p.expect("AS")
+	return &WindowDefinition{Name: name, Window: p.windowSpecification(), Span: p.from(start)}
+}
+
+// over reads [OVER window]. A bare OVER is an alias.
+func (p *parser) over() *Window {
+	if !p.at("OVER") || p.peek(1) != "(" && (!p.nameAhead(1) || !p.guess()) {
+		return nil
+	}
+	p.next()
+	return p.window()
+}
+
+func (p *parser) window() *Window {
+	if p.at("(") {
+		return p.windowSpecification()
+	}
+	name := p.identifier()
+	return &Window{Name: name, Span: name.Span}
+}
+
+func (p *parser) windowSpecification() *Window {
+	start := p.start
+	p.expect("(")
+	window := &Window{}
+	if next := p.peek(1); p.atName() && (!opensWindowClause(p.word) || (next == ")" || opensWindowClause(next)) && p.guess()) {
+		window.Name = p.identifier()
+	}
+	window.PartitionBy, window.OrderBy, window.Frame = p.partitionBy(), p.orderBy(), p.windowFrame()
+	p.expect(")")
+	window.Span = p.from(start)
+	return window
+}
+
+func opensWindowClause(word string) bool {
+	switch word {
+	case "PARTITION", "ORDER", "MEASURES", "ROWS", "RANGE", "GROUPS":
+		return true
+	}
+	return false
+}
+
+func (p *parser) partitionBy() []Expr {
+	if !p.acceptPhrase("PARTITION", "BY") {
+		return nil
+	}
+	return list(p, (*parser).expression)
+}
+
+func (p *parser) windowFrame() *WindowFrame {
+	if p.at(")") {
+		return nil
+	}
+	start := p.start
+	frame := &WindowFrame{Measures: p.measures(), Unit: p.expectAny("ROWS", "RANGE", "GROUPS")}
+	if p.accept("BETWEEN") {
+		p.frameBound(frame)
+		p.expect("AND")
+	}
+	p.frameBound(frame)
+	if p.accept("EXCLUDE") && !p.acceptPhrase("CURRENT", "ROW") && !p.acceptPhrase("NO", "OTHERS") {
+		p.expectAny("GROUP", "TIES")
+	}
+	if !p.at(")") {
+		frame.Pattern = p.pattern(inFrame)
+	}
+	frame.Span = p.from(start)
+	return frame
+}
+
+func (p *parser) frameBound(frame *WindowFrame) {
+	if p.acceptPair("CURRENT", "ROW") || p.acceptPair("UNBOUNDED", "PRECEDING") || p.acceptPair("UNBOUNDED", "FOLLOWING") {
+		return
+	}
+	frame.Offsets = append(frame.Offsets, p.expression())
+	p.expectAny("PRECEDING", "FOLLOWING")
+}

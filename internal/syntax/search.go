@@ -1,0 +1,122 @@
+package syntax
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"sluice/internal/failure"
+)
+
+// Most of Trino's keywords are also names, and only the rest of the text can
+// tell which is meant: ALL is a column in "SELECT all limit 1" and a keyword
+// in "SELECT all limit". Trino takes the first reading that lets the whole
+// text parse. So does this parser. Where a look ahead cannot decide, a rule
+// calls guess; if the text then fails to parse, search starts over with the
+// latest guess reversed. Ordinary SQL parses at the first attempt.
+
+// Together the attempts read at most this many tokens, which keeps the time
+// linear. A text that needs more is refused with the best error so far.
+const (
+	searchPasses = 4      // times the text's own tokens
+	searchTokens = 50_000 // on top of that
+)
+
+// guess returns true, unless that has been tried and led nowhere.
+func (p *parser) guess() bool {
+	if p.guessed == len(p.guesses) {
+		p.guesses = append(p.guesses, true)
+	}
+	p.guessed++
+	return p.guesses[p.guessed-1]
+}
+
+// reverseGuess sets up the next attempt, and reports whether there is one.
+func (p *parser) reverseGuess() bool {
+	for i, untried := range slices.Backward(p.guesses) {
+		if untried {
+			p.guesses = append(p.guesses[:i], false)
+			return true
+		}
+	}
+	return false
+}
+
+// search runs rule until it reads the whole text. If it never does, the error
+// is at the farthest token that any attempt reached.
+func (p *parser) search(rule func()) *failure.Error {
+	farthest, expected := -1, []string(nil)
+	for budget := searchPasses*len(p.tokens) + searchTokens; budget > 0; budget -= p.index + 1 {
+		if p.try(rule) {
+			return p.refusal
+		}
+		if p.index > farthest {
+			farthest, expected = p.index, nil
+		}
+		if p.index == farthest {
+			expected = append(expected, p.expected...)
+		}
+		if !p.reverseGuess() {
+			break
+		}
+	}
+	return p.mismatch(p.tokens[farthest], expected)
+}
+
+// These two are the panics that end an attempt.
+type (
+	deadEnd struct{} // the current token fits no rule
+	giveUp  struct{} // a limit is passed, and refusal says which
+)
+
+// try makes one attempt, and reports whether its outcome is final.
+func (p *parser) try(rule func()) (final bool) {
+	defer func() {
+		switch r := recover(); r.(type) {
+		case nil, giveUp:
+			final = true
+		case deadEnd:
+		default:
+			panic(r)
+		}
+	}()
+	p.attempt = attempt{index: -1, expected: p.expected}
+	p.next()
+	rule()
+	if p.kind != endToken {
+		p.fail("<EOF>")
+	}
+	return true
+}
+
+// fail ends the attempt. It takes a class of tokens, such as "<type>", to add
+// to those that have been looked for here, or "".
+func (p *parser) fail(class string) {
+	if class != "" {
+		p.expected = append(p.expected, class)
+	}
+	panic(deadEnd{})
+}
+
+// refuse records a mistake that the grammar lets through. As in Trino, it does
+// not steer the search, and is reported only if the whole text parses.
+func (p *parser) refuse(offset int, format string, args ...any) {
+	if p.refusal == nil {
+		p.refusal = failure.At(p.sql, offset, failure.Syntax, format, args...)
+	}
+}
+
+func (p *parser) mismatch(t token, expected []string) *failure.Error {
+	for i, word := range expected {
+		if len(word) < 3 || word[0] != '<' {
+			expected[i] = "'" + word + "'"
+		}
+	}
+	slices.Sort(expected)
+	text := p.sql[t.start:t.end]
+	if t.kind == endToken {
+		text = "<EOF>"
+	}
+	message := fmt.Sprintf("mismatched input '%s'. Expecting: %s", text, strings.Join(slices.Compact(expected), ", "))
+	return failure.At(p.sql, int(t.start), failure.Syntax, "%s", message)
+}
