@@ -64,7 +64,11 @@ func (s section) has(key string) bool {
 }
 
 func (s section) required(key, value string) (present bool) {
-	if value == "" {
+	switch {
+	case value != "":
+	case s.has(key):
+		s.fail(key, "is empty")
+	default:
 		s.fail(key, "is required")
 	}
 	return value != ""

@@ -186,7 +186,7 @@ func (d *decoder) list(n *node, into reflect.Value, name string) {
 	items := n.asList()
 	into.Set(reflect.MakeSlice(into.Type(), len(items), len(items)))
 	for i, item := range items {
-		if item.kind == empty {
+		if item.kind == empty || item.isNull() && into.Type().Elem().Kind() == reflect.Struct {
 			d.add(item.position, "an item of %s is empty", name)
 			continue
 		}

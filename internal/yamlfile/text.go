@@ -2,6 +2,7 @@ package yamlfile
 
 import (
 	"bytes"
+	"fmt"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -61,17 +62,16 @@ func utf16Order(data []byte) (order xunicode.Endianness, ok bool) {
 	return order, false
 }
 
-// checkPasted reports what word processors and web pages leave in unquoted
-// text. It would make a name that looks right and matches nothing.
-func checkPasted(text string, at position, r *report) {
+// pasted describes what a word processor or web page has left in unquoted
+// text, if anything. It would make a name that looks right and matches nothing.
+func pasted(text string) string {
 	for i, c := range text {
 		switch {
 		case i == 0 && strings.ContainsRune("“”„‘’«", c):
-			r.add(at, "%c is a typographic quote, which YAML does not read as one; use \" or '", c)
-			return
+			return fmt.Sprintf(`%c is a typographic quote, which YAML does not read as one; use " or '`, c)
 		case c > unicode.MaxASCII && (unicode.IsSpace(c) || unicode.Is(unicode.Cf, c)):
-			r.add(at, "this text holds the invisible character %U; retype it, or put it in quotes if that is meant", c)
-			return
+			return fmt.Sprintf("the text holds the invisible character %U; retype it, or put it in quotes if that is meant", c)
 		}
 	}
+	return ""
 }

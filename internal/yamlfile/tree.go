@@ -1,17 +1,11 @@
 package yamlfile
 
 import (
-	"errors"
 	"strings"
 
-	"github.com/goccy/go-yaml"
 	"github.com/goccy/go-yaml/ast"
-	"github.com/goccy/go-yaml/lexer"
-	"github.com/goccy/go-yaml/parser"
 	"github.com/goccy/go-yaml/token"
 )
-
-const maxDepth = 100
 
 type position struct{ line, column int }
 
@@ -75,98 +69,6 @@ func (n *node) entry(key string) (found entry, ok bool) {
 	return found, ok
 }
 
-// parse returns the file's one document, or nil after reporting why not.
-func parse(data []byte, r *report) (root *node) {
-	text, ok := normalize(data, r)
-	if !ok {
-		return nil
-	}
-	// Files are reloaded while the gateway serves: a fault in the parser must not stop it.
-	defer func() {
-		if recover() != nil {
-			r.add(start, "the file is not valid YAML")
-			root = nil
-		}
-	}()
-	tokens := lexer.Tokenize(text + "\n")
-	if !checkDepth(tokens, r) {
-		return nil
-	}
-	file, err := parser.Parse(tokens, 0, parser.AllowDuplicateMapKey())
-	if err != nil {
-		reportSyntax(err, text, r)
-		return nil
-	}
-	b := builder{report: r, anchors: map[string]*node{}}
-	for _, doc := range file.Docs {
-		if doc.Body == nil || doc.Body.Type() == ast.DirectiveType {
-			continue
-		}
-		if root != nil {
-			r.add(positionOf(doc.Body.GetToken()), "a second YAML document starts here; remove the --- above, or use two files")
-			return nil
-		}
-		root = b.build(doc.Body)
-	}
-	if root == nil || root.kind == empty || root.isNull() {
-		r.add(start, "the file is empty")
-		return nil
-	}
-	return root
-}
-
-// checkDepth runs before the parser, which recurses without a limit.
-func checkDepth(tokens token.Tokens, r *report) bool {
-	brackets, dashes := 0, 0
-	for _, t := range tokens {
-		switch t.Type {
-		case token.SequenceStartType, token.MappingStartType:
-			brackets++
-		case token.SequenceEndType, token.MappingEndType:
-			brackets--
-		case token.SequenceEntryType, token.MappingKeyType:
-			dashes++
-		default:
-			dashes = 0
-		}
-		if brackets+dashes > maxDepth {
-			r.add(positionOf(t), "values are nested more than %d deep", maxDepth)
-			return false
-		}
-	}
-	return true
-}
-
-func reportSyntax(err error, text string, r *report) {
-	var syntax yaml.Error
-	if !errors.As(err, &syntax) {
-		r.add(start, "not valid YAML: %v", err)
-		return
-	}
-	at := positionOf(syntax.GetToken())
-	lines := strings.Split(text, "\n")
-	r.add(at, "not valid YAML: %s%s", syntax.GetMessage(), syntaxHint(lines[min(at.line, len(lines))-1]))
-}
-
-// syntaxHint names the likely cause of a syntax error on line.
-func syntaxHint(line string) string {
-	indent := line[:len(line)-len(strings.TrimLeft(line, " \t"))]
-	switch {
-	case strings.Contains(indent, "\t"):
-		return "; indent with spaces, not tabs"
-	case strings.Contains(line, "${"):
-		return `; inside {…} or […], write "${NAME}" in quotes`
-	case strings.Contains(line, `:\`):
-		return `; write a path with backslashes in single quotes`
-	}
-	for _, sign := range "*!>|@%&`" {
-		if strings.Contains(line, " "+string(sign)) || strings.Contains(line, "["+string(sign)) {
-			return "; a value that starts with " + string(sign) + " needs quotes"
-		}
-	}
-	return ""
-}
-
 // builder turns the parser's tree into nodes.
 type builder struct {
 	*report
@@ -174,20 +76,20 @@ type builder struct {
 }
 
 func (b *builder) build(from ast.Node) *node {
-	at := positionOf(from.GetToken())
+	at := startOf(from)
 	switch from := from.(type) {
 	case *ast.MappingNode:
-		if !from.IsFlowStyle && len(from.Values) > 0 {
-			at = positionOf(from.Values[0].Key.GetToken())
-		}
-		return b.mapping(at, from.Values)
+		return b.mapping(at, from.Values, from.IsFlowStyle)
 	case *ast.MappingValueNode:
-		return b.mapping(positionOf(from.Key.GetToken()), []*ast.MappingValueNode{from})
+		return b.mapping(at, []*ast.MappingValueNode{from}, true)
 	case *ast.MappingKeyNode:
 		return b.build(from.Value)
 	case *ast.SequenceNode:
 		n := &node{position: at, kind: list}
 		for _, item := range from.Values {
+			if !from.IsFlowStyle && !b.indented(item, at) {
+				continue
+			}
 			n.items = append(n.items, b.build(item))
 		}
 		return n
@@ -214,6 +116,26 @@ func (b *builder) build(from ast.Node) *node {
 	return &node{position: at}
 }
 
+// startOf returns where n begins. The parser places a block mapping at its first colon.
+func startOf(n ast.Node) position {
+	if m, ok := n.(*ast.MappingNode); ok && !m.IsFlowStyle && len(m.Values) > 0 {
+		n = m.Values[0].Key
+	}
+	return positionOf(n.GetToken())
+}
+
+// indented checks that value belongs to the key or dash at owner. After an
+// owner with no value, the parser takes the next line for one, however it is indented.
+func (b *builder) indented(value ast.Node, owner position) bool {
+	at := startOf(value)
+	absent := value.GetToken().Type == token.ImplicitNullType
+	if absent || value.Type() == ast.SequenceType || at.line == owner.line || at.column > owner.column {
+		return true
+	}
+	b.add(owner, "this has no value, or line %d is not indented enough", at.line)
+	return false
+}
+
 func (b *builder) scalar(at position, t *token.Token) *node {
 	switch t.Type {
 	case token.ImplicitNullType:
@@ -221,7 +143,12 @@ func (b *builder) scalar(at position, t *token.Token) *node {
 	case token.SingleQuoteType, token.DoubleQuoteType:
 		return &node{position: at, kind: quoted, text: t.Value}
 	default:
-		checkPasted(t.Value, at, b.report)
+		if mistake := pasted(t.Value); mistake != "" {
+			b.add(at, "%s", mistake)
+		}
+		if strings.Contains(strings.TrimSpace(t.Origin), "\t") { // the lexer drops it, and so joins two words
+			b.add(at, "this text holds a tab; use a space, or put the text in quotes")
+		}
 		return &node{position: at, kind: plain, text: t.Value}
 	}
 }
@@ -244,12 +171,15 @@ func (b *builder) tagged(at position, from *ast.TagNode) *node {
 
 // mapping lists the mapping's own entries, then those of its merge keys, so
 // that the first entry of a name is the one in force.
-func (b *builder) mapping(at position, pairs []*ast.MappingValueNode) *node {
+func (b *builder) mapping(at position, pairs []*ast.MappingValueNode, flow bool) *node {
 	n := &node{position: at, kind: mapping}
 	var merged []entry
 	for _, pair := range pairs {
 		if pair.Key.IsMergeKey() {
 			merged = append(merged, b.merge(b.build(pair.Value))...)
+			continue
+		}
+		if !flow && !b.indented(pair.Value, positionOf(pair.Key.GetToken())) {
 			continue
 		}
 		switch key := b.build(pair.Key); key.kind {

@@ -9,7 +9,10 @@ import (
 
 // unescaper undoes what OpenMetadata's ingestion does to the characters that
 // it does not allow in the name of a table or column.
-var unescaper = strings.NewReplacer("__reserved__colon__", "::", "__reserved__arrow__", ">", "__reserved__quote__", `"`)
+var unescaper = strings.NewReplacer(
+	"__reserved__colon__", "::", "__reserved__arrow__", ">", "__reserved__quote__", `"`,
+	"__reserved__newline__", "\n", "__reserved__carriage_return__", "\r", "__reserved__tab__", "\t",
+)
 
 // trinoName returns what Trino calls the thing that OpenMetadata calls name.
 func trinoName(name string) string {
