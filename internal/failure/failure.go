@@ -2,7 +2,10 @@
 // terms, so that every client prints a refusal as it would print Trino's.
 package failure
 
-import "fmt"
+import (
+	"errors"
+	"fmt"
+)
 
 // Code is one of Trino's error codes.
 type Code struct {
@@ -26,6 +29,7 @@ var (
 	UserCanceled           = Code{"USER_CANCELED", 3, UserError}
 	PermissionDenied       = Code{"PERMISSION_DENIED", 4, UserError}
 	NotFound               = Code{"NOT_FOUND", 5, UserError}
+	InvalidView            = Code{"INVALID_VIEW", 11, UserError}
 	NotSupported           = Code{"NOT_SUPPORTED", 13, UserError}
 	InvalidSessionProperty = Code{"INVALID_SESSION_PROPERTY", 14, UserError}
 	QueryRejected          = Code{"QUERY_REJECTED", 31, UserError}
@@ -36,6 +40,10 @@ var (
 	ColumnNotFound         = Code{"COLUMN_NOT_FOUND", 47, UserError}
 	MissingCatalogName     = Code{"MISSING_CATALOG_NAME", 56, UserError}
 	MissingSchemaName      = Code{"MISSING_SCHEMA_NAME", 57, UserError}
+	TypeMismatch           = Code{"TYPE_MISMATCH", 58, UserError}
+	AmbiguousName          = Code{"AMBIGUOUS_NAME", 62, UserError}
+	NotConstant            = Code{"EXPRESSION_NOT_CONSTANT", 75, UserError}
+	InvalidParameterUsage  = Code{"INVALID_PARAMETER_USAGE", 80, UserError}
 	InvalidRowFilter       = Code{"INVALID_ROW_FILTER", 84, UserError}
 	InvalidColumnMask      = Code{"INVALID_COLUMN_MASK", 85, UserError}
 	GenericInternal        = Code{"GENERIC_INTERNAL_ERROR", 65536, InternalError}
@@ -66,6 +74,13 @@ func At(sql string, offset int, code Code, format string, args ...any) *Error {
 	e := New(code, format, args...)
 	e.Line, e.Column = Position(sql, offset)
 	return e
+}
+
+// IsMissing reports whether err says that a table is not there, or its schema
+// or catalog is not.
+func IsMissing(err error) bool {
+	e, ok := errors.AsType[*Error](err)
+	return ok && (e.Code == TableNotFound || e.Code == SchemaNotFound || e.Code == CatalogNotFound)
 }
 
 // Because records the cause and returns e.

@@ -48,7 +48,9 @@ func (p position) after(text string) position {
 type stretch struct {
 	origin Origin
 	out    int
-	in     int // a byte of the user's text
+	in     int // a byte of the statement's text
+	// outside is set instead for a stretch of the text that executes the statement.
+	outside position
 }
 
 // mapPositions encodes the stretches of out, which begins at start in the
@@ -89,6 +91,9 @@ func sourcePositions(stretches []stretch, in *resolve.Text) []position {
 	sources := make([]position, len(stretches))
 	at, offset := position{1, 1}, 0
 	for _, i := range order {
+		if sources[i] = stretches[i].outside; sources[i].line > 0 {
+			continue
+		}
 		at, offset = at.after(in.SQL[offset:stretches[i].in]), stretches[i].in
 		sources[i].line, sources[i].column = in.Locate(at.line, at.column)
 	}

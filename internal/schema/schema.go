@@ -57,6 +57,9 @@ func QuoteText(text string) string {
 	return "'" + strings.ReplaceAll(text, "'", "''") + "'"
 }
 
+// Parent returns the name of an object's schema.
+func (n Name) Parent() Name { return Name{Catalog: n.Catalog, Schema: n.Schema} }
+
 // Column is a column of a table or view.
 type Column struct {
 	Name string
@@ -74,6 +77,15 @@ type Table struct {
 	Describes Name
 }
 
+// ColumnNames returns the names of the columns, in order.
+func (t *Table) ColumnNames() []string {
+	names := make([]string, len(t.Columns))
+	for i, c := range t.Columns {
+		names[i] = c.Name
+	}
+	return names
+}
+
 // View is the definition of a view or materialized view.
 type View struct {
 	SQL          string
@@ -85,4 +97,11 @@ type View struct {
 func (v *View) Hash() string {
 	sum := sha256.Sum256([]byte(v.SQL))
 	return hex.EncodeToString(sum[:])
+}
+
+// Homes is the evidence for where a view's unqualified names point. Trino
+// stores the schema in which a view was made, but does not show it.
+type Homes struct {
+	Candidates []Name // every schema that has a table of the name in question
+	Scanned    []Name // the tables and materialized views that the view's plan reads
 }

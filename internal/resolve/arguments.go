@@ -1,0 +1,56 @@
+package resolve
+
+import (
+	"sluice/internal/failure"
+	"sluice/internal/syntax"
+)
+
+// Arguments are the values after USING, which are in another text than the
+// statement that takes them.
+type Arguments struct {
+	*Unit
+	Exprs  []syntax.Expr
+	values []value
+}
+
+// Bind resolves the values for a prepared statement's parameters.
+func Bind(text *Text, using []syntax.Expr, env Env) *Arguments {
+	// The empty subject makes any column an error: Trino would look for it
+	// where the parameter stands.
+	r := &resolver{shared: &shared{Env: env}, unit: &Unit{Text: text}, home: env.Home, subject: &Read{}}
+	arguments := &Arguments{Unit: r.unit, Exprs: using, values: make([]value, len(using))}
+	for i, e := range using {
+		arguments.values[i] = r.expr(e, &scope{})
+		if r.subqueries > 0 {
+			r.fail(e, failure.NotConstant, "Constant expression cannot contain a subquery")
+		}
+	}
+	return arguments
+}
+
+func (a *Arguments) value(p *syntax.Parameter) value {
+	if a == nil || p.Index >= len(a.values) {
+		return unknown
+	}
+	return a.values[p.Index]
+}
+
+// Arguments returns the values of the unit's parameters, or nil if they have none.
+func (u *Unit) Arguments() *Arguments { return u.arguments }
+
+// Bound returns e without parentheses or, if it is a parameter, its value.
+func (u *Unit) Bound(e syntax.Expr) syntax.Expr {
+	e = unparen(e)
+	if p, ok := e.(*syntax.Parameter); ok && u.arguments != nil && p.Index < len(u.arguments.Exprs) {
+		return unparen(u.arguments.Exprs[p.Index])
+	}
+	return e
+}
+
+// ConstantText returns the string that e is, or is bound to.
+func (u *Unit) ConstantText(e syntax.Expr) (string, bool) {
+	if l, ok := u.Bound(e).(*syntax.Literal); ok && l.Kind == syntax.StringLiteral {
+		return l.Value, true
+	}
+	return "", false
+}

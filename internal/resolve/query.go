@@ -1,0 +1,189 @@
+package resolve
+
+import (
+	"sluice/internal/syntax"
+)
+
+// rootQuery resolves a query with its inline functions.
+func (r *resolver) rootQuery(root *syntax.RootQuery) relation {
+	for _, property := range root.Session {
+		r.constant(property.Value)
+	}
+	for _, function := range root.Functions {
+		parts := function.Name.Parts
+		r.unit.Inline = append(r.unit.Inline, parts[len(parts)-1])
+		r.routine(function)
+	}
+	return r.query(root.Query, nil)
+}
+
+// query resolves q inside the scope outer, which is nil at the top, and
+// returns its output.
+func (r *resolver) query(q *syntax.Query, outer *scope) relation {
+	if q.With != nil {
+		outer = r.with(q.With, outer)
+	}
+	var out relation
+	if spec, ok := q.Body.(*syntax.QuerySpecification); ok {
+		out = r.specification(spec, q.OrderBy, outer)
+	} else {
+		out = r.body(q.Body, q.OrderBy, outer)
+	}
+	if q.Offset != nil || q.Limit != nil {
+		out.detach()
+	}
+	return out
+}
+
+// with returns the scope that holds the named queries. Each sees those before
+// it and, under RECURSIVE, itself; a later one's name is still a table's.
+func (r *resolver) with(with *syntax.With, outer *scope) *scope {
+	s := &scope{parent: outer, with: make(map[string]relation, len(with.Queries))}
+	for _, named := range with.Queries {
+		if with.Recursive {
+			s.with[named.Name.Name] = relation{open: true}.rename(named.Columns)
+		}
+		// One text serves every reference, so no reference's condition may be copied into it.
+		s.with[named.Name.Name] = r.query(named.Query, s).rename(named.Columns).detach()
+	}
+	return s
+}
+
+// body resolves a query's body. ORDER BY sees only its output.
+func (r *resolver) body(body syntax.QueryBody, orderBy []*syntax.SortItem, outer *scope) relation {
+	var out relation
+	switch body := body.(type) {
+	case *syntax.QuerySpecification:
+		return r.specification(body, orderBy, outer)
+	case *syntax.ParenQuery:
+		out = r.query(body.Query, outer)
+	case *syntax.SetOperation:
+		out = r.setOperation(body, outer)
+	case *syntax.TableQuery:
+		rel := r.table(body.Table, Shorthand, body.Span, outer)
+		r.orderBy(orderBy, &scope{parent: outer, relation: relation{fields: rel.fields, open: rel.open}})
+		return selected(r.selectAll(rel), rel.open)
+	case *syntax.Values:
+		out = r.values(body, outer)
+	default:
+		r.noRule(body)
+		return relation{open: true}
+	}
+	r.orderBy(orderBy, &scope{parent: outer, relation: out})
+	return out
+}
+
+func (r *resolver) orderBy(items []*syntax.SortItem, s *scope) {
+	for _, item := range items {
+		r.expr(item.Key, s)
+	}
+}
+
+func (r *resolver) specification(spec *syntax.QuerySpecification, orderBy []*syntax.SortItem, outer *scope) relation {
+	from := &scope{parent: outer}
+	for _, item := range spec.From {
+		from.relation = from.join(r.relation(item, r.reach(item, from.relation, outer)))
+	}
+	r.predicate(spec.Where, from, anyRead)
+
+	windows := r.windows
+	out := relation{fields: make([]field, 0, len(spec.Items))}
+	for _, item := range spec.Items {
+		switch item := item.(type) {
+		case *syntax.SingleColumn:
+			v := r.expr(item.Expr, from)
+			v.constant = false
+			out.fields = append(out.fields, field{name: outputName(item), value: v})
+		case *syntax.AllColumns:
+			out = out.join(r.allColumns(item, from))
+		default:
+			r.noRule(item)
+		}
+	}
+	r.groupBy(spec.GroupBy, from)
+	r.having(spec.Having, from)
+	for _, definition := range spec.Windows {
+		r.window(definition.Window, from)
+	}
+	if len(orderBy) > 0 {
+		r.orderBy(orderBy, &scope{parent: from, relation: out})
+	}
+	if spec.GroupBy != nil || r.windows > windows {
+		out.detach()
+	}
+	return out
+}
+
+// outputName returns the name that Trino gives a select item, or "".
+func outputName(item *syntax.SingleColumn) string {
+	if item.Alias != nil {
+		return item.Alias.Name
+	}
+	var buffer [longestName]*syntax.Identifier
+	if parts, ok := chain(item.Expr, buffer[:0]); ok {
+		return parts[len(parts)-1].Name
+	}
+	return ""
+}
+
+func (r *resolver) groupBy(groupBy *syntax.GroupBy, from *scope) {
+	if groupBy == nil {
+		return
+	}
+	for _, element := range groupBy.Elements {
+		for _, set := range element.Sets {
+			r.exprs(set, from)
+		}
+	}
+}
+
+func (r *resolver) setOperation(op *syntax.SetOperation, outer *scope) relation {
+	out := r.body(op.Left, nil, outer).detach()
+	right := r.body(op.Right, nil, outer)
+	if op.Corresponding || out.open || right.open || len(out.fields) != len(right.fields) {
+		out = out.blur()
+	} else {
+		for i := range out.fields {
+			out.fields[i].value = either(out.fields[i].value, right.fields[i].value)
+		}
+	}
+	if op.Op != syntax.Union { // the others compare rows, and could be planned as joins
+		r.unit.Risky = r.unit.Risky || out.open
+		for _, f := range out.fields {
+			r.unit.Risky = r.unit.Risky || f.risky
+		}
+	}
+	return out
+}
+
+func (r *resolver) values(values *syntax.Values, outer *scope) relation {
+	s := &scope{parent: outer}
+	var out relation
+	for n, row := range values.Rows {
+		var cells []value
+		if fields, ok := unparen(row).(*syntax.Row); ok {
+			for _, f := range fields.Fields {
+				cells = append(cells, r.expr(f.Expr, s))
+				out.open = out.open || f.Alias != nil
+			}
+		} else {
+			cells = []value{r.expr(row, s)}
+			out.open = out.open || cells[0].typ.kind == unknownKind // it could be a row
+		}
+		if n == 0 {
+			out.fields = make([]field, len(cells))
+		}
+		out.open = out.open || len(cells) != len(out.fields)
+		for i := range min(len(cells), len(out.fields)) {
+			if n == 0 {
+				out.fields[i].value = value{typ: cells[i].typ, risky: cells[i].risky}
+			} else {
+				out.fields[i].value = either(out.fields[i].value, cells[i])
+			}
+		}
+	}
+	if out.open {
+		return out.blur()
+	}
+	return out
+}

@@ -1,0 +1,191 @@
+package resolve
+
+import (
+	"slices"
+
+	"sluice/internal/failure"
+	"sluice/internal/schema"
+	"sluice/internal/syntax"
+)
+
+// Form is the place in the grammar where a table is named.
+type Form uint8
+
+// The forms of a [Read].
+const (
+	Bare            Form = iota // FROM t
+	Aliased                     // FROM t AS a
+	Shorthand                   // TABLE t
+	BareArgument                // f(TABLE(t))
+	AliasedArgument             // f(TABLE(t) AS a)
+	Statistics                  // SHOW STATS FOR t
+	Subject                     // what the statement acts on, which stays a name
+)
+
+// Read is one reference to a table or a view.
+type Read struct {
+	Name schema.Name
+	// Table is nil if the table could not be looked up, and Err says why. Err
+	// is also set for a view that cannot be looked into. It may tell that a
+	// table exists, so it is only for a caller who may know.
+	Table *schema.Table
+	Err   error
+
+	Form Form
+	// Span is the text that stands for the table, with its period.
+	Span   syntax.Span
+	Typed  *syntax.QualifiedName
+	Period *syntax.QueryPeriod
+
+	// Columns are the table's own, in order, then the hidden ones that are named.
+	Columns []*Column
+	// Positional is set if a list of aliases counts the columns.
+	Positional bool
+	// Prefixes are the qualifiers in front of its columns: t in t.c.
+	Prefixes []syntax.Span
+	// Renamed is set if one of them has several parts, which no alias can match.
+	Renamed bool
+	// Conditions hold for every row that the statement needs of the table.
+	Conditions []Condition
+
+	// View is the definition of a view that is not trusted.
+	View    *Unit
+	Trusted bool
+	// Base is the table that this one describes, with all its columns used.
+	Base *Read
+
+	order int // in Unit.Reads
+}
+
+// Column is a column of one [Read].
+type Column struct {
+	schema.Column
+	Read   *Read
+	Hidden bool
+	Used   bool
+	// Named is set if it is used otherwise than through *.
+	Named bool
+
+	source *Column // of a view: the column that it passes on unchanged
+}
+
+// Alias returns the name under which the rest of the query finds the table.
+func (read *Read) Alias() string {
+	if !read.Renamed {
+		return read.Name.Object
+	}
+	return dotted(read.Typed.Parts)
+}
+
+// Used returns the names of the columns that the statement uses.
+func (read *Read) Used() []string {
+	var names []string
+	for _, c := range read.Columns {
+		if c.Used {
+			names = append(names, c.Name)
+		}
+	}
+	return names
+}
+
+// NamesHidden reports whether the statement uses a hidden column.
+func (read *Read) NamesHidden() bool {
+	return len(read.Columns) > 0 && read.Columns[len(read.Columns)-1].Hidden
+}
+
+// Column returns the column of that name, or nil.
+func (read *Read) Column(name string) *Column {
+	if i := slices.IndexFunc(read.Columns, func(c *Column) bool { return c.Name == name }); i >= 0 {
+		return read.Columns[i]
+	}
+	return nil
+}
+
+func (read *Read) useAll() {
+	for _, c := range read.Columns {
+		c.Used, c.Named = true, true
+	}
+}
+
+// table resolves a name in FROM, which is a WITH query's before it is a table's.
+func (r *resolver) table(t *syntax.Table, form Form, span syntax.Span, s *scope) relation {
+	if t.Period != nil {
+		r.constant(t.Period.Value)
+	}
+	if parts := t.Name.Parts; len(parts) == 1 {
+		if named, ok := s.named(parts[0].Name); ok {
+			return named.qualified(&source{name: parts})
+		}
+	}
+	name, err := r.qualify(t.Name, t.Name.Parts)
+	if err != nil {
+		if len(t.Name.Parts) < 3 && (r.unqualified == nil || len(t.Name.Parts) == 1) {
+			r.unqualified = t.Name
+		}
+		r.note(err)
+		return relation{open: true}
+	}
+	read, rel := r.read(name, t.Name)
+	read.Form, read.Span, read.Period, read.order = form, span, t.Period, len(r.unit.Reads)
+	r.unit.Reads = append(r.unit.Reads, read)
+	return rel
+}
+
+// read looks a table up, and into it if it is a view.
+func (r *resolver) read(name schema.Name, typed *syntax.QualifiedName) (*Read, relation) {
+	read := &Read{Name: name, Typed: typed, Span: typed.Span, Form: Subject}
+	if r.reads++; r.reads > MaxReads {
+		read.Err = failure.New(failure.QueryRejected,
+			"The statement refers to more than %d tables, counting those in its views", MaxReads)
+		return read, relation{open: true}
+	}
+	if read.Table, read.Err = r.Catalog.Table(name); read.Err != nil {
+		return read, relation{open: true}
+	}
+
+	rel := read.relation(&source{name: typed.Parts, read: read})
+	switch {
+	case r.isPolicy: // what a policy reads is not governed
+	case read.Table.View != nil:
+		r.view(read, rel.fields)
+	case read.Table.Describes != schema.Name{}:
+		read.Base, _ = r.read(read.Table.Describes, typed)
+		read.Base.useAll()
+	}
+	return read, rel
+}
+
+// relation gives the read its columns, and returns them as fields.
+func (read *Read) relation(from *source) relation {
+	columns := make([]Column, len(read.Table.Columns))
+	read.Columns = make([]*Column, len(columns))
+	rel := relation{fields: make([]field, len(columns)), tables: []table{{from, read}}}
+	for i, stored := range read.Table.Columns {
+		c := &columns[i]
+		c.Column, c.Read = stored, read
+		read.Columns[i] = c
+		rel.fields[i] = c.field(from)
+	}
+	return rel
+}
+
+func (c *Column) field(from *source) field {
+	return field{name: c.Name, of: from, column: c, value: value{typ: parseType(c.Type), origin: c}}
+}
+
+// hidden returns a column that the table has without listing it, or nil.
+func (r *resolver) hidden(read *Read, name string) *Column {
+	if c := read.Column(name); c != nil {
+		if c.Hidden {
+			return c
+		}
+		return nil // listed, but renamed or joined away
+	}
+	typ, ok := r.Catalog.Hidden(read.Table, name)
+	if !ok {
+		return nil
+	}
+	c := &Column{Column: schema.Column{Name: name, Type: typ}, Read: read, Hidden: true}
+	read.Columns = append(read.Columns, c)
+	return c
+}

@@ -1,0 +1,243 @@
+package resolve
+
+import (
+	"slices"
+
+	"sluice/internal/failure"
+	"sluice/internal/syntax"
+)
+
+// relation resolves an item of FROM. The relation that it returns is the
+// caller's to change.
+func (r *resolver) relation(n syntax.Relation, s *scope) relation {
+	switch n := n.(type) {
+	case *syntax.Table:
+		return r.table(n, Bare, n.Span, s)
+	case *syntax.AliasedRelation:
+		var rel relation
+		if t, ok := n.Relation.(*syntax.Table); ok {
+			rel = r.table(t, Aliased, t.Span, s)
+		} else {
+			rel = r.relation(n.Relation, s)
+		}
+		return rel.rename(n.Columns).qualify(&source{name: []*syntax.Identifier{n.Alias}})
+	case *syntax.TableSubquery:
+		out := r.query(n.Query, s)
+		if n.Lateral {
+			out.detach()
+		}
+		return out
+	case *syntax.ParenRelation:
+		return r.relation(n.Relation, s)
+	case *syntax.Join:
+		return r.join(n, s)
+	case *syntax.SampledRelation:
+		r.constant(n.Percentage)
+		return r.relation(n.Relation, s)
+	case *syntax.Unnest:
+		r.exprs(n.Exprs, &scope{parent: s})
+		return relation{open: true}
+	case *syntax.JSONTable:
+		inner := &scope{parent: s}
+		r.exprs(n.Args, inner)
+		return relation{fields: r.jsonColumns(n.Columns, inner, nil)}
+	case *syntax.PatternRecognition:
+		return r.patternRecognition(n, s)
+	case *syntax.Pivot:
+		return r.pivot(n, s)
+	case *syntax.Nearest:
+		inner := &scope{parent: s, relation: r.relation(n.Relation, s).detach()}
+		r.predicate(n.Where, inner, noRead)
+		r.expr(n.Match, inner)
+		r.unit.Risky = true
+		return inner.relation
+	case *syntax.TableFunctionInvocation:
+		return r.tableFunction(n, s)
+	}
+	r.noRule(n)
+	return relation{open: true}
+}
+
+// reach returns the scope for an item of FROM: only lateral ones see what is
+// on their left.
+func (r *resolver) reach(item syntax.Relation, left relation, outer *scope) *scope {
+	switch item := item.(type) {
+	case *syntax.AliasedRelation:
+		return r.reach(item.Relation, left, outer)
+	case *syntax.ParenRelation:
+		return r.reach(item.Relation, left, outer)
+	case *syntax.TableSubquery:
+		if !item.Lateral {
+			return outer
+		}
+	case *syntax.Unnest, *syntax.JSONTable, *syntax.Nearest:
+	default:
+		return outer
+	}
+	return &scope{parent: outer, relation: left}
+}
+
+func (r *resolver) join(join *syntax.Join, outer *scope) relation {
+	first := len(r.unit.Reads)
+	left := r.relation(join.Left, outer)
+	middle := len(r.unit.Reads)
+	right := r.relation(join.Right, r.reach(join.Right, left, outer))
+	if join.Natural {
+		r.fail(join, failure.NotSupported, "Natural join not supported")
+	}
+
+	// A condition in ON picks the rows only of a side whose unmatched rows are
+	// dropped. One further out picks those of a side that gets no NULL rows.
+	keepsLeft := join.Kind == syntax.LeftJoin || join.Kind == syntax.FullJoin
+	keepsRight := join.Kind == syntax.RightJoin || join.Kind == syntax.FullJoin
+	picked := reads{first, len(r.unit.Reads)}
+	if keepsLeft {
+		picked.from = middle
+	}
+	if keepsRight {
+		picked.to = middle
+	}
+
+	var keys relation
+	for _, name := range join.Using {
+		v := either(takeKey(&left, name), takeKey(&right, name))
+		r.unit.Risky = r.unit.Risky || v.risky || v.typ.kind == unknownKind
+		keys.fields = append(keys.fields, field{name: name.Name, value: v})
+	}
+	leftWidth := len(keys.fields) + len(left.fields)
+	both := keys.join(left).join(right)
+	r.predicate(join.On, &scope{parent: outer, relation: both}, picked)
+	if keepsLeft {
+		relation{fields: both.fields[leftWidth:]}.detach()
+	}
+	if keepsRight {
+		relation{fields: both.fields[:leftWidth]}.detach()
+	}
+	return both
+}
+
+// takeKey removes a column of USING from one side of a join.
+func takeKey(side *relation, name *syntax.Identifier) value {
+	v, count := unknown, 0
+	side.fields = slices.DeleteFunc(side.fields, func(f field) bool {
+		if f.name != name.Name {
+			return false
+		}
+		f.use()
+		v = f.value
+		count++
+		return true
+	})
+	if count != 1 {
+		return unknown
+	}
+	return v
+}
+
+func (r *resolver) jsonColumns(columns []*syntax.JSONTableColumn, s *scope, fields []field) []field {
+	for _, c := range columns {
+		r.exprs(c.Defaults, s)
+		if c.Name != nil {
+			fields = append(fields, field{name: c.Name.Name, value: unknown})
+		}
+		fields = r.jsonColumns(c.Nested, s, fields)
+	}
+	return fields
+}
+
+func (r *resolver) patternRecognition(n *syntax.PatternRecognition, outer *scope) relation {
+	input := r.relation(n.Relation, outer)
+	s := &scope{parent: outer, relation: input}
+	r.exprs(n.PartitionBy, s)
+	r.orderBy(n.OrderBy, s)
+	r.pattern(n.Pattern, n.Measures, s)
+
+	var out relation
+	for _, key := range n.PartitionBy {
+		out.fields = append(out.fields, field{name: outputName(&syntax.SingleColumn{Expr: key}), value: unknown})
+	}
+	for _, measure := range n.Measures {
+		out.fields = append(out.fields, field{name: outputName(measure), value: unknown})
+	}
+	if !n.AllRows {
+		return out
+	}
+	for _, f := range input.fields {
+		if !slices.ContainsFunc(out.fields, func(key field) bool { return key.name == f.name }) {
+			out.fields = append(out.fields, field{name: f.name, column: f.column})
+		}
+	}
+	return out.blur() // the order of the columns is Trino's business
+}
+
+// pattern resolves the expressions of a row pattern, where A.price is the
+// column price of the row that matched A.
+func (r *resolver) pattern(pattern *syntax.Pattern, measures []*syntax.SingleColumn, input *scope) {
+	s := &scope{parent: input.parent, relation: input.relation}
+	if pattern != nil {
+		s.labels = slices.Clone(pattern.Variables)
+		for _, subset := range pattern.Subsets {
+			s.labels = append(s.labels, subset.Name)
+		}
+		for _, definition := range pattern.Definitions {
+			r.expr(definition.Condition, s)
+		}
+	}
+	for _, measure := range measures {
+		r.expr(measure.Expr, s)
+	}
+}
+
+func (r *resolver) pivot(n *syntax.Pivot, outer *scope) relation {
+	s := &scope{parent: outer, relation: r.relation(n.Relation, outer)}
+	for _, item := range slices.Concat(n.Aggregates, n.Values) {
+		r.expr(item.Expr, s)
+	}
+	r.exprs(n.Columns, s)
+	r.groupBy(n.GroupBy, s)
+	r.unit.Risky = true // its values become filters on the aggregates
+	return relation{open: true}
+}
+
+func (r *resolver) tableFunction(n *syntax.TableFunctionInvocation, outer *scope) relation {
+	r.call(n, n.Name)
+	for _, arg := range n.Args {
+		if named, ok := arg.(*syntax.NamedArgument); ok {
+			arg = named.Value
+		}
+		switch arg := arg.(type) {
+		case *syntax.TableArgument:
+			r.tableArgument(arg, n.Copartition, outer)
+		case *syntax.Descriptor:
+		default:
+			r.constant(arg)
+		}
+	}
+	return relation{open: true}
+}
+
+func (r *resolver) tableArgument(arg *syntax.TableArgument, copartition [][]*syntax.QualifiedName, outer *scope) {
+	var rel relation
+	switch {
+	case arg.Table == nil:
+		rel = r.query(arg.Query, outer)
+	case arg.Alias == nil:
+		rel = r.table(arg.Table, BareArgument, arg.Source, outer)
+	default:
+		rel = r.table(arg.Table, AliasedArgument, arg.Source, outer)
+	}
+	rel.useAll() // the function may read any of them
+	if arg.Alias != nil {
+		rel = rel.rename(arg.Columns).qualify(&source{name: []*syntax.Identifier{arg.Alias}})
+	}
+	for _, t := range rel.tables {
+		for _, name := range slices.Concat(copartition...) {
+			if t.of.matches(name.Parts) {
+				t.of.prefixed(name.Span, len(name.Parts))
+			}
+		}
+	}
+	s := &scope{parent: outer, relation: relation{fields: rel.fields, open: rel.open}}
+	r.exprs(arg.PartitionBy, s)
+	r.orderBy(arg.OrderBy, s)
+}

@@ -1,0 +1,311 @@
+package resolve
+
+import (
+	"slices"
+	"strings"
+
+	"sluice/internal/failure"
+	"sluice/internal/syntax"
+)
+
+// source is a name that qualifies fields: an alias, or a table's name as typed.
+type source struct {
+	name []*syntax.Identifier
+	read *Read // set if the name is the table's own
+}
+
+// matches reports whether prefix is the source's name or an end of it.
+func (s *source) matches(prefix []*syntax.Identifier) bool {
+	if len(prefix) == 0 {
+		return true
+	}
+	if s == nil || len(prefix) > len(s.name) {
+		return false
+	}
+	return slices.EqualFunc(s.name[len(s.name)-len(prefix):], prefix, func(a, b *syntax.Identifier) bool { return a.Name == b.Name })
+}
+
+// field is a column of a relation.
+type field struct {
+	name   string  // "" if it has none
+	of     *source // nil if it cannot be qualified
+	column *Column // set while it is a table's column that no subquery has selected
+	value
+}
+
+func (f *field) use() {
+	if f.column != nil {
+		f.column.Used, f.column.Named = true, true
+	}
+}
+
+// table is a table whose hidden columns are in reach.
+type table struct {
+	of   *source
+	read *Read
+}
+
+// relation is the columns of a FROM clause, or of a part of one.
+type relation struct {
+	fields []field
+	tables []table
+	// open is set if it has further columns, in unknown places, that only
+	// Trino can name: those of a table function, or of a row.
+	open bool
+}
+
+// join returns both relations side by side. It may reuse rel's memory.
+func (rel relation) join(right relation) relation {
+	if len(rel.fields) == 0 && len(rel.tables) == 0 {
+		right.open = right.open || rel.open
+		return right
+	}
+	return relation{append(rel.fields, right.fields...), append(rel.tables, right.tables...), rel.open || right.open}
+}
+
+// qualified returns a copy of rel under another name.
+func (rel relation) qualified(by *source) relation {
+	return relation{fields: slices.Clone(rel.fields), open: rel.open}.qualify(by)
+}
+
+func (rel relation) qualify(by *source) relation {
+	for i := range rel.fields {
+		rel.fields[i].of = by
+	}
+	for i := range rel.tables {
+		rel.tables[i].of = by
+	}
+	return rel
+}
+
+// rename applies a list of column aliases, which also hides hidden columns.
+func (rel relation) rename(aliases []*syntax.Identifier) relation {
+	if len(aliases) == 0 {
+		return rel
+	}
+	for _, t := range rel.tables {
+		t.read.Positional = true
+	}
+	if rel.open || len(aliases) != len(rel.fields) {
+		rel.useAll() // any alias could be any of them
+		rel.fields = make([]field, len(aliases))
+		for i := range rel.fields {
+			rel.fields[i].value = unknown
+		}
+	}
+	for i, alias := range aliases {
+		rel.fields[i].name = alias.Name
+	}
+	return relation{fields: rel.fields}
+}
+
+func (rel relation) useAll() {
+	for i := range rel.fields {
+		rel.fields[i].use()
+	}
+}
+
+// detach records that a condition on a field no longer says which rows of its
+// table are needed, as above a LIMIT or on the NULL side of an outer join.
+func (rel relation) detach() relation {
+	for i := range rel.fields {
+		rel.fields[i].origin = nil
+	}
+	return rel
+}
+
+// scope is the names that one level of a query adds.
+type scope struct {
+	parent *scope
+	relation
+	with   map[string]relation
+	labels []*syntax.Identifier // of a row pattern
+
+	lookups int
+	index   map[string][]int // of fields, by name
+}
+
+// named returns the WITH query of that name.
+func (s *scope) named(name string) (relation, bool) {
+	for ; s != nil; s = s.parent {
+		if rel, ok := s.with[name]; ok {
+			return rel, true
+		}
+	}
+	return relation{}, false
+}
+
+// find returns the fields of this level that the name stands for. There can be
+// several, which Trino will report as ambiguous.
+func (s *scope) find(name []*syntax.Identifier, found []*field) []*field {
+	prefix, last := name[:len(name)-1], name[len(name)-1].Name
+	// An index pays only for wide tables whose columns are listed.
+	if s.lookups++; s.lookups == 16 && len(s.fields) > 64 {
+		s.index = make(map[string][]int, len(s.fields))
+		for i, f := range s.fields {
+			s.index[f.name] = append(s.index[f.name], i)
+		}
+	}
+	if s.index != nil {
+		for _, i := range s.index[last] {
+			if f := &s.fields[i]; f.of.matches(prefix) {
+				found = append(found, f)
+			}
+		}
+		return found
+	}
+	for i := range s.fields {
+		if f := &s.fields[i]; f.name == last && f.of.matches(prefix) {
+			found = append(found, f)
+		}
+	}
+	return found
+}
+
+// chain appends the names of a.b.c to parts. It fails if e does not start with a name.
+func chain(e syntax.Expr, parts []*syntax.Identifier) ([]*syntax.Identifier, bool) {
+	switch e := e.(type) {
+	case *syntax.Identifier:
+		return append(parts, e), true
+	case *syntax.Dereference:
+		parts, ok := chain(e.Base, parts)
+		return append(parts, e.Field), ok
+	case *syntax.ParenExpr: // Trino's tree has no parentheses
+		return chain(e.Expr, parts)
+	}
+	return parts, false
+}
+
+// part returns the subexpression of a chain that leaves out its last names.
+func part(e syntax.Expr, dropped int) syntax.Expr {
+	for ; dropped > 0; dropped-- {
+		e = unparen(e).(*syntax.Dereference).Base //nolint:forcetypeassert // chain has counted them
+	}
+	return e
+}
+
+func unparen(e syntax.Expr) syntax.Expr {
+	for {
+		paren, ok := e.(*syntax.ParenExpr)
+		if !ok {
+			return e
+		}
+		e = paren.Expr
+	}
+}
+
+// reference resolves the chain of names e as a column, or a field of one.
+func (r *resolver) reference(e syntax.Expr, parts []*syntax.Identifier, s *scope) value {
+	if r.noColumns {
+		return unknown
+	}
+	if s.isLabel(parts[0]) {
+		r.lookUp(e, parts, s) // in case Trino tells label and column apart by case
+		if len(parts) > 1 {
+			r.lookUp(e, parts[1:], s)
+		}
+		return unknown
+	}
+	v, ok := r.lookUp(e, parts, s)
+	if !ok && r.subject != nil {
+		r.fail(e, failure.ColumnNotFound, "Column '%s' cannot be resolved", dotted(parts))
+	}
+	return v
+}
+
+func (s *scope) isLabel(name *syntax.Identifier) bool {
+	return s != nil && slices.ContainsFunc(s.labels, func(l *syntax.Identifier) bool { return l.Name == name.Name })
+}
+
+func dotted(parts []*syntax.Identifier) string {
+	names := make([]string, len(parts))
+	for i, p := range parts {
+		names[i] = p.Name
+	}
+	return strings.Join(names, ".")
+}
+
+// longestName is catalog.schema.table.column.
+const longestName = 4
+
+// lookUp searches from the innermost level out, and in each level tries the
+// longest name first: a.b is column b of table a before it is field b of column a.
+func (r *resolver) lookUp(e syntax.Expr, parts []*syntax.Identifier, from *scope) (value, bool) {
+	var buffer [2]*field
+	open := false
+	for s := from; s != nil; s = s.parent {
+		open = open || s.open
+		for n := min(len(parts), longestName); n > 0; n-- {
+			found := s.find(parts[:n], buffer[:0])
+			if len(found) == 0 {
+				continue
+			}
+			v := r.bind(part(e, len(parts)-n), parts[:n], found, s == from && !open)
+			switch {
+			case len(found) > 1 || (open && s != from):
+				return unknown, true // Trino may mean another column
+			case n < len(parts):
+				return value{risky: v.risky}, true // a field of a row, of an unknown type
+			}
+			return v, true
+		}
+	}
+	return r.lookUpHidden(e, parts, from, open)
+}
+
+// lookUpHidden asks the tables in reach for a column that they do not list.
+func (r *resolver) lookUpHidden(e syntax.Expr, parts []*syntax.Identifier, from *scope, open bool) (value, bool) {
+	for s := from; s != nil; s = s.parent {
+		for n := min(len(parts), longestName); n > 0; n-- {
+			name := parts[n-1].Name
+			if open && !strings.HasPrefix(name, "$") {
+				continue // more likely one of the columns that only Trino can name
+			}
+			var found []*field
+			for _, t := range s.tables {
+				if !t.of.matches(parts[:n-1]) {
+					continue
+				}
+				if c := r.hidden(t.read, name); c != nil {
+					found = append(found, new(c.field(t.of)))
+				}
+			}
+			if len(found) > 0 {
+				v := r.bind(part(e, len(parts)-n), parts[:n], found, s == from && !open)
+				if n < len(parts) {
+					v = value{}
+				}
+				return v, true
+			}
+		}
+	}
+	return unknown, false
+}
+
+// bind records that the expression e, which spells name, means the fields found.
+func (r *resolver) bind(e syntax.Expr, name []*syntax.Identifier, found []*field, local bool) value {
+	for _, f := range found {
+		f.use()
+		r.mention(f, e.Pos(), len(found) > 1)
+	}
+	f := found[0]
+	if len(name) > 1 {
+		if len(found) > 1 { // Trino might not notice, once a table has another name
+			r.fail(e, failure.AmbiguousName, "Column '%s' is ambiguous", dotted(name))
+		}
+		f.of.prefixed(part(e, 1).Pos(), len(name)-1)
+	}
+	v := f.value
+	if !local {
+		v.origin = nil
+	}
+	r.refs = append(r.refs, Ref{Span: e.Pos(), Column: v.origin})
+	return v
+}
+
+func (s *source) prefixed(prefix syntax.Span, parts int) {
+	if s.read != nil {
+		s.read.Prefixes = append(s.read.Prefixes, prefix)
+		s.read.Renamed = s.read.Renamed || parts > 1
+	}
+}

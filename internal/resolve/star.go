@@ -1,0 +1,147 @@
+package resolve
+
+import (
+	"slices"
+
+	"sluice/internal/schema"
+	"sluice/internal/syntax"
+)
+
+// Star is a * that selects from tables.
+type Star struct {
+	syntax.Span
+	fields  []field
+	tables  []table
+	open    bool
+	aliases []*syntax.Identifier
+	// shared is set if its qualifier is the name of several tables.
+	shared bool
+}
+
+// NeedsList reports whether * would mean other columns after rewriting: a
+// hidden column is an ordinary one in a subquery.
+func (s *Star) NeedsList() bool {
+	return slices.ContainsFunc(s.tables, func(t table) bool {
+		return t.read.NamesHidden() || (s.shared && t.read.Renamed)
+	})
+}
+
+// List returns the columns as select items, unless one of them has no name.
+func (s *Star) List() (items []string, ok bool) {
+	if s.open || (len(s.aliases) > 0 && len(s.aliases) != len(s.fields)) {
+		return nil, false
+	}
+	for i, f := range s.fields {
+		if f.name == "" {
+			return nil, false
+		}
+		item := schema.QuoteName(f.name)
+		switch {
+		case f.of == nil:
+		case f.of.read != nil:
+			item = schema.QuoteName(f.of.read.Alias()) + "." + item
+		default:
+			item = schema.QuoteName(f.of.name[0].Name) + "." + item
+		}
+		if len(s.aliases) > 0 {
+			item += " AS " + schema.QuoteName(s.aliases[i].Value)
+		}
+		items = append(items, item)
+	}
+	return items, true
+}
+
+// allColumns resolves *, t.* and row.*.
+func (r *resolver) allColumns(all *syntax.AllColumns, from *scope) relation {
+	if all.Target == nil {
+		return r.star(all, from.relation, false)
+	}
+	if prefix, ok := chain(all.Target, nil); ok {
+		for s := from; s != nil; s = s.parent {
+			rel, sources := s.qualifiedBy(prefix)
+			if len(sources) == 0 {
+				continue
+			}
+			if len(sources) == 1 {
+				sources[0].prefixed(all.Target.Pos(), len(prefix))
+			}
+			out := r.star(all, rel, len(sources) > 1)
+			if s != from {
+				out.detach()
+			}
+			if s.open || from.open {
+				return out.blur()
+			}
+			return out
+		}
+	}
+	// A row's fields, or a relation whose columns only Trino can name.
+	if parts, ok := chain(all.Target, nil); ok && from.open {
+		r.lookUp(all.Target, parts, from)
+	} else {
+		r.expr(all.Target, from)
+	}
+	return relation{open: true}.rename(all.Aliases)
+}
+
+// qualifiedBy returns the part of this level that the prefix names.
+func (s *scope) qualifiedBy(prefix []*syntax.Identifier) (rel relation, sources []*source) {
+	for _, f := range s.fields {
+		if f.of.matches(prefix) {
+			rel.fields = append(rel.fields, f)
+			if !slices.Contains(sources, f.of) {
+				sources = append(sources, f.of)
+			}
+		}
+	}
+	for _, t := range s.tables {
+		if t.of.matches(prefix) {
+			rel.tables = append(rel.tables, t)
+		}
+	}
+	return rel, sources
+}
+
+// star selects the columns of rel.
+func (r *resolver) star(all *syntax.AllColumns, rel relation, shared bool) relation {
+	fields := r.selectAll(rel)
+	if len(rel.tables) > 0 {
+		r.unit.Stars = append(r.unit.Stars, &Star{all.Span, fields, rel.tables, rel.open, all.Aliases, shared})
+	}
+	return selected(fields, rel.open).rename(all.Aliases)
+}
+
+// selectAll uses the fields that * stands for, and returns them.
+func (r *resolver) selectAll(rel relation) []field {
+	fields := make([]field, 0, len(rel.fields))
+	for _, f := range rel.fields {
+		if c := f.column; c != nil {
+			// A stored view or a list of aliases needs every column in its place.
+			if len(r.views) == 0 && !c.Read.Positional && r.Omitted[c.Read.Name][c.Name] {
+				continue
+			}
+			c.Used = true
+			r.mention(&f, c.Read.Span, true)
+		}
+		fields = append(fields, f)
+	}
+	return fields
+}
+
+// selected returns the relation that a query gives by selecting the fields.
+func selected(fields []field, open bool) relation {
+	out := relation{fields: make([]field, len(fields)), open: open}
+	for i, f := range fields {
+		out.fields[i] = field{name: f.name, value: f.value}
+	}
+	return out
+}
+
+// blur forgets what was known of rel but the names of its fields.
+func (rel relation) blur() relation {
+	for i := range rel.fields {
+		rel.fields[i].value = unknown
+	}
+	rel.open = true
+	return rel
+}

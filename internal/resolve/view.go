@@ -1,0 +1,161 @@
+package resolve
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"sluice/internal/failure"
+	"sluice/internal/schema"
+	"sluice/internal/syntax"
+)
+
+// maxHomes limits the schemas that are tried for a view's unqualified names.
+const maxHomes = 200
+
+var (
+	errNoQuery   = errors.New("its definition is not a query")
+	errRecursive = errors.New("it is defined by itself")
+	errStale     = errors.New("its columns are not those of its definition")
+	errHomeless  = errors.New("its definition has unqualified table names, and Trino does not tell which schema they are in")
+)
+
+// view resolves a view's definition, and gives its fields what is known of
+// the expressions behind them.
+func (r *resolver) view(read *Read, fields []field) {
+	if hash, ok := r.Trusted[read.Name]; ok && hash == read.Table.View.Hash() {
+		read.Trusted, r.unit.Risky = true, true // nothing is known of its predicates
+		for i := range fields {
+			fields[i].risky = true
+		}
+		return
+	}
+	unit, output, err := r.definition(read.Table)
+	if err == nil && !output.open && len(output.fields) != len(fields) {
+		err = errStale
+	}
+	if err != nil {
+		read.Err = unreadable(read.Table, err)
+		return
+	}
+	read.View = unit
+	r.unit.Risky = r.unit.Risky || unit.Risky
+	for i := range fields {
+		if output.open {
+			fields[i].risky = true
+			continue
+		}
+		from := output.fields[i]
+		// Where the types differ, Trino casts to the view's.
+		_, casts := unify(value{typ: from.typ}, value{typ: fields[i].typ})
+		fields[i].risky = from.risky || (!casts && from.typ != fields[i].typ)
+		if from.origin != nil && from.origin.Type == read.Columns[i].Type {
+			read.Columns[i].source = from.origin
+		}
+	}
+}
+
+// unreadable words the refusal of a view without quoting its definition.
+func unreadable(view *schema.Table, cause error) *failure.Error {
+	why := cause.Error()
+	if _, ok := errors.AsType[*failure.Error](cause); ok {
+		why = "its definition cannot be resolved"
+	}
+	return failure.New(failure.NotSupported,
+		"View '%s' cannot be protected: %s. Create it again through the gateway, "+
+			"or have it listed in policy.trusted_views with sha256 %s", view.Name, why, view.View.Hash()).Because(cause)
+}
+
+func (r *resolver) definition(view *schema.Table) (*Unit, relation, error) {
+	if slices.Contains(r.views, view.Name) {
+		return nil, relation{}, errRecursive
+	}
+	text, err := Parse(view.View.SQL)
+	if err != nil {
+		return nil, relation{}, err
+	}
+	root, ok := text.Statement.(*syntax.RootQuery)
+	if !ok || len(root.Session)+len(root.Functions)+len(text.Parameters) > 0 {
+		return nil, relation{}, errNoQuery
+	}
+	in := func(home schema.Name) (*resolver, relation) {
+		inner := &resolver{shared: r.shared, unit: &Unit{Text: text}, home: home, views: append(slices.Clip(r.views), view.Name)}
+		return inner, inner.query(root.Query, nil)
+	}
+
+	inner, output := in(r.homes[view.Name])
+	if name := inner.unqualified; name != nil {
+		home, err := r.findHome(view, name, func(home schema.Name) *Unit {
+			trial, _ := in(home)
+			return trial.unit
+		})
+		if err != nil {
+			return nil, relation{}, err
+		}
+		if r.homes == nil {
+			r.homes = map[schema.Name]schema.Name{}
+		}
+		r.homes[view.Name] = home
+		inner, output = in(home)
+	}
+	if inner.unit.Err != nil {
+		return nil, relation{}, inner.unit.Err
+	}
+	return inner.unit, output, nil
+}
+
+// findHome works out the schema in which a view was made. It is one of those
+// that hold all of the view's unqualified tables; if several do, the tables
+// in Trino's plan for the view must tell them apart.
+func (r *resolver) findHome(view *schema.Table, name *syntax.QualifiedName, in func(schema.Name) *Unit) (schema.Name, error) {
+	homes, err := r.Catalog.Homes(view, name.Parts[len(name.Parts)-1].Name)
+	if err != nil {
+		return schema.Name{}, err
+	}
+	if len(homes.Candidates) > maxHomes {
+		return schema.Name{}, errHomeless
+	}
+	var possible, planned []schema.Name
+	var unknown error
+	for _, home := range homes.Candidates {
+		if len(name.Parts) == 2 && home.Schema != name.Parts[0].Name {
+			continue
+		}
+		unit := in(home)
+		if slices.ContainsFunc(unit.Reads, func(read *Read) bool { return failure.IsMissing(read.Err) }) {
+			continue
+		}
+		scans, err := scansOf(unit, nil)
+		if err != nil {
+			unknown = err
+		}
+		possible = append(possible, home)
+		if !slices.ContainsFunc(homes.Scanned, func(n schema.Name) bool { return !slices.Contains(scans, n) }) {
+			planned = append(planned, home)
+		}
+	}
+	switch {
+	case len(possible) == 1:
+		return possible[0], nil
+	case len(planned) == 1 && unknown == nil:
+		return planned[0], nil
+	}
+	return schema.Name{}, errHomeless
+}
+
+// scansOf lists all that a plan of the unit might scan, or fails if it cannot.
+func scansOf(unit *Unit, scans []schema.Name) ([]schema.Name, error) {
+	for _, read := range unit.Reads {
+		scans = append(scans, read.Name)
+		err := read.Err
+		if read.View != nil {
+			scans, err = scansOf(read.View, scans)
+		} else if read.Trusted {
+			err = fmt.Errorf("view %s is not looked into", read.Name)
+		}
+		if err != nil {
+			return scans, err
+		}
+	}
+	return scans, nil
+}

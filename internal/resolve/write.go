@@ -1,0 +1,110 @@
+package resolve
+
+import (
+	"slices"
+
+	"sluice/internal/failure"
+	"sluice/internal/syntax"
+)
+
+// Write is what a statement reads of the table that it changes.
+type Write struct {
+	// Alias is the name that qualifies the target's columns in a MERGE.
+	Alias string
+	// Refs are the mentions of the target's columns.
+	Refs []Ref
+	// Risky holds the conjuncts of WHERE or ON that can fail, or have a subquery.
+	Risky []syntax.Span
+	// Exposed is a mention that Trino could evaluate on every row of the target,
+	// whatever guards the conjunct around it: one in the condition of a join.
+	Exposed *Ref
+	// Assigned holds the columns that UPDATE sets, in any WHEN.
+	Assigned []string
+}
+
+// writing resolves the statements that change rows.
+func (r *resolver) writing(out *Statement) bool {
+	switch n := out.Node.(type) {
+	case *syntax.Insert:
+		r.refuseBranch(n.Branch)
+		r.subjectOf(out, n.Table)
+		r.rootQuery(n.Query)
+		return true
+	case *syntax.Delete:
+		r.refuseBranch(n.Branch)
+		r.guarded(out, n.Where, r.written(out, n.Table))
+	case *syntax.Update:
+		r.refuseBranch(n.Branch)
+		s := r.written(out, n.Table)
+		r.assignments(out, n.Assignments, s)
+		r.guarded(out, n.Where, s)
+	case *syntax.Merge:
+		r.refuseBranch(n.Branch)
+		r.merge(out, n)
+	case *syntax.TableExecute:
+		for _, arg := range n.Args {
+			r.constant(arg)
+		}
+		r.guarded(out, n.Where, r.written(out, n.Name))
+	default:
+		return false
+	}
+
+	w := out.Write
+	w.Refs, w.Exposed = r.subjectRefs, r.exposed
+	if i := slices.IndexFunc(w.Refs, func(ref Ref) bool { return ref.Correlated }); i >= 0 && r.unit.Risky {
+		w.Exposed = &w.Refs[i]
+	}
+	return true
+}
+
+func (r *resolver) refuseBranch(branch *syntax.Identifier) {
+	if branch != nil {
+		r.fail(branch, failure.NotSupported,
+			"A write to a branch cannot be protected, because a branch can have other columns. Write to the table itself")
+	}
+}
+
+// written returns the scope of the table that is changed.
+func (r *resolver) written(out *Statement, typed *syntax.QualifiedName) *scope {
+	out.Write = &Write{Alias: typed.Parts[len(typed.Parts)-1].Name}
+	rel := r.subjectOf(out, typed)
+	r.subject = out.Target
+	return &scope{relation: rel}
+}
+
+// guarded resolves the predicate that picks the rows to change.
+func (r *resolver) guarded(out *Statement, predicate syntax.Expr, s *scope) {
+	Conjuncts(predicate, func(conjunct syntax.Expr) {
+		if !r.conjunct(conjunct, s, noRead) {
+			out.Write.Risky = append(out.Write.Risky, conjunct.Pos())
+		}
+	})
+}
+
+func (r *resolver) assignments(out *Statement, assignments []*syntax.Assignment, s *scope) {
+	for _, assignment := range assignments {
+		r.expr(assignment.Value, s)
+		if name := assignment.Column.Name; !slices.Contains(out.Write.Assigned, name) {
+			out.Write.Assigned = append(out.Write.Assigned, name)
+		}
+	}
+}
+
+func (r *resolver) merge(out *Statement, n *syntax.Merge) {
+	from := r.relation(n.Source, nil).detach()
+	s := r.written(out, n.Table)
+	alias := n.Table.Parts[len(n.Table.Parts)-1]
+	if n.Alias != nil {
+		alias = n.Alias
+	}
+	out.Write.Alias = alias.Name
+	s.relation = s.qualify(&source{name: []*syntax.Identifier{alias}}).join(from)
+
+	r.guarded(out, n.On, s)
+	for _, when := range n.Cases {
+		r.expr(when.Condition, s)
+		r.assignments(out, when.Assignments, s)
+		r.exprs(when.Values, s)
+	}
+}

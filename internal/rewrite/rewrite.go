@@ -1,0 +1,198 @@
+// Package rewrite turns a resolved statement into one that reaches only what
+// its caller may see. It edits the user's text by offsets, so what it does not
+// touch reaches Trino as typed. It does no I/O. On error it returns no SQL, so
+// there is never a half-protected statement to send.
+package rewrite
+
+import (
+	"strings"
+
+	"sluice/internal/resolve"
+	"sluice/internal/schema"
+	"sluice/internal/syntax"
+)
+
+// Marker starts every statement that holds a policy's text, so that listings
+// of queries can leave that text out.
+const Marker = "/* sluice */"
+
+// Decisions are the policy's answers for one statement.
+type Decisions struct {
+	// Guards has an entry for each table that is not read as it is.
+	Guards map[*resolve.Read]*Guard
+	// Checks are the filters that the rows of an INSERT or CREATE TABLE AS must pass.
+	Checks []*Rule
+	// Nulled holds the calls that give NULL because the caller may not make them.
+	Nulled map[*resolve.Call]bool
+	// Repeatable holds the calls that give the same each time for the same
+	// arguments. It is needed only for an UPDATE or MERGE under a filter.
+	Repeatable map[*resolve.Call]bool
+	// Protected is set if anything is masked or hidden.
+	Protected bool
+	// Fence is set if the user's expressions must be kept away from hidden rows.
+	Fence bool
+	// StandIns replaces each protected table by an empty one, for a statement
+	// that shows a plan or statistics rather than rows.
+	StandIns bool
+	// Invoker makes the view that is created give its readers no rights of its maker's.
+	Invoker bool
+	// Path is what CURRENT_PATH gives. See [GatewayPath].
+	Path string
+	// Answer, if set, is sent in place of a SHOW statement. See [Rows].
+	Answer string
+}
+
+// Guard says how one table is read.
+type Guard struct {
+	Filters []*Rule
+	// Masks holds those of the columns that are used, by name.
+	Masks map[string]*Rule
+	// Masked is set if any column has a mask, used or not.
+	Masked bool
+	// Expand puts a view's definition in its place.
+	Expand bool
+	// Covers is set for a view over data that the caller may not see as it is.
+	Covers bool
+	// Shields is set for a view whose own predicates may be what hides rows.
+	Shields bool
+}
+
+// Protects reports whether the guard keeps anything from the caller.
+func (g *Guard) Protects() bool {
+	return g != nil && (len(g.Filters) > 0 || g.Masked || g.Covers)
+}
+
+// Output is what to send to Trino.
+type Output struct {
+	SQL string
+	// Prepared is the statement that a DESCRIBE INPUT or OUTPUT names.
+	Prepared  string
+	Positions Positions
+	// Entangled is set if a mask's text is inside the user's own expressions.
+	Entangled bool
+}
+
+// Statement rewrites st. Typed is the text that the user sent: st's own, or
+// that of a statement that executes or describes st.
+func Statement(typed *resolve.Text, st *resolve.Statement, d *Decisions) (*Output, error) {
+	w := newWriter(d, st.Unit)
+	w.out.Grow(2*len(st.SQL) + 256)
+	var head strings.Builder
+	if d.Protected {
+		head.WriteString(Marker + " ")
+	}
+	whole := typed.Statement.Pos()
+	head.WriteString(comments(typed, 0, whole.Start))
+	tail := comments(typed, whole.End, len(typed.SQL))
+
+	describe, describes := typed.Statement.(*syntax.Describe)
+	arguments := st.Arguments()
+	executes := arguments != nil && len(arguments.Exprs) > 0 && d.Answer == ""
+	switch {
+	case describes && describe.Name != nil:
+		w.statement(st, false)
+		return w.output(st, position{1, 1}, func(out *Output) {
+			out.Prepared, out.SQL = out.SQL, head.String()+verbatim(typed, whole)
+		})
+	case !executes:
+		w.out.WriteString(head.String() + explainOf(typed, st))
+		w.statement(st, !describes)
+		w.out.WriteString(strings.TrimRight(" "+tail, " "))
+		return w.output(st, position{1, 1}, func(*Output) {})
+	}
+
+	// Trino counts positions in the string as if its quotes were not doubled,
+	// so the map is made before they are.
+	head.WriteString("EXECUTE IMMEDIATE '\n")
+	w.out.WriteString(explainOf(typed, st))
+	w.statement(st, true)
+	end := w.out.Len()
+	w.out.WriteString("\n' USING ")
+	w.arguments(arguments)
+	w.out.WriteString(strings.TrimRight(" "+tail, " "))
+	return w.output(st, position{1, 1}.after(head.String()), func(out *Output) {
+		out.SQL = head.String() + strings.ReplaceAll(out.SQL[:end], "'", "''") + out.SQL[end:]
+	})
+}
+
+// Core returns st without an EXPLAIN around it and with its names in full, for
+// a SHOW statement that the gateway runs itself.
+func Core(st *resolve.Statement) (*Output, error) {
+	w := newWriter(&Decisions{}, st.Unit)
+	e := w.editor(st.Unit)
+	e.qualify(st.Names)
+	e.copy(st.Node.Pos())
+	return w.output(st, position{1, 1}, func(*Output) {})
+}
+
+// statement writes st. Unless it runs, the rows that it changes need no guard.
+func (w *writer) statement(st *resolve.Statement, runs bool) {
+	e := w.editor(st.Unit)
+	view, stores := st.Node.(*syntax.CreateView)
+	switch {
+	case w.Answer != "":
+		e.replace(st.Node.Pos(), w.Answer)
+	case stores:
+		e.store(view)
+	default:
+		if runs {
+			e.guardWrite(st)
+		}
+		e.guardReads()
+	}
+	e.qualify(st.Names)
+	e.copy(st.Statement.Pos())
+}
+
+// explainOf returns the EXPLAIN that was typed in front of an EXECUTE of st.
+func explainOf(typed *resolve.Text, st *resolve.Statement) string {
+	explain, ok := typed.Statement.(*syntax.Explain)
+	if !ok || typed == st.Text {
+		return ""
+	}
+	return verbatim(typed, syntax.Span{Start: explain.Start, End: explain.Statement.Pos().Start}) + " "
+}
+
+// comments returns the comments in a part of t, which tools use to tag their
+// queries, in a form that cannot end early.
+func comments(t *resolve.Text, from, to int) string {
+	var out strings.Builder
+	for _, span := range t.Comments {
+		if span.Start < from || span.End > to {
+			continue
+		}
+		text := span.Text(t.SQL)
+		if strings.HasPrefix(text, "/*") {
+			text = text[:len(text)-len("*/")]
+		}
+		out.WriteString("/* " + strings.ReplaceAll(strings.TrimSpace(text[2:]), "*/", "* /") + " */ ")
+	}
+	return out.String()
+}
+
+func (e *editor) qualify(names []resolve.Named) {
+	for _, named := range names {
+		e.replace(named.Span, named.Name.SQL())
+	}
+}
+
+// GatewayPath ends the function path of every statement that reads tables. It
+// holds no functions: it lets a stored view tell that the gateway is reading it.
+const GatewayPath = "system.sluice"
+
+// store edits a view's definition: the user's text with its tables' names in
+// full, and never a mask, which belongs to the reader.
+func (e *editor) store(view *syntax.CreateView) {
+	if e.Invoker {
+		if view.Security != "INVOKER" {
+			e.replace(view.SecurityClause, " SECURITY INVOKER ")
+		}
+		// The gateway always puts such a view's definition in its place. If it
+		// names the view, it took it for a table: the maker has swapped one for
+		// the other since the statement was decided. Then there are no rows.
+		e.wrap(view.Query.Query.Span, "SELECT * FROM (", ") WHERE current_path NOT LIKE "+schema.QuoteText("%"+GatewayPath))
+	}
+	for _, read := range e.unit.Reads {
+		e.replace(read.Typed.Span, read.Name.SQL())
+	}
+}

@@ -1,0 +1,242 @@
+package rewrite
+
+import (
+	"slices"
+
+	"sluice/internal/resolve"
+	"sluice/internal/schema"
+	"sluice/internal/syntax"
+)
+
+// rejectRow fails a statement with Trino's own code and words for the case.
+const rejectRow = `"system"."builtin"."fail"(4, 'Access Denied: Cannot write a row that does not match a row filter')`
+
+// target edits a statement that changes a table. The table cannot become a
+// subquery, so its filter and masks go into the statement's own expressions.
+type target struct {
+	*editor
+	*Guard
+	read *resolve.Read
+	*resolve.Write
+	merge bool
+}
+
+// guardWrite keeps a write to the rows that its caller sees. It comes before
+// guardReads, because its edits are around the others.
+func (e *editor) guardWrite(st *resolve.Statement) {
+	switch n := st.Node.(type) {
+	case *syntax.Insert:
+		e.checkInsert(n, st.Target)
+		return
+	case *syntax.CreateTableAsSelect:
+		e.checkCreate(n, st.Object)
+		return
+	}
+	g := e.Guards[st.Target]
+	if st.Write == nil || !g.Protects() {
+		return
+	}
+	t := &target{editor: e, Guard: g, read: st.Target, Write: st.Write}
+	switch n := st.Node.(type) {
+	case *syntax.Delete:
+		t.scope(n.Span, n.Where)
+	case *syntax.Update:
+		t.scope(n.Span, n.Where)
+		t.checkAssignments(n.Assignments)
+	case *syntax.Merge:
+		t.guardMerge(n)
+	default:
+		e.unsupported(st.Node.Pos(), "%s cannot be kept to the rows that you may see", syntax.StatementName(st.Node))
+	}
+	t.maskMentions(e)
+}
+
+// column writes a column of the target, as it is stored.
+func (t *target) column(name string) {
+	if t.merge {
+		t.write(Secret, schema.QuoteName(t.Alias), ".")
+	}
+	t.write(Secret, schema.QuoteName(name))
+}
+
+// filter writes the AND of the filters.
+func (t *target) filter(column func(string)) { t.filters(t.Filters, column) }
+
+func (w *writer) filters(filters []*Rule, column func(string)) {
+	for i, filter := range filters {
+		if i > 0 {
+			w.write(Secret, " AND ")
+		}
+		w.rule(filter, column)
+	}
+}
+
+// scope adds the filter to the predicate that picks the rows, if any, of the
+// statement. What can fail is evaluated only where the filter holds.
+func (t *target) scope(statement syntax.Span, predicate syntax.Expr) {
+	if len(t.Filters) == 0 {
+		return
+	}
+	if exposed := t.Exposed; exposed != nil {
+		t.unsupported(exposed.Span, "Under a row filter, a column of the changed table cannot meet a subquery in a way that may fail. "+
+			"Compare it as it is with IN (SELECT …) of the same type, or use MERGE")
+	}
+	if predicate == nil {
+		t.edit(statement, func() {
+			t.copy(statement)
+			t.write(Secret, " WHERE ")
+			t.filter(t.column)
+		})
+		return
+	}
+	t.edit(predicate.Pos(), func() {
+		t.filter(t.column)
+		t.add(" AND (")
+		t.copy(predicate.Pos())
+		t.add(")")
+	})
+	if !t.Fence {
+		return
+	}
+	for _, conjunct := range t.Risky {
+		t.edit(conjunct, func() {
+			t.write(Secret, "CASE WHEN ")
+			t.filter(t.column)
+			t.add(" THEN (")
+			t.copy(conjunct)
+			t.add(") ELSE false END")
+		})
+	}
+}
+
+func (t *target) guardMerge(n *syntax.Merge) {
+	t.merge = true
+	// Only the user's alias can qualify the target's columns here, and one that
+	// is also a name inside a rule would change what the rule means.
+	anyColumn := func(string) bool { return true }
+	for _, filter := range t.Filters {
+		if filter.nests(anyColumn) {
+			t.unsupported(n.Table.Span, "MERGE cannot apply this table's row filter. Use UPDATE, DELETE and INSERT")
+		}
+	}
+	if t.Fence && len(t.Filters) > 0 {
+		// Trino would infer the source's predicates for the target's keys.
+		t.wrap(n.Source.Pos(), "", fence)
+	}
+	t.scope(n.Span, n.On)
+	for _, when := range n.Cases {
+		if when.Action != syntax.MergeInsert {
+			t.checkAssignments(when.Assignments)
+			continue
+		}
+		names := insertedColumns(when.Columns, t.read)
+		if len(t.Filters) > 0 && len(names) == len(when.Values) { // else Trino reports it
+			values := make(map[string]syntax.Expr, len(names))
+			for i, name := range names {
+				values[name] = when.Values[i]
+			}
+			t.check(when.Values[0], values, func(name string) { t.like(name, t.column, func() { t.add("NULL") }) })
+		}
+	}
+}
+
+func (t *target) isFiltered(column string) bool {
+	return slices.ContainsFunc(t.Filters, func(filter *Rule) bool { return filter.Reads(column) })
+}
+
+// checkAssignments keeps an update from moving a row out of sight, and from
+// touching what a mask hides.
+func (t *target) checkAssignments(assignments []*syntax.Assignment) {
+	values := make(map[string]syntax.Expr, len(assignments))
+	var first syntax.Expr
+	for _, a := range assignments {
+		name := a.Column.Name
+		for masked, mask := range t.Masks {
+			if masked == name || mask.Reads(name) {
+				t.unsupported(a.Column.Span, "Column '%s' is masked for you, or a mask depends on it, so you cannot set it. Leave it out of SET", name)
+			}
+		}
+		if values[name] = a.Value; first == nil && t.isFiltered(name) {
+			first = a.Value
+		}
+	}
+	if first != nil {
+		t.check(first, values, t.column)
+	}
+}
+
+// check makes the value at fail unless the row passes the filter with its new
+// values. Other writes a column that gets none.
+func (t *target) check(at syntax.Expr, values map[string]syntax.Expr, other func(string)) {
+	for _, filter := range t.Filters {
+		if filter.nests(func(column string) bool { return values[column] != nil }) {
+			t.unsupported(at.Pos(), "This table's row filter cannot be tested on a changed row. Use DELETE and INSERT")
+		}
+	}
+	t.edit(at.Pos(), func() {
+		t.write(Secret, "CASE WHEN ")
+		t.filter(func(name string) {
+			if value := values[name]; value != nil {
+				t.newValue(t.read.Column(name).Column, value)
+			} else {
+				other(name)
+			}
+		})
+		t.add(" THEN (")
+		t.copy(at.Pos())
+		t.add(") ELSE ", rejectRow, " END")
+	})
+}
+
+// newValue writes a second copy of a value, as it will be stored. The copy must
+// give the same as the first, or the filter is tested on another value.
+func (t *target) newValue(column schema.Column, value syntax.Expr) {
+	span := value.Pos()
+	inside := func(call *resolve.Call) bool { return span.Start <= call.Span.Start && call.Span.End <= span.End }
+	volatile := slices.ContainsFunc(t.unit.Calls, func(call *resolve.Call) bool { return inside(call) && !t.Repeatable[call] })
+	if arguments := t.unit.Arguments(); arguments != nil {
+		volatile = volatile || slices.ContainsFunc(arguments.Calls, func(call *resolve.Call) bool { return !t.Repeatable[call] })
+	}
+	syntax.Inspect(value, func(n syntax.Node) bool {
+		_, isQuery := n.(*syntax.Query)
+		volatile = volatile || isQuery
+		return !volatile
+	})
+	if volatile {
+		t.unsupported(span, "A value that decides whether you may see the row cannot come from a subquery, a routine or a random function here. "+
+			"Compute it in the source of a MERGE")
+		return
+	}
+
+	second := t.again(t.unit, span, false)
+	second.guardCalls()
+	t.maskMentions(second)
+	if isNested(column.Type) {
+		t.like(column.Name, t.column, func() { second.copy(span) })
+	} else {
+		t.cast(column.Type, func() { second.copy(span) })
+	}
+}
+
+// maskMentions makes the statement's own expressions see masked values.
+func (t *target) maskMentions(e *editor) {
+	for _, ref := range t.Refs {
+		name := ref.Column.Name
+		mask := t.Masks[name]
+		if mask == nil && (!ref.Column.Hidden || !t.Masked) {
+			continue
+		}
+		if ref.Nested || (t.merge && mask != nil && mask.nests(func(string) bool { return true })) {
+			t.unsupported(ref.Span, "The masked column '%s' of the changed table cannot be used here. "+
+				"Use it outside subqueries and lambdas, or read the table in a subquery of its own", name)
+		}
+		t.entangled = true
+		e.edit(ref.Span, func() {
+			if mask == nil {
+				t.like(name, t.column, func() { t.add("NULL") })
+			} else {
+				t.rule(mask, t.column)
+			}
+		})
+	}
+}
