@@ -1,0 +1,223 @@
+package querygen
+
+import (
+	"fmt"
+	"strings"
+)
+
+// World is a pair of schemas, one in each catalog, that hold the generator's tables.
+type World struct{ Memory, Iceberg string }
+
+// Bind puts the world's schemas into a Case's SQL.
+func (w World) Bind(sql string) string {
+	return strings.NewReplacer("$memory", w.Memory, "$iceberg", w.Iceberg).Replace(sql)
+}
+
+// Unbind takes them out of a text again, so that two worlds' texts compare.
+func (w World) Unbind(text string) string {
+	return strings.NewReplacer(w.Memory, "$memory", w.Iceberg, "$iceberg").Replace(text)
+}
+
+// storedColumn is a column that every protected table has. Its values are SQL
+// over n, the row's number.
+type storedColumn struct {
+	column
+	sqlType string
+	// visible is the value in a row that the caller sees. Of a masked column it
+	// is the part that shows through, with {poisoned|benign} for the rest.
+	visible string
+	poison  string // in a hidden row: a value on which its kind's risky expressions fail
+	mask    string // in governance.yaml
+	masked  string // the same mask for the pre-masked copy, in SQL of its own
+}
+
+var stored = []storedColumn{
+	{column{"id", small}, "bigint", "n", "IF(n % 2 = 0, 0, 7770000000 + n)", "", ""},
+	{column{"ref", small}, "integer", "IF(n = 5, NULL, 1 + n * $salt % 7)", "IF(n % 2 = 0, 2147483647, 0)", "", ""},
+	{column{"qty", small}, "integer", "IF(n = 8, NULL, 1 + (n + $salt) % 9)", "IF(n % 2 = 0, 0, -2147483648)", "", ""},
+	{column{"price", price}, "decimal(12,2)", "IF(n = 2, NULL, (n + $salt) % 6 * 1.25)", "777123.45", "", ""},
+	{column{"ratio", price}, "decimal(38,37)", "n % 4 * 1.25", "9.5", "", ""},
+	{column{"code", digits}, "varchar(20)", "IF(n = 7, NULL, CAST(1 + n % 5 AS varchar))", "'hidden!(' || CAST(n AS varchar)", "", ""},
+	{column{"day", date}, "date", "DATE '2024-01-01' + n * $salt * INTERVAL '9' DAY", "date_add('year', 5000000, DATE '2024-01-01')", "", ""},
+	{column{"tags", list}, "array(integer)", "ARRAY[n, 1 + n % 3, 2]", "IF(n % 2 = 0, ARRAY[], ARRAY[0])", "", ""},
+	{column{"info", record}, "row(level integer, label varchar)", "ROW(1 + n % 4, CAST(n AS varchar))", "ROW(0, 'hidden')", "", ""},
+	{column{"card", card}, "varchar(16)", "{'hidden!('|'55550000'} || CAST(1000 + n % 4 AS varchar)", "'hidden!(card'",
+		"last4", "CAST(lpad(substring(card FROM length(card) - 3), 8, '*') AS varchar)"},
+	{column{"born", birthday}, "date", "date_add('year', n % 5, {DATE '1980-02-02'|DATE '1980-11-23'})", "DATE '1902-02-02'",
+		"year", "date(format('%d-01-01', year(born)))"},
+	{column{"salary", small}, "integer", "{0|n}", "0",
+		`"null"`, "CAST(NULL AS integer)"},
+	{column{"email", text}, "varchar", "format('user%d@example.com', n % 6)", "'hidden@example.com'",
+		"sha256", "to_hex(sha256(CAST(email AS varbinary)))"},
+	{column{"pin", digits}, "varchar", "CAST(1 + n % 3 AS varchar) || {'-hidden!('|''}", "'hidden!('",
+		"initial", "substring(pin FROM 1 FOR 1)"},
+	// The filters read these two.
+	{column{"region", text}, "varchar", "IF(n % 3 = 0, 'UK', 'EU')", "", "", ""},
+	{column{"shared", boolean}, "boolean", "true", "", "", ""},
+}
+
+// protectedTable has the stored columns with their masks, and a filter of its own shape.
+type protectedTable struct {
+	name    string
+	filters []string // in governance.yaml
+	where   string   // the same for the pre-masked copy
+	hiding  string   // region and shared in the rows that the filter hides
+}
+
+var protected = []protectedTable{
+	{"memory.$memory.accounts", []string{"column: region, op: IN, value: [EU, UK]"},
+		"region = 'EU' OR region = 'UK'", "IF(n % 4 = 0, NULL, 'US'), true"},
+	{"memory.$memory.orders", []string{`where: "region = 'EU' OR shared"`, `where: "salary IS NOT NULL"`},
+		"NOT (region <> 'EU' AND NOT shared) AND salary IS NOT NULL", "'UK', false"},
+	{"memory.$memory.tickets", []string{`where: "region IN (SELECT region FROM regions WHERE shared)"`},
+		"region IN ('EU', 'UK')", "'US', true"},
+	{"memory.$memory.cards", nil, "true", ""},
+	{events, []string{"column: region, op: '!=', value: US", `where: "shared"`},
+		"region <> 'US' AND shared", "IF(n % 3 = 0, 'US', 'EU'), n % 3 = 0"},
+}
+
+// events is partitioned by region. It has hidden rows both in partitions of
+// their own and among visible rows.
+const events = "iceberg.$iceberg.events"
+
+// regions is not protected, and the filter on tickets reads it.
+const createRegions = `CREATE TABLE regions (id, region, shared) AS
+	VALUES (1, VARCHAR 'EU', true), (2, 'UK', true), (3, 'US', false)`
+
+// view is created from the same text in every world.
+type view struct{ name, columns, definition string }
+
+var views = []view{
+	{"plain_view", "id ref qty price code card born salary", "AS SELECT id, ref, qty, price, code, card, born, salary FROM accounts"},
+	{"stacked_view", "id qty code card salary", "AS SELECT v.id, qty, code, card, salary FROM plain_view v WHERE 100 / qty > 11"},
+	{"invoker_view", "id ref price ratio tags pin", "SECURITY INVOKER AS SELECT id, ref, price, ratio, tags, pin FROM memory.$memory.orders"},
+	{"joined_view", "id qty code born", "AS SELECT s.id, t.qty, s.code, t.born FROM stacked_view s JOIN tickets t ON s.id = CAST(t.code AS integer)"},
+	{"grouped_view", "id qty pin", "AS WITH accounts AS (SELECT * FROM orders) SELECT ref AS id, max(qty) AS qty, pin FROM accounts GROUP BY ref, pin"},
+}
+
+// Twin tells the two worlds behind the gateway apart. They have the same
+// visible rows, and look the same through the masks.
+type Twin int
+
+const (
+	// Poisoned has values on which risky expressions fail, wherever the caller cannot see.
+	Poisoned Twin = iota
+	// Benign has fewer hidden rows, which look like visible ones.
+	Benign
+)
+
+// Load returns the statements that fill a world. Run them in its memory schema.
+func (w World) Load(twin Twin) []string {
+	return w.create(func(i int, table protectedTable) string {
+		rows := selectRows(twin, "1, 10", func(c storedColumn) string { return c.visible }, "")
+		if table.hiding != "" {
+			rows += " UNION ALL " + hiddenRows(twin, table.hiding)
+		}
+		return strings.ReplaceAll(rows, "$salt", fmt.Sprint(2+i))
+	})
+}
+
+// Copy returns the statements that fill a world with what the caller may see of another.
+func (w World) Copy(from World) []string {
+	return w.create(func(_ int, table protectedTable) string {
+		var values []string
+		for _, c := range stored {
+			if c.masked == "" {
+				values = append(values, c.name)
+			} else {
+				values = append(values, c.masked+" AS "+c.name)
+			}
+		}
+		return from.Bind("SELECT " + strings.Join(values, ", ") + " FROM " + table.name + " WHERE " + table.where)
+	})
+}
+
+func (w World) create(rows func(int, protectedTable) string) []string {
+	statements := []string{createRegions}
+	for i, table := range protected {
+		properties := ""
+		if table.name == events {
+			properties = " WITH (partitioning = ARRAY['region'])"
+		}
+		statements = append(statements, w.Bind("CREATE TABLE "+table.name+properties+" AS "+rows(i, table)))
+	}
+	for _, v := range views {
+		statements = append(statements, w.Bind("CREATE VIEW "+v.name+" "+v.definition))
+	}
+	return statements
+}
+
+// hiddenRows copies visible rows, so that they would pass the same predicates
+// and joins. The poisoned twin has more: rows that are poison throughout, and
+// rows that are poison in all but their keys.
+func hiddenRows(twin Twin, hiding string) string {
+	rows := selectRows(twin, "2, 5", func(c storedColumn) string { return c.visible }, hiding)
+	if twin == Benign {
+		return rows
+	}
+	return rows + " UNION ALL " + selectRows(twin, "1, 14", func(c storedColumn) string {
+		if c.name == "id" || c.name == "ref" {
+			return "IF(n <= 10, " + c.visible + ", " + c.poison + ")"
+		}
+		return c.poison
+	}, hiding)
+}
+
+// selectRows returns a row for each number of a range. If hiding is set, it
+// gives the last two columns.
+func selectRows(twin Twin, numbers string, value func(storedColumn) string, hiding string) string {
+	columns := stored
+	if hiding != "" {
+		columns = stored[:len(stored)-2]
+	}
+	var values []string
+	for _, c := range columns {
+		sql := placeholder.ReplaceAllStringFunc(value(c), func(choice string) string {
+			return strings.Split(strings.Trim(choice, "{}"), "|")[twin]
+		})
+		values = append(values, fmt.Sprintf("CAST(%s AS %s) AS %s", sql, c.sqlType, c.name))
+	}
+	if hiding != "" {
+		values = append(values, hiding)
+	}
+	return "SELECT " + strings.Join(values, ", ") + " FROM UNNEST(sequence(" + numbers + ")) AS numbers (n)"
+}
+
+// Role is the group whose members read the worlds under the masks and filters.
+const Role = "reader"
+
+// Governance returns the governance.yaml that protects the worlds.
+func Governance(worlds ...World) string {
+	var scope, masks, filters string
+	for _, w := range worlds {
+		scope += w.Bind("      - memory.$memory.*\n      - iceberg.$iceberg.*\n")
+		for _, table := range protected {
+			for _, c := range stored {
+				if c.mask != "" {
+					masks += w.Bind(fmt.Sprintf("      - {column: %s.%s, mask: %s}\n", table.name, c.name, c.mask))
+				}
+			}
+			for _, filter := range table.filters {
+				filters += w.Bind(fmt.Sprintf("      - {table: %s, %s}\n", table.name, filter))
+			}
+		}
+	}
+	return `version: 1
+masks:
+  initial: {expression: "substr(col, 1, 1)", types: [varchar]}
+roles:
+  ` + Role + `:
+    level: 1
+    can: [select]
+    scope:
+` + scope + "    masks:\n" + masks + "    filters:\n" + filters
+}
+
+// Tables returns the names of the protected tables, for Bind.
+func Tables() []string {
+	var names []string
+	for _, table := range protected {
+		names = append(names, table.name)
+	}
+	return names
+}

@@ -1,0 +1,34 @@
+package testbed
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"testing"
+)
+
+// Statement is an entry of the corpus of public Trino statements.
+type Statement struct{ ID, SQL string }
+
+// Corpus returns the statements of "tpch", "tpcds" or "docs". The corpus lies
+// beside the checkout and is no part of it, so without it the test is skipped.
+func Corpus(t testing.TB, name string) []Statement {
+	t.Helper()
+	root, err := Root()
+	check(t, err)
+	text, err := os.ReadFile(filepath.Join(root, "..", "shared", "corpus", name+".jsonl"))
+	if errors.Is(err, fs.ErrNotExist) {
+		t.Skipf("the corpus is absent: %v", err)
+	}
+	check(t, err)
+	var statements []Statement
+	for line := range bytes.Lines(text) {
+		var statement Statement
+		check(t, json.Unmarshal(line, &statement))
+		statements = append(statements, statement)
+	}
+	return statements
+}
