@@ -31,7 +31,6 @@ type Pipeline struct {
 
 	id            string // of this process, in the cursors that it gives out
 	clientTimeout time.Duration
-	outageGrace   time.Duration
 
 	admission *admission
 	runs      *runTable
@@ -49,7 +48,6 @@ func NewPipeline(cfg *config.Config, engine *policy.Engine, trino *upstream.Clie
 		log:           log,
 		id:            rand.Text()[:10],
 		clientTimeout: cfg.Queries.ClientTimeout,
-		outageGrace:   15 * time.Second,
 		admission:     admission,
 		runs:          newRunTable(),
 		runMetrics:    newRunMetrics(admission),

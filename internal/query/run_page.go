@@ -19,6 +19,9 @@ type Page struct {
 	PartialCancel *Cursor // for CancelStage; usually nil
 }
 
+// outageGrace is how long a query outlives Trino's silence.
+const outageGrace = 15 * time.Second
+
 // gatewayWarning is the code of the gateway's own warnings, outside the ranges
 // that Trino and its connectors use.
 var gatewayWarning = upstream.WarningCode{Number: 0x7f00_0001, Name: "GATEWAY_POLICY"}
@@ -117,7 +120,7 @@ func (p *Pipeline) fetchFailed(ctx context.Context, r *run, err error) (*Page, e
 	p.logFault(seen.cursor.subject.RequestID, failed)
 	switch {
 	case errors.Is(err, upstream.ErrUnavailable):
-		if r.outage() < p.outageGrace {
+		if r.outage() < min(outageGrace, p.clientTimeout) {
 			return nil, err
 		}
 	case !errors.Is(err, upstream.ErrUnknownQuery):

@@ -73,6 +73,7 @@ func (p *Pipeline) check(ctx context.Context, r *run) {
 		_ = p.trino.Cancel(ctx, seen.cursor.link)
 		p.end(r, outcomeOf(abandoned))
 	case err != nil: // left to Trino's own timeout
+		p.logFault(seen.cursor.subject.RequestID, asFailure(err))
 		p.end(r, outcome{errorName: failure.Abandoned.Name})
 	case status.Over():
 		result := outcome{errorName: status.ErrorName}

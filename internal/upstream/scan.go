@@ -94,6 +94,7 @@ func skipString(doc []byte, i int) int {
 
 const (
 	eachByte = 0x0101010101010101
+	low7     = 0x7f * eachByte
 	caseBit  = 0x20 // all that tells [ from { and ] from }
 )
 
@@ -105,19 +106,20 @@ func skipNested(doc []byte, i int) int {
 	for i < len(doc) {
 		for ; i+8 <= len(doc); i += 8 {
 			word := binary.LittleEndian.Uint64(doc[i:])
-			if matches(word, '\\') != 0 {
-				break
-			}
 			// Multiplying adds to each byte the ones before it, so the low bit
 			// of a byte says whether an odd number of quotes lead up to it.
-			inString := (matches(word, '"') + quoted) * eachByte & eachByte
-			folded := word | caseBit*eachByte
-			closed := bits.OnesCount64(matches(folded, '}') &^ inString)
-			if closed >= depth {
-				break
+			flips := matches(word, '"') * eachByte & eachByte
+			// Folded, brackets and backslash are among the last five codes of
+			// ASCII, which adding 5 carries into the top bit. Most words have none.
+			if folded := word | caseBit*eachByte; (folded&low7+5*eachByte)&^low7 != 0 {
+				inString := flips ^ quoted*eachByte
+				closed := bits.OnesCount64(matches(folded, '}') &^ inString)
+				if closed >= depth || matches(word, '\\') != 0 {
+					break
+				}
+				depth += bits.OnesCount64(matches(folded, '{')&^inString) - closed
 			}
-			depth += bits.OnesCount64(matches(folded, '{')&^inString) - closed
-			quoted = inString >> 56
+			quoted ^= flips >> 56
 		}
 		for end := min(i+8, len(doc)); i < end; i++ {
 			switch c := doc[i]; {
@@ -140,7 +142,6 @@ func skipNested(doc []byte, i int) int {
 
 // matches returns 1 in each byte of word that equals c, and 0 in the others.
 func matches(word uint64, c byte) uint64 {
-	const low7 = 0x7f * eachByte
 	x := word ^ uint64(c)*eachByte
 	return ^((x&low7 + low7) | x | low7) >> 7
 }

@@ -1,0 +1,118 @@
+package query
+
+import (
+	"context"
+	"strings"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"sluice/internal/failure"
+	"sluice/internal/policy"
+)
+
+var oneAtATime = policy.Limits{MaxConcurrentQueries: 1}
+
+func mustEnter(t *testing.T, a *admission, caller string, limits policy.Limits, wantWait bool) *ticket {
+	t.Helper()
+	ticket, waits, refusal := a.enter(caller, limits, 10)
+	if refusal != nil || waits != wantWait {
+		t.Fatalf("got waits=%v and %v, want waits=%v", waits, refusal, wantWait)
+	}
+	return ticket
+}
+
+func pollOnce(t *testing.T, a *admission, ticket *ticket) bool {
+	ctx, cancel := context.WithTimeout(t.Context(), pollWait)
+	defer cancel()
+	return a.await(ctx, ticket)
+}
+
+func TestAdmissionKeepsTheOrderOfTheLine(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		a := newAdmission(2)
+		running := mustEnter(t, a, "ann", oneAtATime, false)
+		first, second := mustEnter(t, a, "ann", oneAtATime, true), mustEnter(t, a, "ann", oneAtATime, true)
+		mustEnter(t, a, "bob", oneAtATime, false)
+		if _, _, refusal := a.enter("ann", oneAtATime, 0); refusal == nil || refusal.Code != failure.QueryQueueFull {
+			t.Errorf("past the queue's length: got %v", refusal)
+		}
+		if pollOnce(t, a, first) {
+			t.Fatal("admitted past the limit")
+		}
+		a.leave(running)
+		a.leave(running) // must not free a second slot
+		if pollOnce(t, a, second) || !pollOnce(t, a, first) || pollOnce(t, a, second) {
+			t.Fatal("the free slot did not go to the first in line alone")
+		}
+
+		began := time.Now()
+		time.AfterFunc(pollWait/10, func() { a.leave(first) })
+		if !pollOnce(t, a, second) || time.Since(began) != pollWait/10 {
+			t.Errorf("a waiter was not woken when the slot came back, but after %s", time.Since(began))
+		}
+	})
+}
+
+func TestAdmissionPassesOverASilentWaiter(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		a := newAdmission(5)
+		running := mustEnter(t, a, "ann", oneAtATime, false)
+		silent, eager := mustEnter(t, a, "ann", oneAtATime, true), mustEnter(t, a, "ann", oneAtATime, true)
+		last := mustEnter(t, a, "ann", oneAtATime, true)
+		a.leave(running)
+		time.Sleep(waiterPatience)
+		if !pollOnce(t, a, eager) || pollOnce(t, a, silent) {
+			t.Fatal("a client that had vanished held up the line")
+		}
+		a.leave(eager)
+		if pollOnce(t, a, last) || !pollOnce(t, a, silent) {
+			t.Error("a client that came back had lost its place")
+		}
+	})
+}
+
+func TestAdmissionCountsTheLastMinute(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		a, limits := newAdmission(0), policy.Limits{MaxQueriesPerMinute: 2}
+		a.leave(mustEnter(t, a, "ann", limits, false))
+		time.Sleep(45 * time.Second)
+		a.leave(mustEnter(t, a, "ann", limits, false))
+		refused := func(wait string) {
+			t.Helper()
+			a.prune()
+			_, _, refusal := a.enter("ann", limits, 0)
+			if refusal == nil || refusal.Code != failure.QueryRejected || !strings.HasSuffix(refusal.Message, "again in "+wait) {
+				t.Fatalf("got %v, want a wait of %s", refusal, wait)
+			}
+		}
+		refused("15s")
+		time.Sleep(15 * time.Second)
+		a.leave(mustEnter(t, a, "ann", limits, false))
+		refused("45s")
+
+		time.Sleep(time.Minute)
+		if a.prune(); len(a.lanes) != 0 || a.open != 0 {
+			t.Errorf("still remembers %d callers and %d queries", len(a.lanes), a.open)
+		}
+	})
+}
+
+func TestAdmissionBoundsMemoryWithoutAnyLimitInThePolicy(t *testing.T) {
+	a := newAdmission(5)
+	mustEnter(t, a, "bob", oneAtATime, false)
+	large, _, _ := a.enter("bob", oneAtATime, maxWaitingBytes)
+	if _, _, refusal := a.enter("bob", oneAtATime, 1); refusal == nil {
+		t.Error("more SQL waits than the bound allows")
+	}
+	a.leave(large)
+	mustEnter(t, a, "bob", oneAtATime, true)
+
+	for range maxOpenPerCaller {
+		mustEnter(t, a, "ann", policy.Limits{}, false)
+	}
+	if _, _, refusal := a.enter("ann", policy.Limits{}, 0); refusal == nil {
+		t.Error("one caller can fill the gateway")
+	}
+	mustEnter(t, a, "cy", policy.Limits{}, false)
+}
