@@ -2,6 +2,8 @@ package config
 
 import (
 	"path/filepath"
+	"regexp"
+	"strings"
 	"time"
 )
 
@@ -17,6 +19,11 @@ type Policy struct {
 	Bundle *PolicyBundle `yaml:"bundle"`
 	// RegoVersion is the syntax of the user's Rego: "v1" or "v0".
 	RegoVersion string `yaml:"rego_version"`
+
+	// Context is sent as input.context.properties, like the plugin's opa.context-file.
+	Context map[string]string `yaml:"context"`
+	// OpenMetadata is a server whose column tags join those of the files.
+	OpenMetadata *OpenMetadata `yaml:"openmetadata"`
 
 	// Timeout bounds one evaluation. A policy that runs past it refuses.
 	Timeout time.Duration `yaml:"timeout"`
@@ -37,9 +44,10 @@ type PolicyBundle struct {
 	// Extension adds the bundle to the built-in Rego, which it otherwise replaces.
 	Extension bool          `yaml:"extension"`
 	Interval  time.Duration `yaml:"interval"`
-	// TokenFile holds a bearer token for the server.
+	// Token is a bearer token for the server.
+	Token     Secret `yaml:"token"`
 	TokenFile string `yaml:"token_file"`
-	CAFile    string `yaml:"ca_file"`
+	ClientTLS
 	// PublicKeyFile holds the PEM key that the bundle must be signed with.
 	PublicKeyFile string `yaml:"public_key_file"`
 }
@@ -87,19 +95,57 @@ func (p *Policy) defaults() {
 }
 
 func (p *Policy) resolvePaths(dir string) {
-	resolve := func(path *string) {
-		if *path != "" && !filepath.IsAbs(*path) {
-			*path = filepath.Join(dir, *path)
+	for _, paths := range [][]string{p.Files, p.Rego, p.Extensions} {
+		for i, path := range paths {
+			if path != "" && !filepath.IsAbs(path) {
+				paths[i] = filepath.Join(dir, path)
+			}
 		}
 	}
-	for _, paths := range [][]string{p.Files, p.Rego, p.Extensions} {
-		for i := range paths {
-			resolve(&paths[i])
-		}
+}
+
+// ReplacesBuiltIn reports whether the user's Rego stands in for the built-in Rego.
+func (p Policy) ReplacesBuiltIn() bool {
+	return len(p.Rego) > 0 || p.Bundle != nil && !p.Bundle.Extension
+}
+
+var sha256Text = regexp.MustCompile(`^[0-9a-f]{64}$`)
+
+func (p *Policy) check(s section) {
+	if p.RegoVersion = strings.ToLower(p.RegoVersion); p.RegoVersion != "v0" && p.RegoVersion != "v1" {
+		s.fail("rego_version", "must be v0 or v1")
+	}
+	if p.Cache.Entries < 0 {
+		s.in("cache").fail("entries", "must be 1 or more")
+	}
+	if len(p.Extensions) > 0 && p.ReplacesBuiltIn() {
+		s.fail("extensions", "add to the built-in Rego, which is replaced here; list these folders under rego")
 	}
 	if b := p.Bundle; b != nil {
-		resolve(&b.TokenFile)
-		resolve(&b.CAFile)
-		resolve(&b.PublicKeyFile)
+		if len(p.Rego) > 0 && b.Extension {
+			s.in("bundle").fail("extension", "adds to the built-in Rego, which policy.rego replaces")
+		}
+		b.check(s.in("bundle"))
 	}
+	if p.OpenMetadata != nil {
+		p.OpenMetadata.check(s.in("openmetadata"))
+	}
+	for i := range p.TrustedViews {
+		s, trusted := s.in("trusted_views", i), &p.TrustedViews[i]
+		if s.required("view", trusted.View) && strings.Count(trusted.View, ".") < 2 {
+			s.fail("view", "must be catalog.schema.view")
+		}
+		if trusted.SHA256 = strings.ToLower(trusted.SHA256); !sha256Text.MatchString(trusted.SHA256) {
+			s.fail("sha256", "must be the 64 hexadecimal digits of the hash of the view's definition")
+		}
+	}
+}
+
+func (b *PolicyBundle) check(s section) {
+	if s.required("url", b.URL) {
+		s.endpoint("url", b.URL)
+	}
+	s.secret("token", b.Token, &b.TokenFile)
+	s.file("public_key_file", &b.PublicKeyFile)
+	b.ClientTLS.check(s)
 }

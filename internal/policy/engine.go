@@ -1,69 +1,215 @@
 // Package policy answers questions about what a caller may do, by evaluating
 // Rego on the contract of Trino's OPA plugin.
+//
+// An Engine holds the policy in force as an immutable Snapshot, and a
+// statement asks all its questions of one Snapshot through an Asker. Whatever
+// goes wrong on the way is an error, never an answer, so a failing rule cannot
+// pass for "no mask".
 package policy
 
 import (
+	"cmp"
 	"context"
+	"crypto/sha256"
 	"errors"
+	"fmt"
 	"log/slog"
+	"maps"
+	"slices"
+	"strings"
+	"sync"
+	"sync/atomic"
 
 	"sluice/internal/config"
-	"sluice/internal/identity"
-	"sluice/internal/schema"
+	"sluice/internal/governance"
+	"sluice/internal/governance/tags"
 )
 
-var errNoPolicy = errors.New("no policy is loaded")
-
-// Options are what an Engine needs besides its configuration.
+// Options are what an Engine needs besides its configuration. All may be left out.
 type Options struct {
-	DataDir  string
+	// DataDir is where the last good bundle is kept for the next start.
+	DataDir string
+	// OnChange is called for each revision, the first included, before any
+	// decision is made on it.
 	OnChange func(Change)
 	Logger   *slog.Logger
+	// Tags are the synced column tags. The caller runs the sync. If the
+	// configuration asks for one and this is nil, it counts as never done.
+	Tags *tags.Sync
+	// TrinoVersion gives input.context.softwareStack.trinoVersion.
+	TrinoVersion func() string
 }
 
 // Change describes a new revision.
 type Change struct {
 	Revision, Previous string
 	Source             string // start, file, bundle or tags
-	Summary            string
+	Summary            string // what was added, changed and removed, by name
+}
+
+// inputs are all that a Snapshot is made from.
+type inputs struct {
+	files  fileSet
+	bundle *bundled
+	tags   governance.SyncedTags
 }
 
 // Engine holds the policy in force.
-type Engine struct{}
+type Engine struct {
+	cfg     config.Policy
+	opts    Options
+	cache   *cache
+	fetcher *fetcher // nil without a bundle
+	current atomic.Pointer[Snapshot]
 
-// Open loads the policy.
-func Open(config.Policy, Options) (*Engine, error) { return nil, errNoPolicy }
+	mu       sync.Mutex // held through a reload
+	wanted   inputs     // the newest of each source, good or not
+	good     inputs     // those of the current snapshot
+	troubles sync.Map   // by source: the error that keeps it out of force
+}
 
-// Watch reloads the policy until ctx ends.
-func (e *Engine) Watch(context.Context) {}
+// Open loads the policy. Mistakes in its files come as one yamlfile.Problems.
+func Open(cfg config.Policy, opts Options) (*Engine, error) {
+	e, err := newEngine(cfg, opts)
+	if err != nil {
+		return nil, err
+	}
+	if err := e.install(e.wanted, "start"); err != nil {
+		return nil, err
+	}
+	if e.fetcher != nil {
+		e.saveBundle(e.good.bundle)
+	}
+	return e, nil
+}
+
+// newEngine reads every source once, and compiles nothing.
+func newEngine(cfg config.Policy, opts Options) (e *Engine, err error) {
+	if len(cfg.Files) == 0 && !cfg.ReplacesBuiltIn() {
+		return nil, errors.New("there is no policy: set policy.files, policy.rego or policy.bundle")
+	}
+	opts.Logger = cmp.Or(opts.Logger, slog.New(slog.DiscardHandler))
+	e = &Engine{cfg: cfg.WithDefaults(), opts: opts}
+	e.cache = newCache(e.cfg.Cache)
+	e.wanted.tags = e.syncedTags()
+	if e.wanted.files, err = readFiles(e.cfg); err != nil {
+		return nil, err
+	}
+	if e.cfg.Bundle != nil {
+		if e.wanted.bundle, err = e.firstBundle(context.Background()); err != nil {
+			return nil, err
+		}
+	}
+	return e, nil
+}
 
 // Snapshot returns the policy in force.
-func (e *Engine) Snapshot() *Snapshot { return &Snapshot{} }
+func (e *Engine) Snapshot() *Snapshot { return e.current.Load() }
 
-// Snapshot is one revision.
-type Snapshot struct{}
+// Stale returns why the policy in force is not the newest one, or nil if it is.
+func (e *Engine) Stale() error {
+	var all []error
+	for _, source := range []string{"file", "bundle", "compile"} {
+		if err, found := e.troubles.Load(source); found {
+			all = append(all, err.(error))
+		}
+	}
+	return errors.Join(all...)
+}
 
-func (s *Snapshot) Revision() string               { return "" }
-func (s *Snapshot) Name() string                   { return "" }
-func (s *Snapshot) For(*identity.Principal) *Asker { return &Asker{} }
+// report records what is wrong with a source, or that nothing is, and logs it
+// if it is news.
+func (e *Engine) report(source string, err error) {
+	if err == nil {
+		e.troubles.Delete(source)
+		return
+	}
+	if before, known := e.troubles.Swap(source, err); !known || before.(error).Error() != err.Error() {
+		e.opts.Logger.Error("the policy cannot be reloaded; the last good one stays in force", "error", err)
+	}
+}
 
-// Asker asks on behalf of one caller.
-type Asker struct{}
+func (e *Engine) syncedTags() governance.SyncedTags {
+	if e.opts.Tags == nil {
+		return governance.SyncedTags{Pending: e.cfg.OpenMetadata != nil}
+	}
+	columns, ok := e.opts.Tags.Current()
+	return governance.SyncedTags{Columns: columns, Pending: !ok}
+}
 
-func (a *Asker) Allow(context.Context, Action) (Verdict, error) { return Verdict{}, errNoPolicy }
-func (a *Asker) Filter(context.Context, Operation, []Resource) ([]bool, error) {
-	return nil, errNoPolicy
+// update puts one source's news in force, and reports whether it could.
+func (e *Engine) update(source string, apply func(*inputs)) bool {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	apply(&e.wanted)
+	err := e.install(e.wanted, source)
+	e.report("compile", err)
+	if err == nil {
+		return true
+	}
+	// The fault may lie elsewhere: a broken file must not hold back a new tag.
+	next := e.good
+	apply(&next)
+	return e.install(next, source) == nil
 }
-func (a *Asker) FilterColumns(context.Context, schema.Name, []string) ([]bool, error) {
-	return nil, errNoPolicy
+
+// install builds a snapshot aside, and swaps it in only if all went well.
+func (e *Engine) install(in inputs, source string) error {
+	next, err := e.build(in)
+	if err != nil {
+		return err
+	}
+	e.good = in
+	change := Change{Revision: next.revision, Source: source}
+	var before digests
+	if previous := e.current.Load(); previous != nil {
+		change.Previous, before = previous.revision, previous.digests
+	}
+	if change.Revision == change.Previous {
+		return nil
+	}
+	change.Summary = summarize(before, next.digests)
+	if e.opts.OnChange != nil {
+		e.opts.OnChange(change)
+	}
+	e.current.Store(next)
+	e.opts.Logger.Info("policy loaded", "revision", change.Revision, "source", source, "summary", change.Summary)
+	for _, warning := range next.Warnings() {
+		e.opts.Logger.Warn("policy warning", "warning", warning.Error())
+	}
+	return nil
 }
-func (a *Asker) RowFilters(context.Context, Read) ([]Expression, error) { return nil, errNoPolicy }
-func (a *Asker) Masks(context.Context, Read, []schema.Column) ([]Expression, error) {
-	return nil, errNoPolicy
+
+// digests fingerprint the parts of a policy, by names such as "role analyst".
+type digests = map[string][sha256.Size]byte
+
+// maxNamed bounds each list in a summary, which goes into an audit event.
+const maxNamed = 20
+
+func summarize(before, after digests) string {
+	var added, changed, removed, summary []string
+	for _, name := range slices.Sorted(maps.Keys(after)) {
+		if old, existed := before[name]; !existed {
+			added = append(added, name)
+		} else if old != after[name] {
+			changed = append(changed, name)
+		}
+	}
+	for _, name := range slices.Sorted(maps.Keys(before)) {
+		if _, stays := after[name]; !stays {
+			removed = append(removed, name)
+		}
+	}
+	list := func(verb string, names []string) {
+		if more := len(names) - maxNamed; more > 0 {
+			names = append(names[:maxNamed], fmt.Sprintf("and %d more", more))
+		}
+		if len(names) > 0 {
+			summary = append(summary, verb+" "+strings.Join(names, ", "))
+		}
+	}
+	list("added", added)
+	list("changed", changed)
+	list("removed", removed)
+	return cmp.Or(strings.Join(summary, "; "), "no rule changed")
 }
-func (a *Asker) ChecksFunction(context.Context, string) (bool, error) { return false, errNoPolicy }
-func (a *Asker) Impersonate(context.Context, string) (*identity.Principal, Verdict, error) {
-	return nil, Verdict{}, errNoPolicy
-}
-func (a *Asker) Limits(context.Context) (Limits, error) { return Limits{}, errNoPolicy }
-func (a *Asker) Cached() bool                           { return false }

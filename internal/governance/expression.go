@@ -1,0 +1,153 @@
+package governance
+
+import (
+	"strings"
+
+	"sluice/internal/syntax"
+)
+
+// template is SQL with holes: each part is either text or a claim.
+type template []any
+
+type claim struct {
+	Name string `json:"claim"`
+}
+
+// expression is the SQL of a mask or filter, cut where the parser found its
+// holes, so that a string or a name that only looks like one is left alone.
+type expression struct {
+	// segments are the pieces between the uses of col. A filter has one.
+	segments []template
+	// nested is set if col is used in a subquery or lambda, where a bare name
+	// could mean something else.
+	nested bool
+	// readsData is set if it reads col, another column or a table.
+	readsData bool
+	// columns are those of its own table that it is certain to read.
+	columns []string
+	// zoned names a call whose value depends on the caller's time zone.
+	zoned string
+}
+
+var zonedCalls = map[string]bool{
+	"current_date": true, "current_time": true, "current_timestamp": true,
+	"localtime": true, "localtimestamp": true, "now": true, "current_timezone": true,
+}
+
+// cutter builds an expression while it walks the tree in text order.
+type cutter struct {
+	expression
+	at     place
+	sql    string
+	isMask bool
+	done   int // the offset up to which sql has been copied
+}
+
+// expression reads the SQL of a filter or, with isMask, of a mask. It returns
+// nil after reporting a mistake.
+func (p place) expression(sql string, isMask bool) *expression {
+	parsed, err := syntax.ParseExpression(sql)
+	if err != nil {
+		p.fail("this is not one SQL expression: %v", err)
+		return nil
+	}
+	if len(parsed.Parameters) > 0 {
+		p.fail("an expression cannot have a ? parameter; claim('name') gives a value from the token")
+		return nil
+	}
+	span := parsed.Expr.Pos()
+	c := cutter{at: p, sql: sql, isMask: isMask, done: span.Start}
+	c.segments = []template{{}}
+	c.walk(parsed.Expr, false)
+	c.copyTo(span.End)
+	return &c.expression
+}
+
+func (c *cutter) walk(n syntax.Node, nested bool) {
+	switch n := n.(type) {
+	case *syntax.Identifier:
+		c.identifier(n, nested)
+		return
+	case *syntax.QualifiedName, *syntax.Type:
+		return
+	case *syntax.Dereference:
+		// The base may be a table as well as a column, and the field is never col.
+		c.walk(n.Base, true)
+		return
+	case *syntax.Lambda:
+		for _, parameter := range n.Parameters {
+			if c.isMask && parameter.Name == "col" {
+				c.at.fail("col is the masked column; give the lambda's parameter another name")
+			}
+		}
+		c.walk(n.Body, true)
+		return
+	case *syntax.Query:
+		c.readsData, nested = true, true
+	case *syntax.AtTimeZone:
+		if n.Zone != nil { // the zone is pinned
+			defer func(before string) { c.zoned = before }(c.zoned)
+		}
+	case *syntax.SpecialCall:
+		c.noteCall(n.Name)
+	case *syntax.FunctionCall:
+		name := n.Name.Parts[len(n.Name.Parts)-1].Name
+		if name == "claim" && len(n.Name.Parts) == 1 {
+			c.claim(n)
+			return
+		}
+		c.noteCall(name)
+	}
+	syntax.Children(n, func(child syntax.Node) { c.walk(child, nested) })
+}
+
+func (c *cutter) noteCall(name string) {
+	if zonedCalls[name] {
+		c.zoned = name
+	}
+}
+
+func (c *cutter) identifier(n *syntax.Identifier, nested bool) {
+	c.readsData = true
+	switch {
+	case c.isMask && n.Name == "col":
+		c.nested = c.nested || nested
+		c.hole(n.Span, func() { c.segments = append(c.segments, template{}) })
+	case !nested:
+		c.columns = append(c.columns, n.Name)
+	}
+}
+
+func (c *cutter) claim(call *syntax.FunctionCall) {
+	if len(call.Args) == 1 {
+		if name, ok := call.Args[0].(*syntax.Literal); ok && name.Kind == syntax.StringLiteral {
+			c.hole(call.Span, func() { c.add(claim{name.Value}) })
+			return
+		}
+	}
+	c.at.fail("claim takes one name in single quotes, as in claim('country')")
+}
+
+// hole leaves span out, with a space on any side where what fills it could
+// run into its neighbour.
+func (c *cutter) hole(span syntax.Span, mark func()) {
+	c.copyTo(span.Start)
+	if span.Start > 0 && !strings.ContainsAny(c.sql[span.Start-1:span.Start], " \n([,") {
+		c.add(" ")
+	}
+	mark()
+	if c.done = span.End; c.done < len(c.sql) && !strings.ContainsAny(c.sql[c.done:c.done+1], " \n)],.[") {
+		c.add(" ")
+	}
+}
+
+func (c *cutter) copyTo(offset int) {
+	if offset > c.done {
+		c.add(c.sql[c.done:offset])
+	}
+}
+
+func (c *cutter) add(part any) {
+	last := &c.segments[len(c.segments)-1]
+	*last = append(*last, part)
+}

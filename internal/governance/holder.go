@@ -1,0 +1,315 @@
+package governance
+
+import (
+	"maps"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"unicode"
+)
+
+// The kinds of holder.
+const (
+	roleKind      = "role"
+	projectKind   = "project"
+	accountKind   = "service account"
+	anonymousKind = "anonymous"
+)
+
+var privileges = []string{"describe", "select", "modify", "create"}
+
+// holder is whatever has a scope and rules: a role, a project, a service
+// account, or anonymous access. Its exported fields are published.
+type holder struct {
+	Kind         string   `json:"kind"`
+	Name         string   `json:"name"`
+	Level        int      `json:"level"`
+	Unrestricted bool     `json:"unrestricted,omitempty"`
+	Can          []string `json:"can"`
+	Archived     bool     `json:"archived,omitempty"`
+	Storage      string   `json:"storage,omitempty"`
+	Project      string   `json:"project,omitempty"` // an id
+	Impersonate  []string `json:"impersonate,omitempty"`
+	Limits       limits   `json:"limits"`
+	// TagMasks are by tag. Rules that name their table are in the holder's index.
+	TagMasks map[string][]maskUse `json:"tag_masks,omitempty"`
+
+	at      place
+	groups  []string
+	scope   []scopeRule
+	columns []columnRule // masks and denied columns
+	filters []*filter
+}
+
+type scopeRule struct {
+	at    place
+	table pattern
+}
+
+type limits struct {
+	MaxConcurrentQueries int      `json:"max_concurrent_queries,omitempty"`
+	MaxQueriesPerMinute  int      `json:"max_queries_per_minute,omitempty"`
+	MaxQueryMemory       *size    `json:"max_query_memory,omitempty"`
+	ClientTags           []string `json:"client_tags,omitempty"`
+}
+
+type size struct {
+	Bytes int64  `json:"bytes"`
+	Text  string `json:"text"`
+}
+
+// idOf returns the key of a holder in the published data, which also reads
+// well in a label: "role analyst".
+func idOf(kind, name string) string { return strings.TrimSpace(kind + " " + name) }
+
+func (h *holder) id() string { return idOf(h.Kind, h.Name) }
+
+func (h *holder) reaches(table pattern) bool {
+	return slices.ContainsFunc(h.scope, func(s scopeRule) bool { return s.table.overlaps(table) })
+}
+
+func (l *loader) loadHolders() {
+	roles := gather(l, roleKind, "roles", func(f *File) map[string]Role { return f.Roles })
+	for _, d := range roles {
+		l.loadRole(d)
+	}
+	l.inherit(roles)
+	for _, d := range gather(l, projectKind, "projects", func(f *File) map[string]Project { return f.Projects }) {
+		l.loadProject(d)
+	}
+	for _, d := range gather(l, accountKind, "service_accounts", func(f *File) map[string]ServiceAccount { return f.ServiceAccounts }) {
+		l.loadAccount(d)
+	}
+	if doc, found := l.single("anonymous"); found && doc.Anonymous != nil {
+		at := doc.root.in("anonymous")
+		h := l.newHolder(anonymousKind, "", at, doc.Anonymous.Reach)
+		h.Can, h.Limits = at.privileges([]string{"select"}), at.limits(doc.Anonymous.Limits)
+		l.digest(h.id(), doc.Anonymous)
+	}
+}
+
+func (l *loader) newHolder(kind, name string, at place, reach Reach) *holder {
+	h := &holder{Kind: kind, Name: name, Can: []string{}, at: at}
+	for i, text := range reach.Scope {
+		if table := at.in("scope", i).pattern(text, tableForm); table != nil {
+			h.scope = append(h.scope, scopeRule{at.in("scope", i), table})
+		}
+	}
+	l.loadProtections(h, reach)
+	l.holders[h.id()] = h
+	return h
+}
+
+// holderNamed returns the holder that a reference means, or nil after
+// reporting that there is none.
+func (l *loader) holderNamed(at place, kind, name string) *holder {
+	if h := l.holders[idOf(kind, name)]; h != nil {
+		return h
+	}
+	return l.holders[idOf(kind, at.oneOf(kind, name, l.names[kind]))]
+}
+
+func (l *loader) loadRole(d definition[Role]) {
+	role, at := d.value, d.at
+	h := l.newHolder(roleKind, d.name, at, role.Reach)
+	h.Level, h.Unrestricted = role.Level, role.Unrestricted
+	h.Can, h.Limits = at.in("can").privileges(role.Can), at.limits(role.Limits)
+	h.groups = append(at.in("groups").groups(role.Groups), groupName(d.name))
+	if !role.Unrestricted {
+		if !at.has("can") && !at.has("inherits") {
+			at.warn("role %q has no can, so it gives nothing", d.name)
+		}
+		return
+	}
+	if at.has("can") && len(h.Can) < len(privileges) {
+		at.in("can").fail("an unrestricted role can do everything; remove can or unrestricted")
+	}
+	if len(role.Masks)+len(role.Filters)+len(role.DenyColumns) > 0 {
+		at.in("unrestricted").fail("an unrestricted role sees everything in the clear, so its masks, filters and denied columns would do nothing")
+	}
+	h.Can = privileges
+}
+
+// inherit adds to each role the can and scope of those above it.
+func (l *loader) inherit(roles []definition[Role]) {
+	parents := map[*holder][]*holder{}
+	for _, d := range roles {
+		child := l.holders[idOf(roleKind, d.name)]
+		for i, name := range d.value.Inherits {
+			at := d.at.in("inherits", i)
+			if parent := l.holderNamed(at, roleKind, name); parent != nil && parent.Unrestricted {
+				at.fail("role %q is unrestricted, which cannot be inherited; say unrestricted here if that is meant", name)
+			} else if parent != nil {
+				parents[child] = append(parents[child], parent)
+			}
+		}
+	}
+	finished := map[*holder]bool{} // false while its parents are being visited
+	var visit func(*holder)
+	visit = func(h *holder) {
+		if done, seen := finished[h]; seen {
+			if !done {
+				h.at.in("inherits").fail("role %q inherits from itself", h.Name)
+			}
+			return
+		}
+		finished[h] = false
+		for _, parent := range parents[h] {
+			visit(parent)
+			h.Can = sortedSet(slices.Concat(h.Can, parent.Can))
+			for _, s := range parent.scope {
+				if !slices.ContainsFunc(h.scope, func(own scopeRule) bool { return slices.Equal(own.table, s.table) }) {
+					h.scope = append(h.scope, s)
+				}
+			}
+		}
+		finished[h] = true
+	}
+	for _, d := range roles {
+		visit(l.holders[idOf(roleKind, d.name)])
+	}
+}
+
+func (l *loader) loadProject(d definition[Project]) {
+	project, at := d.value, d.at
+	h := l.newHolder(projectKind, d.name, at, project.Reach)
+	h.Archived = project.Archived
+	h.groups = append(at.in("groups").groups(project.Groups), groupName(d.name))
+	h.Storage = "projects/" + groupName(d.name) + "/"
+	if at.has("storage") {
+		h.Storage = at.in("storage").storagePrefix(project.Storage)
+	}
+	if !at.has("scope") {
+		at.warn("project %q has no scope, so it gives no table", d.name)
+	}
+	if len(h.scope) < len(project.Scope) {
+		return // the scope is not known, which has been reported
+	}
+	const outside = "%s is outside the scope of project %q, so this rule would never apply"
+	for _, rule := range h.columns {
+		if !h.reaches(rule.column) {
+			rule.at.fail(outside, rule.column[:3], d.name)
+		}
+	}
+	for _, f := range h.filters {
+		if !h.reaches(f.table) {
+			f.at.fail(outside, f.table, d.name)
+		}
+	}
+}
+
+func (l *loader) loadAccount(d definition[ServiceAccount]) {
+	account, at := d.value, d.at
+	h := l.newHolder(accountKind, d.name, at, account.Reach)
+	h.Can, h.Limits = at.in("can").privileges(account.Can), at.limits(account.Limits)
+	if at.has("project") {
+		if project := l.holderNamed(at.in("project"), projectKind, account.Project); project != nil {
+			h.Project = project.id()
+		}
+	}
+	if account.Impersonate != nil {
+		if h.Impersonate = at.in("impersonate", "groups").groups(account.Impersonate.Groups); len(h.Impersonate) == 0 {
+			at.in("impersonate").fail("impersonate needs the groups whose members the service may name")
+		}
+	}
+}
+
+func (l *loader) loadScopes() {
+	doc, found := l.single("scopes")
+	if !found {
+		return
+	}
+	at := doc.root.in("scopes")
+	l.digest("scopes", doc.Scopes)
+	l.scopes = map[string][]string{}
+	for _, key := range slices.Sorted(maps.Keys(doc.Scopes)) {
+		privilege := at.in(key).oneOf("privilege", key, privileges)
+		for i, scope := range doc.Scopes[key] {
+			if len(strings.Fields(scope)) != 1 {
+				at.in(key, i).fail("%q is not one OAuth scope; write a list", scope)
+			}
+			// Whoever may use a table may see that it exists.
+			for _, given := range []string{privilege, "describe"} {
+				l.scopes[given] = sortedSet(append(l.scopes[given], strings.TrimSpace(scope)))
+			}
+		}
+	}
+	for _, privilege := range privileges[1:] {
+		if len(l.scopes[privilege]) == 0 {
+			at.warn("no scope is listed for %s, so no token may %s", privilege, privilege)
+		}
+	}
+}
+
+// privileges reads a can. Each privilege implies describe.
+func (p place) privileges(words []string) []string {
+	can := []string{}
+	for i, word := range words {
+		can = append(can, p.in(i).oneOf("privilege", word, privileges), "describe")
+	}
+	return sortedSet(can)
+}
+
+// groupName drops the slash that Keycloak puts before a group's path.
+func groupName(name string) string { return strings.TrimPrefix(strings.TrimSpace(name), "/") }
+
+func (p place) groups(names []string) []string {
+	groups := make([]string, len(names))
+	for i, name := range names {
+		if groups[i] = groupName(name); groups[i] == "" || strings.Contains(name, "*") {
+			p.in(i).fail("%q is not a group; groups are matched exactly, without wildcards", name)
+		}
+	}
+	return groups
+}
+
+func (p place) storagePrefix(prefix string) string {
+	prefix = strings.TrimSuffix(strings.TrimSpace(prefix), "/") + "/"
+	switch top, _, _ := strings.Cut(prefix, "/"); {
+	case top == "" || strings.Contains(prefix, "..") || strings.Contains(prefix, "//") || strings.ContainsAny(prefix, `*\`):
+		p.fail(`storage is a prefix of keys, such as projects/scoring/, without a bucket, "..", "*" or a leading slash`)
+	case top == "users" || top == "production":
+		p.fail("%s/ has rules of its own and cannot be a project's storage", top)
+	}
+	return prefix
+}
+
+func (p place) limits(in Limits) limits {
+	out := limits{MaxConcurrentQueries: in.MaxConcurrentQueries, MaxQueriesPerMinute: in.MaxQueriesPerMinute, ClientTags: in.ClientTags}
+	for key, value := range map[string]int{"max_concurrent_queries": in.MaxConcurrentQueries, "max_queries_per_minute": in.MaxQueriesPerMinute} {
+		if p.has(key) && value < 1 {
+			p.in(key).fail("%s must be 1 or more; leave it out for no limit", key)
+		}
+	}
+	if p.has("max_query_memory") {
+		out.MaxQueryMemory = p.in("max_query_memory").size(in.MaxQueryMemory)
+	}
+	for i, tag := range in.ClientTags {
+		if tag == "" || strings.Contains(tag, ",") || strings.ContainsFunc(tag, unicode.IsControl) {
+			p.in("client_tags", i).fail("a client tag cannot be empty, or hold a comma or a line break")
+		}
+	}
+	return out
+}
+
+var sizeText = regexp.MustCompile(`^([0-9]{1,15}(?:\.[0-9]+)?) *(?:([KMGTP])I?B?|B)$`)
+
+func (p place) size(text string) *size {
+	if match := sizeText.FindStringSubmatch(strings.ToUpper(strings.TrimSpace(text))); match != nil {
+		bytes, _ := strconv.ParseFloat(match[1], 64) // the pattern admits only numbers
+		if match[2] != "" {
+			bytes *= float64(int64(1) << (10 * (1 + strings.Index("KMGTP", match[2]))))
+		}
+		if bytes >= 1 && bytes < 1<<62 {
+			return &size{int64(bytes), match[1] + strings.Replace(match[2], "K", "k", 1) + "B"}
+		}
+	}
+	p.fail("%q is not a size; write it with its unit, as in 512MB or 8GB", text)
+	return nil
+}
+
+func sortedSet(values []string) []string {
+	slices.Sort(values)
+	return slices.Compact(values)
+}

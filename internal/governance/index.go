@@ -1,0 +1,111 @@
+package governance
+
+import (
+	"slices"
+	"strings"
+	"unicode/utf8"
+)
+
+// index finds the entries that match a three-part name in a few look-ups,
+// however many entries there are.
+//
+// Each level is keyed by one part of the pattern, cut off after its first
+// star: "orders", "tmp_*" or "*". The Rego tries a name itself and, for each
+// published prefix length, that much of it with a star.
+type index map[string]map[string]map[string][]*entry
+
+// entry is all that an index holds for one pattern.
+type entry struct {
+	Pattern string `json:"pattern"`
+	// Regex has one expression for each part, if the keys alone do not prove a match.
+	Regex []string `json:"regex,omitempty"`
+
+	Holders   map[string]bool `json:"holders,omitempty"`
+	Masks     *picks          `json:"masks,omitempty"`
+	Denied    *picks          `json:"denied,omitempty"`
+	Tags      *picks          `json:"tags,omitempty"`
+	Filters   []*filter       `json:"filters,omitempty"`
+	Overrides []*override     `json:"overrides,omitempty"`
+	Permits   []*permit       `json:"permits,omitempty"`
+}
+
+// picks attaches items to the columns of a table.
+type picks struct {
+	Names    map[string][]any `json:"names"`
+	Patterns []patternPick    `json:"patterns"`
+}
+
+type patternPick struct {
+	Pattern string `json:"pattern"`
+	Regex   string `json:"regex"`
+	Item    any    `json:"item"`
+}
+
+// with returns p, or a new one, with item on the column of exactly that name.
+func (p *picks) with(column string, item any) *picks {
+	p = p.orNew()
+	p.Names[column] = append(p.Names[column], item)
+	return p
+}
+
+// withPattern is with for a column that may have a wildcard.
+func (p *picks) withPattern(column string, item any) *picks {
+	if !isWild(column) {
+		return p.with(column, item)
+	}
+	p = p.orNew()
+	p.Patterns = append(p.Patterns, patternPick{column, partRegex(column), item})
+	return p
+}
+
+func (p *picks) orNew() *picks {
+	if p == nil {
+		return &picks{Names: map[string][]any{}, Patterns: []patternPick{}}
+	}
+	return p
+}
+
+// indexes are the published indexes, by name.
+type indexes struct {
+	ByName map[string]index `json:"indexes"`
+	// PrefixLengths are those, in characters, of the text before a first star.
+	PrefixLengths []int `json:"prefix_lengths"`
+}
+
+// entry returns the entry of the named index for the first three parts of p.
+func (x *indexes) entry(name string, p pattern) *entry {
+	p = p[:3]
+	keys := pattern{x.key(p[0]), x.key(p[1]), x.key(p[2])}
+	bySchema := child(child(x.ByName, name), keys[0])
+	byTable, text := child(bySchema, keys[1]), p.String()
+	entries := byTable[keys[2]]
+	if i := slices.IndexFunc(entries, func(e *entry) bool { return e.Pattern == text }); i >= 0 {
+		return entries[i]
+	}
+	e := &entry{Pattern: text}
+	if !slices.Equal(keys, p) {
+		e.Regex = []string{partRegex(p[0]), partRegex(p[1]), partRegex(p[2])}
+	}
+	byTable[keys[2]] = append(entries, e)
+	return e
+}
+
+func (x *indexes) key(part string) string {
+	prefix, _, wild := strings.Cut(part, "*")
+	if !wild {
+		return part
+	}
+	length := utf8.RuneCountInString(prefix)
+	if i, found := slices.BinarySearch(x.PrefixLengths, length); !found {
+		x.PrefixLengths = slices.Insert(x.PrefixLengths, i, length)
+	}
+	return prefix + "*"
+}
+
+// child returns parent[key], which it makes if it is missing.
+func child[P ~map[string]C, C ~map[string]V, V any](parent P, key string) C {
+	if parent[key] == nil {
+		parent[key] = C{}
+	}
+	return parent[key]
+}

@@ -1,0 +1,88 @@
+package governance
+
+import (
+	"encoding/json"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+)
+
+// override stands in for a project's filters on a table, for one person.
+type override struct {
+	Name    string `json:"name"`
+	Project string `json:"project"` // an id
+	// EndNS is the first instant at which it no longer holds, as time.now_ns counts.
+	EndNS  json.Number `json:"end_ns"`
+	Filter *filter     `json:"filter"`
+
+	user string
+	end  time.Time
+}
+
+func (l *loader) loadOverrides() {
+	for _, doc := range l.documents {
+		for i, in := range doc.Overrides {
+			if o := l.loadOverride(doc.root.in("overrides", i), in); o != nil {
+				l.overrides = append(l.overrides, o)
+				l.digest("override "+o.Name, in)
+			}
+		}
+	}
+}
+
+func (l *loader) loadOverride(at place, in Override) *override {
+	o := &override{Name: strings.TrimSpace(in.Name), user: strings.TrimSpace(in.User)}
+	at.required("user", in.User)
+	at.required("reason", in.Reason)
+	if at.required("approved_by", in.ApprovedBy) && strings.EqualFold(strings.TrimSpace(in.ApprovedBy), o.user) {
+		at.in("approved_by").fail("an override needs an approver other than its user")
+	}
+	if at.required("expires", in.Expires) {
+		o.end = at.in("expires").end(in.Expires)
+		// Not UnixNano, which overflows on a date such as 9999-12-31.
+		o.EndNS = json.Number(fmt.Sprintf("%d%09d", max(o.end.Unix(), 1), o.end.Nanosecond()))
+	}
+	if !at.has("where") && !at.hasCondition() {
+		in.Where = "true"
+	}
+	o.Filter = at.filter("override of "+o.user, in.FilterRule)
+	var project *holder
+	if at.required("project", in.Project) {
+		project = l.holderNamed(at.in("project"), projectKind, in.Project)
+	}
+	if project == nil || o.Filter == nil {
+		return nil
+	}
+	o.Project = project.id()
+	if o.Name == "" {
+		o.Name = fmt.Sprintf("%s/%s/%s", o.user, project.Name, o.Filter.table)
+	}
+	if !slices.ContainsFunc(project.filters, func(f *filter) bool { return f.table.overlaps(o.Filter.table) }) {
+		at.in("table").warn("project %q has no filter on %s for this override to replace", project.Name, o.Filter.table)
+	}
+	return o
+}
+
+// end reads an expiry. A date means through that day, in UTC.
+func (p place) end(text string) time.Time {
+	moment, wholeDay, ok := parseMoment(text)
+	if !ok {
+		p.fail("%q is not a date; write it year first, as in 2027-06-10 or 2027-06-10T18:00:00Z", text)
+	}
+	if wholeDay {
+		return moment.AddDate(0, 0, 1)
+	}
+	return moment
+}
+
+// Expiries returns, in order, the instants at which an override ends. A
+// decision made before one must not be used after it.
+func (m *Model) Expiries() []time.Time {
+	ends := make([]time.Time, len(m.overrides))
+	for i, o := range m.overrides {
+		ends[i] = o.end
+	}
+	slices.SortFunc(ends, time.Time.Compare)
+	return slices.CompactFunc(ends, time.Time.Equal)
+}

@@ -1,0 +1,120 @@
+package governance
+
+import (
+	"errors"
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+	"unicode"
+
+	"sluice/internal/schema"
+	"sluice/internal/syntax"
+)
+
+// pattern is a dotted name in lower case, in whose parts * stands for any text.
+type pattern []string
+
+// The parts of the patterns that have a fixed length.
+const (
+	tableForm  = "catalog.schema.table"
+	columnForm = "catalog.schema.table.column"
+)
+
+// parsePattern reads a name of any length. It is strict about odd characters
+// because a pattern that matches nothing protects nothing.
+func parsePattern(text string) (pattern, error) {
+	var p pattern
+	for rest, more := strings.TrimSpace(text), true; more; {
+		part, after, err := cutPart(rest)
+		if err != nil {
+			return nil, err
+		}
+		if part == "" {
+			return nil, errors.New("a part is empty; write * for any name")
+		}
+		p = append(p, syntax.Fold(part))
+		if rest, more = strings.CutPrefix(after, "."); !more && after != "" {
+			return nil, errors.New("a dot must follow the closing quote")
+		}
+	}
+	return p, nil
+}
+
+var quotedPart = regexp.MustCompile(`^"((?:[^"]|"")*)"`)
+
+func cutPart(text string) (part, rest string, err error) {
+	if strings.HasPrefix(text, `"`) {
+		match := quotedPart.FindStringSubmatch(text)
+		if match == nil {
+			return "", "", errors.New("a quote is not closed")
+		}
+		return strings.ReplaceAll(match[1], `""`, `"`), text[len(match[0]):], nil
+	}
+	part, _, _ = strings.Cut(text, ".")
+	for _, c := range part {
+		if !unicode.In(c, unicode.Letter, unicode.Mark, unicode.Digit) && !strings.ContainsRune("*_-$@:", c) {
+			return "", "", fmt.Errorf("a part that holds %q goes in double quotes, and only * is a wildcard", c)
+		}
+	}
+	return part, text[len(part):], nil
+}
+
+func (p pattern) String() string {
+	parts := slices.Clone(p)
+	for i, part := range parts {
+		if strings.ContainsAny(part, `."`) {
+			parts[i] = schema.QuoteName(part)
+		}
+	}
+	return strings.Join(parts, ".")
+}
+
+// table returns the one table that the first three parts name, if they have no wildcard.
+func (p pattern) table() (name schema.Name, exact bool) {
+	return schema.Name{Catalog: p[0], Schema: p[1], Object: p[2]}, !slices.ContainsFunc(p[:3], isWild)
+}
+
+// overlaps reports whether some table matches the first three parts of both patterns.
+func (p pattern) overlaps(q pattern) bool {
+	return partsOverlap(p[0], q[0]) && partsOverlap(p[1], q[1]) && partsOverlap(p[2], q[2])
+}
+
+// contains reports whether every name that q matches is matched by p.
+func (p pattern) contains(q pattern) bool {
+	return slices.EqualFunc(p, q, partMatches)
+}
+
+func isWild(part string) bool { return strings.Contains(part, "*") }
+
+func partMatches(part, name string) bool {
+	first, rest, wild := strings.Cut(part, "*")
+	if !wild {
+		return part == name
+	}
+	name, ok := strings.CutPrefix(name, first)
+	for ok {
+		var middle string
+		if middle, rest, wild = strings.Cut(rest, "*"); !wild {
+			return strings.HasSuffix(name, middle)
+		}
+		_, name, ok = strings.Cut(name, middle)
+	}
+	return false
+}
+
+func partsOverlap(a, b string) bool {
+	if !isWild(a) || !isWild(b) {
+		return partMatches(a, b) || partMatches(b, a)
+	}
+	// The stars of each absorb the middle of the other, so only the ends can clash.
+	aStart, aEnd := a[:strings.Index(a, "*")], a[strings.LastIndex(a, "*")+1:]
+	bStart, bEnd := b[:strings.Index(b, "*")], b[strings.LastIndex(b, "*")+1:]
+	return (strings.HasPrefix(aStart, bStart) || strings.HasPrefix(bStart, aStart)) &&
+		(strings.HasSuffix(aEnd, bEnd) || strings.HasSuffix(bEnd, aEnd))
+}
+
+// partRegex returns a part as a regular expression for Rego.
+func partRegex(part string) string {
+	return "(?s)^" + strings.ReplaceAll(regexp.QuoteMeta(part), `\*`, ".*") + "$"
+}

@@ -1,0 +1,100 @@
+package governance
+
+import (
+	"fmt"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"sluice/internal/yamlfile"
+)
+
+// findings collects what is wrong with all the files, so that one run reports it all.
+type findings struct {
+	undecoded map[lineOf]bool
+	problems  yamlfile.Problems
+	warnings  yamlfile.Problems
+}
+
+type lineOf struct {
+	path string
+	line int
+}
+
+// place is a value in a file: what a finding points at.
+type place struct {
+	found *findings
+	file  *yamlfile.File
+	at    []any
+}
+
+func (p place) in(steps ...any) place {
+	return place{p.found, p.file, slices.Concat(p.at, steps)}
+}
+
+func (p place) has(key string) bool {
+	return p.file.Has(p.in(key).at)
+}
+
+func (p place) problem(format string, args ...any) yamlfile.Problem {
+	return p.file.Problem(p.at, format, args...)
+}
+
+func (p place) fail(format string, args ...any) {
+	// What could not be decoded has been reported, and only looks missing here.
+	if problem := p.problem(format, args...); !p.found.undecoded[lineOf{problem.Path, problem.Line}] {
+		p.found.problems = append(p.found.problems, problem)
+	}
+}
+
+func (p place) warn(format string, args ...any) {
+	p.found.warnings = append(p.found.warnings, p.problem(format, args...))
+}
+
+// String leaves out the folder, so that replicas label a rule alike.
+func (p place) String() string {
+	problem := p.problem("")
+	return fmt.Sprintf("%s:%d", filepath.Base(problem.Path), problem.Line)
+}
+
+func (p place) required(key, value string) (present bool) {
+	if present = strings.TrimSpace(value) != ""; !present {
+		p.in(key).fail("%q is required here", key)
+	}
+	return present
+}
+
+// pattern reads a name that must have the parts of form. It returns nil after
+// reporting a mistake.
+func (p place) pattern(text, form string) pattern {
+	parsed, err := parsePattern(text)
+	missing := strings.Count(form, ".") + 1 - len(parsed)
+	switch {
+	case err != nil:
+		p.fail("%q is not a %s: %v", text, form, err)
+	case missing > 0 && form == tableForm:
+		p.fail("%q is not a %s; write * for any name, as in %q", text, form, text+strings.Repeat(".*", missing))
+	case missing > 0:
+		p.fail("%q is not a %s; write * for any name, as in %q", text, form, strings.Repeat("*.", missing)+text)
+	case missing < 0:
+		p.fail("%q has more parts than %s; a part with a dot goes in double quotes", text, form)
+	default:
+		return parsed
+	}
+	return nil
+}
+
+// oneOf returns the known word that word spells, in any letter case. It
+// returns "" after reporting that there is none.
+func (p place) oneOf(what, word string, known []string) string {
+	word = strings.TrimSpace(word)
+	if i := slices.IndexFunc(known, func(k string) bool { return strings.EqualFold(k, word) }); i >= 0 {
+		return known[i]
+	}
+	hint := yamlfile.Suggest(word, known)
+	if hint == "" && len(known) > 0 && len(known) <= 30 {
+		hint = "; choose from " + strings.Join(known, ", ")
+	}
+	p.fail("unknown %s %q%s", what, word, hint)
+	return ""
+}

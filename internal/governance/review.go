@@ -1,0 +1,73 @@
+package governance
+
+import (
+	"maps"
+	"slices"
+	"time"
+
+	"sluice/internal/yamlfile"
+)
+
+// warnOfOpenOverlaps finds tables that two projects cover and only one
+// protects. A member of the other alone reads them in the clear.
+func (l *loader) warnOfOpenOverlaps() {
+	var projects []*holder
+	for _, name := range l.names[projectKind] {
+		projects = append(projects, l.holders[idOf(projectKind, name)])
+	}
+	for _, strict := range projects {
+		for _, open := range projects {
+			shares := func(s scopeRule) bool { return strict.reaches(s.table) }
+			if open != strict && slices.ContainsFunc(open.scope, shares) {
+				warnOfOpenOverlap(strict, open)
+			}
+		}
+	}
+}
+
+func warnOfOpenOverlap(strict, open *holder) {
+	const message = "project %q also covers %s and does not protect it, so its members see it in the clear"
+	for _, rule := range strict.columns {
+		protects := func(r columnRule) bool { return r.column.contains(rule.column) }
+		if open.reaches(rule.column) && !slices.ContainsFunc(open.columns, protects) {
+			rule.at.warn(message, open.Name, rule.column)
+		}
+	}
+	for _, f := range strict.filters {
+		protects := func(g *filter) bool { return g.table.contains(f.table) }
+		if open.reaches(f.table) && !slices.ContainsFunc(open.filters, protects) {
+			f.at.warn(message, open.Name, f.table)
+		}
+	}
+	for tag := range strict.TagMasks {
+		if open.TagMasks[tag] == nil {
+			strict.at.in("masks").warn(message, open.Name, "data that may be tagged "+tag)
+		}
+	}
+}
+
+// Stale returns warnings that depend on more than the files: overrides that
+// have ended by now, and masks on a tag that no column carries.
+func (m *Model) Stale(now time.Time, synced SyncedTags) yamlfile.Problems {
+	var stale yamlfile.Problems
+	for _, o := range m.overrides {
+		if !now.Before(o.end) {
+			stale = append(stale, o.Filter.at.in("expires").problem("this override has expired and can be removed"))
+		}
+	}
+	if synced.Pending {
+		return stale
+	}
+	known := slices.Collect(maps.Keys(m.tags))
+	for tag := range synced.Columns {
+		known = append(known, tagName(tag))
+	}
+	for _, h := range m.holders {
+		for tag := range h.TagMasks {
+			if !slices.Contains(known, tag) {
+				stale = append(stale, h.at.in("masks").problem("no column has the tag %q%s", tag, yamlfile.Suggest(tag, known)))
+			}
+		}
+	}
+	return stale
+}

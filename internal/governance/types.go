@@ -1,0 +1,61 @@
+package governance
+
+import "strings"
+
+// family is a set of Trino's types that take the same literals.
+type family string
+
+const (
+	text           family = "text"
+	number         family = "number"
+	boolean        family = "boolean"
+	date           family = "date"
+	timeOfDay      family = "time"
+	zonedTime      family = "time with time zone"
+	timestamp      family = "timestamp"
+	zonedTimestamp family = "timestamp with time zone"
+	other          family = "other"
+)
+
+// families has Trino's types by their first word. It is published, so that
+// the Rego and `policy check` cannot disagree.
+var families = map[string]family{
+	"varchar": text, "char": text,
+	"tinyint": number, "smallint": number, "integer": number, "bigint": number,
+	"real": number, "double": number, "decimal": number, "number": number,
+	"boolean": boolean, "date": date, "time": timeOfDay, "timestamp": timestamp,
+	"varbinary": other, "json": other, "uuid": other, "ipaddress": other,
+	"interval": other, "array": other, "map": other, "row": other, "variant": other,
+}
+
+// builtInMasks has the types that each built-in mask fits; nil means all.
+// Their SQL and ranks are in the Rego.
+var builtInMasks = map[string][]string{
+	"null":   nil,
+	"redact": {"varchar", "char"},
+	"sha512": {"varchar", "char"},
+	"sha256": {"varchar", "char"},
+	"md5":    {"varchar", "char"},
+	"year":   {"date", "timestamp"},
+	"last4":  {"varchar", "char"},
+	"first4": {"varchar", "char"},
+}
+
+// baseType returns a type's first word: varchar for varchar(25).
+func baseType(name string) string {
+	if i := strings.IndexAny(name, "( "); i >= 0 {
+		return name[:i]
+	}
+	return name
+}
+
+func familyOf(name string) family {
+	f, known := families[baseType(name)]
+	switch {
+	case !known:
+		return other
+	case strings.HasSuffix(name, " with time zone"):
+		return f + " with time zone"
+	}
+	return f
+}

@@ -1,0 +1,310 @@
+package policy
+
+import (
+	"context"
+	"crypto/sha256"
+	"fmt"
+	"regexp"
+	"slices"
+	"sort"
+	"strings"
+	"time"
+
+	"github.com/open-policy-agent/opa/v1/ast"
+
+	"sluice/internal/identity"
+	"sluice/internal/schema"
+)
+
+// Asker asks one statement's questions, all of one revision and as of one
+// moment. It is not for concurrent use. Every error that it returns is a
+// *failure.Error that the caller may read, and means that the statement must
+// be refused.
+type Asker struct {
+	snapshot     *Snapshot
+	caller       *identity.Principal
+	now          time.Time
+	trinoVersion string
+
+	// key starts with the hash of what all the questions share; the rest is the
+	// question in hand.
+	key       key
+	context   *ast.Term // input.context, made when first needed
+	checked   *checkedNames
+	evaluated bool
+}
+
+// For returns an Asker for one statement of caller.
+func (s *Snapshot) For(caller *identity.Principal) *Asker { return s.forAt(caller, time.Now()) }
+
+func (s *Snapshot) forAt(caller *identity.Principal, now time.Time) *Asker {
+	a := &Asker{snapshot: s, caller: caller, now: now, key: make(key, 0, 512)}
+	if version := s.engine.opts.TrinoVersion; version != nil {
+		a.trinoVersion = version()
+	}
+	a.key.text(s.revision, a.trinoVersion, caller.Name, string(caller.Type))
+	a.key.list(caller.Groups)
+	a.key.list(caller.Scopes)
+	a.key.object(caller.Claims)
+	// Each expiry that passes changes every key, so no answer outlives one.
+	a.key.number(sort.Search(len(s.expiries), func(i int) bool { return s.expiries[i].After(now) }))
+	if s.habits.clock {
+		a.key.number(int(now.Unix()))
+	}
+	shared := sha256.Sum256(a.key)
+	a.key = append(a.key[:0], shared[:]...)
+	return a
+}
+
+// Cached reports whether every answer so far came from the cache.
+func (a *Asker) Cached() bool { return !a.evaluated }
+
+// begin starts the key of a new question.
+func (a *Asker) begin(rule entryPoint, op Operation) {
+	a.key = a.key[:sha256.Size]
+	a.key.text(string(rule), string(op))
+}
+
+func (a *Asker) defines(rule entryPoint) bool { return a.snapshot.queries[rule] != nil }
+
+func (a *Asker) evaluate(ctx context.Context, rule entryPoint, op Operation, action ...field) (ast.Value, error) {
+	input, err := a.input(op, action...)
+	if err != nil {
+		return nil, err
+	}
+	value, err := a.snapshot.evaluate(ctx, a.snapshot.queries[rule], input, a.now)
+	if err != nil {
+		return nil, fmt.Errorf("data.trino.%s for %s: %w", rule, op, err)
+	}
+	return value, nil
+}
+
+// Allow asks whether the caller may do something.
+func (a *Asker) Allow(ctx context.Context, action Action) (Verdict, error) {
+	a.begin(allowRule, action.Operation)
+	a.key.resource(action.Resource)
+	a.key.resource(action.Target)
+	if action.Grantee != nil {
+		a.key.text(action.Grantee.Type, action.Grantee.Name)
+	}
+	return remember(a, func() (Verdict, error) {
+		fields, err := action.fields()
+		if err != nil {
+			return Verdict{}, err
+		}
+		if allowed, err := a.allows(ctx, action.Operation, fields...); allowed || err != nil {
+			return Verdict{Allowed: allowed}, err
+		}
+		return a.denial(ctx, action.Operation, fields)
+	})
+}
+
+func (a *Asker) allows(ctx context.Context, op Operation, action ...field) (bool, error) {
+	value, err := a.evaluate(ctx, allowRule, op, action...)
+	if err != nil {
+		return false, err
+	}
+	return asBool(allowRule, value)
+}
+
+func (a *Asker) denial(ctx context.Context, op Operation, action []field) (Verdict, error) {
+	reason, err := a.evaluate(ctx, reasonRule, op, action...)
+	if err != nil || op != ExecuteFunction {
+		return Verdict{Reason: asReason(reason)}, err
+	}
+	onDeny, err := a.evaluate(ctx, onDenyRule, op, action...)
+	return Verdict{Reason: asReason(reason), Null: textOf(onDeny) == "null"}, err
+}
+
+// Filter asks which of the items a listing may show.
+func (a *Asker) Filter(ctx context.Context, op Operation, items []Resource) ([]bool, error) {
+	a.begin(batchRule, op)
+	for _, item := range items {
+		a.key.resource(item)
+	}
+	kept, err := remember(a, func() ([]bool, error) { return a.filter(ctx, op, items, len(items)) })
+	return slices.Clone(kept), err
+}
+
+// FilterColumns asks which of a table's columns a listing may show.
+func (a *Asker) FilterColumns(ctx context.Context, table schema.Name, columns []string) ([]bool, error) {
+	a.begin("columns", FilterColumns)
+	a.key.name(table)
+	a.key.list(columns)
+	kept, err := remember(a, func() ([]bool, error) {
+		// In a batch they are one item, into whose columns the indexes point.
+		items := []Resource{{Kind: Table, Name: table, Columns: columns}}
+		if !a.defines(batchRule) {
+			items = make([]Resource, len(columns))
+			for i := range columns {
+				items[i] = Resource{Kind: Table, Name: table, Columns: columns[i : i+1]}
+			}
+		}
+		return a.filter(ctx, FilterColumns, items, len(columns))
+	})
+	return slices.Clone(kept), err
+}
+
+// maxBatch keeps a listing of any size within the time limit of one evaluation.
+const maxBatch = 2000
+
+// filter returns count answers for the items.
+func (a *Asker) filter(ctx context.Context, op Operation, items []Resource, count int) (kept []bool, err error) {
+	if count == 0 {
+		return nil, nil
+	}
+	resources := make([]*ast.Term, len(items))
+	for i, item := range items {
+		if resources[i], err = item.term(op); err != nil {
+			return nil, err
+		}
+	}
+	if !a.defines(batchRule) {
+		kept = make([]bool, count)
+		for i, resource := range resources {
+			if kept[i], err = a.allows(ctx, op, item("resource", resource)); err != nil {
+				return nil, err
+			}
+		}
+		return kept, nil
+	}
+	for batch := range slices.Chunk(resources, maxBatch) {
+		value, err := a.evaluate(ctx, batchRule, op, item("filterResources", ast.ArrayTerm(batch...)))
+		if err != nil {
+			return nil, err
+		}
+		part, err := asKept(value, len(batch)*count/len(items))
+		if err != nil {
+			return nil, err
+		}
+		kept = append(kept, part...)
+	}
+	return kept, nil
+}
+
+// RowFilters returns the conditions that a row must all meet to be seen.
+func (a *Asker) RowFilters(ctx context.Context, read Read) ([]Expression, error) {
+	var compared []schema.Column
+	for _, column := range read.Columns {
+		if a.snapshot.compared[column.Name] {
+			compared = append(compared, column)
+		}
+	}
+	a.begin(rowFiltersRule, GetRowFilters)
+	a.key.read(read, compared)
+	filters, err := remember(a, func() ([]Expression, error) {
+		types := make([]field, len(compared))
+		for i, column := range compared {
+			types[i] = textItem(column.Name, column.Type)
+		}
+		value, err := a.evaluate(ctx, rowFiltersRule, GetRowFilters, append(read.fields(),
+			item("resource", ast.ObjectTerm(item("table", ast.ObjectTerm(tableFields(read.Table)...)))),
+			item("columnTypes", ast.ObjectTerm(types...)))...)
+		if err != nil {
+			return nil, err
+		}
+		return asFilters(value)
+	})
+	return slices.Clone(filters), err
+}
+
+// Masks returns the mask of each column. One whose SQL is "" has none.
+func (a *Asker) Masks(ctx context.Context, read Read, columns []schema.Column) ([]Expression, error) {
+	a.begin(maskRule, GetColumnMask)
+	a.key.read(read, columns)
+	found, err := remember(a, func() (map[int]Expression, error) { return a.masks(ctx, read, columns) })
+	if err != nil {
+		return nil, err
+	}
+	masks := make([]Expression, len(columns))
+	for i, mask := range found {
+		masks[i] = mask
+	}
+	return masks, nil
+}
+
+func (a *Asker) masks(ctx context.Context, read Read, columns []schema.Column) (map[int]Expression, error) {
+	resources := columnResources(read.Table, columns)
+	if a.defines(batchMasksRule) && len(columns) > 0 {
+		value, err := a.evaluate(ctx, batchMasksRule, GetColumnMask, append(read.fields(), item("filterResources", ast.ArrayTerm(resources...)))...)
+		if err != nil {
+			return nil, err
+		}
+		return asMasks(value, len(columns))
+	}
+	masks := map[int]Expression{}
+	for i, resource := range resources {
+		value, err := a.evaluate(ctx, maskRule, GetColumnMask, append(read.fields(), item("resource", resource))...)
+		if err == nil && !isNothing(value) {
+			masks[i], err = asExpression(maskRule, value)
+		}
+		if err != nil {
+			return nil, err
+		}
+	}
+	return masks, nil
+}
+
+// checkedNames is data.trino.checkedFunctions. A nil pattern matches nothing.
+type checkedNames struct{ pattern *regexp.Regexp }
+
+// ChecksFunction reports whether a call of the built-in function of that bare
+// name needs an ExecuteFunction.
+func (a *Asker) ChecksFunction(ctx context.Context, name string) (checks bool, err error) {
+	if a.checked == nil {
+		a.begin(functionsRule, ExecuteQuery)
+		if a.checked, err = remember(a, func() (*checkedNames, error) { return a.checkedNames(ctx) }); err != nil {
+			return false, err
+		}
+	}
+	return a.checked.pattern != nil && a.checked.pattern.MatchString(name), nil
+}
+
+func (a *Asker) checkedNames(ctx context.Context) (*checkedNames, error) {
+	value, err := a.evaluate(ctx, functionsRule, ExecuteQuery)
+	if err != nil {
+		return nil, err
+	}
+	names, err := asTexts(functionsRule, value)
+	if err != nil || len(names) == 0 {
+		return &checkedNames{}, err
+	}
+	for i, name := range names {
+		bare := name[strings.LastIndex(name, ".")+1:]
+		names[i] = strings.ReplaceAll(regexp.QuoteMeta(bare), `\*`, ".*")
+	}
+	pattern, err := regexp.Compile("(?is)^(?:" + strings.Join(names, "|") + ")$")
+	return &checkedNames{pattern}, err
+}
+
+// Limits returns what bounds the caller's queries.
+func (a *Asker) Limits(ctx context.Context) (Limits, error) {
+	a.begin(limitsRule, ExecuteQuery)
+	limits, err := remember(a, func() (Limits, error) {
+		value, err := a.evaluate(ctx, limitsRule, ExecuteQuery)
+		if err != nil {
+			return Limits{}, err
+		}
+		return asLimits(value)
+	})
+	limits.ClientTags = slices.Clone(limits.ClientTags)
+	return limits, err
+}
+
+// Impersonate asks whether the caller may act as user, and if so returns the
+// principal to act as: that person, with the caller's scopes.
+//
+// Nothing but the name is known of the person. A policy that reads groups
+// would take that for "in no group" and could drop a mask, so it refuses.
+func (a *Asker) Impersonate(ctx context.Context, user string) (*identity.Principal, Verdict, error) {
+	verdict, err := a.Allow(ctx, Action{Operation: ImpersonateUser, Resource: Resource{Kind: User, Name: schema.Name{Object: user}}})
+	if !verdict.Allowed {
+		return nil, verdict, err
+	}
+	if a.snapshot.habits.membership {
+		return nil, Verdict{Reason: "the gateway has no trusted source for that user's groups; send the user's own token"}, nil
+	}
+	return &identity.Principal{
+		Name: user, Type: identity.User, Scopes: a.caller.Scopes, Issuer: a.caller.Issuer, Client: a.caller.Client,
+	}, verdict, nil
+}

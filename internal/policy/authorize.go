@@ -1,0 +1,161 @@
+package policy
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/open-policy-agent/opa/v1/ast"
+
+	"sluice/internal/failure"
+	"sluice/internal/identity"
+)
+
+// Request is the body of POST /v1/authorize.
+type Request struct {
+	Resource struct {
+		Type       string         `json:"type"`
+		ID         string         `json:"id"`
+		Attributes map[string]any `json:"attributes"`
+	} `json:"resource"`
+	Action struct {
+		Name    string         `json:"name"`
+		Context map[string]any `json:"context"`
+	} `json:"action"`
+	// ID is the gateway's own, for input.environment.request_id.
+	ID string `json:"-"`
+}
+
+// Decision is the reply to a Request. Its JSON is shared: do not change it.
+type Decision struct {
+	Allow  bool   `json:"allow"`
+	Reason string `json:"reason"`
+	// Filters and Masks are lists, and empty unless the request is allowed.
+	Filters json.RawMessage `json:"filters"`
+	Masks   json.RawMessage `json:"masks"`
+	// Limits is the package's rule of that name, if it has one.
+	Limits json.RawMessage `json:"limits,omitempty"`
+	Cached bool            `json:"-"`
+}
+
+var (
+	authorizeRoot = ast.MustParseRef("data.authorize")
+	emptyList     = json.RawMessage("[]")
+)
+
+// resourceTypes returns the names of the packages directly under authorize.
+func (p *program) resourceTypes() []string {
+	names := map[string]bool{}
+	for _, module := range p.modules {
+		if path := module.Package.Path; len(path) == len(authorizeRoot)+1 && path.HasPrefix(authorizeRoot) {
+			names[textOf(path[len(authorizeRoot)].Value)] = true
+		}
+	}
+	return slices.Sorted(maps.Keys(names))
+}
+
+// authorizeQuery gives an object of those of a package's answers that are
+// defined, without evaluating its other rules.
+func authorizeQuery(resourceType string) string {
+	return fmt.Sprintf(`{rule: %v[rule] | some rule in ["allow", "reason", "filters", "masks", "limits"]}`,
+		authorizeRoot.Append(ast.StringTerm(resourceType)))
+}
+
+// Authorize decides a request of another service, by the package
+// authorize.<type>. Its error is a *failure.Error: of type UserError if the
+// request is malformed, and otherwise a failure of the policy.
+func (s *Snapshot) Authorize(ctx context.Context, subject *identity.Principal, r Request) (Decision, error) {
+	if r.Resource.Type == "" || r.Action.Name == "" {
+		return Decision{}, failure.New(failure.GenericUser, "The request needs resource.type and action.name")
+	}
+	query := s.resourceTypes[r.Resource.Type]
+	if query == nil {
+		known := strings.Join(slices.Sorted(maps.Keys(s.resourceTypes)), ", ")
+		reason := fmt.Sprintf("the policy has no rules for the resource type %.100q; it has them for [%s]", r.Resource.Type, known)
+		return Decision{Reason: reason, Filters: emptyList, Masks: emptyList}, nil
+	}
+	a := s.For(subject)
+	decide := func() (Decision, error) {
+		input, err := r.input(subject, a.now)
+		if err != nil {
+			return Decision{}, err
+		}
+		value, err := s.evaluate(ctx, query, input, a.now)
+		if err != nil {
+			return Decision{}, fmt.Errorf("data.authorize.%s: %w", r.Resource.Type, err)
+		}
+		return asDecision(value)
+	}
+	if s.habits.environment { // no two requests are alike
+		decision, err := decide()
+		if err != nil {
+			return Decision{}, refusal(err)
+		}
+		return decision, nil
+	}
+	a.begin("authorize", Operation(r.Action.Name))
+	a.key.text(r.Resource.Type, r.Resource.ID)
+	a.key.object(r.Resource.Attributes)
+	a.key.object(r.Action.Context)
+	decision, err := remember(a, decide)
+	decision.Cached = a.Cached()
+	return decision, err
+}
+
+func (r Request) input(subject *identity.Principal, now time.Time) (ast.Value, error) {
+	who, err := identityTerm(subject, "id")
+	if err != nil {
+		return nil, err
+	}
+	attributes, err := objectTerm(r.Resource.Attributes)
+	if err != nil {
+		return nil, err
+	}
+	details, err := objectTerm(r.Action.Context)
+	if err != nil {
+		return nil, err
+	}
+	return ast.NewObject(
+		item("subject", who),
+		item("resource", ast.ObjectTerm(textItem("type", r.Resource.Type), textItem("id", r.Resource.ID), item("attributes", attributes))),
+		item("action", ast.ObjectTerm(textItem("name", r.Action.Name), item("context", details))),
+		item("environment", ast.ObjectTerm(textItem("request_id", r.ID), textItem("timestamp", now.UTC().Format(time.RFC3339Nano)))),
+	), nil
+}
+
+func asDecision(v ast.Value) (d Decision, err error) {
+	d = Decision{Reason: asReason(fieldOf(v, "reason")), Filters: emptyList, Masks: emptyList}
+	if d.Allow, err = asBool("allow", fieldOf(v, "allow")); err != nil {
+		return Decision{}, err
+	}
+	if d.Reason == "" {
+		d.Reason = map[bool]string{true: "allowed", false: "no rule allows this"}[d.Allow]
+	}
+	if limits := fieldOf(v, "limits"); limits != nil {
+		if d.Limits, err = asJSON(limits); err != nil {
+			return Decision{}, err
+		}
+	}
+	for rule, into := range map[string]*json.RawMessage{"filters": &d.Filters, "masks": &d.Masks} {
+		items, err := asList(rule, fieldOf(v, rule))
+		if d.Allow && len(items) > 0 {
+			*into, err = asJSON(fieldOf(v, rule))
+		}
+		if err != nil {
+			return Decision{}, err
+		}
+	}
+	return d, nil
+}
+
+func asJSON(v ast.Value) (json.RawMessage, error) {
+	value, err := ast.JSONWithOpt(v, ast.JSONOpt{SortSets: true})
+	if err != nil {
+		return nil, err
+	}
+	return json.Marshal(value)
+}

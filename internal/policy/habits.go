@@ -1,0 +1,47 @@
+package policy
+
+import "github.com/open-policy-agent/opa/v1/ast"
+
+// habits are what a policy reads besides the question itself. They are found
+// in its text, and err on the side of reading.
+type habits struct {
+	// clock: an answer may change at any second.
+	clock bool
+	// environment: an answer may depend on the request's id or time.
+	environment bool
+	// membership: an answer for a user depends on more than the user's name.
+	membership bool
+}
+
+var (
+	environmentRef = ast.MustParseRef("input.environment")
+	clockCalls     = []ast.Ref{ast.NowNanos.Ref(), ast.JWTDecodeVerify.Ref()}
+)
+
+// habitsOf looks only at the user's modules. The built-in ones read the clock
+// for overrides alone, whose ends the cache knows.
+func habitsOf(p *program) habits {
+	h := habits{membership: p.builtIn}
+	var visitor *ast.GenericVisitor
+	visitor = ast.NewGenericVisitor(func(node any) (skipInside bool) {
+		switch node := node.(type) {
+		case *ast.With:
+			visitor.Walk(node.Value) // its target is written, not read
+			return true
+		case ast.String:
+			h.membership = h.membership || node == "groups" || node == "claims"
+		case ast.Ref:
+			for _, call := range clockCalls {
+				h.clock = h.clock || node.Equal(call)
+			}
+			if known := node.ConstantPrefix(); node.HasPrefix(ast.InputRootRef) && (len(known) == 1 || known.HasPrefix(environmentRef)) {
+				h.environment = true
+			}
+		}
+		return false
+	})
+	for _, module := range p.own {
+		visitor.Walk(module)
+	}
+	return h
+}

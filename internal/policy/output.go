@@ -1,0 +1,193 @@
+package policy
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"strings"
+
+	"github.com/open-policy-agent/opa/v1/ast"
+
+	"sluice/internal/failure"
+)
+
+// This file reads a policy's answers. A nil value is an undefined rule. One of
+// the wrong shape is an error: to skip it could be to skip a mask.
+
+// refusal returns err as the caller may read it. A Rego error can quote policy
+// text, so it goes only into the cause.
+func refusal(err error) *failure.Error {
+	if worded, ok := errors.AsType[*failure.Error](err); ok {
+		return worded
+	}
+	return failure.New(failure.GenericInternal,
+		"The policy could not be evaluated, so the request is refused; an administrator can find the cause in the gateway's log").Because(err)
+}
+
+func misshapen(rule any, want string, got ast.Value) error {
+	return fmt.Errorf("%v must give %s, not %.200v", rule, want, got)
+}
+
+func isNothing(v ast.Value) bool {
+	_, null := v.(ast.Null)
+	return v == nil || null
+}
+
+// fieldOf returns nil if v is not an object with that key.
+func fieldOf(v ast.Value, name string) ast.Value {
+	if object, ok := v.(ast.Object); ok {
+		if term := object.Get(ast.InternedTerm(name)); term != nil {
+			return term.Value
+		}
+	}
+	return nil
+}
+
+func textOf(v ast.Value) string {
+	text, _ := v.(ast.String)
+	return string(text)
+}
+
+func asBool(rule any, v ast.Value) (bool, error) {
+	answer, ok := v.(ast.Boolean)
+	if !ok && v != nil {
+		return false, misshapen(rule, "true or false", v)
+	}
+	return bool(answer), nil
+}
+
+func asList(rule any, v ast.Value) ([]ast.Value, error) {
+	list, ok := v.(interface{ Foreach(func(*ast.Term)) }) // an array or a set
+	if !ok {
+		if isNothing(v) {
+			return nil, nil
+		}
+		return nil, misshapen(rule, "a list", v)
+	}
+	var items []ast.Value
+	list.Foreach(func(term *ast.Term) { items = append(items, term.Value) })
+	return items, nil
+}
+
+func asTexts(rule any, v ast.Value) ([]string, error) {
+	items, err := asList(rule, v)
+	var texts []string
+	for _, item := range items {
+		if textOf(item) == "" {
+			return nil, misshapen(rule, "a list of strings", v)
+		}
+		texts = append(texts, textOf(item))
+	}
+	return texts, err
+}
+
+// asNumber reads a whole number that is at least 0 and below limit.
+func asNumber(rule any, v ast.Value, limit int) (int, error) {
+	if number, ok := v.(ast.Number); ok {
+		if n, whole := number.Int(); whole && n >= 0 && n < limit {
+			return n, nil
+		}
+	}
+	return 0, misshapen(rule, fmt.Sprintf("a whole number from 0 to %d", limit-1), v)
+}
+
+// asReason takes a string or, as a rule with several bodies gives, a set of them.
+func asReason(v ast.Value) string {
+	if reasons, err := asTexts(reasonRule, v); err == nil {
+		return strings.Join(reasons, "; ")
+	}
+	return textOf(v)
+}
+
+func asExpression(rule entryPoint, v ast.Value) (Expression, error) {
+	if why := textOf(fieldOf(v, "refuse")); why != "" {
+		denied := failure.New(failure.PermissionDenied, "Access Denied: %s", why)
+		return Expression{}, denied.Because(fmt.Errorf("%s gave %v", rule, v))
+	}
+	e := Expression{
+		SQL:      textOf(fieldOf(v, "expression")),
+		Identity: textOf(fieldOf(v, "identity")),
+		Override: textOf(fieldOf(v, "override")),
+	}
+	if strings.TrimSpace(e.SQL) == "" {
+		return Expression{}, misshapen(rule, `{"expression": SQL}`, v)
+	}
+	return e, nil
+}
+
+func asFilters(v ast.Value) ([]Expression, error) {
+	items, err := asList(rowFiltersRule, v)
+	var filters []Expression
+	for _, item := range items {
+		filter, err := asExpression(rowFiltersRule, item)
+		if err != nil {
+			return nil, err
+		}
+		filters = append(filters, filter)
+	}
+	return filters, err
+}
+
+// asKept reads the indexes that a batch keeps of count items.
+func asKept(v ast.Value, count int) ([]bool, error) {
+	items, err := asList(batchRule, v)
+	kept := make([]bool, count)
+	for _, item := range items {
+		i, err := asNumber(batchRule, item, count)
+		if err != nil {
+			return nil, err
+		}
+		kept[i] = true
+	}
+	return kept, err
+}
+
+// asMasks reads the masks of count columns, by index.
+func asMasks(v ast.Value, count int) (map[int]Expression, error) {
+	if isNothing(v) {
+		return nil, fmt.Errorf("%s is undefined; it must give an empty list for no masks", batchMasksRule)
+	}
+	items, err := asList(batchMasksRule, v)
+	masks := make(map[int]Expression, len(items))
+	for _, item := range items {
+		i, err := asNumber("the index in "+batchMasksRule, fieldOf(item, "index"), count)
+		if err != nil {
+			return nil, err
+		}
+		if _, twice := masks[i]; twice {
+			return nil, fmt.Errorf("%s gives two masks for the column at index %d", batchMasksRule, i)
+		}
+		if masks[i], err = asExpression(batchMasksRule, fieldOf(item, "viewExpression")); err != nil {
+			return nil, err
+		}
+	}
+	return masks, err
+}
+
+func asLimits(v ast.Value) (limits Limits, err error) {
+	if isNothing(v) {
+		return limits, nil
+	}
+	object, ok := v.(ast.Object)
+	if !ok {
+		return limits, misshapen(limitsRule, "an object", v)
+	}
+	err = object.Iter(func(name, value *ast.Term) (err error) {
+		switch textOf(name.Value) {
+		case "maxConcurrentQueries":
+			limits.MaxConcurrentQueries, err = asNumber(name, value.Value, math.MaxInt)
+		case "maxQueriesPerMinute":
+			limits.MaxQueriesPerMinute, err = asNumber(name, value.Value, math.MaxInt)
+		case "clientTags":
+			limits.ClientTags, err = asTexts(name, value.Value)
+		case "maxQueryMemory":
+			if limits.MaxQueryMemory = textOf(value.Value); limits.MaxQueryMemory == "" {
+				err = misshapen(name, `a size such as "8GB"`, value.Value)
+			}
+		default:
+			err = fmt.Errorf("%s has the unknown key %v", limitsRule, name)
+		}
+		return err
+	})
+	return limits, err
+}

@@ -1,0 +1,165 @@
+package policy
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/open-policy-agent/opa/v1/ast"
+	"github.com/open-policy-agent/opa/v1/metrics"
+	"github.com/open-policy-agent/opa/v1/rego"
+	"github.com/open-policy-agent/opa/v1/storage"
+	"github.com/open-policy-agent/opa/v1/storage/inmem"
+	"github.com/open-policy-agent/opa/v1/topdown"
+	opacache "github.com/open-policy-agent/opa/v1/topdown/cache"
+
+	"sluice/internal/governance"
+	"sluice/internal/yamlfile"
+)
+
+// entryPoint is a rule of package trino that the gateway evaluates.
+type entryPoint string
+
+// The first five are the plugin's.
+const (
+	allowRule      entryPoint = "allow"
+	batchRule      entryPoint = "batch"
+	rowFiltersRule entryPoint = "rowFilters"
+	maskRule       entryPoint = "columnMask"
+	batchMasksRule entryPoint = "batchColumnMasks"
+	reasonRule     entryPoint = "reason"
+	onDenyRule     entryPoint = "onDeny"
+	functionsRule  entryPoint = "checkedFunctions"
+	limitsRule     entryPoint = "limits"
+)
+
+var entryPoints = []entryPoint{
+	allowRule, batchRule, rowFiltersRule, maskRule, batchMasksRule, reasonRule, onDenyRule, functionsRule, limitsRule,
+}
+
+// Snapshot is one revision of the policy. It never changes.
+type Snapshot struct {
+	engine   *Engine
+	revision string
+	builtIn  bool
+	digests  digests
+	habits   habits
+	warnings yamlfile.Problems
+
+	// A query is there only if the policy defines its rule.
+	queries       map[entryPoint]*rego.PreparedEvalQuery
+	resourceTypes map[string]*rego.PreparedEvalQuery
+	// values keeps compiled regular expressions between evaluations.
+	values opacache.InterQueryValueCache
+
+	// These come from the governance files, if there are any.
+	model    *governance.Model
+	tags     governance.SyncedTags
+	expiries []time.Time
+	compared map[string]bool // the columns whose types a filter needs
+}
+
+// Revision identifies the policy. Replicas with the same policy agree on it.
+func (s *Snapshot) Revision() string { return s.revision }
+
+// Name is "built-in", or "custom" if the built-in Rego is replaced.
+func (s *Snapshot) Name() string {
+	if s.builtIn {
+		return "built-in"
+	}
+	return "custom"
+}
+
+func (e *Engine) build(in inputs) (*Snapshot, error) {
+	p := e.parse(in)
+	store := inmem.NewFromASTObject(p.data)
+	compiler := p.compile(store)
+	if err := p.problems.Err(); err != nil {
+		return nil, err
+	}
+	s := &Snapshot{
+		engine:        e,
+		revision:      p.revision(),
+		builtIn:       p.builtIn,
+		digests:       p.digests,
+		habits:        habitsOf(p),
+		warnings:      p.nearMisses(),
+		queries:       map[entryPoint]*rego.PreparedEvalQuery{},
+		resourceTypes: map[string]*rego.PreparedEvalQuery{},
+		values:        opacache.NewInterQueryValueCache(context.Background(), &opacache.Config{}),
+		model:         p.model,
+		tags:          in.tags,
+	}
+	if p.model != nil {
+		s.expiries, s.compared = p.model.Expiries(), p.model.ComparedColumns()
+	}
+	if err := s.prepare(p, compiler, store); err != nil {
+		return nil, err
+	}
+	return s, nil
+}
+
+// compile adds its mistakes to the program's.
+func (p *program) compile(store storage.Store) *ast.Compiler {
+	ctx := context.Background()
+	txn := storage.NewTransactionOrDie(ctx, store)
+	defer store.Abort(ctx, txn)
+	compiler := ast.NewCompiler().SetErrorLimit(100).WithPathConflictsCheck(storage.NonEmpty(ctx, store, txn))
+	if compiler.Compile(p.modules); compiler.Failed() {
+		p.addError("Rego", compiler.Errors)
+	}
+	return compiler
+}
+
+func (s *Snapshot) prepare(p *program, compiler *ast.Compiler, store storage.Store) error {
+	var failures []error
+	prepare := func(query string) *rego.PreparedEvalQuery {
+		prepared, err := rego.New(
+			rego.Query(query), rego.Compiler(compiler), rego.Store(store),
+			// By default a built-in that fails makes its rule undefined, and an undefined mask is no mask.
+			rego.StrictBuiltinErrors(true),
+			rego.GenerateJSON(func(term *ast.Term, _ *rego.EvalContext) (any, error) { return term.Value, nil }),
+		).PrepareForEval(context.Background())
+		failures = append(failures, err)
+		return &prepared
+	}
+	for _, rule := range entryPoints {
+		ref := ast.MustParseRef("data.trino." + string(rule))
+		if _, err := p.data.Find(ref[1:]); err == nil || len(compiler.GetRules(ref)) > 0 {
+			s.queries[rule] = prepare(ref.String())
+		}
+	}
+	for _, name := range p.resourceTypes() {
+		s.resourceTypes[name] = prepare(authorizeQuery(name))
+	}
+	if s.queries[allowRule] == nil && len(s.resourceTypes) == 0 {
+		missing := yamlfile.Problem{Path: "Rego", Message: "no rule is named data.trino.allow, so everything would be refused"}
+		return slices.Concat(s.warnings, yamlfile.Problems{missing}).Err()
+	}
+	return errors.Join(failures...)
+}
+
+// evaluate returns the query's value, or nil if it is undefined.
+func (s *Snapshot) evaluate(ctx context.Context, query *rego.PreparedEvalQuery, input ast.Value, now time.Time) (ast.Value, error) {
+	if query == nil {
+		return nil, nil
+	}
+	ctx, release := context.WithTimeout(ctx, s.engine.cfg.Timeout)
+	defer release()
+	// OPA would start a goroutine for this at each evaluation.
+	cancel := topdown.NewCancel()
+	defer context.AfterFunc(ctx, cancel.Cancel)()
+
+	results, err := query.Eval(ctx, rego.EvalParsedInput(input), rego.EvalTime(now), rego.EvalExternalCancel(cancel),
+		rego.EvalMetrics(metrics.NoOp()), rego.EvalInterQueryBuiltinValueCache(s.values))
+	switch {
+	case ctx.Err() != nil:
+		// Checked first: an http.send that was cut off may have left a value behind.
+		return nil, fmt.Errorf("the evaluation was stopped (policy.timeout is %s): %w", s.engine.cfg.Timeout, ctx.Err())
+	case err != nil || len(results) == 0:
+		return nil, err
+	}
+	return results[0].Expressions[0].Value.(ast.Value), nil
+}

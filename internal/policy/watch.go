@@ -1,0 +1,90 @@
+package policy
+
+import (
+	"context"
+	"sync"
+	"time"
+)
+
+// pollInterval is the pause between two readings of the files.
+//
+// Polling by content sees what file events miss: a ConfigMap's symlink swap, a
+// network mount, an edit that keeps the size and the time.
+const pollInterval = 200 * time.Millisecond
+
+// Watch keeps the policy up to date until ctx ends.
+func (e *Engine) Watch(ctx context.Context) {
+	var watchers sync.WaitGroup
+	watchers.Go(func() { e.watchFiles(ctx) })
+	if e.fetcher != nil {
+		watchers.Go(func() { e.watchBundle(ctx) })
+	}
+	if e.opts.Tags != nil {
+		watchers.Go(func() { e.watchTags(ctx) })
+	}
+	watchers.Wait()
+}
+
+func (e *Engine) watchFiles(ctx context.Context) {
+	e.mu.Lock()
+	tried, inForce := e.wanted.files, e.good.files
+	e.mu.Unlock()
+	last, pause := tried, pollInterval
+	for sleep(ctx, pause) {
+		started := time.Now()
+		files, err := readFiles(e.cfg)
+		pause = max(pollInterval, 10*time.Since(started)) // large files are read less often
+		// Two equal readings in a row: a change to several files has ended.
+		settled := files.equal(last)
+		last = files
+		if !settled {
+			continue
+		}
+		changed := err == nil && !files.equal(tried)
+		if changed {
+			err = files.unfinished(inForce)
+		}
+		e.report("file", err)
+		if changed && err == nil {
+			tried = files
+			if e.update("file", func(in *inputs) { in.files = files }) {
+				inForce = files
+			}
+		}
+	}
+}
+
+func (e *Engine) watchBundle(ctx context.Context) {
+	for sleep(ctx, e.cfg.Bundle.Interval) {
+		next, err := e.fetcher.fetch(ctx)
+		if ctx.Err() != nil {
+			return
+		}
+		e.report("bundle", err)
+		if next != nil && e.update("bundle", func(in *inputs) { in.bundle = next }) {
+			e.saveBundle(next)
+		}
+	}
+}
+
+func (e *Engine) watchTags(ctx context.Context) {
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-e.opts.Tags.Changed():
+			synced := e.syncedTags()
+			e.update("tags", func(in *inputs) { in.tags = synced })
+		}
+	}
+}
+
+// sleep reports whether d passed before ctx ended.
+func sleep(ctx context.Context, d time.Duration) bool {
+	select {
+	case <-ctx.Done():
+		return false
+	case <-time.After(d):
+		return true
+	}
+}

@@ -1,0 +1,155 @@
+# A table, decided as SQL would be; or any dataset, by its access_level.
+package authorize.dataset
+
+import data.sluice.caller
+import data.sluice.columns
+
+privilege := {"read": "select", "write": "modify"}[input.action.name]
+
+level := input.resource.attributes.access_level
+
+has_level if "access_level" in object.keys(input.resource.attributes)
+
+default allow := false
+
+allow if {
+	permitted
+	count(refusals) == 0
+}
+
+permitted if {
+	not has_level
+	data.trino.allow with input as question(action)
+}
+
+permitted if {
+	level == "open"
+	privilege == "select"
+}
+
+permitted if {
+	caller.token_allows(privilege)
+	level in {"open", "internal"}
+	trusted
+}
+
+permitted if {
+	caller.token_allows(privilege)
+	level == "restricted"
+	administrator
+}
+
+trusted if {
+	some id in (caller.roles | caller.accounts)
+	privilege in data.governance.holders[id].can
+}
+
+# Where tokens need scopes, a service that no file names is given what its scopes say.
+trusted if {
+	caller.type == "service"
+	count(caller.accounts) == 0
+	data.governance.scopes
+}
+
+administrator if caller.unrestricted
+
+administrator if {
+	"admins" in caller.role_names
+	privilege in data.governance.holders["role admins"].can
+}
+
+reason := "allowed" if {
+	allow
+} else := "the action on a dataset is read or write" if {
+	not privilege
+} else := min(refusals) if {
+	permitted
+} else := "access_level is open, internal or restricted" if {
+	has_level
+	not level in {"open", "internal", "restricted"}
+} else := sprintf("your token lacks an OAuth scope that allows %s", [privilege]) if {
+	not caller.token_allows(privilege)
+} else := sprintf("none of your roles may %s a dataset that is %s", [input.action.name, level]) if {
+	has_level
+} else := "name a table as catalog.schema.table, or give the attribute access_level" if {
+	not table
+} else := why if {
+	why := data.trino.reason with input as question(action)
+}
+
+# A $ starts the name of a table that prints another's data, which only the SQL path can follow.
+part := `("(?:[^"$]|"")+"|[^."$\s]+)`
+
+table := {"catalogName": unquote(match[1]), "schemaName": unquote(match[2]), "tableName": unquote(match[3])} if {
+	some match in regex.find_all_string_submatch_n(concat("", ["^", part, `\.`, part, `\.`, part, "$"]), lower(input.resource.id), 1)
+}
+
+unquote(text) := replace(trim_suffix(trim_prefix(text, `"`), `"`), `""`, `"`)
+
+question(asked) := {
+	"context": {"identity": object.union(input.subject, {"user": input.subject.id})},
+	"action": asked,
+}
+
+action := {
+	"operation": {"select": "SelectFromColumns", "modify": "InsertIntoTable"}[privilege],
+	"resource": {"table": object.union(table, {"columns": []})},
+}
+
+row_filters := found if {
+	found := data.trino.rowFilters with input as question({
+		"operation": "GetRowFilters",
+		"resource": {"table": table},
+		"columnTypes": given_types,
+	})
+}
+
+# The attribute columns maps names to types. Without it, the masks are those of
+# every name and pattern that a rule has for the table.
+given_columns := object.get(input.resource.attributes, "columns", {})
+
+columns_well_formed if {
+	is_object(given_columns)
+	every type in given_columns {
+		is_string(type)
+	}
+}
+
+given_types := {lower(column): lower(type) | columns_well_formed; some column, type in given_columns}
+
+types := given_types if {
+	count(given_types) > 0
+} else := {column: "" | some column in named} if {
+	named := columns.named with input as question({"operation": "GetColumnMask", "resource": {"table": table}})
+}
+
+# The nameless column is there so that the question names the table even if no rule does.
+asked_columns := array.concat([""], sort(object.keys(types)))
+
+column_masks := found if {
+	found := data.trino.batchColumnMasks with input as question({
+		"operation": "GetColumnMask",
+		"filterResources": [resource |
+			some column in asked_columns
+			resource := {"column": object.union(table, {"columnName": column, "columnType": object.get(types, column, "")})}
+		],
+	})
+}
+
+refusals contains filter.refuse if some filter in row_filters
+
+refusals contains mask.viewExpression.refuse if some mask in column_masks
+
+refusals contains "the attribute columns maps each column's name to its type" if not columns_well_formed
+
+filters contains object.get(filter, "condition", {"sql": filter.expression}) if {
+	allow
+	some filter in row_filters
+}
+
+masks contains {"field": column, "mask": mask.viewExpression.mask, "sql": mask.viewExpression.expression} if {
+	allow
+	some mask in column_masks
+	column := asked_columns[mask.index]
+	column != ""
+}

@@ -1,0 +1,224 @@
+# What each operation needs. One that is not named here is refused.
+package sluice.operations
+
+import data.sluice.access
+import data.sluice.caller
+import data.sluice.columns
+import data.sluice.impersonation
+import data.sluice.permits
+import data.sluice.protection
+import data.sluice.request
+
+operation := input.action.operation
+
+# The privileges needed on the resource.
+needs := {
+	"ShowColumns": ["describe"],
+	"ShowCreateTable": ["describe"],
+	"ShowCreateFunction": ["describe"],
+	"SelectFromColumns": ["select"],
+	# A definer's view hands the table on to others, which takes more than reading it.
+	"CreateViewWithSelectFromColumns": ["select", "modify"],
+	"InsertIntoTable": ["modify"],
+	"UpdateTableColumns": ["modify"],
+	"DeleteFromTable": ["modify"],
+	"TruncateTable": ["modify"],
+	"ExecuteTableProcedure": ["modify"],
+	"RefreshMaterializedView": ["modify"],
+	"AddColumn": ["modify"],
+	"AlterColumn": ["modify"],
+	"DropColumn": ["modify"],
+	"RenameColumn": ["modify"],
+	"SetTableProperties": ["modify"],
+	"SetMaterializedViewProperties": ["modify"],
+	"SetTableComment": ["modify"],
+	"SetViewComment": ["modify"],
+	"SetColumnComment": ["modify"],
+	"RenameSchema": ["modify"],
+	"RenameTable": ["modify"],
+	"RenameView": ["modify"],
+	"RenameMaterializedView": ["modify"],
+	"DropSchema": ["modify"],
+	"DropTable": ["modify"],
+	"DropView": ["modify"],
+	"DropMaterializedView": ["modify"],
+	"DropFunction": ["modify"],
+	"CreateSchema": ["create"],
+	"CreateTable": ["create"],
+	"CreateView": ["create"],
+	"CreateMaterializedView": ["create"],
+	"CreateFunction": ["create"],
+}
+
+# Operations for unrestricted roles, with the privilege whose scope the token needs.
+administers := {
+	"ReadSystemInformation": "select",
+	"WriteSystemInformation": "modify",
+	"ViewQueryOwnedBy": "select",
+	"FilterViewQueryOwnedBy": "select",
+	"KillQueryOwnedBy": "modify",
+	"CreateCatalog": "create",
+	"DropCatalog": "modify",
+	"SetSchemaAuthorization": "modify",
+	"SetTableAuthorization": "modify",
+	"SetViewAuthorization": "modify",
+}
+
+# Operations that need only what a listing would show.
+looks := {
+	"AccessCatalog", "ShowSchemas", "ShowTables", "ShowFunctions", "ShowCreateSchema",
+	"FilterCatalogs", "FilterSchemas", "FilterTables", "FilterColumns", "FilterFunctions",
+}
+
+allowed if {
+	caller.known
+	granted
+	count(objections) == 0
+}
+
+granted if input.action.operation == "ExecuteQuery"
+
+granted if {
+	needs[operation]
+	count(lacking) == 0
+	request.name
+}
+
+granted if {
+	operation in looks
+	listed(input.action.resource)
+}
+
+granted if {
+	caller.token_allows(administers[operation])
+	caller.unrestricted
+}
+
+granted if {
+	operation in {"ViewQueryOwnedBy", "FilterViewQueryOwnedBy", "KillQueryOwnedBy"}
+	is_self(input.action.resource.user)
+}
+
+granted if {
+	input.action.operation == "ImpersonateUser"
+	impersonation.allowed
+}
+
+# These are decided by the objection that permits may raise.
+granted if {
+	operation != "ExecuteTableProcedure"
+	permits.section
+}
+
+lacking contains [privilege, request.name] if {
+	some privilege in needs[operation]
+	not access.may(privilege, request.name)
+}
+
+lacking contains ["create", target] if {
+	target := request.target
+	not access.may("create", target)
+}
+
+# Callers without a token share one name, so none of them owns a query.
+is_self(user) if {
+	caller.type != "anonymous"
+	user.user == caller.name
+}
+
+# Whether a listing shows the resource.
+listed(resource) if {
+	table := resource.table
+	access.table_visible(table.catalogName, table.schemaName, table.tableName)
+} else if {
+	access.schema_visible(resource.schema.catalogName, resource.schema.schemaName)
+} else if {
+	access.catalog_visible(resource.catalog.name)
+} else if {
+	resource.function
+	function_listed(request.name_of(resource))
+} else if {
+	resource.user
+	caller.known
+	owner_listed(resource.user)
+}
+
+function_listed(name) if {
+	function_schema_visible(name[0], name[1])
+	not permits.withheld("functions", name)
+}
+
+function_schema_visible("system", "builtin") if caller.known
+
+function_schema_visible(catalog, schema) if access.schema_visible(catalog, schema)
+
+owner_listed(user) if is_self(user)
+
+owner_listed(_) if {
+	caller.unrestricted
+	caller.token_allows("select")
+}
+
+# An objection refuses what the privileges would allow, and is the reason given.
+objections contains why if {
+	input.action.resource.table.columns[0]
+	count(columns.denied) > 0
+	why := sprintf("you are denied the columns [%s]; leave them out", [concat(", ", object.keys(columns.denied))])
+}
+
+objections contains permits.objection
+
+# A table's location could be that of any other table.
+objections contains why if {
+	some resource in input.action.resource
+	some property, _ in resource.properties
+	endswith(lower(property), "location")
+	not caller.unrestricted
+	why := sprintf("only an unrestricted role may set %s; leave it out", [property])
+}
+
+# Rules go by name, so a new name could shed them.
+objections contains "the rules that hide part of it from you would not follow the new name; ask someone who sees all of it" if {
+	sheds_rules
+}
+
+sheds_rules if {
+	input.action.targetResource.table
+	count(protection.footprint(request.name) - protection.footprint(request.target)) > 0
+}
+
+sheds_rules if {
+	input.action.operation == "RenameColumn"
+	count(protection.footprint(request.name)) > 0
+}
+
+sheds_rules if {
+	input.action.operation == "RenameSchema"
+	protection.possible_in(request.name)
+}
+
+# A reason never depends on whether the object exists, and names no role,
+# project or table that the caller did not name.
+reason := "sign in with a token; nothing is open to anonymous callers" if {
+	caller.type == "anonymous"
+	not caller.known
+} else := impersonation.reason if {
+	operation == "ImpersonateUser"
+} else := "none of your groups is a role; ask an administrator to add you to one" if {
+	not caller.known
+} else := min(objections) if {
+	granted
+} else := sprintf("your token needs one of the OAuth scopes [%s]", [concat(", ", wanted)]) if {
+	not caller.token_allows(privilege_wanted)
+	wanted := object.get(data.governance.scopes, privilege_wanted, [])
+} else := "this is not open to anonymous callers; sign in with a token" if {
+	caller.type == "anonymous"
+} else := "only an unrestricted role may do this" if {
+	administers[operation]
+} else := sprintf("none of your roles or projects gives %s there; ask an administrator for one that does", [privilege_wanted]) if {
+	operation in (object.keys(needs) | looks)
+} else := "the policy has no rule for this operation"
+
+privilege_wanted := min(lacking)[0] if {
+	count(lacking) > 0
+} else := object.get(administers, operation, "describe")

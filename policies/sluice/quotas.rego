@@ -1,0 +1,19 @@
+# The caller's limits: those of its service account and its highest roles. Where
+# several set one, the strictest holds.
+package sluice.quotas
+
+import data.sluice.caller
+
+holders := caller.public if {
+	caller.type == "anonymous"
+} else := caller.accounts | caller.highest(caller.roles)
+
+settings(key) := {data.governance.holders[id].limits[key] | some id in holders}
+
+limits["maxConcurrentQueries"] := min(settings("max_concurrent_queries"))
+
+limits["maxQueriesPerMinute"] := min(settings("max_queries_per_minute"))
+
+limits["maxQueryMemory"] := min({[size.bytes, size.text] | some size in settings("max_query_memory")})[1]
+
+limits["clientTags"] := {tag | some tags in settings("client_tags"); some tag in tags}

@@ -1,0 +1,40 @@
+# Writing SQL. Names and values go through these, so that they stay names and values.
+package sluice.sql
+
+import data.sluice.caller
+
+name(text) := concat("", [`"`, replace(text, `"`, `""`), `"`])
+
+# A JSON value as a literal. What has no literal is NULL, which matches no row.
+literal(value) := sprintf("ARRAY[%s]", [concat(", ", [scalar(item) | some item in value])]) if {
+	is_array(value)
+} else := scalar(value)
+
+scalar(value) := concat("", ["'", replace(value, "'", "''"), "'"]) if {
+	is_string(value)
+} else := sprintf("(%s)", [json.marshal(value)]) if {
+	# After a minus, a bare negative number would start a comment.
+	is_number(value)
+	value < 0
+} else := json.marshal(value) if {
+	type_name(value) in {"number", "boolean"}
+} else := "NULL"
+
+# The token's claim of that name or, failing that, at that dotted path.
+claim(key) := literal(object.get(claims, key, object.get(claims, split(key, "."), null)))
+
+claims := object.get(caller.identity, "claims", {})
+
+# A template of data.governance with its claims filled in.
+fill(template) := concat("", [piece(part) | some part in template])
+
+piece(part) := part if {
+	is_string(part)
+} else := claim(part.claim)
+
+# A type's first word: varchar for varchar(25).
+base_type(type) := split(split(type, "(")[0], " ")[0]
+
+family(type) := concat(" ", [base_type(type), "with time zone"]) if {
+	endswith(type, " with time zone")
+} else := object.get(data.governance.type_families, base_type(type), "other")

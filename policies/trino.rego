@@ -1,0 +1,77 @@
+# The entry points: those of Trino's OPA plugin, and the gateway's additions.
+# The rules behind them are in sluice/. A user's own rules join here, from
+# package hooks.
+package trino
+
+import data.sluice.columns
+import data.sluice.filters
+import data.sluice.masks
+import data.sluice.operations
+import data.sluice.permits
+import data.sluice.quotas
+import data.sluice.request
+
+default allow := false
+
+allow if {
+	permitted
+	count(vetoes) == 0
+}
+
+permitted if operations.allowed
+
+permitted if data.hooks.allow == true
+
+vetoes contains why if some why in data.hooks.deny
+
+vetoes contains "a rule of the policy forbids it" if data.hooks.deny == true
+
+reason := min(vetoes) if {
+	count(vetoes) > 0
+} else := operations.reason
+
+onDeny := "null" if permits.gives_null
+
+# Hooks are written for one resource at a time, so with any, each item of a
+# listing is asked about on its own.
+hooked if is_object(data.hooks)
+
+batch contains i if {
+	not hooked
+	input.action.operation != "FilterColumns"
+	some i, resource in input.action.filterResources
+	operations.listed(resource)
+}
+
+batch contains i if {
+	not hooked
+	input.action.operation == "FilterColumns"
+	operations.listed(input.action.filterResources[0])
+	some i, column in request.columns
+	not columns.denied[column]
+}
+
+batch contains i if {
+	hooked
+	some i, resource in items
+	action := {"operation": input.action.operation, "resource": resource}
+	allow with input.action as action
+}
+
+items := [{"table": object.union(table, {"columns": [column]})} | some column in request.columns] if {
+	input.action.operation == "FilterColumns"
+	table := object.remove(input.action.filterResources[0].table, ["columns"])
+} else := input.action.filterResources
+
+rowFilters contains filter if some filter in filters.expressions
+
+rowFilters contains filter if {
+	request.protected
+	some filter in data.hooks.row_filters
+}
+
+batchColumnMasks := masks.expressions
+
+checkedFunctions := data.governance.checked_functions
+
+limits := quotas.limits
