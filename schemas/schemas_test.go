@@ -1,0 +1,199 @@
+package schemas
+
+import (
+	"bytes"
+	"encoding/json"
+	"flag"
+	"go/ast"
+	"go/parser"
+	"go/token"
+	"os"
+	"path/filepath"
+	"reflect"
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/santhosh-tekuri/jsonschema/v6"
+
+	"sluice/internal/config"
+	"sluice/internal/governance"
+	"sluice/internal/yamlfile"
+)
+
+const (
+	gatewayFile    = "gateway.schema.json"
+	governanceFile = "governance.schema.json"
+)
+
+var update = flag.Bool("update", false, "rewrite the schemas")
+
+func must[T any](value T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return value
+}
+
+// gatewaySchema also holds the manual's tables to the set of keys, both ways.
+func gatewaySchema(t *testing.T) object {
+	rows, unused := map[string]help{}, map[string]bool{}
+	row := regexp.MustCompile("(?m)^\\| `(.+?)` \\|(.*?)\\| (.+) \\|$")
+	for _, cells := range row.FindAllStringSubmatch(string(must(os.ReadFile("../docs/configuration.md"))), -1) {
+		path, byDefault, text := cells[1], strings.TrimSpace(cells[2]), cells[3]
+		if byDefault != "" && byDefault != "required" {
+			text += " Default: " + byDefault + "."
+		}
+		rows[path], unused[path] = help{text, byDefault == "required"}, true
+	}
+	g := generator{environment: true, explain: func(k key) help {
+		if k.owner == reflect.TypeFor[config.ClientTLS]() {
+			k.path = "…." + k.Key
+		}
+		if rows[k.path].text == "" {
+			t.Errorf("docs/configuration.md has no row for %s", k.path)
+		}
+		delete(unused, k.path)
+		return rows[k.path]
+	}}
+	schema := g.schema("Sluice gateway configuration", reflect.TypeFor[config.Config]())
+	for path := range unused {
+		t.Errorf("docs/configuration.md describes %s, which is not a key", path)
+	}
+	return schema
+}
+
+func governanceSchema(t *testing.T) object {
+	comments := fieldComments("../internal/governance")
+	g := generator{explain: func(k key) help {
+		field := k.owner.Name() + "." + k.Name
+		rest, ok := strings.CutPrefix(comments[field], k.Name)
+		if !ok {
+			t.Errorf("governance.%s needs a comment that starts with its name", field)
+		}
+		return help{text: "`" + k.Key + "`" + rest, required: k.path == "version"}
+	}}
+	return g.schema("Sluice governance file", reflect.TypeFor[governance.File]())
+}
+
+// fieldComments returns the comment on each Type.Field of the package in dir.
+func fieldComments(dir string) map[string]string {
+	comments := map[string]string{}
+	for _, path := range must(filepath.Glob(filepath.Join(dir, "*.go"))) {
+		for node := range ast.Preorder(must(parser.ParseFile(token.NewFileSet(), path, nil, parser.ParseComments))) {
+			spec, ok := node.(*ast.TypeSpec)
+			if !ok {
+				continue
+			}
+			if structure, ok := spec.Type.(*ast.StructType); ok {
+				for _, field := range structure.Fields.List {
+					for _, name := range field.Names {
+						comments[spec.Name.Name+"."+name.Name] = strings.Join(strings.Fields(field.Doc.Text()), " ")
+					}
+				}
+			}
+		}
+	}
+	return comments
+}
+
+func TestSchemasAreCurrent(t *testing.T) {
+	for file, schema := range map[string]object{gatewayFile: gatewaySchema(t), governanceFile: governanceSchema(t)} {
+		var want bytes.Buffer
+		encoder := json.NewEncoder(&want)
+		encoder.SetEscapeHTML(false)
+		encoder.SetIndent("", "  ")
+		err := encoder.Encode(schema)
+		if err == nil && *update {
+			err = os.WriteFile(file, want.Bytes(), 0o600)
+		}
+		if err != nil {
+			t.Fatal(err)
+		}
+		if !bytes.Equal(must(os.ReadFile(file)), want.Bytes()) {
+			t.Errorf("%s is out of date; run: go generate ./schemas", file)
+		}
+	}
+}
+
+func validate(schema, name string, text []byte) error {
+	var content object
+	if _, err := yamlfile.Decode(name, text, &content); err != nil {
+		return err
+	}
+	return must(jsonschema.NewCompiler().Compile(schema)).Validate(content)
+}
+
+func TestExamplesFitTheSchemas(t *testing.T) {
+	governanceFiles := 0
+	for _, path := range must(filepath.Glob("../examples/*/gateway.yaml")) {
+		text := must(os.ReadFile(path))
+		if err := validate(gatewayFile, path, text); err != nil {
+			t.Errorf("%s: %v", path, err)
+		}
+		var cfg config.Config
+		must(yamlfile.Decode(path, text, &cfg))
+		for _, name := range cfg.Policy.Files {
+			path := filepath.Join(filepath.Dir(path), name)
+			if err := validate(governanceFile, path, must(os.ReadFile(path))); err != nil {
+				t.Errorf("%s: %v", path, err)
+			}
+			governanceFiles++
+		}
+	}
+	if governanceFiles == 0 {
+		t.Error("found no examples")
+	}
+}
+
+func TestSamplesInTheManualLoad(t *testing.T) {
+	t.Setenv("LOKI_PASSWORD", "x")
+	t.Setenv("OPENMETADATA_TOKEN", "x")
+	sample := regexp.MustCompile("(?s)```yaml\n(.*?)```")
+	for _, page := range []string{"../docs/configuration.md", "../docs/tags.md"} {
+		samples := sample.FindAllSubmatch(must(os.ReadFile(page)), -1)
+		if len(samples) == 0 {
+			t.Errorf("found no samples in %s", page)
+		}
+		for _, match := range samples {
+			if err := checkSample(t, match[1]); err != nil {
+				t.Errorf("%s: %v", page, err)
+			}
+		}
+	}
+}
+
+func checkSample(t *testing.T, text []byte) error {
+	if bytes.HasPrefix(text, []byte("# governance.yaml")) {
+		return validate(governanceFile, "sample", text)
+	}
+	path := filepath.Join(t.TempDir(), "gateway.yaml")
+	if err := os.WriteFile(path, text, 0o600); err != nil {
+		return err
+	}
+	if _, err := config.Load(path); err != nil {
+		return err
+	}
+	return validate(gatewayFile, path, text)
+}
+
+func TestSchemasTellRightFromWrong(t *testing.T) {
+	const trino, version = "trino: {url: 'http://a'}\n", "version: 1\n"
+	for _, test := range []struct {
+		schema, text string
+		valid        bool
+	}{
+		{gatewayFile, trino + "policy: {files: one.yaml, warn: '${WARN}', timeout: 1m30s}", true},
+		{gatewayFile, "listen: a", false},
+		{gatewayFile, trino + "lisen: a", false},
+		{gatewayFile, trino + "policy: {timeout: 60}", false},
+		{gatewayFile, trino + "auth: {issuers: [{issuer: a}]}", false},
+		{governanceFile, version + "projects: {p: {masks: {column: a.b.c.d, mask: null}}}", true},
+		{governanceFile, version + "projects: {p: {fliters: []}}", false},
+		{governanceFile, version + "roles: {r: {level: high}}", false},
+	} {
+		if err := validate(test.schema, "sample", []byte(test.text)); (err == nil) != test.valid {
+			t.Errorf("%s: got %v", test.text, err)
+		}
+	}
+}
