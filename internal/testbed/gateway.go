@@ -137,7 +137,7 @@ func (g *Gateway) Command(args ...string) *exec.Cmd {
 // Start runs `gateway serve` and waits until it answers. If it ends instead,
 // the error holds what it printed.
 func (g *Gateway) Start(ctx context.Context) (err error) {
-	if g.Process, err = startProcess(g.Command("serve"), g.Path("log")); err != nil {
+	if g.Process, err = StartProcess(g.Command("serve"), g.Path("log")); err != nil {
 		return err
 	}
 	return g.await(ctx, func(ctx context.Context) bool {

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
+	"runtime"
 	"strconv"
 	"strings"
 	"syscall"
@@ -20,8 +21,8 @@ type Process struct {
 	err    error // how it ended; set before exited is closed
 }
 
-// startProcess starts cmd, with its output appended to the file log.
-func startProcess(cmd *exec.Cmd, log string) (*Process, error) {
+// StartProcess starts cmd, with its output appended to the file log.
+func StartProcess(cmd *exec.Cmd, log string) (*Process, error) {
 	output, err := os.OpenFile(log, os.O_CREATE|os.O_WRONLY|os.O_APPEND, 0o600)
 	if err != nil {
 		return nil, err
@@ -97,6 +98,16 @@ func (p *Process) Log() string {
 	return string(text)
 }
 
+// PeakMemory returns the most bytes that the process, now ended, ever had resident.
+func (p *Process) PeakMemory() int64 {
+	<-p.exited
+	peak := p.cmd.ProcessState.SysUsage().(*syscall.Rusage).Maxrss
+	if runtime.GOOS == "darwin" {
+		return peak
+	}
+	return peak << 10
+}
+
 // Signal sends a signal without waiting.
 func (p *Process) Signal(signal os.Signal) error { return p.cmd.Process.Signal(signal) }
 
@@ -163,7 +174,7 @@ func run(ctx context.Context, cmd *exec.Cmd) error {
 		return err
 	}
 	defer remove()
-	p, err := startProcess(cmd, dir+"/log")
+	p, err := StartProcess(cmd, dir+"/log")
 	if err != nil {
 		return err
 	}

@@ -29,7 +29,7 @@ func TestMain(m *testing.M) {
 		}
 		server := exec.Command(os.Args[0])
 		server.Env = append(os.Environ(), "TESTBED_ROLE=server")
-		if _, err := startProcess(server, filepath.Join(dir, "log")); err != nil {
+		if _, err := StartProcess(server, filepath.Join(dir, "log")); err != nil {
 			panic(err)
 		}
 		fmt.Println(dir)

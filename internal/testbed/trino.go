@@ -92,7 +92,7 @@ func (i *trinoInstall) start(ctx context.Context, dir, address string) (*Process
 		"-Djdk.attach.allowAttachSelf=true", "-Djava.io.tmpdir="+dir, "-Duser.timezone=UTC", "-Dfile.encoding=UTF-8",
 		"-Dconfig=etc/config.properties", "-cp", filepath.Join(i.home, "lib", "*"), "io.trino.server.TrinoServer")
 	cmd.Dir = dir
-	server, err := startProcess(cmd, filepath.Join(dir, "log"))
+	server, err := StartProcess(cmd, filepath.Join(dir, "log"))
 	if err != nil {
 		return nil, err
 	}

@@ -41,7 +41,7 @@ func (v *VictoriaLogs) Start(t testing.TB) {
 		return run(t.Context(), install)
 	})
 	check(t, err)
-	v.Process, err = startProcess(exec.Command(filepath.Join(dir, "victoria-logs"),
+	v.Process, err = StartProcess(exec.Command(filepath.Join(dir, "victoria-logs"),
 		"-httpListenAddr="+v.address, "-storageDataPath="+filepath.Join(v.dir, "data"),
 		"-loki.disableMessageParsing", // keep each line whole, as Loki does
 	), filepath.Join(v.dir, "log"))

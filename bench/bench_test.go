@@ -1,0 +1,51 @@
+package main
+
+import (
+	"slices"
+	"strings"
+	"testing"
+
+	"sluice/internal/testbed"
+)
+
+func TestAMissedTargetIsCounted(t *testing.T) {
+	var out strings.Builder
+	r := report{out: &out}
+	r.under("fast", 199, 200, "µs")
+	r.under("slow", 200, 200, "µs")
+	r.over("many", 11, 10, "/s")
+	r.over("few", 9, 10, "/s")
+	var missed []string
+	for line := range strings.Lines(out.String()) {
+		if strings.Contains(line, "MISSED") {
+			missed = append(missed, strings.Fields(line)[0])
+		}
+	}
+	if r.misses != 2 || !slices.Equal(missed, []string{"slow", "few"}) {
+		t.Errorf("%d misses:\n%s", r.misses, &out)
+	}
+}
+
+func TestTimingsAreReadFromGoTest(t *testing.T) {
+	got := parseTimings("BenchmarkPlan\nBenchmarkPlan/q01/total-2 \t 7000\t 151250 ns/op\t 900 B/op\nBenchmarkLoad \t 9\t 62.5 ns/op\nPASS\n")
+	if want := []timing{{"Plan/q01/total", 151.25}, {"Load", 0.0625}}; !slices.Equal(got, want) {
+		t.Errorf("got %v, want %v", got, want)
+	}
+}
+
+// The mock must keep up with what the gateway asks of Trino, or `make bench` would rot unseen.
+func TestTheGatewayAcceptsTheMock(t *testing.T) {
+	mock, err := newMockTrino(testbed.Trino(t), 3, 1000)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer mock.Close()
+	b, size := &bench{dir: t.TempDir()}, 0
+	_, err = b.withGateway(t.Context(), mock, func(client *testbed.Client) (err error) {
+		size, err = runQuery(t.Context(), client)
+		return err
+	})
+	if rows := 3 * len(mock.rows); err != nil || size < rows || size > rows+len(mock.rows)/2 {
+		t.Errorf("got %d bytes for %d of rows: %v", size, rows, err)
+	}
+}

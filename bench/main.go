@@ -1,0 +1,94 @@
+// Bench measures the gateway, prints each figure beside its target, and fails
+// if one is missed. Run it on a quiet machine.
+//
+//	go run ./bench [part...]
+package main
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"os/signal"
+	"runtime"
+	"slices"
+	"syscall"
+	"time"
+
+	"sluice/internal/testbed"
+)
+
+type bench struct {
+	report
+	trino string // a real one, for the columns of tables
+	dir   string
+}
+
+type part struct {
+	name    string
+	measure func(*bench, context.Context) error
+}
+
+var parts = []part{
+	{"memory", (*bench).largeResult},
+	{"query", (*bench).wholeQuery},
+	{"plan", (*bench).planning},
+	{"policy", (*bench).decisions},
+}
+
+func main() {
+	var err error
+	if setting := os.Getenv(proxyVariable); setting != "" {
+		err = serveBareProxy(setting)
+	} else {
+		err = run(os.Args[1:])
+	}
+	if err != nil {
+		fmt.Fprintln(os.Stderr, "bench:", err)
+		os.Exit(1)
+	}
+}
+
+func run(chosen []string) error {
+	var names []string
+	for _, p := range parts {
+		names = append(names, p.name)
+	}
+	for _, name := range chosen {
+		if !slices.Contains(names, name) {
+			return fmt.Errorf("there is no part %q; there are %v", name, names)
+		}
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), 30*time.Minute)
+	defer cancel()
+	ctx, stopListening := signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM)
+	defer stopListening()
+
+	trino, stop, err := testbed.StartTrino(ctx, os.Stderr)
+	if err != nil {
+		return err
+	}
+	defer stop()
+	// Not the system's temporary folder, which may be in memory, where a sync costs nothing.
+	root, err := testbed.Root()
+	if err != nil {
+		return err
+	}
+	b := &bench{report: report{out: os.Stdout}, trino: trino, dir: root + "/bin/bench"}
+	if err := os.MkdirAll(b.dir, 0o700); err != nil {
+		return err
+	}
+	defer func() { _ = os.RemoveAll(b.dir) }()
+
+	fmt.Printf("%s on %s/%s with %d processors\n", runtime.Version(), runtime.GOOS, runtime.GOARCH, runtime.NumCPU())
+	for _, p := range parts {
+		if len(chosen) == 0 || slices.Contains(chosen, p.name) {
+			if err := p.measure(b, ctx); err != nil {
+				return fmt.Errorf("%s: %w", p.name, err)
+			}
+		}
+	}
+	if b.misses > 0 {
+		return fmt.Errorf("targets missed: %d", b.misses)
+	}
+	return nil
+}

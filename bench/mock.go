@@ -1,0 +1,94 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"net/http"
+	"net/http/httptest"
+	"net/http/httputil"
+	"net/url"
+	"strconv"
+	"strings"
+	"sync/atomic"
+
+	"sluice/internal/upstream"
+)
+
+// mockTrino answers every statement at once, in Trino's three steps: accepted,
+// queued, and then the pages. It leaves the gateway's own look-ups to a real
+// Trino, so that the gateway plans with real tables.
+type mockTrino struct {
+	*httptest.Server
+	real  http.Handler
+	rows  []byte // the data of each page
+	pages int
+
+	queries, masked atomic.Int64
+}
+
+const (
+	mockSuffix = "_mock0"
+	mockRow    = `["0123456789ABCDEF0123456789ABCDEF0123456789ABCDEF0123456789ABCDEF",12345678.25]`
+	mockHeader = `"columns":[{"name":"name","type":"varchar","typeSignature":{"rawType":"varchar","arguments":[]}},` +
+		`{"name":"acctbal","type":"double","typeSignature":{"rawType":"double","arguments":[]}}]`
+)
+
+func newMockTrino(realURL string, pages, rowsPerPage int) (*mockTrino, error) {
+	target, err := url.Parse(realURL)
+	if err != nil {
+		return nil, err
+	}
+	m := &mockTrino{
+		real:  bareProxy(target),
+		rows:  []byte("[" + strings.Repeat(mockRow+",", rowsPerPage-1) + mockRow + "]"),
+		pages: pages,
+	}
+	m.Server = httptest.NewServer(m)
+	return m, nil
+}
+
+// bareProxy is the least that can stand in front of Trino.
+func bareProxy(target *url.URL) http.Handler {
+	return &httputil.ReverseProxy{
+		Transport: &http.Transport{MaxIdleConnsPerHost: 64},
+		Rewrite: func(r *httputil.ProxyRequest) {
+			r.SetURL(target)
+			r.Out.Host = r.In.Host // from which Trino makes its links
+		},
+	}
+}
+
+func (m *mockTrino) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	switch path := strings.Split(r.URL.Path, "/"); { // /v1/statement/STEP/ID/SLUG/TOKEN
+	case r.Method == http.MethodPost && r.Header.Get("X-Trino-Source") != upstream.OwnSource:
+		if sql, _ := io.ReadAll(r.Body); strings.Contains(string(sql), "sha256") {
+			m.masked.Add(1)
+		}
+		m.reply(w, r, fmt.Sprintf("20200101_000000_%05d%s", m.queries.Add(1), mockSuffix), "queued", 1, "QUEUED")
+	case len(path) != 7 || !strings.HasSuffix(path[4], mockSuffix):
+		m.real.ServeHTTP(w, r)
+	case path[3] == "queued":
+		m.reply(w, r, path[4], "executing", 0, "QUEUED")
+	default:
+		if page, _ := strconv.Atoi(path[6]); page+1 < m.pages {
+			m.reply(w, r, path[4], "executing", page+1, "RUNNING")
+		} else {
+			m.reply(w, r, path[4], "", 0, "FINISHED")
+		}
+	}
+}
+
+// reply writes a page that links to a token of the next step, if there is one.
+func (m *mockTrino) reply(w http.ResponseWriter, r *http.Request, id, step string, token int, state string) {
+	w.Header().Set("Content-Type", "application/json")
+	fmt.Fprintf(w, `{"id":%q,"infoUri":"http://%s/ui/query.html?%[1]s",`, id, r.Host)
+	if step != "" {
+		fmt.Fprintf(w, `"nextUri":"http://%s/v1/statement/%s/%s/y0123456789abcdef0123456789abcdef01234567/%d",`, r.Host, step, id, token)
+	}
+	if state != "QUEUED" {
+		fmt.Fprint(w, mockHeader+`,"data":`)
+		w.Write(m.rows)
+		fmt.Fprint(w, ",")
+	}
+	fmt.Fprintf(w, `"stats":{"state":%q,"elapsedTimeMillis":1,"processedRows":1500,"processedBytes":90000},"warnings":[]}`, state)
+}
