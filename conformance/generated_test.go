@@ -1,0 +1,303 @@
+package conformance
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"maps"
+	"os"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"sluice/conformance/querygen"
+	"sluice/internal/testbed"
+)
+
+// TestGeneratedQueries checks two properties of each generated query:
+//
+//   - through the gateway it answers as it does on a pre-masked copy;
+//   - the caller receives the same from twin worlds that differ only in what is hidden.
+//
+// SEED and CASES choose the cases, and FIRST the number to start from.
+func TestGeneratedQueries(t *testing.T) {
+	seed, first, count := setting(t, "SEED", 1), setting(t, "FIRST", 0), setting(t, "CASES", 300)
+	trial := newTrial(t, "")
+	tally, differences, start := map[outcome]uint64{}, 0, time.Now()
+	done := uint64(0)
+	trial.run(t, seed, first, count, func(v verdict) bool {
+		tally[v.outcome]++
+		if v.difference != "" {
+			differences++
+			t.Errorf("SEED=%d FIRST=%d CASES=1: %s\n%s", seed, v.number, v.difference, v.SQL)
+		}
+		if done++; done%500 == 0 {
+			t.Logf("%d cases in %s", done, time.Since(start).Round(time.Second))
+		}
+		return differences < 25
+	})
+	t.Logf("seed %d: %d cases, %d differences; %v", seed, done, differences, tally)
+
+	// Cases that return nothing, or that Trino cannot run, prove little.
+	if done >= 200 && (tally[someRows] < done*6/10 || tally[rejected]+tally[planDependent] > done/25) {
+		t.Errorf("too few cases say anything: %v", tally)
+	}
+}
+
+// A search that finds nothing is worth only as much as its power to find
+// something. The build tag nofence leaves out the rewriter's error fence.
+func TestGeneratedQueriesFindTheLeakWithoutTheFence(t *testing.T) {
+	found := false
+	newTrial(t, "nofence").run(t, 1, 0, 300, func(v verdict) bool {
+		if v.difference != "" && v.outcome == leakedError {
+			found = true
+			t.Logf("case %d: %s\n%s", v.number, v.difference, v.SQL)
+		}
+		return !found
+	})
+	if !found {
+		t.Error("without the fence, no case made Trino fail on a hidden value")
+	}
+}
+
+func setting(t *testing.T, name string, otherwise uint64) uint64 {
+	value, err := strconv.ParseUint(cmp.Or(os.Getenv(name), fmt.Sprint(otherwise)), 10, 64)
+	if err != nil {
+		t.Fatalf("%s must be a whole number: %v", name, err)
+	}
+	return value
+}
+
+// outcome says what kind of evidence a case gave.
+type outcome string
+
+const (
+	someRows      outcome = "rows"
+	noRows        outcome = "no rows"
+	plantedError  outcome = "planted error"
+	planDependent outcome = "planted error in one plan only"
+	rejected      outcome = "rejected by Trino"
+	leakedError   outcome = "error on hidden data"
+)
+
+type verdict struct {
+	querygen.Case
+	number     uint64
+	outcome    outcome
+	difference string // "" if both properties hold
+}
+
+// venue is a world and the way in to it.
+type venue struct {
+	querygen.World
+	client *testbed.Client
+}
+
+// trial has the twins behind a gateway, and the pre-masked copy straight on Trino.
+type trial struct{ poisoned, benign, copy venue }
+
+func newTrial(t *testing.T, buildTags string) *trial {
+	newWorld := func(statements func(querygen.World) []string) querygen.World {
+		w := querygen.World{Memory: testbed.Schema(t, "memory"), Iceberg: testbed.Schema(t, "iceberg")}
+		for _, sql := range statements(w) {
+			testbed.Direct(t).In("memory", w.Memory).Must(t, sql)
+		}
+		return w
+	}
+	poisoned := newWorld(func(w querygen.World) []string { return w.Load(querygen.Poisoned) })
+	benign := newWorld(func(w querygen.World) []string { return w.Load(querygen.Benign) })
+	copied := newWorld(func(w querygen.World) []string { return w.Copy(poisoned) })
+
+	gateway := testbed.StartGateway(t, testbed.GatewayOptions{Governance: querygen.Governance(poisoned, benign), BuildTags: buildTags})
+	reader := gateway.Client("rita", querygen.Role)
+	return &trial{venue{poisoned, reader}, venue{benign, reader}, venue{copied, testbed.Direct(t)}}
+}
+
+// run judges cases a few at a time, and hands each verdict to report until that returns false.
+func (tr *trial) run(t *testing.T, seed, first, count uint64, report func(verdict) bool) {
+	var (
+		mutex   sync.Mutex
+		next    = first
+		stopped bool
+		workers sync.WaitGroup
+	)
+	take := func() (uint64, bool) {
+		mutex.Lock()
+		defer mutex.Unlock()
+		next++
+		return next - 1, !stopped && next <= first+count
+	}
+	for range 4 { // enough to keep two processors busy while Trino's stages wait for each other
+		workers.Go(func() {
+			for number, ok := take(); ok; number, ok = take() {
+				v, err := tr.judge(t.Context(), querygen.Generate(seed, number), number)
+				mutex.Lock()
+				if err != nil {
+					t.Errorf("case %d: %v\n%s", number, err, v.SQL)
+				}
+				stopped = stopped || err != nil || !report(v)
+				mutex.Unlock()
+			}
+		})
+	}
+	workers.Wait()
+}
+
+func (tr *trial) judge(ctx context.Context, c querygen.Case, number uint64) (verdict, error) {
+	v := verdict{Case: c, number: number}
+	for attempt := 1; ; attempt++ {
+		poisoned, errPoisoned := tr.poisoned.ask(ctx, c, number)
+		benign, errBenign := tr.benign.ask(ctx, c, number)
+		copied, errCopy := tr.copy.ask(ctx, c, number)
+		if err := errors.Join(errPoisoned, errBenign, errCopy); err != nil {
+			return v, err
+		}
+		v.outcome, v.difference = compareWithCopy(c, poisoned, copied)
+		if v.difference != "" {
+			if poisoned.Error != nil && benign.Error == nil && copied.Error == nil {
+				v.outcome = leakedError
+			}
+			return v, nil
+		}
+		v.difference = twinDiff(poisoned, benign, c.Ordered)
+		// Trino drops one side of a join once the other proves empty, so a planted
+		// error can lose a race. A leak, unlike a race, comes out the same each time.
+		raced := isPlanted(c, poisoned) != isPlanted(c, benign)
+		if v.difference == "" || !raced || attempt == 5 {
+			return v, nil
+		}
+	}
+}
+
+func (v venue) ask(ctx context.Context, c querygen.Case, number uint64) (*testbed.Result, error) {
+	client := v.client.In("memory", v.Memory)
+	client.Properties = map[string]string{"task_concurrency": "1"}
+	// Most cases take the plan with the fewest stages, which is the cheapest. So
+	// do planted errors: left to itself Trino picks the join order by the tables'
+	// sizes, and with it the visible rows that an expression meets.
+	if c.Planted != "" || number%4 != 0 {
+		maps.Copy(client.Properties, map[string]string{
+			"join_reordering_strategy": "NONE", "join_distribution_type": "BROADCAST",
+			"distributed_sort": "false", "enable_dynamic_filtering": "false",
+		})
+	}
+	ctx, cancel := context.WithTimeout(ctx, 5*time.Minute)
+	defer cancel()
+	result, err := client.Run(ctx, v.Bind(c.SQL))
+	if err != nil {
+		return nil, err
+	}
+	// The worlds' names are the one thing that must differ. They are of one length, so positions agree.
+	if e := result.Error; e != nil {
+		e.Message, e.FailureInfo = v.Unbind(e.Message), json.RawMessage(v.Unbind(string(e.FailureInfo)))
+	}
+	for i := range result.Warnings {
+		result.Warnings[i].Message = v.Unbind(result.Warnings[i].Message)
+	}
+	return result, nil
+}
+
+func isPlanted(c querygen.Case, result *testbed.Result) bool {
+	return c.Planted != "" && result.Error != nil && strings.Contains(result.Error.Message, c.Planted)
+}
+
+// compareWithCopy checks the first property.
+func compareWithCopy(c querygen.Case, got, want *testbed.Result) (outcome, string) {
+	switch {
+	case got.Error == nil && want.Error == nil && hasData(want):
+		return someRows, answerDiff(got, want, c.Ordered)
+	case got.Error == nil && want.Error == nil:
+		return noRows, answerDiff(got, want, c.Ordered)
+	case isPlanted(c, got) && want.Error == nil, got.Error == nil && isPlanted(c, want):
+		// Both are right: SQL does not say on which rows an expression is evaluated.
+		// Had a hidden row raised the error, the twins would differ.
+		return planDependent, ""
+	}
+	result := rejected
+	if isPlanted(c, want) {
+		result = plantedError
+	}
+	if describeError(got.Error) != describeError(want.Error) {
+		return result, fmt.Sprintf("the gateway gives %s, the copy %s", describeError(got.Error), describeError(want.Error))
+	}
+	return result, ""
+}
+
+func describeError(e *testbed.QueryError) string {
+	if e == nil {
+		return "no error"
+	}
+	return fmt.Sprintf("%s (%s %d) at %v: %s", e.Name, e.Type, e.Code, e.Location, e.Message)
+}
+
+// twinDiff checks the second property.
+func twinDiff(a, b *testbed.Result, ordered bool) string {
+	if x, y := observe(a), observe(b); !maps.Equal(x, y) {
+		maps.DeleteFunc(x, func(name, value string) bool {
+			same := y[name] == value
+			if same {
+				delete(y, name)
+			}
+			return same
+		})
+		return fmt.Sprintf("the poisoned twin gives %v, the benign one %v", x, y)
+	}
+	// How many rows arrive ahead of an error is a matter of timing.
+	if a.Error == nil {
+		if diff := answerDiff(a, b, ordered); diff != "" {
+			return "the twins differ: " + diff
+		}
+	}
+	return ""
+}
+
+// observe lists what a caller received besides the rows, but for ids, links and times.
+func observe(result *testbed.Result) map[string]string {
+	seen := map[string]string{
+		"error":    describeError(result.Error),
+		"warnings": fmt.Sprint(result.Warnings),
+		"state":    fmt.Sprint(result.Stats["state"]),
+		"update":   fmt.Sprint(result.UpdateType, result.UpdateCount != nil),
+	}
+	if result.Error != nil {
+		seen["failureInfo"] = string(result.Error.FailureInfo)
+	}
+	for name, values := range result.Header {
+		if strings.HasPrefix(name, "X-") {
+			seen[name] = strings.Join(values, ",")
+		}
+	}
+	// How many pages there are is a matter of timing, so take each counter's
+	// values from all of them. Zero says nothing.
+	counters := map[string][]float64{}
+	for _, page := range result.Pages {
+		collectCounters("stats", page.Stats, counters)
+	}
+	for name, values := range counters {
+		slices.Sort(values)
+		seen[name] = fmt.Sprint(slices.Compact(values))
+	}
+	return seen
+}
+
+func collectCounters(path string, value any, into map[string][]float64) {
+	switch value := value.(type) {
+	case map[string]any:
+		for name, inner := range value {
+			collectCounters(path+"."+name, inner, into)
+		}
+	case []any:
+		for _, inner := range value {
+			collectCounters(path, inner, into)
+		}
+	case float64:
+		if value != 0 && !strings.HasSuffix(path, "TimeMillis") {
+			into[path] = append(into[path], value)
+		}
+	}
+}
