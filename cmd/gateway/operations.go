@@ -8,10 +8,13 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"sluice/internal/governance/tags"
+	"sluice/internal/policy"
 )
 
 // registerOperations adds the routes for probes and monitoring, which need no token.
-func registerOperations(mux *http.ServeMux, ready func(context.Context) error, parts []prometheus.Collector) {
+func registerOperations(mux *http.ServeMux, ready func(context.Context) error, engine *policy.Engine, parts []prometheus.Collector) {
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) {
 		fmt.Fprintln(w, "ok")
 	})
@@ -21,6 +24,10 @@ func registerOperations(mux *http.ServeMux, ready func(context.Context) error, p
 			return
 		}
 		fmt.Fprintln(w, "ok")
+		// Still ready: one bad edit would otherwise take every replica out at once.
+		if engine.Stale() != nil {
+			fmt.Fprintln(w, "the newest policy cannot be loaded, so the last good one is in force; the log has the cause")
+		}
 	})
 
 	build := prometheus.NewGauge(prometheus.GaugeOpts{
@@ -32,4 +39,22 @@ func registerOperations(mux *http.ServeMux, ready func(context.Context) error, p
 	registry.MustRegister(build, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	registry.MustRegister(parts...)
 	mux.Handle("GET /metrics", promhttp.HandlerFor(registry, promhttp.HandlerOpts{}))
+}
+
+// policyMetrics tell whether the rules in force are the newest. synced may be nil.
+func policyMetrics(engine *policy.Engine, synced *tags.Sync) []prometheus.Collector {
+	metrics := []prometheus.Collector{prometheus.NewGaugeFunc(prometheus.GaugeOpts{
+		Name: "sluice_policy_stale", Help: "1 while the newest policy cannot be loaded and the last good one is in force.",
+	}, func() float64 {
+		if engine.Stale() != nil {
+			return 1
+		}
+		return 0
+	})}
+	if synced == nil {
+		return metrics
+	}
+	return append(metrics, prometheus.NewGaugeFunc(prometheus.GaugeOpts{
+		Name: "sluice_tags_synced_timestamp_seconds", Help: "When column tags were last synced; 0 if not since the start.",
+	}, func() float64 { return float64(synced.SyncedAt()) }))
 }

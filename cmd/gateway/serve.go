@@ -11,12 +11,12 @@ import (
 	"sync"
 	"syscall"
 
-	"github.com/prometheus/client_golang/prometheus"
-
 	"sluice/internal/audit"
 	"sluice/internal/config"
-	"sluice/internal/identity"
+	"sluice/internal/governance/tags"
 	"sluice/internal/policy"
+	"sluice/internal/protocol/authorize"
+	"sluice/internal/protocol/signin"
 	"sluice/internal/protocol/trinohttp"
 	"sluice/internal/query"
 	"sluice/internal/upstream"
@@ -51,10 +51,6 @@ func serve(ctx context.Context, cfg *config.Config, log *slog.Logger) (err error
 	if err := os.MkdirAll(cfg.DataDir, 0o700); err != nil {
 		return fmt.Errorf("create data_dir: %w", err)
 	}
-	verifier, err := identity.NewVerifier(cfg.Auth)
-	if err != nil {
-		return err
-	}
 	trino, err := upstream.NewClient(cfg.Trino)
 	if err != nil {
 		return err
@@ -65,18 +61,30 @@ func serve(ctx context.Context, cfg *config.Config, log *slog.Logger) (err error
 	}
 	defer func() { err = errors.Join(err, journal.Close()) }()
 
-	engine, err := policy.Open(cfg.Policy, policy.Options{DataDir: cfg.DataDir, Logger: log, OnChange: recordChange(journal, log)})
+	gate, err := signin.NewGate(cfg, journal)
+	if err != nil {
+		return err
+	}
+	synced, err := openTags(cfg)
+	if err != nil {
+		return err
+	}
+	engine, err := policy.Open(cfg.Policy, policy.Options{
+		DataDir: cfg.DataDir, Logger: log, OnChange: recordChange(journal), Tags: synced,
+	})
 	if err != nil {
 		return err
 	}
 	pipeline := query.NewPipeline(cfg, engine, trino, journal, log)
-	door, err := trinohttp.New(cfg, pipeline, verifier, journal, trino)
+	door, err := trinohttp.New(cfg, pipeline, gate, journal, trino)
 	if err != nil {
 		return err
 	}
+	decisions := authorize.New(cfg.Authorize, engine, gate, journal, log)
 	mux := http.NewServeMux()
 	door.Register(mux)
-	registerOperations(mux, door.Ready, []prometheus.Collector{journal, pipeline, door})
+	decisions.Register(mux)
+	registerOperations(mux, door.Ready, engine, append(policyMetrics(engine, synced), journal, pipeline, gate, door, decisions))
 
 	// The watchers outlast ctx: queries are still served while the gateway drains.
 	watching, stopWatching := context.WithCancel(context.WithoutCancel(ctx))
@@ -85,6 +93,9 @@ func serve(ctx context.Context, cfg *config.Config, log *slog.Logger) (err error
 	defer stopWatching()
 	watchers.Go(func() { engine.Watch(watching) })
 	watchers.Go(func() { pipeline.Watch(watching) })
+	if synced != nil {
+		watchers.Go(func() { synced.Run(watching) })
+	}
 
 	return listen(ctx, cfg, mux, log, func(deadline context.Context) {
 		door.Close()
@@ -92,16 +103,24 @@ func serve(ctx context.Context, cfg *config.Config, log *slog.Logger) (err error
 	})
 }
 
-func recordChange(journal *audit.Journal, log *slog.Logger) func(policy.Change) {
+// openTags returns the tags of the last good sync, or nil if none is configured.
+func openTags(cfg *config.Config) (*tags.Sync, error) {
+	if cfg.Policy.OpenMetadata == nil {
+		return nil, nil
+	}
+	return tags.Open(*cfg.Policy.OpenMetadata, cfg.DataDir)
+}
+
+func recordChange(journal *audit.Journal) func(policy.Change) {
 	return func(change policy.Change) {
-		err := journal.Append(&audit.PolicyChange{
+		event := &audit.PolicyChange{
 			Subject:        audit.Subject{RequestID: query.NewRequestID(), SubjectID: "gateway", SubjectType: "system"},
 			PolicyRevision: change.Revision,
 			Source:         change.Source,
 			Summary:        change.Summary,
-		})
-		if err != nil {
-			log.Error("a change of policy was not recorded", "revision", change.Revision, "error", err)
+		}
+		if journal.Append(event) != nil {
+			journal.Post(event) // to wait for the disk, ahead of any decision that cites the revision
 		}
 	}
 }

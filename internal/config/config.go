@@ -31,7 +31,8 @@ type Config struct {
 	Audit  Audit  `yaml:"audit"`
 	Links  Links  `yaml:"links"`
 
-	Queries Queries `yaml:"queries"`
+	Queries   Queries   `yaml:"queries"`
+	Authorize Authorize `yaml:"authorize"`
 
 	Postgres Reserved `yaml:"postgres"`
 }
@@ -73,10 +74,11 @@ func Load(path string) (*Config, error) {
 	}
 
 	cfg := &Config{
-		Listen:  "127.0.0.1:8443",
-		DataDir: "data",
-		Queries: DefaultQueries(),
-		Trino:   Trino{User: "sluice", SchemaCacheTTL: time.Minute},
+		Listen:    "127.0.0.1:8443",
+		DataDir:   "data",
+		Queries:   DefaultQueries(),
+		Authorize: Authorize{MaxAnonymousPerSecond: 100},
+		Trino:     Trino{User: "sluice", SchemaCacheTTL: time.Minute},
 	}
 	file, err := yamlfile.DecodeEnv(path, data, cfg, os.LookupEnv)
 	if !file.Has(nil) {
@@ -105,6 +107,7 @@ func (c *Config) check(s section) {
 	c.Audit.check(s.in("audit"))
 	s.in("links").file("key_file", &c.Links.KeyFile)
 	c.Queries.check(s.in("queries"))
+	c.Authorize.check(s.in("authorize"))
 	s.reserved("postgres")
 }
 

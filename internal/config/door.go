@@ -29,3 +29,16 @@ func (q *Queries) check(s section) {
 		s.fail("max_queued", "must not be negative")
 	}
 }
+
+// Authorize configures POST /v1/authorize.
+type Authorize struct {
+	// MaxAnonymousPerSecond rations the requests without a token. Each is
+	// recorded, and a stranger must not be able to fill the disk at will.
+	MaxAnonymousPerSecond int `yaml:"max_anonymous_per_second"`
+}
+
+func (a *Authorize) check(s section) {
+	if a.MaxAnonymousPerSecond < 0 || a.MaxAnonymousPerSecond > 1_000_000 {
+		s.fail("max_anonymous_per_second", "must be from 0 to 1000000")
+	}
+}

@@ -21,3 +21,6 @@ type Principal struct {
 	Issuer string
 	Client string // the OAuth client that the token was issued to
 }
+
+// Nobody is the principal of every caller without credentials.
+var Nobody = &Principal{Name: "anonymous", Type: Anonymous}

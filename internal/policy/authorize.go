@@ -11,7 +11,6 @@ import (
 
 	"github.com/open-policy-agent/opa/v1/ast"
 
-	"sluice/internal/failure"
 	"sluice/internal/identity"
 )
 
@@ -39,13 +38,28 @@ type Decision struct {
 	Masks   json.RawMessage `json:"masks"`
 	// Limits is the package's rule of that name, if it has one.
 	Limits json.RawMessage `json:"limits,omitempty"`
-	Cached bool            `json:"-"`
+
+	// Table is set if the package has a rule "audited", for the audit event.
+	Table  *Protected `json:"-"`
+	Cached bool       `json:"-"`
+}
+
+// Protected is a table with the rules that hold on it.
+type Protected struct {
+	Name    string
+	Filters []Expression
+	Masks   map[string]Expression // by column
 }
 
 var (
 	authorizeRoot = ast.MustParseRef("data.authorize")
 	emptyList     = json.RawMessage("[]")
 )
+
+// Denial returns a refusal for that reason.
+func Denial(reason string) Decision {
+	return Decision{Reason: reason, Filters: emptyList, Masks: emptyList}
+}
 
 // resourceTypes returns the names of the packages directly under authorize.
 func (p *program) resourceTypes() []string {
@@ -61,22 +75,18 @@ func (p *program) resourceTypes() []string {
 // authorizeQuery gives an object of those of a package's answers that are
 // defined, without evaluating its other rules.
 func authorizeQuery(resourceType string) string {
-	return fmt.Sprintf(`{rule: %v[rule] | some rule in ["allow", "reason", "filters", "masks", "limits"]}`,
+	return fmt.Sprintf(`{rule: %v[rule] | some rule in ["allow", "reason", "filters", "masks", "limits", "audited"]}`,
 		authorizeRoot.Append(ast.StringTerm(resourceType)))
 }
 
 // Authorize decides a request of another service, by the package
-// authorize.<type>. Its error is a *failure.Error: of type UserError if the
-// request is malformed, and otherwise a failure of the policy.
+// authorize.<type>. Its error is a *failure.Error, and a failure of the policy.
 func (s *Snapshot) Authorize(ctx context.Context, subject *identity.Principal, r Request) (Decision, error) {
-	if r.Resource.Type == "" || r.Action.Name == "" {
-		return Decision{}, failure.New(failure.GenericUser, "The request needs resource.type and action.name")
-	}
 	query := s.resourceTypes[r.Resource.Type]
 	if query == nil {
 		known := strings.Join(slices.Sorted(maps.Keys(s.resourceTypes)), ", ")
 		reason := fmt.Sprintf("the policy has no rules for the resource type %.100q; it has them for [%s]", r.Resource.Type, known)
-		return Decision{Reason: reason, Filters: emptyList, Masks: emptyList}, nil
+		return Denial(reason), nil
 	}
 	a := s.For(subject)
 	decide := func() (Decision, error) {
@@ -128,7 +138,7 @@ func (r Request) input(subject *identity.Principal, now time.Time) (ast.Value, e
 }
 
 func asDecision(v ast.Value) (d Decision, err error) {
-	d = Decision{Reason: asReason(fieldOf(v, "reason")), Filters: emptyList, Masks: emptyList}
+	d = Denial(asReason(fieldOf(v, "reason")))
 	if d.Allow, err = asBool("allow", fieldOf(v, "allow")); err != nil {
 		return Decision{}, err
 	}
@@ -137,6 +147,11 @@ func asDecision(v ast.Value) (d Decision, err error) {
 	}
 	if limits := fieldOf(v, "limits"); limits != nil {
 		if d.Limits, err = asJSON(limits); err != nil {
+			return Decision{}, err
+		}
+	}
+	if audited := fieldOf(v, "audited"); audited != nil {
+		if d.Table, err = asProtected(audited); err != nil {
 			return Decision{}, err
 		}
 	}
@@ -150,6 +165,21 @@ func asDecision(v ast.Value) (d Decision, err error) {
 		}
 	}
 	return d, nil
+}
+
+func asProtected(v ast.Value) (p *Protected, err error) {
+	p = &Protected{Name: textOf(fieldOf(v, "table")), Masks: map[string]Expression{}}
+	masks, ok := fieldOf(v, "masks").(ast.Object)
+	if !ok || p.Name == "" {
+		return nil, misshapen("audited", "an object with table, filters and masks", v)
+	}
+	if p.Filters, err = asFilters(fieldOf(v, "filters")); err != nil {
+		return nil, err
+	}
+	return p, masks.Iter(func(column, mask *ast.Term) (err error) {
+		p.Masks[textOf(column.Value)], err = asExpression("audited", mask.Value)
+		return err
+	})
 }
 
 func asJSON(v ast.Value) (json.RawMessage, error) {

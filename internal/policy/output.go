@@ -107,6 +107,7 @@ func asExpression(rule entryPoint, v ast.Value) (Expression, error) {
 	e := Expression{
 		SQL:      textOf(fieldOf(v, "expression")),
 		Identity: textOf(fieldOf(v, "identity")),
+		Mask:     textOf(fieldOf(v, "mask")),
 		Override: textOf(fieldOf(v, "override")),
 	}
 	if strings.TrimSpace(e.SQL) == "" {

@@ -70,6 +70,8 @@ type Expression struct {
 	SQL string
 	// Identity labels the rule behind it, for the audit event and explain.
 	Identity string
+	// Mask is the name that a governance file has for it, if it is a mask of one.
+	Mask string
 	// Override names the override that put it here, if one did.
 	Override string
 }

@@ -136,6 +136,13 @@ column_masks := found if {
 	})
 }
 
+# What a hook forbids on the way to a table stops SQL, and so it stops this.
+refusals contains why if {
+	not has_level
+	some asked in [{"operation": "ExecuteQuery"}, {"operation": "AccessCatalog", "resource": {"catalog": {"name": table.catalogName}}}]
+	some why in data.trino.vetoes with input as question(asked)
+}
+
 refusals contains filter.refuse if some filter in row_filters
 
 refusals contains mask.viewExpression.refuse if some mask in column_masks
@@ -147,9 +154,16 @@ filters contains object.get(filter, "condition", {"sql": filter.expression}) if 
 	some filter in row_filters
 }
 
-masks contains {"field": column, "mask": mask.viewExpression.mask, "sql": mask.viewExpression.expression} if {
-	allow
+mask_of[column] := mask.viewExpression if {
 	some mask in column_masks
 	column := asked_columns[mask.index]
 	column != ""
 }
+
+masks contains {"field": column, "mask": mask.mask, "sql": mask.expression} if {
+	allow
+	some column, mask in mask_of
+}
+
+# For the audit event, which names the rule or override behind each of them.
+audited := {"table": lower(input.resource.id), "filters": row_filters, "masks": mask_of} if allow

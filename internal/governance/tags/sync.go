@@ -40,6 +40,7 @@ type Sync struct {
 	store    store
 	interval time.Duration
 	current  atomic.Pointer[byTag]
+	syncedAt atomic.Int64 // in Unix seconds
 	changed  chan struct{}
 	unsaved  bool // used by Run alone
 }
@@ -65,6 +66,25 @@ func Open(cfg config.OpenMetadata, dataDir string) (*Sync, error) {
 	}
 	return s, nil
 }
+
+// Fixed returns a copy that holds these tags and has no server. Do not Run it.
+func Fixed(tags map[string][]Column) *Sync {
+	s := &Sync{}
+	s.current.Store(&tags)
+	return s
+}
+
+// Fetch reads the server's tags once, and saves nothing.
+func (s *Sync) Fetch(ctx context.Context) error {
+	tags, err := s.server.tags(ctx)
+	if err == nil {
+		s.publish(tags)
+	}
+	return err
+}
+
+// SyncedAt returns the Unix time of Run's last whole listing, or 0 before the first.
+func (s *Sync) SyncedAt() int64 { return s.syncedAt.Load() }
 
 // Current returns the columns of each tag, under the tag's full name as the
 // server spells it. It returns false if no sync has ever succeeded. The result
@@ -104,6 +124,7 @@ func (s *Sync) sync(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	s.syncedAt.Store(time.Now().Unix())
 	old, have := s.Current()
 	changed := !have || !maps.EqualFunc(old, tags, slices.Equal)
 	if changed || s.unsaved {

@@ -14,7 +14,7 @@ import (
 	"sluice/internal/audit"
 	"sluice/internal/config"
 	"sluice/internal/failure"
-	"sluice/internal/identity"
+	"sluice/internal/protocol/signin"
 	"sluice/internal/query"
 	"sluice/internal/upstream"
 )
@@ -22,7 +22,7 @@ import (
 // Door serves the protocol. It is a prometheus.Collector.
 type Door struct {
 	pipeline *query.Pipeline
-	verifier *identity.Verifier
+	gate     *signin.Gate
 	journal  *audit.Journal
 	info     *infoCache
 	sealer   *sealer
@@ -32,12 +32,11 @@ type Door struct {
 	compress  bool
 
 	closed         atomic.Bool
-	failedSignIns  prometheus.Counter
 	resultBytesOut prometheus.Counter
 }
 
 // New returns a door. It reads the sealing key, or generates one in the data folder.
-func New(cfg *config.Config, pipeline *query.Pipeline, verifier *identity.Verifier, journal *audit.Journal, trino *upstream.Client) (*Door, error) {
+func New(cfg *config.Config, pipeline *query.Pipeline, gate *signin.Gate, journal *audit.Journal, trino *upstream.Client) (*Door, error) {
 	secret, err := loadSecret(cfg)
 	if err != nil {
 		return nil, err
@@ -48,16 +47,13 @@ func New(cfg *config.Config, pipeline *query.Pipeline, verifier *identity.Verifi
 	}
 	return &Door{
 		pipeline:  pipeline,
-		verifier:  verifier,
+		gate:      gate,
 		journal:   journal,
 		info:      &infoCache{trino: trino},
 		sealer:    sealer,
 		publicURL: cfg.PublicURL,
 		proxies:   cfg.BehindProxy,
 		compress:  !cfg.Queries.DisableCompression,
-		failedSignIns: prometheus.NewCounter(prometheus.CounterOpts{
-			Name: "sluice_auth_failures_total", Help: "Requests refused for a missing or bad token.",
-		}),
 		resultBytesOut: prometheus.NewCounter(prometheus.CounterOpts{
 			Name: "sluice_result_bytes_total", Help: "Bytes of rows passed to clients, before compression.",
 		}),
@@ -87,6 +83,29 @@ func (d *Door) Register(mux *http.ServeMux) {
 	mux.HandleFunc("GET "+queryRoute+"{id}/about", about)
 }
 
+// signedIn wraps a handler that needs to know its caller.
+func (d *Door) signedIn(handle func(http.ResponseWriter, *http.Request, query.Request)) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		req, err := d.gate.Admit(w, r, d.pipeline.Anonymous)
+		if err != nil {
+			http.Error(w, err.Error(), http.StatusUnauthorized)
+			return
+		}
+		handle(w, r, req)
+	}
+}
+
+// baseURL returns the address at which the client reaches the gateway.
+func (d *Door) baseURL(r *http.Request) string {
+	switch {
+	case d.publicURL != "":
+		return d.publicURL
+	case r.TLS != nil:
+		return "https://" + r.Host
+	}
+	return "http://" + r.Host
+}
+
 // Close makes the door turn new statements away. Open queries are still served.
 func (d *Door) Close() { d.closed.Store(true) }
 
@@ -94,10 +113,7 @@ func (d *Door) Close() { d.closed.Store(true) }
 func (d *Door) Describe(out chan<- *prometheus.Desc) { prometheus.DescribeByCollect(d, out) }
 
 // Collect implements prometheus.Collector.
-func (d *Door) Collect(out chan<- prometheus.Metric) {
-	out <- d.failedSignIns
-	out <- d.resultBytesOut
-}
+func (d *Door) Collect(out chan<- prometheus.Metric) { out <- d.resultBytesOut }
 
 // writeError answers a request that has failed without ending its query. Every
 // client repeats a request that gets 503.

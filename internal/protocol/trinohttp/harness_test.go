@@ -16,8 +16,8 @@ import (
 
 	"sluice/internal/audit"
 	"sluice/internal/config"
-	"sluice/internal/identity"
 	"sluice/internal/policy"
+	"sluice/internal/protocol/signin"
 	"sluice/internal/query"
 	"sluice/internal/testbed"
 	"sluice/internal/upstream"
@@ -78,7 +78,7 @@ func start(t testing.TB, trinoURL, rules, settings string) *gateway {
 	engine := must(policy.Open(cfg.Policy, policy.Options{DataDir: cfg.DataDir, Logger: log}))
 	trino := must(upstream.NewClient(cfg.Trino))
 	pipeline := query.NewPipeline(cfg, engine, trino, journal, log)
-	door := must(New(cfg, pipeline, must(identity.NewVerifier(cfg.Auth)), journal, trino))
+	door := must(New(cfg, pipeline, must(signin.NewGate(cfg, journal)), journal, trino))
 
 	mux := http.NewServeMux()
 	door.Register(mux)

@@ -13,6 +13,7 @@ import (
 	"github.com/klauspost/compress/gzip"
 
 	"sluice/internal/failure"
+	"sluice/internal/protocol/signin"
 	"sluice/internal/query"
 	"sluice/internal/upstream"
 )
@@ -171,7 +172,7 @@ var compressors = sync.Pool{New: func() any {
 // worthCompressing says no for a client on this machine, which gets the bytes
 // faster than they can be compressed.
 func (d *Door) worthCompressing(r *http.Request, size int) bool {
-	return d.compress && size >= minCompressedBytes && acceptsGzip(r.Header) && !d.clientIP(r).IsLoopback()
+	return d.compress && size >= minCompressedBytes && acceptsGzip(r.Header) && !signin.ClientIP(r, d.proxies).IsLoopback()
 }
 
 func acceptsGzip(h http.Header) bool {

@@ -1,0 +1,120 @@
+// Package authorize is the door through which other services ask the policy:
+// POST /v1/authorize. It holds no rules. Whatever goes wrong, the reply says
+// "allow": false, so a client that reads nothing else still refuses.
+package authorize
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"log/slog"
+	"net/http"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"golang.org/x/time/rate"
+
+	"sluice/internal/audit"
+	"sluice/internal/config"
+	"sluice/internal/failure"
+	"sluice/internal/identity"
+	"sluice/internal/policy"
+	"sluice/internal/protocol/signin"
+)
+
+// burstSeconds is how much of their ration anonymous callers may use at once.
+const burstSeconds = 10
+
+// Door serves the route. It is a prometheus.Collector.
+type Door struct {
+	prometheus.Collector
+
+	engine    *policy.Engine
+	gate      *signin.Gate
+	journal   *audit.Journal
+	log       *slog.Logger
+	anonymous *rate.Limiter
+
+	allowed, refused prometheus.Counter
+}
+
+// New returns a door.
+func New(cfg config.Authorize, engine *policy.Engine, gate *signin.Gate, journal *audit.Journal, log *slog.Logger) *Door {
+	requests := prometheus.NewCounterVec(prometheus.CounterOpts{
+		Name: "sluice_authorize_requests_total", Help: "Requests to /v1/authorize that were recorded, by decision.",
+	}, []string{"decision"})
+	return &Door{
+		Collector: requests,
+		engine:    engine,
+		gate:      gate,
+		journal:   journal,
+		log:       log,
+		anonymous: rate.NewLimiter(rate.Limit(cfg.MaxAnonymousPerSecond), cfg.MaxAnonymousPerSecond*burstSeconds),
+		allowed:   requests.WithLabelValues("allowed"),
+		refused:   requests.WithLabelValues("refused"),
+	}
+}
+
+// Register adds the route to mux.
+func (d *Door) Register(mux *http.ServeMux) { mux.HandleFunc("POST /v1/authorize", d.serve) }
+
+func (d *Door) tokenless(context.Context) *identity.Principal {
+	if d.anonymous.Burst() == 0 {
+		return nil
+	}
+	return identity.Nobody
+}
+
+func (d *Door) serve(w http.ResponseWriter, r *http.Request) {
+	from, err := d.gate.Admit(w, r, d.tokenless)
+	w.Header().Set("X-Request-Id", from.ID)
+	if err != nil {
+		reply(w, http.StatusUnauthorized, policy.Denial(err.Error()))
+		return
+	}
+	if from.Caller.Type == identity.Anonymous && !d.anonymous.Allow() {
+		w.Header().Set("Retry-After", "1")
+		reply(w, http.StatusTooManyRequests, policy.Denial("There are too many requests without a token; send one, or try again"))
+		return
+	}
+
+	request, status, err := readRequest(w, r)
+	request.ID = from.ID
+	started, snapshot := time.Now(), d.engine.Snapshot()
+	var decision policy.Decision
+	if err == nil {
+		if decision, err = snapshot.Authorize(r.Context(), from.Caller, request); err != nil {
+			status = http.StatusInternalServerError
+			d.log.Warn("authorization request failed", "request_id", from.ID, "cause", causeOf(err))
+		}
+	}
+	if err != nil {
+		decision = policy.Denial(err.Error())
+	}
+
+	if d.journal.Append(event(from, snapshot, request, decision, time.Since(started))) != nil {
+		reply(w, http.StatusServiceUnavailable,
+			policy.Denial("The gateway cannot write its audit journal, and allows nothing until it can; tell its operator"))
+		return
+	}
+	if decision.Allow {
+		d.allowed.Inc()
+	} else {
+		d.refused.Inc()
+	}
+	reply(w, status, decision)
+}
+
+func causeOf(err error) error {
+	if worded, ok := errors.AsType[*failure.Error](err); ok && worded.Cause != nil {
+		return worded.Cause
+	}
+	return err
+}
+
+func reply(w http.ResponseWriter, status int, decision policy.Decision) {
+	w.Header().Set("Content-Type", "application/json")
+	w.Header().Set("Cache-Control", "no-store")
+	w.WriteHeader(status)
+	_ = json.NewEncoder(w).Encode(decision) // the client may have gone
+}

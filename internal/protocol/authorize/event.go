@@ -1,0 +1,42 @@
+package authorize
+
+import (
+	"maps"
+	"slices"
+	"time"
+
+	"sluice/internal/audit"
+	"sluice/internal/policy"
+	"sluice/internal/query"
+)
+
+// event leaves out the request's attributes and context, which may hold anything.
+func event(from query.Request, by *policy.Snapshot, request policy.Request, decision policy.Decision, took time.Duration) *audit.Decision {
+	caller := from.Caller
+	return &audit.Decision{
+		Subject: audit.Subject{
+			RequestID: from.ID, SubjectID: caller.Name, SubjectType: string(caller.Type),
+			Issuer: caller.Issuer, SourceService: caller.Client, ClientIP: from.ClientIP,
+		},
+		Allowed: decision.Allow, Reason: decision.Reason, Policy: by.Name(), PolicyRevision: by.Revision(), Groups: caller.Groups,
+		Action: request.Action.Name, ResourceType: request.Resource.Type, ResourceID: request.Resource.ID,
+		LatencyMS: float64(took.Microseconds()) / 1000, Cached: decision.Cached, Tables: tablesOf(decision.Table),
+	}
+}
+
+func tablesOf(p *policy.Protected) []audit.Table {
+	if p == nil {
+		return nil
+	}
+	table := audit.Table{Name: p.Name}
+	for _, column := range slices.Sorted(maps.Keys(p.Masks)) {
+		table.Masks = append(table.Masks, audit.Mask{Column: column, Expression: p.Masks[column].SQL, Rule: p.Masks[column].Identity})
+	}
+	for _, filter := range p.Filters {
+		table.Filters = append(table.Filters, audit.Filter{Expression: filter.SQL, Rule: filter.Identity})
+		if filter.Override != "" {
+			table.Overrides = append(table.Overrides, filter.Override)
+		}
+	}
+	return []audit.Table{table}
+}
