@@ -79,6 +79,32 @@ func appendColumns(names []string, field reflect.Value) []string {
 	return names
 }
 
+// modernised returns sql with quotes around each word that the tree takes for a
+// name and the newest release for a keyword. A text that mixes those names with
+// new syntax may be valid in a release between the two that can be asked.
+func modernised(sql string, root syntax.Node) string {
+	keywords, calls := []syntax.Span{}, map[int]bool{}
+	syntax.Inspect(root, func(n syntax.Node) bool {
+		switch n := n.(type) {
+		case *syntax.Comparison:
+			keywords = append(keywords, syntax.Span{Start: n.Left.Pos().End, End: n.Right.Pos().Start})
+		case *syntax.JSONCall:
+			keywords = append(keywords, syntax.Span{Start: n.Start, End: n.Start + 1})
+		case *syntax.FunctionCall:
+			calls[n.Name.Start] = true
+		}
+		return true
+	})
+	for _, at := range slices.Backward(roughToken.FindAllStringIndex(sql, -1)) {
+		word := strings.ToLower(sql[at[0]:at[1]])
+		contested := word == "auto" || word == "overlaps" || word == "json_serialize" || word == "json" && calls[at[0]]
+		if contested && !slices.ContainsFunc(keywords, func(s syntax.Span) bool { return s.Start <= at[0] && at[0] < s.End }) {
+			sql = sql[:at[0]] + ` "` + word + `" ` + sql[at[1]:]
+		}
+	}
+	return sql
+}
+
 // bracketed returns sql with parentheses around each operation in its tree. If
 // Trino reads that as it reads sql, the two trees have the same shape and spans.
 func bracketed(sql string, root syntax.Node) string {

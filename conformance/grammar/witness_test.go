@@ -3,16 +3,18 @@
 package grammar
 
 import (
-	"bytes"
+	"bufio"
 	"encoding/hex"
+	"errors"
 	"fmt"
+	"io"
 	"os"
 	"os/exec"
 	"path/filepath"
-	"regexp"
-	"strconv"
 	"strings"
 	"testing"
+
+	"sluice/internal/testbed"
 )
 
 // release is a release of Trino, whose parser testdata/Witness.java runs.
@@ -21,122 +23,54 @@ type release int
 const (
 	oldest release = 434
 	newest release = 484
-
-	javaNeeded = 25
 )
+
+// witness is a running Witness.java. All tests share one for each release,
+// because Trino's parser is slow until its caches fill. It ends with its
+// input, and so with this program.
+type witness struct {
+	questions io.Writer
+	answers   *bufio.Reader
+}
+
+var witnesses = map[release]*witness{}
+
+func (r release) witness(t *testing.T) *witness {
+	t.Helper()
+	if witnesses[r] == nil {
+		java := exec.Command(testbed.JDK(t), "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-Xmx3g",
+			"-cp", testbed.Jars(t, "trino-parser", int(r)), filepath.Join("testdata", "Witness.java"))
+		java.Stderr = os.Stderr
+		questions, inErr := java.StdinPipe()
+		answers, outErr := java.StdoutPipe()
+		if err := errors.Join(inErr, outErr, java.Start()); err != nil {
+			t.Fatal(err)
+		}
+		witnesses[r] = &witness{questions, bufio.NewReader(answers)}
+	}
+	return witnesses[r]
+}
 
 // ask puts one question about each text to the release, and returns the answers.
 func (r release) ask(t *testing.T, verb string, texts []string) [][]string {
 	t.Helper()
-	var questions, complaints bytes.Buffer
+	w := r.witness(t)
+	var questions strings.Builder
 	for _, text := range texts {
 		fmt.Fprintf(&questions, "%s %x\n", verb, text)
 	}
-	witness := exec.CommandContext(t.Context(), java(t), "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-Xmx2g",
-		"-cp", filepath.Join(r.jars(t), "*"), filepath.Join("testdata", "Witness.java"))
-	witness.Stdin, witness.Stderr = &questions, &complaints
-	output, err := witness.Output()
-	if err != nil {
-		t.Fatalf("Trino %d's parser: %v\n%s", r, err, &complaints)
-	}
-	var answers [][]string
-	for line := range strings.Lines(string(output)) {
-		answer := strings.Fields(line)
-		for i, field := range answer {
-			text, err := hex.DecodeString(field)
-			if err != nil {
-				t.Fatalf("Trino %d's parser said %q", r, line)
-			}
-			answer[i] = string(text)
+	go func() { _, _ = io.WriteString(w.questions, questions.String()) }() // if it fails, so does the reading
+	answers := make([][]string, len(texts))
+	for i := range answers {
+		line, err := w.answers.ReadString('\n')
+		for field := range strings.FieldsSeq(line) {
+			text, hexErr := hex.DecodeString(field)
+			answers[i], err = append(answers[i], string(text)), errors.Join(err, hexErr)
 		}
-		answers = append(answers, answer)
-	}
-	if len(answers) != len(texts) {
-		t.Fatalf("Trino %d's parser gave %d answers to %d questions", r, len(answers), len(texts))
+		if err != nil {
+			delete(witnesses, r) // its answers are out of step
+			t.Fatalf("Trino %d's parser answered %q to %s %q: %v", r, line, verb, texts[i], err)
+		}
 	}
 	return answers
-}
-
-// jars returns the folder with the release's parser, which Maven fetches once.
-func (r release) jars(t *testing.T) string {
-	t.Helper()
-	return cached(t, fmt.Sprint("trino-parser-", r), func(dir string) *exec.Cmd {
-		maven, err := exec.LookPath("mvn")
-		if err != nil {
-			maven = filepath.Join(condaTools(t), "mvn")
-		}
-		fetch := exec.Command(maven, "--batch-mode", "--quiet", "--file", filepath.Join("testdata", "pom.xml"),
-			"dependency:copy-dependencies", fmt.Sprint("-Dtrino.version=", r), "-DoutputDirectory="+dir)
-		fetch.Env = append(os.Environ(), "JAVA_HOME="+filepath.Dir(filepath.Dir(java(t))))
-		return fetch
-	})
-}
-
-var compilerVersion = regexp.MustCompile(`javac (\d+)`)
-
-// java returns the launcher of a JDK that is new enough.
-func java(t *testing.T) string {
-	t.Helper()
-	installed, _ := filepath.Glob("/usr/lib/jvm/*/bin/javac") // fails only on a malformed pattern
-	for _, javac := range append([]string{filepath.Join(os.Getenv("JAVA_HOME"), "bin", "javac"), "javac"}, installed...) {
-		banner, _ := exec.Command(javac, "-version").Output() // a missing one prints no version
-		if match := compilerVersion.FindSubmatch(banner); match != nil {
-			if version, _ := strconv.Atoi(string(match[1])); version >= javaNeeded {
-				return besideCompiler(t, javac)
-			}
-		}
-	}
-	return besideCompiler(t, filepath.Join(condaTools(t), "javac"))
-}
-
-func besideCompiler(t *testing.T, javac string) string {
-	t.Helper()
-	path, err := exec.LookPath(javac)
-	if err == nil {
-		path, err = filepath.EvalSymlinks(path)
-	}
-	if err != nil {
-		t.Fatal(err)
-	}
-	return filepath.Join(filepath.Dir(path), "java")
-}
-
-// condaTools returns a folder of programs with a JDK and Maven from conda-forge.
-func condaTools(t *testing.T) string {
-	t.Helper()
-	return filepath.Join(cached(t, fmt.Sprint("jdk-", javaNeeded), func(dir string) *exec.Cmd {
-		for _, tool := range []string{"micromamba", "mamba", "conda"} {
-			if _, err := exec.LookPath(tool); err == nil {
-				return exec.Command(tool, "create", "--yes", "--quiet", "--prefix", dir,
-					"--override-channels", "--channel", "conda-forge", fmt.Sprint("openjdk=", javaNeeded), "maven")
-			}
-		}
-		t.Fatalf("these tests need JDK %d and Maven: install them, or else micromamba, mamba or conda", javaNeeded)
-		return nil
-	}), "bin")
-}
-
-// cached returns the folder of that name in the user's cache, after filling it
-// by a command unless that once ran to its end.
-func cached(t *testing.T, name string, install func(dir string) *exec.Cmd) string {
-	t.Helper()
-	cache, err := os.UserCacheDir()
-	if err != nil {
-		t.Fatal(err)
-	}
-	dir := filepath.Join(cache, "sluice", name)
-	mark := filepath.Join(dir, ".installed")
-	if _, err := os.Stat(mark); err == nil {
-		return dir
-	}
-	if err := os.RemoveAll(dir); err != nil {
-		t.Fatal(err)
-	}
-	if output, err := install(dir).CombinedOutput(); err != nil {
-		t.Fatalf("installing %s: %v\n%s", name, err, output)
-	}
-	if err := os.WriteFile(mark, nil, 0o600); err != nil {
-		t.Fatal(err)
-	}
-	return dir
 }

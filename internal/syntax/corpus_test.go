@@ -6,6 +6,7 @@ import (
 
 	"sluice/internal/syntax"
 	"sluice/internal/syntax/syntaxtest"
+	"sluice/internal/testbed"
 )
 
 // mustParse parses a statement and checks its spans.
@@ -22,10 +23,11 @@ func mustParse(t testing.TB, sql string) *syntax.Parsed {
 }
 
 func TestManualExamplesNameTheTablesThatTrinoDoes(t *testing.T) {
-	for _, example := range syntaxtest.Corpus(t, "docs") {
-		if !example.Accepted434 {
-			continue
-		}
+	examples := slices.DeleteFunc(testbed.Corpus(t, "docs"), func(s testbed.Statement) bool { return !s.Accepted434 })
+	if len(examples) != 1133 {
+		t.Errorf("Trino 434 accepts %d examples, want 1133", len(examples))
+	}
+	for _, example := range examples {
 		t.Run(example.ID, func(t *testing.T) {
 			got := slices.Compact(syntaxtest.Tables(mustParse(t, example.SQL).Statement))
 			if !slices.Equal(got, example.Tables) {
@@ -36,14 +38,14 @@ func TestManualExamplesNameTheTablesThatTrinoDoes(t *testing.T) {
 }
 
 func TestBenchmarkQueriesParse(t *testing.T) {
-	for _, example := range syntaxtest.Corpus(t, "tpch", "tpcds") {
+	for _, example := range slices.Concat(testbed.Corpus(t, "tpch"), testbed.Corpus(t, "tpcds")) {
 		t.Run(example.ID, func(t *testing.T) { mustParse(t, example.SQL) })
 	}
 }
 
 // BenchmarkParse parses the TPC-H queries in turn, one for each operation.
 func BenchmarkParse(b *testing.B) {
-	queries := syntaxtest.Corpus(b, "tpch")
+	queries := testbed.Corpus(b, "tpch")
 	b.ReportAllocs()
 	for i := 0; b.Loop(); i++ {
 		if _, err := syntax.Parse(queries[i%len(queries)].SQL); err != nil {

@@ -10,6 +10,10 @@ type lexed struct {
 	upper    string  // the text with its ASCII letters in upper case
 	tokens   []token // the last is the end; an invalid token can only be just before it
 	comments []Span
+
+	// steps counts the work done on the tokens: one for each look at a token,
+	// and one for each byte of a token that is read.
+	steps int
 }
 
 // lex follows Trino in taking the longest token at each place. It cannot
@@ -49,7 +53,10 @@ func (l *lexed) wordAt(i int) string {
 	return l.upper[t.start:t.end]
 }
 
-func (l *lexed) tokenAt(i int) *token { return &l.tokens[min(i, len(l.tokens)-1)] }
+func (l *lexed) tokenAt(i int) *token {
+	l.steps++
+	return &l.tokens[min(i, len(l.tokens)-1)]
+}
 
 func upperASCII(s string) string {
 	upper := []byte(s)

@@ -2,8 +2,9 @@ package syntax
 
 import "slices"
 
-func (p *parser) functionCall() *FunctionCall {
-	start := p.start
+// functionCall starts at the name. The call's text starts there, or at a
+// RUNNING or FINAL before it.
+func (p *parser) functionCall(start int) *FunctionCall {
 	call := &FunctionCall{Name: p.qualifiedName()}
 	p.expect("(")
 	if p.peek(1) == "." && p.peek(2) == "*" {
@@ -24,7 +25,45 @@ func (p *parser) functionCall() *FunctionCall {
 		call.Window = p.over()
 	}
 	call.Span = p.from(start)
+	p.checkBuiltInForm(call)
 	return call
+}
+
+// builtInForms look like calls, but Trino's parser knows them and their arguments.
+var builtInForms = map[string]struct {
+	least, most int
+	mistake     string
+}{
+	"if":       {2, 3, "Invalid number of arguments for 'if' function"},
+	"nullif":   {2, 2, "Invalid number of arguments for 'nullif' function"},
+	"coalesce": {2, MaxLength, "The 'coalesce' function must have at least two arguments"},
+	"try":      {1, 1, "The 'try' function must have exactly one argument"},
+	"format":   {2, MaxLength, "The 'format' function must have at least two arguments"},
+}
+
+func (p *parser) checkBuiltInForm(call *FunctionCall) {
+	name := call.Name.Parts[0].Name
+	form, ok := builtInForms[name]
+	switch {
+	case !ok || len(call.Name.Parts) > 1:
+	case len(call.Args) < form.least || len(call.Args) > form.most:
+		p.refuse(call.Start, "%s", form.mistake)
+	case call.Window != nil:
+		p.refuse(call.Start, "OVER clause not valid for '%s' function", name)
+	case call.Distinct:
+		p.refuse(call.Start, "DISTINCT not valid for '%s' function", name)
+	case call.Start < call.Name.Start:
+		p.refuse(call.Start, "Running or final semantics not valid for '%s' function", name)
+	case call.Filter != nil:
+		p.refuse(call.Start, "FILTER not valid for '%s' function", name)
+	case slices.ContainsFunc(call.Args, isNamedArgument):
+		p.refuse(call.Start, "Named arguments are not supported for '%s' function", name)
+	}
+}
+
+func isNamedArgument(arg Expr) bool {
+	_, named := arg.(*NamedArgument)
+	return named
 }
 
 func (p *parser) filter() Expr {
@@ -121,16 +160,14 @@ func (p *parser) specialCall() Expr {
 		call.Modifier = p.extractField(start)
 		call.Args = p.valueAfter(nil, "FROM")
 	case "grouping":
-		if !p.at(")") {
-			call.Args = list(p, (*parser).columnReference)
-		}
+		call.Args = list(p, (*parser).columnReference)
 	case "normalize":
 		call.Args = []Expr{p.value()}
 		if p.accept(",") {
 			call.Modifier = p.expectAny("NFC", "NFD", "NFKC", "NFKD")
 		}
 	case "position":
-		call.Args = p.valueAfter([]Expr{p.value()}, "IN")
+		call.Args = p.valueAfter([]Expr{p.valueBeforeOperator()}, "IN")
 	case "overlay", "substring":
 		call.Args = []Expr{p.value()}
 		if call.Name == "overlay" {

@@ -31,11 +31,12 @@ func (p *parser) conjunction() Expr { return p.logical(And, (*parser).negation) 
 func (p *parser) logical(op Operator, term func(*parser) Expr) Expr {
 	start := p.start
 	first := term(p)
-	if !p.at(string(op)) {
+	if !p.at(string(op)) || p.endsLambda() {
 		return first
 	}
 	terms := append(make([]Expr, 0, 4), first)
-	for p.accept(string(op)) {
+	for more := true; more; more = p.at(string(op)) && !p.endsLambda() {
+		p.next()
 		terms = append(terms, term(p))
 	}
 	return &Logical{Op: op, Terms: terms, Span: p.from(start)}
@@ -57,7 +58,9 @@ func (p *parser) predicate(value Expr) Expr {
 	case "=", "<>", "!=", "<", "<=", ">", ">=":
 		return p.comparison(value)
 	case "NOT", "BETWEEN", "IN", "LIKE":
-		return p.negatable(value)
+		if !p.endsLambda() {
+			return p.negatable(value)
+		}
 	case "IS":
 		p.next()
 		not := p.accept("NOT")
@@ -96,11 +99,12 @@ func (p *parser) comparison(left Expr) Expr {
 
 // negatable reads the predicates that NOT can precede.
 func (p *parser) negatable(value Expr) Expr {
+	defer p.leave(p.enter())
 	start := value.Pos().Start
 	not := p.accept("NOT")
 	switch p.expectAny("BETWEEN", "IN", "LIKE") {
 	case "BETWEEN":
-		between := &Between{Value: value, Not: not, Symmetric: p.symmetric(), Min: p.value()}
+		between := &Between{Value: value, Not: not, Symmetric: p.symmetric(), Min: p.valueBeforeOperator()}
 		p.expect("AND")
 		between.Max = p.value()
 		between.Span = p.from(start)
@@ -131,6 +135,20 @@ func (p *parser) symmetric() bool {
 
 // value reads an expression that has no predicate, AND, OR or NOT at its top.
 func (p *parser) value() Expr { return p.operation(concatenation) }
+
+// valueBeforeOperator reads a value that AND or IN must follow.
+func (p *parser) valueBeforeOperator() Expr {
+	p.awaited++
+	value := p.value()
+	p.awaited--
+	return value
+}
+
+// endsLambda reports whether an operator is the one that valueBeforeOperator
+// awaits, which a lambda's body would otherwise swallow.
+func (p *parser) endsLambda() bool {
+	return p.greedy && (p.word == "AND" || p.word == "IN") && !p.guess()
+}
 
 // operation reads a value whose operators bind at least as tightly as loosest.
 func (p *parser) operation(loosest precedence) Expr {

@@ -28,6 +28,8 @@ func (p *parser) literal() Expr {
 		return &TypedLiteral{Type: "double", Value: p.string().Value, Span: p.from(start)}
 	case !p.kind.isName():
 		p.fail("<expression>")
+	case p.word == "X":
+		p.refuse(start, "Spaces are not allowed between 'X' and the starting quote of a binary literal")
 	}
 	return &TypedLiteral{Type: p.identifier().Name, Value: p.string().Value, Span: p.from(start)}
 }
@@ -133,7 +135,7 @@ func (p *parser) string() *Literal {
 // unescape decodes \XXXX, \+XXXXXX and \\, with escape in place of the
 // backslash, or else says what is wrong.
 func unescape(s, escape string) (value, mistake string) {
-	if len(escape) != 1 || escape <= " " || escape > "~" || strings.Contains(`0123456789abcdefABCDEF+"'`, escape) {
+	if len(escape) != 1 || escape <= " " || escape > "~" || strings.ContainsAny(escape, `0123456789abcdefABCDEF+"'`) {
 		return "", "Invalid Unicode escape character: " + escape
 	}
 	var decoded strings.Builder

@@ -34,6 +34,9 @@ func (p *parser) newIdentifier(span Span, value string, quoted bool) *Identifier
 	if value == "" {
 		p.refuse(span.Start, "Zero-length delimited identifier not allowed")
 	}
+	if quoted && strings.ContainsFunc(value, foldsInSomeReleases) {
+		p.refuse(span.Start, "this name has a capital letter that only some releases of Trino fold; write it in lower case")
+	}
 	if len(p.identifiers) == 0 {
 		p.identifiers = make([]Identifier, min(32, (len(p.tokens)-p.index)/2+1))
 	}

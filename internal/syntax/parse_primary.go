@@ -65,9 +65,7 @@ func (p *parser) keywordPrimary() Expr {
 		return p.jsonCall() // before Trino had these, they could only be plain calls
 	case (word == "RUNNING" || word == "FINAL") && p.nameAhead(1) && p.peek(p.pastName(1)) == "(" && p.guess():
 		p.next()
-		call := p.functionCall()
-		call.Start = start
-		return call
+		return p.functionCall(start)
 	}
 	return nil
 }
@@ -77,7 +75,7 @@ func (p *parser) namedPrimary() Expr {
 	start := p.start
 	switch past := p.pastName(0); {
 	case p.argumentsAhead(past):
-		return p.functionCall()
+		return p.functionCall(start)
 	case p.peek(past) == "::":
 		name := p.qualifiedName()
 		p.next()
@@ -100,7 +98,11 @@ func (p *parser) namedPrimary() Expr {
 // lambda starts at the arrow.
 func (p *parser) lambda(start int, parameters []*Identifier) Expr {
 	p.expect("->")
-	return &Lambda{Parameters: parameters, Body: p.expression(), Span: p.from(start)}
+	outer := p.greedy
+	p.greedy = p.awaited > 0
+	body := p.expression()
+	p.greedy = outer
+	return &Lambda{Parameters: parameters, Body: body, Span: p.from(start)}
 }
 
 func (p *parser) parenthesisedPrimary() Expr {

@@ -237,7 +237,7 @@ func (p *parser) groupingElement() *GroupingElement {
 	element := &GroupingElement{Kind: GroupingKind(p.acceptAny("ROLLUP", "CUBE"))}
 	switch {
 	case element.Kind != SimpleGrouping:
-		element.Sets = optionalTuple(p, (*parser).expressionSet)
+		element.Sets = tuple(p, (*parser).expressionSet)
 	case p.acceptPair("GROUPING", "SETS"):
 		element.Kind, element.Sets = GroupingSets, tuple(p, (*parser).expressionSet)
 	default:

@@ -1,5 +1,7 @@
 package syntax
 
+import "slices"
+
 func (p *parser) dataType() *Type {
 	defer p.leave(p.enter())
 	start := p.start
@@ -89,6 +91,12 @@ func isIntervalField(word string) bool {
 	return false
 }
 
+func isIntervalRange(first, last string) bool {
+	dayTime := []string{"DAY", "HOUR", "MINUTE", "SECOND"}
+	from := slices.Index(dayTime, first)
+	return first == "YEAR" && last == "MONTH" || from >= 0 && from < slices.Index(dayTime, last)
+}
+
 // intervalQualifier reads field [(precision)] [TO field [(precision)]] as a
 // type whose text began at start.
 func (p *parser) intervalQualifier(start int) *Type {
@@ -105,8 +113,13 @@ func (p *parser) intervalQualifier(start int) *Type {
 	if p.at("TO") && isIntervalField(p.peek(1)) {
 		p.next()
 		t.Name += " to"
-		if p.intervalField(t) == "SECOND" {
+		last := p.intervalField(t)
+		if last == "SECOND" {
 			p.intervalPrecision(t)
+		}
+		// The releases that have no precisions take any two fields.
+		if len(t.Arguments) > 0 && !isIntervalRange(first, last) {
+			p.refuse(start, "Invalid interval qualifier: %s TO %s", first, last)
 		}
 	}
 	t.Span = p.from(start)

@@ -32,11 +32,14 @@ type attempt struct {
 	end      int       // offset past the token before it
 	expected []string  // what has been looked for at the current token
 
-	guessed    int // how many guesses are used
-	depth      int // how many levels are open
-	chain      int // the longest run of left-leaning nodes in the open level
+	guessed    int  // how many guesses are used
+	depth      int  // how many levels are open
+	chain      int  // the longest run of left-leaning nodes in the open level
+	awaited    int  // how many open values must be followed by an operator
+	greedy     bool // a lambda is open inside one of those
 	parameters []*Parameter
-	refusal    *failure.Error
+	refusal    *failure.Error // without its position, which takes a pass over the text
+	refusedAt  int
 }
 
 func newParser(sql string) *parser {
@@ -51,6 +54,7 @@ func (p *parser) next() string {
 	word := p.word
 	p.end = p.start + len(word)
 	p.index++
+	p.steps += len(word)
 	t := &p.tokens[p.index]
 	p.kind, p.start, p.word = t.kind, int(t.start), p.upper[t.start:t.end]
 	p.expected = p.expected[:0]
@@ -205,6 +209,6 @@ func (p *parser) link() {
 }
 
 func (p *parser) tooLarge(reason string, limit int) {
-	p.refusal = failure.At(p.sql, p.start, failure.Syntax, "statement is too large: "+reason, limit)
+	p.refusal, p.refusedAt = failure.New(failure.Syntax, "statement is too large: "+reason, limit), p.start
 	panic(giveUp{})
 }

@@ -15,11 +15,11 @@ import (
 // calls guess; if the text then fails to parse, search starts over with the
 // latest guess reversed. Ordinary SQL parses at the first attempt.
 
-// Together the attempts read at most this many tokens, which keeps the time
-// linear. A text that needs more is refused with the best error so far.
+// No attempt starts after this many steps, which keeps the time linear. A text
+// that needs more is refused with the best error so far.
 const (
-	searchPasses = 4      // times the text's own tokens
-	searchTokens = 50_000 // on top of that
+	searchStepsPerByte = 16
+	searchSteps        = 1_000_000 // on top of that
 )
 
 // guess returns true, unless that has been tried and led nowhere.
@@ -46,15 +46,20 @@ func (p *parser) reverseGuess() bool {
 // is at the farthest token that any attempt reached.
 func (p *parser) search(rule func()) *failure.Error {
 	farthest, expected := -1, []string(nil)
-	for budget := searchPasses*len(p.tokens) + searchTokens; budget > 0; budget -= p.index + 1 {
+	for p.steps < searchStepsPerByte*len(p.sql)+searchSteps {
 		if p.try(rule) {
+			if p.refusal != nil {
+				p.refusal.Line, p.refusal.Column = failure.Position(p.sql, p.refusedAt)
+			}
 			return p.refusal
 		}
 		if p.index > farthest {
 			farthest, expected = p.index, nil
 		}
-		if p.index == farthest {
-			expected = append(expected, p.expected...)
+		for _, word := range p.expected {
+			if p.index == farthest && !slices.Contains(expected, word) {
+				expected = append(expected, word)
+			}
 		}
 		if !p.reverseGuess() {
 			break
@@ -102,7 +107,7 @@ func (p *parser) fail(class string) {
 // not steer the search, and is reported only if the whole text parses.
 func (p *parser) refuse(offset int, format string, args ...any) {
 	if p.refusal == nil {
-		p.refusal = failure.At(p.sql, offset, failure.Syntax, format, args...)
+		p.refusal, p.refusedAt = failure.New(failure.Syntax, format, args...), offset
 	}
 }
 
@@ -117,6 +122,6 @@ func (p *parser) mismatch(t token, expected []string) *failure.Error {
 	if t.kind == endToken {
 		text = "<EOF>"
 	}
-	message := fmt.Sprintf("mismatched input '%s'. Expecting: %s", text, strings.Join(slices.Compact(expected), ", "))
+	message := fmt.Sprintf("mismatched input '%s'. Expecting: %s", text, strings.Join(expected, ", "))
 	return failure.At(p.sql, int(t.start), failure.Syntax, "%s", message)
 }

@@ -1,9 +1,11 @@
 package testbed
 
 import (
+	"context"
 	"errors"
 	"io"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"syscall"
 )
@@ -52,4 +54,13 @@ func locked(path string, work func() error) error {
 		err = work()
 	}
 	return errors.Join(err, lock.Close())
+}
+
+// condaTools can each install from conda-forge. The fastest is first.
+var condaTools = []string{"micromamba", "mamba", "conda"}
+
+// condaCreate has one of condaTools install packages into dir.
+func condaCreate(ctx context.Context, tool, dir string, packages ...string) error {
+	args := []string{"create", "--yes", "--quiet", "--prefix", dir, "--override-channels", "--channel", "conda-forge"}
+	return run(ctx, exec.Command(tool, append(args, packages...)...))
 }

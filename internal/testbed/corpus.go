@@ -11,7 +11,14 @@ import (
 )
 
 // Statement is an entry of the corpus of public Trino statements.
-type Statement struct{ ID, SQL string }
+type Statement struct {
+	ID  string `json:"id"`
+	SQL string `json:"sql"`
+
+	// In "docs" only: what Trino 434's parser made of the statement.
+	Accepted434 bool     `json:"accepted_434"`
+	Tables      []string `json:"tables"`
+}
 
 // Corpus returns the statements of "tpch", "tpcds" or "docs". The corpus lies
 // beside the checkout and is no part of it, so without it the test is skipped.

@@ -9,7 +9,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"regexp"
+	"slices"
 	"strconv"
 )
 
@@ -37,7 +37,7 @@ func installTrino(ctx context.Context, progress io.Writer) (*trinoInstall, error
 	}
 	install := &trinoInstall{version: version, home: filepath.Join(dir, "opt", "trino-server"), java: filepath.Join(dir, "bin", "java")}
 	if !exists(install.java) { // conda's package brings its own
-		install.java, err = findJava(version)
+		install.java, err = trinoJava(version)
 	}
 	return install, err
 }
@@ -45,7 +45,7 @@ func installTrino(ctx context.Context, progress io.Writer) (*trinoInstall, error
 // downloadTrino tries each package manager that this machine has.
 func downloadTrino(ctx context.Context, version int, dir string) error {
 	var failures []error
-	for _, tool := range []string{"micromamba", "mamba", "conda", "mvn"} {
+	for _, tool := range slices.Concat(condaTools, []string{"mvn"}) {
 		if _, err := exec.LookPath(tool); err != nil || tool != "mvn" && version != oldestTrino {
 			continue
 		}
@@ -53,8 +53,7 @@ func downloadTrino(ctx context.Context, version int, dir string) error {
 		if tool == "mvn" {
 			err = unpackFromMaven(ctx, version, dir)
 		} else {
-			err = run(ctx, exec.Command(tool, "create", "--yes", "--quiet", "--prefix", dir,
-				"--override-channels", "--channel", "conda-forge", fmt.Sprint("trino-server=", version)))
+			err = condaCreate(ctx, tool, dir, fmt.Sprint("trino-server=", version))
 		}
 		if err == nil || ctx.Err() != nil {
 			return err
@@ -72,7 +71,7 @@ func downloadTrino(ctx context.Context, version int, dir string) error {
 
 // unpackFromMaven lays Trino's own archive out as conda's package is.
 func unpackFromMaven(ctx context.Context, version int, dir string) error {
-	if _, err := findJava(version); err != nil {
+	if _, err := trinoJava(version); err != nil {
 		return err // before the download, which is most of a gigabyte
 	}
 	home := filepath.Join(dir, "opt", "trino-server")
@@ -103,27 +102,10 @@ func javaFor(trino int) int {
 	return 25
 }
 
-var javaVersion = regexp.MustCompile(`version "(\d+)`)
-
-// findJava returns the oldest Java on this machine that can run a Trino release.
-func findJava(trino int) (string, error) {
-	candidates := []string{filepath.Join(os.Getenv("JAVA_HOME"), "bin", "java"), "java"}
-	for _, pattern := range []string{"/usr/lib/jvm/*/bin/java", "/Library/Java/JavaVirtualMachines/*/Contents/Home/bin/java"} {
-		found, _ := filepath.Glob(pattern) // fails only on a malformed pattern
-		candidates = append(candidates, found...)
+// trinoJava returns the oldest Java on this machine that can run a Trino release.
+func trinoJava(trino int) (string, error) {
+	if found := findJavas(javaFor(trino)); len(found) > 0 {
+		return found[0], nil
 	}
-	best, bestRelease := "", 0
-	for _, java := range candidates {
-		banner, _ := exec.Command(java, "-version").CombinedOutput() // a missing one prints no version
-		if match := javaVersion.FindSubmatch(banner); match != nil {
-			release, _ := strconv.Atoi(string(match[1]))
-			if release >= javaFor(trino) && (best == "" || release < bestRelease) {
-				best, bestRelease = java, release
-			}
-		}
-	}
-	if best == "" {
-		return "", fmt.Errorf("Trino %d needs Java %d or later: install it, or set JAVA_HOME", trino, javaFor(trino))
-	}
-	return best, nil
+	return "", fmt.Errorf("Trino %d needs Java %d or later: install it, or set JAVA_HOME", trino, javaFor(trino))
 }

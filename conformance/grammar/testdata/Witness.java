@@ -9,6 +9,7 @@ import java.io.*;
 import java.lang.reflect.Field;
 import java.lang.reflect.Modifier;
 import java.util.*;
+import java.util.stream.IntStream;
 import org.antlr.v4.runtime.*;
 import org.antlr.v4.runtime.tree.Trees;
 
@@ -27,7 +28,9 @@ public class Witness {
             List<String> answer = switch (question[0]) {
                 case "parse" -> parse(text);
                 case "fold" -> List.of(QualifiedName.of(text).toString());
+                case "column" -> List.of(columnKey(text));
                 case "invent" -> List.of(new Inventor(Long.parseLong(text)).statement());
+                case "keywords" -> keywords();
                 case "rules" -> text.isEmpty() ? allRules() : rulesUsed(text);
                 default -> throw new IllegalArgumentException(question[0]);
             };
@@ -104,6 +107,20 @@ public class Witness {
                 }
             }
         }
+    }
+
+    /** Maps each character as String.equalsIgnoreCase does before it compares. */
+    static String columnKey(String name) {
+        int[] key = name.codePoints().map(c -> Character.toLowerCase(Character.toUpperCase(c))).toArray();
+        return new String(key, 0, key.length);
+    }
+
+    static List<String> keywords() {
+        return IntStream.rangeClosed(1, SqlBaseLexer.VOCABULARY.getMaxTokenType())
+                .mapToObj(SqlBaseLexer.VOCABULARY::getLiteralName)
+                .filter(literal -> literal != null && literal.matches("'\\w+'"))
+                .map(literal -> literal.replace("'", ""))
+                .toList();
     }
 
     /** Returns the grammar's rules, or the alternatives of those that label them. */
