@@ -15,7 +15,7 @@ default allow := false
 
 allow if {
 	permitted
-	count(vetoes) == 0
+	vetoes == set()
 }
 
 permitted if operations.allowed
@@ -24,7 +24,13 @@ permitted if data.hooks.allow == true
 
 vetoes contains why if some why in data.hooks.deny
 
-vetoes contains "a rule of the policy forbids it" if data.hooks.deny == true
+vetoes contains data.hooks.deny if is_string(data.hooks.deny)
+
+vetoes contains "a rule of the policy forbids it" if {
+	request.misshapen(data.hooks.deny)
+	not is_string(data.hooks.deny)
+	data.hooks.deny != false
+}
 
 reason := min(vetoes) if {
 	count(vetoes) > 0
@@ -66,8 +72,12 @@ items := [{"table": object.union(table, {"columns": [column]})} | some column in
 rowFilters contains filter if some filter in filters.expressions
 
 rowFilters contains filter if {
-	request.protected
 	some filter in data.hooks.row_filters
+	request.protected
+}
+
+rowFilters contains {"refuse": "hooks.row_filters must be a set of filters; ask an administrator"} if {
+	request.misshapen(data.hooks.row_filters)
 }
 
 batchColumnMasks := masks.expressions

@@ -40,15 +40,15 @@ func (m *Model) Data(synced SyncedTags) ([]byte, error) {
 		CheckedFunctions: []string{},
 		TypeFamilies:     families,
 		TagsPending:      synced.Pending,
-		indexes:          indexes{ByName: map[string]index{}, PrefixLengths: []int{}},
+		indexes:          indexes{ByName: map[string]index{}, PrefixLengths: [3][]int{{}, {}, {}}},
 	}
 	for _, id := range slices.Sorted(maps.Keys(m.holders)) {
 		d.addHolder(m.holders[id])
 	}
 	d.addTags(m.tags, m.UsedTags(synced))
 	for _, o := range m.overrides {
-		e := d.entry("overrides of "+o.user, o.Filter.table)
-		e.Overrides = append(e.Overrides, o)
+		e := d.entry("tables", o.Filter.table)
+		e.Overrides[o.user] = append(e.Overrides[o.user], o)
 	}
 	for _, p := range m.permits {
 		e := d.entry(p.section, p.name)
@@ -72,36 +72,32 @@ func (d *data) addHolder(h *holder) {
 			"schemas":  {s.table[0], s.table[1], "*"},
 			"tables":   s.table,
 		} {
-			e := d.entry(name, p)
-			if e.Holders == nil {
-				e.Holders = map[string]bool{}
-			}
-			e.Holders[id] = true
+			d.entry(name, p).Holders[id] = true
 		}
 	}
 	for _, rule := range h.columns {
-		if e := d.entry(id, rule.column); rule.denied {
-			e.Denied = e.Denied.withPattern(rule.column[3], rule.maskUse)
+		if r := d.entry("tables", rule.column).rulesOf(id); rule.denied {
+			r.Denied = r.Denied.withPattern(rule.column[3], rule.maskUse)
 		} else {
-			e.Masks = e.Masks.withPattern(rule.column[3], rule.maskUse)
+			r.Masks = r.Masks.withPattern(rule.column[3], rule.maskUse)
 		}
 	}
 	for _, f := range h.filters {
-		e := d.entry(id, f.table)
-		e.Filters = append(e.Filters, f)
+		r := d.entry("tables", f.table).rulesOf(id)
+		r.Filters = append(r.Filters, f)
 	}
 }
 
 func (d *data) addTags(written map[string][]columnRule, synced map[string][]tags.Column) {
 	for _, tag := range slices.Sorted(maps.Keys(written)) {
 		for _, rule := range written[tag] {
-			e := d.entry("tags", rule.column)
+			e := d.entry("tables", rule.column)
 			e.Tags = e.Tags.withPattern(rule.column[3], tag)
 		}
 	}
 	for _, tag := range slices.Sorted(maps.Keys(synced)) {
 		for _, column := range synced[tag] {
-			e := d.entry("tags", pattern{column.Table.Catalog, column.Table.Schema, column.Table.Object})
+			e := d.entry("tables", pattern{column.Table.Catalog, column.Table.Schema, column.Table.Object})
 			e.Tags = e.Tags.with(column.Name, tagName(tag))
 		}
 	}

@@ -32,7 +32,9 @@ type holder struct {
 	Project      string   `json:"project,omitempty"` // an id
 	Impersonate  []string `json:"impersonate,omitempty"`
 	Limits       limits   `json:"limits"`
-	// TagMasks are by tag. Rules that name their table are in the holder's index.
+	// Protects is set if it has any mask, filter or denied column.
+	Protects bool `json:"protects,omitempty"`
+	// TagMasks are by tag. Rules that name their table are in the index.
 	TagMasks map[string][]maskUse `json:"tag_masks,omitempty"`
 
 	at      place
@@ -94,9 +96,13 @@ func (l *loader) newHolder(kind, name string, at place, reach Reach) *holder {
 	for i, text := range reach.Scope {
 		if table := at.in("scope", i).pattern(text, tableForm); table != nil {
 			h.scope = append(h.scope, scopeRule{at.in("scope", i), table})
+			if table[0] == "system" {
+				at.in("scope", i).warn("a scope gives nothing in the catalog system: its listings are open to all, and the rest to unrestricted roles")
+			}
 		}
 	}
 	l.loadProtections(h, reach)
+	h.Protects = len(reach.Masks)+len(reach.Filters)+len(reach.DenyColumns) > 0
 	l.holders[h.id()] = h
 	return h
 }

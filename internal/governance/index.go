@@ -10,8 +10,8 @@ import (
 // however many entries there are.
 //
 // Each level is keyed by one part of the pattern, cut off after its first
-// star: "orders", "tmp_*" or "*". The Rego tries a name itself and, for each
-// published prefix length, that much of it with a star.
+// star: "orders", "tmp_*" or "*". The Rego tries a name itself, a star and,
+// for each published prefix length, that much of it with a star.
 type index map[string]map[string]map[string][]*entry
 
 // entry is all that an index holds for one pattern.
@@ -20,13 +20,25 @@ type entry struct {
 	// Regex has one expression for each part, if the keys alone do not prove a match.
 	Regex []string `json:"regex,omitempty"`
 
-	Holders   map[string]bool `json:"holders,omitempty"`
-	Masks     *picks          `json:"masks,omitempty"`
-	Denied    *picks          `json:"denied,omitempty"`
-	Tags      *picks          `json:"tags,omitempty"`
-	Filters   []*filter       `json:"filters,omitempty"`
-	Overrides []*override     `json:"overrides,omitempty"`
-	Permits   []*permit       `json:"permits,omitempty"`
+	Holders   map[string]bool        `json:"holders,omitempty"`   // those whose scope it is
+	Rules     map[string]*rules      `json:"rules,omitempty"`     // by holder
+	Overrides map[string][]*override `json:"overrides,omitempty"` // by user
+	Tags      *picks                 `json:"tags,omitempty"`
+	Permits   []*permit              `json:"permits,omitempty"`
+}
+
+// rules are what one holder hides in the tables of one pattern.
+type rules struct {
+	Masks   *picks    `json:"masks,omitempty"`
+	Denied  *picks    `json:"denied,omitempty"`
+	Filters []*filter `json:"filters,omitempty"`
+}
+
+func (e *entry) rulesOf(id string) *rules {
+	if e.Rules[id] == nil {
+		e.Rules[id] = &rules{}
+	}
+	return e.Rules[id]
 }
 
 // picks attaches items to the columns of a table.
@@ -68,21 +80,22 @@ func (p *picks) orNew() *picks {
 // indexes are the published indexes, by name.
 type indexes struct {
 	ByName map[string]index `json:"indexes"`
-	// PrefixLengths are those, in characters, of the text before a first star.
-	PrefixLengths []int `json:"prefix_lengths"`
+	// PrefixLengths are those, in characters, of the text before a first star,
+	// for each of the three parts.
+	PrefixLengths [3][]int `json:"prefix_lengths"`
 }
 
 // entry returns the entry of the named index for the first three parts of p.
 func (x *indexes) entry(name string, p pattern) *entry {
 	p = p[:3]
-	keys := pattern{x.key(p[0]), x.key(p[1]), x.key(p[2])}
+	keys := pattern{x.key(p, 0), x.key(p, 1), x.key(p, 2)}
 	bySchema := child(child(x.ByName, name), keys[0])
 	byTable, text := child(bySchema, keys[1]), p.String()
 	entries := byTable[keys[2]]
 	if i := slices.IndexFunc(entries, func(e *entry) bool { return e.Pattern == text }); i >= 0 {
 		return entries[i]
 	}
-	e := &entry{Pattern: text}
+	e := &entry{Pattern: text, Holders: map[string]bool{}, Rules: map[string]*rules{}, Overrides: map[string][]*override{}}
 	if !slices.Equal(keys, p) {
 		e.Regex = []string{partRegex(p[0]), partRegex(p[1]), partRegex(p[2])}
 	}
@@ -90,14 +103,14 @@ func (x *indexes) entry(name string, p pattern) *entry {
 	return e
 }
 
-func (x *indexes) key(part string) string {
-	prefix, _, wild := strings.Cut(part, "*")
+func (x *indexes) key(p pattern, part int) string {
+	prefix, _, wild := strings.Cut(p[part], "*")
 	if !wild {
-		return part
+		return prefix
 	}
 	length := utf8.RuneCountInString(prefix)
-	if i, found := slices.BinarySearch(x.PrefixLengths, length); !found {
-		x.PrefixLengths = slices.Insert(x.PrefixLengths, i, length)
+	if i, found := slices.BinarySearch(x.PrefixLengths[part], length); !found && length > 0 {
+		x.PrefixLengths[part] = slices.Insert(x.PrefixLengths[part], i, length)
 	}
 	return prefix + "*"
 }

@@ -16,7 +16,7 @@ type override struct {
 	EndNS  json.Number `json:"end_ns"`
 	Filter *filter     `json:"filter"`
 
-	user string
+	user string // in lower case
 	end  time.Time
 }
 
@@ -32,7 +32,7 @@ func (l *loader) loadOverrides() {
 }
 
 func (l *loader) loadOverride(at place, in Override) *override {
-	o := &override{Name: strings.TrimSpace(in.Name), user: strings.TrimSpace(in.User)}
+	o := &override{Name: strings.TrimSpace(in.Name), user: strings.ToLower(strings.TrimSpace(in.User))}
 	at.required("user", in.User)
 	at.required("reason", in.Reason)
 	if at.required("approved_by", in.ApprovedBy) && strings.EqualFold(strings.TrimSpace(in.ApprovedBy), o.user) {

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/open-policy-agent/opa/v1/ast"
+	"github.com/open-policy-agent/opa/v1/topdown"
 
 	"sluice/internal/identity"
 	"sluice/internal/schema"
@@ -30,6 +31,7 @@ type Asker struct {
 	// question in hand.
 	key       key
 	context   *ast.Term // input.context, made when first needed
+	ofCaller  topdown.VirtualCache
 	checked   *checkedNames
 	evaluated bool
 }
@@ -72,7 +74,7 @@ func (a *Asker) evaluate(ctx context.Context, rule entryPoint, op Operation, act
 	if err != nil {
 		return nil, err
 	}
-	value, err := a.snapshot.evaluate(ctx, a.snapshot.queries[rule], input, a.now)
+	value, err := a.run(ctx, a.snapshot.queries[rule], input)
 	if err != nil {
 		return nil, fmt.Errorf("data.trino.%s for %s: %w", rule, op, err)
 	}

@@ -94,7 +94,7 @@ func (s *Snapshot) Authorize(ctx context.Context, subject *identity.Principal, r
 		if err != nil {
 			return Decision{}, err
 		}
-		value, err := s.evaluate(ctx, query, input, a.now)
+		value, err := a.run(ctx, query, input)
 		if err != nil {
 			return Decision{}, fmt.Errorf("data.authorize.%s: %w", r.Resource.Type, err)
 		}

@@ -51,6 +51,7 @@ type Snapshot struct {
 	// A query is there only if the policy defines its rule.
 	queries       map[entryPoint]*rego.PreparedEvalQuery
 	resourceTypes map[string]*rego.PreparedEvalQuery
+	data          baseData
 	// values keeps compiled regular expressions between evaluations.
 	values opacache.InterQueryValueCache
 
@@ -89,6 +90,7 @@ func (e *Engine) build(in inputs) (*Snapshot, error) {
 		queries:       map[entryPoint]*rego.PreparedEvalQuery{},
 		resourceTypes: map[string]*rego.PreparedEvalQuery{},
 		values:        opacache.NewInterQueryValueCache(context.Background(), &opacache.Config{}),
+		data:          baseData{p.data},
 		model:         p.model,
 		tags:          in.tags,
 	}
@@ -141,19 +143,24 @@ func (s *Snapshot) prepare(p *program, compiler *ast.Compiler, store storage.Sto
 	return errors.Join(failures...)
 }
 
-// evaluate returns the query's value, or nil if it is undefined.
-func (s *Snapshot) evaluate(ctx context.Context, query *rego.PreparedEvalQuery, input ast.Value, now time.Time) (ast.Value, error) {
+// run returns the query's value, or nil if it is undefined.
+func (a *Asker) run(ctx context.Context, query *rego.PreparedEvalQuery, input ast.Value) (ast.Value, error) {
 	if query == nil {
 		return nil, nil
 	}
+	s := a.snapshot
 	ctx, release := context.WithTimeout(ctx, s.engine.cfg.Timeout)
 	defer release()
 	// OPA would start a goroutine for this at each evaluation.
 	cancel := topdown.NewCancel()
 	defer context.AfterFunc(ctx, cancel.Cancel)()
 
-	results, err := query.Eval(ctx, rego.EvalParsedInput(input), rego.EvalTime(now), rego.EvalExternalCancel(cancel),
-		rego.EvalMetrics(metrics.NoOp()), rego.EvalInterQueryBuiltinValueCache(s.values))
+	results, err := query.Eval(ctx, rego.EvalParsedInput(input), rego.EvalTime(a.now), rego.EvalExternalCancel(cancel),
+		rego.EvalMetrics(metrics.NoOp()), rego.EvalInterQueryBuiltinValueCache(s.values),
+		rego.EvalVirtualCache(a.memo()), rego.EvalBaseCache(s.data))
+	if err != nil || ctx.Err() != nil {
+		a.ofCaller = nil // it may hold the start of an answer
+	}
 	switch {
 	case ctx.Err() != nil:
 		// Checked first: an http.send that was cut off may have left a value behind.

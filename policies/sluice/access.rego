@@ -29,9 +29,9 @@ given(privilege, name) if {
 
 # The caller's holders whose scope has the name.
 reaching(level, name) := {id |
-	some entry in index.lookup(level, name)
-	some id in caller.holders
-	entry.holders[id]
+	holders := caller.holders
+	scope_of := index.lookup(level, name)[_].holders
+	some id, _ in object.filter(scope_of, holders)
 }
 
 # A project gives what the caller's roles can. Anything else gives its own can.

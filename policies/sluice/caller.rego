@@ -14,17 +14,11 @@ name := identity.user if {
 
 type := object.get(identity, "type", "user")
 
-groups contains trim_prefix(group, "/") if some group in identity.groups
+groups := {trim_prefix(group, "/") | some group in identity.groups}
 
-memberships contains id if {
-	some group in groups
-	some id in data.governance.groups[group]
-}
+memberships := {id | id := data.governance.groups[groups[_]][_]}
 
-roles contains id if {
-	some id in memberships
-	startswith(id, "role ")
-}
+roles := {id | some id in memberships; startswith(id, "role ")}
 
 role_names contains data.governance.holders[id].name if some id in roles
 
@@ -57,18 +51,20 @@ admitted if count(roles | accounts) > 0
 holders := ((roles | projects) | accounts) | public
 
 # No role, no access.
-known if count(((roles | accounts) | public)) > 0
+known if holders - projects != set()
 
 unrestricted if {
-	some id in roles
-	data.governance.holders[id].unrestricted
+	data.governance.holders[roles[_]].unrestricted
 }
 
 # Those of the given roles that have the highest level: all of them, on a tie.
-highest(ids) := {id |
-	top := max({data.governance.holders[other].level | some other in ids})
-	some id in ids
-	data.governance.holders[id].level == top
+highest(ids) := ids if {
+	count(ids) < 2
+} else := {id |
+	levels := {other: data.governance.holders[other].level | some other in ids}
+	top := max([level | some level in levels])
+	some id
+	levels[id] == top
 }
 
 # The client's OAuth scopes narrow what anyone may do, an administrator too.

@@ -1,64 +1,63 @@
 # Which rules fall on which of the columns in question.
+#
+# A choice picks columns by names and by patterns. A source maps columns to
+# lists of what it puts on them, and may have more columns than are asked about.
 package sluice.columns
 
 import data.sluice.index
-import data.sluice.protection
 import data.sluice.request
 
-entries := [entry |
-	some id in protection.holders
-	some entry in index.lookup(id, request.name)
+sources(choice) := [choice.names] if {
+	choice.patterns == []
+} else := array.concat([choice.names], [source |
+	some pattern in choice.patterns
+	source := {column: [pattern.item] | some column in request.columns; regex.match(pattern.regex, column)}
+])
+
+denials := [source |
+	choice := request.rules[_][1].denied
+	some source in sources(choice)
 ]
 
-tag_entries := [entry |
-	count(protection.tag_masks) > 0
-	some entry in index.lookup("tags", request.name)
+denied contains column if {
+	some source in denials
+	some column, _ in object.filter(source, request.columns)
+}
+
+# The masks that the holders put on each tag.
+tag_masks := [by_tag | by_tag := data.governance.holders[request.holders[_]].tag_masks]
+
+tag_choices := [choice |
+	tag_masks != []
+	choice := index.lookup("tables", request.name)[_].tags
 ]
-
-# Each entry's choice of columns, by what it does to them.
-choices := {
-	"masks": [entry.masks | some entry in entries],
-	"denied": [entry.denied | some entry in entries],
-	"tags": [entry.tags | some entry in tag_entries],
-}
-
-# The pairs of a column and what a choice of that kind puts on it.
-picked(kind) := array.concat(by_name, by_pattern) if {
-	by_name := [[column, item] |
-		some choice in choices[kind]
-		some column, items in object.filter(choice.names, request.columns)
-		some item in items
-	]
-	by_pattern := [[column, pattern.item] |
-		some choice in choices[kind]
-		some pattern in choice.patterns
-		some column in request.columns
-		regex.match(pattern.regex, column)
-	]
-}
-
-denied[column] contains use if some [column, use] in picked("denied")
 
 # A denied column is masked too: under a definer's view nothing else hides it.
-masked[column] contains use if some [column, use] in picked("denied")
-
-masked[column] contains use if some [column, use] in picked("masks")
-
-masked[column] contains rule.use if {
-	some [column, tag] in picked("tags")
-	some rule in protection.tag_masks
-	rule.tag == tag
+masks := array.concat(array.concat(denials, by_name), array.concat(by_tag, by_hook)) if {
+	by_name := [source |
+		choice := request.rules[_][1].masks
+		some source in sources(choice)
+	]
+	by_tag := [tagged(source) |
+		some choice in tag_choices
+		some source in sources(choice)
+	]
+	by_hook := [{lower(rule.column): [{"mask": rule.mask, "rule": object.get(rule, "identity", "hook")}]} |
+		some rule in data.hooks.masks
+		request.protected
+	]
 }
 
-masked[column] contains {"mask": rule.mask, "rule": object.get(rule, "identity", "hook")} if {
-	request.protected
-	some rule in data.hooks.masks
-	column := lower(rule.column)
+tagged(source) := {column: uses |
+	some column, tags in object.filter(source, request.columns)
+	uses := [use | use := tag_masks[_][tags[_]][_]]
+	uses != []
 }
 
 # Every name and pattern that a rule puts on the table, for when its columns are not known.
 named contains column if {
-	some choice in choices[_]
+	written := [choice | some kind in ["masks", "denied"]; choice := request.rules[_][1][kind]]
+	some choice in array.concat(written, tag_choices)
 	some column in (object.keys(choice.names) | {pattern.pattern | some pattern in choice.patterns})
 }
 

@@ -3,22 +3,21 @@ package sluice.filters
 
 import data.sluice.caller
 import data.sluice.index
-import data.sluice.protection
 import data.sluice.request
 import data.sluice.sql
 
 overrides contains override if {
+	by_user := index.lookup("tables", request.name)[_].overrides
 	caller.type == "user"
-	some entry in index.lookup(concat(" ", ["overrides of", caller.name]), request.name)
-	some override in entry.overrides
-	override.project in protection.holders
+	some override in by_user[lower(caller.name)]
+	override.project in request.holders
 	time.now_ns() < override.end_ns
 }
 
 expressions contains expression(filter) if {
-	some id in (protection.holders - {override.project | some override in overrides})
-	some entry in index.lookup(id, request.name)
-	some filter in entry.filters
+	some [id, rules] in request.rules
+	some filter in rules.filters
+	not id in {override.project | some override in overrides}
 }
 
 expressions contains object.union(expression(override.filter), {"override": override.name}) if {

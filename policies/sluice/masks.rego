@@ -2,7 +2,6 @@
 package sluice.masks
 
 import data.sluice.columns
-import data.sluice.protection
 import data.sluice.request
 import data.sluice.sql
 
@@ -27,7 +26,7 @@ rank(mask) := built_in[mask].rank if {
 
 refusals contains "column tags have not been synced yet, so the gateway cannot tell what to mask; try again shortly" if {
 	data.governance.tags_pending
-	count(protection.tag_masks) > 0
+	columns.tag_masks != []
 }
 
 refusals contains "a mask in the policy lacks its column or its name; ask an administrator" if {
@@ -35,38 +34,49 @@ refusals contains "a mask in the policy lacks its column or its name; ask an adm
 	not well_formed(rule)
 }
 
+refusals contains "hooks.masks must be a set of masks; ask an administrator" if request.misshapen(data.hooks.masks)
+
 well_formed(rule) if {
 	is_string(rule.column)
 	is_string(rule.mask)
 }
 
 expressions := [{"index": 0, "viewExpression": {"refuse": min(refusals)}}] if {
-	count(refusals) > 0
-} else := [{"index": i, "viewExpression": expression(resource.column.columnName, resource.column.columnType)} |
-	masked := columns.masked
-	count(masked) > 0
-	some i, resource in input.action.filterResources
-	masked[resource.column.columnName]
+	refusals != set()
+} else := written
+
+# This runs for each column of a table that may have thousands. strictest and
+# form always have a value, so that no step can drop a mask.
+written := [{"index": i, "viewExpression": {"expression": text, "identity": rule, "mask": mask}} |
+	sources := columns.masks
+	sources != []
+	masked := union({object.keys(source) | some source in sources})
+	some i
+	resource := input.action.filterResources[i].column
+	column := masked[resource.columnName]
+	{"mask": wanted, "rule": rule} := strictest([use | use := sources[_][column][_]])
+	[mask, pieces, around] := form(wanted, resource.columnType)
+	text := concat(concat(concat(`""`, split(column, `"`)), around), pieces)
 ]
 
-# The last branch is what keeps a mask that cannot be written from vanishing.
-expression(column, type) := {
-	"expression": concat(operand(mask, column, base), segments(mask)),
-	"identity": choice.rule,
-	"mask": mask,
-} if {
-	choice := strictest(columns.masked[column])
-	base := sql.base_type(type)
-	mask := fitting(choice.mask, base)
-} else := {"refuse": "a mask cannot be written for this table; ask an administrator"}
-
-strictest(uses) := min(uses) if {
+strictest(uses) := use if {
+	[use] = uses
+} else := min(uses) if {
 	count({use.mask | some use in uses}) == 1
 } else := max({[rank(use.mask), use] | some use in uses})[1] if {
 	every use in uses {
 		rank(use.mask)
 	}
 } else := {"mask": "null", "rule": concat(" and ", {use.rule | some use in uses})}
+
+# How a mask is written on any column of a type: the segments between the
+# column's uses, and the text around its name. OPA works it out once for each type.
+form(wanted, type) := [mask, segments(mask), around] if {
+	base := sql.base_type(type)
+	mask := fitting(wanted, base)
+	[before, after] := conversion(mask, base)
+	around := [concat("", [before, qualifier(mask), `"`]), concat("", [`"`, after])]
+} else := ["null", ["NULL"], []]
 
 # A mask that does not fit the type, or that a hook misspells, gives NULL. A
 # type of "" is one that the asker does not know.
@@ -78,13 +88,14 @@ segments(mask) := split(built_in[mask].sql, "@") if {
 	built_in[mask]
 } else := [sql.fill(segment) | some segment in data.governance.masks[mask].segments]
 
-operand(mask, column, base) := reference(mask, column) if {
+conversion(mask, base) := ["", ""] if {
 	base != "char"
-} else := sprintf("rtrim(CAST(%s AS varchar))", [reference(mask, column)]) if {
+} else := ["rtrim(CAST(", " AS varchar))"] if {
 	# Padding would pass for characters, and a short value would show whole.
 	mask in {"first4", "last4"}
-} else := sprintf("CAST(%s AS varchar)", [reference(mask, column)])
+} else := ["CAST(", " AS varchar)"]
 
-reference(mask, column) := concat(".", [sql.name(part) | some part in array.concat(request.name, [column])]) if {
+# Inside a subquery or a lambda, only the column's full name cannot be captured.
+qualifier(mask) := sprintf("%s.%s.%s.", [sql.name(part) | some part in request.name]) if {
 	data.governance.masks[mask].nested
-} else := sql.name(column)
+} else := ""

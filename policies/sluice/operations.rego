@@ -73,14 +73,14 @@ looks := {
 allowed if {
 	caller.known
 	granted
-	count(objections) == 0
+	objections == set()
 }
 
 granted if input.action.operation == "ExecuteQuery"
 
 granted if {
-	needs[operation]
-	count(lacking) == 0
+	needs[input.action.operation]
+	lacking == set()
 	request.name
 }
 
@@ -106,8 +106,22 @@ granted if {
 
 # These are decided by the objection that permits may raise.
 granted if {
-	operation != "ExecuteTableProcedure"
 	permits.section
+	operation != "ExecuteTableProcedure"
+	token_fits_call
+}
+
+token_fits_call if not call_needs
+
+token_fits_call if caller.token_allows(call_needs)
+
+# A procedure can change data and a table function read it, so the token's
+# scopes bound them too. Anyone may stop a query of their own.
+call_needs := "select" if {
+	permits.section == "table_functions"
+} else := "modify" if {
+	permits.section == "procedures"
+	request.name != ["system", "runtime", "kill_query"]
 }
 
 lacking contains [privilege, request.name] if {
@@ -162,16 +176,16 @@ owner_listed(_) if {
 # An objection refuses what the privileges would allow, and is the reason given.
 objections contains why if {
 	input.action.resource.table.columns[0]
-	count(columns.denied) > 0
-	why := sprintf("you are denied the columns [%s]; leave them out", [concat(", ", object.keys(columns.denied))])
+	columns.denied != set()
+	why := sprintf("you are denied the columns [%s]; leave them out", [concat(", ", columns.denied)])
 }
 
 objections contains permits.objection
 
 # A table's location could be that of any other table.
 objections contains why if {
-	some resource in input.action.resource
-	some property, _ in resource.properties
+	some property
+	_ = input.action.resource[_].properties[property]
 	endswith(lower(property), "location")
 	not caller.unrestricted
 	why := sprintf("only an unrestricted role may set %s; leave it out", [property])
@@ -221,4 +235,6 @@ reason := "sign in with a token; nothing is open to anonymous callers" if {
 
 privilege_wanted := min(lacking)[0] if {
 	count(lacking) > 0
+} else := call_needs if {
+	call_needs
 } else := object.get(administers, operation, "describe")

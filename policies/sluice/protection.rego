@@ -4,42 +4,50 @@ package sluice.protection
 import data.sluice.access
 import data.sluice.caller
 import data.sluice.index
-import data.sluice.request
 
-# Those that hold on the table in question.
-holders := holders_on(request.name)
-
-holders_on(table) := set() if {
+# view is the one that the statement names, or null if it names the table.
+holders_on(table, view) := set() if {
 	caller.unrestricted
 } else := set() if {
 	access.is_listing(table)
 } else := caller.accounts if {
-	count(caller.own_projects & access.reaching("tables", table)) > 0
-} else := (roles_on(table) | projects_on(table)) | caller.accounts
+	some id in caller.own_projects
+	id in access.reaching("tables", table)
+} else := (roles_on(table, view) | projects_on(table)) | caller.accounts
+
+# Their rules for the table, each with some of masks, denied and filters, by holder.
+rules_on(table, view) := [[id, rules] |
+	holders := holders_on(table, view)
+	by_holder := index.lookup("tables", table)[_].rules
+	some id, rules in object.filter(by_holder, holders)
+]
 
 # A role counts only if the caller reads through it, so a high role elsewhere
 # lifts nothing here. If none does, nothing is lifted at all.
-roles_on(table) := caller.highest(readers(table)) if {
-	count(readers(table)) > 0
-} else := caller.highest(readers(request.view)) if {
-	count(readers(request.view)) > 0
-} else := caller.roles | public_on(table)
+roles_on(table, view) := caller.highest(roles) if {
+	roles := readers(table)
+	roles != set()
+} else := caller.roles | (caller.public & access.reaching("tables", table)) if {
+	view == null
+} else := caller.highest(roles) if {
+	roles := readers(view)
+	roles != set()
+} else := caller.roles | caller.public
 
-readers(table) := {role |
-	reached := access.reaching("tables", table)
+# Any role reads through a project. Without one, it needs a scope of its own.
+readers(table) := reading if {
+	access.reaching("tables", table) & caller.projects != set()
+} else := reading & access.reaching("tables", table)
+
+reading contains role if {
 	some role in caller.roles
 	"select" in data.governance.holders[role].can
-	count(reached & ({role} | caller.projects)) > 0
 }
-
-public_on(table) := caller.public if {
-	request.view
-} else := caller.public & access.reaching("tables", table)
 
 # A member gets its own projects' rules; an outsider gets those of all.
 projects_on(table) := own if {
 	own := caller.projects & access.reaching("tables", table)
-	count(own) > 0
+	own != set()
 } else := projects_in("tables", table)
 
 projects_in(level, name) := {id |
@@ -48,32 +56,23 @@ projects_in(level, name) := {id |
 	startswith(id, "project ")
 }
 
-tag_masks contains {"tag": tag, "use": use} if {
-	some id in holders
-	some tag, uses in data.governance.holders[id].tag_masks
-	some use in uses
+# The patterns by which some rule finds the table.
+footprint(table) := {[id, entry.pattern] |
+	some id in holders_on(table, null)
+	some entry in index.lookup("tables", table)
+	finds(id, entry)
 }
 
-# The patterns by which some rule finds the table.
-footprint(table) := by_name | by_tag if {
-	by_name := {[id, entry.pattern] |
-		some id in holders_on(table)
-		some entry in index.lookup(id, table)
-	}
-	by_tag := {[id, entry.pattern] |
-		some id in holders_on(table)
-		data.governance.holders[id].tag_masks
-		some entry in index.lookup("tags", table)
-	}
+finds(id, entry) if entry.rules[id]
+
+finds(id, entry) if {
+	entry.tags
+	data.governance.holders[id].tag_masks
 }
 
 # Whether any rule could hold on some table of the schema.
 possible_in(schema) if {
 	not caller.unrestricted
 	some id in ((caller.roles | caller.accounts) | projects_in("schemas", schema))
-	has_rules(id)
+	data.governance.holders[id].protects
 }
-
-has_rules(id) if data.governance.indexes[id]
-
-has_rules(id) if data.governance.holders[id].tag_masks

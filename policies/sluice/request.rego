@@ -2,9 +2,11 @@
 package sluice.request
 
 import data.sluice.access
+import data.sluice.protection
 
-name_of(resource) := table_name(resource.table) if {
-	resource.table
+name_of(resource) := parts if {
+	table := resource.table
+	parts := [table.catalogName, table.schemaName, table.tableName]
 } else := table_name(resource.column) if {
 	resource.column
 } else := [resource.schema.catalogName, resource.schema.schemaName, ""] if {
@@ -16,8 +18,8 @@ name_of(resource) := table_name(resource.table) if {
 table_name(table) := [table.catalogName, table.schemaName, table.tableName]
 
 # For a batch this is the first item, which is the table if the items are its columns.
-name := name_of(input.action.resource) if {
-	input.action.resource
+name := name_of(resource) if {
+	resource := input.action.resource
 } else := name_of(input.action.filterResources[0])
 
 target := name_of(input.action.targetResource)
@@ -26,10 +28,20 @@ columns := input.action.resource.table.columns if {
 	input.action.resource.table.columns
 } else := input.action.filterResources[0].table.columns if {
 	input.action.operation == "FilterColumns"
-} else := [resource.column.columnName | some resource in input.action.filterResources]
+} else := [column | column := input.action.filterResources[_].column.columnName]
 
 # The view that the statement names, if the table is reached through one.
+default view := null
+
 view := table_name(input.action.views[0])
+
+# Whose rules hold on the table, and those of them that name it.
+holders := protection.holders_on(name, view)
+
+rules := protection.rules_on(name, view)
 
 # The gateway filters the rows of listings itself; no rule hides more in them.
 protected if not access.is_listing(name)
+
+# A hook that is not a collection would be read as an empty one, and hide nothing.
+misshapen(hook) if not type_name(hook) in {"set", "array", "object"}

@@ -3,14 +3,15 @@ package sluice.sql
 
 import data.sluice.caller
 
-name(text) := concat("", [`"`, replace(text, `"`, `""`), `"`])
+# Not replace, which builds a table of 6 kB at each call.
+name(text) := concat("", [`"`, concat(`""`, split(text, `"`)), `"`])
 
 # A JSON value as a literal. What has no literal is NULL, which matches no row.
 literal(value) := sprintf("ARRAY[%s]", [concat(", ", [scalar(item) | some item in value])]) if {
 	is_array(value)
 } else := scalar(value)
 
-scalar(value) := concat("", ["'", replace(value, "'", "''"), "'"]) if {
+scalar(value) := concat("", ["'", concat("''", split(value, "'")), "'"]) if {
 	is_string(value)
 } else := sprintf("(%s)", [json.marshal(value)]) if {
 	# After a minus, a bare negative number would start a comment.

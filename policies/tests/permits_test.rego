@@ -83,3 +83,15 @@ test_a_memory_limit_cannot_be_changed[name] if {
 	sets(analyst, name) == false
 	sets(viewer, name)
 }
+
+with_scopes(granted, action) := allow if {
+	allow := ask.allows(ask.scoped(ask.person(["admin"]), granted), action) with data.governance.scopes as ask.scopes
+}
+
+test_client_scopes_bound_procedures_and_table_functions if {
+	rollback := ask.on("ExecuteProcedure", ask.function("lake.system.rollback_to_snapshot"))
+	[with_scopes(["query"], rollback), with_scopes(["write"], rollback)] == [false, true]
+	query := ask.on("ExecuteFunction", object.union(ask.function("lake.system.query"), {"function": {"functionKind": "table"}}))
+	[with_scopes([], query), with_scopes(["query"], query)] == [false, true]
+	with_scopes([], ask.on("ExecuteProcedure", ask.function("system.runtime.kill_query")))
+}
