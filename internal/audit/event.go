@@ -23,6 +23,7 @@ type Decision struct {
 	Subject
 	Allowed        bool     `json:"allowed"`
 	Reason         string   `json:"reason"`
+	Detail         string   `json:"detail,omitempty"` // the cause of a refusal, which its caller is not told
 	Policy         string   `json:"policy"`
 	PolicyRevision string   `json:"policy_revision"`
 	Groups         []string `json:"groups"`
@@ -31,7 +32,9 @@ type Decision struct {
 	ResourceID     string   `json:"resource_id"`
 	LatencyMS      float64  `json:"latency_ms"`
 	Cached         bool     `json:"cached"`
+	Statement      string   `json:"statement,omitempty"` // its keywords: SELECT, CREATE VIEW
 	SQL            string   `json:"sql,omitempty"`
+	PreparedSQL    string   `json:"prepared_sql,omitempty"` // what SQL executes or describes by name
 	RewrittenSQL   string   `json:"rewritten_sql,omitempty"`
 	Functions      []string `json:"functions,omitempty"`
 	Tables         []Table  `json:"tables,omitempty"`

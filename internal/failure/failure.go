@@ -5,6 +5,7 @@ package failure
 import (
 	"errors"
 	"fmt"
+	"slices"
 )
 
 // Code is one of Trino's error codes.
@@ -76,12 +77,15 @@ func At(sql string, offset int, code Code, format string, args ...any) *Error {
 	return e
 }
 
+// Is reports whether err is a failure with one of the codes.
+func Is(err error, codes ...Code) bool {
+	e, ok := errors.AsType[*Error](err)
+	return ok && slices.Contains(codes, e.Code)
+}
+
 // IsMissing reports whether err says that a table is not there, or its schema
 // or catalog is not.
-func IsMissing(err error) bool {
-	e, ok := errors.AsType[*Error](err)
-	return ok && (e.Code == TableNotFound || e.Code == SchemaNotFound || e.Code == CatalogNotFound)
-}
+func IsMissing(err error) bool { return Is(err, TableNotFound, SchemaNotFound, CatalogNotFound) }
 
 // Because records the cause and returns e.
 func (e *Error) Because(cause error) *Error {

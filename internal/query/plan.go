@@ -1,14 +1,29 @@
 // Package query is the pipeline that every door sends its statements through.
+//
+// The files named plan decide on a statement and rewrite it; those named run
+// record that decision, send the statement and follow it to its end.
 package query
 
 import (
 	"context"
+	"encoding/csv"
+	"errors"
+	"fmt"
+	"runtime/debug"
+	"strings"
+	"time"
+
+	"github.com/maypok86/otter/v2"
 
 	"sluice/internal/audit"
 	"sluice/internal/config"
 	"sluice/internal/failure"
 	"sluice/internal/identity"
 	"sluice/internal/policy"
+	"sluice/internal/resolve"
+	"sluice/internal/rewrite"
+	"sluice/internal/schema"
+	"sluice/internal/syntax"
 	"sluice/internal/upstream"
 )
 
@@ -16,7 +31,6 @@ import (
 type Request struct {
 	ID       string
 	Caller   *identity.Principal
-	Actor    string
 	ClientIP string
 	SQL      string
 	Session  upstream.Session
@@ -33,21 +47,149 @@ type Plan struct {
 	Trail    Trail
 }
 
-// Planner turns requests into plans.
-type Planner struct{}
-
-// NewPlanner returns a planner.
-func NewPlanner(*policy.Engine, *upstream.Client, *config.Config) *Planner { return &Planner{} }
-
-// Plan refuses every statement.
-func (p *Planner) Plan(context.Context, Request) *Plan {
-	return &Plan{Refusal: failure.New(failure.NotSupported, "No statement is supported")}
+// Planner turns requests into plans. It is safe for concurrent use.
+type Planner struct {
+	engine  *policy.Engine
+	catalog *upstream.Catalog
+	cfg     *config.Config
+	trusted map[schema.Name]string
+	rules   *otter.Cache[ruleKey, *rewrite.Rule]
 }
 
-// Finished is told of each query that ends.
-func (p *Planner) Finished(*Trail) {}
+// NewPlanner returns a planner that looks tables up in Trino.
+func NewPlanner(engine *policy.Engine, trino *upstream.Client, cfg *config.Config) *Planner {
+	return newPlanner(engine, upstream.NewCatalog(trino, cfg.Trino.SchemaCacheTTL), cfg)
+}
 
-// MayCancel reports whether caller may cancel a query.
-func (p *Planner) MayCancel(context.Context, *identity.Principal, string) (bool, error) {
-	return false, nil
+// NewOfflinePlanner returns a planner that knows only these tables and views.
+func NewOfflinePlanner(engine *policy.Engine, tables []*schema.Table, cfg *config.Config) *Planner {
+	return newPlanner(engine, upstream.FixedCatalog(tables), cfg)
+}
+
+func newPlanner(engine *policy.Engine, catalog *upstream.Catalog, cfg *config.Config) *Planner {
+	trusted := map[schema.Name]string{}
+	for _, view := range cfg.Policy.TrustedViews {
+		name := csv.NewReader(strings.NewReader(syntax.Fold(view.View))) // a part with a dot is double-quoted
+		name.Comma = '.'
+		if parts, _ := name.Read(); len(parts) == 3 {
+			trusted[schema.Name{Catalog: parts[0], Schema: parts[1], Object: parts[2]}] = view.SHA256
+		}
+	}
+	return &Planner{engine: engine, catalog: catalog, cfg: cfg, trusted: trusted, rules: newRuleCache(cfg.Trino.SchemaCacheTTL)}
+}
+
+// planning is the work on one statement.
+type planning struct {
+	*Planner
+	ctx  context.Context
+	req  Request
+	plan *Plan
+
+	caller *identity.Principal // under impersonation, the person
+	ask    *policy.Asker
+	known  *lookups
+	env    resolve.Env
+	path   []schema.Name // where the caller's functions are looked for
+
+	typed     *resolve.Text // what the caller sent
+	text      *resolve.Text // the same, or the statement that it executes or describes
+	arguments *resolve.Arguments
+	st        *resolve.Statement
+	purpose   purpose
+
+	decided  rewrite.Decisions
+	listings []*resolve.Read
+}
+
+// Plan decides on a statement. It runs nothing of the caller's but listings,
+// and records nothing.
+func (pl *Planner) Plan(ctx context.Context, req Request) *Plan {
+	start := time.Now()
+	snapshot := pl.engine.Snapshot()
+	p := &planning{Planner: pl, ctx: ctx, req: req, caller: req.Caller, plan: &Plan{Decision: newDecision(req, snapshot)}}
+	p.conclude(p.run(snapshot), time.Since(start))
+	return p.plan
+}
+
+// run takes the steps in order, up to the first refusal.
+//
+// Invariant: whether the caller may know of an object is settled by its name
+// alone, before any step that could tell whether it exists.
+func (p *planning) run(snapshot *policy.Snapshot) (err error) {
+	defer func() {
+		if fault := recover(); fault != nil { // so that it is a refusal with a record, not a dropped connection
+			err = failure.New(failure.GenericInternal, "The gateway failed on this statement; tell its operator").
+				Because(fmt.Errorf("panic: %v\n%s", fault, debug.Stack()))
+		}
+	}()
+	defaults, err := p.catalog.Defaults(p.ctx)
+	if err != nil {
+		return err
+	}
+	if err := p.identify(snapshot); err != nil {
+		return err
+	}
+	if err := p.openSession(defaults); err != nil {
+		return err
+	}
+	for _, step := range [...]func(*planning) error{
+		(*planning).parse,
+		(*planning).permit,
+		(*planning).resolve,
+		(*planning).protect,
+		(*planning).vet,
+		(*planning).filterListings,
+		(*planning).answerShow,
+		(*planning).rewrite,
+	} {
+		if err := step(p); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (p *planning) rewrite() error {
+	d := &p.decided
+	d.Fence = p.st.Risky
+	out, err := rewrite.Statement(p.typed, p.st, d)
+	if err != nil {
+		return err
+	}
+	p.plan.SQL = out.SQL
+	p.sendPrepared(out.Prepared)
+	trail := &p.plan.Trail
+	trail.positions, trail.entangled = out.Positions, out.Entangled
+	trail.protected, trail.HideCounters = d.Protected, d.Protected && !p.cfg.Policy.KeepCounters
+	return nil
+}
+
+// Finished is told of each query that ends, so that what it changed is looked up afresh.
+func (pl *Planner) Finished(trail *Trail) {
+	if trail.changes {
+		pl.catalog.Forget(trail.changed)
+	}
+}
+
+// MayCancel reports whether caller may cancel a query that Trino has started.
+func (pl *Planner) MayCancel(ctx context.Context, caller *identity.Principal, queryID string) (bool, error) {
+	verdict, err := pl.mayKill(ctx, pl.engine.Snapshot().For(caller), caller, queryID)
+	if errors.Is(err, upstream.ErrUnknownQuery) {
+		return false, nil
+	}
+	return verdict.Allowed, err
+}
+
+func (pl *Planner) mayKill(ctx context.Context, ask *policy.Asker, caller *identity.Principal, queryID string) (policy.Verdict, error) {
+	owner, err := pl.catalog.QueryOwner(ctx, queryID)
+	if err != nil || isSelf(caller, owner) {
+		return policy.Verdict{Allowed: err == nil}, err
+	}
+	return ask.Allow(ctx, policy.Action{Operation: policy.KillQueryOwnedBy, Resource: user(owner)})
+}
+
+// isSelf reports whether a query of Trino's user is the caller's own. Callers
+// without a token share one name, so none of them owns a query.
+func isSelf(caller *identity.Principal, owner string) bool {
+	return caller.Type != identity.Anonymous && owner == upstream.StoredName(caller.Name)
 }

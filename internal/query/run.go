@@ -114,15 +114,8 @@ func (p *Pipeline) Submit(ctx context.Context, req Request) *Page {
 // Refuse records a statement that a door turns down for what came with it,
 // and returns the page that says so. Its text, never parsed, is not recorded.
 func (p *Pipeline) Refuse(req Request, refusal *failure.Error) *Page {
-	snapshot, caller := p.engine.Snapshot(), req.Caller
-	plan := &Plan{Refusal: refusal, Decision: audit.Decision{
-		Subject: audit.Subject{
-			RequestID: req.ID, SubjectID: caller.Name, SubjectType: string(caller.Type),
-			Issuer: caller.Issuer, SourceService: caller.Client, ClientIP: req.ClientIP,
-		},
-		Reason: refusal.Message, Policy: snapshot.Name(), PolicyRevision: snapshot.Revision(),
-		Groups: caller.Groups, Action: string(policy.ExecuteQuery), ResourceType: "query",
-	}}
+	plan := &Plan{Refusal: refusal, Decision: newDecision(req, p.engine.Snapshot())}
+	plan.Decision.Reason = refusal.Message
 	return failedPage(req.ID, p.record(plan))
 }
 

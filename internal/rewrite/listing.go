@@ -1,8 +1,8 @@
 package rewrite
 
 import (
+	"encoding/json"
 	"fmt"
-	"slices"
 	"strings"
 
 	"sluice/internal/resolve"
@@ -10,15 +10,17 @@ import (
 )
 
 // Candidates returns the query for the distinct values of some columns of a
-// listing, in the rows that the statement could need.
-func Candidates(read *resolve.Read, columns []string, d *Decisions) string {
-	return "SELECT DISTINCT " + strings.Join(quoteNames(columns), ", ") + " FROM " + read.Name.SQL() + " WHERE true" + conditionsOf(read, d)
+// listing, in the rows that the statement could need and that pass a filter.
+func Candidates(read *resolve.Read, columns []string, within *Rule) string {
+	return "SELECT DISTINCT " + strings.Join(quoteNames(columns), ", ") + " FROM " + read.Name.SQL() + " WHERE " + within.sql
 }
 
-func conditionsOf(read *resolve.Read, d *Decisions) string {
+// Needed returns the filter that keeps the rows of a listing that the
+// statement could need.
+func Needed(read *resolve.Read, d *Decisions) *Rule {
 	e := newWriter(d, nil).editor(nil)
 	e.conditions(read, " AND ")
-	return e.out.String()
+	return &Rule{sql: "true" + e.out.String()}
 }
 
 func quoteNames(names []string) []string {
@@ -29,13 +31,13 @@ func quoteNames(names []string) []string {
 	return quoted
 }
 
-// Only returns the filter that keeps those of the [Candidates] that start with
-// one of the keys. A key has a value for each of the first columns.
+// Only narrows a filter to the rows of a listing that start with one of the
+// keys. A key has a value for each of the first columns.
 //
 // It lists what is allowed, so an object that appears meanwhile stays hidden.
 // The values are joined into one string because Trino would look a list of
 // plain names up one by one.
-func Only(read *resolve.Read, columns []string, keys [][]string, d *Decisions) *Rule {
+func (rule *Rule) Only(columns []string, keys [][]string) *Rule {
 	const separator = "X" // Trino's names are in lower case, so none holds it
 	terms := []string{"false"}
 	for width := 1; width <= len(columns); width++ {
@@ -50,7 +52,7 @@ func Only(read *resolve.Read, columns []string, keys [][]string, d *Decisions) *
 			terms = append(terms, joined+" IN ("+strings.Join(values, ", ")+")")
 		}
 	}
-	return &Rule{sql: "(" + strings.Join(terms, " OR ") + ")" + conditionsOf(read, d)}
+	return &Rule{sql: rule.sql + " AND (" + strings.Join(terms, " OR ") + ")"}
 }
 
 // QueryText masks the column of that name in a listing of queries.
@@ -61,35 +63,17 @@ func QueryText(column string) *Rule {
 }
 
 // Rows returns a query that gives the rows, in order. Their values are strings,
-// booleans or nil.
+// booleans or nil. They travel as one JSON literal, because Trino takes seconds
+// to plan a long VALUES.
 func Rows(columns []schema.Column, rows [][]any) string {
-	names, types, nulls := make([]string, len(columns)), make([]string, len(columns)), make([]any, len(columns))
-	for i, c := range columns {
-		if types[i] = c.Type; strings.HasPrefix(c.Type, "varchar") {
-			types[i] = "varchar" // the bound is the length of the longest value, hidden ones too
-		}
-		names[i] = schema.QuoteName(c.Name)
-	}
 	selected := make([]string, len(columns))
-	for i, name := range names {
-		selected[i] = "CAST(" + name + " AS " + types[i] + ") AS " + name
-	}
-
-	var values []string
-	for n, row := range slices.Insert(rows, 0, nulls) { // row 0 keeps the list from being empty
-		cells := []string{fmt.Sprint(n)}
-		for _, value := range row {
-			cells = append(cells, literal(value))
+	for i, c := range columns {
+		if strings.HasPrefix(c.Type, "varchar") {
+			c.Type = "varchar" // the bound is the length of the longest value, hidden ones too
 		}
-		values = append(values, "("+strings.Join(cells, ", ")+")")
+		selected[i] = fmt.Sprintf(`CAST("row"[%d] AS %s) AS %s`, i+1, c.Type, schema.QuoteName(c.Name))
 	}
-	return "SELECT " + strings.Join(selected, ", ") + " FROM (VALUES " + strings.Join(values, ", ") + `) AS "rows" ("$row", ` +
-		strings.Join(names, ", ") + `) WHERE "$row" > 0 ORDER BY "$row"`
-}
-
-func literal(value any) string {
-	if value == nil {
-		return "NULL"
-	}
-	return schema.QuoteText(fmt.Sprint(value))
+	encoded, _ := json.Marshal(append([][]any{}, rows...)) // such values always have a JSON form
+	return "SELECT " + strings.Join(selected, ", ") + " FROM UNNEST(CAST(JSON " + schema.QuoteText(string(encoded)) +
+		` AS array(array(varchar)))) WITH ORDINALITY AS "rows" ("row", "number") ORDER BY "number"`
 }

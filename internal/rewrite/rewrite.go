@@ -24,6 +24,8 @@ type Decisions struct {
 	Checks []*Rule
 	// Nulled holds the calls that give NULL because the caller may not make them.
 	Nulled map[*resolve.Call]bool
+	// Located holds the full names of the functions that were found through the caller's path.
+	Located map[*resolve.Call]schema.Name
 	// Repeatable holds the calls that give the same each time for the same
 	// arguments. It is needed only for an UPDATE or MERGE under a filter.
 	Repeatable map[*resolve.Call]bool
@@ -176,9 +178,18 @@ func (e *editor) qualify(names []resolve.Named) {
 	}
 }
 
-// GatewayPath ends the function path of every statement that reads tables. It
-// holds no functions: it lets a stored view tell that the gateway is reading it.
+// GatewayPath is the function path of every rewritten statement. It holds no
+// functions, so no routine of the user's can stand in for a built-in one in a
+// mask, and it lets a stored view tell that the gateway is reading it.
 const GatewayPath = "system.sluice"
+
+const tripwire = "'%" + GatewayPath + "'"
+
+// HasTripwire reports whether a view gives no rows to a rewritten statement
+// that names it, as one stored with [Decisions.Invoker] does.
+func HasTripwire(view *schema.View) bool {
+	return view != nil && view.Invoker && strings.HasSuffix(strings.TrimRight(view.SQL, " \n)"), tripwire)
+}
 
 // store edits a view's definition: the user's text with its tables' names in
 // full, and never a mask, which belongs to the reader.
@@ -190,9 +201,12 @@ func (e *editor) store(view *syntax.CreateView) {
 		// The gateway always puts such a view's definition in its place. If it
 		// names the view, it took it for a table: the maker has swapped one for
 		// the other since the statement was decided. Then there are no rows.
-		e.wrap(view.Query.Query.Span, "SELECT * FROM (", ") WHERE current_path NOT LIKE "+schema.QuoteText("%"+GatewayPath))
+		e.wrap(view.Query.Query.Span, "SELECT * FROM (", ") WHERE current_path NOT LIKE "+tripwire)
 	}
 	for _, read := range e.unit.Reads {
 		e.replace(read.Typed.Span, read.Name.SQL())
+	}
+	for _, call := range e.unit.Calls {
+		e.locate(call)
 	}
 }

@@ -1,6 +1,7 @@
 package rewrite
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
@@ -37,10 +38,19 @@ func (e *editor) guardCalls() {
 		}
 		if e.secret {
 			e.pin(call)
+		} else {
+			e.locate(call)
 		}
 	}
 	for _, span := range e.unit.Paths {
 		e.replace(span, "CAST("+schema.QuoteText(e.Path)+" AS varchar)")
+	}
+}
+
+// locate spells out the name of a function that is not built in, as it was decided.
+func (e *editor) locate(call *resolve.Call) {
+	if name := cmp.Or(e.Located[call], call.Name); name.Catalog != "" {
+		e.replace(call.Span, name.SQL())
 	}
 }
 

@@ -14,6 +14,7 @@ import (
 	"net/url"
 	"regexp"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"sluice/internal/config"
@@ -46,6 +47,15 @@ type Client struct {
 	user      string
 	transport http.RoundTripper
 	addresses *regexp.Regexp
+	version   atomic.Pointer[string]
+}
+
+// Version returns Trino's release as a Catalog last saw it, or "".
+func (c *Client) Version() string {
+	if version := c.version.Load(); version != nil {
+		return *version
+	}
+	return ""
 }
 
 // NewClient returns a client without contacting Trino.

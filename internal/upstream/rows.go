@@ -7,9 +7,12 @@ import (
 	"database/sql"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"io"
 	"maps"
 	"net/http"
+	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -32,6 +35,26 @@ type Result struct {
 	Columns []schema.Column
 	Rows    [][]any // string, int64, bool, nil and so on, as trino-go-client gives them
 }
+
+// Texts returns the rows with each value as text, and NULL as "". A nil Result has none.
+func (r *Result) Texts() [][]string {
+	if r == nil {
+		return nil
+	}
+	rows := make([][]string, len(r.Rows))
+	for i, row := range r.Rows {
+		rows[i] = make([]string, len(row))
+		for j, value := range row {
+			if value != nil {
+				rows[i][j] = fmt.Sprint(value)
+			}
+		}
+	}
+	return rows
+}
+
+// text returns the one value of a statement such as SHOW CREATE.
+func (r *Result) text() string { return strings.Join(slices.Concat(r.Texts()...), "") }
 
 // Rows runs one of the gateway's own metadata statements. Of the session it
 // honours User (the gateway's own if empty), Catalog, Schema, Path, Properties,

@@ -162,6 +162,9 @@ func toLatin1(text string) string {
 	return text
 }
 
+// StoredName returns a user's name as Trino has it in its listings.
+func StoredName(user string) string { return fromLatin1(toLatin1(user)) }
+
 func splitItems(values []string) []string {
 	var items []string
 	for _, value := range values {

@@ -22,6 +22,7 @@ func ValidQueryID(id string) bool {
 
 // Status is what Trino knows of a query, whichever gateway has served it.
 type Status struct {
+	User        string
 	State       string
 	ErrorName   string
 	Idle        time.Duration // since any client asked for a page, to within a second
@@ -34,6 +35,7 @@ func (s Status) Over() bool { return s.State == Finished || s.State == Failed }
 // Status asks about a query without counting as a sign of its client's life.
 func (c *Client) Status(ctx context.Context, queryID string) (Status, error) {
 	var info struct {
+		Session    struct{ User string }
 		State      string
 		ErrorCode  struct{ Name string }
 		QueryStats struct {
@@ -58,6 +60,7 @@ func (c *Client) Status(ctx context.Context, queryID string) (Status, error) {
 	stats := info.QueryStats
 	size, _ := strconv.ParseInt(strings.TrimSuffix(cmp.Or(stats.RawInputDataSize, stats.ProcessedInputDataSize), "B"), 10, 64)
 	return Status{
+		User:      info.Session.User,
 		State:     info.State,
 		ErrorName: info.ErrorCode.Name,
 		Idle:      now.Sub(stats.LastHeartbeat),

@@ -1,0 +1,144 @@
+package query
+
+import (
+	"slices"
+
+	"sluice/internal/failure"
+	"sluice/internal/policy"
+	"sluice/internal/resolve"
+	"sluice/internal/rewrite"
+	"sluice/internal/schema"
+	"sluice/internal/syntax"
+	"sluice/internal/upstream"
+)
+
+// maxPath bounds the look-ups that a session's path can cause.
+const maxPath = 32
+
+var builtin = upstream.Builtin
+
+func within(in schema.Name, object string) schema.Name {
+	in.Object = object
+	return in
+}
+
+// locate returns the function that a bare name stands for: the built-in one,
+// or else the first on the caller's path. Trino is never given that path, so a
+// function that is not found here is not found at all.
+func (p *planning) locate(name string) (schema.Name, error) {
+	for i := -1; i < len(p.path) && len(p.path) > 0; i++ {
+		in := builtin
+		if i >= 0 {
+			in = p.path[i]
+			if verdict, err := p.ask.Allow(p.ctx, accessTo(in)); err != nil {
+				return schema.Name{}, err
+			} else if !verdict.Allowed {
+				continue
+			}
+		}
+		functions, err := p.catalog.Functions(p.ctx, in)
+		if _, found := functions[name]; found || err != nil {
+			return within(in, name), err
+		}
+	}
+	return within(builtin, name), nil
+}
+
+func (p *planning) isInline(name string) bool {
+	return slices.ContainsFunc(p.st.Inline, func(inline *syntax.Identifier) bool { return inline.Name == name })
+}
+
+// callee returns the full name of the function that is called.
+func (p *planning) callee(call *resolve.Call, via route) (schema.Name, error) {
+	_, isMethod := call.Node.(*syntax.MethodCall)
+	switch name := call.Name; {
+	case name.Catalog != "":
+		return name, nil
+	case isMethod || len(via.views) > 0 || p.isInline(name.Object):
+		return within(builtin, name.Object), nil
+	}
+	name, err := p.locate(call.Name.Object)
+	if err == nil && name.Parent() != builtin {
+		p.decided.Located = with(p.decided.Located, call, name)
+	}
+	return name, err
+}
+
+// decideCall asks about one call, and notes in the guard of the text that
+// makes it what the answer means for that text.
+func (p *planning) decideCall(call *resolve.Call, via route, whole *rewrite.Guard) error {
+	name, err := p.callee(call, via)
+	if err != nil {
+		return err
+	}
+	checked, err := p.ask.ChecksFunction(p.ctx, name.Object)
+	if err != nil || !checked && name.Parent() == builtin {
+		return err
+	}
+	p.recordFunction(name)
+	action := policy.Action{Operation: policy.ExecuteFunction, Resource: function(name)}
+	_, isTable := call.Node.(*syntax.TableFunctionInvocation)
+	action.Resource.TableFunction = isTable && name.Parent() != builtin
+	verdict, err := p.may(action)
+	switch {
+	case err != nil || verdict.Allowed:
+		return err
+	case verdict.Null && !isTable:
+		p.decided.Nulled = with(p.decided.Nulled, call, true)
+		whole.Covers, whole.Expand = true, true
+	case via.lent && !checked:
+		whole.Covers, whole.Shields = true, true
+	case len(via.views) > 0:
+		return p.deny(action, verdict, "Cannot execute a function that view %s calls", via.views[0])
+	case name.Parent() == builtin:
+		return p.deny(action, verdict, "Cannot execute function %s", name.Object)
+	default:
+		return p.deny(action, verdict, "Cannot execute function %s", name)
+	}
+	return nil
+}
+
+// with sets a key in a map that may still be nil.
+func with[K comparable, V any](m map[K]V, key K, value V) map[K]V {
+	if m == nil {
+		m = map[K]V{}
+	}
+	m[key] = value
+	return m
+}
+
+// vetInline refuses an inline function that could take a built-in's place in
+// the text of a policy or a view: there, a || b calls whatever is named concat.
+func (p *planning) vetInline() error {
+	if len(p.st.Inline) == 0 || len(p.decided.Guards)+len(p.decided.Checks) == 0 {
+		return nil
+	}
+	builtins, err := p.catalog.Functions(p.ctx, builtin)
+	if err != nil {
+		return err
+	}
+	for _, inline := range p.st.Inline {
+		if _, taken := builtins[inline.Name]; taken {
+			return p.st.Fail(inline.Span, failure.NotSupported,
+				"Under a mask or filter, an inline function cannot have the name of a built-in one. Rename '%s'", inline.Name)
+		}
+	}
+	return nil
+}
+
+// findRepeatable notes the calls that give the same each time they are made.
+func (p *planning) findRepeatable() error {
+	calls := p.st.Calls
+	if p.arguments != nil {
+		calls = slices.Concat(calls, p.arguments.Calls)
+	}
+	if len(calls) == 0 {
+		return nil
+	}
+	builtins, err := p.catalog.Functions(p.ctx, builtin)
+	for _, call := range calls {
+		isBuiltin := call.Name.Catalog == "" || call.Name.Parent() == builtin
+		p.decided.Repeatable = with(p.decided.Repeatable, call, isBuiltin && builtins[call.Name.Object])
+	}
+	return err
+}

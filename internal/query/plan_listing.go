@@ -1,0 +1,270 @@
+package query
+
+import (
+	"slices"
+
+	"sluice/internal/failure"
+	"sluice/internal/policy"
+	"sluice/internal/resolve"
+	"sluice/internal/rewrite"
+	"sluice/internal/schema"
+	"sluice/internal/upstream"
+)
+
+// listings holds Trino's own tables, by schema and name, each with the columns
+// that name a row's object: its catalog, and then its schema, table and column.
+// A table with none lists no objects.
+var listings = map[[2]string][]string{
+	{"information_schema", "schemata"}:         {"catalog_name", "schema_name"},
+	{"information_schema", "tables"}:           {"table_catalog", "table_schema", "table_name"},
+	{"information_schema", "views"}:            {"table_catalog", "table_schema", "table_name"},
+	{"information_schema", "table_privileges"}: {"table_catalog", "table_schema", "table_name"},
+	{"information_schema", "columns"}:          {"table_catalog", "table_schema", "table_name", "column_name"},
+	{"information_schema", "roles"}:            nil,
+	{"information_schema", "applicable_roles"}: nil,
+	{"information_schema", "enabled_roles"}:    nil,
+
+	{"jdbc", "catalogs"}:          {"table_cat"},
+	{"jdbc", "schemas"}:           {"table_catalog", "table_schem"},
+	{"jdbc", "tables"}:            {"table_cat", "table_schem", "table_name"},
+	{"jdbc", "columns"}:           {"table_cat", "table_schem", "table_name", "column_name"},
+	{"jdbc", "attributes"}:        nil,
+	{"jdbc", "procedure_columns"}: nil,
+	{"jdbc", "procedures"}:        nil,
+	{"jdbc", "pseudo_columns"}:    nil,
+	{"jdbc", "super_tables"}:      nil,
+	{"jdbc", "super_types"}:       nil,
+	{"jdbc", "table_types"}:       nil,
+	{"jdbc", "types"}:             nil,
+	{"jdbc", "udts"}:              nil,
+
+	{"metadata", "catalogs"}:                     {"catalog_name"},
+	{"metadata", "analyze_properties"}:           {"catalog_name"},
+	{"metadata", "column_properties"}:            {"catalog_name"},
+	{"metadata", "materialized_view_properties"}: {"catalog_name"},
+	{"metadata", "schema_properties"}:            {"catalog_name"},
+	{"metadata", "table_properties"}:             {"catalog_name"},
+	{"metadata", "materialized_views"}:           {"catalog_name", "schema_name", "name"},
+	{"metadata", "table_comments"}:               {"catalog_name", "schema_name", "table_name"},
+
+	{"runtime", "nodes"}:   nil,
+	{"runtime", "queries"}: {"user"},
+}
+
+var (
+	queriesTable  = schema.Name{Catalog: "system", Schema: "runtime", Object: "queries"}
+	catalogsTable = schema.Name{Catalog: "system", Schema: "jdbc", Object: "catalogs"}
+)
+
+// maxListed is how many objects a statement names one by one. Past it, a
+// schema whose objects may all be seen is named as a whole.
+const maxListed = 5000
+
+func isListing(name schema.Name) bool {
+	return name.Catalog == "system" || name.Schema == "information_schema"
+}
+
+// guardListing empties a listing, until filterListings says what it may hold.
+func (p *planning) guardListing(g *rewrite.Guard, read *resolve.Read, via route) error {
+	columns, known := listings[[2]string{read.Name.Schema, read.Name.Object}]
+	if !known { // the gateway cannot tell whose rows are whose
+		return p.require(policy.Action{Operation: policy.ReadSystemInformation}, "read system information in %s", via.shown(read.Name))
+	}
+	if columns == nil {
+		return nil
+	}
+	if read.Name == queriesTable && g.Masks["query"] == nil {
+		g.Masked, g.Masks = true, with(g.Masks, "query", rewrite.QueryText("query"))
+	}
+	g.Filters = append(g.Filters, rewrite.Nothing)
+	p.listings = append(p.listings, read)
+	return nil
+}
+
+// filterListings asks Trino what each listing could hold, and the policy which
+// of that the caller may see. The answer becomes a filter in the statement, so
+// that its counts and joins are right too.
+func (p *planning) filterListings() error {
+	if p.purpose != toRun || p.decided.StandIns || p.decided.Invoker {
+		return nil // no row of them is read
+	}
+	for _, read := range p.listings {
+		if read.Form == resolve.Subject {
+			continue
+		}
+		filter, err := p.filterListing(read)
+		if err != nil {
+			return err
+		}
+		filters := p.decided.Guards[read].Filters
+		filters[len(filters)-1] = filter
+	}
+	return nil
+}
+
+func (p *planning) filterListing(read *resolve.Read) (*rewrite.Rule, error) {
+	columns := listings[[2]string{read.Name.Schema, read.Name.Object}]
+	filter := rewrite.Needed(read, &p.decided)
+	visible := p.visible
+	if read.Name == queriesTable {
+		visible = p.visibleOwners
+	} else if read.Name.Catalog == "system" && len(columns) > 1 {
+		// So that a hidden catalog can neither slow the listing down nor fail it.
+		catalogs, err := p.candidates("SELECT table_cat FROM "+catalogsTable.SQL(), visible)
+		if err != nil {
+			return nil, err
+		}
+		filter = filter.Only(columns[:1], catalogs)
+	}
+	keys, err := p.candidates(rewrite.Candidates(read, columns, filter), visible)
+	return filter.Only(columns, keys), err
+}
+
+// candidates runs a query for names, and returns keys that match those of them
+// that are visible, and none of the others.
+func (p *planning) candidates(query string, visible func([][]string) ([]bool, error)) ([][]string, error) {
+	s := p.plan.Session
+	result, err := p.catalog.Rows(p.ctx, upstream.Session{User: s.User, Catalog: s.Catalog, Schema: s.Schema}, query)
+	if err != nil {
+		return nil, listingFailed(err)
+	}
+	names := result.Texts()
+	kept, err := visible(names)
+	if err != nil {
+		return nil, err
+	}
+	keys := shorten(names, kept, tableWidth)
+	if len(keys) > maxListed {
+		keys = shorten(names, kept, schemaWidth)
+	}
+	return keys, nil
+}
+
+// listingFailed drops Trino's message, which may name the object that it failed on.
+func listingFailed(err error) error {
+	e := asFailure(err)
+	if e.Cause != nil { // the gateway's own words
+		return e
+	}
+	return failure.New(e.Code, "The listing failed with %s; an administrator can find the cause in the audit log", e.Code.Name).Because(err)
+}
+
+// The number of parts in the name of a schema and of a table.
+const (
+	schemaWidth = 2
+	tableWidth  = 3
+)
+
+type prefix [tableWidth + 1]string
+
+func prefixOf(name []string, width int) (p prefix) {
+	copy(p[:], name[:width])
+	return p
+}
+
+// shorten returns the kept names, each cut to as few parts, from width up, as
+// no hidden name starts with.
+func shorten(names [][]string, kept []bool, width int) (keys [][]string) {
+	tainted, listed := map[prefix]bool{}, map[prefix]bool{}
+	for i, name := range names {
+		for n := width; n < len(name) && !kept[i]; n++ {
+			tainted[prefixOf(name, n)] = true
+		}
+	}
+	for i, name := range names {
+		n := min(width, len(name))
+		for n < len(name) && tainted[prefixOf(name, n)] {
+			n++
+		}
+		if key := prefixOf(name, n); kept[i] && !listed[key] {
+			listed[key], keys = true, append(keys, name[:n])
+		}
+	}
+	slices.SortFunc(keys, slices.Compare) // so that the same listing gives the same SQL
+	return keys
+}
+
+// visible reports which of the catalogs, schemas, tables or columns a listing
+// may show. The names all have the same number of parts.
+func (p *planning) visible(names [][]string) ([]bool, error) {
+	kept := slices.Repeat([]bool{true}, len(names))
+	if len(names) == 0 {
+		return kept, nil
+	}
+	width := len(names[0])
+	err := p.narrow(names, kept, 1, policy.FilterCatalogs)
+	if err == nil && width == schemaWidth {
+		err = p.narrow(names, kept, schemaWidth, policy.FilterSchemas)
+	}
+	if err == nil && width >= tableWidth {
+		err = p.narrow(names, kept, tableWidth, policy.FilterTables)
+	}
+	if err == nil && width > tableWidth {
+		err = p.narrowColumns(names, kept)
+	}
+	return kept, err
+}
+
+func nameOf(p prefix) schema.Name { return schema.Name{Catalog: p[0], Schema: p[1], Object: p[2]} }
+
+// groups returns the places of the kept names by their first parts, and those parts in order.
+func groups(names [][]string, kept []bool, width int) (places map[prefix][]int, order []prefix) {
+	places = map[prefix][]int{}
+	for i, name := range names {
+		if key := prefixOf(name, width); kept[i] {
+			if places[key] == nil {
+				order = append(order, key)
+			}
+			places[key] = append(places[key], i)
+		}
+	}
+	slices.SortFunc(order, func(a, b prefix) int { return slices.Compare(a[:], b[:]) }) // for the cache of decisions
+	return places, order
+}
+
+// narrow asks one question about the first parts of the names that are still kept.
+func (p *planning) narrow(names [][]string, kept []bool, width int, op policy.Operation) error {
+	places, order := groups(names, kept, width)
+	items := make([]policy.Resource, len(order))
+	for i, key := range order {
+		items[i] = named(nameOf(key))
+	}
+	answers, err := p.ask.Filter(p.ctx, op, items)
+	for i, shown := range answers {
+		for _, place := range places[order[i]] {
+			kept[place] = shown
+		}
+	}
+	return err
+}
+
+func (p *planning) narrowColumns(names [][]string, kept []bool) error {
+	places, order := groups(names, kept, tableWidth)
+	for _, key := range order {
+		columns := make([]string, len(places[key]))
+		for i, place := range places[key] {
+			columns[i] = names[place][tableWidth]
+		}
+		answers, err := p.ask.FilterColumns(p.ctx, nameOf(key), columns)
+		if err != nil {
+			return err
+		}
+		for i, place := range places[key] {
+			kept[place] = answers[i]
+		}
+	}
+	return nil
+}
+
+// visibleOwners reports which users' queries the caller may see.
+func (p *planning) visibleOwners(owners [][]string) ([]bool, error) {
+	items := make([]policy.Resource, len(owners))
+	for i, owner := range owners {
+		items[i] = user(owner[0])
+	}
+	kept, err := p.ask.Filter(p.ctx, policy.FilterViewQueryOwnedBy, items)
+	for i := range kept {
+		kept[i] = kept[i] || isSelf(p.caller, owners[i][0])
+	}
+	return kept, err
+}

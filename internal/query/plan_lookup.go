@@ -1,0 +1,248 @@
+package query
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"sync"
+
+	"golang.org/x/sync/errgroup"
+
+	"sluice/internal/failure"
+	"sluice/internal/resolve"
+	"sluice/internal/schema"
+	"sluice/internal/upstream"
+)
+
+const (
+	parallelLookups = 8
+	// maxLookups bounds what one statement can make the gateway ask of Trino.
+	maxLookups = 2000
+)
+
+var errPending = errors.New("not looked up yet")
+
+// lookups is one statement's resolve.Catalog. The resolver cannot wait, so a
+// question without an answer is noted, and settle has it answered before the
+// resolver runs again. An answer holds for the rest of the statement.
+type lookups struct {
+	ctx     context.Context
+	catalog *upstream.Catalog
+
+	answers map[question]answer
+	wanted  []question
+	asked   int
+}
+
+type question struct {
+	kind   questionKind
+	about  schema.Name
+	detail string
+}
+
+// The kinds are answered in this order: until all tables are known, a name
+// that fits none of them may yet be a column of the others.
+type questionKind uint8
+
+const (
+	aboutTable questionKind = iota
+	aboutFreshTable
+	aboutSchema
+	aboutHomes
+	aboutColumn
+)
+
+type answer struct {
+	table *schema.Table
+	names []schema.Name
+	homes *schema.Homes
+	typ   string
+	err   error
+}
+
+func newLookups(ctx context.Context, catalog *upstream.Catalog) *lookups {
+	return &lookups{ctx: ctx, catalog: catalog, answers: map[question]answer{}}
+}
+
+// get returns an answer if there is one, or if atHand says that it costs no wait.
+func (l *lookups) get(q question, atHand func() bool) answer {
+	a, found := l.answers[q]
+	switch {
+	case found:
+	case atHand != nil && atHand():
+		a = l.fetch(q)
+		l.answers[q] = a
+	default:
+		a.err = errPending
+		if len(l.wanted) <= maxLookups && !slices.Contains(l.wanted, q) {
+			l.wanted = append(l.wanted, q)
+		}
+	}
+	return a
+}
+
+func (l *lookups) fetch(q question) (a answer) {
+	switch q.kind {
+	case aboutTable:
+		a.table, a.err = l.catalog.Table(l.ctx, q.about)
+	case aboutFreshTable:
+		a.table, a.err = l.catalog.Reload(l.ctx, q.about)
+	case aboutSchema:
+		a.names, a.err = l.catalog.Tables(l.ctx, q.about)
+	case aboutHomes:
+		a.homes, a.err = l.catalog.Homes(l.ctx, l.answers[question{about: q.about}].table, q.detail)
+	case aboutColumn:
+		a.typ, a.err = l.catalog.Hidden(l.ctx, q.about, q.detail)
+	}
+	return a
+}
+
+func (l *lookups) Table(name schema.Name) (*schema.Table, error) {
+	a := l.get(question{about: name}, func() bool { return l.catalog.Knows(name) })
+	return a.table, a.err
+}
+
+func (l *lookups) Tables(in schema.Name) ([]schema.Name, error) {
+	a := l.get(question{kind: aboutSchema, about: in}, nil)
+	return a.names, a.err
+}
+
+func (l *lookups) Homes(view *schema.Table, table string) (*schema.Homes, error) {
+	a := l.get(question{aboutHomes, view.Name, table}, nil)
+	return a.homes, a.err
+}
+
+// Hidden first has the table read afresh, since the name may be a new column's.
+func (l *lookups) Hidden(table *schema.Table, column string) (string, bool) {
+	known := l.catalog.KnowsHidden(table.Name, column)
+	if !known && l.refresh(table.Name) != nil {
+		return "", false
+	}
+	a := l.get(question{aboutColumn, table.Name, column}, func() bool { return known })
+	return a.typ, a.typ != ""
+}
+
+// refresh asks for a table as it is now, once in a statement.
+func (l *lookups) refresh(name schema.Name) error {
+	return l.get(question{kind: aboutFreshTable, about: name}, nil).err
+}
+
+// settle answers the open questions and calls again, until it asks no new one.
+func (l *lookups) settle(again func()) error {
+	for len(l.wanted) > 0 {
+		first := slices.MinFunc(l.wanted, func(a, b question) int { return int(a.kind) - int(b.kind) }).kind
+		round := slices.DeleteFunc(l.wanted, func(q question) bool { return q.kind != first })
+		if l.wanted, l.asked = nil, l.asked+len(round); l.asked > maxLookups {
+			return failure.New(failure.QueryRejected, "The statement needs more than %d look-ups of tables and columns", maxLookups)
+		}
+		if err := l.answer(round); err != nil {
+			return err
+		}
+		again()
+	}
+	return nil
+}
+
+func (l *lookups) answer(round []question) error {
+	answers := make([]answer, len(round))
+	var fetches errgroup.Group
+	fetches.SetLimit(parallelLookups)
+	var outage sync.Once
+	var err error
+	for i, q := range round {
+		if l.ctx.Err() != nil {
+			break
+		}
+		fetches.Go(func() error {
+			if answers[i] = l.fetch(q); errors.Is(answers[i].err, upstream.ErrUnavailable) {
+				outage.Do(func() { err = answers[i].err })
+			}
+			return nil
+		})
+	}
+	_ = fetches.Wait()
+	for i, q := range round {
+		l.answers[q] = answers[i]
+		if q.kind == aboutFreshTable {
+			l.answers[question{about: q.about}] = answers[i]
+		}
+	}
+	return errors.Join(err, l.ctx.Err())
+}
+
+// resolve completes the statement with what Trino knows of its tables.
+func (p *planning) resolve() error {
+	// A change is guarded by the table's columns, so it must not go by old ones.
+	if target := p.st.Target; target != nil && (p.plan.Trail.changes || p.writes()) {
+		p.known.wanted = slices.DeleteFunc(p.known.wanted, func(q question) bool { return q == question{about: target.Name} })
+		_ = p.known.refresh(target.Name)
+	}
+	again := func() { p.st = resolve.Resolve(p.text, p.arguments, p.env) }
+	if err := p.known.settle(again); err != nil {
+		return err
+	}
+	if slices.ContainsFunc(p.st.Reads, mayDescribe) {
+		if err := p.reach(p.st.Reads); err != nil {
+			return err
+		}
+	}
+	for _, read := range p.st.Reads {
+		if read.Err != nil {
+			return p.unreadable(read, nil)
+		}
+	}
+	if target := p.st.Target; target != nil && target.Table == nil && p.writes() {
+		return p.unreadable(target, nil)
+	}
+	if p.st.Err != nil {
+		return p.st.Err
+	}
+	if !p.cfg.Policy.HideDeniedColumns {
+		return nil
+	}
+	if err := p.omitDenied(); err != nil || len(p.env.Omitted) == 0 {
+		return err
+	}
+	again()
+	return p.known.settle(again)
+}
+
+// omitDenied finds the columns that * is to leave out.
+func (p *planning) omitDenied() error {
+	p.env.Omitted = map[schema.Name]map[string]bool{}
+	for _, read := range p.st.Reads {
+		if !slices.ContainsFunc(read.Columns, func(c *resolve.Column) bool { return c.Used && !c.Named }) {
+			continue
+		}
+		names := read.Table.ColumnNames()
+		kept, err := p.ask.FilterColumns(p.ctx, read.Name, names)
+		if err != nil {
+			return err
+		}
+		// With none left, * stays as it is, and is refused.
+		if slices.Contains(kept, false) && slices.Contains(kept, true) {
+			omitted := map[string]bool{}
+			for i, name := range names {
+				omitted[name] = !kept[i]
+			}
+			p.env.Omitted[read.Name] = omitted
+		}
+	}
+	return nil
+}
+
+// unreadable words the failure to look a table up. Behind a view it names only
+// the view, since the caller need have no right to know what that reads.
+func (p *planning) unreadable(read *resolve.Read, via []schema.Name) error {
+	e := *asFailure(read.Err)
+	if len(via) > 0 {
+		return failure.New(failure.InvalidView, "View '%s' cannot be protected, because the gateway cannot look into something that it reads; "+
+			"an administrator can find the cause in the audit log", via[0]).Because(read.Err)
+	}
+	e.Line, e.Column = 0, 0
+	if read.Typed != nil {
+		at := p.st.Fail(read.Typed.Span, e.Code, "")
+		e.Line, e.Column = at.Line, at.Column
+	}
+	return &e
+}

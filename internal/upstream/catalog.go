@@ -1,0 +1,150 @@
+package upstream
+
+import (
+	"context"
+	"errors"
+	"hash/maphash"
+	"sync/atomic"
+	"time"
+
+	"github.com/maypok86/otter/v2"
+
+	"sluice/internal/failure"
+	"sluice/internal/schema"
+)
+
+// maxFacts bounds the cache. A table is one fact.
+const maxFacts = 20_000
+
+// Catalog is what the gateway knows of Trino's objects. It is safe for
+// concurrent use, and asks Trino once however many callers wait. Its errors
+// are those of a Client; that a table is missing is never remembered.
+type Catalog struct {
+	client *Client // nil in a FixedCatalog
+	fixed  map[schema.Name]*schema.Table
+	facts  *otter.Cache[fact, any]
+
+	// Forgetting a schema moves its epoch on, which changes the keys of its
+	// facts. So an answer that was on its way meanwhile is never served either.
+	epochs [256]atomic.Uint64
+	seed   maphash.Seed
+}
+
+// fact is the key of one answer.
+type fact struct {
+	kind   string
+	about  schema.Name
+	detail string
+	epoch  uint64
+}
+
+// NewCatalog returns a catalog that believes no answer for longer than ttl.
+func NewCatalog(client *Client, ttl time.Duration) *Catalog {
+	return &Catalog{client: client, seed: maphash.MakeSeed(), facts: otter.Must(&otter.Options[fact, any]{
+		MaximumSize:      maxFacts,
+		ExpiryCalculator: otter.ExpiryWriting[fact, any](ttl),
+		// What is in use is renewed in the background, so nobody waits for it again.
+		RefreshCalculator: otter.RefreshWriting[fact, any](ttl * 3 / 4),
+		Logger:            &otter.NoopLogger{},
+	})}
+}
+
+// FixedCatalog returns a catalog that has these tables and no Trino behind it.
+// Every listing in it is empty.
+func FixedCatalog(tables []*schema.Table) *Catalog {
+	c := NewCatalog(nil, time.Hour)
+	c.fixed = make(map[schema.Name]*schema.Table, len(tables))
+	for _, table := range tables {
+		c.fixed[table.Name] = table
+	}
+	return c
+}
+
+func (c *Catalog) epoch(of schema.Name) *atomic.Uint64 {
+	return &c.epochs[maphash.Comparable(c.seed, of.Parent())%uint64(len(c.epochs))]
+}
+
+func (c *Catalog) fact(kind string, about schema.Name, detail string) fact {
+	return fact{kind, about, detail, c.epoch(about).Load()}
+}
+
+// Forget drops what is known of a schema or, given the zero name, of all.
+func (c *Catalog) Forget(in schema.Name) {
+	if in != (schema.Name{}) {
+		c.epoch(in).Add(1)
+		return
+	}
+	for i := range c.epochs {
+		c.epochs[i].Add(1)
+	}
+}
+
+// recall returns a fact from the cache, or else from fetch.
+func recall[T any](ctx context.Context, c *Catalog, key fact, fetch func(context.Context) (T, error)) (answer T, err error) {
+	value, err := c.facts.Get(ctx, key, otter.LoaderFunc[fact, any](func(ctx context.Context, _ fact) (any, error) {
+		value, err := fetch(context.WithoutCancel(ctx)) // others may be waiting for it too
+		if failure.IsMissing(err) {
+			err = errors.Join(otter.ErrNotFound, err) // which also drops an entry that was being renewed
+		}
+		return value, err
+	}))
+	if e, ok := errors.AsType[*failure.Error](err); ok {
+		return answer, e
+	}
+	answer, _ = value.(T)
+	return answer, err
+}
+
+// Rows runs a listing whose answer is not kept. See [Client.Rows].
+func (c *Catalog) Rows(ctx context.Context, s Session, statement string) (*Result, error) {
+	if c.client == nil {
+		return &Result{}, nil
+	}
+	return c.client.Rows(ctx, s, statement)
+}
+
+// QueryOwner returns the user of a query that Trino has started, as
+// [StoredName] spells it, or else ErrUnknownQuery.
+func (c *Catalog) QueryOwner(ctx context.Context, queryID string) (string, error) {
+	if c.client == nil || !ValidQueryID(queryID) {
+		return "", ErrUnknownQuery
+	}
+	status, err := c.client.Status(ctx, queryID)
+	return status.User, err
+}
+
+// Defaults are what Trino is configured to give a session that sets none.
+type Defaults struct{ Catalog, Schema, Path string }
+
+// Defaults also brings the client's Version up to date.
+func (c *Catalog) Defaults(ctx context.Context) (Defaults, error) {
+	return recall(ctx, c, fact{kind: "defaults"}, func(ctx context.Context) (d Defaults, err error) {
+		result, err := c.Rows(ctx, Session{}, "SELECT current_catalog, current_schema, current_path, version()")
+		for _, row := range result.Texts() {
+			d = Defaults{row[0], row[1], row[2]}
+			c.client.version.Store(&row[3])
+		}
+		return d, err
+	})
+}
+
+// Builtin is the schema of Trino's own functions, and of its plugins'.
+var Builtin = schema.Name{Catalog: "system", Schema: "builtin"}
+
+// Functions returns the functions that a schema lists, each with whether all
+// of its forms are deterministic.
+func (c *Catalog) Functions(ctx context.Context, in schema.Name) (map[string]bool, error) {
+	return recall(ctx, c, c.fact("functions", in, ""), func(ctx context.Context) (map[string]bool, error) {
+		statement := "SHOW FUNCTIONS FROM " + in.SQL()
+		if in == Builtin {
+			statement = "SHOW FUNCTIONS" // named, it lists nothing
+		}
+		result, err := c.Rows(ctx, Session{Path: Builtin.SQL()}, statement)
+		functions := map[string]bool{}
+		for _, row := range result.Texts() {
+			others, seen := functions[row[0]]
+			functions[row[0]] = row[4] == "true" && (others || !seen)
+		}
+		return functions, err
+	})
+}
