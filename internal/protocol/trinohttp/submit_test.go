@@ -36,7 +36,7 @@ func TestOnlyACallerWithoutCredentialsIsAnonymous(t *testing.T) {
 	g := start(t, testbed.Trino(t), governance+"anonymous: {scope: [tpch.tiny.nation]}\n", "")
 	c := g.WithToken("")
 	c.User = "ann"
-	if got := c.Must(t, "SELECT count(*), current_user FROM tpch.tiny.nation").Lines(); !slices.Equal(got, []string{"25|anonymous"}) {
+	if got := c.Must(t, "SELECT count(*), max(current_user) FROM tpch.tiny.nation").Lines(); !slices.Equal(got, []string{"25|anonymous"}) {
 		t.Errorf("got %v", got)
 	}
 	wantStatus(t, g.WithToken("damaged"), http.MethodPost, g.URL+"/v1/statement", http.StatusUnauthorized)
@@ -67,7 +67,7 @@ func TestOnlyKnownHeadersReachTrino(t *testing.T) {
 		t.Errorf("got %v", got)
 	}
 	want := []string{
-		"Content-Length", "Content-Type", "User-Agent", "X-Trino-Client-Capabilities", "X-Trino-Role",
+		"Content-Length", "Content-Type", "User-Agent", "X-Trino-Client-Capabilities", "X-Trino-Path", "X-Trino-Role",
 		"X-Trino-Time-Zone", "X-Trino-Transaction-Id", "X-Trino-User",
 	}
 	if got := slices.Sorted(maps.Keys(<-sent)); !slices.Equal(got, want) {
