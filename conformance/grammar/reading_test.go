@@ -2,6 +2,7 @@ package grammar
 
 import (
 	"reflect"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -80,30 +81,34 @@ func appendColumns(names []string, field reflect.Value) []string {
 }
 
 // modernised returns sql with quotes around each word that the tree takes for a
-// name and the newest release for a keyword. A text that mixes those names with
-// new syntax may be valid in a release between the two that can be asked.
+// name and the newest release for a keyword, and with only the ranges of interval
+// fields that it still takes. A text that mixes old forms with new ones may be
+// valid in a release between the two that can be asked.
 func modernised(sql string, root syntax.Node) string {
-	keywords, calls := []syntax.Span{}, map[int]bool{}
+	keywords, names := []syntax.Span{}, map[int]bool{}
 	syntax.Inspect(root, func(n syntax.Node) bool {
 		switch n := n.(type) {
 		case *syntax.Comparison:
 			keywords = append(keywords, syntax.Span{Start: n.Left.Pos().End, End: n.Right.Pos().Start})
 		case *syntax.JSONCall:
 			keywords = append(keywords, syntax.Span{Start: n.Start, End: n.Start + 1})
-		case *syntax.FunctionCall:
-			calls[n.Name.Start] = true
+		case *syntax.Identifier:
+			names[n.Start] = true
 		}
 		return true
 	})
 	for _, at := range slices.Backward(roughToken.FindAllStringIndex(sql, -1)) {
 		word := strings.ToLower(sql[at[0]:at[1]])
-		contested := word == "auto" || word == "overlaps" || word == "json_serialize" || word == "json" && calls[at[0]]
+		contested := word == "auto" || word == "overlaps" || word == "json_serialize" ||
+			names[at[0]] && (word == "json" || word == "symmetric" || word == "asymmetric")
 		if contested && !slices.ContainsFunc(keywords, func(s syntax.Span) bool { return s.Start <= at[0] && at[0] < s.End }) {
 			sql = sql[:at[0]] + ` "` + word + `" ` + sql[at[1]:]
 		}
 	}
-	return sql
+	return intervalRange.ReplaceAllString(sql, "DAY TO SECOND")
 }
+
+var intervalRange = regexp.MustCompile(`(?i)\b(YEAR|MONTH|DAY|HOUR|MINUTE|SECOND) +TO +(YEAR|MONTH|DAY|HOUR|MINUTE|SECOND)\b`)
 
 // bracketed returns sql with parentheses around each operation in its tree. If
 // Trino reads that as it reads sql, the two trees have the same shape and spans.

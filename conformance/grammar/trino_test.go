@@ -35,7 +35,7 @@ func TestMutatedCorpusAgreesWithTrino(t *testing.T) {
 func TestStatementsFromTrinosGrammarAgreeWithTrino(t *testing.T) {
 	cases, seed := effort(t)
 	var seeds, statements []string
-	for i := range uint64(cases / 2) {
+	for i := range uint64(cases / 4) { // Trino takes far longer over these than over mutations
 		seeds = append(seeds, fmt.Sprint(seed<<32+i))
 	}
 	for _, r := range []release{oldest, newest} {

@@ -11,6 +11,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -29,14 +30,25 @@ const (
 // because Trino's parser is slow until its caches fill. It ends with its
 // input, and so with this program.
 type witness struct {
-	questions io.Writer
+	java      *exec.Cmd
+	questions io.WriteCloser
 	answers   *bufio.Reader
+	parsed    int // how many texts
 }
+
+// Those caches have no limit, so in a long search a witness makes way for a new one.
+const textsPerWitness = 10_000
 
 var witnesses = map[release]*witness{}
 
 func (r release) witness(t *testing.T) *witness {
 	t.Helper()
+	if w := witnesses[r]; w != nil && w.parsed >= textsPerWitness {
+		delete(witnesses, r)
+		if err := errors.Join(w.questions.Close(), w.java.Wait()); err != nil {
+			t.Fatal(err)
+		}
+	}
 	if witnesses[r] == nil {
 		java := exec.Command(testbed.JDK(t), "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-Xmx3g",
 			"-cp", testbed.Jars(t, "trino-parser", int(r)), filepath.Join("testdata", "Witness.java"))
@@ -46,7 +58,7 @@ func (r release) witness(t *testing.T) *witness {
 		if err := errors.Join(inErr, outErr, java.Start()); err != nil {
 			t.Fatal(err)
 		}
-		witnesses[r] = &witness{questions, bufio.NewReader(answers)}
+		witnesses[r] = &witness{java: java, questions: questions, answers: bufio.NewReader(answers)}
 	}
 	return witnesses[r]
 }
@@ -54,7 +66,19 @@ func (r release) witness(t *testing.T) *witness {
 // ask puts one question about each text to the release, and returns the answers.
 func (r release) ask(t *testing.T, verb string, texts []string) [][]string {
 	t.Helper()
+	var answers [][]string
+	for batch := range slices.Chunk(texts, 1000) {
+		answers = append(answers, r.askAtOnce(t, verb, batch)...)
+	}
+	return answers
+}
+
+func (r release) askAtOnce(t *testing.T, verb string, texts []string) [][]string {
+	t.Helper()
 	w := r.witness(t)
+	if verb == "parse" {
+		w.parsed += len(texts)
+	}
 	var questions strings.Builder
 	for _, text := range texts {
 		fmt.Fprintf(&questions, "%s %x\n", verb, text)

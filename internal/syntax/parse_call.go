@@ -7,7 +7,7 @@ import "slices"
 func (p *parser) functionCall(start int) *FunctionCall {
 	call := &FunctionCall{Name: p.qualifiedName()}
 	p.expect("(")
-	if p.peek(1) == "." && p.peek(2) == "*" {
+	if p.kind.isName() && p.peek(1) == "." && p.peek(2) == "*" {
 		call.Label = p.identifier()
 		p.next()
 	}

@@ -126,8 +126,8 @@ func (p *parser) symmetric() bool {
 	if word != "SYMMETRIC" && word != "ASYMMETRIC" {
 		return false
 	}
-	// Before Trino 482, symmetric(x) could only be a call.
-	if p.peek(1) == "(" && p.guess() {
+	// Before Trino 482, symmetric(x) could only be a call, and symmetric - 1 could only read a column.
+	if next := p.peek(1); (next == "(" || next == "+" || next == "-") && p.guess() {
 		return false
 	}
 	return p.acceptPrefix(word) && word == "SYMMETRIC"
