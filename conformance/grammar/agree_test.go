@@ -2,6 +2,7 @@ package grammar
 
 import (
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -114,6 +115,10 @@ func (r reading) place() string {
 	return place
 }
 
+// Trino 434 forgets to decode such a pattern, and so lets a broken escape
+// through. We refuse it where the newest release does.
+var undecodedPattern = regexp.MustCompile(`(?is)^\s*SHOW\s+(SESSION|FUNCTIONS)\b.*\bU&'`)
+
 // difference says how we differ from Trino, or returns "".
 func (c *comparison) difference() string {
 	accepted := slices.DeleteFunc(slices.Clone(c.theirs), func(theirs *testimony) bool { return theirs.refusal != "" })
@@ -122,6 +127,8 @@ func (c *comparison) difference() string {
 		return ""
 	case len(accepted) == 0:
 		return "only we accept"
+	case c.ours.refusal != "" && undecodedPattern.MatchString(c.sql) && c.theirs[1].place() == c.ours.place():
+		return ""
 	case c.ours.refusal != "":
 		return "only we refuse"
 	}
