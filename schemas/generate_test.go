@@ -59,6 +59,8 @@ func (g *generator) value(t reflect.Type, path string) object {
 	case kind == reflect.Slice:
 		item := g.value(t.Elem(), path+"[]")
 		return object{"anyOf": []any{object{"type": "array", "items": item}, item}}
+	case t == reflect.TypeFor[map[string]any]():
+		return object{"type": "object"}
 	case kind == reflect.Map:
 		return object{"type": "object", "additionalProperties": g.value(t.Elem(), path+".*")}
 	case kind == reflect.Struct:

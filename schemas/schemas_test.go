@@ -18,12 +18,14 @@ import (
 
 	"sluice/internal/config"
 	"sluice/internal/governance"
+	"sluice/internal/policy/cases"
 	"sluice/internal/yamlfile"
 )
 
 const (
 	gatewayFile    = "gateway.schema.json"
 	governanceFile = "governance.schema.json"
+	casesFile      = "policy-test.schema.json"
 )
 
 var update = flag.Bool("update", false, "rewrite the schemas")
@@ -63,17 +65,18 @@ func gatewaySchema(t *testing.T) object {
 	return schema
 }
 
-func governanceSchema(t *testing.T) object {
-	comments := fieldComments("../internal/governance")
+// commentedSchema describes each key by the comment on its field, in the package in dir.
+func commentedSchema(t *testing.T, title, dir string, file reflect.Type) object {
+	comments := fieldComments(dir)
 	g := generator{explain: func(k key) help {
 		field := k.owner.Name() + "." + k.Name
 		rest, ok := strings.CutPrefix(comments[field], k.Name)
 		if !ok {
-			t.Errorf("governance.%s needs a comment that starts with its name", field)
+			t.Errorf("%s in %s needs a comment that starts with its name", field, dir)
 		}
 		return help{text: "`" + k.Key + "`" + rest, required: k.path == "version"}
 	}}
-	return g.schema("Sluice governance file", reflect.TypeFor[governance.File]())
+	return g.schema(title, file)
 }
 
 // fieldComments returns the comment on each Type.Field of the package in dir.
@@ -98,7 +101,11 @@ func fieldComments(dir string) map[string]string {
 }
 
 func TestSchemasAreCurrent(t *testing.T) {
-	for file, schema := range map[string]object{gatewayFile: gatewaySchema(t), governanceFile: governanceSchema(t)} {
+	for file, schema := range map[string]object{
+		gatewayFile:    gatewaySchema(t),
+		governanceFile: commentedSchema(t, "Sluice governance file", "../internal/governance", reflect.TypeFor[governance.File]()),
+		casesFile:      commentedSchema(t, "Sluice policy test cases", "../internal/policy/cases", reflect.TypeFor[cases.File]()),
+	} {
 		var want bytes.Buffer
 		encoder := json.NewEncoder(&want)
 		encoder.SetEscapeHTML(false)
@@ -130,6 +137,10 @@ func TestExamplesFitTheSchemas(t *testing.T) {
 		text := must(os.ReadFile(path))
 		if err := validate(gatewayFile, path, text); err != nil {
 			t.Errorf("%s: %v", path, err)
+		}
+		tests := filepath.Join(filepath.Dir(path), "policy_test.yaml")
+		if err := validate(casesFile, tests, must(os.ReadFile(tests))); err != nil {
+			t.Errorf("%s: %v", tests, err)
 		}
 		var cfg config.Config
 		must(yamlfile.Decode(path, text, &cfg))

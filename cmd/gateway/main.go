@@ -2,6 +2,7 @@
 package main
 
 import (
+	"context"
 	"fmt"
 	"os"
 
@@ -11,7 +12,14 @@ import (
 // commands lists the subcommands. Each has a file of its own, and a Run method.
 type commands struct {
 	Serve   serveCommand   `cmd:"" help:"Serve Trino's client protocol."`
+	Policy  policyCommands `cmd:"" help:"Check and test the policy."`
+	Explain explainCommand `cmd:"" help:"Show how a statement would be decided and rewritten, without running it."`
 	Version versionCommand `cmd:"" help:"Print the version."`
+}
+
+type policyCommands struct {
+	Check checkCommand `cmd:"" help:"List every mistake in the policy, and compare it with Trino's tables."`
+	Test  testCommand  `cmd:"" help:"Run the policy's test cases. It needs no Trino."`
 }
 
 // configFlag is embedded in every subcommand.
@@ -24,6 +32,7 @@ func main() {
 		kong.Name("gateway"),
 		kong.Description("Sluice filters rows and masks columns between SQL clients and Trino."),
 		kong.ShortUsageOnError())
+	chosen.BindTo(context.Background(), (*context.Context)(nil))
 	if err := chosen.Run(); err != nil {
 		// Without a prefix, so that editors can follow a file:line:column.
 		fmt.Fprintln(os.Stderr, err)

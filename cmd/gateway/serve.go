@@ -70,7 +70,7 @@ func serve(ctx context.Context, cfg *config.Config, log *slog.Logger) (err error
 		return err
 	}
 	engine, err := policy.Open(cfg.Policy, policy.Options{
-		DataDir: cfg.DataDir, Logger: log, OnChange: recordChange(journal), Tags: synced,
+		DataDir: cfg.DataDir, Logger: log, OnChange: recordChange(journal), Tags: synced, TrinoVersion: trino.Version,
 	})
 	if err != nil {
 		return err

@@ -1,6 +1,7 @@
 package governance
 
 import (
+	"regexp"
 	"strings"
 
 	"sluice/internal/syntax"
@@ -27,12 +28,17 @@ type expression struct {
 	columns []string
 	// zoned names a call whose value depends on the caller's time zone.
 	zoned string
+	// local is set if it has a date or time that takes the caller's zone when
+	// it meets a value with one.
+	local bool
 }
 
 var zonedCalls = map[string]bool{
 	"current_date": true, "current_time": true, "current_timestamp": true,
 	"localtime": true, "localtimestamp": true, "now": true, "current_timezone": true,
 }
+
+var localLiteral = regexp.MustCompile(`^(date|time|timestamp) [-0-9]*[ 0-9:.]*$`)
 
 // cutter builds an expression while it walks the tree in text order.
 type cutter struct {
@@ -88,6 +94,8 @@ func (c *cutter) walk(n syntax.Node, nested bool) {
 		if n.Zone != nil { // the zone is pinned
 			defer func(before string) { c.zoned = before }(c.zoned)
 		}
+	case *syntax.TypedLiteral:
+		c.local = c.local || localLiteral.MatchString(n.Type+" "+n.Value)
 	case *syntax.SpecialCall:
 		c.noteCall(n.Name)
 	case *syntax.FunctionCall:

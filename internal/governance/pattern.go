@@ -41,6 +41,21 @@ func parsePattern(text string) (pattern, error) {
 	return p, nil
 }
 
+// ParseName reads the name of one table as the files write it or, with
+// withColumn, of one of its columns.
+func ParseName(text string, withColumn bool) (table schema.Name, column string, err error) {
+	form := tableForm
+	if withColumn {
+		form = columnForm
+	}
+	p, err := parsePattern(text)
+	if err != nil || len(p) != strings.Count(form, ".")+1 || slices.ContainsFunc(p, isWild) {
+		return table, "", fmt.Errorf("%q is not a %s without wildcards", text, form)
+	}
+	table, _ = p.table()
+	return table, strings.Join(p[3:], ""), nil
+}
+
 var quotedPart = regexp.MustCompile(`^"((?:[^"]|"")*)"`)
 
 func cutPart(text string) (part, rest string, err error) {

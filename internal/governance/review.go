@@ -2,7 +2,9 @@ package governance
 
 import (
 	"maps"
+	"path"
 	"slices"
+	"strings"
 	"time"
 
 	"sluice/internal/yamlfile"
@@ -15,6 +17,7 @@ func (l *loader) warnOfOpenOverlaps() {
 	for _, name := range l.names[projectKind] {
 		projects = append(projects, l.holders[idOf(projectKind, name)])
 	}
+	warnOfSharedStorage(projects)
 	for _, strict := range projects {
 		for _, open := range projects {
 			shares := func(s scopeRule) bool { return strict.reaches(s.table) }
@@ -71,3 +74,31 @@ func (m *Model) Stale(now time.Time, synced SyncedTags) yamlfile.Problems {
 	}
 	return stale
 }
+
+// HeldBy returns the roles and projects that a token's group gives, as in
+// "role analyst". If it gives none, hint may suggest the group that was meant.
+func (m *Model) HeldBy(group string) (ids []string, hint string) {
+	var known []string
+	for id, h := range m.holders {
+		known = append(known, h.groups...)
+		if slices.Contains(h.groups, strings.TrimPrefix(group, "/")) {
+			ids = append(ids, id)
+		}
+	}
+	slices.Sort(ids)
+	return ids, yamlfile.Suggest(path.Base(group), known)
+}
+
+// warnOfSharedStorage finds projects whose storage lies inside another's.
+func warnOfSharedStorage(projects []*holder) {
+	for _, inner := range projects {
+		for _, outer := range projects {
+			if inner != outer && strings.HasPrefix(inner.Storage, outer.Storage) {
+				inner.at.in("storage").warn("the members of project %q reach this project's storage too, through %s", outer.Name, outer.Storage)
+			}
+		}
+	}
+}
+
+// HasAccount reports whether a service account has that client id.
+func (m *Model) HasAccount(client string) bool { return m.holders[idOf(accountKind, client)] != nil }

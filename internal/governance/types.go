@@ -1,6 +1,11 @@
 package governance
 
-import "strings"
+import (
+	"fmt"
+	"strings"
+
+	"sluice/internal/syntax"
+)
 
 // family is a set of Trino's types that take the same literals.
 type family string
@@ -39,6 +44,18 @@ var builtInMasks = map[string][]string{
 	"year":   {"date", "timestamp"},
 	"last4":  {"varchar", "char"},
 	"first4": {"varchar", "char"},
+}
+
+// ParseType returns a type in the spelling by which rules know it.
+func ParseType(text string) (string, error) {
+	name := strings.ReplaceAll(strings.ToLower(strings.Join(strings.Fields(text), " ")), ", ", ",")
+	if name == "int" {
+		name = "integer"
+	}
+	if _, err := syntax.ParseExpression("CAST(NULL AS " + name + ")"); err != nil || families[baseType(name)] == "" {
+		return "", fmt.Errorf("%q is not one of Trino's types", text)
+	}
+	return name, nil
 }
 
 // baseType returns a type's first word: varchar for varchar(25).

@@ -121,10 +121,7 @@ func (s fileSet) equal(other fileSet) bool {
 // unfinished reports a changed file that shows signs of being half written.
 // What is there of such a file is often valid, and lacks its last masks.
 func (s fileSet) unfinished(inForce fileSet) error {
-	before := make(map[string][]byte, len(inForce))
-	for _, f := range inForce {
-		before[f.path] = f.content
-	}
+	before := inForce.byPath()
 	for _, f := range s {
 		lost, isStart := bytes.CutPrefix(before[f.path], f.content)
 		switch {
@@ -136,6 +133,26 @@ func (s fileSet) unfinished(inForce fileSet) error {
 		}
 	}
 	return nil
+}
+
+// shortened names the files that are their last version without its end. One
+// cut off at a line break cannot be told from one edited so.
+func (s fileSet) shortened(inForce fileSet) (names []string) {
+	before := inForce.byPath()
+	for _, f := range s {
+		if lost, isStart := bytes.CutPrefix(before[f.path], f.content); isStart && len(bytes.TrimSpace(lost)) > 0 {
+			names = append(names, f.path)
+		}
+	}
+	return names
+}
+
+func (s fileSet) byPath() map[string][]byte {
+	contents := make(map[string][]byte, len(s))
+	for _, f := range s {
+		contents[f.path] = f.content
+	}
+	return contents
 }
 
 func stopsMidLine(kept, lost []byte) bool {

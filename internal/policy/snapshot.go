@@ -86,7 +86,7 @@ func (e *Engine) build(in inputs) (*Snapshot, error) {
 		builtIn:       p.builtIn,
 		digests:       p.digests,
 		habits:        habitsOf(p),
-		warnings:      p.nearMisses(),
+		warnings:      append(p.nearMisses(), p.zonedTexts()...),
 		queries:       map[entryPoint]*rego.PreparedEvalQuery{},
 		resourceTypes: map[string]*rego.PreparedEvalQuery{},
 		values:        opacache.NewInterQueryValueCache(context.Background(), &opacache.Config{}),

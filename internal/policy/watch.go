@@ -43,11 +43,18 @@ func (e *Engine) watchFiles(ctx context.Context) {
 		changed := err == nil && !files.equal(tried)
 		if changed {
 			err = files.unfinished(inForce)
+			// A writer may have finished and closed since the reading.
+			if last, _ = readFiles(e.cfg); !last.equal(files) {
+				continue
+			}
 		}
 		e.report("file", err)
 		if changed && err == nil {
 			tried = files
 			if e.update("file", func(in *inputs) { in.files = files }) {
+				for _, name := range files.shortened(inForce) {
+					e.opts.Logger.Warn("a policy file has lost its last lines, and they no longer hold; was that meant?", "file", name)
+				}
 				inForce = files
 			}
 		}

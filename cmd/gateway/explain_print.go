@@ -1,0 +1,109 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"strings"
+
+	"sluice/internal/audit"
+	"sluice/internal/governance"
+	"sluice/internal/identity"
+	"sluice/internal/policy"
+	"sluice/internal/query"
+)
+
+const labelWidth = 14
+
+// row prints lines in a column beside their label, and nothing if there are none.
+func row(label string, lines ...string) {
+	for line := range strings.Lines(strings.Join(lines, "\n")) {
+		fmt.Printf("%-*s%s\n", labelWidth, label, strings.TrimSuffix(line, "\n"))
+		label = ""
+	}
+}
+
+func printCaller(caller *identity.Principal, snapshot *policy.Snapshot) {
+	who, model := fmt.Sprintf("%s (%s)", caller.Name, caller.Type), snapshot.Model()
+	if caller.Type == identity.Service && model != nil && !model.HasAccount(caller.Name) {
+		who += ", which matches no service account"
+	}
+	row("Caller", who)
+	row("Issuer", caller.Issuer)
+	row("Client", caller.Client)
+	row("Groups", describeGroups(caller.Groups, model)...)
+	row("Scopes", strings.Join(caller.Scopes, " "))
+	row("Policy", snapshot.Name()+", revision "+snapshot.Revision())
+}
+
+func describeGroups(groups []string, model *governance.Model) (lines []string) {
+	if model == nil {
+		return groups
+	}
+	width := 0
+	for _, group := range groups {
+		width = max(width, len(group))
+	}
+	for _, group := range groups {
+		ids, hint := model.HeldBy(group)
+		lines = append(lines, fmt.Sprintf("%-*s  %s", width, group, cmp.Or(strings.Join(ids, ", "), "matches no role or project"+hint)))
+	}
+	return lines
+}
+
+func printPlan(plan *query.Plan) {
+	d := plan.Decision
+	fmt.Println()
+	if plan.Refusal != nil {
+		row("Decision", strings.TrimSpace("denied: "+d.Action+" "+d.ResourceID))
+		row("Reason", withCause(plan.Refusal).Error())
+		return
+	}
+	row("Decision", "allowed")
+	row("Limits", describeLimits(plan.Limits)...)
+	row("Functions", strings.Join(d.Functions, ", "))
+	row("Warnings", plan.Warnings...)
+	for _, table := range d.Tables {
+		fmt.Println()
+		printTable(table)
+	}
+	fmt.Printf("\nSent to Trino\n%s\n", plan.SQL)
+}
+
+func printTable(table audit.Table) {
+	row("Table", table.Name)
+	row("  through", table.Via...)
+	row("  columns", strings.Join(table.Columns, ", "))
+	for _, mask := range table.Masks {
+		row("  mask", mask.Column+": "+mask.Expression+from(mask.Rule))
+	}
+	for _, filter := range table.Filters {
+		row("  filter", filter.Expression+from(filter.Rule))
+	}
+	row("  override", table.Overrides...)
+	if len(table.Masks)+len(table.Filters) == 0 {
+		row("", "no mask or filter applies")
+	}
+}
+
+func from(rule string) string {
+	if rule == "" {
+		return ""
+	}
+	return "\n  from " + rule
+}
+
+func describeLimits(limits policy.Limits) (lines []string) {
+	if n := limits.MaxConcurrentQueries; n > 0 {
+		lines = append(lines, fmt.Sprint(n, " at once"))
+	}
+	if n := limits.MaxQueriesPerMinute; n > 0 {
+		lines = append(lines, fmt.Sprint(n, " a minute"))
+	}
+	if limits.MaxQueryMemory != "" {
+		lines = append(lines, limits.MaxQueryMemory+" of memory")
+	}
+	if len(limits.ClientTags) > 0 {
+		lines = append(lines, "client tags "+strings.Join(limits.ClientTags, ", "))
+	}
+	return lines
+}

@@ -1,0 +1,8 @@
+# yaml-language-server: $schema=../../schemas/gateway.schema.json
+listen: 127.0.0.1:8443
+trino: {url: "http://127.0.0.1:8080"}
+auth:
+  issuers:
+    - {issuer: "https://idp.example/realms/plain", audience: gateway}
+policy:
+  rego: [policies]

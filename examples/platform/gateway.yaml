@@ -1,0 +1,9 @@
+# yaml-language-server: $schema=../../schemas/gateway.schema.json
+listen: 127.0.0.1:8443
+trino: {url: "http://127.0.0.1:8080"}
+auth:
+  issuers:
+    - {issuer: "https://idp.example/realms/platform", audience: gateway}
+policy:
+  files: [governance.yaml]
+  extensions: [policies]

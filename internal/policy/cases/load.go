@@ -1,0 +1,195 @@
+package cases
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"sluice/internal/governance"
+	"sluice/internal/governance/tags"
+	"sluice/internal/identity"
+	"sluice/internal/schema"
+	"sluice/internal/syntax"
+	"sluice/internal/yamlfile"
+)
+
+// Suite is a checked File.
+type Suite struct {
+	Tables []*schema.Table // views too
+	Tags   map[string][]tags.Column
+	Tests  []Test
+}
+
+// Test is a checked Case. Its Masks and Filters have their names in canonical form.
+type Test struct {
+	Case
+	Caller *identity.Principal
+	Allow  bool
+	Place  string // file:line
+}
+
+type loader struct {
+	file             *yamlfile.File
+	unread, problems yamlfile.Problems
+}
+
+// Load reads the text of one file. The error is a yamlfile.Problems that lists every mistake.
+func Load(path string, text []byte) (*Suite, error) {
+	var f File
+	file, err := yamlfile.Decode(path, text, &f)
+	if !file.Has(nil) {
+		return nil, err
+	}
+	l := &loader{file: file}
+	errors.As(err, &l.unread)
+	switch {
+	case !file.Has([]any{"version"}):
+		l.fail(nil, `the file must say "version: 1"`)
+	case f.Version != 1:
+		l.fail([]any{"version"}, "this gateway reads version 1, not %d", f.Version)
+	}
+	if len(f.Cases) == 0 {
+		l.fail([]any{"cases"}, "the file has no cases")
+	}
+	suite := &Suite{Tables: l.tables(f), Tags: l.tags(f)}
+	for i, c := range f.Cases {
+		suite.Tests = append(suite.Tests, l.test(c, i, path))
+	}
+	if err := append(l.unread, l.problems...).Err(); err != nil {
+		return nil, err
+	}
+	return suite, nil
+}
+
+func (l *loader) fail(at []any, format string, args ...any) {
+	// What could not be decoded has been reported, and only looks missing here.
+	problem := l.file.Problem(at, format, args...)
+	if !slices.ContainsFunc(l.unread, func(p yamlfile.Problem) bool { return p.Line == problem.Line }) {
+		l.problems = append(l.problems, problem)
+	}
+}
+
+// name reads a table's name and, with withColumn, a column's after it.
+func (l *loader) name(at []any, text string, withColumn bool) (table schema.Name, column string) {
+	table, column, err := governance.ParseName(text, withColumn)
+	if err != nil {
+		l.fail(at, "%v", err)
+	}
+	return table, column
+}
+
+func (l *loader) tables(f File) (tables []*schema.Table) {
+	add := func(at []any, text string, table *schema.Table) {
+		table.Name, _ = l.name(at, text, false)
+		if slices.ContainsFunc(tables, func(t *schema.Table) bool { return t.Name == table.Name && t.Name.Object != "" }) {
+			l.fail(at, "%s is defined twice", table.Name)
+		}
+		tables = append(tables, table)
+	}
+	for _, name := range slices.Sorted(maps.Keys(f.Tables)) {
+		at := []any{"tables", name}
+		add(at, name, &schema.Table{Columns: l.columns(at, f.Tables[name])})
+	}
+	for _, name := range slices.Sorted(maps.Keys(f.Views)) {
+		view := f.Views[name]
+		if _, err := syntax.Parse(view.SQL); err != nil {
+			l.fail([]any{"views", name, "sql"}, "a view needs its query as sql: %v", err)
+		}
+		add([]any{"views", name}, name, &schema.Table{
+			Columns: l.columns([]any{"views", name, "columns"}, view.Columns),
+			View:    &schema.View{SQL: view.SQL, Invoker: view.Invoker},
+		})
+	}
+	return tables
+}
+
+// columns keeps the order of the file, which * and INSERT depend on.
+func (l *loader) columns(at []any, types map[string]string) (columns []schema.Column) {
+	if len(types) == 0 {
+		l.fail(at, "list the columns with their types, as in {id: bigint, email: varchar}")
+	}
+	of := func(name string) []any { return append(slices.Clip(at), name) }
+	inFileOrder := func(a, b string) int {
+		first, second := l.file.Problem(of(a), ""), l.file.Problem(of(b), "")
+		return cmp.Or(first.Line-second.Line, first.Column-second.Column)
+	}
+	for _, name := range slices.SortedFunc(maps.Keys(types), inFileOrder) {
+		column := schema.Column{Name: syntax.Fold(name)}
+		var err error
+		if column.Type, err = governance.ParseType(types[name]); err != nil {
+			l.fail(of(name), "%v; inside {…}, a type with a comma needs quotes", err)
+		}
+		if slices.ContainsFunc(columns, func(c schema.Column) bool { return c.Name == column.Name }) {
+			l.fail(of(name), "the column %q is defined twice", column.Name)
+		}
+		columns = append(columns, column)
+	}
+	return columns
+}
+
+func (l *loader) tags(f File) map[string][]tags.Column {
+	columns := map[string][]tags.Column{}
+	for tag, names := range f.Tags {
+		for i, text := range names {
+			table, column := l.name([]any{"tags", tag, i}, text, true)
+			columns[tag] = append(columns[tag], tags.Column{Table: table, Name: column})
+		}
+	}
+	return columns
+}
+
+func (l *loader) test(c Case, index int, path string) Test {
+	at := func(steps ...any) []any { return append([]any{"cases", index}, steps...) }
+	t := Test{Case: c, Place: fmt.Sprintf("%s:%d", path, l.file.Line(at()))}
+	t.Name = cmp.Or(c.Name, fmt.Sprint("case ", index+1))
+
+	t.Caller = &identity.Principal{Name: c.User, Type: identity.User, Groups: c.Groups, Scopes: c.Scopes, Claims: c.Claims}
+	switch {
+	case c.User != "" && c.Service == "" && !c.Anonymous:
+	case c.User == "" && c.Service != "" && !c.Anonymous:
+		t.Caller.Name, t.Caller.Type, t.Caller.Client = c.Service, identity.Service, c.Service
+	case c.User == "" && c.Service == "" && c.Anonymous && len(c.Groups)+len(c.Scopes)+len(c.Claims) == 0:
+		t.Caller = identity.Nobody
+	default:
+		l.fail(at(), `a case needs one of user, service and "anonymous: true"; the last has no groups, scopes or claims`)
+	}
+
+	switch {
+	case (c.SQL == "") == (c.Authorize == nil):
+		l.fail(at(), "a case needs either sql or authorize")
+	case c.Authorize != nil && (c.Authorize.Type == "" || c.Authorize.Action == ""):
+		l.fail(at("authorize"), "authorize needs a type and an action")
+	}
+
+	expect := strings.ToLower(strings.TrimSpace(c.Expect))
+	switch t.Allow = expect == "allow"; {
+	case !t.Allow && expect != "deny":
+		l.fail(at("expect"), `a case needs "expect: allow" or "expect: deny"`)
+	case t.Allow && c.Reason != "":
+		l.fail(at("reason"), "only a denial has a reason")
+	case !t.Allow && (c.Masks != nil || c.Filters != nil):
+		l.fail(at("expect"), "a denial has no masks or filters")
+	}
+
+	if c.Masks != nil {
+		t.Masks = map[string]string{}
+	}
+	for text, mask := range c.Masks {
+		if mask == "" {
+			l.fail(at("masks", text), "name the mask, or leave the column out")
+		}
+		table, column := l.name(at("masks", text), text, true)
+		t.Masks[table.String()+"."+column] = mask
+	}
+	if c.Filters != nil {
+		t.Filters = map[string][]string{}
+	}
+	for text, conditions := range c.Filters {
+		table, _ := l.name(at("filters", text), text, false)
+		t.Filters[table.String()] = append(t.Filters[table.String()], conditions...)
+	}
+	return t
+}
