@@ -11,10 +11,10 @@ import (
 	"sluice/internal/testbed"
 )
 
-const governance = "version: 1\nroles:\n  admin: {level: 5, unrestricted: true}\n"
+const adminOnly = "version: 1\nroles:\n  admin: {level: 5, unrestricted: true}\n"
 
 func TestServeLogsThePortThatItWasGiven(t *testing.T) {
-	g := testbed.PrepareGateway(t, testbed.GatewayOptions{Governance: governance, Config: "listen: 127.0.0.1:0", TLS: true})
+	g := testbed.PrepareGateway(t, testbed.GatewayOptions{Governance: adminOnly, Config: "listen: 127.0.0.1:0", TLS: true})
 	cmd := g.Command("serve")
 	log, err := cmd.StderrPipe()
 	if err == nil {
@@ -50,7 +50,7 @@ func TestServeLogsThePortThatItWasGiven(t *testing.T) {
 }
 
 func TestShutdownServesAQueryThatIsBeingRead(t *testing.T) {
-	g := testbed.StartGateway(t, testbed.GatewayOptions{Governance: governance})
+	g := testbed.StartGateway(t, testbed.GatewayOptions{Governance: adminOnly})
 	c := g.Client("ann", "admin")
 	page, err := c.Submit(t.Context(), "SELECT * FROM tpch.tiny.nation")
 	if err != nil {

@@ -229,8 +229,10 @@ reason := "sign in with a token; nothing is open to anonymous callers" if {
 	caller.type == "anonymous"
 } else := "only an unrestricted role may do this" if {
 	administers[operation]
+} else := "none of your roles or projects reaches it; ask an administrator for one that does" if {
+	operation in looks
 } else := sprintf("none of your roles or projects gives %s there; ask an administrator for one that does", [privilege_wanted]) if {
-	operation in (object.keys(needs) | looks)
+	needs[operation]
 } else := "the policy has no rule for this operation"
 
 privilege_wanted := min(lacking)[0] if {

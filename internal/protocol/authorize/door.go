@@ -85,14 +85,18 @@ func (d *Door) serve(w http.ResponseWriter, r *http.Request) {
 	if err == nil {
 		if decision, err = snapshot.Authorize(r.Context(), from.Caller, request); err != nil {
 			status = http.StatusInternalServerError
-			d.log.Warn("authorization request failed", "request_id", from.ID, "cause", causeOf(err))
 		}
 	}
 	if err != nil {
 		decision = policy.Denial(err.Error())
 	}
+	record := event(from, snapshot, request, decision, time.Since(started))
+	if fault, ok := errors.AsType[*failure.Error](err); ok && fault.Cause != nil {
+		record.Detail = fault.Cause.Error()
+		d.log.Warn("authorization request failed", "request_id", from.ID, "cause", fault.Cause)
+	}
 
-	if d.journal.Append(event(from, snapshot, request, decision, time.Since(started))) != nil {
+	if d.journal.Append(record) != nil {
 		reply(w, http.StatusServiceUnavailable,
 			policy.Denial("The gateway cannot write its audit journal, and allows nothing until it can; tell its operator"))
 		return
@@ -103,13 +107,6 @@ func (d *Door) serve(w http.ResponseWriter, r *http.Request) {
 		d.refused.Inc()
 	}
 	reply(w, status, decision)
-}
-
-func causeOf(err error) error {
-	if worded, ok := errors.AsType[*failure.Error](err); ok && worded.Cause != nil {
-		return worded.Cause
-	}
-	return err
 }
 
 func reply(w http.ResponseWriter, status int, decision policy.Decision) {
