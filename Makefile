@@ -32,8 +32,9 @@ test: ## Run the unit, Rego and conformance tests with the race detector
 test-tpcds: ## Compare all TPC-DS queries with a pre-masked copy, not a sample
 	TPCDS=all go test -count=1 -timeout=2h -v -run '^TestTPCDS$$' ./conformance
 
+# So long a run repays Java's optimising compiler, which the testbed turns off.
 test-generated: ## Search for leaks with CASES generated queries from SEED
-	CASES=$(CASES) SEED=$(SEED) go test -count=1 -timeout=0 -v -run '^TestGeneratedQueries$$' ./conformance
+	_JAVA_OPTIONS=-XX:TieredStopAtLevel=4 CASES=$(CASES) SEED=$(SEED) go test -count=1 -timeout=0 -v -run '^TestGeneratedQueries$$' ./conformance
 
 lint: $(GOLANGCI) ## Run golangci-lint, go vet and the strict Rego check
 	"$(GOLANGCI)" run ./...

@@ -3,7 +3,6 @@ package query
 import (
 	"slices"
 
-	"sluice/internal/failure"
 	"sluice/internal/policy"
 	"sluice/internal/resolve"
 	"sluice/internal/rewrite"
@@ -126,7 +125,7 @@ func (p *planning) candidates(query string, visible func([][]string) ([]bool, er
 	s := p.plan.Session
 	result, err := p.catalog.Rows(p.ctx, upstream.Session{User: s.User, Catalog: s.Catalog, Schema: s.Schema}, query)
 	if err != nil {
-		return nil, listingFailed(err)
+		return nil, lookupFailed(err)
 	}
 	names := result.Texts()
 	kept, err := visible(names)
@@ -138,15 +137,6 @@ func (p *planning) candidates(query string, visible func([][]string) ([]bool, er
 		keys = shorten(names, kept, schemaWidth)
 	}
 	return keys, nil
-}
-
-// listingFailed drops Trino's message, which may name the object that it failed on.
-func listingFailed(err error) error {
-	e := asFailure(err)
-	if e.Cause != nil { // the gateway's own words
-		return e
-	}
-	return failure.New(e.Code, "The listing failed with %s; an administrator can find the cause in the audit log", e.Code.Name).Because(err)
 }
 
 // The number of parts in the name of a schema and of a table.
@@ -182,89 +172,4 @@ func shorten(names [][]string, kept []bool, width int) (keys [][]string) {
 	}
 	slices.SortFunc(keys, slices.Compare) // so that the same listing gives the same SQL
 	return keys
-}
-
-// visible reports which of the catalogs, schemas, tables or columns a listing
-// may show. The names all have the same number of parts.
-func (p *planning) visible(names [][]string) ([]bool, error) {
-	kept := slices.Repeat([]bool{true}, len(names))
-	if len(names) == 0 {
-		return kept, nil
-	}
-	width := len(names[0])
-	err := p.narrow(names, kept, 1, policy.FilterCatalogs)
-	if err == nil && width == schemaWidth {
-		err = p.narrow(names, kept, schemaWidth, policy.FilterSchemas)
-	}
-	if err == nil && width >= tableWidth {
-		err = p.narrow(names, kept, tableWidth, policy.FilterTables)
-	}
-	if err == nil && width > tableWidth {
-		err = p.narrowColumns(names, kept)
-	}
-	return kept, err
-}
-
-func nameOf(p prefix) schema.Name { return schema.Name{Catalog: p[0], Schema: p[1], Object: p[2]} }
-
-// groups returns the places of the kept names by their first parts, and those parts in order.
-func groups(names [][]string, kept []bool, width int) (places map[prefix][]int, order []prefix) {
-	places = map[prefix][]int{}
-	for i, name := range names {
-		if key := prefixOf(name, width); kept[i] {
-			if places[key] == nil {
-				order = append(order, key)
-			}
-			places[key] = append(places[key], i)
-		}
-	}
-	slices.SortFunc(order, func(a, b prefix) int { return slices.Compare(a[:], b[:]) }) // for the cache of decisions
-	return places, order
-}
-
-// narrow asks one question about the first parts of the names that are still kept.
-func (p *planning) narrow(names [][]string, kept []bool, width int, op policy.Operation) error {
-	places, order := groups(names, kept, width)
-	items := make([]policy.Resource, len(order))
-	for i, key := range order {
-		items[i] = named(nameOf(key))
-	}
-	answers, err := p.ask.Filter(p.ctx, op, items)
-	for i, shown := range answers {
-		for _, place := range places[order[i]] {
-			kept[place] = shown
-		}
-	}
-	return err
-}
-
-func (p *planning) narrowColumns(names [][]string, kept []bool) error {
-	places, order := groups(names, kept, tableWidth)
-	for _, key := range order {
-		columns := make([]string, len(places[key]))
-		for i, place := range places[key] {
-			columns[i] = names[place][tableWidth]
-		}
-		answers, err := p.ask.FilterColumns(p.ctx, nameOf(key), columns)
-		if err != nil {
-			return err
-		}
-		for i, place := range places[key] {
-			kept[place] = answers[i]
-		}
-	}
-	return nil
-}
-
-// visibleOwners reports which users' queries the caller may see.
-func (p *planning) visibleOwners(owners [][]string) ([]bool, error) {
-	items := make([]policy.Resource, len(owners))
-	for i, owner := range owners {
-		items[i] = user(owner[0])
-	}
-	kept, err := p.ask.Filter(p.ctx, policy.FilterViewQueryOwnedBy, items)
-	for i := range kept {
-		kept[i] = kept[i] || isSelf(p.caller, owners[i][0])
-	}
-	return kept, err
 }

@@ -4,12 +4,10 @@ import (
 	"context"
 	"errors"
 	"slices"
-	"sync"
 
 	"golang.org/x/sync/errgroup"
 
 	"sluice/internal/failure"
-	"sluice/internal/resolve"
 	"sluice/internal/schema"
 	"sluice/internal/upstream"
 )
@@ -92,7 +90,7 @@ func (l *lookups) fetch(q question) (a answer) {
 	case aboutHomes:
 		a.homes, a.err = l.catalog.Homes(l.ctx, l.answers[question{about: q.about}].table, q.detail)
 	case aboutColumn:
-		a.typ, a.err = l.catalog.Hidden(l.ctx, q.about, q.detail)
+		a.typ, a.err = l.catalog.ColumnType(l.ctx, q.about, q.detail)
 	}
 	return a
 }
@@ -114,7 +112,7 @@ func (l *lookups) Homes(view *schema.Table, table string) (*schema.Homes, error)
 
 // Hidden first has the table read afresh, since the name may be a new column's.
 func (l *lookups) Hidden(table *schema.Table, column string) (string, bool) {
-	known := l.catalog.KnowsHidden(table.Name, column)
+	known := l.catalog.KnowsColumn(table.Name, column)
 	if !known && l.refresh(table.Name) != nil {
 		return "", false
 	}
@@ -145,104 +143,27 @@ func (l *lookups) settle(again func()) error {
 
 func (l *lookups) answer(round []question) error {
 	answers := make([]answer, len(round))
-	var fetches errgroup.Group
+	fetches, ctx := errgroup.WithContext(l.ctx)
 	fetches.SetLimit(parallelLookups)
-	var outage sync.Once
-	var err error
 	for i, q := range round {
-		if l.ctx.Err() != nil {
-			break
-		}
 		fetches.Go(func() error {
+			if ctx.Err() != nil {
+				return ctx.Err()
+			}
 			if answers[i] = l.fetch(q); errors.Is(answers[i].err, upstream.ErrUnavailable) {
-				outage.Do(func() { err = answers[i].err })
+				return answers[i].err
 			}
 			return nil
 		})
 	}
-	_ = fetches.Wait()
+	if err := fetches.Wait(); err != nil {
+		return err
+	}
 	for i, q := range round {
 		l.answers[q] = answers[i]
 		if q.kind == aboutFreshTable {
 			l.answers[question{about: q.about}] = answers[i]
 		}
 	}
-	return errors.Join(err, l.ctx.Err())
-}
-
-// resolve completes the statement with what Trino knows of its tables.
-func (p *planning) resolve() error {
-	// A change is guarded by the table's columns, so it must not go by old ones.
-	if target := p.st.Target; target != nil && (p.plan.Trail.changes || p.writes()) {
-		p.known.wanted = slices.DeleteFunc(p.known.wanted, func(q question) bool { return q == question{about: target.Name} })
-		_ = p.known.refresh(target.Name)
-	}
-	again := func() { p.st = resolve.Resolve(p.text, p.arguments, p.env) }
-	if err := p.known.settle(again); err != nil {
-		return err
-	}
-	if slices.ContainsFunc(p.st.Reads, mayDescribe) {
-		if err := p.reach(p.st.Reads); err != nil {
-			return err
-		}
-	}
-	for _, read := range p.st.Reads {
-		if read.Err != nil {
-			return p.unreadable(read, nil)
-		}
-	}
-	if target := p.st.Target; target != nil && target.Table == nil && p.writes() {
-		return p.unreadable(target, nil)
-	}
-	if p.st.Err != nil {
-		return p.st.Err
-	}
-	if !p.cfg.Policy.HideDeniedColumns {
-		return nil
-	}
-	if err := p.omitDenied(); err != nil || len(p.env.Omitted) == 0 {
-		return err
-	}
-	again()
-	return p.known.settle(again)
-}
-
-// omitDenied finds the columns that * is to leave out.
-func (p *planning) omitDenied() error {
-	p.env.Omitted = map[schema.Name]map[string]bool{}
-	for _, read := range p.st.Reads {
-		if !slices.ContainsFunc(read.Columns, func(c *resolve.Column) bool { return c.Used && !c.Named }) {
-			continue
-		}
-		names := read.Table.ColumnNames()
-		kept, err := p.ask.FilterColumns(p.ctx, read.Name, names)
-		if err != nil {
-			return err
-		}
-		// With none left, * stays as it is, and is refused.
-		if slices.Contains(kept, false) && slices.Contains(kept, true) {
-			omitted := map[string]bool{}
-			for i, name := range names {
-				omitted[name] = !kept[i]
-			}
-			p.env.Omitted[read.Name] = omitted
-		}
-	}
 	return nil
-}
-
-// unreadable words the failure to look a table up. Behind a view it names only
-// the view, since the caller need have no right to know what that reads.
-func (p *planning) unreadable(read *resolve.Read, via []schema.Name) error {
-	e := *asFailure(read.Err)
-	if len(via) > 0 {
-		return failure.New(failure.InvalidView, "View '%s' cannot be protected, because the gateway cannot look into something that it reads; "+
-			"an administrator can find the cause in the audit log", via[0]).Because(read.Err)
-	}
-	e.Line, e.Column = 0, 0
-	if read.Typed != nil {
-		at := p.st.Fail(read.Typed.Span, e.Code, "")
-		e.Line, e.Column = at.Line, at.Column
-	}
-	return &e
 }

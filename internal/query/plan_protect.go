@@ -1,14 +1,8 @@
 package query
 
 import (
-	"errors"
-	"fmt"
 	"slices"
-	"time"
 
-	"github.com/maypok86/otter/v2"
-
-	"sluice/internal/failure"
 	"sluice/internal/policy"
 	"sluice/internal/resolve"
 	"sluice/internal/rewrite"
@@ -181,52 +175,4 @@ func (p *planning) rulesOn(read policy.Read) (filters, masks []policy.Expression
 		masks, err = p.ask.Masks(p.ctx, read, read.Columns)
 	}
 	return filters, masks, err
-}
-
-// ruleKey identifies a mask or filter as it applies to one reading of a table's columns.
-type ruleKey struct {
-	table  *schema.Table
-	sql    string
-	masked schema.Column // zero for a filter
-}
-
-func newRuleCache(ttl time.Duration) *otter.Cache[ruleKey, *rewrite.Rule] {
-	return otter.Must(&otter.Options[ruleKey, *rewrite.Rule]{
-		MaximumSize:      10_000,
-		ExpiryCalculator: otter.ExpiryWriting[ruleKey, *rewrite.Rule](ttl), // a rule may read other tables too
-	})
-}
-
-// compile makes a rule of a policy's text. Shown is the table to blame.
-func (p *planning) compile(key ruleKey, shown schema.Name) (*rewrite.Rule, error) {
-	if rule, found := p.rules.GetIfPresent(key); found {
-		return rule, nil
-	}
-	var expression *resolve.Expression
-	var fault error
-	attempt := func() { expression, fault = resolve.Policy(key.sql, key.table, p.known) }
-	attempt()
-	if err := p.known.settle(attempt); err != nil {
-		return nil, err
-	}
-	if fault == nil && slices.ContainsFunc(expression.Reads, func(read *resolve.Read) bool { return rewrite.HasTripwire(read.Table.View) }) {
-		fault = errors.New("it reads a view that was made under a mask or filter, and would find it empty")
-	}
-	code, kind := failure.InvalidColumnMask, "mask"
-	if key.masked.Name == "" {
-		code, kind = failure.InvalidRowFilter, "row filter"
-	}
-	if fault != nil {
-		return nil, failure.New(code, "A %s on '%s' does not fit the table, so it cannot be read; "+
-			"an administrator can find the cause in the audit log", kind, shown).
-			Because(fmt.Errorf("the %s %q on %s: %w", kind, key.sql, key.table.Name, fault))
-	}
-	var rule *rewrite.Rule
-	if key.masked.Name == "" {
-		rule = rewrite.Filter(expression)
-	} else {
-		rule = rewrite.Mask(expression, key.masked)
-	}
-	p.rules.Set(key, rule)
-	return rule, nil
 }

@@ -25,7 +25,7 @@ const (
 )
 
 // MaxPositions bounds the size of a map, which travels in every link of its
-// query. It covers about 100 table references.
+// query. It covers about 70 table references.
 const MaxPositions = 2500
 
 // Positions maps rewritten SQL back to what the user typed. It is a list of

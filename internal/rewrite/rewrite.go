@@ -105,8 +105,7 @@ func Statement(typed *resolve.Text, st *resolve.Statement, d *Decisions) (*Outpu
 
 	// Trino counts positions in the string as if its quotes were not doubled,
 	// so the map is made before they are.
-	head.WriteString("EXECUTE IMMEDIATE '\n")
-	w.out.WriteString(explainOf(typed, st))
+	head.WriteString(explainOf(typed, st) + "EXECUTE IMMEDIATE '\n")
 	w.statement(st, true)
 	end := w.out.Len()
 	w.out.WriteString("\n' USING ")

@@ -14,24 +14,25 @@ import (
 type Rule struct {
 	expression *resolve.Expression // nil for one of the gateway's own
 	masks      *schema.Column      // nil for a filter
+	spelt      string              // the masked column's type as SQL, if that has rows in it
 	sql        string              // as it stands in its table's subquery
 	joins      bool                // it has a subquery
 }
 
 // Filter returns the rule for a row filter.
-func Filter(expression *resolve.Expression) *Rule { return newRule(expression, nil) }
+func Filter(expression *resolve.Expression) *Rule { return newRule(&Rule{expression: expression}) }
 
-// Mask returns the rule for a column's mask.
-func Mask(expression *resolve.Expression, column schema.Column) *Rule {
-	return newRule(expression, &column)
+// Mask returns the rule for a column's mask. If the column's type has rows in
+// it, the mask keeps the names of their fields only if spelt is that type as SQL.
+func Mask(expression *resolve.Expression, column schema.Column, spelt string) *Rule {
+	return newRule(&Rule{expression: expression, masks: &column, spelt: spelt})
 }
 
 // Nothing is the filter that no row passes.
 var Nothing = &Rule{sql: "false"}
 
-func newRule(expression *resolve.Expression, masks *schema.Column) *Rule {
-	rule := &Rule{expression: expression, masks: masks}
-	syntax.Inspect(expression.Expr, func(n syntax.Node) bool {
+func newRule(rule *Rule) *Rule {
+	syntax.Inspect(rule.expression.Expr, func(n syntax.Node) bool {
 		_, isQuery := n.(*syntax.Query)
 		rule.joins = rule.joins || isQuery
 		return !rule.joins
@@ -94,15 +95,18 @@ func (w *writer) rule(rule *Rule, column func(name string)) {
 		e.copy(x.Expr.Pos())
 		e.add(")")
 	} else {
-		e.typedMask(*rule.masks, x.Expr, column)
+		e.typedMask(rule, column)
 	}
 }
 
 // typedMask gives a mask its column's type. Text becomes varchar, because a
 // mask can be longer than the values.
-func (e *editor) typedMask(c schema.Column, mask syntax.Expr, column func(string)) {
+func (e *editor) typedMask(rule *Rule, column func(string)) {
+	c, mask := rule.masks, rule.expression.Expr
 	literal, _ := mask.(*syntax.Literal)
 	switch {
+	case rule.spelt != "":
+		e.cast(rule.spelt, func() { e.copy(mask.Pos()) })
 	case isNested(c.Type) || (literal != nil && literal.Kind == syntax.NullLiteral):
 		e.like(c.Name, column, func() { e.copy(mask.Pos()) })
 	case strings.HasPrefix(c.Type, "varchar") || strings.HasPrefix(c.Type, "char"):
@@ -137,7 +141,7 @@ func (w *writer) like(name string, column func(string), value func()) {
 // TRY around them would only cost time.
 var total = map[string]bool{
 	"coalesce": true, "concat": true, "date_trunc": true, "if": true, "length": true, "lower": true, "md5": true,
-	"sha256": true, "sha512": true, "substr": true, "to_hex": true, "to_utf8": true, "try": true, "upper": true,
+	"rtrim": true, "sha256": true, "sha512": true, "substr": true, "to_hex": true, "to_utf8": true, "try": true, "upper": true,
 }
 
 // mayFail reports whether n computes with a column in a way that could fail.

@@ -121,10 +121,11 @@ func (e *editor) subquery(read *resolve.Read) {
 		origin = Secret
 	}
 
+	e.add("(") // where Trino points for a mistake in the aliases that follow
 	if fenced {
-		e.write(origin, `(SELECT "rows".* FROM `)
+		e.write(origin, `SELECT "rows".* FROM (`)
 	}
-	e.write(origin, "(SELECT ", selectList(read, g, standIn), " FROM ")
+	e.write(origin, "SELECT ", selectList(read, g, standIn), " FROM ")
 	if g.Expand && !standIn {
 		e.definition(read)
 	} else {

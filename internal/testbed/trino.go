@@ -85,7 +85,7 @@ func (i *trinoInstall) start(ctx context.Context, dir, address string) (*Process
 	if err := i.configure(dir, address); err != nil {
 		return nil, err
 	}
-	cmd := exec.Command(i.java, "-Xmx4G", "-XX:+ExitOnOutOfMemoryError", "-XX:ReservedCodeCacheSize=512M",
+	cmd := exec.Command(i.java, "-Xmx4G", "-XX:+ExitOnOutOfMemoryError", "-XX:ReservedCodeCacheSize=512M", "-XX:+UseParallelGC",
 		// Small queries spend their time in code that runs only a few times,
 		// which the optimising compiler would only take processors from.
 		"-XX:TieredStopAtLevel=1",

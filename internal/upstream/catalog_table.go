@@ -136,10 +136,10 @@ func (c *Catalog) Tables(ctx context.Context, in schema.Name) (names []schema.Na
 	return names, err
 }
 
-// Hidden returns the type of a column that the table has without listing it,
-// such as "$path", or "" if there is none.
-func (c *Catalog) Hidden(ctx context.Context, table schema.Name, column string) (string, error) {
-	typ, err := recall(ctx, c, c.fact("hidden", table, column), func(ctx context.Context) (string, error) {
+// ColumnType returns a column's type as SQL, or "" if there is no such column.
+// It also finds those that the table does not list, such as "$path".
+func (c *Catalog) ColumnType(ctx context.Context, table schema.Name, column string) (string, error) {
+	typ, err := recall(ctx, c, c.fact("column", table, column), func(ctx context.Context) (string, error) {
 		result, err := c.Rows(ctx, Session{}, "SELECT "+schema.QuoteName(column)+" FROM "+table.SQL()+" LIMIT 0")
 		if err != nil || len(result.Columns) == 0 {
 			return "", err
@@ -152,9 +152,9 @@ func (c *Catalog) Hidden(ctx context.Context, table schema.Name, column string) 
 	return typ, err
 }
 
-// KnowsHidden reports whether Hidden would answer without waiting.
-func (c *Catalog) KnowsHidden(table schema.Name, column string) bool {
-	_, known := c.facts.GetEntryQuietly(c.fact("hidden", table, column))
+// KnowsColumn reports whether ColumnType would answer without waiting.
+func (c *Catalog) KnowsColumn(table schema.Name, column string) bool {
+	_, known := c.facts.GetEntryQuietly(c.fact("column", table, column))
 	return known
 }
 
