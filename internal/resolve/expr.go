@@ -65,7 +65,7 @@ func (r *resolver) expr(e syntax.Expr, s *scope) value {
 	case *syntax.Lambda:
 		inner := &scope{parent: s}
 		for _, parameter := range e.Parameters {
-			inner.fields = append(inner.fields, field{name: parameter.Name, value: unknown})
+			inner.fields = append(inner.fields, field{name: declared(parameter), value: unknown})
 		}
 		r.inLambda++
 		r.expr(e.Body, inner)

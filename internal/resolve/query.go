@@ -117,11 +117,11 @@ func (r *resolver) specification(spec *syntax.QuerySpecification, orderBy []*syn
 // outputName returns the name that Trino gives a select item, or "".
 func outputName(item *syntax.SingleColumn) string {
 	if item.Alias != nil {
-		return item.Alias.Name
+		return declared(item.Alias)
 	}
 	var buffer [longestName]*syntax.Identifier
 	if parts, ok := chain(item.Expr, buffer[:0]); ok {
-		return parts[len(parts)-1].Name
+		return declared(parts[len(parts)-1])
 	}
 	return ""
 }

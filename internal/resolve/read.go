@@ -170,12 +170,15 @@ func (read *Read) relation(from *source) relation {
 }
 
 func (c *Column) field(from *source) field {
-	return field{name: c.Name, of: from, column: c, value: value{typ: parseType(c.Type), origin: c}}
+	return field{name: syntax.ColumnKey(c.Name), of: from, column: c, value: value{typ: parseType(c.Type), origin: c}}
 }
 
 // hidden returns a column that the table has without listing it, or nil.
 func (r *resolver) hidden(read *Read, name string) *Column {
-	if c := read.Column(name); c != nil {
+	for _, c := range read.Columns {
+		if syntax.ColumnKey(c.Name) != syntax.ColumnKey(name) {
+			continue
+		}
 		if c.Hidden {
 			return c
 		}

@@ -102,7 +102,7 @@ func (r *resolver) join(join *syntax.Join, outer *scope) relation {
 	for _, name := range join.Using {
 		v := either(takeKey(&left, name), takeKey(&right, name))
 		r.unit.Risky = r.unit.Risky || v.risky || v.typ.kind == unknownKind
-		keys.fields = append(keys.fields, field{name: name.Name, value: v})
+		keys.fields = append(keys.fields, field{name: declared(name), value: v})
 	}
 	leftWidth := len(keys.fields) + len(left.fields)
 	both := keys.join(left).join(right)
@@ -120,7 +120,7 @@ func (r *resolver) join(join *syntax.Join, outer *scope) relation {
 func takeKey(side *relation, name *syntax.Identifier) value {
 	v, count := unknown, 0
 	side.fields = slices.DeleteFunc(side.fields, func(f field) bool {
-		if f.name != name.Name {
+		if f.name != syntax.ColumnKey(name.Name) {
 			return false
 		}
 		f.use()
@@ -138,7 +138,7 @@ func (r *resolver) jsonColumns(columns []*syntax.JSONTableColumn, s *scope, fiel
 	for _, c := range columns {
 		r.exprs(c.Defaults, s)
 		if c.Name != nil {
-			fields = append(fields, field{name: c.Name.Name, value: unknown})
+			fields = append(fields, field{name: declared(c.Name), value: unknown})
 		}
 		fields = r.jsonColumns(c.Nested, s, fields)
 	}

@@ -27,11 +27,14 @@ func (s *source) matches(prefix []*syntax.Identifier) bool {
 
 // field is a column of a relation.
 type field struct {
-	name   string  // "" if it has none
+	name   string  // as a syntax.ColumnKey; "" if it has none
 	of     *source // nil if it cannot be qualified
 	column *Column // set while it is a table's column that no subquery has selected
 	value
 }
+
+// declared returns the name of the field that an alias or the like introduces.
+func declared(name *syntax.Identifier) string { return syntax.ColumnKey(name.Value) }
 
 func (f *field) use() {
 	if f.column != nil {
@@ -94,7 +97,7 @@ func (rel relation) rename(aliases []*syntax.Identifier) relation {
 		}
 	}
 	for i, alias := range aliases {
-		rel.fields[i].name = alias.Name
+		rel.fields[i].name = declared(alias)
 	}
 	return relation{fields: rel.fields}
 }
@@ -138,7 +141,7 @@ func (s *scope) named(name string) (relation, bool) {
 // find returns the fields of this level that the name stands for. There can be
 // several, which Trino will report as ambiguous.
 func (s *scope) find(name []*syntax.Identifier, found []*field) []*field {
-	prefix, last := name[:len(name)-1], name[len(name)-1].Name
+	prefix, last := name[:len(name)-1], syntax.ColumnKey(name[len(name)-1].Name)
 	// An index pays only for wide tables whose columns are listed.
 	if s.lookups++; s.lookups == 16 && len(s.fields) > 64 {
 		s.index = make(map[string][]int, len(s.fields))

@@ -36,6 +36,9 @@ func (s *Star) List() (items []string, ok bool) {
 			return nil, false
 		}
 		item := schema.QuoteName(f.name)
+		if f.column != nil && !f.column.Read.Positional {
+			item = schema.QuoteName(f.column.Name)
+		}
 		switch {
 		case f.of == nil:
 		case f.of.read != nil:

@@ -85,7 +85,11 @@ func (r *resolver) guarded(out *Statement, predicate syntax.Expr, s *scope) {
 func (r *resolver) assignments(out *Statement, assignments []*syntax.Assignment, s *scope) {
 	for _, assignment := range assignments {
 		r.expr(assignment.Value, s)
-		if name := assignment.Column.Name; !slices.Contains(out.Write.Assigned, name) {
+		name := assignment.Column.Name
+		if target := out.Target; target != nil && target.Table != nil && target.Column(name) == nil {
+			r.fail(assignment.Column, failure.ColumnNotFound, "The UPDATE SET target column %s doesn't exist", name)
+		}
+		if !slices.Contains(out.Write.Assigned, name) {
 			out.Write.Assigned = append(out.Write.Assigned, name)
 		}
 	}

@@ -46,7 +46,7 @@ func (e *editor) guardWrite(st *resolve.Statement) {
 	case *syntax.Merge:
 		t.guardMerge(n)
 	default:
-		e.unsupported(st.Node.Pos(), "%s cannot be kept to the rows that you may see", syntax.StatementName(st.Node))
+		e.unsupported(st.Node.Pos(), "%s cannot be kept to the rows that you may see. Ask someone who sees all of the table", syntax.StatementName(st.Node))
 	}
 	t.maskMentions(e)
 }

@@ -10,12 +10,19 @@ import (
 // toLowerCase(ENGLISH). A name that folded otherwise here could reach a table
 // under the policy of another.
 func Fold(name string) string {
+	if isASCII(name) {
+		return strings.ToLower(name)
+	}
+	return foldUnicode([]rune(name))
+}
+
+func isASCII(name string) bool {
 	for i := range len(name) {
 		if name[i] >= utf8.RuneSelf {
-			return foldUnicode([]rune(name))
+			return false
 		}
 	}
-	return strings.ToLower(name)
+	return true
 }
 
 // ColumnKey returns a text that is equal for two names that Trino takes for one
@@ -25,6 +32,9 @@ func Fold(name string) string {
 //
 //	ColumnKey(reference.Name) == ColumnKey(alias.Value)
 func ColumnKey(name string) string {
+	if isASCII(name) {
+		return strings.ToLower(name)
+	}
 	return strings.Map(func(r rune) rune { return unicode.ToLower(lower16(unicode.ToUpper(r))) }, name)
 }
 
