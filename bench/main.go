@@ -33,6 +33,8 @@ var parts = []part{
 	{"query", (*bench).wholeQuery},
 	{"plan", (*bench).planning},
 	{"policy", (*bench).decisions},
+	{"authorize", (*bench).authorizing},
+	{"reload", (*bench).reloading},
 }
 
 func main() {

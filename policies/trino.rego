@@ -22,7 +22,7 @@ permitted if operations.allowed
 
 permitted if data.hooks.allow == true
 
-vetoes contains why if some why in data.hooks.deny
+vetoes contains why if some why in request.items(data.hooks.deny)
 
 vetoes contains data.hooks.deny if is_string(data.hooks.deny)
 
@@ -72,7 +72,7 @@ items := [{"table": object.union(table, {"columns": [column]})} | some column in
 rowFilters contains filter if some filter in filters.expressions
 
 rowFilters contains filter if {
-	some filter in data.hooks.row_filters
+	some filter in request.items(data.hooks.row_filters)
 	request.protected
 }
 

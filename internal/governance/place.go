@@ -47,6 +47,15 @@ func (p place) fail(format string, args ...any) {
 	}
 }
 
+// reject is fail for a text that was read, whatever else is wrong on its line.
+func (p place) reject(text, format string, args ...any) {
+	if text == "" {
+		p.fail(format, args...)
+		return
+	}
+	p.found.problems = append(p.found.problems, p.problem(format, args...))
+}
+
 func (p place) warn(format string, args ...any) {
 	p.found.warnings = append(p.found.warnings, p.problem(format, args...))
 }
@@ -71,13 +80,13 @@ func (p place) pattern(text, form string) pattern {
 	missing := strings.Count(form, ".") + 1 - len(parsed)
 	switch {
 	case err != nil:
-		p.fail("%q is not a %s: %v", text, form, err)
+		p.reject(text, "%q is not a %s: %v", text, form, err)
 	case missing > 0 && form == tableForm:
-		p.fail("%q is not a %s; write * for any name, as in %q", text, form, text+strings.Repeat(".*", missing))
+		p.reject(text, "%q is not a %s; write * for any name, as in %q", text, form, text+strings.Repeat(".*", missing))
 	case missing > 0:
-		p.fail("%q is not a %s; write * for any name, as in %q", text, form, strings.Repeat("*.", missing)+text)
+		p.reject(text, "%q is not a %s; write * for any name, as in %q", text, form, strings.Repeat("*.", missing)+text)
 	case missing < 0:
-		p.fail("%q has more parts than %s; a part with a dot goes in double quotes", text, form)
+		p.reject(text, "%q has more parts than %s; a part with a dot goes in double quotes", text, form)
 	default:
 		return parsed
 	}
@@ -95,6 +104,6 @@ func (p place) oneOf(what, word string, known []string) string {
 	if hint == "" && len(known) > 0 && len(known) <= 30 {
 		hint = "; choose from " + strings.Join(known, ", ")
 	}
-	p.fail("unknown %s %q%s", what, word, hint)
+	p.reject(word, "unknown %s %q%s", what, word, hint)
 	return ""
 }

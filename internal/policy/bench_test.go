@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"sluice/internal/identity"
+	"sluice/internal/policy/policytest"
 	"sluice/internal/schema"
 )
 
@@ -16,50 +17,17 @@ type platform struct {
 	reads    []Read // one for each user, of a table with a mask and a filter
 }
 
-const (
-	fullSize  = 500 // projects: 5,000 users and 10,000 rules
-	tenthSize = 50
-)
-
-func platformText(projects int) string {
-	var text strings.Builder
-	text.WriteString(`version: 1
-roles:
-  admin: {level: 5, unrestricted: true}
-  analyst: {level: 3, can: [select], max_concurrent_queries: 5, masks: [{tag: PII, mask: redact}]}
-  user: {level: 2, can: [select], scope: ["*.*.*"], masks: [{column: "*.*.*.email", mask: redact}]}
-tags:
-  PII: ["*.*.*.ssn"]
-projects:
-`)
-	for p := range projects {
-		fmt.Fprintf(&text, "  project-%d:\n    scope: [lake.s%d.*, lake.team%d_*.*]\n    masks:\n", p, p, p)
-		for t := range 10 {
-			fmt.Fprintf(&text, "      - {column: lake.s%d.t%d.email, mask: sha256}\n", p, t)
-		}
-		text.WriteString("    filters:\n")
-		for t := range 10 {
-			fmt.Fprintf(&text, "      - {table: lake.s%d.t%d, column: region, op: IN, value: [EMEA, APAC]}\n", p, t)
-		}
-	}
-	text.WriteString("overrides:\n")
-	for p := range projects {
-		fmt.Fprintf(&text, "  - {user: user-%d, project: project-%d, table: lake.s%d.t0, reason: r, approved_by: dpo, expires: 2999-01-01}\n", p, p, p)
-	}
-	return text.String()
-}
-
 func newPlatform(b *testing.B, projects int, cached bool) *platform {
-	cfg := withGovernance(b, platformText(projects))
+	cfg := withGovernance(b, policytest.Platform(projects))
 	cfg.Cache.Disabled, cfg.Cache.Entries = !cached, 50_000
 	p := &platform{snapshot: open(b, cfg).Snapshot()}
 	columns := columnsOf("id bigint", "email", "region", "amount double", "day date", "note", "ssn", "status")
-	for u := range projects * 10 {
-		project := u % projects
-		user := person(fmt.Sprint("user-", u), "analyst", "user", fmt.Sprint("project-", project), fmt.Sprint("project-", (u+7)%projects), "some-team")
+	for u := range projects * policytest.UsersPerProject {
+		name, groups, table := policytest.Member(u, projects)
+		user := person(name, groups...)
 		user.Claims = map[string]any{"sub": user.Name, "iss": "https://idp.example/realms/demo", "aud": "gateway", "exp": 1.8e9, "country": "FR"}
 		p.users = append(p.users, user)
-		p.reads = append(p.reads, Read{Table: named(fmt.Sprintf("lake.s%d.t%d", project, 1+u%9)), Columns: columns})
+		p.reads = append(p.reads, Read{Table: named(table), Columns: columns})
 	}
 	return p
 }
@@ -76,7 +44,7 @@ func decide(b *testing.B, a *Asker, read Read, used []string) {
 
 // Targets: under 0.5 ms at full size, and at most twice the time at a tenth.
 func BenchmarkUncachedDecision(b *testing.B) {
-	for _, projects := range []int{fullSize, tenthSize} {
+	for _, projects := range []int{policytest.Projects, policytest.Projects / 10} {
 		b.Run(fmt.Sprint("projects=", projects), func(b *testing.B) {
 			p, used := newPlatform(b, projects, false), []string{"id", "email"}
 			for i := 0; b.Loop(); i++ {
@@ -89,7 +57,7 @@ func BenchmarkUncachedDecision(b *testing.B) {
 
 // Target: under 10 µs.
 func BenchmarkCachedDecision(b *testing.B) {
-	p, used := newPlatform(b, fullSize, true), []string{"id", "email"}
+	p, used := newPlatform(b, policytest.Projects, true), []string{"id", "email"}
 	for u, user := range p.users {
 		decide(b, p.snapshot.For(user), p.reads[u], used)
 	}
@@ -113,7 +81,7 @@ func BenchmarkWideTableDecision(b *testing.B) {
 				}
 			}
 			wide := "  wide: {scope: lake.wide.*, filters: {table: lake.wide.t, where: c0 <> ''}, masks: [" + strings.Join(rules, ",\n    ") + "]}\n"
-			cfg := withGovernance(b, strings.Replace(platformText(fullSize), "projects:\n", "projects:\n"+wide, 1))
+			cfg := withGovernance(b, strings.Replace(policytest.Platform(policytest.Projects), "projects:\n", "projects:\n"+wide, 1))
 			cfg.Cache.Disabled = true
 			snapshot := open(b, cfg).Snapshot()
 			for b.Loop() {
@@ -124,7 +92,7 @@ func BenchmarkWideTableDecision(b *testing.B) {
 }
 
 func BenchmarkListing(b *testing.B) {
-	p := newPlatform(b, fullSize, false)
+	p := newPlatform(b, policytest.Projects, false)
 	tables := make([]Resource, 5000)
 	for i := range tables {
 		tables[i] = table(fmt.Sprintf("lake.s%d.t%d", i/50, i%50))
@@ -139,7 +107,7 @@ func BenchmarkListing(b *testing.B) {
 func BenchmarkAuthorize(b *testing.B) {
 	for _, cached := range []bool{true, false} {
 		b.Run(fmt.Sprint("cached=", cached), func(b *testing.B) {
-			p := newPlatform(b, fullSize, cached)
+			p := newPlatform(b, policytest.Projects, cached)
 			request := authorizing("dataset", p.reads[0].Table.String(), "read", nil)
 			for b.Loop() {
 				if !must(p.snapshot.Authorize(b.Context(), p.users[0], request)).Allow {
@@ -152,7 +120,7 @@ func BenchmarkAuthorize(b *testing.B) {
 
 // An edit must be in force within 2 s, of which reading the files twice takes 0.4.
 func BenchmarkLoad(b *testing.B) {
-	cfg := withGovernance(b, platformText(fullSize))
+	cfg := withGovernance(b, policytest.Platform(policytest.Projects))
 	for b.Loop() {
 		open(b, cfg)
 	}

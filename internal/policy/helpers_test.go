@@ -52,7 +52,12 @@ func withGovernance(t testing.TB, text string) config.Policy {
 // withRego returns a policy of one module in package trino.
 func withRego(t testing.TB, rules string) config.Policy {
 	t.Helper()
-	return config.Policy{Rego: []string{folder(t, "policy.rego", "package trino\n"+rules)}}
+	return withModule(t, "package trino\n"+rules)
+}
+
+func withModule(t testing.TB, module string) config.Policy {
+	t.Helper()
+	return config.Policy{Rego: []string{folder(t, "policy.rego", module)}}
 }
 
 func open(t testing.TB, cfg config.Policy) *Engine {

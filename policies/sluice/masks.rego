@@ -30,7 +30,7 @@ refusals contains "column tags have not been synced yet, so the gateway cannot t
 }
 
 refusals contains "a mask in the policy lacks its column or its name; ask an administrator" if {
-	some rule in data.hooks.masks
+	some rule in request.items(data.hooks.masks)
 	not well_formed(rule)
 }
 

@@ -45,3 +45,6 @@ protected if not access.is_listing(name)
 
 # A hook that is not a collection would be read as an empty one, and hide nothing.
 misshapen(hook) if not type_name(hook) in {"set", "array", "object"}
+
+# Going through a function keeps the compiler from refusing a hook such as deny := true.
+items(hook) := [item | some item in hook]
