@@ -33,7 +33,7 @@ func (r *relay) up(t *testing.T) *relay {
 	noError(t, err)
 	proxy := &httputil.ReverseProxy{Rewrite: func(request *httputil.ProxyRequest) {
 		if before := r.before.Load(); before != nil {
-			(*before)(request.In)
+			(*before)(request.Out)
 		}
 		request.SetURL(trino)
 		request.Out.Host = request.In.Host // from which Trino makes its links

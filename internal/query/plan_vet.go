@@ -329,7 +329,7 @@ func (p *planning) vetUpkeep() error {
 	if err != nil || target.Table == nil {
 		return err
 	}
-	if len(g.Filters) > 0 || g.Covers {
+	if len(g.Filters) > 0 || g.Covers && g.Expand {
 		return p.unsupported("%s would count rows of '%s' that are hidden from you. Ask someone who sees all of it", syntax.StatementName(p.st.Node), target.Name)
 	}
 	if _, analyzes := p.st.Node.(*syntax.Analyze); analyzes {

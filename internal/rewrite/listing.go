@@ -1,6 +1,7 @@
 package rewrite
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"strings"
@@ -74,6 +75,6 @@ func Rows(columns []schema.Column, rows [][]any) string {
 		selected[i] = fmt.Sprintf(`CAST("row"[%d] AS %s) AS %s`, i+1, c.Type, schema.QuoteName(c.Name))
 	}
 	encoded, _ := json.Marshal(append([][]any{}, rows...)) // such values always have a JSON form
-	return "SELECT " + strings.Join(selected, ", ") + " FROM UNNEST(CAST(JSON " + schema.QuoteText(string(encoded)) +
+	return "SELECT " + cmp.Or(strings.Join(selected, ", "), "*") + " FROM UNNEST(CAST(JSON " + schema.QuoteText(string(encoded)) +
 		` AS array(array(varchar)))) WITH ORDINALITY AS "rows" ("row", "number") ORDER BY "number"`
 }

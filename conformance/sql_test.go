@@ -1,0 +1,164 @@
+package conformance
+
+import (
+	"bytes"
+	"encoding/base64"
+	"fmt"
+	"io"
+	"net/http"
+	"os"
+	"regexp"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+
+	"github.com/klauspost/compress/zstd"
+
+	"sluice/internal/testbed"
+	"sluice/internal/testbed/scoring"
+)
+
+// This file has the cases about SQL that a transcript cannot express.
+
+// masked starts a gateway at which ann may change anything in a new schema, but
+// sees only part of its table people. It returns the schema's sessions.
+func masked(t *testing.T, catalog, people string, options testbed.GatewayOptions) (g *testbed.Gateway, ann, trino *testbed.Client) {
+	t.Helper()
+	schema := testbed.Schema(t, catalog)
+	trino = testbed.Direct(t).In(catalog, schema)
+	trino.Must(t, "CREATE TABLE people "+people)
+	options.Governance = strings.ReplaceAll(`version: 1
+roles:
+  ann:
+    can: [select, modify, create]
+    scope: [$.*]
+    masks: [{column: $.people.ssn, mask: redact}]
+    filters: [{table: $.people, where: "id <> 0"}]
+`, "$", catalog+"."+schema)
+	g = testbed.StartGateway(t, options)
+	return g, g.Client("ann", "ann").In(catalog, schema), trino
+}
+
+const twoPeople = "(id, ssn) AS VALUES (1, 'secret'), (0, 'secret')"
+
+func TestAPartitionIsStillPrunedBehindTheFence(t *testing.T) {
+	t.Parallel()
+	g, ann, trino := masked(t, "iceberg", "(id, ssn, day) WITH (partitioning = ARRAY['day']) AS VALUES "+
+		"(1, 'secret', DATE '2024-01-01'), (0, 'secret', DATE '2024-01-01'), (2, 'secret', DATE '2024-01-02'), (3, 'secret', DATE '2024-01-03')", testbed.GatewayOptions{})
+	const sql = "SELECT id FROM people WHERE day = DATE '2024-01-01' AND 1 / id = 1"
+	result := ann.Must(t, sql)
+	sameLines(t, result.Lines(), []string{"1"})
+
+	rewritten := g.Decision(t, sql).RewrittenSQL
+	plan := strings.Join(trino.Must(t, "EXPLAIN "+rewritten).Lines(), "\n")
+	mentions(t, plan, "Unnest", "constraint on [day]", ":: [[2024-01-01]]")
+	if scanned := g.Completion(t, result.ID).RowsScanned; scanned != 2 {
+		t.Errorf("Trino read %d rows, and the partition has 2", scanned)
+	}
+}
+
+// Trino starts a query when its first page is fetched, and the client chooses when that is.
+func TestSwappingATableAfterTheDecisionShowsNothing(t *testing.T) {
+	t.Parallel()
+	_, ann, _ := masked(t, "memory", twoPeople, testbed.GatewayOptions{})
+	ann.Must(t, "CREATE TABLE mine AS SELECT 5 AS id, 'mine' AS ssn")
+	var held []*testbed.Page
+	for _, sql := range []string{"TABLE mine", "SELECT 1 FROM mine WHERE fail(ssn)"} {
+		page, err := ann.Submit(t.Context(), sql)
+		noError(t, err)
+		held = append(held, page)
+	}
+	ann.Must(t, "DROP TABLE mine")
+	ann.Must(t, "CREATE VIEW mine AS TABLE people")
+	for _, page := range held {
+		result, err := ann.Finish(t.Context(), page)
+		noError(t, err)
+		if len(result.Rows) > 0 || result.Error != nil {
+			t.Errorf("got %v, %v", result.Lines(), result.Error)
+		}
+	}
+	sameLines(t, ann.Must(t, "TABLE mine").Lines(), []string{"1|***REDACTED***"})
+}
+
+func TestAViewIsTrustedOnlyAsItWasDefined(t *testing.T) {
+	t.Parallel()
+	g, ann, trino := masked(t, "memory", twoPeople, testbed.GatewayOptions{Config: "trino: {schema_cache_ttl: 1s}"})
+	view := "memory." + trino.Schema + ".totals"
+	define := func(value string) {
+		trino.Must(t, fmt.Sprintf("CREATE OR REPLACE VIEW totals AS SELECT %s AS n FROM memory.%s.people", value, trino.Schema))
+	}
+	define("count(*)")
+	sameLines(t, ann.Must(t, "TABLE totals").Lines(), []string{"1"})
+
+	// The hash is that of what follows AS in SHOW CREATE VIEW.
+	_, definition, _ := strings.Cut(trino.Must(t, "SHOW CREATE VIEW totals").Lines()[0], " AS\n")
+	config, err := os.ReadFile(g.Path("gateway.yaml"))
+	noError(t, err)
+	g.Replace(t, "gateway.yaml", strings.Replace(string(config), "policy:\n",
+		fmt.Sprintf("policy:\n  trusted_views: [{view: %s, sha256: %s}]\n", view, sha256Hex(definition)), 1))
+	noError(t, g.Stop())
+	noError(t, g.Start(t.Context()))
+	sameLines(t, ann.Must(t, "TABLE totals").Lines(), []string{"2"})
+
+	define("count(*) + 10")
+	testbed.Eventually(t, "trust has ended", func() bool { return ann.Must(t, "TABLE totals").Lines()[0] == "11" })
+}
+
+func TestAStatementInAHeaderIsDecidedWhateverItsForm(t *testing.T) {
+	t.Parallel()
+	_, ann, _ := masked(t, "memory", twoPeople, testbed.GatewayOptions{})
+	encoder, err := zstd.NewWriter(nil)
+	noError(t, err)
+	long := "SELECT ssn FROM people WHERE id < ? AND ssn <> '" + strings.Repeat("x", 100_000) + "'"
+	ann.Prepared = map[string]string{
+		"plain":      "SELECT ssn FROM people WHERE id < ?",
+		"compressed": "$zstd:" + base64.URLEncoding.EncodeToString(encoder.EncodeAll([]byte(long), nil)),
+		"unused":     "not SQL, and never sent on",
+	}
+	for _, name := range []string{"plain", "compressed"} {
+		sameLines(t, ann.Must(t, "EXECUTE "+name+" USING 5").Lines(), []string{"***REDACTED***"})
+		described := ann.Must(t, "DESCRIBE INPUT "+name)
+		sameLines(t, described.Lines(), []string{"0|integer"})
+		neverMentions(t, described.Received(), "REDACTED")
+	}
+
+	// What Trino hands back for the client to keep is the user's own text, compressed if it is long.
+	ann.Must(t, "PREPARE kept FROM "+long)
+	mentions(t, ann.Prepared["kept"], "$zstd:")
+	sameLines(t, ann.Must(t, "EXECUTE kept USING 5").Lines(), []string{"***REDACTED***"})
+}
+
+func TestATableIsLookedUpOnceHoweverManyWait(t *testing.T) {
+	t.Parallel()
+	relay := newRelay(t).up(t)
+	s := startStory(t, testbed.GatewayOptions{TrinoURL: relay.URL})
+	var lookups atomic.Int32
+	relay.intercept(func(r *http.Request) {
+		if r.Method != http.MethodPost {
+			return
+		}
+		sql, _ := io.ReadAll(r.Body)
+		r.Body = io.NopCloser(bytes.NewReader(sql))
+		if regexp.MustCompile(`^SHOW COLUMNS .*transactions`).Match(sql) {
+			lookups.Add(1)
+		}
+	})
+	// Someone who may not know of the table causes none, so the time taken tells nothing either.
+	failsWith(t, s.as(scoring.Oscar).Query(t, s.Query()), "PERMISSION_DENIED")
+	if lookups.Load() != 0 {
+		t.Error("the table was looked up for an outsider")
+	}
+	var callers sync.WaitGroup
+	for range 8 {
+		callers.Go(func() {
+			if _, err := s.as(scoring.Carol).Exec(t.Context(), s.Query()); err != nil {
+				t.Error(err)
+			}
+		})
+	}
+	callers.Wait()
+	if n := lookups.Load(); n != 1 {
+		t.Errorf("%d look-ups", n)
+	}
+}
