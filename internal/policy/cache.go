@@ -5,7 +5,6 @@ import (
 	"encoding/binary"
 	"encoding/json"
 	"fmt"
-	"maps"
 	"math"
 	"slices"
 	"strconv"
@@ -94,10 +93,12 @@ func (k *key) read(r Read, columns []schema.Column) {
 
 func (k *key) object(fields map[string]any) {
 	k.number(len(fields))
-	if len(fields) == 0 {
-		return
+	names := make([]string, 0, 32) // on the stack, for the claims of most tokens
+	for name := range fields {
+		names = append(names, name)
 	}
-	for _, name := range slices.Sorted(maps.Keys(fields)) {
+	slices.Sort(names)
+	for _, name := range names {
 		k.text(name)
 		k.value(fields[name])
 	}

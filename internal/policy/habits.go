@@ -11,6 +11,8 @@ type habits struct {
 	environment bool
 	// membership: an answer for a user depends on more than the user's name.
 	membership bool
+	// with: it evaluates something on other input or data than the question's.
+	with bool
 }
 
 var (
@@ -26,6 +28,7 @@ func habitsOf(p *program) habits {
 	visitor = ast.NewGenericVisitor(func(node any) (skipInside bool) {
 		switch node := node.(type) {
 		case *ast.With:
+			h.with = true
 			visitor.Walk(node.Value) // its target is written, not read
 			return true
 		case ast.String:

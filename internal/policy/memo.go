@@ -15,12 +15,7 @@ var callerPackages = map[string]bool{"caller": true, "index": true, "access": tr
 type memo struct {
 	topdown.VirtualCache // of the question in hand
 	ofCaller             topdown.VirtualCache
-	withs                int // under a `with`, the caller may be another
 }
-
-func (m *memo) Push() { m.withs++; m.VirtualCache.Push() }
-
-func (m *memo) Pop() { m.withs--; m.VirtualCache.Pop() }
 
 func (m *memo) Get(key ast.Ref) (*ast.Term, bool) { return m.placeOf(key).Get(key) }
 
@@ -31,16 +26,16 @@ func (m *memo) placeOf(key ast.Ref) topdown.VirtualCache {
 	if function, isCall := key[0].Value.(ast.Ref); isCall {
 		rule = function // and the arguments follow
 	}
-	if m.withs == 0 && len(rule) > 3 && textOf(rule[1].Value) == "sluice" && callerPackages[textOf(rule[2].Value)] {
+	if len(rule) > 3 && textOf(rule[1].Value) == "sluice" && callerPackages[textOf(rule[2].Value)] {
 		return m.ofCaller
 	}
 	return m.VirtualCache
 }
 
-// memo returns the one for the next question. The user's Rego gets OPA's own,
-// since it may have any package under those names.
+// memo returns the one for the next question. The built-in Rego never changes
+// the caller by a `with`. The user's might, or have any package under those names.
 func (a *Asker) memo() topdown.VirtualCache {
-	if !a.snapshot.builtIn {
+	if !a.snapshot.builtIn || a.snapshot.habits.with {
 		return topdown.NewVirtualCache()
 	}
 	if a.ofCaller == nil {

@@ -29,11 +29,9 @@ func (e *Engine) watchFiles(ctx context.Context) {
 	e.mu.Lock()
 	tried, inForce := e.wanted.files, e.good.files
 	e.mu.Unlock()
-	last, pause := tried, pollInterval
-	for sleep(ctx, pause) {
-		started := time.Now()
+	last := tried
+	for sleep(ctx, pollInterval) {
 		files, err := readFiles(e.cfg)
-		pause = max(pollInterval, 10*time.Since(started)) // large files are read less often
 		// Two equal readings in a row: a change to several files has ended.
 		settled := files.equal(last)
 		last = files

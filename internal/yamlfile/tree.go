@@ -1,6 +1,7 @@
 package yamlfile
 
 import (
+	"slices"
 	"strings"
 
 	"github.com/goccy/go-yaml/ast"
@@ -36,6 +37,7 @@ type node struct {
 	text    string
 	items   []*node
 	entries []entry
+	byKey   map[string]int // into entries, if there are many: each of 10,000 rules is looked up by its path
 }
 
 type entry struct {
@@ -58,6 +60,9 @@ func (n *node) asList() []*node {
 }
 
 func (n *node) entry(key string) (found entry, ok bool) {
+	if i, known := n.byKey[key]; known {
+		return n.entries[i], true
+	}
 	for _, e := range n.entries {
 		if e.key == key {
 			return e, true
@@ -67,6 +72,16 @@ func (n *node) entry(key string) (found entry, ok bool) {
 		}
 	}
 	return found, ok
+}
+
+func (n *node) indexed() *node {
+	if len(n.entries) > 16 {
+		n.byKey = make(map[string]int, len(n.entries))
+		for i, e := range slices.Backward(n.entries) {
+			n.byKey[e.key] = i
+		}
+	}
+	return n
 }
 
 // builder turns the parser's tree into nodes.
@@ -79,7 +94,7 @@ func (b *builder) build(from ast.Node) *node {
 	at := startOf(from)
 	switch from := from.(type) {
 	case *ast.MappingNode:
-		return b.mapping(at, from.Values, from.IsFlowStyle)
+		return b.mapping(at, from.Values, from.IsFlowStyle).indexed()
 	case *ast.MappingValueNode:
 		return b.mapping(at, []*ast.MappingValueNode{from}, true)
 	case *ast.MappingKeyNode:
