@@ -40,17 +40,15 @@ onDeny := "null" if permits.gives_null
 
 # Hooks are written for one resource at a time, so with any, each item of a
 # listing is asked about on its own.
-hooked if is_object(data.hooks)
-
 batch contains i if {
-	not hooked
+	not request.hooked
 	input.action.operation != "FilterColumns"
 	some i, resource in input.action.filterResources
 	operations.listed(resource)
 }
 
 batch contains i if {
-	not hooked
+	not request.hooked
 	input.action.operation == "FilterColumns"
 	operations.listed(input.action.filterResources[0])
 	some i, column in request.columns
@@ -58,7 +56,7 @@ batch contains i if {
 }
 
 batch contains i if {
-	hooked
+	request.hooked
 	some i, resource in items
 	action := {"operation": input.action.operation, "resource": resource}
 	allow with input.action as action

@@ -3,6 +3,7 @@ package schemas
 import (
 	"bytes"
 	"encoding/json"
+	"errors"
 	"flag"
 	"go/ast"
 	"go/parser"
@@ -161,7 +162,8 @@ func TestSamplesInTheManualLoad(t *testing.T) {
 	t.Setenv("LOKI_PASSWORD", "x")
 	t.Setenv("OPENMETADATA_TOKEN", "x")
 	sample := regexp.MustCompile("(?s)```yaml\n(.*?)```")
-	for _, page := range []string{"../docs/configuration.md", "../docs/tags.md"} {
+	for _, page := range []string{"configuration", "tags", "governance", "policy", "cli"} {
+		page = "../docs/" + page + ".md"
 		samples := sample.FindAllSubmatch(must(os.ReadFile(page)), -1)
 		if len(samples) == 0 {
 			t.Errorf("found no samples in %s", page)
@@ -177,6 +179,10 @@ func TestSamplesInTheManualLoad(t *testing.T) {
 func checkSample(t *testing.T, text []byte) error {
 	if bytes.HasPrefix(text, []byte("# governance.yaml")) {
 		return validate(governanceFile, "sample", text)
+	}
+	if bytes.HasPrefix(text, []byte("# policy_test.yaml")) {
+		_, err := cases.Load("sample", text)
+		return errors.Join(err, validate(casesFile, "sample", text))
 	}
 	path := filepath.Join(t.TempDir(), "gateway.yaml")
 	if err := os.WriteFile(path, text, 0o600); err != nil {

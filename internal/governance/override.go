@@ -45,6 +45,7 @@ func (l *loader) loadOverride(at place, in Override) *override {
 	}
 	if !at.has("where") && !at.hasCondition() {
 		in.Where = "true"
+		at.warn(`this override has no condition, so it leaves every row; if that is meant, write where: "true"`)
 	}
 	o.Filter = at.filter("override of "+o.user, in.FilterRule)
 	var project *holder

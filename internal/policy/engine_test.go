@@ -152,7 +152,10 @@ func TestReplicasAgreeOnTheRevision(t *testing.T) {
 func TestMistakesInRegoStopTheStart(t *testing.T) {
 	extended := withGovernance(t, oneReader)
 	extended.Extensions = withRego(t, "allow := true").Rego
+	byColumn := extended
+	byColumn.Extensions = withModule(t, "package hooks\nmasks contains 1 if input.action.resource.column.columnName").Rego
 	for cause, cfg := range map[string]config.Policy{
+		"policy.rego:2:21: a hook is asked about a table": byColumn,
 		"there is no policy":                              {},
 		"policy.rego:2:1: `if` keyword is required":       withRego(t, "allow { true }"),
 		"set policy.rego_version to v0":                   withRego(t, "allow { true }"),

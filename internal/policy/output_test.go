@@ -82,7 +82,7 @@ func TestAHookOfAnyShapeStillProtects(t *testing.T) {
 	}
 	a := hooked(t, `default deny := false
 		allow if input.action.resource.table.catalogName == "d"
-		masks contains {"column": "A", "mask": "misspelt"}`).For(person("pat", "reader"))
+		masks contains {"column": "A", "mask": "misspelt"} if input.action.resource.table.schemaName == "s"`).For(person("pat", "reader"))
 	if !must(a.Allow(t.Context(), selecting("d.s.t"))).Allowed || maskOf(t, a, "d.s.t", "a") != "NULL" {
 		t.Error("the hooks allow and masks do not hold")
 	}

@@ -152,12 +152,21 @@ func (p *program) parseModule(f file, version ast.RegoVersion) {
 	}
 }
 
+var columnRef = ast.MustParseRef("input.action.resource.column")
+
 func (p *program) addModule(name string, module *ast.Module) {
 	p.modules[name] = module
 	p.own = append(p.own, module)
 	if !p.builtIn {
 		return
 	}
+	ast.WalkRefs(module, func(ref ast.Ref) bool {
+		if ref.HasPrefix(columnRef) {
+			p.problems = append(p.problems, problemAt(ref[0].Location,
+				`a hook is asked about a table, never a column; name the column in its answer, as in masks contains {"column": "ssn", "mask": "null"}`))
+		}
+		return false
+	})
 	// A second definition of allow would leave batch, and so the listings, disagreeing with it.
 	for _, reserved := range []string{"data.trino", "data.sluice", "data.governance"} {
 		if module.Package.Path.HasPrefix(ast.MustParseRef(reserved)) {

@@ -43,7 +43,7 @@ masks := array.concat(array.concat(denials, by_name), array.concat(by_tag, by_ho
 		some source in sources(choice)
 	]
 	by_hook := [{lower(rule.column): [{"mask": rule.mask, "rule": object.get(rule, "identity", "hook")}]} |
-		some rule in request.items(data.hooks.masks)
+		some rule in request.items(request.mask_hook)
 		request.protected
 	]
 }
@@ -61,4 +61,4 @@ named contains column if {
 	some column in (object.keys(choice.names) | {pattern.pattern | some pattern in choice.patterns})
 }
 
-named contains lower(rule.column) if some rule in request.items(data.hooks.masks)
+named contains lower(rule.column) if some rule in request.items(request.mask_hook)

@@ -30,11 +30,11 @@ refusals contains "column tags have not been synced yet, so the gateway cannot t
 }
 
 refusals contains "a mask in the policy lacks its column or its name; ask an administrator" if {
-	some rule in request.items(data.hooks.masks)
+	some rule in request.items(request.mask_hook)
 	not well_formed(rule)
 }
 
-refusals contains "hooks.masks must be a set of masks; ask an administrator" if request.misshapen(data.hooks.masks)
+refusals contains "hooks.masks must be a set of masks; ask an administrator" if request.misshapen(request.mask_hook)
 
 well_formed(rule) if {
 	is_string(rule.column)

@@ -48,3 +48,13 @@ misshapen(hook) if not type_name(hook) in {"set", "array", "object"}
 
 # Going through a function keeps the compiler from refusing a hook such as deny := true.
 items(hook) := [item | some item in hook]
+
+hooked if is_object(data.hooks)
+
+# A question about masks comes as a batch of columns. The hook gets the table
+# where the other hooks have it, or its conditions would fail in silence.
+mask_hook := found if {
+	hooked
+	table := {"catalogName": name[0], "schemaName": name[1], "tableName": name[2]}
+	found := data.hooks.masks with input.action.resource as {"table": table}
+}

@@ -43,7 +43,7 @@ projects:
 	}
 	text.WriteString("overrides:\n")
 	for p := range projects {
-		fmt.Fprintf(&text, "  - {user: user-%d, project: project-%d, table: lake.s%d.t0, reason: r, approved_by: dpo, expires: 2999-01-01}\n", p, p, p)
+		fmt.Fprintf(&text, "  - {user: user-%d, project: project-%d, table: lake.s%d.t0, where: true, reason: r, approved_by: dpo, expires: 2999-01-01}\n", p, p, p)
 	}
 	return text.String()
 }
