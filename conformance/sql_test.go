@@ -162,3 +162,14 @@ func TestATableIsLookedUpOnceHoweverManyWait(t *testing.T) {
 		t.Errorf("%d look-ups", n)
 	}
 }
+
+func TestTheListedStorageOfAMaterializedViewIsGuardedToo(t *testing.T) {
+	t.Parallel()
+	_, ann, trino := masked(t, "exposed", twoPeople, testbed.GatewayOptions{})
+	trino.Must(t, "CREATE MATERIALIZED VIEW stored AS TABLE exposed."+trino.Schema+".people")
+	defer trino.Must(t, "DROP MATERIALIZED VIEW stored")
+	trino.Must(t, "REFRESH MATERIALIZED VIEW stored")
+	storage := trino.Must(t, "SHOW TABLES LIKE 'st!_%' ESCAPE '!'").Lines()[0]
+	sameLines(t, trino.Must(t, "SELECT ssn FROM "+storage).Lines(), []string{"secret", "secret"})
+	sameLines(t, ann.Must(t, "SELECT ssn FROM "+storage).Lines(), nil)
+}

@@ -26,15 +26,16 @@ func within(in schema.Name, object string) schema.Name {
 // or else the first on the caller's path. Trino is never given that path, so a
 // function that is not found here is not found at all.
 func (p *planning) locate(name string) (schema.Name, error) {
-	for i := -1; i < len(p.path) && len(p.path) > 0; i++ {
-		in := builtin
-		if i >= 0 {
-			in = p.path[i]
-			if verdict, err := p.ask.Allow(p.ctx, accessTo(in)); err != nil {
-				return schema.Name{}, err
-			} else if !verdict.Allowed {
-				continue
-			}
+	if len(p.path) == 0 {
+		return within(builtin, name), nil
+	}
+	for _, in := range slices.Concat([]schema.Name{builtin}, p.path) {
+		verdict, err := p.ask.Allow(p.ctx, accessTo(in))
+		if err != nil {
+			return schema.Name{}, err
+		}
+		if !verdict.Allowed && in != builtin {
+			continue
 		}
 		functions, err := p.catalog.Functions(p.ctx, in)
 		if _, found := functions[name]; found || err != nil {

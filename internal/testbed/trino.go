@@ -20,7 +20,8 @@ var sharedTrino = sync.OnceValues(func() (string, error) {
 })
 
 // Trino returns the URL of a real Trino with the catalogs tpch, tpcds, memory
-// and iceberg. Other tests use it too, so work in a Schema of your own.
+// and iceberg, and exposed: an Iceberg that lists the storage of materialized
+// views. Other tests use it too, so work in a Schema of your own.
 // Without a Trino the test fails; it is never skipped.
 func Trino(t testing.TB) string {
 	t.Helper()
@@ -111,10 +112,13 @@ func (i *trinoInstall) start(ctx context.Context, dir, address string) (*Process
 
 func (i *trinoInstall) configure(dir, address string) error {
 	host, port, _ := strings.Cut(address, ":")
-	iceberg := "connector.name=iceberg\niceberg.catalog.type=TESTING_FILE_METASTORE\n" +
-		"hive.metastore.catalog.dir=file://" + filepath.Join(dir, "warehouse") + "\n"
-	if i.version >= 458 { // from then on no file system is on by default
-		iceberg += "fs.hadoop.enabled=true\n"
+	iceberg := func(folder string) string {
+		properties := "connector.name=iceberg\niceberg.catalog.type=TESTING_FILE_METASTORE\n" +
+			"hive.metastore.catalog.dir=file://" + filepath.Join(dir, folder) + "\n"
+		if i.version >= 458 { // from then on no file system is on by default
+			properties += "fs.hadoop.enabled=true\n"
+		}
+		return properties
 	}
 	err := writeFiles(dir, map[string]string{
 		"etc/config.properties": strings.Join([]string{
@@ -131,7 +135,8 @@ func (i *trinoInstall) configure(dir, address string) error {
 		"etc/catalog/tpch.properties":    "connector.name=tpch\n",
 		"etc/catalog/tpcds.properties":   "connector.name=tpcds\n",
 		"etc/catalog/memory.properties":  "connector.name=memory\nmemory.max-data-per-node=1GB\n",
-		"etc/catalog/iceberg.properties": iceberg,
+		"etc/catalog/iceberg.properties": iceberg("warehouse"),
+		"etc/catalog/exposed.properties": iceberg("exposed") + "iceberg.materialized-views.hide-storage-table=false\n",
 	})
 	if err != nil {
 		return err

@@ -1,0 +1,243 @@
+package query
+
+import (
+	"slices"
+
+	"sluice/internal/failure"
+	"sluice/internal/policy"
+	"sluice/internal/resolve"
+	"sluice/internal/rewrite"
+	"sluice/internal/schema"
+	"sluice/internal/syntax"
+)
+
+// This file vets the statements that create, alter and drop objects.
+
+// guardOf returns the guard of an object that the statement acts on. That of
+// a missing one is empty: Trino reports it, or passes it over under IF EXISTS.
+func (p *planning) guardOf(read *resolve.Read) (*rewrite.Guard, error) {
+	if read == nil || failure.IsMissing(read.Err) {
+		return &rewrite.Guard{}, nil
+	}
+	return p.guard(read, route{})
+}
+
+func isStored(read *resolve.Read) bool {
+	return read != nil && (read.Table == nil || read.Table.View == nil)
+}
+
+// vetReplace treats OR REPLACE as the drop that it is.
+func (p *planning) vetReplace(kind syntax.ObjectKind) error {
+	old := p.st.Target
+	if old == nil || failure.IsMissing(old.Err) {
+		return nil
+	}
+	if err := p.require(policy.Action{Operation: drops[kind].op, Resource: table(old.Name)}, "replace %s, which takes the right to drop it", old.Name); err != nil {
+		return err
+	}
+	if !isStored(old) {
+		return nil
+	}
+	g, err := p.guardOf(old)
+	if err == nil && g.Protects() {
+		return p.unsupported("CREATE OR REPLACE would destroy what is hidden from you in '%s'. Use DELETE and INSERT, or another name", old.Name)
+	}
+	return err
+}
+
+func (p *planning) vetLike(n *syntax.CreateTable) error {
+	if err := p.requireSelect(p.st.Others...); err != nil {
+		return err
+	}
+	copiesProperties := slices.ContainsFunc(n.Elements, func(element syntax.Node) bool {
+		like, ok := element.(*syntax.LikeClause)
+		return ok && like.IncludingProperties
+	})
+	for _, like := range p.st.Others {
+		g, err := p.guard(like, route{})
+		if err != nil {
+			return err
+		}
+		if !copiesProperties {
+			continue
+		}
+		if g.Protects() {
+			return p.unsupported("INCLUDING PROPERTIES could copy the location of '%s', part of which is hidden from you. Leave it out", like.Name)
+		}
+		if err := p.require(policy.Action{Operation: policy.ShowCreateTable, Resource: table(like.Name)}, "reference properties of table %s", like.Name); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// vetView keeps a view from showing others more than its maker may hand on.
+func (p *planning) vetView(n *syntax.CreateView) error {
+	handedOn := selections(policy.CreateViewWithSelectFromColumns, p.st.Reads)
+	for _, call := range p.st.Calls {
+		name, err := p.callee(call, route{})
+		if err != nil {
+			return err
+		}
+		if name.Parent() != builtin {
+			resource := function(name)
+			_, resource.TableFunction = call.Node.(*syntax.TableFunctionInvocation)
+			handedOn = append(handedOn, policy.Action{Operation: policy.CreateViewWithExecuteFunction, Resource: resource})
+		}
+	}
+	denied, _, err := p.firstDenied(handedOn)
+	if err != nil || denied == nil && !p.decided.Protected {
+		return err
+	}
+	why := "part of what it reads is hidden from you"
+	if !p.decided.Protected {
+		why = "you may not hand on what it reads"
+	}
+	if n.Kind == syntax.MaterializedViewObject {
+		return p.unsupported("You cannot create this materialized view, because %s. Create a view or a table", why)
+	}
+	p.decided.Invoker = true
+	if n.Security != "INVOKER" {
+		p.warn("The view is stored as SECURITY INVOKER, because %s: its readers need their own rights to its tables", why)
+	}
+	return nil
+}
+
+// vetRemoval keeps TRUNCATE and DROP from destroying hidden rows.
+func (p *planning) vetRemoval() error {
+	for _, read := range append(p.st.Others, p.st.Target) {
+		if read == nil || failure.IsMissing(read.Err) {
+			continue
+		}
+		hides, err := p.hidesRows(read)
+		if err != nil {
+			return err
+		}
+		if read == p.st.Target {
+			if hides {
+				return p.unsupported("%s would destroy rows of '%s' that are hidden from you. Use DELETE", syntax.StatementName(p.st.Node), read.Name)
+			}
+			continue
+		}
+		verdict, err := p.may(policy.Action{Operation: drops[kindOf(read)].op, Resource: table(read.Name)})
+		if err != nil {
+			return err
+		}
+		if hides || !verdict.Allowed {
+			return p.unsupported("CASCADE would destroy something in '%s' that you may not drop, or rows that are hidden from you. "+
+				"Drop the tables one by one", p.st.Object)
+		}
+	}
+	return nil
+}
+
+func kindOf(read *resolve.Read) syntax.ObjectKind {
+	switch {
+	case isStored(read):
+		return syntax.TableObject
+	case read.Table.View.Materialized:
+		return syntax.MaterializedViewObject
+	}
+	return syntax.ViewObject
+}
+
+// hidesRows goes by the policy alone, so that a table which Trino can no
+// longer read can still be dropped.
+func (p *planning) hidesRows(read *resolve.Read) (bool, error) {
+	if read.Name.Object == "" { // the schema could not be listed
+		return false, p.unreadable(read, nil)
+	}
+	if !isStored(read) {
+		return false, nil
+	}
+	question := policy.Read{Table: read.Name}
+	if read.Table != nil {
+		question.Columns = read.Table.Columns
+	}
+	filters, err := p.ask.RowFilters(p.ctx, question)
+	return len(filters) > 0, err
+}
+
+// vetRename keeps protections with their data. Rules go by name, and a
+// statement that was decided under a name may start minutes later.
+func (p *planning) vetRename() error {
+	for _, read := range append(p.st.Others, p.st.Target) {
+		if read == nil || failure.IsMissing(read.Err) {
+			continue
+		}
+		newName := p.st.NewName
+		if read != p.st.Target {
+			newName.Object = read.Name.Object
+		}
+		follows, err := p.protectionsFollow(read, newName)
+		if err != nil && read == p.st.Target {
+			return err
+		}
+		if !follows {
+			return p.unsupported("What is hidden from you in '%s' would not stay hidden under the new name. "+
+				"Create a copy, or ask someone who sees all of it", p.st.Object)
+		}
+	}
+	return nil
+}
+
+func (p *planning) protectionsFollow(read *resolve.Read, to schema.Name) (bool, error) {
+	if read.Err != nil {
+		return false, p.unreadable(read, nil)
+	}
+	if read.Trusted || read.Base != nil {
+		return false, nil
+	}
+	if read.View != nil && !rewrite.HasTripwire(read.Table.View) {
+		if g, err := p.guardView(read, route{}); err != nil || g.Covers {
+			return false, err
+		}
+	}
+	filters, masks, err := p.rulesOn(policy.Read{Table: read.Name, Columns: read.Table.Columns})
+	if err != nil {
+		return false, err
+	}
+	newFilters, newMasks, err := p.rulesOn(policy.Read{Table: to, Columns: read.Table.Columns})
+	if err != nil {
+		return false, err
+	}
+	shed := slices.ContainsFunc(filters, func(old policy.Expression) bool {
+		return !slices.ContainsFunc(newFilters, func(filter policy.Expression) bool { return filter.SQL == old.SQL })
+	})
+	return !shed && slices.EqualFunc(masks, newMasks, func(old, mask policy.Expression) bool { return old.SQL == "" || old.SQL == mask.SQL }), nil
+}
+
+func (p *planning) vetColumnChange(n *syntax.AlterColumn) error {
+	if n.Change != syntax.RenameColumn && n.Change != syntax.DropColumn && n.Change != syntax.SetColumnType {
+		return nil
+	}
+	g, err := p.guardOf(p.st.Target)
+	if err != nil {
+		return err
+	}
+	column := n.Column.Parts[0].Name
+	touches := len(g.Filters) > 0
+	for masked, mask := range g.Masks {
+		touches = touches || masked == column || mask.Reads(column)
+	}
+	if touches {
+		return p.unsupported("%s would change what is hidden from you in '%s'. Ask someone who sees all of it", n.Change, p.st.Object)
+	}
+	return nil
+}
+
+// vetUpkeep refuses the statements whose update count is that of all rows.
+func (p *planning) vetUpkeep() error {
+	target := p.st.Target
+	g, err := p.guardOf(target)
+	if err != nil || target.Table == nil {
+		return err
+	}
+	if len(g.Filters) > 0 || g.Covers && g.Expand {
+		return p.unsupported("%s would count rows of '%s' that are hidden from you. Ask someone who sees all of it", syntax.StatementName(p.st.Node), target.Name)
+	}
+	if _, analyzes := p.st.Node.(*syntax.Analyze); analyzes {
+		return p.require(selectFrom(target.Name, target.Table.ColumnNames()...), "ANALYZE (missing select privilege) table %s", target.Name)
+	}
+	return nil
+}
