@@ -208,16 +208,18 @@ func (f family) literal(value string) string {
 
 var zoneOf = map[family]string{zonedTime: "+00:00", zonedTimestamp: " UTC"}
 
-var momentText = regexp.MustCompile(`^([0-9]{4}-[0-9]{1,2}-[0-9]{1,2})(?:[T ] *([0-9:.]+) *(Z|UTC|[-+][0-9]{2}:?[0-9]{2})?)?$`)
+var momentText = regexp.MustCompile(`^([0-9]{4}[-/.][0-9]{1,2}[-/.][0-9]{1,2})(?:[T ] *([0-9:.]+) *(Z|UTC|[-+][0-9]{2}:?[0-9]{2})?)?$`)
 
-// parseMoment reads an ISO date, or a date and time, which is in UTC unless it
+var dashes = strings.NewReplacer("/", "-", ".", "-")
+
+// parseMoment reads a year-first date, or a date and time, which is in UTC unless it
 // has an offset. Day-first and month-first dates are not guessed at.
 func parseMoment(value string) (moment time.Time, wholeDay, ok bool) {
 	match := momentText.FindStringSubmatch(strings.ToUpper(strings.TrimSpace(value)))
 	if match == nil {
 		return time.Time{}, false, false
 	}
-	day, clock, zone := match[1], match[2], strings.ReplaceAll(match[3], ":", "")
+	day, clock, zone := dashes.Replace(match[1]), match[2], strings.ReplaceAll(match[3], ":", "")
 	if wholeDay = clock == ""; wholeDay {
 		clock = "00:00"
 	}

@@ -139,6 +139,7 @@ func TestAFileAsPeopleSaveItMeansTheSame(t *testing.T) {
 		"words in any case": replace("a.b.", `A."B".`, "select", "SELECT", "NOT IN", "not  in", "8GB", "8 gb", "pat", "Pat", "project: p", "project: P"),
 		"bare values":       replace(`"null"`, "null", `"2027-06-10"`, "2027-06-10"),
 		"a tilde":           replace(`"null"`, "~"),
+		"slashes":           replace("2027-06-10", "2027/6/10"),
 		"a moment":          replace(`"2027-06-10"`, "2027-06-11T02:00:00+02:00"),
 		"single values":     replace("[", "", "]", ""),
 		"anchors":           replace(masks+"}", "&m "+masks+"}", masks+",", "*m,"),
