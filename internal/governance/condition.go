@@ -18,9 +18,9 @@ type condition struct {
 	Field    string `json:"field"`
 	Operator string `json:"operator"`
 	Value    any    `json:"value"`
-	// Literals hold the values as SQL, for each family of types that both they
-	// and the operator fit. The column's type picks among them at query time.
-	Literals map[family][]string `json:"literals"`
+	// SQL has the condition for each family of types that both the values and the
+	// operator fit, in pieces to be joined by the column's type.
+	SQL map[family][]string `json:"sql"`
 	// Guess is the family to use if the column's type is not known.
 	Guess family `json:"guess"`
 }
@@ -53,6 +53,21 @@ var (
 	}
 )
 
+// write returns the comparison. Only a type without a literal of its own, such
+// as uuid, needs a cast, and so more than one piece.
+func (op *operator) write(column string, f family, literals []string) []string {
+	start := schema.QuoteName(column) + " " + op.sql
+	switch {
+	case op.values == 0:
+		return []string{start}
+	case op.values == anyNumber:
+		return []string{start + " (" + strings.Join(literals, ", ") + ")"}
+	case f == other:
+		return []string{start + " CAST(" + literals[0] + " AS ", ")"}
+	}
+	return []string{start + " " + strings.Join(literals, " AND ")}
+}
+
 func (p place) operator(word string) *operator {
 	word = strings.NewReplacer("<>", "!=", "==", "=").Replace(strings.Join(strings.Fields(word), " "))
 	if word == "" {
@@ -81,7 +96,7 @@ func (p place) condition(rule FilterRule) *condition {
 	if !ok || field == "" {
 		return nil
 	}
-	c := &condition{Field: field, Operator: op.name, Literals: map[family][]string{}}
+	c := &condition{Field: field, Operator: op.name, SQL: map[family][]string{}}
 	if op.values == 1 {
 		c.Value = values[0]
 	} else if op.values != 0 {
@@ -89,11 +104,11 @@ func (p place) condition(rule FilterRule) *condition {
 	}
 	for _, f := range op.families {
 		if literals, fit := f.literals(values); fit {
-			c.Literals[f] = literals
+			c.SQL[f] = op.write(field, f, literals)
 		}
 	}
 	for _, f := range slices.Concat(writtenAs(values), op.families) {
-		if _, fit := c.Literals[f]; fit {
+		if _, fit := c.SQL[f]; fit {
 			c.Guess = f
 			return c
 		}

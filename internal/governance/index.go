@@ -18,7 +18,7 @@ type index map[string]map[string]map[string][]*entry
 type entry struct {
 	Pattern string `json:"pattern"`
 	// Regex has one expression for each part, if the keys alone do not prove a match.
-	Regex []string `json:"regex,omitempty"`
+	Regex []string `json:"regex"`
 
 	Holders   map[string]bool        `json:"holders,omitempty"`   // those whose scope it is
 	Rules     map[string]*rules      `json:"rules,omitempty"`     // by holder
@@ -95,7 +95,7 @@ func (x *indexes) entry(name string, p pattern) *entry {
 	if i := slices.IndexFunc(entries, func(e *entry) bool { return e.Pattern == text }); i >= 0 {
 		return entries[i]
 	}
-	e := &entry{Pattern: text, Holders: map[string]bool{}, Rules: map[string]*rules{}, Overrides: map[string][]*override{}}
+	e := &entry{Pattern: text, Regex: []string{}, Holders: map[string]bool{}, Rules: map[string]*rules{}, Overrides: map[string][]*override{}}
 	if !slices.Equal(keys, p) {
 		e.Regex = []string{partRegex(p[0]), partRegex(p[1]), partRegex(p[2])}
 	}

@@ -123,7 +123,7 @@ func (v *verifier) filter(f *filter) {
 		if !found || f.Condition == nil {
 			continue
 		}
-		if _, fits := f.Condition.Literals[familyOf(column.Type)]; !fits {
+		if _, fits := f.Condition.SQL[familyOf(column.Type)]; !fits {
 			v.fail(f.at, "this operator or value does not fit %s, which is %s", name, column.Type)
 		}
 	}

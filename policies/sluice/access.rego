@@ -18,7 +18,7 @@ given(privilege, name) if {
 	# Even *.*.* stops short of the cluster's own tables.
 	name[0] != "system"
 	some id in reaching("tables", name)
-	privilege in offered(id)
+	offers(id, privilege)
 }
 
 given(privilege, name) if {
@@ -35,16 +35,28 @@ reaching(level, name) := {id |
 }
 
 # A project gives what the caller's roles can. Anything else gives its own can.
-offered(id) := {privilege | some privilege in data.governance.holders[id].can} if {
-	not id in caller.projects
-} else := in_project(id) & {"select", "describe"} if {
-	data.governance.holders[id].archived
-} else := in_project(id)
+offers(id, privilege) if {
+	not caller.projects[id]
+	can(id, privilege)
+}
 
-in_project(id) := {privilege |
-	own := {account | some account in caller.accounts; id in caller.own_projects}
-	some member in (caller.roles | own)
-	some privilege in data.governance.holders[member].can
+offers(id, privilege) if {
+	caller.projects[id]
+	not closed(id, privilege)
+	can(caller.roles[_], privilege)
+}
+
+offers(id, privilege) if {
+	caller.own_projects[id]
+	not closed(id, privilege)
+	can(caller.accounts[_], privilege)
+}
+
+can(id, privilege) if privilege in data.governance.holders[id].can
+
+closed(id, privilege) if {
+	data.governance.holders[id].archived
+	not privilege in {"select", "describe"}
 }
 
 is_listing(name) if name[1] == "information_schema"
@@ -76,7 +88,7 @@ schema_visible(catalog, schema) if {
 holds_something(level, name) if {
 	caller.token_allows("describe")
 	some id in reaching(level, name)
-	"describe" in offered(id)
+	offers(id, "describe")
 }
 
 holds_something(_, _) if {

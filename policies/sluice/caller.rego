@@ -46,12 +46,16 @@ public contains "anonymous" if {
 
 admitted if type == "anonymous"
 
-admitted if count(roles | accounts) > 0
+admitted if roles | accounts != set()
 
-holders := ((roles | projects) | accounts) | public
+holders := union({memberships, own_projects, accounts, public})
 
 # No role, no access.
-known if holders - projects != set()
+known if roles != set()
+
+known if accounts != set()
+
+known if public != set()
 
 unrestricted if {
 	data.governance.holders[roles[_]].unrestricted

@@ -28,37 +28,19 @@ expressions contains object.union(expression(override.filter), {"override": over
 expression(filter) := {"expression": sql.fill(filter.sql), "identity": filter.rule} if {
 	filter.sql
 } else := {
-	"expression": comparison(filter.condition),
+	"expression": text,
 	"identity": filter.rule,
 	"condition": object.filter(filter.condition, ["field", "operator", "value"]),
 } if {
-	filter.condition
+	text := comparison(filter.condition)
 } else := {
 	"refuse": "a row filter does not fit the type of its column; ask an administrator to run policy check",
 	"identity": filter.rule,
 }
 
 # The column stays bare and the literals take its type, so that Trino can prune partitions.
-comparison(condition) := concat(" ", [sql.name(condition.field), test(condition.operator, literals(condition))])
-
-symbols := {"eq": "=", "ne": "<>", "lt": "<", "le": "<=", "gt": ">", "ge": ">=", "like": "LIKE"}
-
-test(operator, values) := concat(" ", [symbols[operator], values[0]])
-
-test("between", values) := sprintf("BETWEEN %s AND %s", values)
-
-test("in", values) := sprintf("IN (%s)", [concat(", ", values)])
-
-test("not_in", values) := sprintf("NOT IN (%s)", [concat(", ", values)])
-
-test("is_null", _) := "IS NULL"
-
-test("not_null", _) := "IS NOT NULL"
-
-literals(condition) := condition.literals[condition.guess] if {
-	not input.action.columnTypes[condition.field]
-} else := [sprintf("CAST(%s AS %s)", [value, type]) | some value in values] if {
+comparison(condition) := concat(type, condition.sql[sql.family(type)]) if {
 	type := input.action.columnTypes[condition.field]
-	sql.family(type) == "other"
-	values := condition.literals.other
-} else := condition.literals[sql.family(input.action.columnTypes[condition.field])]
+} else := concat("", condition.sql[condition.guess]) if {
+	not input.action.columnTypes[condition.field]
+}

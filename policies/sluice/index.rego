@@ -10,7 +10,9 @@ lookup(index, name) := [entry |
 	schemas := keys(name, 1)
 	objects := keys(name, 2)
 	entry := by_catalog[catalogs[_]][schemas[_]][objects[_]][_]
-	not mismatch(object.get(entry, "regex", []), name)
+	every i, expression in entry.regex {
+		regex.match(expression, name[i])
+	}
 ]
 
 # A pattern is filed under its text up to the first star, so these are the only
@@ -18,11 +20,4 @@ lookup(index, name) := [entry |
 keys(name, i) := {part, "*"} | prefixes if {
 	part := name[i]
 	prefixes := {concat("", [substring(part, 0, n), "*"]) | some n in data.governance.prefix_lengths[i]}
-}
-
-default mismatch(_, _) := false
-
-mismatch(regexes, name) if {
-	some i, expression in regexes
-	not regex.match(expression, name[i])
 }

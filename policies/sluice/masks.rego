@@ -71,11 +71,11 @@ strictest(uses) := use if {
 
 # How a mask is written on any column of a type: the segments between the
 # column's uses, and the text around its name. OPA works it out once for each type.
-form(wanted, type) := [mask, segments(mask), around] if {
+form(wanted, type) := [mask, pieces, around] if {
 	base := sql.base_type(type)
 	mask := fitting(wanted, base)
-	[before, after] := conversion(mask, base)
-	around := [concat("", [before, qualifier(mask), `"`]), concat("", [`"`, after])]
+	pieces := segments(mask)
+	around := operand(mask, base)
 } else := ["null", ["NULL"], []]
 
 # A mask that does not fit the type, or that a hook misspells, gives NULL. A
@@ -87,6 +87,13 @@ fitting(mask, base) := mask if {
 segments(mask) := split(built_in[mask].sql, "@") if {
 	built_in[mask]
 } else := [sql.fill(segment) | some segment in data.governance.masks[mask].segments]
+
+operand(mask, base) := [`"`, `"`] if {
+	base != "char"
+	not data.governance.masks[mask].nested
+} else := [concat("", [before, qualifier(mask), `"`]), concat("", [`"`, after])] if {
+	[before, after] := conversion(mask, base)
+}
 
 conversion(mask, base) := ["", ""] if {
 	base != "char"

@@ -36,6 +36,8 @@ piece(part) := part if {
 # A type's first word: varchar for varchar(25).
 base_type(type) := split(split(type, "(")[0], " ")[0]
 
-family(type) := concat(" ", [base_type(type), "with time zone"]) if {
+family(type) := name if {
+	name := data.governance.type_families[type]
+} else := concat(" ", [base_type(type), "with time zone"]) if {
 	endswith(type, " with time zone")
 } else := object.get(data.governance.type_families, base_type(type), "other")
