@@ -65,8 +65,8 @@ roles:
 	mentions(t, succeeds(t, g.Command("policy", "check")), "warning: tables, columns and types were not checked")
 	mentions(t, fails(t, g.Command("policy", "check", "--strict")), "2 warnings")
 
-	g.Replace(t, "governance.yaml", strings.NewReplacer("filters", "fliters", "sha256", "sha265").Replace(rules))
-	mentions(t, fails(t, g.Command("policy", "check")), `:8:46: unknown mask "sha265"; did you mean "sha256"?`, `:10:5: unknown key "fliters"`)
+	g.Replace(t, "governance.yaml", strings.NewReplacer("filters", "filers", "sha256", "sha265").Replace(rules))
+	mentions(t, fails(t, g.Command("policy", "check")), `:8:46: unknown mask "sha265"; did you mean "sha256"?`, `:10:5: unknown key "filers"`)
 }
 
 func TestPolicyTestSaysWhatDiffers(t *testing.T) {

@@ -178,17 +178,17 @@ func TestTheMostRestrictiveMaskWins(t *testing.T) {
 		{"redact", "***REDACTED***"},
 		{"null", "NULL"},
 	}
-	rules := `
+	rules := []byte(`
 masks:
   stars: {expression: "'***'"}
   domain: {expression: "'*@' || split_part(col, '@', 2)"}
 roles:
   domain-mask: {can: select, scope: $S.*, masks: {column: $S.*.email, mask: domain}}
-`
+`)
 	for _, step := range ladder {
-		rules += fmt.Sprintf("  %s-mask: {can: select, scope: $S.*, masks: {column: $S.*.email, mask: %[1]s}}\n", step.mask)
+		rules = fmt.Appendf(rules, "  %s-mask: {can: select, scope: $S.*, masks: {column: $S.*.email, mask: %[1]s}}\n", step.mask)
 	}
-	r := startRuled(t, rules)
+	r := startRuled(t, string(rules))
 	const sql = "SELECT email FROM pay WHERE amount = 2400"
 	var groups []string
 	for _, step := range ladder {

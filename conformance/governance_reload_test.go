@@ -1,6 +1,7 @@
 package conformance
 
 import (
+	"crypto/rand"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -20,10 +21,9 @@ func maskedBy(mask string) string {
 // one rename of the link ..data, and then the old folder is removed.
 func swapConfigMap(t *testing.T, mount, text string) {
 	t.Helper()
-	noError(t, os.MkdirAll(mount, 0o700))
 	old, _ := filepath.EvalSymlinks(filepath.Join(mount, "..data"))
-	next, err := os.MkdirTemp(mount, "..version")
-	noError(t, err)
+	next := filepath.Join(mount, ".."+rand.Text())
+	noError(t, os.MkdirAll(next, 0o700))
 	noError(t, os.WriteFile(filepath.Join(next, "governance.yaml"), []byte(text), 0o600))
 	noError(t, os.Symlink(filepath.Base(next), filepath.Join(mount, "..data_tmp")))
 	noError(t, os.Rename(filepath.Join(mount, "..data_tmp"), filepath.Join(mount, "..data")))
@@ -72,8 +72,8 @@ func TestAnEditComesIntoForceWithNoFailedRequest(t *testing.T) {
 	await("****2222")
 
 	// Cut off before its masks, the file is valid, and would show the card.
-	whole := r.expand(maskedBy("last4"))
-	noError(t, os.WriteFile(file, []byte(whole[:strings.Index(whole, "\n    masks")]), 0o600))
+	head, _, _ := strings.Cut(r.expand(maskedBy("last4")), "\n    masks")
+	noError(t, os.WriteFile(file, []byte(head), 0o600))
 	awaitStale("cut off")
 	noError(t, os.WriteFile(file, []byte(r.expand(maskedBy("redcat"))), 0o600))
 	awaitStale(`governance.yaml:7:`)

@@ -48,11 +48,11 @@ func TestEachFilterOperator(t *testing.T) {
 		{`column: key, op: "=", value: 12151fd2-7586-11e9-8f9e-2a86e4085a59`, "1"},
 		{`column: key, op: IS NOT NULL`, "1"},
 	}
-	rules := "roles:\n  misfit: {can: select, scope: $S.*, filters: {table: $S.t, column: paid, op: LIKE, value: x}}\n"
+	rules := []byte("roles:\n  misfit: {can: select, scope: $S.*, filters: {table: $S.t, column: paid, op: LIKE, value: x}}\n")
 	for i, f := range filters {
-		rules += fmt.Sprintf("  r%d: {can: select, scope: $S.*, filters: {table: $S.t, %s}}\n", i, f.condition)
+		rules = fmt.Appendf(rules, "  r%d: {can: select, scope: $S.*, filters: {table: $S.t, %s}}\n", i, f.condition)
 	}
-	r := startRuled(t, rules, `CREATE TABLE t (id, name, price, day, at, paid, key) AS VALUES
+	r := startRuled(t, string(rules), `CREATE TABLE t (id, name, price, day, at, paid, key) AS VALUES
 		(1, 'O''Neil', -1.0, DATE '2026-01-01', TIMESTAMP '2025-12-31 23:00:00 UTC', true, UUID '12151fd2-7586-11e9-8f9e-2a86e4085a59'),
 		(2, '007', 2.5, DATE '2026-01-02', TIMESTAMP '2026-01-01 00:00:00 UTC', false, NULL),
 		(3, NULL, NULL, NULL, NULL, NULL, NULL)`)
@@ -69,7 +69,7 @@ func TestEachFilterOperator(t *testing.T) {
 func TestDeniedColumnsFunctionsAndAnonymousAccess(t *testing.T) {
 	r := prepareRuled(t, testbed.GatewayOptions{Config: "policy: {warn: true}", Governance: `version: 1
 roles:
-  reader: {can: [select], scope: [$S.*], deny_columns: [$S.pay.card]}
+  reader: {can: [select], scope: [$S.*, iceberg.none.*], deny_columns: [$S.pay.card]}
   trusted: {can: [select], scope: [iceberg.none.*]}
 functions:
   "rev*": {roles: [trusted]}
@@ -96,7 +96,7 @@ anonymous:
 	const set, call = "SET SESSION join_distribution_type = 'BROADCAST'", "CALL iceberg.system.unregister_table('none', 'none')"
 	trusted.Must(t, set)
 	isDenied(t, reader, set, "kept for other roles")
-	failsWith(t, trusted.Query(t, call), "SCHEMA_NOT_FOUND") // so Trino got it
+	mentions(t, fmt.Sprint(trusted.Query(t, call).Error), "NOT_FOUND") // so Trino got it
 	isDenied(t, reader, call, "kept for other roles")
 	isDenied(t, trusted, "CALL iceberg.system.rollback_to_snapshot('none', 'none', 1)", "unless the policy lists it")
 

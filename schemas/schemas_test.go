@@ -206,7 +206,7 @@ func TestSchemasTellRightFromWrong(t *testing.T) {
 		{gatewayFile, trino + "policy: {timeout: 60}", false},
 		{gatewayFile, trino + "auth: {issuers: [{issuer: a}]}", false},
 		{governanceFile, version + "projects: {p: {masks: {column: a.b.c.d, mask: null}}}", true},
-		{governanceFile, version + "projects: {p: {fliters: []}}", false},
+		{governanceFile, version + "projects: {p: {filers: []}}", false},
 		{governanceFile, version + "roles: {r: {level: high}}", false},
 	} {
 		if err := validate(test.schema, "sample", []byte(test.text)); (err == nil) != test.valid {

@@ -39,7 +39,7 @@ func (c *testCommand) Run(ctx context.Context) error {
 		suites[i], mistakes[i] = loadCases(name)
 	}
 	regoResults, err := policy.RunRegoTests(ctx, cfg.Policy, withTags(cfg, nil))
-	if err := errors.Join(append(mistakes, err)...); err != nil {
+	if err := errors.Join(errors.Join(mistakes...), err); err != nil {
 		return err
 	}
 

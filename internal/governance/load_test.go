@@ -53,7 +53,7 @@ func TestEachMistakeSaysWhereAndWhat(t *testing.T) {
 			strings.Replace("{user: pat, project: p, table: a.b.c, reason: r, approved_by: dpo, expires: 2027-06-10}", from, to, 1)
 	}
 	for _, c := range []struct{ text, want string }{
-		{role("fliters: []"), `3:1: unknown key "fliters" in "r"; did you mean "filters"?`},
+		{role("filers: []"), `3:1: unknown key "filers" in "r"; did you mean "filters"?`},
 		{role("masks: [], Masks: []"), `3:12: duplicate key "Masks"; it is already set on line 3`},
 		{"roles:\n  r:\n    can: select\n    masks:", `5:12: "masks" has no value`},
 		{"roles: {r: {can: selct}}", `2:18: unknown privilege "selct"; did you mean "select"?`},

@@ -123,10 +123,16 @@ func partsOverlap(a, b string) bool {
 		return partMatches(a, b) || partMatches(b, a)
 	}
 	// The stars of each absorb the middle of the other, so only the ends can clash.
-	aStart, aEnd := a[:strings.Index(a, "*")], a[strings.LastIndex(a, "*")+1:]
-	bStart, bEnd := b[:strings.Index(b, "*")], b[strings.LastIndex(b, "*")+1:]
+	aStart, aEnd := ends(a)
+	bStart, bEnd := ends(b)
 	return (strings.HasPrefix(aStart, bStart) || strings.HasPrefix(bStart, aStart)) &&
 		(strings.HasSuffix(aEnd, bEnd) || strings.HasSuffix(bEnd, aEnd))
+}
+
+// ends returns the text before the first star and after the last.
+func ends(part string) (start, end string) {
+	start, _, _ = strings.Cut(part, "*")
+	return start, part[strings.LastIndex(part, "*")+1:]
 }
 
 // partRegex returns a part as a regular expression for Rego.

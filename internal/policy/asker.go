@@ -162,11 +162,12 @@ func (a *Asker) filter(ctx context.Context, op Operation, items []Resource, coun
 		}
 	}
 	if !a.defines(batchRule) {
-		kept = make([]bool, count)
-		for i, resource := range resources {
-			if kept[i], err = a.allows(ctx, op, item("resource", resource)); err != nil {
+		for _, resource := range resources {
+			allowed, err := a.allows(ctx, op, item("resource", resource))
+			if err != nil {
 				return nil, err
 			}
+			kept = append(kept, allowed)
 		}
 		return kept, nil
 	}

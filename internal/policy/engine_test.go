@@ -45,11 +45,12 @@ func watching(t *testing.T, cfg config.Policy, opts Options, test func(t *testin
 func TestABadEditKeepsTheLastGoodPolicy(t *testing.T) {
 	cfg, good := withGovernance(t, masking("md5")), masking("md5")
 	file := cfg.Files[0]
+	head, _, _ := strings.Cut(good, "\n    masks")
 	var changes []Change
 	watching(t, cfg, Options{OnChange: func(c Change) { changes = append(changes, c) }}, func(t *testing.T, e *Engine, settle func()) {
 		for cause, edit := range map[string]func(){
 			`:6:31: unknown mask "md6"`: func() { write(t, file, masking("md6")) },
-			"cut off":                   func() { write(t, file, good[:strings.Index(good, "\n    masks")]) },
+			"cut off":                   func() { write(t, file, head) },
 			"is the last version":       func() { write(t, file, "") },
 			"no such file":              func() { check(t, os.Remove(file)) },
 		} {

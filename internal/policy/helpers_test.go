@@ -111,9 +111,9 @@ func maskOf(t testing.TB, a *Asker, table, column string) string {
 	return masks[0].SQL
 }
 
-func filtersOf(t testing.TB, a *Asker, table string, columns ...string) string {
+func filtersOf(t testing.TB, a *Asker, table string) string {
 	t.Helper()
-	filters, err := a.RowFilters(t.Context(), Read{Table: named(table), Columns: columnsOf(columns...)})
+	filters, err := a.RowFilters(t.Context(), Read{Table: named(table)})
 	check(t, err)
 	return strings.Join(sqlOf(filters), " AND ")
 }

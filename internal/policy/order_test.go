@@ -66,13 +66,13 @@ func arrange(t *rapid.T, holders []drawnHolder) (texts []string) {
 			h.name, h.settings, list(h.scope), list(h.masks), list(h.filters), list(h.denied))
 	}
 	for _, sections := range files {
-		text := "version: 1\n"
+		parts := []string{"version: 1\n"}
 		for _, section := range shuffled(t, []string{"masks", "tags", "roles", "projects"}) {
 			if sections[section] != "" {
-				text += section + ":\n" + sections[section]
+				parts = append(parts, section, ":\n", sections[section])
 			}
 		}
-		texts = append(texts, text)
+		texts = append(texts, strings.Join(parts, ""))
 	}
 	return texts
 }

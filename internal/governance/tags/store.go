@@ -62,7 +62,7 @@ func (s store) load() (byTag, error) {
 		return nil, fmt.Errorf("%s was written by a newer version of the gateway", s.path)
 	case err != nil || saved.Version != fileVersion || saved.Tags == nil:
 		slog.Warn("the saved tags are damaged and are not used", "file", s.path)
-		return nil, nil
+		return nil, nil //nolint:nilerr // the next sync replaces them, and until then tag masks refuse
 	case slices.ContainsFunc(s.selection, func(wanted string) bool { return !slices.Contains(saved.Selection, wanted) }):
 		slog.Warn("the saved tags do not cover policy.openmetadata as it is now, and are not used", "file", s.path)
 		return nil, nil
