@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/open-policy-agent/opa/v1/ast"
@@ -103,8 +104,22 @@ func (e *Engine) build(in inputs) (*Snapshot, error) {
 	return s, nil
 }
 
+// builtInCompiler serves every policy that is only governance files, so that
+// an edit of one compiles no Rego.
+var builtInCompiler = sync.OnceValue(func() *ast.Compiler {
+	modules, _ := builtInModules()
+	compiler := ast.NewCompiler()
+	if compiler.Compile(modules); compiler.Failed() {
+		panic(compiler.Errors) // it is in the binary, and tested
+	}
+	return compiler
+})
+
 // compile adds its mistakes to the program's.
 func (p *program) compile(store storage.Store) *ast.Compiler {
+	if p.builtIn && len(p.own) == 0 && p.model != nil && p.data.Len() == 1 {
+		return builtInCompiler()
+	}
 	ctx := context.Background()
 	txn := storage.NewTransactionOrDie(ctx, store)
 	defer store.Abort(ctx, txn)
