@@ -81,6 +81,29 @@ func TestSwappingATableAfterTheDecisionShowsNothing(t *testing.T) {
 	sameLines(t, ann.Must(t, "TABLE mine").Lines(), []string{"1|***REDACTED***"})
 }
 
+func TestAChangeDoesNotReachATableThatAppearsAfterTheDecision(t *testing.T) {
+	t.Parallel()
+	_, ann, trino := masked(t, "iceberg", twoPeople, testbed.GatewayOptions{})
+	trino.Must(t, "ALTER TABLE people RENAME TO aside")
+	var held []*testbed.Page
+	for _, sql := range []string{"DROP TABLE people", "DROP TABLE IF EXISTS people", "CREATE OR REPLACE TABLE people AS SELECT 5 AS id"} {
+		page, err := ann.Submit(t.Context(), sql)
+		noError(t, err)
+		held = append(held, page)
+	}
+	trino.Must(t, "ALTER TABLE aside RENAME TO people")
+	var outcomes []string
+	for _, page := range held {
+		result, err := ann.Finish(t.Context(), page)
+		noError(t, err)
+		if outcomes = append(outcomes, result.UpdateType); result.Error != nil {
+			outcomes[len(outcomes)-1] = result.Error.Name
+		}
+	}
+	sameLines(t, outcomes, []string{"TABLE_NOT_FOUND", "DROP TABLE", "TABLE_ALREADY_EXISTS"})
+	sameLines(t, trino.Must(t, "TABLE people").Lines(), []string{"0|secret", "1|secret"})
+}
+
 func TestAViewIsTrustedOnlyAsItWasDefined(t *testing.T) {
 	t.Parallel()
 	g, ann, trino := masked(t, "memory", twoPeople, testbed.GatewayOptions{Config: "trino: {schema_cache_ttl: 1s}"})

@@ -152,6 +152,11 @@ func (p *planning) run(snapshot *policy.Snapshot) (err error) {
 func (p *planning) rewrite() error {
 	d := &p.decided
 	d.Fence = p.st.Risky
+	// Without a schema Trino cannot take a bare name for a table's, even if it
+	// reads the scopes of WITH otherwise than the resolver did.
+	if s := &p.plan.Session; p.st.HasBareNames {
+		d.Schema, s.Schema = s.Schema, ""
+	}
 	out, err := rewrite.Statement(p.typed, p.st, d)
 	if err != nil {
 		return err

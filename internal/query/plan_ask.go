@@ -88,28 +88,28 @@ func governed(read *resolve.Read) schema.Name {
 // needs is then known only once it has been looked up.
 func mayDescribe(read *resolve.Read) bool { return strings.Contains(read.Name.Object, "$") }
 
-// reach refuses the statement if it reads a table that the caller may not know
-// of, in the same words whether or not there is such a table.
-func (p *planning) reach(reads []*resolve.Read) error {
-	for _, read := range reads {
-		action := selectFrom(governed(read))
-		verdict, err := p.may(action)
-		if err != nil {
-			return err
-		}
-		if verdict.Allowed {
-			continue
-		}
-		// A policy may allow some columns and not the table as such.
-		listed, err := p.visible([][]string{governed(read).Parts()})
-		if err != nil {
-			return err
-		}
-		if !listed[0] {
-			return p.deny(action, verdict, "Cannot select from table or view %s", read.Name)
-		}
+// reachByName is reach before any look-up: the rights to "t" will do for "t$files".
+func (p *planning) reachByName(read *resolve.Read) error {
+	err := p.reach(read, read.Name)
+	if i := strings.LastIndex(read.Name.Object, "$"); i > 0 && failure.Is(err, failure.PermissionDenied) && p.reach(read, within(read.Name, read.Name.Object[:i])) == nil {
+		return nil
 	}
-	return nil
+	return err
+}
+
+// reach refuses to read a table unless the caller may know of the one that
+// governs it, in the same words whether or not there is such a table.
+func (p *planning) reach(read *resolve.Read, governing schema.Name) error {
+	action := selectFrom(governing)
+	verdict, err := p.may(action)
+	if err != nil || verdict.Allowed {
+		return err
+	}
+	// A policy may allow some columns and not the table as such.
+	if listed, err := p.visible([][]string{governing.Parts()}); err != nil || listed[0] {
+		return err
+	}
+	return p.deny(action, verdict, "Cannot select from table or view %s", read.Name)
 }
 
 // selections returns one question for each table, with every column that any

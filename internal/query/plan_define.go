@@ -13,8 +13,32 @@ import (
 
 // This file vets the statements that create, alter and drop objects.
 
+// keepMissing keeps a statement from acting on an object that was not there to
+// be vetted, but appears before the statement starts.
+func (p *planning) keepMissing(target *resolve.Read) error {
+	ifExists := false
+	switch n := p.st.Node.(type) {
+	case *syntax.Show, *syntax.ShowCreate:
+		return nil
+	case *syntax.CreateTable, *syntax.CreateTableAsSelect, *syntax.CreateView:
+		p.decided.Fresh = true
+		return nil
+	case *syntax.Drop:
+		ifExists = n.IfExists
+	case *syntax.Rename:
+		ifExists = n.IfExists
+	case *syntax.AlterColumn:
+		ifExists = n.IfExists
+	}
+	if !ifExists {
+		return p.unreadable(target, nil)
+	}
+	p.st.Names[0].Name.Object = "absent_" + p.req.ID // for Trino to pass over in its own way
+	return nil
+}
+
 // guardOf returns the guard of an object that the statement acts on. That of
-// a missing one is empty: Trino reports it, or passes it over under IF EXISTS.
+// a missing one is empty.
 func (p *planning) guardOf(read *resolve.Read) (*rewrite.Guard, error) {
 	if read == nil || failure.IsMissing(read.Err) {
 		return &rewrite.Guard{}, nil
@@ -86,8 +110,14 @@ func (p *planning) vetView(n *syntax.CreateView) error {
 		}
 	}
 	denied, _, err := p.firstDenied(handedOn)
-	if err != nil || denied == nil && !p.decided.Protected {
+	if err != nil {
 		return err
+	}
+	if denied == nil && !p.decided.Protected {
+		if n.Kind == syntax.MaterializedViewObject && slices.ContainsFunc(p.st.Reads, tripsWire) {
+			return p.refuseTripwire()
+		}
+		return nil
 	}
 	why := "part of what it reads is hidden from you"
 	if !p.decided.Protected {
@@ -189,7 +219,7 @@ func (p *planning) protectionsFollow(read *resolve.Read, to schema.Name) (bool, 
 		return false, nil
 	}
 	if read.View != nil && !rewrite.HasTripwire(read.Table.View) {
-		if g, err := p.guardView(read, route{}); err != nil || g.Covers {
+		if g, err := p.guardView(read, read.View, route{}); err != nil || g.Covers {
 			return false, err
 		}
 	}
@@ -235,6 +265,9 @@ func (p *planning) vetUpkeep() error {
 	}
 	if len(g.Filters) > 0 || g.Covers && g.Expand {
 		return p.unsupported("%s would count rows of '%s' that are hidden from you. Ask someone who sees all of it", syntax.StatementName(p.st.Node), target.Name)
+	}
+	if tripsWire(target) {
+		return p.refuseTripwire()
 	}
 	if _, analyzes := p.st.Node.(*syntax.Analyze); analyzes {
 		return p.require(selectFrom(target.Name, target.Table.ColumnNames()...), "ANALYZE (missing select privilege) table %s", target.Name)

@@ -16,6 +16,9 @@ const (
 	parallelLookups = 8
 	// maxLookups bounds what one statement can make the gateway ask of Trino.
 	maxLookups = 2000
+	// columnCost is what a name that no table lists counts for: its answer is
+	// usually no, which is never cached.
+	columnCost = 20
 )
 
 var errPending = errors.New("not looked up yet")
@@ -130,8 +133,13 @@ func (l *lookups) settle(again func()) error {
 	for len(l.wanted) > 0 {
 		first := slices.MinFunc(l.wanted, func(a, b question) int { return int(a.kind) - int(b.kind) }).kind
 		round := slices.DeleteFunc(l.wanted, func(q question) bool { return q.kind != first })
-		if l.wanted, l.asked = nil, l.asked+len(round); l.asked > maxLookups {
-			return failure.New(failure.QueryRejected, "The statement needs more than %d look-ups of tables and columns", maxLookups)
+		cost := len(round)
+		if first == aboutColumn {
+			cost *= columnCost
+		}
+		if l.wanted, l.asked = nil, l.asked+cost; l.asked > maxLookups {
+			return failure.New(failure.QueryRejected, "The statement names too many tables or unknown columns: the limit is %d tables, or %d such columns",
+				maxLookups, maxLookups/columnCost)
 		}
 		if err := l.answer(round); err != nil {
 			return err

@@ -63,22 +63,25 @@ func (p *planning) prepared(name *syntax.Identifier) (*resolve.Text, error) {
 	return resolve.Parse(sql)
 }
 
-// purposeOf goes by the outermost statement that does not simply run the next.
-func purposeOf(statements ...syntax.Statement) purpose {
+// purposeOf goes by the statement that could show the most: even the type that
+// DESCRIBE OUTPUT gives for an EXPLAIN has the length of its plan.
+func purposeOf(statements ...syntax.Statement) (most purpose) {
 	for _, statement := range statements {
 		switch n := statement.(type) {
 		case *syntax.Describe:
-			return toAnalyse
+			most = max(most, toAnalyse)
 		case *syntax.Explain:
-			if n.Analyze {
-				return toProfile
-			} else if n.Type == "VALIDATE" {
-				return toAnalyse
+			switch {
+			case n.Analyze:
+				most = toProfile
+			case n.Type == "VALIDATE":
+				most = max(most, toAnalyse)
+			default:
+				most = max(most, toExplain)
 			}
-			return toExplain
 		}
 	}
-	return toRun
+	return most
 }
 
 // bind gives the statement's parameters their values.

@@ -73,8 +73,10 @@ var (
 
 // permit asks the questions that need only the statement's text.
 func (p *planning) permit() error {
-	if err := p.reach(slices.DeleteFunc(slices.Clone(p.st.Reads), mayDescribe)); err != nil {
-		return err
+	for _, read := range p.st.Reads {
+		if err := p.reachByName(read); err != nil {
+			return err
+		}
 	}
 	if len(p.st.Reads) > 0 {
 		p.recordAction(selectFrom(p.st.Reads[0].Name))
@@ -99,7 +101,6 @@ func (p *planning) permit() error {
 	case *syntax.Truncate:
 		return p.requireOn(verb{policy.TruncateTable, "truncate table"})
 	case *syntax.Refresh:
-		p.plan.Session.Path = builtin.SQL() // it stores what its views give to anyone else
 		return p.requireOn(refreshes[n.Kind])
 	case *syntax.TableExecute:
 		return p.requireOn(verb{policy.ExecuteTableProcedure, "execute table procedure " + n.Procedure.Name + " on"},

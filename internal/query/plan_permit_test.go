@@ -26,7 +26,8 @@ func TestEachStatementAsksWhatTrinosPluginWould(t *testing.T) {
 		t.Fatal(err)
 	}
 	operations := regexp.MustCompile(`Operation = "(\w+)"`).FindAllStringSubmatch(string(source), -1)
-	tables := append(someTables(), &schema.Table{Name: schema.Name{Catalog: "system", Schema: "runtime", Object: "tasks"}})
+	tables := append(someTables(), &schema.Table{Name: schema.Name{Catalog: "system", Schema: "runtime", Object: "tasks"}},
+		&schema.Table{Name: schema.Name{Catalog: "c", Schema: "s", Object: "m"}, View: &schema.View{SQL: "SELECT 1", Materialized: true}, Columns: someTables()[2].Columns})
 	planner := offline(t, denyOne, tables, config.Config{})
 
 	// Besides these, all need ExecuteQuery, and AccessCatalog if they name anything in one.

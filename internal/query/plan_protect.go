@@ -72,10 +72,12 @@ func (p *planning) protectUnit(unit *resolve.Unit, via route) (*rewrite.Guard, e
 // holds every mask; otherwise only those of the columns that are used.
 func (p *planning) guard(read *resolve.Read, via route) (g *rewrite.Guard, err error) {
 	switch {
+	case read.Guesses != nil:
+		g, err = p.guardGuesses(read, via)
 	case read.Err != nil:
 		return nil, p.unreadable(read, via.views)
 	case read.View != nil:
-		g, err = p.guardView(read, via)
+		g, err = p.guardView(read, read.View, via)
 	case read.Base != nil:
 		g, err = p.guardDescription(read, via)
 	default:
@@ -96,16 +98,16 @@ func (p *planning) guard(read *resolve.Read, via route) (g *rewrite.Guard, err e
 	return g, nil
 }
 
-func (p *planning) guardView(read *resolve.Read, via route) (*rewrite.Guard, error) {
+func (p *planning) guardView(read *resolve.Read, definition *resolve.Unit, via route) (*rewrite.Guard, error) {
 	inside := via.into(read.Table)
-	denied, verdict, err := p.firstDenied(selections(policy.SelectFromColumns, read.View.Reads))
+	denied, verdict, err := p.firstDenied(selections(policy.SelectFromColumns, definition.Reads))
 	if err != nil {
 		return nil, err
 	}
 	if denied != nil && !inside.lent {
 		return nil, p.deny(*denied, verdict, "Cannot select from view %s, which reads its tables with your rights", inside.views[0])
 	}
-	g, err := p.protectUnit(read.View, inside)
+	g, err := p.protectUnit(definition, inside)
 	if err != nil {
 		return nil, err
 	}
@@ -113,6 +115,19 @@ func (p *planning) guardView(read *resolve.Read, via route) (*rewrite.Guard, err
 		g.Covers, g.Shields = true, true
 	}
 	return g, nil
+}
+
+// guardGuesses reads a view as it is stored if it does not matter which of
+// several tables it reads, because the caller sees all of each.
+func (p *planning) guardGuesses(read *resolve.Read, via route) (*rewrite.Guard, error) {
+	recorded := p.plan.Decision.Tables
+	defer func() { p.plan.Decision.Tables = recorded }() // most of the guesses are wrong
+	for _, guess := range read.Guesses {
+		if g, err := p.guardView(read, guess, via); err != nil || guess.Err != nil || g.Covers || g.Expand {
+			return nil, p.unreadable(read, via.views)
+		}
+	}
+	return &rewrite.Guard{}, nil
 }
 
 // guardDescription empties a table such as "t$files", which prints bounds and

@@ -19,13 +19,15 @@ func (p *planning) resolve() error {
 	if err := p.known.settle(again); err != nil {
 		return err
 	}
-	if slices.ContainsFunc(p.st.Reads, mayDescribe) {
-		if err := p.reach(p.st.Reads); err != nil {
-			return err
+	for _, read := range p.st.Reads {
+		if mayDescribe(read) || read.Base != nil {
+			if err := p.reach(read, governed(read)); err != nil {
+				return err
+			}
 		}
 	}
 	for _, read := range p.st.Reads {
-		if read.Err != nil {
+		if read.Err != nil && read.Guesses == nil {
 			return p.unreadable(read, nil)
 		}
 	}

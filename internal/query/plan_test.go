@@ -1,6 +1,7 @@
 package query
 
 import (
+	"fmt"
 	"os"
 	"path/filepath"
 	"slices"
@@ -235,6 +236,33 @@ func TestViewsAreFollowedToAnyDepthWithinABound(t *testing.T) {
 	}
 	if doubling := stack(40, "SELECT b FROM @ UNION SELECT b FROM @"); doubling.Refusal == nil || !strings.Contains(doubling.Decision.Detail+doubling.Decision.Reason, "more than 10000 tables") {
 		t.Errorf("got %v", doubling.Refusal)
+	}
+}
+
+func TestAShortStatementCannotAskForUnboundedWork(t *testing.T) {
+	chained := "WITH w0 AS (TABLE t)"
+	unknown := "SELECT 1"
+	for i := range 200 {
+		chained += fmt.Sprintf(", w%d AS (SELECT * FROM w%d a, w%[2]d b)", i+1, i)
+		unknown += fmt.Sprint(", c", i)
+	}
+	planner := offline(t, rules, someTables(), config.Config{})
+	for _, sql := range []string{
+		strings.Repeat("SELECT *, * FROM (", 200) + "TABLE t" + strings.Repeat(")", 200),
+		chained + " TABLE w200",
+		"SELECT " + strings.Repeat("a, ", 50_000) + "1 FROM (" + strings.Repeat("SELECT *, * FROM (", 14) + "TABLE t" + strings.Repeat(")", 15),
+		unknown + " FROM t",
+	} {
+		if plan := planner.Plan(t.Context(), request(sql)); !failure.Is(plan.Refusal, failure.QueryRejected) {
+			t.Errorf("got %v for %.60s", plan.Refusal, sql)
+		}
+	}
+}
+
+func TestTrinoHasNoSchemaInWhichToFindAWithName(t *testing.T) {
+	plan := allowed(t, offline(t, rules, someTables(), config.Config{}), request("WITH t AS (SELECT current_schema) TABLE t"))
+	if plan.Session.Schema != "" || plan.SQL != "WITH t AS (SELECT CAST('s' AS varchar)) TABLE t" {
+		t.Errorf("got %s in the schema %q", plan.SQL, plan.Session.Schema)
 	}
 }
 

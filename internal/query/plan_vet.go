@@ -1,6 +1,7 @@
 package query
 
 import (
+	"sluice/internal/failure"
 	"sluice/internal/syntax"
 )
 
@@ -8,6 +9,9 @@ import (
 // other ways than by reading it.
 func (p *planning) vet() error {
 	if err := p.vetChange(); err != nil {
+		return err
+	}
+	if err := p.vetDependents(); err != nil {
 		return err
 	}
 	if err := p.vetInline(); err != nil {
@@ -19,6 +23,11 @@ func (p *planning) vet() error {
 func (p *planning) vetChange() error {
 	if p.writes() {
 		return p.guardWrite()
+	}
+	if target := p.st.Target; target != nil && failure.IsMissing(target.Err) {
+		if err := p.keepMissing(target); err != nil {
+			return err
+		}
 	}
 	switch n := p.st.Node.(type) {
 	case *syntax.CreateTable:
@@ -51,7 +60,7 @@ func (p *planning) vetChange() error {
 // vetPlan keeps policy text, and figures about hidden rows, out of plans and statistics.
 func (p *planning) vetPlan() error {
 	_, showsStats := p.st.Node.(*syntax.ShowStats)
-	if !p.decided.Protected || p.purpose == toAnalyse || p.purpose == toRun && !showsStats {
+	if !p.decided.Protected || p.purpose < toExplain && !showsStats {
 		return nil
 	}
 	_, creates := p.st.Node.(*syntax.CreateTableAsSelect)

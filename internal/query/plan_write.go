@@ -1,8 +1,12 @@
 package query
 
 import (
+	"slices"
+	"strings"
+
 	"sluice/internal/policy"
 	"sluice/internal/resolve"
+	"sluice/internal/rewrite"
 	"sluice/internal/schema"
 	"sluice/internal/syntax"
 )
@@ -30,10 +34,31 @@ func (p *planning) guardWrite() error {
 		return err
 	}
 	p.decided.Protected = p.decided.Protected || g.Protects()
+	if len(g.Filters) == 0 {
+		return nil
+	}
+	if err := p.spellTypes(g.Filters); err != nil {
+		return err
+	}
 	if p.st.Write == nil {
 		p.decided.Checks = g.Filters
-	} else if len(g.Filters) > 0 {
-		return p.findRepeatable()
+		return nil
+	}
+	return p.findRepeatable()
+}
+
+// spellTypes looks up what a new value must be cast to before a filter tests
+// it. Trino stores a row's fields by position, whatever they are called.
+func (p *planning) spellTypes(filters []*rewrite.Rule) error {
+	for _, c := range p.st.Target.Table.Columns {
+		typ := c.Type
+		if strings.Contains(typ, "row(") && slices.ContainsFunc(filters, func(filter *rewrite.Rule) bool { return filter.Reads(c.Name) }) {
+			var err error
+			if typ, err = p.catalog.FreshColumnType(p.ctx, p.st.Object, c.Name); err != nil {
+				return lookupFailed(err)
+			}
+		}
+		p.decided.Types = with(p.decided.Types, c.Name, typ)
 	}
 	return nil
 }

@@ -1,6 +1,8 @@
 package resolve
 
 import (
+	"slices"
+
 	"sluice/internal/failure"
 	"sluice/internal/schema"
 	"sluice/internal/syntax"
@@ -74,8 +76,11 @@ func (r *resolver) expr(e syntax.Expr, s *scope) value {
 		r.functionCall(e, s)
 	case *syntax.SpecialCall:
 		r.exprs(e.Args, s)
-		if e.Name == "current_path" {
+		switch e.Name {
+		case "current_path":
 			r.unit.Paths = append(r.unit.Paths, e.Span)
+		case "current_schema":
+			r.unit.Schemas = append(r.unit.Schemas, e.Span)
 		}
 		return sessionValue(e.Name)
 	case *syntax.MethodCall:
@@ -192,13 +197,17 @@ func IsSyntax(name string) bool {
 	return false
 }
 
+var navigations = []string{"first", "last", "prev", "next", "classifier", "match_number"}
+
 func (r *resolver) functionCall(call *syntax.FunctionCall, s *scope) {
-	r.call(call, call.Name)
+	if noted := r.call(call, call.Name); noted != nil && s != nil && len(s.labels) > 0 {
+		noted.Navigates = slices.Contains(navigations, call.Name.String())
+	}
 	if parts := call.Name.Parts; len(parts) > 1 && !r.noColumns {
 		// In a later Trino a.f() can be a method of the column a.
 		for level := s; level != nil; level = level.parent {
 			for n := 1; n < len(parts); n++ {
-				for _, f := range level.find(parts[:n], nil) {
+				for _, f := range r.find(level, parts[:n], nil) {
 					f.use()
 					r.mention(f, call.Name.Span, true)
 				}
@@ -214,18 +223,20 @@ func (r *resolver) functionCall(call *syntax.FunctionCall, s *scope) {
 	}
 }
 
-func (r *resolver) call(node syntax.Node, name *syntax.QualifiedName) {
+// call notes a call, and returns it unless it is of no function.
+func (r *resolver) call(node syntax.Node, name *syntax.QualifiedName) *Call {
 	call := &Call{Node: node, Span: name.Span, Name: schema.Name{Object: name.Parts[0].Name}}
 	if len(name.Parts) > 1 {
 		var err *failure.Error
 		if call.Name, err = r.qualify(name, name.Parts); err != nil {
 			r.note(err)
-			return
+			return nil
 		}
 	} else if IsSyntax(call.Name.Object) {
-		return
+		return nil
 	}
 	r.unit.Calls = append(r.unit.Calls, call)
+	return call
 }
 
 func (r *resolver) window(w *syntax.Window, s *scope) {

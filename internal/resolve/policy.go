@@ -28,11 +28,7 @@ func Policy(sql string, table *schema.Table, catalog Catalog) (*Expression, erro
 	r := &resolver{shared: &shared{Env: Env{Catalog: catalog}}, unit: &Unit{Text: text}, home: table.Name.Parent(), isPolicy: true}
 
 	r.subject = &Read{Name: table.Name, Table: table, Form: Subject}
-	from := &source{}
-	for _, part := range table.Name.Parts() {
-		from.name = append(from.name, &syntax.Identifier{Name: part})
-	}
-	r.expr(text.Expr, &scope{relation: r.subject.relation(from)})
+	r.expr(text.Expr, &scope{relation: r.subject.relation(sourceNamed(table.Name))})
 
 	for _, read := range r.unit.Reads {
 		if read.Err != nil {

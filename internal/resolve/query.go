@@ -1,6 +1,9 @@
 package resolve
 
 import (
+	"slices"
+
+	"sluice/internal/failure"
 	"sluice/internal/syntax"
 )
 
@@ -40,11 +43,18 @@ func (r *resolver) query(q *syntax.Query, outer *scope) relation {
 func (r *resolver) with(with *syntax.With, outer *scope) *scope {
 	s := &scope{parent: outer, with: make(map[string]relation, len(with.Queries))}
 	for _, named := range with.Queries {
+		// Trino would then take the name for a table's, in all of the outer query.
+		if slices.Contains(r.recursing, named.Name.Name) {
+			r.fail(named.Name, failure.NotSupported, "A WITH query inside a recursive one cannot have the same name. Rename '%s'", named.Name.Name)
+		}
+		around := r.recursing
 		if with.Recursive {
+			r.recursing = append(slices.Clip(around), named.Name.Name)
 			s.with[named.Name.Name] = relation{open: true}.rename(named.Columns)
 		}
 		// One text serves every reference, so no reference's condition may be copied into it.
 		s.with[named.Name.Name] = r.query(named.Query, s).rename(named.Columns).detach()
+		r.recursing = around
 	}
 	return s
 }

@@ -51,6 +51,8 @@ type Read struct {
 	// View is the definition of a view that is not trusted.
 	View    *Unit
 	Trusted bool
+	// Guesses are set beside Err for a view that has one of these definitions.
+	Guesses []*Unit
 	// Base is the table that this one describes, with all its columns used.
 	Base *Read
 
@@ -114,6 +116,9 @@ func (r *resolver) table(t *syntax.Table, form Form, span syntax.Span, s *scope)
 	}
 	if parts := t.Name.Parts; len(parts) == 1 {
 		if named, ok := s.named(parts[0].Name); ok {
+			if r.bare = true; !r.spend(len(named.fields)) {
+				return relation{open: true}
+			}
 			return named.qualified(&source{name: parts})
 		}
 	}
@@ -131,6 +136,13 @@ func (r *resolver) table(t *syntax.Table, form Form, span syntax.Span, s *scope)
 	return rel
 }
 
+// Object looks a table or view up as if a statement read it.
+func Object(name schema.Name, env Env) *Read {
+	r := &resolver{shared: &shared{Env: env}, unit: &Unit{}}
+	read, _ := r.read(name, &syntax.QualifiedName{})
+	return read
+}
+
 // read looks a table up, and into it if it is a view.
 func (r *resolver) read(name schema.Name, typed *syntax.QualifiedName) (*Read, relation) {
 	read := &Read{Name: name, Typed: typed, Span: typed.Span, Form: Subject}
@@ -143,6 +155,10 @@ func (r *resolver) read(name schema.Name, typed *syntax.QualifiedName) (*Read, r
 		return read, relation{open: true}
 	}
 
+	if !r.spend(len(read.Table.Columns)) {
+		read.Table, read.Err = nil, r.unit.Err
+		return read, relation{open: true}
+	}
 	rel := read.relation(&source{name: typed.Parts, read: read})
 	switch {
 	case r.isPolicy: // what a policy reads is not governed

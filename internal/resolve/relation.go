@@ -100,12 +100,18 @@ func (r *resolver) join(join *syntax.Join, outer *scope) relation {
 
 	var keys relation
 	for _, name := range join.Using {
+		if !r.scan(left.fields) || !r.scan(right.fields) {
+			break
+		}
 		v := either(takeKey(&left, name), takeKey(&right, name))
 		r.unit.Risky = r.unit.Risky || v.risky || v.typ.kind == unknownKind
 		keys.fields = append(keys.fields, field{name: declared(name), value: v})
 	}
 	leftWidth := len(keys.fields) + len(left.fields)
 	both := keys.join(left).join(right)
+	if !r.scan(both.fields) {
+		return relation{open: true}
+	}
 	r.predicate(join.On, &scope{parent: outer, relation: both}, picked)
 	if keepsLeft {
 		relation{fields: both.fields[leftWidth:]}.detach()

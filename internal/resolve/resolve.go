@@ -48,6 +48,8 @@ type Unit struct {
 	Stars []*Star
 	// Paths are the uses of CURRENT_PATH.
 	Paths []syntax.Span
+	// Schemas are the uses of CURRENT_SCHEMA.
+	Schemas []syntax.Span
 	// Inline holds the names of the WITH FUNCTION routines.
 	Inline []*syntax.Identifier
 	// Risky is set if an expression that can fail reaches a predicate or a
@@ -67,6 +69,8 @@ type Call struct {
 	Span syntax.Span // of the name
 	// Name has only its Object if the call does not qualify it.
 	Name schema.Name
+	// Navigates is set for PREV and its kin in a row pattern, where they are syntax.
+	Navigates bool
 }
 
 // Ref is a mention of a table's column.
@@ -88,6 +92,8 @@ const MaxReads = 10_000
 type shared struct {
 	Env
 	reads int
+	work  int                         // see spend
+	bare  bool                        // a name was taken for a WITH query's
 	homes map[schema.Name]schema.Name // of the views with unqualified names
 }
 
@@ -111,10 +117,11 @@ type resolver struct {
 	noColumns   bool                  // in a constant or a routine, where a name is no column
 	unqualified *syntax.QualifiedName // a table name that home could not complete
 
-	refs       []Ref // in the predicates being resolved; Column is nil unless a condition may be copied to it
-	subqueries int   // met so far
-	windows    int   // met so far
-	inSubquery int   // how many deep
+	recursing  []string // the recursive WITH queries being resolved
+	refs       []Ref    // in the predicates being resolved; Column is nil unless a condition may be copied to it
+	subqueries int      // met so far
+	windows    int      // met so far
+	inSubquery int      // how many deep
 	inLambda   int
 }
 
@@ -123,6 +130,22 @@ func (r *resolver) fail(at syntax.Node, code failure.Code, format string, args .
 		r.unit.Err = r.unit.Fail(at.Pos(), code, format, args...)
 	}
 }
+
+// maxWork bounds the time and memory of one statement. A short one can ask for
+// any amount: each SELECT *, * doubles the columns.
+const maxWork = 1_000_000
+
+// spend counts columns that are copied or compared, and reports whether the
+// statement may go on. If not, it is refused.
+func (r *resolver) spend(columns int) bool {
+	if r.work += columns; r.work > maxWork {
+		r.note(failure.New(failure.QueryRejected, "The statement's queries and views have more than %d columns in all", maxWork))
+	}
+	return r.work <= maxWork
+}
+
+// scan is spend for a pass over fields that copies none.
+func (r *resolver) scan(fields []field) bool { return r.spend(len(fields) / 64) }
 
 // mention records a use of a field, where the field is the subject's. With
 // opaque, no text at that place stands for the column alone.

@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"sluice/internal/failure"
+	"sluice/internal/schema"
 	"sluice/internal/syntax"
 )
 
@@ -12,6 +13,14 @@ import (
 type source struct {
 	name []*syntax.Identifier
 	read *Read // set if the name is the table's own
+}
+
+func sourceNamed(name schema.Name) *source {
+	s := &source{}
+	for _, part := range name.Parts() {
+		s.name = append(s.name, &syntax.Identifier{Name: part})
+	}
+	return s
 }
 
 // matches reports whether prefix is the source's name or an end of it.
@@ -239,9 +248,12 @@ func (r *resolver) lookUp(e syntax.Expr, parts []*syntax.Identifier, from *scope
 	for s := from; s != nil; s = s.parent {
 		open = open || s.open
 		for n := min(len(parts), longestName); n > 0; n-- {
-			found := s.find(parts[:n], buffer[:0])
+			found := r.find(s, parts[:n], buffer[:0])
 			if len(found) == 0 {
 				continue
+			}
+			if open && (found[0].column == nil || found[0].column.Read != r.subject) {
+				r.suspect(e, parts)
 			}
 			v := r.bind(part(e, len(parts)-n), parts[:n], found, s == from && !open)
 			switch {
@@ -256,17 +268,41 @@ func (r *resolver) lookUp(e syntax.Expr, parts []*syntax.Identifier, from *scope
 	return r.lookUpHidden(e, parts, from, open)
 }
 
+// find is s.find within the statement's budget.
+func (r *resolver) find(s *scope, name []*syntax.Identifier, found []*field) []*field {
+	if s.index == nil && !r.scan(s.fields) || r.work > maxWork {
+		return nil
+	}
+	found = s.find(name, found)
+	r.spend(len(s.index[syntax.ColumnKey(name[len(name)-1].Name)]) + len(found))
+	return found
+}
+
+// suspect counts a name as the subject's too. It was found in a relation whose
+// columns are not certain, so Trino may look further out.
+func (r *resolver) suspect(e syntax.Expr, parts []*syntax.Identifier) {
+	if r.subject == nil {
+		return
+	}
+	for _, c := range r.subject.Columns {
+		if f := c.field(nil); slices.ContainsFunc(parts, func(part *syntax.Identifier) bool { return syntax.ColumnKey(part.Name) == f.name }) {
+			f.use()
+			r.mention(&f, e.Pos(), true)
+		}
+	}
+}
+
 // lookUpHidden asks the tables in reach for a column that they do not list.
 func (r *resolver) lookUpHidden(e syntax.Expr, parts []*syntax.Identifier, from *scope, open bool) (value, bool) {
 	for s := from; s != nil; s = s.parent {
 		for n := min(len(parts), longestName); n > 0; n-- {
 			name := parts[n-1].Name
-			if open && !strings.HasPrefix(name, "$") {
-				continue // more likely one of the columns that only Trino can name
-			}
+			// It is more likely one of the columns that only Trino can name. Only
+			// the subject, which is not wrapped, could then give its own away.
+			unlikely := open && !strings.HasPrefix(name, "$")
 			var found []*field
 			for _, t := range s.tables {
-				if !t.of.matches(parts[:n-1]) {
+				if unlikely && t.read != r.subject || !t.of.matches(parts[:n-1]) || !r.spend(1) {
 					continue
 				}
 				if c := r.hidden(t.read, name); c != nil {
@@ -274,7 +310,7 @@ func (r *resolver) lookUpHidden(e syntax.Expr, parts []*syntax.Identifier, from 
 				}
 			}
 			if len(found) > 0 {
-				v := r.bind(part(e, len(parts)-n), parts[:n], found, s == from && !open)
+				v := r.bind(part(e, len(parts)-n), parts[:n], found, false) // it is not known which rows it picks
 				if n < len(parts) {
 					v = value{}
 				}
@@ -282,7 +318,7 @@ func (r *resolver) lookUpHidden(e syntax.Expr, parts []*syntax.Identifier, from 
 			}
 		}
 	}
-	return unknown, false
+	return unknown, open && !r.isPolicy
 }
 
 // bind records that the expression e, which spells name, means the fields found.

@@ -60,7 +60,7 @@ func (r *resolver) allColumns(all *syntax.AllColumns, from *scope) relation {
 		return r.star(all, from.relation, false)
 	}
 	if prefix, ok := chain(all.Target, nil); ok {
-		for s := from; s != nil; s = s.parent {
+		for s := from; s != nil && r.scan(s.fields); s = s.parent {
 			rel, sources := s.qualifiedBy(prefix)
 			if len(sources) == 0 {
 				continue
@@ -116,11 +116,15 @@ func (r *resolver) star(all *syntax.AllColumns, rel relation, shared bool) relat
 
 // selectAll uses the fields that * stands for, and returns them.
 func (r *resolver) selectAll(rel relation) []field {
+	if !r.spend(len(rel.fields)) {
+		return nil
+	}
 	fields := make([]field, 0, len(rel.fields))
 	for _, f := range rel.fields {
 		if c := f.column; c != nil {
-			// A stored view or a list of aliases needs every column in its place.
-			if len(r.views) == 0 && !c.Read.Positional && r.Omitted[c.Read.Name][c.Name] {
+			// A stored view or a list of aliases needs every column in its place,
+			// and the subject has no subquery that could leave one out.
+			if len(r.views) == 0 && !c.Read.Positional && c.Read != r.subject && r.Omitted[c.Read.Name][c.Name] {
 				continue
 			}
 			c.Used = true

@@ -23,6 +23,9 @@ type Statement struct {
 	Write *Write
 	// Output holds the columns of CREATE TABLE AS, unless only Trino can name them.
 	Output []string
+	// HasBareNames is set if a name, here or in a view, stands for a WITH query.
+	// Those are the only names of relations that the rewriter does not complete.
+	HasBareNames bool
 }
 
 // Named is an object's name in the text.
@@ -48,6 +51,7 @@ func Resolve(text *Text, arguments *Arguments, env Env) *Statement {
 	if !r.reading(out) && !r.writing(out) && !r.defining(out) && !r.altering(out) && !r.session(out) {
 		r.fail(out.Node, failure.NotSupported, "%s is not supported here", syntax.StatementName(out.Node))
 	}
+	out.HasBareNames = r.bare
 	return out
 }
 
@@ -169,7 +173,7 @@ func (r *resolver) altering(out *Statement) bool {
 	switch n := out.Node.(type) {
 	case *syntax.Drop:
 		out.Object = r.object(out, n.Kind, n.Name)
-		if n.Kind == syntax.TableObject {
+		if n.Kind == syntax.TableObject || n.Kind == syntax.ViewObject || n.Kind == syntax.MaterializedViewObject {
 			r.target(out, n.Name)
 		} else if n.Kind == syntax.SchemaObject && n.Cascade {
 			r.contents(out, n.Name)

@@ -17,8 +17,14 @@ var (
 	errNoQuery   = errors.New("its definition is not a query")
 	errRecursive = errors.New("it is defined by itself")
 	errStale     = errors.New("its columns are not those of its definition")
-	errHomeless  = errors.New("its definition has unqualified table names, and Trino does not tell which schema they are in")
 )
+
+// homelessError holds the definition as it would be in each schema that could be its home.
+type homelessError struct{ guesses []*Unit }
+
+func (*homelessError) Error() string {
+	return "its definition has unqualified table names, and Trino does not tell which schema they are in"
+}
 
 // view resolves a view's definition, and gives its fields what is known of
 // the expressions behind them.
@@ -36,6 +42,9 @@ func (r *resolver) view(read *Read, fields []field) {
 	}
 	if err != nil {
 		read.Err = unreadable(read.Table, err)
+		if homes, ok := errors.AsType[*homelessError](err); ok {
+			read.Guesses, r.unit.Risky = homes.guesses, true
+		}
 		return
 	}
 	read.View = unit
@@ -113,9 +122,10 @@ func (r *resolver) findHome(view *schema.Table, name *syntax.QualifiedName, in f
 		return schema.Name{}, err
 	}
 	if len(homes.Candidates) > maxHomes {
-		return schema.Name{}, errHomeless
+		return schema.Name{}, &homelessError{}
 	}
 	var possible, planned []schema.Name
+	var guesses []*Unit
 	var unknown error
 	for _, home := range homes.Candidates {
 		if len(name.Parts) == 2 && home.Schema != name.Parts[0].Name {
@@ -129,7 +139,7 @@ func (r *resolver) findHome(view *schema.Table, name *syntax.QualifiedName, in f
 		if err != nil {
 			unknown = err
 		}
-		possible = append(possible, home)
+		possible, guesses = append(possible, home), append(guesses, unit)
 		if !slices.ContainsFunc(homes.Scanned, func(n schema.Name) bool { return !slices.Contains(scans, n) }) {
 			planned = append(planned, home)
 		}
@@ -140,7 +150,7 @@ func (r *resolver) findHome(view *schema.Table, name *syntax.QualifiedName, in f
 	case len(planned) == 1 && unknown == nil:
 		return planned[0], nil
 	}
-	return schema.Name{}, errHomeless
+	return schema.Name{}, &homelessError{guesses}
 }
 
 // scansOf lists all that a plan of the unit might scan, or fails if it cannot.

@@ -70,7 +70,8 @@ func (r *resolver) written(out *Statement, typed *syntax.QualifiedName) *scope {
 	out.Write = &Write{Alias: typed.Parts[len(typed.Parts)-1].Name}
 	rel := r.subjectOf(out, typed)
 	r.subject = out.Target
-	return &scope{relation: rel}
+	// Trino gets the name in full, and so knows the columns by all of it.
+	return &scope{relation: rel.qualify(sourceNamed(out.Object))}
 }
 
 // guarded resolves the predicate that picks the rows to change.
@@ -98,12 +99,11 @@ func (r *resolver) assignments(out *Statement, assignments []*syntax.Assignment,
 func (r *resolver) merge(out *Statement, n *syntax.Merge) {
 	from := r.relation(n.Source, nil).detach()
 	s := r.written(out, n.Table)
-	alias := n.Table.Parts[len(n.Table.Parts)-1]
 	if n.Alias != nil {
-		alias = n.Alias
+		out.Write.Alias = n.Alias.Name
+		s.qualify(&source{name: []*syntax.Identifier{n.Alias}})
 	}
-	out.Write.Alias = alias.Name
-	s.relation = s.qualify(&source{name: []*syntax.Identifier{alias}}).join(from)
+	s.relation = s.join(from)
 
 	r.guarded(out, n.On, s)
 	for _, when := range n.Cases {

@@ -41,8 +41,8 @@ func (e *editor) checkInsert(n *syntax.Insert, into *resolve.Read) {
 		if i := slices.Index(names, c.Name); i >= 0 {
 			value = given[i]
 		}
-		if !isNested(c.Type) {
-			value = "CAST(" + value + " AS " + c.Type + ")"
+		if typ := e.typeOf(c); typ != "" {
+			value = "CAST(" + value + " AS " + typ + ")"
 		}
 		stored += ", " + value + " AS " + schema.QuoteName(c.Name)
 	}

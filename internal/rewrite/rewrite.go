@@ -40,6 +40,12 @@ type Decisions struct {
 	Invoker bool
 	// Path is what CURRENT_PATH gives. See [GatewayPath].
 	Path string
+	// Schema is what CURRENT_SCHEMA gives, if Trino is not told the session's.
+	Schema string
+	// Fresh drops OR REPLACE, because there was nothing to replace when it was decided.
+	Fresh bool
+	// Types holds the types of the target's columns as SQL, where those have others inside them.
+	Types map[string]string
 	// Answer, if set, is sent in place of a SHOW statement. See [Rows].
 	Answer string
 }
@@ -129,6 +135,9 @@ func Core(st *resolve.Statement) (*Output, error) {
 // statement writes st. Unless it runs, the rows that it changes need no guard.
 func (w *writer) statement(st *resolve.Statement, runs bool) {
 	e := w.editor(st.Unit)
+	if w.Fresh {
+		e.replace(syntax.Span{Start: st.Node.Pos().Start, End: st.Names[0].Start}, strings.TrimSuffix(syntax.StatementName(st.Node), " AS")+" ")
+	}
 	view, stores := st.Node.(*syntax.CreateView)
 	switch {
 	case w.Answer != "":

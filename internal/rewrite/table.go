@@ -42,8 +42,18 @@ func (e *editor) guardCalls() {
 			e.locate(call)
 		}
 	}
+	e.sessionValues()
+}
+
+// sessionValues writes out what Trino's session does not have as the caller's has it.
+func (e *editor) sessionValues() {
 	for _, span := range e.unit.Paths {
 		e.replace(span, "CAST("+schema.QuoteText(e.Path)+" AS varchar)")
+	}
+	for _, span := range e.unit.Schemas {
+		if e.Schema != "" {
+			e.replace(span, "CAST("+schema.QuoteText(e.Schema)+" AS varchar)")
+		}
 	}
 }
 
@@ -62,7 +72,7 @@ func (e *editor) pin(call *resolve.Call) {
 	case *syntax.MethodCall:
 		return
 	case *syntax.FunctionCall:
-		if n.WithinGroup {
+		if n.WithinGroup || call.Navigates {
 			return
 		}
 	}
@@ -115,7 +125,7 @@ func (e *editor) subquery(read *resolve.Read) {
 		g = &Guard{}
 	}
 	standIn := e.StandIns && g.Protects()
-	fenced := standIn || e.isFenced(g)
+	fenced := standIn || e.isFenced(read, g)
 	origin := Added
 	if e.secret || g.Protects() {
 		origin = Secret
@@ -147,13 +157,13 @@ func (e *editor) subquery(read *resolve.Read) {
 	e.write(origin, ")")
 }
 
-// isFenced decides on the fence. A filter with a subquery always has one: it
-// is a join, below which Trino moves even the user's select list.
-func (e *editor) isFenced(g *Guard) bool {
-	if e.Fence {
-		return len(g.Filters) > 0 || g.Shields
-	}
-	return slices.ContainsFunc(g.Filters, func(filter *Rule) bool { return filter.joins })
+// isFenced decides on the fence. Where a join may be what hides rows there always
+// is one, since Trino moves even the user's select list below a join: that is so
+// for a filter with a subquery, and for whatever is inside a view.
+func (e *editor) isFenced(read *resolve.Read, g *Guard) bool {
+	return g.Shields || slices.ContainsFunc(g.Filters, func(filter *Rule) bool {
+		return e.Fence || filter.joins || read.Table.View != nil
+	})
 }
 
 func selectList(read *resolve.Read, g *Guard, unmasked bool) string {
@@ -226,9 +236,7 @@ func (e *editor) conditions(read *resolve.Read, joiner string) {
 		for _, ref := range c.Refs {
 			second.replace(ref.Span, schema.QuoteName(ref.Column.Name))
 		}
-		for _, span := range c.Unit.Paths {
-			second.replace(span, schema.QuoteText(e.Path))
-		}
+		second.sessionValues()
 		e.write(Secret, joiner, "(")
 		second.copy(c.Span)
 		e.write(Secret, ")")

@@ -211,11 +211,19 @@ func (t *target) newValue(column schema.Column, value syntax.Expr) {
 	second := t.again(t.unit, span, false)
 	second.guardCalls()
 	t.maskMentions(second)
-	if isNested(column.Type) {
-		t.like(column.Name, t.column, func() { second.copy(span) })
+	if typ := t.typeOf(column); typ != "" {
+		t.cast(typ, func() { second.copy(span) })
 	} else {
-		t.cast(column.Type, func() { second.copy(span) })
+		t.like(column.Name, t.column, func() { second.copy(span) })
 	}
+}
+
+// typeOf returns the type of a column of the target as SQL, or "" if that is not known.
+func (w *writer) typeOf(c schema.Column) string {
+	if isNested(c.Type) {
+		return w.Types[c.Name]
+	}
+	return c.Type
 }
 
 // maskMentions makes the statement's own expressions see masked values.

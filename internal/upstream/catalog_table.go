@@ -136,20 +136,34 @@ func (c *Catalog) Tables(ctx context.Context, in schema.Name) (names []schema.Na
 	return names, err
 }
 
+// MaterializedViews lists those of all catalogs, fresh from Trino.
+func (c *Catalog) MaterializedViews(ctx context.Context) (names []schema.Name, err error) {
+	result, err := c.Rows(ctx, Session{}, "SELECT catalog_name, schema_name, name FROM system.metadata.materialized_views")
+	for _, row := range result.Texts() {
+		names = append(names, schema.Name{Catalog: row[0], Schema: row[1], Object: row[2]})
+	}
+	return names, err
+}
+
 // ColumnType returns a column's type as SQL, or "" if there is no such column.
 // It also finds those that the table does not list, such as "$path".
 func (c *Catalog) ColumnType(ctx context.Context, table schema.Name, column string) (string, error) {
 	typ, err := recall(ctx, c, c.fact("column", table, column), func(ctx context.Context) (string, error) {
-		result, err := c.Rows(ctx, Session{}, "SELECT "+schema.QuoteName(column)+" FROM "+table.SQL()+" LIMIT 0")
-		if err != nil || len(result.Columns) == 0 {
-			return "", err
-		}
-		return result.Columns[0].Type, nil
+		return c.FreshColumnType(ctx, table, column)
 	})
 	if failure.Is(err, failure.ColumnNotFound) {
 		return "", nil
 	}
 	return typ, err
+}
+
+// FreshColumnType asks Trino for a column's type as SQL, and fails if there is no such column.
+func (c *Catalog) FreshColumnType(ctx context.Context, table schema.Name, column string) (string, error) {
+	result, err := c.Rows(ctx, Session{}, "SELECT "+schema.QuoteName(column)+" FROM "+table.SQL()+" LIMIT 0")
+	if err != nil || len(result.Columns) == 0 {
+		return "", err
+	}
+	return result.Columns[0].Type, nil
 }
 
 // KnowsColumn reports whether ColumnType would answer without waiting.
