@@ -131,6 +131,7 @@ func (i *trinoInstall) configure(dir, address string) error {
 			"discovery.uri=http://" + address,
 			"plugin.dir=" + filepath.Join(dir, "plugin"),
 			"query.min-expire-age=1m",
+			"task.info.max-age=1m", // each finished task costs time until then
 		}, "\n"),
 		"etc/catalog/tpch.properties":    "connector.name=tpch\n",
 		"etc/catalog/tpcds.properties":   "connector.name=tpcds\n",
