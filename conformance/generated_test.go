@@ -186,9 +186,7 @@ func (v venue) ask(ctx context.Context, c querygen.Case, number uint64) (*testbe
 			"distributed_sort": "false", "enable_dynamic_filtering": "false",
 		})
 	}
-	ctx, cancel := context.WithTimeout(ctx, 5*time.Minute)
-	defer cancel()
-	result, err := client.Run(ctx, v.Bind(c.SQL))
+	result, err := runPatiently(ctx, client, v.Bind(c.SQL))
 	if err != nil {
 		return nil, err
 	}
@@ -200,6 +198,19 @@ func (v venue) ask(ctx context.Context, c querygen.Case, number uint64) (*testbe
 		result.Warnings[i].Message = v.Unbind(result.Warnings[i].Message)
 	}
 	return result, nil
+}
+
+// runPatiently tries again if a query never ends. On Trino 434 one in some
+// thousands stalls, with or without a gateway in front of it.
+func runPatiently(ctx context.Context, client *testbed.Client, sql string) (result *testbed.Result, err error) {
+	for range 4 {
+		attempt, cancel := context.WithTimeout(ctx, 90*time.Second)
+		result, err = client.Run(attempt, sql)
+		if cancel(); !errors.Is(err, context.DeadlineExceeded) {
+			break
+		}
+	}
+	return result, err
 }
 
 func isPlanted(c querygen.Case, result *testbed.Result) bool {
