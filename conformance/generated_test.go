@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"net/http"
 	"os"
 	"slices"
 	"strconv"
@@ -44,7 +45,7 @@ func TestGeneratedQueries(t *testing.T) {
 	t.Logf("seed %d: %d cases, %d differences; %v", seed, done, differences, tally)
 
 	// Cases that return nothing, or that Trino cannot run, prove little.
-	if done >= 200 && (tally[someRows] < done*6/10 || tally[rejected]+tally[planDependent] > done/25) {
+	if done >= 200 && (tally[someRows] < done*6/10 || tally[rejected]+tally[planDependent]+tally[stalled] > done/25) {
 		t.Errorf("too few cases say anything: %v", tally)
 	}
 }
@@ -82,6 +83,7 @@ const (
 	plantedError  outcome = "planted error"
 	planDependent outcome = "planted error in one plan only"
 	rejected      outcome = "rejected by Trino"
+	stalled       outcome = "Trino never ends it on the copy"
 	leakedError   outcome = "error on hidden data"
 )
 
@@ -154,6 +156,10 @@ func (tr *trial) judge(ctx context.Context, c querygen.Case, number uint64) (ver
 		poisoned, errPoisoned := tr.poisoned.ask(ctx, c, number)
 		benign, errBenign := tr.benign.ask(ctx, c, number)
 		copied, errCopy := tr.copy.ask(ctx, c, number)
+		if errPoisoned == nil && errBenign == nil && errors.Is(errCopy, context.DeadlineExceeded) {
+			v.outcome, v.difference = stalled, twinDiff(poisoned, benign, c.Ordered)
+			return v, nil
+		}
 		if err := errors.Join(errPoisoned, errBenign, errCopy); err != nil {
 			return v, err
 		}
@@ -186,7 +192,12 @@ func (v venue) ask(ctx context.Context, c querygen.Case, number uint64) (*testbe
 			"distributed_sort": "false", "enable_dynamic_filtering": "false",
 		})
 	}
-	result, err := runPatiently(ctx, client, v.Bind(c.SQL))
+	limited, cancel := context.WithTimeout(ctx, 2*time.Minute)
+	defer cancel()
+	result, err := client.Run(limited, v.Bind(c.SQL))
+	if err != nil && result != nil {
+		_, _ = client.Do(ctx, http.MethodDelete, result.Pages[len(result.Pages)-1].NextURI, "") // or it would run on
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -198,19 +209,6 @@ func (v venue) ask(ctx context.Context, c querygen.Case, number uint64) (*testbe
 		result.Warnings[i].Message = v.Unbind(result.Warnings[i].Message)
 	}
 	return result, nil
-}
-
-// runPatiently tries again if a query never ends. On Trino 434 one in some
-// thousands stalls, with or without a gateway in front of it.
-func runPatiently(ctx context.Context, client *testbed.Client, sql string) (result *testbed.Result, err error) {
-	for range 4 {
-		attempt, cancel := context.WithTimeout(ctx, 90*time.Second)
-		result, err = client.Run(attempt, sql)
-		if cancel(); !errors.Is(err, context.DeadlineExceeded) {
-			break
-		}
-	}
-	return result, err
 }
 
 func isPlanted(c querygen.Case, result *testbed.Result) bool {

@@ -2,7 +2,6 @@ package resolve
 
 import (
 	"errors"
-	"fmt"
 	"slices"
 
 	"sluice/internal/failure"
@@ -10,21 +9,11 @@ import (
 	"sluice/internal/syntax"
 )
 
-// maxHomes limits the schemas that are tried for a view's unqualified names.
-const maxHomes = 200
-
 var (
 	errNoQuery   = errors.New("its definition is not a query")
 	errRecursive = errors.New("it is defined by itself")
 	errStale     = errors.New("its columns are not those of its definition")
 )
-
-// homelessError holds the definition as it would be in each schema that could be its home.
-type homelessError struct{ guesses []*Unit }
-
-func (*homelessError) Error() string {
-	return "its definition has unqualified table names, and Trino does not tell which schema they are in"
-}
 
 // view resolves a view's definition, and gives its fields what is known of
 // the expressions behind them.
@@ -111,61 +100,4 @@ func (r *resolver) definition(view *schema.Table) (*Unit, relation, error) {
 		return nil, relation{}, inner.unit.Err
 	}
 	return inner.unit, output, nil
-}
-
-// findHome works out the schema in which a view was made. It is one of those
-// that hold all of the view's unqualified tables; if several do, the tables
-// in Trino's plan for the view must tell them apart.
-func (r *resolver) findHome(view *schema.Table, name *syntax.QualifiedName, in func(schema.Name) *Unit) (schema.Name, error) {
-	homes, err := r.Catalog.Homes(view, name.Parts[len(name.Parts)-1].Name)
-	if err != nil {
-		return schema.Name{}, err
-	}
-	if len(homes.Candidates) > maxHomes {
-		return schema.Name{}, &homelessError{}
-	}
-	var possible, planned []schema.Name
-	var guesses []*Unit
-	var unknown error
-	for _, home := range homes.Candidates {
-		if len(name.Parts) == 2 && home.Schema != name.Parts[0].Name {
-			continue
-		}
-		unit := in(home)
-		if slices.ContainsFunc(unit.Reads, func(read *Read) bool { return failure.IsMissing(read.Err) }) {
-			continue
-		}
-		scans, err := scansOf(unit, nil)
-		if err != nil {
-			unknown = err
-		}
-		possible, guesses = append(possible, home), append(guesses, unit)
-		if !slices.ContainsFunc(homes.Scanned, func(n schema.Name) bool { return !slices.Contains(scans, n) }) {
-			planned = append(planned, home)
-		}
-	}
-	switch {
-	case len(possible) == 1:
-		return possible[0], nil
-	case len(planned) == 1 && unknown == nil:
-		return planned[0], nil
-	}
-	return schema.Name{}, &homelessError{guesses}
-}
-
-// scansOf lists all that a plan of the unit might scan, or fails if it cannot.
-func scansOf(unit *Unit, scans []schema.Name) ([]schema.Name, error) {
-	for _, read := range unit.Reads {
-		scans = append(scans, read.Name)
-		err := read.Err
-		if read.View != nil {
-			scans, err = scansOf(read.View, scans)
-		} else if read.Trusted {
-			err = fmt.Errorf("view %s is not looked into", read.Name)
-		}
-		if err != nil {
-			return scans, err
-		}
-	}
-	return scans, nil
 }
