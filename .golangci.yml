@@ -47,10 +47,11 @@ linters:
         - (io.Closer).Close
         - (io.ReadCloser).Close
         - (*database/sql.Rows).Close
+        - (*database/sql.DB).Close
     govet:
       enable: [nilness, unusedwrite, deepequalerrors, sortslice]
     misspell:
-      ignore-rules: [cancelled, cancelling]
+      ignore-rules: [cancelled, cancelling, fliters, nmae] # the last two are typos that tests make
     nolintlint:
       require-explanation: true
       require-specific: true

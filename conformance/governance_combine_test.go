@@ -317,7 +317,7 @@ service_accounts:
 	noError(t, r.Start(t.Context()))
 
 	single := r.person("sam", "single")
-	running, _ := untilRows(t, single, endless)
+	running, _ := untilRows(t, single)
 	waiting, err := single.Submit(t.Context(), amounts)
 	noError(t, err)
 	waiting, err = single.Fetch(t.Context(), waiting.NextURI)
@@ -337,7 +337,7 @@ service_accounts:
 	sized := r.person("sue", "sized")
 	isDenied(t, sized, "SET SESSION query_max_memory = '9GB'", "set by policy")
 	sized.Header = http.Header{"X-Trino-Client-Tags": {"large"}}
-	page, _ := untilRows(t, sized, endless)
+	page, _ := untilRows(t, sized)
 	seen, err := testbed.Direct(t).Do(t.Context(), http.MethodGet, testbed.Trino(t)+"/v1/query/"+page.ID, "")
 	noError(t, err)
 	answersWith(t, sized, http.MethodDelete, page.NextURI, http.StatusNoContent)

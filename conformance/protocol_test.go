@@ -14,10 +14,10 @@ import (
 // endless gives rows for as long as anyone fetches them.
 const endless = "SELECT a, b, c FROM UNNEST(sequence(1, 10000)) x (a), UNNEST(sequence(1, 10000)) y (b), UNNEST(sequence(1, 10000)) z (c)"
 
-// untilRows starts a statement and returns its first page with rows, and the link that gave it.
-func untilRows(t *testing.T, client *testbed.Client, sql string) (page *testbed.Page, link string) {
+// untilRows starts the endless statement and returns its first page with rows, and the link that gave it.
+func untilRows(t *testing.T, client *testbed.Client) (page *testbed.Page, link string) {
 	t.Helper()
-	page, err := client.Submit(t.Context(), sql)
+	page, err := client.Submit(t.Context(), endless)
 	for ; err == nil && page.Data == nil && page.NextURI != ""; page, err = client.Fetch(t.Context(), link) {
 		link = page.NextURI
 	}
@@ -53,7 +53,7 @@ func TestPagesArriveAsTrinoSentThem(t *testing.T) {
 func TestLinks(t *testing.T) {
 	s := startStory(t, testbed.GatewayOptions{})
 	carol, nobody := s.as(scoring.Carol), s.WithToken("")
-	page, link := untilRows(t, carol, endless)
+	page, link := untilRows(t, carol)
 
 	// As in Trino, the link is the credential, and the latest can be read again.
 	again, err := nobody.Fetch(t.Context(), link)
@@ -91,7 +91,7 @@ func TestCancel(t *testing.T) {
 		"by its id":   func(p *testbed.Page) string { return s.URL + "/v1/query/" + p.ID },
 	} {
 		t.Run(name, func(t *testing.T) {
-			page, _ := untilRows(t, carol, endless)
+			page, _ := untilRows(t, carol)
 			answersWith(t, s.WithToken(""), http.MethodDelete, s.URL+"/v1/query/"+page.ID, http.StatusUnauthorized)
 			answersWith(t, s.as(scoring.Oscar), http.MethodDelete, s.URL+"/v1/query/"+page.ID, http.StatusForbidden)
 			sameLines(t, []string{errorInTrino(page.ID)}, []string{"NULL"})

@@ -83,10 +83,11 @@ func (r *replay) run(t *testing.T, file, text string) string {
 	return step.ReplaceAllStringFunc(text, func(whole string) string {
 		match := step.FindStringSubmatch(whole)
 		user, prompt, sql, want := match[1], match[2], strings.ReplaceAll(match[3], "\n... ", "\n"), match[4]
-		got := ""
+		var answer strings.Builder
 		for _, line := range r.step(t, user, prompt, sql) {
-			got += "  " + strings.ReplaceAll(r.unbind(line), "\n", " ") + "\n"
+			fmt.Fprintln(&answer, " ", strings.ReplaceAll(r.unbind(line), "\n", " "))
 		}
+		got := answer.String()
 		if got != want && !*update {
 			t.Errorf("%s: %s%s %s\ngot:\n%swant:\n%s", file, user, prompt, sql, got, want)
 		}

@@ -51,7 +51,7 @@ func (m mark) isIn(dir string) bool {
 	if err != nil {
 		return false
 	}
-	defer file.Close()
+	defer func() { _ = file.Close() }() // it was only read
 	want := seal(m.Hash) + "\n"
 	found := make([]byte, len(want))
 	_, err = file.ReadAt(found, m.Offset-int64(len(want)))

@@ -84,7 +84,7 @@ func readSegment(dir string, at position, limit int64, yield func(line, error) b
 		yield(line{}, err)
 		return false
 	}
-	defer file.Close()
+	defer func() { _ = file.Close() }() // it was only read
 	reader := bufio.NewReaderSize(io.NewSectionReader(file, at.Offset, limit-at.Offset), 64<<10)
 	for {
 		text, err := reader.ReadBytes('\n')

@@ -34,7 +34,7 @@ func (p *planning) identify(snapshot *policy.Snapshot) (err error) {
 		p.caller, p.ask = person, snapshot.For(person)
 	}
 	// Trino knows only names, and would give this caller the queries of another.
-	if name := p.caller.Name; name == p.cfg.Trino.User || name == anonymous.Name && p.caller.Type != identity.Anonymous {
+	if name := p.caller.Name; name == p.cfg.Trino.User || name == identity.Nobody.Name && p.caller.Type != identity.Anonymous {
 		return failure.New(failure.PermissionDenied, "Access Denied: The gateway keeps the name %s for itself; sign in under another", name)
 	}
 	if err := p.require(policy.Action{Operation: policy.ExecuteQuery}, "execute query"); err != nil {

@@ -240,18 +240,17 @@ func TestViewsAreFollowedToAnyDepthWithinABound(t *testing.T) {
 }
 
 func TestAShortStatementCannotAskForUnboundedWork(t *testing.T) {
-	chained := "WITH w0 AS (TABLE t)"
-	unknown := "SELECT 1"
+	chained, unknown := []byte("WITH w0 AS (TABLE t)"), []byte("SELECT 1")
 	for i := range 200 {
-		chained += fmt.Sprintf(", w%d AS (SELECT * FROM w%d a, w%[2]d b)", i+1, i)
-		unknown += fmt.Sprint(", c", i)
+		chained = fmt.Appendf(chained, ", w%d AS (SELECT * FROM w%d a, w%[2]d b)", i+1, i)
+		unknown = fmt.Append(unknown, ", c", i)
 	}
 	planner := offline(t, rules, someTables(), config.Config{})
 	for _, sql := range []string{
 		strings.Repeat("SELECT *, * FROM (", 200) + "TABLE t" + strings.Repeat(")", 200),
-		chained + " TABLE w200",
+		string(chained) + " TABLE w200",
 		"SELECT " + strings.Repeat("a, ", 50_000) + "1 FROM (" + strings.Repeat("SELECT *, * FROM (", 14) + "TABLE t" + strings.Repeat(")", 15),
-		unknown + " FROM t",
+		string(unknown) + " FROM t",
 	} {
 		if plan := planner.Plan(t.Context(), request(sql)); !failure.Is(plan.Refusal, failure.QueryRejected) {
 			t.Errorf("got %v for %.60s", plan.Refusal, sql)

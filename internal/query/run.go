@@ -62,16 +62,14 @@ func NewRequestID() string {
 	return hex.EncodeToString(id[:])
 }
 
-var anonymous = &identity.Principal{Name: "anonymous", Type: identity.Anonymous}
-
 // Anonymous returns the principal of a caller without credentials, or nil if
 // the policy lets no such caller run a query.
 func (p *Pipeline) Anonymous(ctx context.Context) *identity.Principal {
-	verdict, err := p.engine.Snapshot().For(anonymous).Allow(ctx, policy.Action{Operation: policy.ExecuteQuery})
+	verdict, err := p.engine.Snapshot().For(identity.Nobody).Allow(ctx, policy.Action{Operation: policy.ExecuteQuery})
 	if err != nil || !verdict.Allowed {
 		return nil
 	}
-	return anonymous
+	return identity.Nobody
 }
 
 // Submit decides on a statement, records the decision, and registers the
@@ -178,7 +176,7 @@ func asFailure(err error) *failure.Error {
 	if e, ok := errors.AsType[*failure.Error](err); ok {
 		return e
 	}
-	return canceled
+	return errCanceled
 }
 
 func sqlBytes(req Request) int {

@@ -13,9 +13,9 @@ import (
 )
 
 var (
-	canceled     = failure.New(failure.UserCanceled, "Query was canceled")
-	abandoned    = failure.New(failure.Abandoned, "Query was abandoned: its client stopped asking for results")
-	shuttingDown = failure.New(failure.ServerShuttingDown, "The gateway is shutting down; the statement has not run, so submit it again")
+	errCanceled     = failure.New(failure.UserCanceled, "Query was canceled")
+	errAbandoned    = failure.New(failure.Abandoned, "Query was abandoned: its client stopped asking for results")
+	errShuttingDown = failure.New(failure.ServerShuttingDown, "The gateway is shutting down; the statement has not run, so submit it again")
 )
 
 // ErrNotOwner is the answer to a caller who may not cancel a query, or to one
@@ -73,14 +73,14 @@ func (p *Pipeline) Cancel(ctx context.Context, c *Cursor) error {
 	r, stopped := p.runs.find(c)
 	switch {
 	case stopped != nil:
-		return nil
+		return nil //nolint:nilerr // it is why the query has ended already
 	case c.link != "":
 		r, _ = p.runs.resume(c, c.issuer != p.id)
 	case r == nil:
 		// In line at another gateway, where it will not start without its client.
 		return p.trino.CancelByID(ctx, c.queryID)
 	}
-	return p.stop(ctx, r, canceled)
+	return p.stop(ctx, r, errCanceled)
 }
 
 // CancelStage stops one stage of a query, given a page's PartialCancel.
@@ -110,7 +110,7 @@ func (p *Pipeline) CancelByID(ctx context.Context, req Request, queryID string) 
 	if r == nil {
 		return p.trino.CancelByID(ctx, queryID)
 	}
-	return p.stop(ctx, r, canceled)
+	return p.stop(ctx, r, errCanceled)
 }
 
 // owns reports whether req is from the caller that the query runs as, or from

@@ -16,7 +16,7 @@ const (
 	holderPatience = 30 * time.Second
 )
 
-var holderGone = failure.New(failure.ServerShuttingDown,
+var errHolderGone = failure.New(failure.ServerShuttingDown,
 	"The gateway at which this statement was queued has stopped; the statement has not run, so submit it again")
 
 // wait is what a statement keeps while it is in line: what it was asked to
@@ -63,7 +63,7 @@ func (p *Pipeline) waitElsewhere(poll context.Context, c *Cursor) (*Page, error)
 	case c.issuer == p.id: // it has run since
 		return nil, upstream.ErrPageGone
 	case time.Since(c.issued) > holderPatience:
-		return failedPage(c.queryID, holderGone), nil
+		return failedPage(c.queryID, errHolderGone), nil
 	}
 	select {
 	case <-time.After(pollWait / 4):

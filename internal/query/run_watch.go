@@ -51,7 +51,7 @@ func (p *Pipeline) isDue(r *run) bool {
 // is cancelled only if Trino has not heard from the client either.
 func (p *Pipeline) check(ctx context.Context, r *run) {
 	if r.snapshot().waits {
-		_ = p.stop(ctx, r, abandoned)
+		_ = p.stop(ctx, r, errAbandoned)
 		return
 	}
 	status, err := p.status(ctx, r)
@@ -71,7 +71,7 @@ func (p *Pipeline) check(ctx context.Context, r *run) {
 		p.runs.drop(r)
 	case errors.Is(err, upstream.ErrUnknownQuery): // never started, and now it must not
 		_ = p.trino.Cancel(ctx, seen.cursor.link)
-		p.end(r, outcomeOf(abandoned))
+		p.end(r, outcomeOf(errAbandoned))
 	case err != nil: // left to Trino's own timeout
 		p.logFault(seen.cursor.subject.RequestID, asFailure(err))
 		p.end(r, outcome{errorName: failure.Abandoned.Name})
@@ -84,7 +84,7 @@ func (p *Pipeline) check(ctx context.Context, r *run) {
 			p.end(r, result)
 		}
 	case status.Idle >= p.clientTimeout:
-		_ = p.stop(ctx, r, abandoned) // if Trino does not answer, the next check tries again
+		_ = p.stop(ctx, r, errAbandoned) // if Trino does not answer, the next check tries again
 	default:
 		r.update(func(seen *progress) { seen.touched = time.Now().Add(-status.Idle) })
 	}
@@ -100,7 +100,7 @@ func (p *Pipeline) Drain(ctx context.Context) {
 		for _, r := range p.runs.all() {
 			seen := r.snapshot()
 			if seen.waits {
-				_ = p.stop(ctx, r, shuttingDown)
+				_ = p.stop(ctx, r, errShuttingDown)
 			}
 			busy = busy || time.Since(seen.touched) < quietAfter
 		}

@@ -128,18 +128,17 @@ func (r *resolver) exprs(list []syntax.Expr, s *scope) {
 }
 
 // constant resolves an expression in a place where no table may be read.
-func (r *resolver) constant(e syntax.Expr) value {
+func (r *resolver) constant(e syntax.Expr) {
 	if e == nil {
-		return unknown
+		return
 	}
 	subqueries, outer := r.subqueries, r.noColumns
 	r.noColumns = true
-	v := r.expr(e, &scope{})
+	r.expr(e, &scope{})
 	r.noColumns = outer
 	if r.subqueries > subqueries {
 		r.fail(e, failure.NotConstant, "Constant expression cannot contain a subquery")
 	}
-	return v
 }
 
 func (r *resolver) dereference(e syntax.Expr, s *scope) value {

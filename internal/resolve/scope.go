@@ -191,7 +191,7 @@ func chain(e syntax.Expr, parts []*syntax.Identifier) ([]*syntax.Identifier, boo
 // part returns the subexpression of a chain that leaves out its last names.
 func part(e syntax.Expr, dropped int) syntax.Expr {
 	for ; dropped > 0; dropped-- {
-		e = unparen(e).(*syntax.Dereference).Base //nolint:forcetypeassert // chain has counted them
+		e = unparen(e).(*syntax.Dereference).Base // chain has counted them
 	}
 	return e
 }

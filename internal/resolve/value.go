@@ -99,7 +99,7 @@ func parseDecimal(arguments string) sqlType {
 	if err1 != nil || err2 != nil || scale > precision || precision > maxDigits {
 		return sqlType{}
 	}
-	return sqlType{exactKind, uint8(precision - scale), uint8(scale)} //nolint:gosec // both are at most maxDigits
+	return sqlType{exactKind, uint8(precision - scale), uint8(scale)}
 }
 
 // unify returns the type that Trino casts the values to, and whether none of
@@ -194,7 +194,7 @@ func decimalLiteral(text string) value {
 	if len(whole)+len(fraction) > maxDigits || strings.Trim(whole+fraction, "0123456789") != "" {
 		return unknown
 	}
-	return constantOf(sqlType{exactKind, uint8(len(whole)), uint8(len(fraction))}) //nolint:gosec // at most maxDigits
+	return constantOf(sqlType{exactKind, uint8(len(whole)), uint8(len(fraction))})
 }
 
 var localTimestamp = regexp.MustCompile(`^\d{4}-\d\d?-\d\d?( \d\d?:\d\d?(:\d\d?(\.\d+)?)?)?$`)

@@ -32,7 +32,7 @@ func (e *editor) checkInsert(n *syntax.Insert, into *resolve.Read) {
 	for i := range names {
 		given[i] = `"$` + strconv.Itoa(i+1) + `"`
 	}
-	stored := `"rows".*`
+	stored := []string{`"rows".*`}
 	for _, c := range into.Table.Columns {
 		if !slices.ContainsFunc(e.Checks, func(filter *Rule) bool { return filter.Reads(c.Name) }) {
 			continue
@@ -44,11 +44,11 @@ func (e *editor) checkInsert(n *syntax.Insert, into *resolve.Read) {
 		if typ := e.typeOf(c); typ != "" {
 			value = "CAST(" + value + " AS " + typ + ")"
 		}
-		stored += ", " + value + " AS " + schema.QuoteName(c.Name)
+		stored = append(stored, value+" AS "+schema.QuoteName(c.Name))
 	}
 	list, query := strings.Join(given, ", "), n.Query.Query.Span
 	e.edit(query, func() {
-		e.write(Secret, "SELECT ", list, " FROM (SELECT ", stored)
+		e.write(Secret, "SELECT ", list, " FROM (SELECT ", strings.Join(stored, ", "))
 		e.add(" FROM (")
 		e.copy(query)
 		e.add(`) AS "rows" (`, list, ")", fence, ") AS ", schema.QuoteName(into.Name.Object))

@@ -85,14 +85,14 @@ func TestTrinoStartsAQueryAtItsFirstFetch(t *testing.T) {
 	if status, err := c.Status(ctx, page.QueryID); !errors.Is(err, ErrUnknownQuery) {
 		t.Fatalf("before any fetch: got %+v, %v", status, err)
 	}
-	data := ""
+	var data []byte
 	for page.Next != "" {
 		if page, err = c.Fetch(ctx, page.Next); err != nil {
 			t.Fatal(err)
 		}
-		data += string(page.Data)
+		data = append(data, page.Data...)
 	}
-	if data != `[["zoë"]]` {
+	if string(data) != `[["zoë"]]` {
 		t.Errorf("got %s", data)
 	}
 	if status, err := c.Status(ctx, page.QueryID); err != nil || status.State != Finished {

@@ -69,7 +69,7 @@ func TestRowsOfAnEmptyResultHaveColumns(t *testing.T) {
 func TestRowsGiveTrinosErrorWithItsPosition(t *testing.T) {
 	_, err := newClient(t, testbed.Trino(t)).Rows(t.Context(), Session{}, "SELECT\n  nope FROM tpch.tiny.nation")
 	want := &failure.Error{Code: failure.ColumnNotFound, Message: "Column 'nope' cannot be resolved", Line: 2, Column: 3}
-	if got := failureOf(t, err); !reflect.DeepEqual(got, want) {
+	if got := failureOf(t, err); *got != *want {
 		t.Errorf("got %+v, want %+v", *got, *want)
 	}
 }

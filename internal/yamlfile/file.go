@@ -93,7 +93,7 @@ func (f *File) find(at []any) (pos position, found bool) {
 }
 
 // Problem is one mistake in a file.
-type Problem struct {
+type Problem struct { //nolint:errname // a warning is one too
 	Path         string
 	Line, Column int // from 1; a Line of 0 means the file as a whole
 	Message      string
@@ -107,7 +107,7 @@ func (p Problem) Error() string {
 }
 
 // Problems is all the mistakes found. It prints one to a line.
-type Problems []Problem
+type Problems []Problem //nolint:errname // as Problem
 
 func (ps Problems) Error() string {
 	lines := make([]string, len(ps))

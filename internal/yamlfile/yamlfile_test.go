@@ -196,11 +196,11 @@ func TestMistakes(t *testing.T) {
 
 // doublings returns entries each of which is twice the size of the one before.
 func doublings(pair string) string {
-	text := "  k0: &0 x\n"
+	text := []byte("  k0: &0 x\n")
 	for i := range 60 {
-		text += fmt.Sprintf("  k%d: &%d "+pair+"\n", i+1, i+1, i, i)
+		text = fmt.Appendf(text, "  k%d: &%d "+pair+"\n", i+1, i+1, i, i)
 	}
-	return text
+	return string(text)
 }
 
 func TestAllMistakesAtOnceAndInOrder(t *testing.T) {

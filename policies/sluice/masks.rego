@@ -92,15 +92,14 @@ operand(mask, base) := [`"`, `"`] if {
 	base != "char"
 	not data.governance.masks[mask].nested
 } else := [concat("", [before, qualifier(mask), `"`]), concat("", [`"`, after])] if {
-	[before, after] := conversion(mask, base)
+	[before, after] := conversion(base)
 }
 
-conversion(mask, base) := ["", ""] if {
+# Without its padding a char hashes as the same varchar does, and a short value
+# cannot pass for a long one and show whole.
+conversion(base) := ["", ""] if {
 	base != "char"
-} else := ["rtrim(CAST(", " AS varchar))"] if {
-	# Padding would pass for characters, and a short value would show whole.
-	mask in {"first4", "last4"}
-} else := ["CAST(", " AS varchar)"]
+} else := ["rtrim(CAST(", " AS varchar))"]
 
 # Inside a subquery or a lambda, only the column's full name cannot be captured.
 qualifier(mask) := sprintf("%s.%s.%s.", [sql.name(part) | some part in request.name]) if {

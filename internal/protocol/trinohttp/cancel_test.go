@@ -15,7 +15,7 @@ func TestCancelByLink(t *testing.T) {
 	t.Parallel()
 	g := start(t, testbed.Trino(t), governance, "")
 	c := g.Client("ann", "admin")
-	page, _ := firstRows(t, c, submit(t, c, endless))
+	page := firstRows(t, c, submit(t, c, endless))
 	for range 2 {
 		wantStatus(t, g.WithToken(""), http.MethodDelete, page.NextURI, http.StatusNoContent)
 	}
@@ -46,7 +46,7 @@ func TestCancelByIDIsForTheOwnerAndAdministrators(t *testing.T) {
 		who *testbed.Client
 		at  *gateway
 	}{{owner, g}, {g.Client("ann", "admin"), g}, {owner, replica}} {
-		page, _ := firstRows(t, owner, submit(t, owner, endless))
+		page := firstRows(t, owner, submit(t, owner, endless))
 		route := c.at.URL + queryRoute + page.ID
 
 		other := g.Client("bob", "filtered")
@@ -82,7 +82,7 @@ func TestAVanishedClientLosesItsQueryAndItsSlot(t *testing.T) {
 	t.Parallel()
 	g := start(t, testbed.Trino(t), governance, impatient)
 	c := g.Client("sam", "single")
-	left, _ := firstRows(t, c, submit(t, c, endless))
+	left := firstRows(t, c, submit(t, c, endless))
 	c.Must(t, "SELECT 1")
 	wantCancelledInTrino(t, left.ID)
 	g.wantEnded(t, left.ID, "abandoned")

@@ -160,16 +160,16 @@ func submit(t *testing.T, c *testbed.Client, sql string) *testbed.Page {
 	return page
 }
 
-// firstRows follows a query to its first page of rows, and returns that page and its link.
-func firstRows(t *testing.T, c *testbed.Client, page *testbed.Page) (_ *testbed.Page, link string) {
+// firstRows follows a query to its first page of rows.
+func firstRows(t *testing.T, c *testbed.Client, page *testbed.Page) *testbed.Page {
 	t.Helper()
 	for page.Data == nil {
-		if link = page.NextURI; link == "" {
+		if page.NextURI == "" {
 			t.Fatalf("the query ended without rows: %s", page.Body)
 		}
-		page = must(c.Fetch(t.Context(), link))
+		page = must(c.Fetch(t.Context(), page.NextURI))
 	}
-	return page, link
+	return page
 }
 
 func wantStatus(t *testing.T, c *testbed.Client, method, link string, status int) *testbed.Reply {

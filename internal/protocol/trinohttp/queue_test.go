@@ -125,7 +125,7 @@ func TestAnotherReplicaKeepsAWaitingClientPolling(t *testing.T) {
 func TestASlotComesBackWhenTrinoIsDoneThoughTheClientIsNot(t *testing.T) {
 	t.Parallel()
 	c := start(t, testbed.Trino(t), governance, "").Client("sam", "single")
-	page, _ := firstRows(t, c, submit(t, c, endless))
+	page := firstRows(t, c, submit(t, c, endless))
 	wantStatus(t, testbed.Direct(t), http.MethodDelete, testbed.Trino(t)+queryRoute+page.ID, http.StatusNoContent)
 	waited := c.Must(t, "SELECT 1").Pages
 	if len(waited) > 100 { // a poll a second, and the client's timeout is five minutes
