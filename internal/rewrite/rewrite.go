@@ -5,6 +5,7 @@
 package rewrite
 
 import (
+	"cmp"
 	"strings"
 
 	"sluice/internal/resolve"
@@ -199,8 +200,8 @@ func HasTripwire(view *schema.View) bool {
 	return view != nil && view.Invoker && strings.HasSuffix(strings.TrimRight(view.SQL, " \n)"), tripwire)
 }
 
-// store edits a view's definition: the user's text with its tables' names in
-// full, and never a mask, which belongs to the reader.
+// store edits a view's definition: the user's text with the names of its
+// tables and routines in full, and never a mask, which belongs to the reader.
 func (e *editor) store(view *syntax.CreateView) {
 	if e.Invoker {
 		if view.Security != "INVOKER" {
@@ -215,6 +216,8 @@ func (e *editor) store(view *syntax.CreateView) {
 		e.replace(read.Typed.Span, read.Name.SQL())
 	}
 	for _, call := range e.unit.Calls {
-		e.locate(call)
+		if name := cmp.Or(e.Located[call], call.Name); name.Catalog != "" {
+			e.replace(call.Span, name.SQL())
+		}
 	}
 }

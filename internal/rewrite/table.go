@@ -1,7 +1,6 @@
 package rewrite
 
 import (
-	"cmp"
 	"slices"
 	"strings"
 
@@ -38,8 +37,8 @@ func (e *editor) guardCalls() {
 		}
 		if e.secret {
 			e.pin(call)
-		} else {
-			e.locate(call)
+		} else if name, found := e.Located[call]; found {
+			e.replace(call.Span, name.SQL())
 		}
 	}
 	e.sessionValues()
@@ -54,13 +53,6 @@ func (e *editor) sessionValues() {
 		if e.Schema != "" {
 			e.replace(span, "CAST("+schema.QuoteText(e.Schema)+" AS varchar)")
 		}
-	}
-}
-
-// locate spells out the name of a function that is not built in, as it was decided.
-func (e *editor) locate(call *resolve.Call) {
-	if name := cmp.Or(e.Located[call], call.Name); name.Catalog != "" {
-		e.replace(call.Span, name.SQL())
 	}
 }
 
