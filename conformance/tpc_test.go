@@ -110,7 +110,7 @@ func TestTPCDS(t *testing.T) {
 			name:    "item",
 			filters: []string{"column: i_manager_id, op: NOT IN, value: [2, 3, 5]"},
 			where:   "i_manager_id <> 2 AND i_manager_id <> 3 AND i_manager_id <> 5",
-			masks:   []tpcMask{hashedChar("i_item_id", "md5"), {"i_rec_start_date", "year", "date(format('%d-01-01', year(i_rec_start_date)))"}},
+			masks:   []tpcMask{hashedChar("i_item_id", "md5"), {"i_rec_start_date", "year", "date(CAST(year(i_rec_start_date) AS varchar) || '-01-01')"}},
 		},
 		{name: "inventory", filters: []string{`where: "inv_quantity_on_hand <= 950"`}, where: "inv_quantity_on_hand < 951"},
 		{name: "date_dim", sample: "d_year BETWEEN 1997 AND 2004"},
