@@ -77,7 +77,7 @@ func TestTPCH(t *testing.T) {
 
 // tpcdsSample is what runs unless TPCDS=all. Between them these have rollups,
 // windows, set operations, correlated subqueries and outer joins.
-var tpcdsSample = strings.Fields("q01 q03 q07 q12 q15 q27 q33 q35 q38 q46 q47 q51 q62 q68 q76 q79 q87 q97")
+var tpcdsSample = strings.Fields("q01 q03 q07 q15 q20 q27 q33 q35 q38 q46 q47 q51 q62 q68 q76 q79 q87 q97")
 
 func TestTPCDS(t *testing.T) {
 	queries, count := testbed.Corpus(t, "tpcds"), 103
@@ -101,7 +101,7 @@ func TestTPCDS(t *testing.T) {
 			filters: []string{`where: "c_current_addr_sk IN (SELECT ca_address_sk FROM customer_address WHERE ca_state <> 'MI')"`},
 			where:   "EXISTS (SELECT 1 FROM customer_address WHERE ca_address_sk = c_current_addr_sk AND ca_state <> 'MI')",
 			masks: []tpcMask{
-				hashedChar("c_customer_id", "sha256"), hashedChar("c_last_name", "md5"),
+				hashedChar("c_customer_id", "sha256"), hashedChar("c_last_name", "md5"), hashedChar("c_first_name", "sha512"),
 				{"c_email_address", `"null"`, "CAST(NULL AS char(50))"},
 			},
 		},
@@ -131,6 +131,9 @@ func hashedChar(column, function string) tpcMask {
 	return tpcMask{column, function, fmt.Sprintf("to_hex(%s(CAST(regexp_replace(CAST(%s AS varchar), ' +$') AS varbinary)))", function, column)}
 }
 
+// dividesByZero lists the queries that fail on so few rows, with or without a gateway.
+var dividesByZero = []string{"tpcds q12", "tpcds q90"}
+
 // runTPC runs each query through the gateway, and on a pre-masked copy.
 func runTPC(t *testing.T, catalog string, queries []testbed.Statement, count int, tables []tpcTable) {
 	if len(queries) != count {
@@ -147,6 +150,12 @@ func runTPC(t *testing.T, catalog string, queries []testbed.Statement, count int
 			t.Run(query.ID, func(t *testing.T) {
 				t.Parallel()
 				ran.Add(1)
+				if slices.Contains(dividesByZero, catalog+" "+query.ID) {
+					for _, client := range []*testbed.Client{raw, masked, analyst} {
+						failsWith(t, client.Clone().Query(t, query.SQL), "DIVISION_BY_ZERO")
+					}
+					return
+				}
 				want := compareTPC(t, analyst.Clone(), masked.Clone(), query.SQL)
 				if hasData(want) {
 					filled.Add(1)
