@@ -2,6 +2,7 @@ package conformance
 
 import (
 	"bytes"
+	"crypto/rand"
 	"encoding/base64"
 	"fmt"
 	"io"
@@ -25,7 +26,11 @@ import (
 // sees only part of its table people. It returns the schema's sessions.
 func masked(t *testing.T, catalog, people string, options testbed.GatewayOptions) (g *testbed.Gateway, ann, trino *testbed.Client) {
 	t.Helper()
-	schema := testbed.Schema(t, catalog)
+	return maskedIn(t, catalog, testbed.Schema(t, catalog), people, options)
+}
+
+func maskedIn(t *testing.T, catalog, schema, people string, options testbed.GatewayOptions) (g *testbed.Gateway, ann, trino *testbed.Client) {
+	t.Helper()
 	trino = testbed.Direct(t).In(catalog, schema)
 	trino.Must(t, "CREATE TABLE people "+people)
 	options.Governance = strings.ReplaceAll(`version: 1
@@ -188,9 +193,10 @@ func TestATableIsLookedUpOnceHoweverManyWait(t *testing.T) {
 
 func TestTheListedStorageOfAMaterializedViewIsGuardedToo(t *testing.T) {
 	t.Parallel()
-	_, ann, trino := masked(t, "exposed", twoPeople, testbed.GatewayOptions{})
+	schema := "t_" + strings.ToLower(rand.Text()[:10]) // left behind: Trino 434 cannot drop such a view
+	testbed.Direct(t).Must(t, "CREATE SCHEMA exposed."+schema)
+	_, ann, trino := maskedIn(t, "exposed", schema, twoPeople, testbed.GatewayOptions{})
 	trino.Must(t, "CREATE MATERIALIZED VIEW stored AS TABLE exposed."+trino.Schema+".people")
-	defer trino.Must(t, "DROP MATERIALIZED VIEW stored")
 	trino.Must(t, "REFRESH MATERIALIZED VIEW stored")
 	storage := trino.Must(t, "SHOW TABLES LIKE 'st!_%' ESCAPE '!'").Lines()[0]
 	sameLines(t, trino.Must(t, "SELECT ssn FROM "+storage).Lines(), []string{"secret", "secret"})
