@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/open-policy-agent/opa/v1/ast"
 	"github.com/open-policy-agent/opa/v1/format"
@@ -20,7 +21,8 @@ import (
 var rewrite = flag.Bool("rewrite", false, "format the Rego in place")
 
 func TestRego(t *testing.T) {
-	cfg := config.Policy{Files: []string{"testdata/governance.yaml"}, Extensions: []string{"tests"}}
+	// One test asks hundreds of questions, which the race detector slows far past the limit for one.
+	cfg := config.Policy{Files: []string{"testdata/governance.yaml"}, Extensions: []string{"tests"}, Timeout: 5 * time.Minute}
 	results, err := policy.RunRegoTests(t.Context(), cfg, policy.Options{})
 	if err != nil || len(results) == 0 {
 		t.Fatalf("%d tests ran: %v", len(results), err)
