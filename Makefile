@@ -14,7 +14,7 @@ CASES ?= 10000
 SEED ?= 1
 FUZZTIME ?= 10m
 
-.PHONY: help demo build test test-tpcds test-generated lint fuzz bench
+.PHONY: help demo build test test-clients test-tpcds test-generated lint fuzz bench
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-15s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
@@ -29,6 +29,9 @@ build: ## Build bin/gateway
 test: ## Run the unit, Rego and conformance tests with the race detector
 	$(WITH_TRINO) go test -race -count=1 -timeout=60m ./...
 
+test-clients: ## Install real clients and a real Keycloak, and drive them through the gateway
+	$(WITH_TRINO) go test -tags clients -count=1 -timeout=40m -p 1 ./conformance/clients/...
+
 test-tpcds: ## Compare all TPC-DS queries with a pre-masked copy, not a sample
 	TPCDS=all go test -count=1 -timeout=2h -v -run '^TestTPCDS$$' ./conformance
 
@@ -37,8 +40,8 @@ test-generated: ## Search for leaks with CASES generated queries from SEED
 	_JAVA_OPTIONS=-XX:TieredStopAtLevel=4 CASES=$(CASES) SEED=$(SEED) go test -count=1 -timeout=0 -v -run '^TestGeneratedQueries$$' ./conformance
 
 lint: $(GOLANGCI) ## Run golangci-lint, go vet and the strict Rego check
-	"$(GOLANGCI)" run ./...
-	go vet ./...
+	"$(GOLANGCI)" run --build-tags clients ./...
+	go vet -tags clients ./...
 	go test -count=1 ./policies -run TestRegoIsStrict
 
 fuzz: ## Run each fuzz target for FUZZTIME

@@ -35,6 +35,8 @@ var parts = []part{
 	{"policy", (*bench).decisions},
 	{"authorize", (*bench).authorizing},
 	{"reload", (*bench).reloading},
+	{"audit", (*bench).auditing},
+	{"postgres", (*bench).postgresRows},
 }
 
 func main() {

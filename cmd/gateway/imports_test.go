@@ -19,13 +19,17 @@ var mayImport = map[string]string{
 	"syntax":     "",
 	"resolve":    "syntax",
 	"rewrite":    "syntax resolve",
-	"identity":   "config",
+	"identity":   "config store",
 	"audit":      "config",
 	"upstream":   "config syntax",
 	"governance": "config yamlfile syntax",
-	"policy":     "config yamlfile syntax identity governance",
-	"query":      "config syntax resolve rewrite identity policy upstream audit",
-	"protocol":   "config identity policy upstream audit query",
+	"store":      "config governance audit",
+	"policy":     "config yamlfile syntax identity governance store",
+	"query":      "config syntax resolve rewrite identity policy upstream audit governance store",
+	"protocol":   "config syntax identity policy upstream audit store query",
+	"provision":  "config identity governance",
+	"whatif":     "config syntax identity governance store policy upstream audit query",
+	"admin":      "config yamlfile syntax identity governance store policy upstream audit query protocol provision whatif",
 }
 
 var (

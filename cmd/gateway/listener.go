@@ -9,7 +9,6 @@ import (
 	"net/http"
 	"time"
 
-	"sluice/internal/config"
 	"sluice/internal/protocol/trinohttp"
 )
 
@@ -24,10 +23,24 @@ const (
 	lastRepliesTimeout = 5 * time.Second
 )
 
-// listen serves handler until ctx ends, and then for as long as drain takes.
-func listen(ctx context.Context, cfg *config.Config, handler http.Handler, log *slog.Logger, drain func(deadline context.Context)) error {
+// openTLS reads the certificate that every door shows.
+func (g *gateway) openTLS(context.Context) error {
+	if !g.cfg.TLS.Enabled() {
+		return nil
+	}
+	certificate, err := tls.LoadX509KeyPair(g.cfg.TLS.CertFile, g.cfg.TLS.KeyFile)
+	if err != nil {
+		return fmt.Errorf("read the TLS certificate: %w", err)
+	}
+	g.tls = &tls.Config{Certificates: []tls.Certificate{certificate}, MinVersion: tls.VersionTLS12}
+	return nil
+}
+
+// listen serves HTTP until ctx ends, and then for as long as drain takes.
+func (g *gateway) listen(ctx context.Context, drain func(deadline context.Context)) error {
+	cfg, log := g.cfg, g.log
 	server := &http.Server{
-		Handler:           handler,
+		Handler:           g.mux,
 		ReadHeaderTimeout: headerTimeout,
 		ReadTimeout:       requestTimeout,
 		WriteTimeout:      replyTimeout,
@@ -37,12 +50,8 @@ func listen(ctx context.Context, cfg *config.Config, handler http.Handler, log *
 		ErrorLog:       slog.NewLogLogger(log.Handler(), slog.LevelWarn),
 	}
 	scheme, run := "http", server.Serve
-	if cfg.TLS.Enabled() {
-		certificate, err := tls.LoadX509KeyPair(cfg.TLS.CertFile, cfg.TLS.KeyFile)
-		if err != nil {
-			return fmt.Errorf("read the TLS certificate: %w", err)
-		}
-		server.TLSConfig = &tls.Config{Certificates: []tls.Certificate{certificate}, MinVersion: tls.VersionTLS12}
+	if g.tls != nil {
+		server.TLSConfig = g.tls.Clone()
 		scheme, run = "https", func(l net.Listener) error { return server.ServeTLS(l, "", "") }
 	}
 	listener, err := net.Listen("tcp", cfg.Listen)

@@ -14,12 +14,17 @@ type commands struct {
 	Serve   serveCommand   `cmd:"" help:"Serve Trino's client protocol."`
 	Policy  policyCommands `cmd:"" help:"Check and test the policy."`
 	Explain explainCommand `cmd:"" help:"Show how a statement would be decided and rewritten, without running it."`
+	Audit   auditCommands  `cmd:"" help:"Read, verify, replay and ship the audit journal."`
+	Block   blockCommand   `cmd:"" help:"Shut a user, a client or a table out at once."`
+	Store   storeCommands  `cmd:"" help:"Export and import the stored rules."`
+	Doctor  doctorCommand  `cmd:"" help:"Check all that the gateway depends on, and say how to mend it."`
 	Version versionCommand `cmd:"" help:"Print the version."`
 }
 
 type policyCommands struct {
 	Check checkCommand `cmd:"" help:"List every mistake in the policy, and compare it with Trino's tables."`
 	Test  testCommand  `cmd:"" help:"Run the policy's test cases. It needs no Trino."`
+	Who   whoCommand   `cmd:"" help:"List who reaches a table or column, clear or masked."`
 }
 
 // configFlag is embedded in every subcommand.

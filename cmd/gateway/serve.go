@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -10,6 +11,8 @@ import (
 	"os/signal"
 	"sync"
 	"syscall"
+
+	"github.com/prometheus/client_golang/prometheus"
 
 	"sluice/internal/audit"
 	"sluice/internal/config"
@@ -46,61 +49,98 @@ func (c *serveCommand) Run() error {
 	return serve(ctx, cfg, log)
 }
 
+// gateway is the parts of a running gateway. Each step of serve adds to it.
+type gateway struct {
+	cfg *config.Config
+	log *slog.Logger
+
+	tls      *tls.Config // nil for plain HTTP
+	trino    *upstream.Client
+	journal  *audit.Journal
+	tags     *tags.Sync // nil unless a sync is configured
+	engine   *policy.Engine
+	gate     *signin.Gate
+	pipeline *query.Pipeline
+	door     *trinohttp.Door
+
+	mux      *http.ServeMux
+	metrics  []prometheus.Collector
+	watchers []func(context.Context) // each runs until its context ends
+	doors    []interface{ Close() }  // closed first at shutdown, so that no statement comes in
+}
+
 // serve puts the gateway together and runs it until ctx ends.
 func serve(ctx context.Context, cfg *config.Config, log *slog.Logger) (err error) {
 	if err := os.MkdirAll(cfg.DataDir, 0o700); err != nil {
 		return fmt.Errorf("create data_dir: %w", err)
 	}
-	trino, err := upstream.NewClient(cfg.Trino)
-	if err != nil {
+	g := &gateway{cfg: cfg, log: log, mux: http.NewServeMux()}
+	if g.trino, err = upstream.NewClient(cfg.Trino); err != nil {
 		return err
 	}
-	journal, err := audit.Open(cfg.JournalDir(), cfg.Audit)
-	if err != nil {
+	if g.journal, err = audit.Open(cfg.JournalDir(), cfg.Audit); err != nil {
 		return err
 	}
-	defer func() { err = errors.Join(err, journal.Close()) }()
+	defer func() { err = errors.Join(err, g.journal.Close()) }()
 
-	gate, err := signin.NewGate(cfg, journal)
-	if err != nil {
-		return err
+	for _, open := range []func(context.Context) error{
+		g.openTLS, g.openPolicy, g.openPipeline, g.openSignIn, g.openHTTPDoors, g.openPostgres, g.openAudit, g.openAdmin,
+	} {
+		if err := open(ctx); err != nil {
+			return err
+		}
 	}
-	synced, err := openTags(cfg)
-	if err != nil {
-		return err
-	}
-	engine, err := policy.Open(cfg.Policy, policy.Options{
-		DataDir: cfg.DataDir, Logger: log, OnChange: recordChange(journal), Tags: synced, TrinoVersion: trino.Version,
-	})
-	if err != nil {
-		return err
-	}
-	pipeline := query.NewPipeline(cfg, engine, trino, journal, log)
-	door, err := trinohttp.New(cfg, pipeline, gate, journal, trino)
-	if err != nil {
-		return err
-	}
-	decisions := authorize.New(cfg.Authorize, engine, gate, journal, log)
-	mux := http.NewServeMux()
-	door.Register(mux)
-	decisions.Register(mux)
-	registerOperations(mux, door.Ready, engine, append(policyMetrics(engine, synced), journal, pipeline, gate, door, decisions))
+	registerOperations(g.mux, g.door.Ready, g.engine, append(g.metrics, g.journal))
 
 	// The watchers outlast ctx: queries are still served while the gateway drains.
 	watching, stopWatching := context.WithCancel(context.WithoutCancel(ctx))
 	var watchers sync.WaitGroup
 	defer watchers.Wait()
 	defer stopWatching()
-	watchers.Go(func() { engine.Watch(watching) })
-	watchers.Go(func() { pipeline.Watch(watching) })
-	if synced != nil {
-		watchers.Go(func() { synced.Run(watching) })
+	for _, watch := range g.watchers {
+		watchers.Go(func() { watch(watching) })
 	}
-
-	return listen(ctx, cfg, mux, log, func(deadline context.Context) {
-		door.Close()
-		pipeline.Drain(deadline)
+	return g.listen(ctx, func(deadline context.Context) {
+		for _, door := range g.doors {
+			door.Close()
+		}
+		g.pipeline.Drain(deadline)
 	})
+}
+
+func (g *gateway) openPolicy(context.Context) (err error) {
+	if g.tags, err = openTags(g.cfg); err != nil {
+		return err
+	}
+	g.engine, err = policy.Open(g.cfg.Policy, policy.Options{
+		DataDir: g.cfg.DataDir, Logger: g.log, OnChange: recordChange(g.journal), Tags: g.tags, TrinoVersion: g.trino.Version,
+	})
+	if err != nil {
+		return err
+	}
+	g.metrics = append(g.metrics, policyMetrics(g.engine, g.tags)...)
+	g.watchers = append(g.watchers, g.engine.Watch)
+	if g.tags != nil {
+		g.watchers = append(g.watchers, g.tags.Run)
+	}
+	return nil
+}
+
+func (g *gateway) openPipeline(context.Context) error {
+	g.pipeline = query.NewPipeline(g.cfg, g.engine, g.trino, g.journal, g.log)
+	g.metrics, g.watchers = append(g.metrics, g.pipeline), append(g.watchers, g.pipeline.Watch)
+	return nil
+}
+
+func (g *gateway) openHTTPDoors(context.Context) (err error) {
+	if g.door, err = trinohttp.New(g.cfg, g.pipeline, g.gate, g.journal, g.trino); err != nil {
+		return err
+	}
+	decisions := authorize.New(g.cfg.Authorize, g.engine, g.gate, g.journal, g.log)
+	g.door.Register(g.mux)
+	decisions.Register(g.mux)
+	g.metrics, g.doors = append(g.metrics, g.door, decisions), append(g.doors, g.door)
+	return nil
 }
 
 // openTags returns the tags of the last good sync, or nil if none is configured.

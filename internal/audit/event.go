@@ -1,7 +1,7 @@
 package audit
 
-// Event is something to record: a *Decision, *Completion, *AuthFailure or
-// *PolicyChange. The JSON names of their fields are promised to users.
+// Event is something to record: a *Decision, *Completion, *AuthFailure,
+// *PolicyChange or *AdminChange. The JSON names of their fields are promised to users.
 type Event interface {
 	// kind returns the value of the line's "event" field.
 	kind() string
@@ -91,6 +91,29 @@ type PolicyChange struct {
 	Summary        string `json:"summary"`
 }
 
+// AdminChange is a change to the store. It is recorded before it holds.
+type AdminChange struct {
+	Subject
+	Action  string  `json:"action"`
+	Reason  string  `json:"reason,omitempty"`
+	Changes []Delta `json:"changes,omitempty"`
+	// Sequence numbers the store's changes. If one cannot be committed, a second
+	// event has the same number and an Error.
+	Sequence int64  `json:"sequence,omitempty"`
+	Error    string `json:"error,omitempty"`
+	// WidensOwnAccess is set if its author reaches more data through it.
+	WidensOwnAccess bool   `json:"widens_own_access,omitempty"`
+	ApprovedBy      string `json:"approved_by,omitempty"`
+}
+
+// Delta is what became of one record. A new one has no Before, a deleted one no After.
+type Delta struct {
+	Kind   string `json:"kind"`
+	ID     string `json:"id"`
+	Before any    `json:"before,omitempty"`
+	After  any    `json:"after,omitempty"`
+}
+
 // gap is the journal's own account of a time when it could not record.
 type gap struct {
 	Subject
@@ -99,6 +122,7 @@ type gap struct {
 	Lost    int64  `json:"lost"`    // posted events for which there was no room
 }
 
+func (*AdminChange) kind() string  { return "admin_change" }
 func (*gap) kind() string          { return "journal_gap" }
 func (*Decision) kind() string     { return "policy_decision" }
 func (*Completion) kind() string   { return "query_completed" }

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"strings"
 	"time"
 
 	"sluice/internal/yamlfile"
@@ -34,20 +33,12 @@ type Config struct {
 	Queries   Queries   `yaml:"queries"`
 	Authorize Authorize `yaml:"authorize"`
 
-	Postgres Reserved `yaml:"postgres"`
-}
+	Postgres Postgres `yaml:"postgres"`
 
-// Reserved is the type of a key whose name is settled but which this version
-// refuses.
-type Reserved map[string]any
-
-// Trino says how to reach the Trino coordinator.
-type Trino struct {
-	URL string `yaml:"url"`
-	// User is the name under which the gateway runs its own metadata queries.
-	User string `yaml:"user"`
-	// SchemaCacheTTL is how long columns and view definitions are remembered.
-	SchemaCacheTTL time.Duration `yaml:"schema_cache_ttl"`
+	Store     Store     `yaml:"store"`
+	Admin     Admin     `yaml:"admin"`
+	Keycloak  *Keycloak `yaml:"keycloak"`
+	Provision Provision `yaml:"provision"`
 }
 
 // Links configures the sealed links that clients follow from page to page.
@@ -108,15 +99,9 @@ func (c *Config) check(s section) {
 	s.in("links").file("key_file", &c.Links.KeyFile)
 	c.Queries.check(s.in("queries"))
 	c.Authorize.check(s.in("authorize"))
-	s.reserved("postgres")
-}
-
-func (t *Trino) check(s section) {
-	if s.required("url", t.URL) {
-		s.url("url", t.URL)
-		t.URL = strings.TrimRight(t.URL, "/")
-	}
-	if s.required("user", t.User) {
-		s.headerValue("user", t.User)
-	}
+	c.checkPostgres(s.in("postgres"))
+	c.Store.check(s.in("store"))
+	c.checkAdmin(s.in("admin"))
+	c.Keycloak.check(s.in("keycloak"))
+	c.checkProvision(s.in("provision"))
 }

@@ -18,6 +18,10 @@ type TLS struct {
 	ACME Reserved `yaml:"acme"`
 }
 
+// Reserved is the type of a key whose name is settled but which this version
+// refuses.
+type Reserved map[string]any
+
 // Enabled reports whether the gateway serves HTTPS.
 func (t TLS) Enabled() bool { return t.CertFile != "" }
 

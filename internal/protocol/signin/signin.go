@@ -64,6 +64,16 @@ func (g *Gate) Admit(w http.ResponseWriter, r *http.Request, tokenless Tokenless
 	return req, nil
 }
 
+// Password returns whom a user and a password stand for, and records a
+// failure. Asking again is cheap, and tells whether they still hold.
+func (g *Gate) Password(ctx context.Context, clientIP, _, password string) (*identity.Principal, error) {
+	caller, err := g.verifier.Verify(ctx, password)
+	if err != nil {
+		g.record(query.Request{ID: query.NewRequestID(), ClientIP: clientIP}, err)
+	}
+	return caller, err
+}
+
 // identify never takes a caller with bad credentials for an anonymous one,
 // who would get other rows without noticing.
 func (g *Gate) identify(r *http.Request, tokenless Tokenless) (*identity.Principal, error) {
@@ -81,12 +91,16 @@ func (g *Gate) identify(r *http.Request, tokenless Tokenless) (*identity.Princip
 	return g.verifier.Verify(r.Context(), strings.TrimSpace(token))
 }
 
-func (g *Gate) challenge(w http.ResponseWriter, req query.Request, cause error) {
+func (g *Gate) record(req query.Request, cause error) {
 	g.failures.Inc()
 	g.journal.Post(&audit.AuthFailure{
 		Subject: audit.Subject{RequestID: req.ID, SubjectType: string(identity.Anonymous), ClientIP: req.ClientIP},
 		Reason:  cause.Error(),
 	})
+}
+
+func (g *Gate) challenge(w http.ResponseWriter, req query.Request, cause error) {
+	g.record(req, cause)
 	challenge := `Bearer realm="Trino", token_type="JWT"`
 	if !errors.Is(cause, errNoToken) && !errors.Is(cause, errNotBearer) {
 		challenge += `, error="invalid_token"`

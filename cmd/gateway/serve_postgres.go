@@ -1,0 +1,5 @@
+package main
+
+import "context"
+
+func (g *gateway) openPostgres(context.Context) error { return nil }

@@ -1,0 +1,6 @@
+package config
+
+// Admin configures the API.
+type Admin struct{}
+
+func (c *Config) checkAdmin(section) {}

@@ -1,0 +1,6 @@
+package config
+
+// Postgres configures the PostgreSQL door.
+type Postgres struct{}
+
+func (c *Config) checkPostgres(section) {}
