@@ -8,6 +8,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"syscall"
+	"testing"
 )
 
 // cachePath returns where the part called name is kept between runs.
@@ -38,6 +39,14 @@ func cached(progress io.Writer, name string, install func(dir string) error) (st
 		}
 		return os.Remove(unfinished)
 	})
+}
+
+// Cached returns the cache's folder called name, which prepare fills the first time.
+func Cached(t testing.TB, name string, prepare func(dir string) error) string {
+	t.Helper()
+	dir, err := cached(os.Stderr, name, prepare)
+	check(t, err)
+	return dir
 }
 
 // locked runs work while no other program holds the lock at path. The tests of

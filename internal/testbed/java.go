@@ -33,21 +33,37 @@ func JDK(t testing.TB) string {
 // and with those that it needs.
 func Jars(t testing.TB, artifact string, release int) string {
 	t.Helper()
-	dir, err := cached(os.Stderr, fmt.Sprint(artifact, "-", release), func(dir string) error {
+	dir := Cached(t, fmt.Sprint(artifact, "-", release), func(dir string) error {
 		if err := writeFiles(dir, map[string]string{"pom.xml": fmt.Sprintf(jarsProject, artifact, release)}); err != nil {
 			return err
 		}
-		maven, err := exec.LookPath("mvn")
-		if err != nil {
-			maven = condaJavaTool(t, "mvn")
-		}
-		fetch := exec.Command(maven, "--batch-mode", "--quiet", "dependency:copy-dependencies", "-DoutputDirectory=.")
-		fetch.Dir = dir
-		fetch.Env = append(os.Environ(), "JAVA_HOME="+filepath.Dir(filepath.Dir(JDK(t))))
-		return run(t.Context(), fetch)
+		return fetchFromMaven(t, dir, "dependency:copy-dependencies")
 	})
-	check(t, err)
 	return filepath.Join(dir, "*")
+}
+
+// ExecutableJar returns a program of Trino's, such as "trino-cli", in one file.
+func ExecutableJar(t testing.TB, artifact string, release int) string {
+	t.Helper()
+	name := fmt.Sprint(artifact, "-", release, "-executable")
+	dir := Cached(t, name, func(dir string) error {
+		if err := os.MkdirAll(dir, 0o755); err != nil {
+			return err
+		}
+		return fetchFromMaven(t, dir, "dependency:copy", fmt.Sprintf("-Dartifact=io.trino:%s:%d:jar:executable", artifact, release))
+	})
+	return filepath.Join(dir, name+".jar")
+}
+
+func fetchFromMaven(t testing.TB, dir string, goal ...string) error {
+	maven, err := exec.LookPath("mvn")
+	if err != nil {
+		maven = condaJavaTool(t, "mvn")
+	}
+	fetch := exec.Command(maven, append([]string{"--batch-mode", "--quiet", "-DoutputDirectory=."}, goal...)...)
+	fetch.Dir = dir
+	fetch.Env = append(os.Environ(), "JAVA_HOME="+filepath.Dir(filepath.Dir(JDK(t))))
+	return run(t.Context(), fetch)
 }
 
 const jarsProject = `<project>
