@@ -109,6 +109,14 @@ func (s section) url(key, value string) {
 	}
 }
 
+// privateURL checks a base URL to which a secret is sent.
+func (s section) privateURL(key, value string, allowHTTP bool) {
+	s.url(key, value)
+	if u, err := url.Parse(value); err == nil && u.Scheme == "http" && !IsLoopback(u.Hostname()) && !allowHTTP {
+		s.fail(key, "would send a secret to another machine over plain HTTP; use https://, or set allow_http: true")
+	}
+}
+
 // endpoint checks a URL that is requested as it stands, and returns nil if it is not valid.
 func (s section) endpoint(key, value string) *url.URL {
 	u, err := url.Parse(value)

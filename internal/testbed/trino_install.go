@@ -51,7 +51,7 @@ func downloadTrino(ctx context.Context, version int, dir string) error {
 		}
 		var err error
 		if tool == "mvn" {
-			err = unpackFromMaven(ctx, version, dir)
+			err = unpackTrino(ctx, version, dir)
 		} else {
 			err = condaCreate(ctx, tool, dir, fmt.Sprint("trino-server=", version))
 		}
@@ -69,22 +69,26 @@ func downloadTrino(ctx context.Context, version int, dir string) error {
 		version, tools))...)
 }
 
-// unpackFromMaven lays Trino's own archive out as conda's package is.
-func unpackFromMaven(ctx context.Context, version int, dir string) error {
+// unpackTrino lays Trino's own archive out as conda's package is.
+func unpackTrino(ctx context.Context, version int, dir string) error {
 	if _, err := trinoJava(version); err != nil {
 		return err // before the download, which is most of a gigabyte
 	}
-	home := filepath.Join(dir, "opt", "trino-server")
+	return unpackFromMaven(ctx, "io.trino", "trino-server", strconv.Itoa(version), filepath.Join(dir, "opt", "trino-server"))
+}
+
+// unpackFromMaven puts what the top folder of an archive holds into home.
+func unpackFromMaven(ctx context.Context, group, artifact, version, home string) error {
 	if err := os.MkdirAll(home, 0o755); err != nil {
 		return err
 	}
 	fetch := exec.Command("mvn", "--batch-mode", "--quiet", "dependency:copy", "-DoutputDirectory=.",
-		fmt.Sprintf("-Dartifact=io.trino:trino-server:%d:tar.gz", version))
-	fetch.Dir = dir
+		fmt.Sprintf("-Dartifact=%s:%s:%s:tar.gz", group, artifact, version))
+	fetch.Dir = home
 	if err := run(ctx, fetch); err != nil {
 		return err
 	}
-	archive := filepath.Join(dir, fmt.Sprintf("trino-server-%d.tar.gz", version))
+	archive := filepath.Join(home, artifact+"-"+version+".tar.gz")
 	if err := run(ctx, exec.Command("tar", "-xzf", archive, "-C", home, "--strip-components=1")); err != nil {
 		return err
 	}
