@@ -25,7 +25,10 @@ type data struct {
 	Scopes           map[string][]string `json:"scopes,omitzero"`
 	CheckedFunctions []string            `json:"checked_functions"`
 	TypeFamilies     map[string]family   `json:"type_families"`
-	TagsPending      bool                `json:"tags_pending"`
+	// Grantees has the id of each role, by its name as a grantee.
+	Grantees    map[Grantee]string `json:"grantees"`
+	Private     []string           `json:"private"` // regular expressions
+	TagsPending bool               `json:"tags_pending"`
 	indexes
 }
 
@@ -39,11 +42,16 @@ func (m *Model) Data(synced SyncedTags) ([]byte, error) {
 		Scopes:           m.scopes,
 		CheckedFunctions: []string{},
 		TypeFamilies:     families,
+		Grantees:         map[Grantee]string{},
+		Private:          []string{},
 		TagsPending:      synced.Pending,
 		indexes:          indexes{ByName: map[string]index{}, PrefixLengths: [3][]int{{}, {}, {}}},
 	}
 	for _, id := range slices.Sorted(maps.Keys(m.holders)) {
 		d.addHolder(m.holders[id])
+	}
+	for _, name := range m.private {
+		d.Private = append(d.Private, partRegex(name))
 	}
 	d.addTags(m.tags, m.UsedTags(synced))
 	for _, o := range m.overrides {
@@ -62,6 +70,9 @@ func (m *Model) Data(synced SyncedTags) ([]byte, error) {
 
 func (d *data) addHolder(h *holder) {
 	id := h.id()
+	if h.Kind == roleKind {
+		d.Grantees[NewGrantee(ToRole, h.Name)] = id
+	}
 	for _, group := range h.groups {
 		d.Groups[group] = append(d.Groups[group], id)
 	}

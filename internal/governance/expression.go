@@ -61,6 +61,9 @@ func (p place) expression(sql string, isMask bool) *expression {
 		p.fail("an expression cannot have a ? parameter; claim('name') gives a value from the token")
 		return nil
 	}
+	if p.stored {
+		p.checkStored(parsed.Expr)
+	}
 	span := parsed.Expr.Pos()
 	c := cutter{at: p, sql: sql, isMask: isMask, done: span.Start}
 	c.segments = []template{{}}

@@ -38,6 +38,7 @@ type holder struct {
 	TagMasks map[string][]maskUse `json:"tag_masks,omitempty"`
 
 	at      place
+	tier    string
 	groups  []string
 	scope   []scopeRule
 	columns []columnRule // masks and denied columns
@@ -77,9 +78,7 @@ func (l *loader) loadHolders() {
 		l.loadRole(d)
 	}
 	l.inherit(roles)
-	for _, d := range gather(l, projectKind, "projects", func(f *File) map[string]Project { return f.Projects }) {
-		l.loadProject(d)
-	}
+	l.loadProjects()
 	for _, d := range gather(l, accountKind, "service_accounts", func(f *File) map[string]ServiceAccount { return f.ServiceAccounts }) {
 		l.loadAccount(d)
 	}
@@ -88,6 +87,12 @@ func (l *loader) loadHolders() {
 		h := l.newHolder(anonymousKind, "", at, doc.Anonymous.Reach)
 		h.Can, h.Limits = at.privileges([]string{"select"}), at.limits(doc.Anonymous.Limits)
 		l.digest(h.id(), doc.Anonymous)
+	}
+	l.byGroup = map[string][]*holder{}
+	for _, id := range slices.Sorted(maps.Keys(l.holders)) {
+		for _, group := range l.holders[id].groups {
+			l.byGroup[group] = append(l.byGroup[group], l.holders[id])
+		}
 	}
 }
 
@@ -101,9 +106,8 @@ func (l *loader) newHolder(kind, name string, at place, reach Reach) *holder {
 			}
 		}
 	}
-	l.loadProtections(h, reach)
-	h.Protects = len(reach.Masks)+len(reach.Filters)+len(reach.DenyColumns) > 0
-	l.holders[h.id()] = h
+	l.loadProtections(h, at, reach)
+	l.holders[h.id()], l.folded[idOf(kind, FoldName(name))] = h, h
 	return h
 }
 
@@ -121,9 +125,17 @@ func (l *loader) loadRole(d definition[Role]) {
 	h := l.newHolder(roleKind, d.name, at, role.Reach)
 	h.Level, h.Unrestricted = role.Level, role.Unrestricted
 	h.Can, h.Limits = at.in("can").privileges(role.Can), at.limits(role.Limits)
-	h.groups = append(at.in("groups").groups(role.Groups), groupName(d.name))
+	if h.groups = at.in("groups").groups(role.Groups); at.stored {
+		// Whoever may create a role could otherwise give a meaning to any group.
+		at.onlyInFiles("level", "unrestricted", "tier")
+		return
+	}
+	h.groups = append(h.groups, groupName(d.name))
+	if at.has("tier") {
+		h.tier = at.in("tier").oneOf("tier", role.Tier, Tiers)
+	}
 	if !role.Unrestricted {
-		if !at.has("can") && !at.has("inherits") {
+		if !at.has("can") && !at.has("inherits") && !at.has("tier") {
 			at.warn("role %q has no can, so it gives nothing", d.name)
 		}
 		return
@@ -174,34 +186,6 @@ func (l *loader) inherit(roles []definition[Role]) {
 	}
 	for _, d := range roles {
 		visit(l.holders[idOf(roleKind, d.name)])
-	}
-}
-
-func (l *loader) loadProject(d definition[Project]) {
-	project, at := d.value, d.at
-	h := l.newHolder(projectKind, d.name, at, project.Reach)
-	h.Archived = project.Archived
-	h.groups = append(at.in("groups").groups(project.Groups), groupName(d.name))
-	h.Storage = "projects/" + groupName(d.name) + "/"
-	if at.has("storage") {
-		h.Storage = at.in("storage").storagePrefix(project.Storage)
-	}
-	if !at.has("scope") {
-		at.warn("project %q has no scope, so it gives no table", d.name)
-	}
-	if len(h.scope) < len(project.Scope) {
-		return // the scope is not known, which has been reported
-	}
-	const outside = "%s is outside the scope of project %q, so this rule would never apply"
-	for _, rule := range h.columns {
-		if !h.reaches(rule.column) {
-			rule.at.fail(outside, rule.column[:3], d.name)
-		}
-	}
-	for _, f := range h.filters {
-		if !h.reaches(f.table) {
-			f.at.fail(outside, f.table, d.name)
-		}
 	}
 }
 
@@ -268,17 +252,6 @@ func (p place) groups(names []string) []string {
 		}
 	}
 	return groups
-}
-
-func (p place) storagePrefix(prefix string) string {
-	prefix = strings.TrimSuffix(strings.TrimSpace(prefix), "/") + "/"
-	switch top, _, _ := strings.Cut(prefix, "/"); {
-	case top == "" || strings.Contains(prefix, "..") || strings.Contains(prefix, "//") || strings.ContainsAny(prefix, `*\`):
-		p.fail(`storage is a prefix of keys, such as projects/scoring/, without a bucket, "..", "*" or a leading slash`)
-	case top == "users" || top == "production":
-		p.fail("%s/ has rules of its own and cannot be a project's storage", top)
-	}
-	return prefix
 }
 
 func (p place) limits(in Limits) limits {

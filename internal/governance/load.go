@@ -20,6 +20,8 @@ import (
 type Source struct {
 	Path string
 	Text []byte
+	// Stored is set for a record of the store, which may say less than a file.
+	Stored bool
 }
 
 // Model is the checked content of a set of files. It never changes.
@@ -30,6 +32,10 @@ type Model struct {
 	overrides []*override
 	permits   []*permit
 	scopes    map[string][]string
+	files     []File
+	folded    map[string]*holder // by id, with the name folded
+	byGroup   map[string][]*holder
+	sharing
 
 	warnings yamlfile.Problems
 	digests  map[string][sha256.Size]byte
@@ -65,6 +71,7 @@ func Load(sources []Source, syncedTags bool) (*Model, error) {
 	l := loader{
 		Model: &Model{
 			holders: map[string]*holder{},
+			folded:  map[string]*holder{},
 			masks:   map[string]*mask{},
 			tags:    map[string][]columnRule{},
 			digests: map[string][sha256.Size]byte{},
@@ -72,10 +79,18 @@ func Load(sources []Source, syncedTags bool) (*Model, error) {
 		syncedTags: syncedTags,
 		names:      map[string][]string{},
 	}
-	byPath := func(a, b Source) int { return strings.Compare(a.Path, b.Path) }
+	byPath := func(a, b Source) int {
+		if a.Stored != b.Stored { // files first, so that a clash is the stored name's
+			return map[bool]int{true: 1, false: -1}[a.Stored]
+		}
+		return strings.Compare(a.Path, b.Path)
+	}
 	for _, source := range slices.SortedFunc(slices.Values(sources), byPath) {
 		if doc, parsed := decode(source, found); parsed {
 			l.documents = append(l.documents, doc)
+			if !source.Stored {
+				l.files = append(l.files, doc.File)
+			}
 		}
 	}
 	// Without one of the files, each reference to it would be a false alarm.
@@ -86,6 +101,8 @@ func Load(sources []Source, syncedTags bool) (*Model, error) {
 		l.loadOverrides()
 		l.loadPermits()
 		l.loadScopes()
+		l.loadSharing()
+		l.checkStoredCalls()
 	}
 	if err := found.problems.Err(); err != nil {
 		return nil, err
@@ -105,7 +122,7 @@ func decode(source Source, found *findings) (doc document, parsed bool) {
 	if !file.Has(nil) {
 		return doc, false
 	}
-	doc.root = place{found: found, file: file}
+	doc.root = place{found: found, file: file, stored: source.Stored}
 	switch {
 	case !doc.root.has("version"):
 		doc.root.fail(`the file must say "version: 1"`)

@@ -43,7 +43,7 @@ func (l *loader) loadOverride(at place, in Override) *override {
 		// Not UnixNano, which overflows on a date such as 9999-12-31.
 		o.EndNS = json.Number(fmt.Sprintf("%d%09d", max(o.end.Unix(), 1), o.end.Nanosecond()))
 	}
-	if !at.has("where") && !at.hasCondition() {
+	if !at.has("where") && !at.hasCondition() && !at.stored {
 		in.Where = "true"
 		at.warn(`this override has no condition, so it leaves every row; if that is meant, write where: "true"`)
 	}
@@ -65,14 +65,10 @@ func (l *loader) loadOverride(at place, in Override) *override {
 	return o
 }
 
-// end reads an expiry. A date means through that day, in UTC.
 func (p place) end(text string) time.Time {
-	moment, wholeDay, ok := parseMoment(text)
-	if !ok {
-		p.fail("%q is not a date; write it year first, as in 2027-06-10 or 2027-06-10T18:00:00Z", text)
-	}
-	if wholeDay {
-		return moment.AddDate(0, 0, 1)
+	moment, err := ParseExpiry(text)
+	if err != nil {
+		p.fail("%v", err)
 	}
 	return moment
 }

@@ -68,11 +68,16 @@ func cutPart(text string) (part, rest string, err error) {
 	}
 	part, _, _ = strings.Cut(text, ".")
 	for _, c := range part {
-		if !unicode.In(c, unicode.Letter, unicode.Mark, unicode.Digit) && !strings.ContainsRune("*_-$@:", c) {
+		if !isBare(c) {
 			return "", "", fmt.Errorf("a part that holds %q goes in double quotes, and only * is a wildcard", c)
 		}
 	}
 	return part, text[len(part):], nil
+}
+
+// isBare reports whether a part may hold c without quotes.
+func isBare(c rune) bool {
+	return unicode.In(c, unicode.Letter, unicode.Mark, unicode.Digit) || strings.ContainsRune("*_-$@:", c)
 }
 
 func (p pattern) String() string {

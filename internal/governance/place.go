@@ -11,9 +11,10 @@ import (
 
 // findings collects what is wrong with all the files, so that one run reports it all.
 type findings struct {
-	undecoded map[lineOf]bool
-	problems  yamlfile.Problems
-	warnings  yamlfile.Problems
+	undecoded   map[lineOf]bool
+	problems    yamlfile.Problems
+	warnings    yamlfile.Problems
+	storedCalls []storedCall
 }
 
 type lineOf struct {
@@ -23,13 +24,14 @@ type lineOf struct {
 
 // place is a value in a file: what a finding points at.
 type place struct {
-	found *findings
-	file  *yamlfile.File
-	at    []any
+	found  *findings
+	file   *yamlfile.File
+	at     []any
+	stored bool
 }
 
 func (p place) in(steps ...any) place {
-	return place{p.found, p.file, slices.Concat(p.at, steps)}
+	return place{p.found, p.file, slices.Concat(p.at, steps), p.stored}
 }
 
 func (p place) has(key string) bool {
@@ -37,7 +39,16 @@ func (p place) has(key string) bool {
 }
 
 func (p place) problem(format string, args ...any) yamlfile.Problem {
-	return p.file.Problem(p.at, format, args...)
+	problem := p.file.Problem(p.at, format, args...)
+	if p.stored { // its text is nobody's, so a key says more than a column
+		problem.Line, problem.Column = 0, 0
+		for _, step := range p.at[min(2, len(p.at)):] {
+			if key, isKey := step.(string); isKey {
+				problem.Key = key
+			}
+		}
+	}
+	return problem
 }
 
 func (p place) fail(format string, args ...any) {
@@ -63,6 +74,9 @@ func (p place) warn(format string, args ...any) {
 // String leaves out the folder, so that replicas label a rule alike.
 func (p place) String() string {
 	problem := p.problem("")
+	if p.stored {
+		return problem.Path
+	}
 	return fmt.Sprintf("%s:%d", filepath.Base(problem.Path), problem.Line)
 }
 

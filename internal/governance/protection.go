@@ -97,18 +97,19 @@ func (l *loader) loadTags() {
 
 func tagName(name string) string { return strings.ToLower(strings.TrimSpace(name)) }
 
-func (l *loader) loadProtections(h *holder, reach Reach) {
+func (l *loader) loadProtections(h *holder, at place, reach Reach) {
+	h.Protects = h.Protects || len(reach.Masks)+len(reach.Filters)+len(reach.DenyColumns) > 0
 	for i, text := range reach.DenyColumns {
-		at := h.at.in("deny_columns", i)
+		at := at.in("deny_columns", i)
 		if column := at.pattern(text, columnForm); column != nil {
 			h.columns = append(h.columns, columnRule{at, column, true, maskUse{"null", label(h.id(), at)}})
 		}
 	}
 	for i, rule := range reach.Masks {
-		l.loadMaskRule(h, h.at.in("masks", i), rule)
+		l.loadMaskRule(h, at.in("masks", i), rule)
 	}
 	for i, rule := range reach.Filters {
-		if f := h.at.in("filters", i).filter(h.id(), rule); f != nil {
+		if f := at.in("filters", i).filter(h.id(), rule); f != nil {
 			h.filters = append(h.filters, f)
 		}
 	}

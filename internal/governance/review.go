@@ -78,15 +78,10 @@ func (m *Model) Stale(now time.Time, synced SyncedTags) yamlfile.Problems {
 // HeldBy returns the roles and projects that a token's group gives, as in
 // "role analyst". If it gives none, hint may suggest the group that was meant.
 func (m *Model) HeldBy(group string) (ids []string, hint string) {
-	var known []string
-	for id, h := range m.holders {
-		known = append(known, h.groups...)
-		if slices.Contains(h.groups, strings.TrimPrefix(group, "/")) {
-			ids = append(ids, id)
-		}
+	for _, h := range m.byGroup[strings.TrimPrefix(group, "/")] {
+		ids = append(ids, h.id())
 	}
-	slices.Sort(ids)
-	return ids, yamlfile.Suggest(path.Base(group), known)
+	return slices.Compact(ids), yamlfile.Suggest(path.Base(group), slices.Collect(maps.Keys(m.byGroup)))
 }
 
 // warnOfSharedStorage finds projects whose storage lies inside another's.

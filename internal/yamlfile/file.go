@@ -97,6 +97,8 @@ type Problem struct { //nolint:errname // a warning is one too
 	Path         string
 	Line, Column int // from 1; a Line of 0 means the file as a whole
 	Message      string
+	// Key is the one at fault, where there is no line to point at.
+	Key string
 }
 
 func (p Problem) Error() string {
