@@ -25,11 +25,12 @@ var mayImport = map[string]string{
 	"governance": "config yamlfile syntax",
 	"store":      "config governance audit",
 	"policy":     "config yamlfile syntax identity governance store",
-	"query":      "config syntax resolve rewrite identity policy upstream audit governance store",
+	"rights":     "config yamlfile syntax identity governance store policy audit",
+	"query":      "rights config syntax resolve rewrite identity policy upstream audit governance store",
 	"protocol":   "config syntax identity policy upstream audit store query",
 	"provision":  "config identity governance",
 	"whatif":     "config syntax identity governance store policy upstream audit query",
-	"admin":      "config yamlfile syntax identity governance store policy upstream audit query protocol provision whatif",
+	"admin":      "rights config yamlfile syntax identity governance store policy upstream audit query protocol provision whatif",
 }
 
 var (

@@ -22,6 +22,7 @@ import (
 	"sluice/internal/protocol/signin"
 	"sluice/internal/protocol/trinohttp"
 	"sluice/internal/query"
+	"sluice/internal/store"
 	"sluice/internal/upstream"
 )
 
@@ -57,6 +58,7 @@ type gateway struct {
 	tls      *tls.Config // nil for plain HTTP
 	trino    *upstream.Client
 	journal  *audit.Journal
+	store    *store.Store
 	tags     *tags.Sync // nil unless a sync is configured
 	engine   *policy.Engine
 	gate     *signin.Gate
@@ -82,6 +84,11 @@ func serve(ctx context.Context, cfg *config.Config, log *slog.Logger) (err error
 		return err
 	}
 	defer func() { err = errors.Join(err, g.journal.Close()) }()
+	if g.store, err = store.Open(ctx, cfg, g.journal); err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, g.store.Close()) }()
+	g.watchers = append(g.watchers, g.store.Watch)
 
 	for _, open := range []func(context.Context) error{
 		g.openTLS, g.openPolicy, g.openPipeline, g.openSignIn, g.openHTTPDoors, g.openPostgres, g.openAudit, g.openAdmin,

@@ -1,6 +1,7 @@
 package testbed
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -30,7 +31,8 @@ func StartProcess(cmd *exec.Cmd, log string) (*Process, error) {
 	cmd.Stdout, cmd.Stderr = output, output
 	// In a group of its own it does not hear Ctrl-C, so that this program
 	// can stop things in order, and its own children end with it.
-	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
+	cmd.SysProcAttr = cmp.Or(cmd.SysProcAttr, &syscall.SysProcAttr{})
+	cmd.SysProcAttr.Setpgid = true
 	if err := errors.Join(cmd.Start(), output.Close()); err != nil {
 		return nil, err
 	}

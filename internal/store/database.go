@@ -1,0 +1,110 @@
+package store
+
+import (
+	"context"
+	"database/sql"
+	"embed"
+	"errors"
+	"fmt"
+	"io/fs"
+	"net/url"
+	"os"
+	"path/filepath"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/stdlib"
+	_ "modernc.org/sqlite" // the driver
+
+	"sluice/internal/config"
+)
+
+// The SQL of this package is what SQLite and PostgreSQL have in common. This
+// file holds all that differs.
+
+//go:embed migrations/*.sql
+var migrationFiles embed.FS
+
+// migrations are in order. A store's version is the number of them that it has had.
+var migrations, _ = fs.Glob(migrationFiles, "migrations/*.sql")
+
+// Path returns the file of the SQLite store.
+func Path(cfg *config.Config) string { return filepath.Join(cfg.DataDir, "store.db") }
+
+// Exists reports whether Open would find a store rather than create one. It
+// takes one in PostgreSQL on trust.
+func Exists(cfg *config.Config) bool {
+	_, err := os.Stat(Path(cfg))
+	return cfg.Store.URL != "" || !errors.Is(err, fs.ErrNotExist)
+}
+
+func (s *Store) connect(cfg *config.Config) (err error) {
+	if cfg.Store.URL != "" {
+		settings, err := pgx.ParseConfig(cfg.Store.URL)
+		if err != nil { // its text may hold the password
+			return errors.New("store.url is not a PostgreSQL URL, or names a file that cannot be read")
+		}
+		settings.ConnectTimeout = callTimeout
+		// A gateway that vanishes in the middle of a change must not keep the others' turn.
+		settings.RuntimeParams["idle_in_transaction_session_timeout"] = fmt.Sprint(changeTimeout.Milliseconds())
+		s.db, s.lockSQL = stdlib.OpenDB(*settings), " FOR UPDATE"
+		s.db.SetMaxOpenConns(8)
+		return nil
+	}
+	if err := os.MkdirAll(cfg.DataDir, 0o700); err != nil {
+		return err
+	}
+	// Only to set who may read it. An open store must not be opened again here:
+	// closing any handle on a file drops the locks that the process has on it.
+	if file, err := os.OpenFile(Path(cfg), os.O_CREATE|os.O_EXCL, 0o600); err == nil {
+		_ = file.Close()
+	}
+	options := url.Values{"_txlock": {"immediate"}, "_pragma": {"busy_timeout(30000)", "synchronous(FULL)"}}
+	if s.db, err = sql.Open("sqlite", (&url.URL{Scheme: "file", Path: Path(cfg), RawQuery: options.Encode()}).String()); err == nil {
+		s.db.SetMaxOpenConns(4)
+	}
+	return err
+}
+
+// migrate brings the store to this gateway's version, in one transaction.
+func (s *Store) migrate(ctx context.Context, postgres bool) error {
+	tx, err := s.db.BeginTx(ctx, nil)
+	if err != nil {
+		return unavailable(err)
+	}
+	defer func() { _ = tx.Rollback() }()
+	find := "SELECT count(*) > 0 FROM sqlite_schema WHERE name = 'sluice_store'"
+	if postgres {
+		find = "SELECT count(*) > 0 FROM pg_tables WHERE tablename = 'sluice_store' AND schemaname = current_schema"
+		if _, err := tx.ExecContext(ctx, "SELECT pg_advisory_xact_lock(hashtext('sluice_store'))"); err != nil {
+			return unavailable(err)
+		}
+	}
+	var exists bool
+	var version int
+	if err = tx.QueryRowContext(ctx, find).Scan(&exists); err == nil && exists {
+		err = tx.QueryRowContext(ctx, "SELECT version FROM sluice_store").Scan(&version)
+	}
+	if err != nil {
+		return unavailable(err)
+	}
+	if err := checkVersion(version); err != nil {
+		return err
+	}
+	for i := version; i < len(migrations); i++ {
+		text, _ := migrationFiles.ReadFile(migrations[i])
+		if _, err := tx.ExecContext(ctx, fmt.Sprintf("%s\nUPDATE sluice_store SET version = %d", text, i+1)); err != nil {
+			return fmt.Errorf("migration %d: %w", i+1, err)
+		}
+	}
+	if err = tx.Commit(); err == nil && !postgres {
+		_, err = s.db.ExecContext(ctx, "PRAGMA journal_mode = WAL") // so that reading never waits for a change
+	}
+	return unavailable(err)
+}
+
+func checkVersion(version int) error {
+	if version > len(migrations) {
+		return fmt.Errorf("it has version %d and this gateway reads up to %d; it was left as it is, so run the newer gateway", version, len(migrations))
+	}
+	return nil
+}

@@ -1,0 +1,146 @@
+package store
+
+import (
+	"context"
+	"database/sql"
+	"encoding/json"
+	"strings"
+	"time"
+
+	"sluice/internal/audit"
+)
+
+// A change and its audit event are committed together, and the event is then
+// moved to a journal. So there is no event without its change, and no change
+// without its event, though after a crash an event may be recorded twice.
+
+const (
+	// eventBytes is about how much of a change one event holds.
+	eventBytes = 64 << 10
+	// authorsGrace is how long an event is left to the gateway that made the change.
+	authorsGrace = 10 * time.Second
+)
+
+// events describes the edits, in several parts if they are many.
+func (tx *Tx) events(edits []Edit) (events []*audit.AdminChange) {
+	room := 0
+	for _, e := range edits {
+		if kinds[e.Kind].quiet {
+			continue
+		}
+		before, after := audited(tx.before.get(e.Kind, e.ID)), audited(tx.after.get(e.Kind, e.ID))
+		size := len(e.ID) + len(before) + len(after) + 50
+		if room -= size; room < 0 {
+			event := tx.Event
+			event.Sequence, event.Changes = tx.after.sequence, nil
+			events, room = append(events, &event), eventBytes-size
+		}
+		delta := audit.Delta{Kind: e.Kind, ID: e.ID}
+		if before != nil {
+			delta.Before = before
+		}
+		if after != nil {
+			delta.After = after
+		}
+		last := events[len(events)-1]
+		last.Changes = append(last.Changes, delta)
+	}
+	return events
+}
+
+func audited(r *record) json.RawMessage {
+	if r == nil {
+		return nil
+	}
+	value := r.value
+	if secretive, ok := value.(interface{ Audited() any }); ok {
+		value = secretive.Audited()
+	}
+	body, _ := json.Marshal(value) // it came from JSON
+	return body
+}
+
+func (s *Store) post(ctx context.Context, db *sql.Tx, events []*audit.AdminChange) error {
+	due := time.Now()
+	if s.journal != nil {
+		due = due.Add(authorsGrace)
+	}
+	for part, event := range events {
+		body, err := json.Marshal(event)
+		if err == nil {
+			_, err = db.ExecContext(ctx, "INSERT INTO sluice_outbox VALUES ($1, $2, $3, $4)", event.Sequence, part, due.UnixMilli(), string(body))
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// record puts the events of one change in the journal. If it cannot, they stay in the outbox.
+func (s *Store) record(events []*audit.AdminChange) {
+	if s.journal == nil || len(events) == 0 {
+		return
+	}
+	for _, event := range events {
+		if s.journal.Append(event) != nil {
+			return
+		}
+	}
+	s.recorded.Store(events[0].Sequence, true)
+}
+
+// clearOutbox records the oldest change that its author has not, and removes
+// those that are recorded. What fails is tried again next time.
+func (s *Store) clearOutbox(ctx context.Context) {
+	if s.journal == nil {
+		return
+	}
+	ctx, cancel := context.WithTimeout(ctx, callTimeout)
+	defer cancel()
+	for s.removeRecorded(ctx) {
+		events, err := s.claimOrphan(ctx)
+		if err != nil || events == nil {
+			return
+		}
+		s.record(events)
+	}
+}
+
+func (s *Store) removeRecorded(ctx context.Context) (ok bool) {
+	for sequence := range s.recorded.Range {
+		if _, err := s.db.ExecContext(ctx, "DELETE FROM sluice_outbox WHERE sequence = $1", sequence); err != nil {
+			return false
+		}
+		s.recorded.Delete(sequence)
+	}
+	return true
+}
+
+// claimOrphan puts off the events that it returns, so that other gateways leave them alone.
+func (s *Store) claimOrphan(ctx context.Context) (events []*audit.AdminChange, err error) {
+	now := time.Now()
+	var oldest sql.NullInt64
+	if err := s.db.QueryRowContext(ctx, "SELECT min(sequence) FROM sluice_outbox WHERE due <= $1", now.UnixMilli()).Scan(&oldest); err != nil || !oldest.Valid {
+		return nil, err
+	}
+	rows, err := s.db.QueryContext(ctx, "UPDATE sluice_outbox SET due = $1 WHERE sequence = $2 AND due <= $3 RETURNING event",
+		now.Add(authorsGrace).UnixMilli(), oldest.Int64, now.UnixMilli())
+	if err != nil {
+		return nil, err
+	}
+	defer rows.Close()
+	for rows.Next() {
+		var body string
+		if err := rows.Scan(&body); err != nil {
+			return nil, err
+		}
+		event, decoder := &audit.AdminChange{}, json.NewDecoder(strings.NewReader(body))
+		decoder.UseNumber()
+		if err := decoder.Decode(event); err != nil {
+			return nil, err
+		}
+		events = append(events, event)
+	}
+	return events, rows.Err()
+}

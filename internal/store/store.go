@@ -1,0 +1,183 @@
+// Package store keeps what changes while the gateway runs: grants, stored
+// rules, users, keys, blocks and settings. It is SQLite in data_dir, or
+// PostgreSQL where replicas share it.
+//
+// Everything is a record: a Kind, an id, and a value that is stored as JSON.
+// All records are also in memory, as a State that never changes, so reading
+// waits for nothing and goes on while the database is down:
+//
+//	user, found := store.Users.Get(s.State(), id)
+//
+// A change is a function of the newest State. Changes take turns, across
+// gateways too, so what the function has checked still holds at the commit:
+//
+//	err := s.Update(ctx, event, func(tx *store.Tx) error {
+//		store.Users.Put(tx, id, user)
+//		return nil
+//	})
+//
+// Package rights wraps Update with the checks that a person's change needs.
+// Tickets are apart from all this: short-lived values that gateways hand each other.
+package store
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"fmt"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"sluice/internal/audit"
+	"sluice/internal/config"
+)
+
+const (
+	// pollInterval is how often a gateway looks for the changes of others.
+	pollInterval = 200 * time.Millisecond
+	// callTimeout keeps a database that has stalled from holding up everything else.
+	callTimeout = 5 * time.Second
+	// changeTimeout is for a change, which may be the import of a whole store.
+	changeTimeout = 2 * time.Minute
+)
+
+// ErrUnavailable is in every error of the database itself.
+var ErrUnavailable = errors.New("the store cannot be reached")
+
+func unavailable(err error) error {
+	if err == nil {
+		return nil
+	}
+	return fmt.Errorf("%w: %w", ErrUnavailable, err)
+}
+
+// Store is an open store. It is safe for concurrent use.
+type Store struct {
+	db       *sql.DB
+	lockSQL  string
+	journal  *audit.Journal // nil in a command, whose changes a gateway records
+	maxStale time.Duration
+
+	state   atomic.Pointer[State]
+	readAt  atomic.Pointer[time.Time]
+	trouble atomic.Pointer[error]
+
+	turn     chan struct{} // held while the state is replaced
+	check    func(*State) error
+	follow   func(*State)
+	recorded sync.Map // sequences in the outbox that this gateway has in its journal
+}
+
+// Open reads the whole store, after creating or migrating it. journal may be nil.
+func Open(ctx context.Context, cfg *config.Config, journal *audit.Journal) (*Store, error) {
+	s := &Store{journal: journal, maxStale: cfg.Store.MaxStale, turn: make(chan struct{}, 1)}
+	if err := s.connect(cfg); err != nil {
+		return nil, fmt.Errorf("open the store: %w", err)
+	}
+	err := s.migrate(ctx, cfg.Store.URL != "")
+	if err == nil {
+		err = s.Refresh(ctx)
+	}
+	if err != nil {
+		return nil, errors.Join(fmt.Errorf("open the store: %w", err), s.db.Close())
+	}
+	return s, nil
+}
+
+// Close closes the database.
+func (s *Store) Close() error { return s.db.Close() }
+
+// State returns the newest records that this gateway knows.
+func (s *Store) State() *State { return s.state.Load() }
+
+// Govern puts the store under a policy, before it is used: check may refuse
+// the state that a change would make, and follow gets each new state before
+// the change returns.
+func (s *Store) Govern(check func(*State) error, follow func(*State)) {
+	s.check, s.follow = check, follow
+}
+
+// Trouble returns why the database cannot be read just now, or nil.
+func (s *Store) Trouble() error {
+	if err := s.trouble.Load(); err != nil {
+		return *err
+	}
+	return nil
+}
+
+// TooStale reports whether the database has been out of reach for longer than
+// store.max_stale. A revoke or a block may have been missed, so nothing may be decided.
+func (s *Store) TooStale() bool {
+	return s.trouble.Load() != nil && time.Since(*s.readAt.Load()) > s.maxStale
+}
+
+// Watch follows the changes of other gateways and commands, until ctx ends.
+func (s *Store) Watch(ctx context.Context) {
+	ticker := time.NewTicker(pollInterval)
+	defer ticker.Stop()
+	for tick := 0; ; tick++ {
+		select {
+		case <-ctx.Done():
+			s.clearOutbox(context.WithoutCancel(ctx))
+			return
+		case <-ticker.C:
+		}
+		if s.Refresh(ctx) != nil {
+			continue
+		}
+		s.clearOutbox(ctx)
+		if tick%(int(time.Minute/pollInterval)) == 0 {
+			s.prune(ctx)
+		}
+	}
+}
+
+// Refresh reads what others have changed.
+func (s *Store) Refresh(ctx context.Context) error {
+	release, err := s.takeTurn(ctx)
+	if err != nil {
+		return err
+	}
+	defer release()
+	next, err := s.catchUp(ctx, s.db, "")
+	if ctx.Err() == nil {
+		s.note(err)
+	}
+	if err == nil {
+		s.publish(next)
+	}
+	return err
+}
+
+func (s *Store) takeTurn(ctx context.Context) (release func(), err error) {
+	select {
+	case s.turn <- struct{}{}:
+		return func() { <-s.turn }, nil
+	case <-ctx.Done():
+		return nil, unavailable(ctx.Err())
+	}
+}
+
+// note keeps the outcome of a reading, and logs it if it is news.
+func (s *Store) note(err error) {
+	if err == nil {
+		s.readAt.Store(new(time.Now()))
+		if s.trouble.Swap(nil) != nil {
+			slog.Info("the store can be read again")
+		}
+	} else if s.State() != nil && s.trouble.Swap(&err) == nil {
+		slog.Error("the store cannot be read; changes are refused, and statements will be after store.max_stale", "error", err, "max_stale", s.maxStale)
+	}
+}
+
+func (s *Store) publish(next *State) {
+	if next == s.State() {
+		return
+	}
+	if s.follow != nil {
+		s.follow(next)
+	}
+	s.state.Store(next)
+}

@@ -1,0 +1,79 @@
+package store
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"time"
+)
+
+// Tickets are values that gateways hand each other for a short time, such as
+// the steps of a login. They are read from the database at each call, are no
+// part of a State, and leave no audit event. A name starts with its purpose
+// and a slash. Whoever lets strangers cause a ticket must ration that.
+
+// PutTicket sets a ticket, which is gone after ttl.
+func (s *Store) PutTicket(ctx context.Context, name string, value []byte, ttl time.Duration) error {
+	_, err := s.putTicket(ctx, name, value, ttl, "")
+	return err
+}
+
+// ClaimTicket sets a ticket unless there is one. Of several callers, one succeeds.
+func (s *Store) ClaimTicket(ctx context.Context, name string, value []byte, ttl time.Duration) (claimed bool, err error) {
+	return s.putTicket(ctx, name, value, ttl, " WHERE sluice_tickets.expires <= $4", time.Now().UnixMilli())
+}
+
+func (s *Store) putTicket(ctx context.Context, name string, value []byte, ttl time.Duration, where string, args ...any) (bool, error) {
+	ctx, cancel := context.WithTimeout(ctx, callTimeout)
+	defer cancel()
+	const insert = "INSERT INTO sluice_tickets VALUES ($1, $2, $3) ON CONFLICT (name) DO UPDATE SET value = excluded.value, expires = excluded.expires"
+	// With a leading byte no driver takes an empty value for NULL.
+	result, err := s.db.ExecContext(ctx, insert+where, append([]any{name, append([]byte{1}, value...), time.Now().Add(ttl).UnixMilli()}, args...)...)
+	if err != nil {
+		return false, unavailable(err)
+	}
+	written, err := result.RowsAffected()
+	return written > 0, unavailable(err)
+}
+
+// Ticket returns a ticket's value, or nil if there is none.
+func (s *Store) Ticket(ctx context.Context, name string) ([]byte, error) {
+	return s.readTicket(ctx, "SELECT value FROM sluice_tickets WHERE name = $1 AND expires > $2", name)
+}
+
+// TakeTicket is Ticket, and removes it. Of several callers, one gets the value.
+func (s *Store) TakeTicket(ctx context.Context, name string) ([]byte, error) {
+	return s.readTicket(ctx, "DELETE FROM sluice_tickets WHERE name = $1 AND expires > $2 RETURNING value", name)
+}
+
+func (s *Store) readTicket(ctx context.Context, query, name string) (value []byte, err error) {
+	ctx, cancel := context.WithTimeout(ctx, callTimeout)
+	defer cancel()
+	if err = s.db.QueryRowContext(ctx, query, name, time.Now().UnixMilli()).Scan(&value); errors.Is(err, sql.ErrNoRows) {
+		return nil, nil
+	} else if err != nil {
+		return nil, unavailable(err)
+	}
+	return value[1:], nil
+}
+
+// Tickets returns those whose names have a prefix, by the rest of the name.
+func (s *Store) Tickets(ctx context.Context, prefix string) (map[string][]byte, error) {
+	ctx, cancel := context.WithTimeout(ctx, callTimeout)
+	defer cancel()
+	rows, err := s.db.QueryContext(ctx, "SELECT name, value FROM sluice_tickets WHERE substr(name, 1, length($1)) = $1 AND expires > $2", prefix, time.Now().UnixMilli())
+	if err != nil {
+		return nil, unavailable(err)
+	}
+	defer rows.Close()
+	tickets := map[string][]byte{}
+	for rows.Next() {
+		var name string
+		var value []byte
+		if err := rows.Scan(&name, &value); err != nil {
+			return nil, unavailable(err)
+		}
+		tickets[name[len(prefix):]] = value[1:]
+	}
+	return tickets, unavailable(rows.Err())
+}
