@@ -1,7 +1,8 @@
 package audit
 
 // Event is something to record: a *Decision, *Completion, *AuthFailure,
-// *PolicyChange or *AdminChange. The JSON names of their fields are promised to users.
+// *PolicyChange, *AdminChange or *ShadowDifference. The JSON names of their
+// fields are promised to users.
 type Event interface {
 	// kind returns the value of the line's "event" field.
 	kind() string
@@ -38,6 +39,51 @@ type Decision struct {
 	RewrittenSQL   string   `json:"rewritten_sql,omitempty"`
 	Functions      []string `json:"functions,omitempty"`
 	Tables         []Table  `json:"tables,omitempty"`
+	// Lineage has the columns of the result, or those that are written, that
+	// take values from a table.
+	Lineage []Output `json:"lineage,omitempty"`
+	// Tested are the columns by which rows are picked, joined, grouped or ordered.
+	Tested  Sources  `json:"tested,omitzero"`
+	Context *Context `json:"context,omitempty"`
+}
+
+// Sources are columns, each as catalog.schema.table.column.
+type Sources struct {
+	Clear  []string `json:"clear,omitempty"`
+	Masked []string `json:"masked,omitempty"`
+}
+
+// Output is a column that a statement returns or writes, and where its values come from.
+type Output struct {
+	Table  string `json:"table,omitempty"` // set if it is written
+	Column string `json:"column"`          // * for those that only Trino can name
+	Sources
+}
+
+// Context is what a decision on a statement depends on besides the policy, the
+// tables and the rest of the event. With it the statement can be decided again.
+type Context struct {
+	Catalog    string   `json:"catalog,omitempty"`
+	Schema     string   `json:"schema,omitempty"`
+	Path       string   `json:"path,omitempty"`
+	Properties []string `json:"properties,omitempty"` // the session's, by name only
+	Scopes     []string `json:"scopes,omitempty"`
+	// Claims are those that the policy reads. One that the token lacks is nil.
+	Claims map[string]any `json:"claims,omitempty"`
+	// AllClaims is set if the token has no other, but for its own bookkeeping.
+	AllClaims bool `json:"all_claims,omitempty"`
+	// User is the person whom a service asked to act as, and was refused.
+	User string `json:"user,omitempty"`
+	// Actor is the service that acts as the subject.
+	Actor *Actor `json:"actor,omitempty"`
+	// Blanked is set if literals were left out of the statement.
+	Blanked bool `json:"blanked,omitempty"`
+}
+
+// Actor is what the policy is told of a service that impersonates.
+type Actor struct {
+	Groups []string       `json:"groups,omitempty"`
+	Claims map[string]any `json:"claims,omitempty"`
 }
 
 // Table is what a statement reads of one table, and under which protections.
@@ -48,6 +94,10 @@ type Table struct {
 	Masks     []Mask   `json:"masks,omitempty"`
 	Filters   []Filter `json:"filters,omitempty"`
 	Overrides []string `json:"overrides,omitempty"`
+	// GrantedBy are the roles, projects and grants that let the subject read it.
+	GrantedBy []string `json:"granted_by,omitempty"`
+	// PolicyColumns are those that only its masks and filters read.
+	PolicyColumns []string `json:"policy_columns,omitempty"`
 }
 
 // Mask is a column mask and the rule that asked for it.
@@ -91,16 +141,14 @@ type PolicyChange struct {
 	Summary        string `json:"summary"`
 }
 
-// AdminChange is a change to the store. It is recorded before it holds.
+// AdminChange is a change to the store.
 type AdminChange struct {
 	Subject
 	Action  string  `json:"action"`
 	Reason  string  `json:"reason,omitempty"`
 	Changes []Delta `json:"changes,omitempty"`
-	// Sequence numbers the store's changes. If one cannot be committed, a second
-	// event has the same number and an Error.
-	Sequence int64  `json:"sequence,omitempty"`
-	Error    string `json:"error,omitempty"`
+	// Sequence numbers the store's changes. The events of a large one share it.
+	Sequence int64 `json:"sequence,omitempty"`
 	// WidensOwnAccess is set if its author reaches more data through it.
 	WidensOwnAccess bool   `json:"widens_own_access,omitempty"`
 	ApprovedBy      string `json:"approved_by,omitempty"`
@@ -122,9 +170,53 @@ type gap struct {
 	Lost    int64  `json:"lost"`    // posted events for which there was no room
 }
 
-func (*AdminChange) kind() string  { return "admin_change" }
-func (*gap) kind() string          { return "journal_gap" }
-func (*Decision) kind() string     { return "policy_decision" }
-func (*Completion) kind() string   { return "query_completed" }
-func (*AuthFailure) kind() string  { return "auth_failure" }
-func (*PolicyChange) kind() string { return "policy_changed" }
+// ShadowDifference is a statement that the shadow policy would decide otherwise
+// than the live one did. It has the request id of that decision.
+type ShadowDifference struct {
+	Subject
+	PolicyRevision string       `json:"policy_revision"`
+	ShadowRevision string       `json:"shadow_revision"`
+	Differences    []Difference `json:"differences"`
+}
+
+// Difference is one thing that a subject would lose or gain under another policy.
+type Difference struct {
+	Effect   string `json:"effect"` // loses, gains or changes
+	What     string `json:"what"`   // access, clear values, rows or function
+	Resource string `json:"resource"`
+	Before   string `json:"before"`
+	After    string `json:"after"`
+}
+
+// trim is the journal's account of removing its oldest events.
+type trim struct {
+	Subject
+	Reason  string `json:"reason"`
+	Through link   `json:"through"` // the last event that is removed
+}
+
+// The values of a line's "event" field.
+const (
+	KindDecision         = "policy_decision"
+	KindCompletion       = "query_completed"
+	KindAuthFailure      = "auth_failure"
+	KindPolicyChange     = "policy_changed"
+	KindAdminChange      = "admin_change"
+	KindShadowDifference = "shadow_difference"
+	KindGap              = "journal_gap"
+	KindTrim             = "journal_trimmed"
+)
+
+// Kinds lists them all.
+var Kinds = []string{
+	KindDecision, KindCompletion, KindAuthFailure, KindPolicyChange, KindAdminChange, KindShadowDifference, KindGap, KindTrim,
+}
+
+func (*Decision) kind() string         { return KindDecision }
+func (*Completion) kind() string       { return KindCompletion }
+func (*AuthFailure) kind() string      { return KindAuthFailure }
+func (*PolicyChange) kind() string     { return KindPolicyChange }
+func (*AdminChange) kind() string      { return KindAdminChange }
+func (*ShadowDifference) kind() string { return KindShadowDifference }
+func (*gap) kind() string              { return KindGap }
+func (*trim) kind() string             { return KindTrim }

@@ -1,5 +1,5 @@
 // Package audit records events in an append-only, hash-chained journal of JSON
-// lines, and ships them from there to Loki.
+// lines, ships them from there to Loki, and searches them in either place.
 //
 // The journal is the record and Loki a copy: a query waits for the disk, and
 // never for the network.
@@ -36,6 +36,8 @@ var errClosed = errors.New("the audit journal is closed")
 // Journal records events. It is safe for concurrent use. It is also a
 // prometheus.Collector, of its own metrics and its shipper's.
 type Journal struct {
+	dir      string
+	replica  string
 	writer   *writer  // used by run alone
 	shipper  *shipper // nil without Loki
 	failures *rate.Limiter
@@ -43,11 +45,15 @@ type Journal struct {
 	stopped  chan struct{}
 	close    func() error
 
+	upkeep   sync.Mutex // held while old events and revisions are removed
+	revision string     // the one that was kept last
+
 	mu          sync.Mutex
 	queue       []pending
 	postedBytes int   // of the posted events not yet on disk
 	failure     error // why the last commit failed
 	closed      bool
+	head        link // of the last event on disk
 	totals      totals
 	reported    totals // as far as the journal itself tells of them
 }
@@ -73,7 +79,14 @@ func Open(dir string, cfg config.Audit) (*Journal, error) {
 	if err != nil {
 		return nil, fmt.Errorf("open the audit journal in %s: %w", dir, err)
 	}
+	replica, err := nameReplica(dir)
+	if err != nil {
+		return nil, errors.Join(fmt.Errorf("name the audit journal in %s: %w", dir, err), w.close())
+	}
 	j := &Journal{
+		dir:      dir,
+		replica:  replica,
+		head:     w.tip.link,
 		writer:   w,
 		failures: rate.NewLimiter(failuresPerSecond, failureBurst),
 		wake:     make(chan struct{}, 1),
@@ -136,7 +149,7 @@ func clip(text string, limit int) string {
 }
 
 func (j *Journal) enqueue(e Event, done chan<- error) error {
-	fields, err := encode(e)
+	fields, err := encode(e, j.replica)
 	if err != nil {
 		return err
 	}
@@ -224,7 +237,7 @@ func (j *Journal) run() {
 // After a failure there is always one, so an idle journal finds out that it has recovered.
 func (j *Journal) notes(upTo totals) (notes []pending) {
 	add := func(e Event) {
-		if fields, err := encode(e); err == nil {
+		if fields, err := encode(e, j.replica); err == nil {
 			notes = append(notes, pending{fields: fields})
 		}
 	}
@@ -272,7 +285,7 @@ func (j *Journal) settle(batch []pending, notes int, upTo totals, err error) {
 		return
 	}
 	j.totals.written += int64(notes + len(batch))
-	j.reported = upTo
+	j.reported, j.head = upTo, j.writer.tip.link
 	if j.shipper != nil {
 		j.shipper.follow(j.writer.tip)
 	}

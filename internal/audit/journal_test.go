@@ -139,7 +139,8 @@ func TestLineFormat(t *testing.T) {
 	check(t, err)
 
 	varying := regexp.MustCompile(`"(\d{4}-\d\d-\d\dT[\d:]{8}\.\d{6}Z|[0-9a-f-]{36}|[0-9a-f]{64})"`)
-	want := `{"version":1,"seq":1,"timestamp":_,"event_id":_,"event":"policy_decision","request_id":"r1","subject_id":"carol",` +
+	want := `{"version":1,"seq":1,"timestamp":_,"event_id":_,"event":"policy_decision","replica":"` + j.replica + `",` +
+		`"request_id":"r1","subject_id":"carol",` +
 		`"subject_type":"","issuer":"","source_service":"","client_ip":"","allowed":true,"reason":"","policy":"","policy_revision":"",` +
 		`"groups":[],"action":"","resource_type":"","resource_id":"","latency_ms":0,"cached":false,"sql":"SELECT 1\n> '\"}'",` +
 		`"prev_hash":"","hash":_}` + "\n"
@@ -178,12 +179,14 @@ func TestConcurrentAppendsAcrossSegments(t *testing.T) {
 		t.Errorf("%d ids in %d segments, %v", len(distinct), len(segments), err)
 	}
 
-	check(t, os.Remove(segmentPath(dir, 1))) // archiving the oldest is not a fault
-	if chain, err := Verify(dir); err != nil || chain.First == 1 || chain.Last != writers*each {
+	check(t, os.Remove(segmentPath(dir, 1)))
+	chain, err := Verify(dir, Evidence{})
+	expectError(t, err, "retention did not remove them")
+	if chain, err := Verify(dir, Evidence{From: chain.First}); err != nil || chain.First == 1 || chain.Last != writers*each {
 		t.Errorf("got %+v, %v", chain, err)
 	}
 	check(t, os.Remove(segmentPath(dir, 3)))
-	_, err = Verify(dir)
+	_, err = Verify(dir, Evidence{})
 	expectError(t, err, "00000004.jsonl:1: event")
 }
 
@@ -203,7 +206,7 @@ func TestVerifyFindsTampering(t *testing.T) {
 		dir := t.TempDir()
 		write(t, dir, nil, "a", "b", "c")
 		edit(t, segmentPath(dir, 1), func(data []byte) []byte { return bytes.Join(change(bytes.SplitAfter(data, []byte("\n"))), nil) })
-		_, err := Verify(dir)
+		_, err := Verify(dir, Evidence{})
 		expectError(t, err, want)
 	}
 }

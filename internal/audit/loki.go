@@ -10,6 +10,7 @@ import (
 	"net/http"
 	"net/url"
 	"os"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -19,11 +20,13 @@ import (
 
 const pushTimeout = 30 * time.Second
 
-// loki is a client of Loki's push API.
+// loki is a client of Loki's push and query APIs.
 type loki struct {
-	cfg    config.Loki
-	url    string
-	client *http.Client
+	cfg config.Loki
+	url string
+	// queryURL and selector find what every replica has pushed.
+	queryURL, selector string
+	client             *http.Client
 	// Late entries are stamped with the time of sending. They have a stream of
 	// their own, because Loki refuses what is far behind a stream's newest entry.
 	labels, lateLabels map[string]string
@@ -50,7 +53,23 @@ func newLoki(cfg config.Loki) (*loki, error) {
 	maps.Copy(labels, cfg.Labels)
 	lateLabels := maps.Clone(labels)
 	lateLabels["late"] = "true"
-	return &loki{cfg: cfg, url: address.String(), client: client, labels: labels, lateLabels: lateLabels}, nil
+	l := &loki{cfg: cfg, url: address.String(), selector: selectorOf(labels), client: client, labels: labels, lateLabels: lateLabels}
+	address.Path = strings.TrimSuffix(address.Path, "/push") + "/query_range"
+	if l.queryURL = address.String(); cfg.QueryURL != "" {
+		l.queryURL = strings.TrimRight(cfg.QueryURL, "/") + "/loki/api/v1/query_range"
+	}
+	return l, nil
+}
+
+// selectorOf returns the matchers, without braces, for the labels that replicas share.
+func selectorOf(labels map[string]string) string {
+	var matchers []string
+	for _, name := range slices.Sorted(maps.Keys(labels)) {
+		if name != "instance" {
+			matchers = append(matchers, name+"="+strconv.Quote(labels[name]))
+		}
+	}
+	return strings.Join(matchers, ", ")
 }
 
 // refusal is any answer but 204. Loki says 260, or even 200, for entries that

@@ -1,7 +1,9 @@
 package audit
 
 import (
-	"time"
+	"math"
+	"os"
+	"syscall"
 
 	"github.com/prometheus/client_golang/prometheus"
 )
@@ -31,19 +33,37 @@ func (j *Journal) Collect(out chan<- prometheus.Metric) {
 	counter("events_refused_total", "Requests refused because their event could not be written.", sum.refused)
 	counter("events_lost_total", "Events that found no room to wait for the disk.", sum.lost)
 	counter("auth_failures_omitted_total", "Failed sign-ins that were counted but not recorded one by one.", sum.omitted)
+	gauge("journal_bytes", "Size of the journal's segments.", journalBytes(j.dir))
+	free, size := diskBytes(j.dir)
+	gauge("disk_free_bytes", "Room left on the journal's disk.", free)
+	gauge("disk_size_bytes", "Size of the journal's disk.", size)
 	if j.shipper == nil {
 		return
 	}
 
 	p := j.shipper.snapshot()
-	age := 0.0
-	if p.lag() > 0 && !p.oldest.IsZero() {
-		age = time.Since(p.oldest).Seconds()
-	}
 	gauge("loki_lag_events", "Events in the journal that Loki does not have yet.", float64(p.lag()))
-	gauge("loki_lag_seconds", "Age of the oldest event that Loki does not have yet.", age)
+	gauge("loki_lag_seconds", "Age of the oldest event that Loki does not have yet.", p.delay().Seconds())
 	counter("loki_events_shipped_total", "Events that Loki accepted.", p.shipped)
 	counter("loki_events_cut_total", "Events that Loki has only in a shortened form.", p.cut)
 	counter("loki_events_rejected_total", "Events that Loki refused in every form, and that are only in the journal.", p.rejected)
 	counter("loki_failures_total", "Attempts to ship that failed and will be repeated.", p.failures)
+}
+
+func journalBytes(dir string) (sum float64) {
+	segments, _ := listSegments(dir) // journal_writable tells of a fault
+	for _, segment := range segments {
+		if info, err := os.Stat(segmentPath(dir, segment)); err == nil {
+			sum += float64(info.Size())
+		}
+	}
+	return sum
+}
+
+func diskBytes(dir string) (free, size float64) {
+	var disk syscall.Statfs_t
+	if syscall.Statfs(dir, &disk) != nil {
+		return math.NaN(), math.NaN()
+	}
+	return float64(disk.Bavail) * float64(disk.Bsize), float64(disk.Blocks) * float64(disk.Bsize)
 }

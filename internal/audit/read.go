@@ -2,9 +2,11 @@ package audit
 
 import (
 	"bufio"
+	"bytes"
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"iter"
 	"math"
 	"os"
@@ -55,6 +57,16 @@ type line struct {
 // readLines yields the lines between two positions. An error ends the sequence.
 func readLines(dir string, from, to position) iter.Seq2[line, error] {
 	return func(yield func(line, error) bool) {
+		scanLines(dir, from, to)(func(l line, err error) bool {
+			l.text = bytes.Clone(l.text)
+			return yield(l, err)
+		})
+	}
+}
+
+// scanLines is readLines for texts that are valid only until the next one.
+func scanLines(dir string, from, to position) iter.Seq2[line, error] {
+	return func(yield func(line, error) bool) {
 		segments, err := listSegments(dir)
 		if err != nil {
 			yield(line{}, err)
@@ -81,13 +93,17 @@ func readLines(dir string, from, to position) iter.Seq2[line, error] {
 func readSegment(dir string, at position, limit int64, yield func(line, error) bool) (more bool) {
 	file, err := os.Open(segmentPath(dir, at.Segment))
 	if err != nil {
-		yield(line{}, err)
-		return false
+		return goesOn(err, yield)
 	}
 	defer func() { _ = file.Close() }() // it was only read
 	reader := bufio.NewReaderSize(io.NewSectionReader(file, at.Offset, limit-at.Offset), 64<<10)
 	for {
-		text, err := reader.ReadBytes('\n')
+		text, err := reader.ReadSlice('\n')
+		if errors.Is(err, bufio.ErrBufferFull) {
+			start := bytes.Clone(text)
+			text, err = reader.ReadBytes('\n')
+			text = append(start, text...)
+		}
 		at.Offset += int64(len(text))
 		switch {
 		case errors.Is(err, io.EOF):
@@ -101,59 +117,68 @@ func readSegment(dir string, at position, limit int64, yield func(line, error) b
 	}
 }
 
-// Read yields the records of the journal in dir, oldest first. For a line that
-// is damaged or does not follow the one before, it yields an error that gives
-// the file and line, and goes on. A gateway may be writing meanwhile: an
-// unfinished last line is passed over.
-func Read(dir string) iter.Seq2[Record, error] {
-	return func(yield func(Record, error) bool) {
-		var (
-			previous        link // zero if unknown: at the start, and after a damaged line
-			segment, number int
-		)
-		for l, err := range readLines(dir, position{}, endOfJournal) {
-			if err != nil {
-				yield(Record{}, err)
-				return
-			}
-			if l.torn {
-				continue // if it was an event, the next one will not follow
-			}
-			if number++; l.end.Segment != segment {
-				segment, number = l.end.Segment, 1
-			}
-			record, err := parseRecord(l.text)
-			if err == nil && previous != (link{}) && previous != (link{record.Seq - 1, record.PrevHash}) {
-				err = fmt.Errorf("event %d does not follow event %d before it: events were removed, added or changed", record.Seq, previous.Seq)
-			}
-			if err != nil {
-				err = fmt.Errorf("%s:%d: %w", segmentPath(dir, segment), number, err)
-			}
-			if previous = record.link(); !yield(record, err) {
-				return
-			}
-		}
+// goesOn passes over a segment that retention has removed since it was listed.
+func goesOn(err error, yield func(line, error) bool) bool {
+	if errors.Is(err, fs.ErrNotExist) {
+		return true
 	}
+	yield(line{}, err)
+	return false
 }
 
-// Chain describes an unbroken run of records. The chain cannot show that
-// records are missing from either end: compare these values with a copy.
-type Chain struct {
-	First, Last uint64 // their seq; both 0 for an empty journal
-	Hash        string // of the last
+// readSegmentBackward yields the whole lines that end at or before a position,
+// last first. A text is valid until the next one.
+func readSegmentBackward(dir string, at position, yield func(line, error) bool) (more bool) {
+	file, err := os.Open(segmentPath(dir, at.Segment))
+	if err != nil {
+		return goesOn(err, yield)
+	}
+	defer func() { _ = file.Close() }() // it was only read
+	size, err := file.Seek(0, io.SeekEnd)
+	if err != nil {
+		return goesOn(err, yield)
+	}
+	var unread []byte // from start up to the last line that was yielded
+	for start := min(size, at.Offset); start > 0; {
+		block := min(start, int64(max(64<<10, len(unread))))
+		start -= block
+		unread = append(make([]byte, block, int(block)+len(unread)), unread...)
+		if _, err := file.ReadAt(unread[:block], start); err != nil {
+			return goesOn(err, yield)
+		}
+		for len(unread) > 0 {
+			from := bytes.LastIndexByte(unread[:len(unread)-1], '\n') + 1
+			if from == 0 && start > 0 {
+				break
+			}
+			text, whole := bytes.CutSuffix(unread[from:], []byte("\n"))
+			if whole && !yield(line{text: text, end: position{at.Segment, start + int64(len(unread))}}, nil) {
+				return false
+			}
+			unread = unread[:from]
+		}
+	}
+	return true
 }
 
-// Verify checks every record of the journal in dir, and returns the first fault.
-func Verify(dir string) (Chain, error) {
-	var chain Chain
-	for record, err := range Read(dir) {
-		if err != nil {
-			return chain, err
+// firstRecord returns a segment's first intact record, or the zero one.
+func firstRecord(dir string, segment int) (first Record, err error) {
+	readSegment(dir, position{Segment: segment}, math.MaxInt64, keepIntact(&first, &err))
+	return first, err
+}
+
+// lastRecord returns a segment's last intact record, or the zero one.
+func lastRecord(dir string, segment int) (last Record, err error) {
+	readSegmentBackward(dir, position{segment, math.MaxInt64}, keepIntact(&last, &err))
+	return last, err
+}
+
+func keepIntact(record *Record, failure *error) func(line, error) bool {
+	return func(l line, err error) bool {
+		if *failure = err; err != nil {
+			return false
 		}
-		if chain.First == 0 {
-			chain.First = record.Seq
-		}
-		chain.Last, chain.Hash = record.Seq, record.Hash
+		*record, err = parseRecord(bytes.Clone(l.text))
+		return err != nil
 	}
-	return chain, nil
 }

@@ -36,6 +36,7 @@ type Record struct {
 	Timestamp time.Time `json:"timestamp"`
 	EventID   string    `json:"event_id"`
 	Event     string    `json:"event"`
+	Replica   string    `json:"replica,omitempty"` // "" in the events of gateways that had no lineage either
 	PrevHash  string    `json:"prev_hash"`
 	Hash      string    `json:"hash"`
 	// Line is the whole event. Unmarshal it into the type that Event names.
@@ -53,7 +54,7 @@ func (r Record) link() link { return link{r.Seq, r.Hash} }
 
 // encode returns the fields of e's line that do not depend on its place in
 // the chain. Callers do this work in parallel; the one writer only seals.
-func encode(e Event) ([]byte, error) {
+func encode(e Event, replica string) ([]byte, error) {
 	if d, ok := e.(*Decision); ok && d.Groups == nil {
 		listed := *d
 		listed.Groups = []string{}
@@ -66,8 +67,8 @@ func encode(e Event) ([]byte, error) {
 	if len(object) > MaxEventBytes {
 		return nil, fmt.Errorf("the audit event is larger than %d MiB", MaxEventBytes>>20)
 	}
-	fields := fmt.Appendf(make([]byte, 0, len(object)+128), `"timestamp":"%s","event_id":"%s","event":"%s",`,
-		time.Now().UTC().Format(timeLayout), uuid.NewString(), e.kind())
+	fields := fmt.Appendf(make([]byte, 0, len(object)+192), `"timestamp":"%s","event_id":"%s","event":"%s","replica":"%s",`,
+		time.Now().UTC().Format(timeLayout), uuid.NewString(), e.kind(), replica)
 	return append(fields, object[1:len(object)-1]...), nil
 }
 
@@ -77,7 +78,7 @@ func marshal(value any) ([]byte, error) {
 	encoder := json.NewEncoder(&out)
 	encoder.SetEscapeHTML(false)
 	err := encoder.Encode(value)
-	return bytes.TrimSuffix(out.Bytes(), []byte("\n")), err
+	return printableJSON(bytes.TrimSuffix(out.Bytes(), []byte("\n"))), err
 }
 
 // appendLine appends the line that follows previous, and returns its link.
@@ -104,9 +105,44 @@ func intact(line []byte) bool {
 	return covered > 0 && string(line[covered:]) == seal(hashOf(line[:covered]))
 }
 
-func parseRecord(line []byte) (Record, error) {
+// skim reads the fields that every line has from their fixed places, which is
+// twenty times faster than decoding it. It fails on any other layout.
+func skim(line []byte) (r Record, ok bool) {
+	const prevField = `,"prev_hash":"`
+	rest := line
+	next := func(name string, end byte) string {
+		after, found := bytes.CutPrefix(rest, []byte(name))
+		length := bytes.IndexByte(after, end)
+		if !found || length < 0 {
+			return ""
+		}
+		rest = after[length+1:]
+		return string(after[:length])
+	}
+	seq, err := strconv.ParseUint(next(`{"version":1,"seq":`, ','), 10, 64)
+	r = Record{Version: formatVersion, Seq: seq, Line: line}
+	if err != nil || r.Timestamp.UnmarshalText([]byte(next(`"timestamp":"`, '"'))) != nil {
+		return Record{}, false
+	}
+	r.EventID, r.Event, r.Replica = next(`,"event_id":"`, '"'), next(`,"event":"`, '"'), next(`,"replica":"`, '"')
+	rest = rest[max(0, len(rest)-sealBytes-len(prevField)-2*sha256.Size-1):]
+	rest = rest[max(0, bytes.Index(rest, []byte(prevField))):]
+	r.PrevHash, r.Hash = next(prevField, '"'), next(hashField, '"')
+	return r, r.Event != "" && r.Hash != ""
+}
+
+// readRecord does not check the hash.
+func readRecord(line []byte) (Record, error) {
+	if record, ok := skim(line); ok {
+		return record, nil
+	}
 	record := Record{Line: line}
 	err := json.Unmarshal(line, &record)
+	return record, err
+}
+
+func parseRecord(line []byte) (Record, error) {
+	record, err := readRecord(line)
 	switch {
 	case record.Version > formatVersion:
 		return Record{}, errVersion

@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"time"
 )
 
 // openWriter locks the journal in dir and finds where it left off. It returns
@@ -56,6 +57,10 @@ func (w *writer) resume() (findings []string, err error) {
 	// The last process may have died between a write and its sync.
 	if err = errors.Join(err, w.file.Sync()); err != nil {
 		return nil, err
+	}
+	w.begun = time.Now()
+	if first, err := firstRecord(w.dir, newest); err == nil && first.Seq > 0 {
+		w.begun = first.Timestamp
 	}
 	size, err := sizeInPlace(w.file)
 	w.tip = mark{position{newest, size}, end.last}

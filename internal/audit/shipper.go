@@ -50,11 +50,20 @@ type progress struct {
 	tip      mark      // of the journal; what lies beyond may yet be rolled back
 	accepted mark      // of the last event that Loki took
 	oldest   time.Time // of the event after that, once it has been read
+	failure  error     // of the last attempt
 
 	shipped, cut, rejected, failures int64
 }
 
 func (p progress) lag() uint64 { return p.tip.Seq - min(p.accepted.Seq, p.tip.Seq) }
+
+// delay is the age of the oldest event that Loki lacks.
+func (p progress) delay() time.Duration {
+	if p.lag() == 0 || p.oldest.IsZero() {
+		return 0
+	}
+	return time.Since(p.oldest)
+}
 
 func startShipper(dir string, cfg config.Loki, tip mark) (*shipper, error) {
 	client, err := newLoki(cfg)
@@ -133,7 +142,7 @@ func (s *shipper) run(ctx context.Context) {
 			continue
 		}
 
-		s.update(func(p *progress) { p.failures++ })
+		s.update(func(p *progress) { p.failures, p.failure = p.failures+1, err })
 		if backoff == 0 {
 			slog.Warn("audit events do not reach Loki; they are kept and will follow", "error", err)
 		}
@@ -185,6 +194,9 @@ func (s *shipper) read(tip position) (batch []entry, err error) {
 				break
 			}
 			slog.Error("a line of the audit journal is not shipped", "file", segmentPath(s.dir, l.end.Segment), "ends_at", l.end.Offset, "error", err)
+			if err := setAside(s.dir, l.text); err != nil {
+				return nil, err
+			}
 			s.next = l.end
 			continue
 		}
@@ -235,7 +247,9 @@ func (s *shipper) shipSingly(ctx context.Context, batch []entry, err error) erro
 		}
 		switch {
 		case err == nil:
-			s.giveUp(refused)
+			if err := s.giveUp(refused); err != nil {
+				return err
+			}
 			s.accept(e)
 			refused = nil
 		case blamesEntries(err) && len(refused)+1 < maxRefusedInARow:
@@ -257,11 +271,18 @@ func (s *shipper) pushFallback(ctx context.Context, e entry) (form entry, err er
 	return form, err
 }
 
-func (s *shipper) giveUp(entries []entry) {
+func (s *shipper) giveUp(entries []entry) error {
 	for _, e := range entries {
+		start := position{e.end.Segment, e.end.Offset - int64(e.bytes) - 1}
+		for whole, err := range scanLines(s.dir, start, e.end) {
+			if err = cmp.Or(err, setAside(s.dir, whole.text)); err != nil {
+				return err
+			}
+		}
 		slog.Error("Loki refuses an audit event, which is only in the journal", "seq", e.record.Seq, "event_id", e.record.EventID)
 		s.update(func(p *progress) { p.rejected++ })
 	}
+	return nil
 }
 
 func (s *shipper) accept(entries ...entry) {

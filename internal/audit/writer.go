@@ -6,13 +6,16 @@ import (
 	"os"
 	"path/filepath"
 	"syscall"
+	"time"
 )
 
 const (
 	segmentBytes = 64 << 20
-	lockName     = "lock"
-	dirMode      = 0o750
-	fileMode     = 0o640
+	// segmentAge lets retention, which removes whole segments, work on a quiet gateway.
+	segmentAge = 24 * time.Hour
+	lockName   = "lock"
+	dirMode    = 0o750
+	fileMode   = 0o640
 )
 
 // mark is a record's link and the position after its line.
@@ -31,6 +34,7 @@ type writer struct {
 	segmentBytes int64
 
 	file   *os.File // nil if the next write must start a segment
+	begun  time.Time
 	tip    mark
 	dirty  bool // a failed write may have left bytes after tip
 	buffer []byte
@@ -90,7 +94,7 @@ func (w *writer) prepare() error {
 	if err == nil && size != w.tip.Offset {
 		err = fmt.Errorf("%s was changed by another program", w.file.Name())
 	}
-	if err == nil && size < w.segmentBytes {
+	if err == nil && (size == 0 || size < w.segmentBytes && time.Since(w.begun) < segmentAge) {
 		return nil
 	}
 	if err = errors.Join(err, w.closeSegment()); err != nil {
@@ -122,7 +126,7 @@ func (w *writer) startSegment() error {
 	if err := syncDir(w.dir); err != nil {
 		return errors.Join(err, file.Close())
 	}
-	w.file, w.tip.position = file, next
+	w.file, w.begun, w.tip.position = file, time.Now(), next
 	return nil
 }
 

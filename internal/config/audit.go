@@ -8,14 +8,20 @@ import (
 // Audit says what the journal records and where its events are sent.
 type Audit struct {
 	// OmitLiterals blanks the literals in recorded SQL.
-	OmitLiterals bool  `yaml:"omit_literals"`
-	Loki         *Loki `yaml:"loki"`
+	OmitLiterals bool `yaml:"omit_literals"`
+	// Claims are recorded beside those that the policy reads, for replaying under one that reads them.
+	Claims []string `yaml:"claims"`
+	// RetentionDays is how long the journal keeps an event. Zero means for ever.
+	RetentionDays int   `yaml:"retention_days"`
+	Loki          *Loki `yaml:"loki"`
 }
 
 // Loki is a receiver of Loki's push API.
 type Loki struct {
 	// URL is the server's base URL, or a full one that ends in /push.
 	URL string `yaml:"url"`
+	// QueryURL is the base URL for searches, if it is another server's.
+	QueryURL string `yaml:"query_url"`
 	// Tenant is sent as X-Scope-OrgID.
 	Tenant string `yaml:"tenant"`
 	// Labels are added to the stream's own, or replace them.
@@ -37,11 +43,16 @@ const (
 	maxLabelBytes = 2048
 	// minLineBytes leaves room for the fields that identify an event.
 	minLineBytes = 4096
+
+	maxRetentionDays = 36_500
 )
 
 var labelName = regexp.MustCompile(`^[a-zA-Z_][a-zA-Z0-9_]*$`)
 
 func (a *Audit) check(s section) {
+	if a.RetentionDays < 0 || a.RetentionDays > maxRetentionDays {
+		s.fail("retention_days", "must be from 1 to %d, or 0 to keep events for ever", maxRetentionDays)
+	}
 	if a.Loki != nil {
 		a.Loki.check(s.in("loki"))
 	}
@@ -50,6 +61,9 @@ func (a *Audit) check(s section) {
 func (l *Loki) check(s section) {
 	if s.required("url", l.URL) {
 		s.endpoint("url", l.URL)
+	}
+	if s.has("query_url") {
+		s.url("query_url", l.QueryURL)
 	}
 	s.headerValue("tenant", l.Tenant)
 	l.ClientTLS.check(s)

@@ -6,6 +6,9 @@ import (
 	"maps"
 	"slices"
 	"time"
+
+	"sluice/internal/audit"
+	"sluice/internal/config"
 )
 
 const (
@@ -17,30 +20,58 @@ const (
 
 // Replica is a gateway that uses this store, or did in the last 30 days.
 type Replica struct {
-	Name           string    `json:"name"`
-	Version        string    `json:"version"`
-	PolicyRevision string    `json:"policy_revision"`
-	Running        int       `json:"running"`
-	Waiting        int       `json:"waiting"`
-	Seen           time.Time `json:"seen"`
+	Name           string       `json:"name"`
+	Version        string       `json:"version"`
+	PolicyRevision string       `json:"policy_revision"`
+	Running        int          `json:"running"`
+	Waiting        int          `json:"waiting"`
+	Seen           time.Time    `json:"seen"`
+	Journal        audit.Status `json:"journal"`
 }
 
 // Alive reports whether the replica has been heard from lately.
-func (r Replica) Alive() bool { return time.Since(r.Seen) < 3*heartbeatInterval }
+func (r Replica) Alive() bool { return !r.Journal.Stopped && time.Since(r.Seen) < 3*heartbeatInterval }
 
 // Announce keeps this gateway in the list of replicas, until ctx ends.
 func (s *Store) Announce(ctx context.Context, describe func() Replica) {
 	for ticker := time.Tick(heartbeatInterval); ; {
-		self := describe()
-		self.Seen = time.Now().UTC()
-		body, _ := json.Marshal(self)
-		_ = s.PutTicket(ctx, replicaTickets+self.Name, body, replicaMemory) // Watch reports an outage
+		_ = s.PutReplica(ctx, describe()) // Watch reports an outage
 		select {
 		case <-ctx.Done():
 			return
 		case <-ticker:
 		}
 	}
+}
+
+// PutReplica lists a replica as seen just now.
+func (s *Store) PutReplica(ctx context.Context, r Replica) error {
+	r.Seen = time.Now().UTC()
+	body, err := json.Marshal(r)
+	if err != nil {
+		return err
+	}
+	return s.PutTicket(ctx, replicaTickets+r.Name, body, replicaMemory)
+}
+
+// SearchAudit is audit.SearchAll over this store's replicas. If they cannot be
+// listed, the search goes ahead and says that it may be partial.
+func (s *Store) SearchAudit(ctx context.Context, cfg *config.Config, q audit.Query) (*audit.Search, error) {
+	journals, unlisted := s.Journals(ctx)
+	search, err := audit.SearchAll(cfg, q, journals)
+	if err == nil && unlisted != nil {
+		search.AddGap("the store cannot be read, so it is not known whether there are other replicas")
+	}
+	return search, err
+}
+
+// Journals returns what each replica last told of its journal.
+func (s *Store) Journals(ctx context.Context) (journals []audit.Status, err error) {
+	replicas, err := s.Replicas(ctx)
+	for _, r := range replicas {
+		journals = append(journals, r.Journal)
+	}
+	return journals, err
 }
 
 // Replicas lists them by name.

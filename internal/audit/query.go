@@ -1,0 +1,185 @@
+package audit
+
+import (
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+)
+
+// Query picks events: those that meet every field that is set. Names and texts
+// match in any case.
+type Query struct {
+	Kinds []string
+	// User is the subject, or the service that acts as one.
+	User string
+	// Table is [[catalog.]schema.]table, and Column [[[catalog.]schema.]table.]column.
+	// A * matches within one part.
+	Table, Column string
+	// Use is what the statement did with Column.
+	Use       Use
+	Outcome   Outcome
+	RequestID string
+	// Text is a part of the statement or of the reason.
+	Text string
+	// Since is the first instant that counts, and Until the first that does not.
+	Since, Until time.Time
+	// Own, if set, limits the search to the events of this issuer, type and id,
+	// each as ForSubject gives it. What is stripped cannot be searched for either.
+	Own *Subject
+}
+
+const maxQueryText = 1000
+
+// filter is a Query that has been checked.
+type filter struct {
+	Query
+	table, column pattern
+	// needles are in the line of every match, in some case. Looking for them
+	// spares decoding nearly every other line.
+	needles []string
+	folded  [][]byte // the needles, folded
+	scratch []byte
+}
+
+func newFilter(q Query) (f *filter, err error) {
+	f = &filter{Query: q}
+	for _, kind := range q.Kinds {
+		if !slices.Contains(Kinds, kind) {
+			return nil, fmt.Errorf("there is no event %.100q; there are %s", kind, strings.Join(Kinds, ", "))
+		}
+	}
+	switch {
+	case max(len(q.User), len(q.Table), len(q.Column), len(q.RequestID), len(q.Text)) > maxQueryText:
+		return nil, fmt.Errorf("a name or text to search for can have at most %d bytes", maxQueryText)
+	case !slices.Contains([]Outcome{"", Allowed, Denied}, q.Outcome):
+		return nil, errors.New("the outcome must be allowed or denied")
+	case !slices.Contains([]Use{"", UseSeen, UseClear, UseMasked, UseFiltered, UseWritten}, q.Use):
+		return nil, errors.New("the use must be seen, clear, masked, filtered or written")
+	case q.Use != "" && q.Column == "":
+		return nil, errors.New("a use needs a column")
+	case !q.Until.IsZero() && !q.Since.Before(q.Until):
+		return nil, errors.New("the time to search ends before it starts")
+	}
+	if f.table, err = parsePattern(q.Table, "table", 3); err != nil {
+		return nil, err
+	}
+	if f.column, err = parsePattern(q.Column, "column", 4); err != nil {
+		return nil, err
+	}
+	f.Text = strings.ToLower(q.Text)
+	texts := slices.Concat([]string{q.User, q.RequestID, q.Text}, f.table.literals(), f.column.literals())
+	if q.Own != nil {
+		texts = append(texts, q.Own.SubjectID)
+	}
+	for _, text := range texts {
+		// What JSON may escape, or has a case outside ASCII, can be spelt otherwise in a line.
+		for _, needle := range strings.FieldsFunc(text, func(r rune) bool { return r < ' ' || r > '~' || r == '"' || r == '\\' }) {
+			f.needles, f.folded = append(f.needles, needle), append(f.folded, fold(nil, []byte(needle)))
+		}
+	}
+	return f, nil
+}
+
+// fold sets the bit that makes an ASCII letter lower case in every byte. That
+// confuses some punctuation too, which only lets a few more lines be decoded.
+func fold(into, text []byte) []byte {
+	into = append(into[:0], text...)
+	rest := into
+	for ; len(rest) >= 8; rest = rest[8:] {
+		binary.LittleEndian.PutUint64(rest, binary.LittleEndian.Uint64(rest)|0x2020202020202020)
+	}
+	for i := range rest {
+		rest[i] |= 0x20
+	}
+	return into
+}
+
+func (f *filter) hasNeedles(line []byte) bool {
+	if len(f.folded) == 0 {
+		return true
+	}
+	f.scratch = fold(f.scratch, line)
+	return !slices.ContainsFunc(f.folded, func(needle []byte) bool { return !bytes.Contains(f.scratch, needle) })
+}
+
+// admits tests what needs no decoding.
+func (f *filter) admits(r Record) bool {
+	return (len(f.Kinds) == 0 || slices.Contains(f.Kinds, r.Event)) &&
+		!r.Timestamp.Before(f.Since) && (f.Until.IsZero() || r.Timestamp.Before(f.Until)) &&
+		(f.Outcome == "" || r.Outcome() == f.Outcome)
+}
+
+// readsContent reports whether a match depends on what Loki's copy may have lost.
+func (f *filter) readsContent() bool { return f.table != nil || f.column != nil || f.Text != "" }
+
+// match tests the rest, and returns the event as it is to be shown, or nil.
+func (f *filter) match(found *Found) (*Found, error) {
+	if f.Own == nil && f.User == "" && f.RequestID == "" && !f.readsContent() {
+		return found, nil
+	}
+	e, err := found.Fields()
+	if err != nil {
+		return nil, err
+	}
+	if own := f.Own; own != nil {
+		if e.SubjectID != own.SubjectID || e.SubjectType != own.SubjectType || e.Issuer != own.Issuer {
+			return nil, nil
+		}
+		if found, err = found.ForSubject(); found == nil || err != nil {
+			return nil, err
+		}
+		if e, err = found.Fields(); err != nil {
+			return nil, err
+		}
+	}
+	holdsText := func(text string) bool { return strings.Contains(strings.ToLower(text), f.Text) }
+	switch {
+	case f.User != "" && !strings.EqualFold(e.SubjectID, f.User) && !strings.EqualFold(e.ActorID, f.User),
+		f.RequestID != "" && !strings.EqualFold(e.RequestID, f.RequestID) && !strings.EqualFold(e.QueryID, f.RequestID),
+		f.Text != "" && !holdsText(e.SQL) && !holdsText(e.PreparedSQL) && !holdsText(e.Reason),
+		f.table != nil && !e.touches(f.table):
+		return nil, nil
+	case f.column == nil:
+		return found, nil
+	}
+	traced := found.Replica != "" && e.SQL != "" && !e.Cut && f.Own == nil
+	found.Uses = slices.DeleteFunc(e.uses(f.column, traced), func(u ColumnUse) bool {
+		parts := SplitName(u.Column)
+		inTable := f.table == nil || len(f.column) > 1 || f.table.matches(strings.TrimSuffix(u.Column, ColumnName("", parts[len(parts)-1])))
+		return !inTable || !u.Use.within(f.Use)
+	})
+	if len(found.Uses) == 0 {
+		return nil, nil
+	}
+	return found, nil
+}
+
+func (e *Fields) touches(table pattern) bool {
+	return (e.ResourceType == "table" || e.ResourceType == "dataset") && table.matches(e.ResourceID) ||
+		slices.ContainsFunc(e.Tables, func(t Table) bool { return table.matches(t.Name) })
+}
+
+// ParseTime reads a bound of a Query: a time such as 2027-03-01 or
+// 2027-03-01T14:30, in UTC unless it has a zone, or an age such as 90m, 24h or 7d.
+func ParseTime(text string, now time.Time) (time.Time, error) {
+	if text = strings.TrimSpace(text); text == "" {
+		return time.Time{}, nil
+	}
+	for _, layout := range []string{time.RFC3339, "2006-01-02T15:04Z07:00", "2006-01-02T15:04:05", "2006-01-02T15:04", time.DateOnly} {
+		if at, err := time.Parse(layout, strings.Replace(strings.ToUpper(text), " ", "T", 1)); err == nil {
+			return at, nil
+		}
+	}
+	duration, unit := text, time.Duration(1)
+	if days, ok := strings.CutSuffix(text, "d"); ok {
+		duration, unit = days+"h", 24
+	}
+	if age, err := time.ParseDuration(duration); err == nil && age >= 0 && age < 100*365*24*time.Hour/unit {
+		return now.Add(-age * unit), nil
+	}
+	return time.Time{}, fmt.Errorf("%.100q is not a time: write 2027-03-01, 2027-03-01T14:30 (UTC), or an age such as 90m, 24h or 7d", text)
+}

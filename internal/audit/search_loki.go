@@ -1,0 +1,219 @@
+package audit
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"iter"
+	"net/http"
+	"net/url"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"sluice/internal/config"
+)
+
+// By default Loki answers for up to 721 hours, with up to 5,000 entries.
+const (
+	lokiWindow     = 720 * time.Hour
+	lokiBatch      = 500
+	lokiMaxBatch   = 5000
+	maxAnswerBytes = 256 << 20
+	// lokiLookBack is how late an event may reach Loki and still be followed.
+	lokiLookBack = 10 * time.Second
+
+	cutMark = `"cut":true`
+)
+
+// Loki returns a Source of what all replicas have shipped.
+func Loki(cfg config.Loki) (Source, error) { return newLoki(cfg) }
+
+func (l *loki) id() string { return "loki" }
+
+func (l *loki) feeds(f *filter) ([]feed, error) {
+	var filters string
+	for _, needle := range f.needles {
+		filters += " |~ " + strconv.Quote("(?i)"+regexp.QuoteMeta(needle)+"|"+cutMark)
+	}
+	if len(f.Kinds) > 0 {
+		filters += " |~ " + strconv.Quote(`"event":"(`+strings.Join(f.Kinds, "|")+`)"`)
+	}
+	if f.Outcome == Denied {
+		filters += " != " + strconv.Quote(`"allowed":true,"reason"`)
+	}
+	since := f.Since
+	if since.IsZero() {
+		since = cmp.Or(f.Until, time.Now()).Add(-lokiWindow)
+	}
+	// A late entry has the time at which it was sent, so any since then may be of the time searched.
+	return []feed{
+		&lokiFeed{loki: l, query: "{" + l.selector + `, late!="true"}` + filters, since: since, until: f.Until},
+		&lokiFeed{loki: l, query: "{" + l.selector + `, late="true"}` + filters, since: since},
+	}, nil
+}
+
+func (l *loki) gaps(f *filter, replicas []Status) (gaps []string) {
+	if f.Since.IsZero() {
+		gaps = append(gaps, "Loki was asked for 30 days only, since the search has no start")
+	}
+	for _, r := range replicas {
+		switch {
+		case !r.ranSince(f.Since):
+		case r.Stream == "":
+			gaps = append(gaps, fmt.Sprintf("replica %s ships nothing to Loki", r.Replica))
+		case r.Stream != l.selector:
+			gaps = append(gaps, fmt.Sprintf("replica %s ships under other labels: %s", r.Replica, r.Stream))
+		case r.Unshipped > 0 && (r.Delay > lokiLookBack || r.Stopped):
+			gaps = append(gaps, fmt.Sprintf("replica %s had not shipped its last events (%d) at %s", r.Replica, r.Unshipped, r.Seen.Format(time.RFC3339)))
+		case !r.Stopped && !r.ranSince(time.Now()):
+			gaps = append(gaps, fmt.Sprintf("replica %s fell silent at %s, and may have events that `gateway audit ship` would send",
+				r.Replica, r.Seen.Format(time.RFC3339)))
+		}
+	}
+	return gaps
+}
+
+// lokiFeed's places are an entry's time and its event's id.
+type lokiFeed struct {
+	loki         *loki
+	query        string
+	since, until time.Time
+	polled       time.Time // when Loki last gave all that it had
+}
+
+func (*lokiFeed) sealed(line []byte) bool {
+	return bytes.HasPrefix(line, []byte(`{"version":`)) || !bytes.Contains(line, []byte(cutMark))
+}
+
+func (l *lokiFeed) end() (place, error) {
+	l.polled = time.Now()
+	return place{At: l.polled.Add(maxAhead).UnixNano()}, nil
+}
+
+// resume goes back a little, since replicas ship at different moments.
+func (l *lokiFeed) resume(place) place { return place{At: l.polled.Add(-lokiLookBack).UnixNano()} }
+
+func (p place) compare(q place) int { return cmp.Or(cmp.Compare(p.At, q.At), cmp.Compare(p.ID, q.ID)) }
+
+func (l *lokiFeed) read(ctx context.Context, from place, backward bool) iter.Seq2[item, error] {
+	return func(yield func(item, error) bool) {
+		now := time.Now()
+		start, end := max(l.since.Unix(), 1)*1e9, now.Add(maxAhead).UnixNano() // end is left out
+		if !l.until.IsZero() && l.until.Before(now) {
+			end = max(l.until.Unix()+1, 0) * 1e9
+		}
+		if backward && from.At > 0 {
+			end = min(end-1, from.At) + 1
+		} else if !backward {
+			start = max(start, from.At)
+		}
+		for start < end {
+			items, err := l.next(ctx, &start, &end, backward)
+			if err != nil {
+				yield(item{}, fmt.Errorf("search Loki: %w", err))
+				return
+			}
+			for _, it := range items {
+				taken := from.At > 0 && (it.next == from || (it.next.compare(from) > 0) == backward)
+				if !taken && !yield(it, nil) {
+					return
+				}
+			}
+		}
+		l.polled = now
+	}
+}
+
+// next returns the entries at one end of a span of time, and takes their part off it.
+func (l *lokiFeed) next(ctx context.Context, start, end *int64, backward bool) ([]item, error) {
+	from, to := *start, min(*end, *start+int64(lokiWindow))
+	if backward {
+		from, to = max(*start, *end-int64(lokiWindow)), *end
+	}
+	for _, limit := range []int{lokiBatch, lokiMaxBatch} {
+		items, err := l.loki.query(ctx, l.query, from, to, limit, backward)
+		if err != nil {
+			return nil, err
+		}
+		edge := to
+		if backward {
+			edge = from
+		}
+		if len(items) >= limit { // more may have the last one's time, so all of those are asked for again
+			edge = items[len(items)-1].next.At
+			if items = slices.DeleteFunc(items, func(it item) bool { return it.next.At == edge }); len(items) == 0 {
+				continue
+			}
+			if backward {
+				edge++
+			}
+		}
+		if backward {
+			*end = edge
+		} else {
+			*start = edge
+		}
+		return items, nil
+	}
+	return nil, fmt.Errorf("more than %d entries have the same time", lokiMaxBatch)
+}
+
+// query returns the entries of all streams in one order.
+func (l *loki) query(ctx context.Context, logQL string, start, end int64, limit int, backward bool) (items []item, err error) {
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, l.queryURL, nil)
+	if err != nil {
+		return nil, err
+	}
+	direction := map[bool]string{false: "forward", true: "backward"}[backward]
+	request.URL.RawQuery += "&" + url.Values{
+		"query": {logQL}, "start": {fmt.Sprint(start)}, "end": {fmt.Sprint(end)}, "limit": {fmt.Sprint(limit)}, "direction": {direction},
+	}.Encode()
+	request.URL.RawQuery = strings.TrimPrefix(request.URL.RawQuery, "&")
+	if err := l.authorize(request); err != nil {
+		return nil, err
+	}
+	response, err := l.client.Do(request)
+	if err != nil {
+		return nil, errors.Unwrap(err) // without the URL, which is long and may hold a key
+	}
+	defer response.Body.Close()
+	if response.StatusCode != http.StatusOK {
+		message, _ := io.ReadAll(io.LimitReader(response.Body, 512))
+		return nil, fmt.Errorf("it answered with status %d: %s", response.StatusCode, Printable(strings.TrimSpace(string(message))))
+	}
+	var answer struct {
+		Status string
+		Data   struct {
+			ResultType string
+			Result     []struct{ Values [][2]string }
+		}
+	}
+	if err := json.NewDecoder(io.LimitReader(response.Body, maxAnswerBytes)).Decode(&answer); err != nil {
+		return nil, fmt.Errorf("its answer cannot be read, or is larger than %d MiB: %w", maxAnswerBytes>>20, err)
+	}
+	if answer.Status != "success" || answer.Data.ResultType != "streams" {
+		return nil, errors.New("its answer is not that of Loki's query API")
+	}
+	for _, stream := range answer.Data.Result {
+		for _, value := range stream.Values {
+			at, err := strconv.ParseInt(value[0], 10, 64)
+			if err != nil || at < start || at >= end {
+				return nil, fmt.Errorf("it gave an entry of the time %.30q, which was not asked for", value[0])
+			}
+			record, _ := readRecord([]byte(value[1])) // the search counts it as damaged
+			items = append(items, item{record.Line, place{At: at, ID: record.EventID}})
+		}
+	}
+	slices.SortFunc(items, func(a, b item) int { return a.next.compare(b.next) })
+	if backward {
+		slices.Reverse(items)
+	}
+	return items, nil
+}

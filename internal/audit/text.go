@@ -1,0 +1,56 @@
+package audit
+
+import (
+	"fmt"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+)
+
+// steers reports whether r makes a terminal do something, or reorders the text around it.
+func steers(r rune) bool {
+	if r < 0x7f {
+		return r < ' '
+	}
+	return unicode.IsControl(r) || unicode.Is(unicode.Bidi_Control, r) || r == '\u2028' || r == '\u2029' || r == utf8.RuneError
+}
+
+// Printable returns text with each character that could steer a terminal, line
+// ends among them, spelt out as \u001b is.
+func Printable(text string) string { return spellOut(text, steers) }
+
+func spellOut(text string, unsafe func(rune) bool) string {
+	if !strings.ContainsFunc(text, unsafe) {
+		return text
+	}
+	var out strings.Builder
+	for _, r := range text {
+		if unsafe(r) {
+			fmt.Fprintf(&out, `\u%04x`, r)
+		} else {
+			out.WriteRune(r)
+		}
+	}
+	return out.String()
+}
+
+// printableJSON is Printable for a line of JSON, whose meaning it keeps.
+func printableJSON(line []byte) []byte {
+	for _, b := range line {
+		if b-' ' >= 0x7f-' ' {
+			return []byte(Printable(string(line)))
+		}
+	}
+	return line
+}
+
+// Cell returns text as a cell of CSV that no spreadsheet takes for a formula,
+// and that is safe on a terminal too.
+func Cell(text string) string {
+	text = spellOut(strings.ReplaceAll(text, "\r\n", "\n"), func(r rune) bool { return r != '\n' && r != '\t' && steers(r) })
+	first, _ := utf8.DecodeRuneInString(strings.TrimLeftFunc(text, unicode.IsSpace))
+	if strings.ContainsRune("=+-@＝＋－＠", first) || strings.HasPrefix(text, "\t") {
+		return "'" + text
+	}
+	return text
+}

@@ -1,0 +1,155 @@
+package audit
+
+import (
+	"slices"
+	"strings"
+)
+
+// Use is what a statement did with a column.
+type Use string
+
+// The uses. Where several hold, the first counts.
+const (
+	UseDenied   Use = "denied"
+	UseClear    Use = "clear"    // its stored values reach the result, or a written column
+	UseMasked   Use = "masked"   // they do so only through a mask
+	UseFiltered Use = "filtered" // rows are picked, joined, grouped or ordered by it
+	UseWritten  Use = "written"  // values of other columns are written into it
+	UseUnknown  Use = "unknown"  // the event has no lineage
+	UseNamed    Use = "named"    // none of its values goes anywhere
+	// UseSeen stands, in a Query, for clear and masked.
+	UseSeen Use = "seen"
+)
+
+// within reports whether a search for want finds u. One for who saw a column
+// also finds those who may have.
+func (u Use) within(want Use) bool {
+	switch want {
+	case "":
+		return true
+	case UseSeen:
+		return u == UseClear || u == UseMasked || u == UseUnknown
+	case UseClear:
+		return u == UseClear || u == UseUnknown
+	}
+	return u == want
+}
+
+// ColumnUse says what a statement did with a column, and why it could.
+type ColumnUse struct {
+	Column string `json:"column"`
+	Use    Use    `json:"use"`
+	// Outputs are the columns that its values reach. A written one has its table's name.
+	Outputs []string `json:"outputs,omitempty"`
+	// Masks names the rules that masked it.
+	Masks     []string `json:"masks,omitempty"`
+	Via       []string `json:"via,omitempty"`
+	GrantedBy []string `json:"granted_by,omitempty"`
+	Overrides []string `json:"overrides,omitempty"`
+}
+
+// String returns the use as a sentence without its subject.
+func (u ColumnUse) String() string {
+	text := u.Column + ": " + string(u.Use)
+	for _, part := range []struct {
+		words, between string
+		items          []string
+	}{
+		{" into ", ", ", u.Outputs}, {"; masked by ", ", ", u.Masks}, {"; through ", " > ", u.Via},
+		{"; granted by ", ", ", u.GrantedBy}, {"; override ", ", ", u.Overrides},
+	} {
+		if len(part.items) > 0 {
+			text += part.words + strings.Join(part.items, part.between)
+		}
+	}
+	return text
+}
+
+// uses returns what became of the columns that match. Traced is whether the
+// event would have lineage if there were any.
+func (d *Decision) uses(column pattern, traced bool) (uses []ColumnUse) {
+	last := len(column) - 1
+	at := map[string]int{}
+	useOf := func(name string, use Use) *ColumnUse {
+		if _, known := at[name]; !known {
+			at[name], uses = len(uses), append(uses, ColumnUse{Column: name, Use: use})
+		}
+		return &uses[at[name]]
+	}
+	for _, t := range d.Tables {
+		if !column[:last].matches(t.Name) {
+			continue
+		}
+		columns := t.Columns
+		if d.SQL == "" && last > 0 { // another service was told that it may read the whole table
+			columns = column[last:]
+		}
+		for _, name := range columns {
+			if matchesPart(column[last], strings.ToLower(name)) {
+				d.explain(useOf(ColumnName(t.Name, name), UseNamed), t, name)
+			}
+		}
+	}
+	mark := func(names []string, use Use, output string) {
+		for _, name := range names {
+			if i, asked := at[name]; asked && uses[i].Use != UseClear {
+				uses[i].Use = use
+			}
+			if i, asked := at[name]; asked && output != "" {
+				uses[i].Outputs = addNew(uses[i].Outputs, output)
+			}
+		}
+	}
+	mark(slices.Concat(d.Tested.Clear, d.Tested.Masked), UseFiltered, "")
+	for _, out := range d.Lineage {
+		name := out.Column
+		if out.Table != "" {
+			name = ColumnName(out.Table, name)
+		}
+		mark(out.Masked, UseMasked, name)
+		mark(out.Clear, UseClear, name)
+		if out.Table != "" && column.matches(name) {
+			useOf(name, UseWritten)
+		}
+	}
+	for i := range uses {
+		if u := &uses[i]; !d.Allowed {
+			*u = ColumnUse{Column: u.Column, Use: UseDenied}
+		} else if !traced && u.Use != UseClear {
+			u.Use = UseUnknown
+		}
+	}
+	return uses
+}
+
+// explain adds the rules under which a table's column was read.
+func (d *Decision) explain(u *ColumnUse, t Table, column string) {
+	u.Via, u.Overrides = addNew(u.Via, t.Via...), addNew(u.Overrides, t.Overrides...)
+	u.GrantedBy = addNew(u.GrantedBy, t.GrantedBy...)
+	for _, mask := range t.Masks {
+		if mask.Column == column {
+			u.Masks = addNew(u.Masks, mask.name())
+		}
+	}
+	for _, view := range d.Tables {
+		if len(t.Via) > 0 && view.Name == t.Via[0] {
+			u.GrantedBy = addNew(u.GrantedBy, view.GrantedBy...)
+		}
+	}
+}
+
+func (m Mask) name() string {
+	if m.Rule == "" {
+		return m.Expression
+	}
+	return m.Rule
+}
+
+func addNew(list []string, items ...string) []string {
+	for _, item := range items {
+		if !slices.Contains(list, item) {
+			list = append(list, item)
+		}
+	}
+	return list
+}
