@@ -11,7 +11,7 @@ import (
 	"github.com/golang-jwt/jwt/v5"
 )
 
-// The issuer and audience of every token made here.
+// The issuer of every token made here but a Provider's, and the audience of all.
 const (
 	IssuerName = "https://idp.example/realms/demo"
 	Audience   = "gateway"
@@ -24,13 +24,16 @@ type Claims = map[string]any
 
 // Issuer signs tokens for anyone who asks, so it is for tests and the demo
 // only. Its key is new each time and is never written down.
-type Issuer struct{ key ed25519.PrivateKey }
+type Issuer struct {
+	name string
+	key  ed25519.PrivateKey
+}
 
 // NewIssuer returns an issuer with a new key.
 func NewIssuer() *Issuer {
 	seed := make([]byte, ed25519.SeedSize)
 	rand.Read(seed)
-	return &Issuer{ed25519.NewKeyFromSeed(seed)}
+	return &Issuer{IssuerName, ed25519.NewKeyFromSeed(seed)}
 }
 
 // JWKS returns the public key as the content of a jwks_file.
@@ -52,7 +55,7 @@ func (i *Issuer) ServiceToken(client string) string {
 // Sign returns a token with the given claims, on top of an issuer, an audience
 // and an expiry in twelve hours. A nil value leaves its claim out.
 func (i *Issuer) Sign(claims Claims) string {
-	all := jwt.MapClaims{"iss": IssuerName, "aud": Audience, "exp": time.Now().Add(12 * time.Hour).Unix()}
+	all := jwt.MapClaims{"iss": i.name, "aud": Audience, "exp": time.Now().Add(12 * time.Hour).Unix()}
 	maps.Copy(all, claims)
 	maps.DeleteFunc(all, func(_ string, value any) bool { return value == nil })
 	token := jwt.NewWithClaims(jwt.SigningMethodEdDSA, all)
