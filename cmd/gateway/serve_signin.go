@@ -7,7 +7,10 @@ import (
 )
 
 func (g *gateway) openSignIn(context.Context) (err error) {
-	g.gate, err = signin.NewGate(g.cfg, g.journal)
+	if g.gate, err = signin.NewGate(g.cfg, g.journal, g.store); err != nil {
+		return err
+	}
+	g.gate.Register(g.mux)
 	g.metrics = append(g.metrics, g.gate)
-	return err
+	return nil
 }

@@ -1,15 +1,27 @@
 package config
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 	"unicode"
 )
 
-// Auth says whose tokens the gateway accepts.
+// Auth says how callers sign in.
 type Auth struct {
 	Issuers []Issuer `yaml:"issuers"`
+	// Directory names where the groups of a person without a token are read.
+	Directory string `yaml:"directory"`
+	// Proxy is the oauth2-proxy whose word is taken for who calls the API.
+	Proxy *AuthProxy `yaml:"proxy"`
 }
+
+// The values of Auth.Directory; see Config.Directory for its default.
+const (
+	KeycloakDirectory = "keycloak"
+	UsersDirectory    = "users"
+	NoDirectory       = "none"
+)
 
 // Issuer is a signer of access tokens. Its keys come from JWKSFile, JWKSURL,
 // or else OpenID Connect discovery.
@@ -20,13 +32,20 @@ type Issuer struct {
 	Audience []string `yaml:"audience"`
 	JWKSFile string   `yaml:"jwks_file"`
 	JWKSURL  string   `yaml:"jwks_url"`
-	// AllowHTTP lets keys be fetched over plain HTTP from another machine.
+	// DiscoveryURL is that of its OpenID configuration, if not the usual one under Issuer.
+	DiscoveryURL string `yaml:"discovery_url"`
+	// AllowHTTP lets it be called over plain HTTP on another machine.
 	AllowHTTP bool `yaml:"allow_http"`
 	ClientTLS
 
 	// Prefix goes before each name and group from this issuer; see Auth.Prefix.
 	Prefix *string `yaml:"prefix"`
 	Claims Claims  `yaml:"claims"`
+
+	// Login, if set, lets people sign in here with a browser.
+	Login *Login `yaml:"login"`
+	// ClientCredentials, if set, lets a client's id and secret stand for a user and password.
+	ClientCredentials *ClientCredentials `yaml:"client_credentials"`
 }
 
 // Claims says where in a token to look. Each entry is a claim's name, or a
@@ -57,7 +76,13 @@ func (a Auth) Prefix(i int) string {
 	}
 }
 
+// Discovery returns the URL of the issuer's OpenID configuration.
+func (i *Issuer) Discovery() string {
+	return cmp.Or(i.DiscoveryURL, strings.TrimRight(i.Issuer, "/")+"/.well-known/openid-configuration")
+}
+
 func (a *Auth) check(s section) {
+	a.checkSignIn(s)
 	for i := range a.Issuers {
 		issuer, s := &a.Issuers[i], s.in("issuers", i)
 		issuer.check(s)
@@ -81,7 +106,12 @@ func (i *Issuer) check(s section) {
 		s.fail("jwks_url", "and jwks_file cannot both be set")
 	case i.JWKSURL != "":
 		i.checkKeySource(s, "jwks_url", i.JWKSURL)
-	case named && !s.has("jwks_file"):
+	}
+	discovers := i.JWKSURL == "" && !s.has("jwks_file") || i.Login != nil || i.ClientCredentials != nil
+	switch {
+	case s.has("discovery_url"):
+		i.checkKeySource(s, "discovery_url", i.DiscoveryURL)
+	case named && discovers:
 		i.checkKeySource(s, "issuer", i.Issuer)
 	}
 

@@ -93,7 +93,7 @@ func (c *Config) check(s section) {
 	}
 	c.checkListener(s)
 	c.Trino.check(s.in("trino"))
-	c.Auth.check(s.in("auth"))
+	c.checkAuth(s.in("auth"))
 	c.Policy.check(s.in("policy"))
 	c.Audit.check(s.in("audit"))
 	s.in("links").file("key_file", &c.Links.KeyFile)

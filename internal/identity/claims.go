@@ -53,7 +53,7 @@ func newMapping(auth config.Auth, i int) mapping {
 }
 
 func (m mapping) principal(claims map[string]any) (*Principal, error) {
-	p := &Principal{Type: User, Issuer: m.issuer, Claims: claims}
+	p := &Principal{Type: User, Issuer: m.issuer, Claims: claims, SignIn: ByToken}
 	name, client := first(claims, m.claims.Name...), first(claims, m.claims.Client...)
 	if id := serviceID(claims, name); id != "" {
 		p.Type, name, client = Service, id, id
@@ -89,6 +89,9 @@ func (m mapping) principal(claims map[string]any) (*Principal, error) {
 // if it may be a person's. Many issuers put client_id in people's tokens too,
 // and Keycloak can leave sub out of them, so neither sign is enough.
 func serviceID(claims map[string]any, name string) string {
+	if isEntra(claims) {
+		return entraApplication(claims)
+	}
 	id := first(claims, "client_id", "clientId")
 	signedIn := cmp.Or(first(claims, "auth_time"), "0") != "0"
 	nobodyElse := claims["sub"] == nil && (name == "" || name == id)
@@ -104,13 +107,13 @@ func serviceID(claims map[string]any, name string) string {
 func checkName(name string) error {
 	switch {
 	case len(name) > maxNameBytes:
-		return fmt.Errorf("the name in the token is longer than %d bytes", maxNameBytes)
+		return fmt.Errorf("the user's name is longer than %d bytes", maxNameBytes)
 	case name != strings.TrimSpace(name):
-		return errors.New("the name in the token starts or ends with a space")
+		return errors.New("the user's name starts or ends with a space")
 	case strings.ContainsFunc(name, func(c rune) bool { return !unicode.IsPrint(c) || c == utf8.RuneError }):
-		return errors.New("the name in the token holds a character that cannot be printed")
+		return errors.New("the user's name holds a character that cannot be printed")
 	case strings.ContainsFunc(name, isTwin):
-		return errors.New("the name in the token holds a character that would be read as another letter")
+		return errors.New("the user's name holds a character that would be read as another letter")
 	}
 	return nil
 }

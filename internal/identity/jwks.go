@@ -11,10 +11,8 @@ import (
 	"fmt"
 	"io"
 	"net/http"
-	"net/url"
 	"os"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/MicahParks/jwkset"
@@ -82,41 +80,23 @@ func readKeyFile(path string) ([]key, error) {
 	return keys, nil
 }
 
-func fetchKeys(ctx context.Context, client *http.Client, cfg config.Issuer) (keys []key, err error) {
+func fetchKeys(ctx context.Context, client *http.Client, cfg config.Issuer) ([]key, error) {
 	address := cfg.JWKSURL
 	if address == "" {
-		if address, err = discover(ctx, client, cfg); err != nil {
+		found, err := discover(ctx, client, cfg)
+		if err == nil {
+			err = checkEndpoint(cfg, "jwks_uri", found.Keys)
+		}
+		if err != nil {
 			return nil, err
 		}
+		address = found.Keys
 	}
 	data, err := get(ctx, client, address)
 	if err != nil {
 		return nil, err
 	}
 	return parseKeys(data)
-}
-
-// discover returns the address of the keys from the issuer's OpenID configuration.
-func discover(ctx context.Context, client *http.Client, cfg config.Issuer) (string, error) {
-	data, err := get(ctx, client, strings.TrimRight(cfg.Issuer, "/")+"/.well-known/openid-configuration")
-	if err != nil {
-		return "", err
-	}
-	var document struct {
-		Issuer  string `json:"issuer"`
-		JWKSURI string `json:"jwks_uri"`
-	}
-	if err := json.Unmarshal(data, &document); err != nil {
-		return "", fmt.Errorf("read the discovery document: %w", err)
-	}
-	if document.Issuer != cfg.Issuer {
-		return "", fmt.Errorf("the discovery document is that of the issuer %q", document.Issuer)
-	}
-	u, err := url.Parse(document.JWKSURI)
-	if err != nil || u.Scheme != "https" && !cfg.AllowHTTP && !config.IsLoopback(u.Hostname()) {
-		return "", fmt.Errorf("the discovered jwks_uri %q is not an https:// URL", document.JWKSURI)
-	}
-	return document.JWKSURI, nil
 }
 
 func get(ctx context.Context, client *http.Client, address string) ([]byte, error) {

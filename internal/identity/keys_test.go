@@ -146,8 +146,9 @@ func TestKeysOverHTTPS(t *testing.T) {
 		}
 	}
 
-	// discover only reads the document, so the address in it is never called.
-	_, err := discover(t.Context(), server.Client(), config.Issuer{Issuer: server.URL + "/plain"})
+	// Neither step calls the address in the document.
+	plain := config.Issuer{Issuer: server.URL + "/plain"}
+	err := checkEndpoint(plain, "jwks_uri", must(discover(t.Context(), server.Client(), plain)).Keys)
 	if err == nil || !strings.Contains(err.Error(), "not an https:// URL") {
 		t.Errorf("got %v", err)
 	}

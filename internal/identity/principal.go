@@ -1,5 +1,7 @@
 package identity
 
+import "time"
+
 // Type says what kind of caller a principal is.
 type Type string
 
@@ -9,6 +11,23 @@ const (
 	Service   Type = "service"
 	Anonymous Type = "anonymous"
 )
+
+// SignIn says how a principal came to be believed.
+type SignIn string
+
+// The ways of signing in.
+const (
+	ByToken   SignIn = "token"   // an issuer's token, sent by the caller or held for a SQL client's login
+	ByConsole SignIn = "console" // the console's cookie
+	BySecret  SignIn = "secret"  // a client's id and secret
+	ByKey     SignIn = "key"     // an API key
+	ByProxy   SignIn = "proxy"   // the word of the configured oauth2-proxy
+	ByService SignIn = "service" // the word of a service that may impersonate
+)
+
+// ClaimsUnknown is the only claim of a person who came without a token. A
+// claim that is unknown is not absent: a rule may give more to those who lack one.
+const ClaimsUnknown = "_claims_unknown"
 
 // Principal is who a caller has proved to be. Values are shared between
 // requests and never change.
@@ -20,7 +39,32 @@ type Principal struct {
 	Claims map[string]any
 	Issuer string
 	Client string // the OAuth client that the token was issued to
+	SignIn SignIn
+	Key    string // the id of the API key, if it came with one
+	// Expires is when the token or key that it came with ends; zero if there is none.
+	// A secret or a session may outlast its token, and then gives a new principal.
+	Expires time.Time
+
+	// Directory is where the people whom a service names are looked up. It may be nil.
+	Directory *Directory
 }
 
 // Nobody is the principal of every caller without credentials.
 var Nobody = &Principal{Name: "anonymous", Type: Anonymous}
+
+// By returns a copy of p that has signed in another way.
+func (p Principal) By(way SignIn) *Principal {
+	p.SignIn = way
+	return &p
+}
+
+// MayMakeKey reports whether p is a person for whom an issuer vouches now. If
+// a key could make keys, none would ever expire.
+func (p *Principal) MayMakeKey() bool {
+	return p.Type == User && (p.SignIn == ByToken || p.SignIn == ByConsole)
+}
+
+// Named returns a person of whom only the name is known.
+func Named(name string) *Principal {
+	return &Principal{Name: name, Type: User, Claims: map[string]any{ClaimsUnknown: true}}
+}

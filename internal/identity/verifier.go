@@ -54,7 +54,6 @@ type issuer struct {
 // keys are read again, so that a withdrawn key takes its tokens with it.
 type verified struct {
 	principal *Principal
-	expires   time.Time
 	issuer    *issuer
 	keys      *keySet
 	size      int
@@ -91,7 +90,7 @@ func (v *Verifier) Verify(ctx context.Context, token string) (*Principal, error)
 	}
 	digest := sha256.Sum256([]byte(token))
 	if known, ok := v.cache.GetIfPresent(digest); ok {
-		if time.Now().Before(known.expires) && known.issuer.keys.current(ctx) == known.keys {
+		if time.Now().Before(known.principal.Expires) && known.issuer.keys.current(ctx) == known.keys {
 			return known.principal, nil
 		}
 		v.cache.Invalidate(digest)
@@ -143,7 +142,8 @@ func (v *Verifier) verify(ctx context.Context, token string) (*verified, error) 
 	if err != nil {
 		return nil, err
 	}
-	return &verified{principal: principal, expires: expires, issuer: from, keys: keys, size: len(token)}, nil
+	principal.Expires = expires
+	return &verified{principal: principal, issuer: from, keys: keys, size: len(token)}, nil
 }
 
 // checkSignature returns the set whose key signed token.
@@ -205,7 +205,7 @@ func checkAccessToken(header map[string]any, claims jwt.MapClaims) error {
 	declared := media == "at+jwt" || kind == "bearer" || use == "access" || has("scope") || has("scp")
 
 	switch {
-	case kind == "id", use == "id", has("at_hash"), has("c_hash"), has("nonce") && !declared:
+	case kind == "id", use == "id", has("at_hash"), has("c_hash"), has("nonce") && !declared, isEntraIDToken(claims):
 		return errors.New("this is an ID token; send the access token")
 	case kind == "refresh", kind == "offline", kind == "logout", strings.HasSuffix(media, "+jwt") && media != "at+jwt":
 		return errors.New("the token is not an access token (typ)")

@@ -26,4 +26,4 @@ reason := "only a service account with impersonate may name another user; leave 
 	count(listed) == 0
 } else := "the gateway has no trusted source for that user's groups; send the user's own token" if {
 	not input.action.resource.user.groups
-} else := "that user is not one of those whom this service may act as"
+} else := "that user is unknown, shut out, or not one of those whom this service may act as"

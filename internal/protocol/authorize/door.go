@@ -69,7 +69,7 @@ func (d *Door) serve(w http.ResponseWriter, r *http.Request) {
 	from, err := d.gate.Admit(w, r, d.tokenless)
 	w.Header().Set("X-Request-Id", from.ID)
 	if err != nil {
-		reply(w, http.StatusUnauthorized, policy.Denial(err.Error()))
+		reply(w, signin.Status(err), policy.Denial(err.Error()))
 		return
 	}
 	if from.Caller.Type == identity.Anonymous && !d.anonymous.Allow() {

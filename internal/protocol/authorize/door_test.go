@@ -13,6 +13,7 @@ import (
 	"sluice/internal/config"
 	"sluice/internal/policy"
 	"sluice/internal/protocol/signin"
+	"sluice/internal/store"
 	"sluice/internal/testbed"
 )
 
@@ -45,7 +46,9 @@ func start(t *testing.T, settings string) *fixture {
 	cfg := must(config.Load(f.Path("gateway.yaml")))
 	f.journal = must(audit.Open(cfg.JournalDir(), cfg.Audit))
 	t.Cleanup(func() { _ = f.journal.Close() })
-	New(cfg.Authorize, must(policy.Open(cfg.Policy, policy.Options{})), must(signin.NewGate(cfg, f.journal)), f.journal, slog.New(slog.DiscardHandler)).
+	records := must(store.Open(t.Context(), cfg, f.journal))
+	t.Cleanup(func() { _ = records.Close() })
+	New(cfg.Authorize, must(policy.Open(cfg.Policy, policy.Options{})), must(signin.NewGate(cfg, f.journal, records)), f.journal, slog.New(slog.DiscardHandler)).
 		Register(f.mux)
 	return f
 }

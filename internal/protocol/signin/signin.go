@@ -1,4 +1,5 @@
-// Package signin finds out who is behind an HTTP request, for every door alike.
+// Package signin finds out who is behind a request, for every door alike, and
+// serves the routes of a login with a browser.
 package signin
 
 import (
@@ -6,8 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"net/netip"
-	"slices"
 	"strings"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -16,33 +15,82 @@ import (
 	"sluice/internal/config"
 	"sluice/internal/identity"
 	"sluice/internal/query"
+	"sluice/internal/store"
 )
 
 var (
-	errNoToken   = errors.New("no token was sent; give your client a JWT, which it sends as Authorization: Bearer")
-	errNotBearer = errors.New("the credentials are not a bearer token; give your client a JWT rather than a password")
+	errNoToken = errors.New("no token was sent; give your client a JWT or an API key, as its access token or its password")
+	errScheme  = errors.New("the credentials are neither a bearer token nor a user and password")
 )
 
 // Gate checks credentials and records those that fail. It is a prometheus.Collector.
 type Gate struct {
 	prometheus.Collector
 
-	verifier *identity.Verifier
-	journal  *audit.Journal
-	proxies  config.Networks
-	failures prometheus.Counter
+	verifier  *identity.Verifier
+	directory *identity.Directory
+	records   *store.Store
+	journal   *audit.Journal
+	failures  prometheus.Counter
+
+	site    *site
+	proxies config.Networks
+	guesses guesses
+
+	// Each of these is nil unless it is configured.
+	login   *logins
+	secrets *secrets
+	proxy   *config.AuthProxy
 }
 
-// NewGate returns a gate for the issuers and proxies of cfg.
-func NewGate(cfg *config.Config, journal *audit.Journal) (*Gate, error) {
-	verifier, err := identity.NewVerifier(cfg.Auth)
-	if err != nil {
+// NewGate returns a gate for the ways of signing in that cfg allows.
+func NewGate(cfg *config.Config, journal *audit.Journal, records *store.Store) (g *Gate, err error) {
+	failures := prometheus.NewCounter(prometheus.CounterOpts{
+		Name: "sluice_auth_failures_total", Help: "Requests refused for missing or bad credentials.",
+	})
+	g = &Gate{
+		Collector: failures, failures: failures, records: records, journal: journal,
+		proxies: cfg.BehindProxy, guesses: newGuesses(), proxy: cfg.Auth.Proxy,
+	}
+	if g.verifier, err = identity.NewVerifier(cfg.Auth); err != nil {
 		return nil, err
 	}
-	failures := prometheus.NewCounter(prometheus.CounterOpts{
-		Name: "sluice_auth_failures_total", Help: "Requests refused for a missing or bad token.",
-	})
-	return &Gate{failures, verifier, journal, cfg.BehindProxy, failures}, nil
+	if g.directory, err = identity.NewDirectory(cfg, records); err != nil {
+		return nil, err
+	}
+	if g.site, err = newSite(cfg); err != nil {
+		return nil, err
+	}
+	for i, issuer := range cfg.Auth.Issuers {
+		if issuer.Login != nil {
+			if g.login, err = newLogins(cfg, issuer, g.verifier, records); err != nil {
+				return nil, err
+			}
+		}
+		if issuer.ClientCredentials != nil {
+			if g.secrets, err = newSecrets(issuer, cfg.Auth.Prefix(i), g.verifier, g.guesses); err != nil {
+				return nil, err
+			}
+		}
+	}
+	return g, nil
+}
+
+// HasLogin reports whether people can sign in with a browser.
+func (g *Gate) HasLogin() bool { return g.login != nil }
+
+// Register adds the routes of a login to mux, if one is configured.
+func (g *Gate) Register(mux *http.ServeMux) {
+	if g.login == nil {
+		return
+	}
+	mux.HandleFunc("GET "+openRoute+"{link}", g.openLink)
+	mux.HandleFunc("POST "+openRoute+"{link}", g.openLink)
+	mux.HandleFunc("GET "+pollRoute+"{link}", g.poll)
+	mux.HandleFunc("DELETE "+pollRoute+"{link}", received)
+	mux.HandleFunc("GET "+callbackRoute, g.callback)
+	mux.HandleFunc("GET "+LoginRoute, g.consoleLogin)
+	mux.HandleFunc("POST "+LogoutRoute, g.consoleLogout)
 }
 
 // Tokenless returns whom a request without credentials stands for, or nil if
@@ -50,90 +98,116 @@ func NewGate(cfg *config.Config, journal *audit.Journal) (*Gate, error) {
 type Tokenless func(context.Context) *identity.Principal
 
 // Admit returns a request with its id, caller and address. On an error it has
-// recorded the failure and set the challenge, and the door answers 401 with
-// the error's text.
-func (g *Gate) Admit(w http.ResponseWriter, r *http.Request, tokenless Tokenless) (req query.Request, err error) {
-	req.ID = query.NewRequestID()
-	if ip := ClientIP(r, g.proxies); ip.IsValid() {
-		req.ClientIP = ip.String()
-	}
-	if req.Caller, err = g.identify(r, tokenless); err != nil {
-		g.challenge(w, req, err)
+// recorded the failure and set the headers, and the door answers with the
+// error's Status and text.
+func (g *Gate) Admit(w http.ResponseWriter, r *http.Request, tokenless Tokenless) (query.Request, error) {
+	req := attempt(g.clientIP(r))
+	caller, err := g.identify(r, req.ClientIP, tokenless)
+	if req.Caller, err = g.settle(req, caller, err); err != nil {
+		g.challenge(w, r, req.ClientIP, err)
 		return req, fmt.Errorf("Authentication failed: %w", err)
 	}
 	return req, nil
 }
 
-// Password returns whom a user and a password stand for, and records a
-// failure. Asking again is cheap, and tells whether they still hold.
-func (g *Gate) Password(ctx context.Context, clientIP, _, password string) (*identity.Principal, error) {
-	caller, err := g.verifier.Verify(ctx, password)
-	if err != nil {
-		g.record(query.Request{ID: query.NewRequestID(), ClientIP: clientIP}, err)
+// Status returns the HTTP status for an error of Admit, which as a rule is 401.
+func Status(err error) int {
+	switch {
+	case errors.Is(err, ErrThrottled):
+		return http.StatusTooManyRequests
+	case errors.Is(err, errSessionHeld):
+		return http.StatusServiceUnavailable
+	case errors.Is(err, errCrossSite):
+		return http.StatusForbidden
 	}
-	return caller, err
+	return http.StatusUnauthorized
+}
+
+func attempt(clientIP string) query.Request {
+	return query.Request{ID: query.NewRequestID(), ClientIP: clientIP}
 }
 
 // identify never takes a caller with bad credentials for an anonymous one,
 // who would get other rows without noticing.
-func (g *Gate) identify(r *http.Request, tokenless Tokenless) (*identity.Principal, error) {
-	credentials := r.Header.Get("Authorization")
-	if credentials == "" {
+func (g *Gate) identify(r *http.Request, clientIP string, tokenless Tokenless) (*identity.Principal, error) {
+	if credentials := r.Header.Get("Authorization"); credentials != "" {
+		if scheme, token, _ := strings.Cut(credentials, " "); strings.EqualFold(scheme, "Bearer") {
+			return g.bearer(r.Context(), strings.TrimSpace(token))
+		}
+		if user, password, ok := r.BasicAuth(); ok {
+			return g.password(r.Context(), clientIP, user, password)
+		}
+		return nil, errScheme
+	}
+	if caller, err := g.ambient(r); caller != nil || err != nil {
+		return caller, err
+	}
+	// A client starts a login only at a 401, so one that names its user must get one.
+	if user := r.Header.Get("X-Trino-User"); g.login == nil || user == "" || user == identity.Nobody.Name {
 		if caller := tokenless(r.Context()); caller != nil {
 			return caller, nil
 		}
-		return nil, errNoToken
 	}
-	scheme, token, _ := strings.Cut(credentials, " ")
-	if !strings.EqualFold(scheme, "Bearer") {
-		return nil, errNotBearer
-	}
-	return g.verifier.Verify(r.Context(), strings.TrimSpace(token))
+	return nil, errNoToken
 }
 
-func (g *Gate) record(req query.Request, cause error) {
+// isBearer tells a token or key from a client's secret. A JWT's header is JSON, in base 64.
+func isBearer(text string) bool {
+	return strings.HasPrefix(text, store.KeyPrefix) || strings.HasPrefix(text, sessionPrefix) ||
+		(strings.HasPrefix(text, "ey") || strings.HasPrefix(text, "ew")) && strings.Count(text, ".") == 2
+}
+
+func (g *Gate) bearer(ctx context.Context, token string) (*identity.Principal, error) {
+	if strings.HasPrefix(token, store.KeyPrefix) {
+		return g.directory.KeyOwner(ctx, token)
+	}
+	if sealed, isSession := strings.CutPrefix(token, sessionPrefix); isSession && g.login != nil {
+		return g.login.principal(ctx, sealed, sessionPrefix)
+	}
+	return g.verifier.Verify(ctx, token)
+}
+
+// settle ends every way of signing in, so that none gets round a block or goes unrecorded.
+func (g *Gate) settle(req query.Request, caller *identity.Principal, err error) (*identity.Principal, error) {
+	if err == nil {
+		if why := g.records.State().Barred(caller.Name, caller.Client); why != "" {
+			err = errors.New(why)
+		}
+	}
+	switch {
+	case err != nil:
+		g.record(req, caller, err)
+		return nil, err
+	case caller.Type == identity.Service:
+		caller = caller.By(caller.SignIn)
+		caller.Directory = g.directory
+	}
+	return caller, nil
+}
+
+// record names the caller only if that was proved.
+func (g *Gate) record(req query.Request, caller *identity.Principal, cause error) {
+	subject := audit.Subject{RequestID: req.ID, SubjectType: string(identity.Anonymous), ClientIP: req.ClientIP}
+	if caller != nil {
+		subject.SubjectID, subject.SubjectType, subject.Issuer, subject.SourceService = caller.Name, string(caller.Type), caller.Issuer, caller.Client
+	}
 	g.failures.Inc()
-	g.journal.Post(&audit.AuthFailure{
-		Subject: audit.Subject{RequestID: req.ID, SubjectType: string(identity.Anonymous), ClientIP: req.ClientIP},
-		Reason:  cause.Error(),
-	})
+	g.journal.Post(&audit.AuthFailure{Subject: subject, Reason: cause.Error()})
 }
 
-func (g *Gate) challenge(w http.ResponseWriter, req query.Request, cause error) {
-	g.record(req, cause)
-	challenge := `Bearer realm="Trino", token_type="JWT"`
-	if !errors.Is(cause, errNoToken) && !errors.Is(cause, errNotBearer) {
+func (g *Gate) challenge(w http.ResponseWriter, r *http.Request, clientIP string, cause error) {
+	if errors.Is(cause, ErrThrottled) {
+		w.Header().Set("Retry-After", fmt.Sprint(rationPeriod.Seconds()))
+	}
+	if Status(cause) != http.StatusUnauthorized {
+		return
+	}
+	challenge := `realm="Trino", token_type="JWT"`
+	if g.login != nil && (under(r.URL.Path, "/v1/statement") || under(r.URL.Path, "/v1/query")) {
+		challenge = g.handshake(r, clientIP) + ", " + challenge
+	}
+	if !errors.Is(cause, errNoToken) && !errors.Is(cause, errScheme) {
 		challenge += `, error="invalid_token"`
 	}
-	w.Header().Set("WWW-Authenticate", challenge)
-}
-
-// ClientIP follows X-Forwarded-For from its end for as long as the hop that
-// wrote the entry is a declared proxy. What lies further is the client's own claim.
-func ClientIP(r *http.Request, proxies config.Networks) netip.Addr {
-	ip := parseIP(r.RemoteAddr)
-	if !proxies.Contains(ip) {
-		return ip
-	}
-	hops := strings.Split(strings.Join(r.Header.Values("X-Forwarded-For"), ","), ",")
-	for _, hop := range slices.Backward(hops) {
-		before := parseIP(strings.TrimSpace(hop))
-		if !before.IsValid() {
-			break
-		}
-		if ip = before; !proxies.Contains(ip) {
-			break
-		}
-	}
-	return ip
-}
-
-// parseIP takes an address with or without a port.
-func parseIP(text string) netip.Addr {
-	ip, err := netip.ParseAddr(text)
-	if err != nil {
-		withPort, _ := netip.ParseAddrPort(text)
-		ip = withPort.Addr()
-	}
-	return ip.Unmap().WithZone("")
+	w.Header().Set("WWW-Authenticate", "Bearer "+challenge)
 }

@@ -14,6 +14,7 @@ import (
 	"sluice/internal/audit"
 	"sluice/internal/config"
 	"sluice/internal/failure"
+	"sluice/internal/protocol/seal"
 	"sluice/internal/protocol/signin"
 	"sluice/internal/query"
 	"sluice/internal/upstream"
@@ -37,7 +38,7 @@ type Door struct {
 
 // New returns a door. It reads the sealing key, or generates one in the data folder.
 func New(cfg *config.Config, pipeline *query.Pipeline, gate *signin.Gate, journal *audit.Journal, trino *upstream.Client) (*Door, error) {
-	secret, err := loadSecret(cfg)
+	secret, err := seal.LoadSecret(cfg)
 	if err != nil {
 		return nil, err
 	}
@@ -88,7 +89,7 @@ func (d *Door) signedIn(handle func(http.ResponseWriter, *http.Request, query.Re
 	return func(w http.ResponseWriter, r *http.Request) {
 		req, err := d.gate.Admit(w, r, d.pipeline.Anonymous)
 		if err != nil {
-			http.Error(w, err.Error(), http.StatusUnauthorized)
+			http.Error(w, err.Error(), signin.Status(err))
 			return
 		}
 		handle(w, r, req)

@@ -17,8 +17,10 @@ import (
 	"sluice/internal/audit"
 	"sluice/internal/config"
 	"sluice/internal/policy"
+	"sluice/internal/protocol/seal"
 	"sluice/internal/protocol/signin"
 	"sluice/internal/query"
+	"sluice/internal/store"
 	"sluice/internal/testbed"
 	"sluice/internal/upstream"
 )
@@ -64,7 +66,7 @@ func start(t testing.TB, trinoURL, rules, settings string) *gateway {
 	for name, text := range map[string]string{
 		"governance.yaml": rules,
 		"jwks.json":       issuer().JWKS(),
-		"shared.key":      strings.Repeat("k", minSecretBytes),
+		"shared.key":      strings.Repeat("k", seal.MinSecretBytes),
 		"gateway.yaml": "trino: {url: '" + trinoURL + "'}\npolicy: {files: [governance.yaml], warn: true}\n" +
 			"auth: {issuers: [{issuer: '" + testbed.IssuerName + "', audience: " + testbed.Audience + ", jwks_file: jwks.json}]}\n" + settings,
 	} {
@@ -78,7 +80,8 @@ func start(t testing.TB, trinoURL, rules, settings string) *gateway {
 	engine := must(policy.Open(cfg.Policy, policy.Options{DataDir: cfg.DataDir, Logger: log}))
 	trino := must(upstream.NewClient(cfg.Trino))
 	pipeline := query.NewPipeline(cfg, engine, trino, journal, log)
-	door := must(New(cfg, pipeline, must(signin.NewGate(cfg, journal)), journal, trino))
+	records := must(store.Open(t.Context(), cfg, journal))
+	door := must(New(cfg, pipeline, must(signin.NewGate(cfg, journal, records)), journal, trino))
 
 	mux := http.NewServeMux()
 	door.Register(mux)
@@ -89,6 +92,7 @@ func start(t testing.TB, trinoURL, rules, settings string) *gateway {
 	t.Cleanup(func() {
 		server.Close()
 		watchers.Wait()
+		_ = records.Close()
 		_ = journal.Close()
 	})
 	return &gateway{&testbed.Gateway{URL: server.URL, Dir: dir, Issuer: issuer(), HTTP: server.Client()}, door, engine, journal}

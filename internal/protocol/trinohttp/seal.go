@@ -1,19 +1,16 @@
 package trinohttp
 
 import (
-	"crypto/cipher"
 	"crypto/hkdf"
 	"crypto/hmac"
-	"crypto/rand"
 	"crypto/sha256"
 	"encoding/base64"
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"strings"
 	"time"
 
-	"golang.org/x/crypto/chacha20poly1305"
+	"sluice/internal/protocol/seal"
 )
 
 const (
@@ -21,7 +18,6 @@ const (
 	// link that turns up in a log worthless.
 	minLinkLifetime = time.Hour
 
-	linkVersion        = 1
 	transactionVersion = "t1"
 )
 
@@ -32,55 +28,38 @@ var (
 
 var urlSafe = base64.RawURLEncoding.Strict()
 
-// sealer lets clients carry the gateway's state without reading or changing
-// it, so that every replica with the same secret can go on from there.
+// sealer seals the links to a query's pages, and binds transactions to their owners.
 type sealer struct {
-	links          cipher.AEAD
+	links          *seal.Box
 	transactionKey []byte
 	lifetime       time.Duration
 }
 
 func newSealer(secret []byte, lifetime time.Duration) (*sealer, error) {
-	const size = chacha20poly1305.KeySize
-	keys, err := hkdf.Key(sha256.New, secret, nil, "sluice links and transactions 1", 2*size)
+	keys, err := hkdf.Key(sha256.New, secret, nil, "sluice links and transactions 1", 2*seal.KeyBytes)
 	if err != nil {
 		return nil, err
 	}
-	// XChaCha's nonces are long enough to be random for any number of pages.
-	links, err := chacha20poly1305.NewX(keys[:size])
+	links, err := seal.NewBox(keys[:seal.KeyBytes])
 	if err != nil {
 		return nil, err
 	}
-	return &sealer{links: links, transactionKey: keys[size:], lifetime: lifetime}, nil
+	return &sealer{links: links, transactionKey: keys[seal.KeyBytes:], lifetime: lifetime}, nil
 }
 
-// seal returns a version, a nonce, and the encrypted expiry and content. It
-// opens only under the same path, so a link for one purpose serves no other.
 func (s *sealer) seal(content []byte, path string) string {
-	plain := binary.BigEndian.AppendUint64(make([]byte, 0, 8+len(content)), uint64(time.Now().Add(s.lifetime).Unix()))
-	plain = append(plain, content...)
-
-	link := make([]byte, 1+s.links.NonceSize(), 1+s.links.NonceSize()+len(plain)+s.links.Overhead())
-	link[0] = linkVersion
-	nonce := link[1:]
-	_, _ = rand.Read(nonce) // never fails
-	return urlSafe.EncodeToString(s.links.Seal(link, nonce, plain, []byte(path)))
+	return s.links.Seal(content, path, s.lifetime)
 }
 
 func (s *sealer) open(text, path string) ([]byte, error) {
-	link, err := urlSafe.DecodeString(text)
-	start := 1 + s.links.NonceSize()
-	if err != nil || len(link) < start || link[0] != linkVersion {
-		return nil, errBadLink
-	}
-	plain, err := s.links.Open(nil, link[1:start], link[start:], []byte(path))
-	if err != nil {
-		return nil, errBadLink
-	}
-	if time.Now().Unix() > int64(binary.BigEndian.Uint64(plain)) {
+	content, err := s.links.Open(text, path)
+	switch {
+	case errors.Is(err, seal.ErrExpired):
 		return nil, errExpiredLink
+	case err != nil:
+		return nil, errBadLink
 	}
-	return plain[8:], nil
+	return content, nil
 }
 
 // bindTransaction returns a transaction id that only owner can use. Trino lets

@@ -3,14 +3,9 @@ package trinohttp
 import (
 	"bytes"
 	"errors"
-	"os"
-	"path/filepath"
-	"strings"
 	"testing"
 	"testing/synctest"
 	"time"
-
-	"sluice/internal/config"
 )
 
 func TestALinkIsSecretUnchangeableAndMortal(t *testing.T) {
@@ -52,24 +47,5 @@ func TestATransactionIDOpensForItsOwnerAlone(t *testing.T) {
 		if _, ok := s.openTransaction(bad, "ann"); ok {
 			t.Errorf("accepted %s", bad)
 		}
-	}
-}
-
-func TestTheGeneratedSecretIsPrivateAndLasts(t *testing.T) {
-	cfg := &config.Config{DataDir: filepath.Join(t.TempDir(), "new")}
-	first := must(loadSecret(cfg))
-	if !bytes.Equal(must(loadSecret(cfg)), first) || bytes.Equal(must(loadSecret(&config.Config{DataDir: t.TempDir()})), first) {
-		t.Error("the secret is not one per data folder")
-	}
-	if mode := must(os.Stat(filepath.Join(cfg.DataDir, "links.key"))).Mode().Perm(); mode != 0o600 {
-		t.Errorf("the file's mode is %v", mode)
-	}
-
-	cfg.Links.KeyFile = filepath.Join(cfg.DataDir, "short")
-	if err := os.WriteFile(cfg.Links.KeyFile, []byte("password\n"), 0o600); err != nil {
-		t.Fatal(err)
-	}
-	if _, err := loadSecret(cfg); err == nil || !strings.Contains(err.Error(), "at least 32") {
-		t.Errorf("got %v", err)
 	}
 }

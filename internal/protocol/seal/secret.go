@@ -1,4 +1,4 @@
-package trinohttp
+package seal
 
 import (
 	"bytes"
@@ -12,10 +12,11 @@ import (
 	"sluice/internal/config"
 )
 
-const minSecretBytes = 32
+// MinSecretBytes is the length of the shortest secret that LoadSecret accepts.
+const MinSecretBytes = 32
 
-// loadSecret returns the text from which the sealing keys are derived.
-func loadSecret(cfg *config.Config) ([]byte, error) {
+// LoadSecret returns the text from which the sealing keys are derived.
+func LoadSecret(cfg *config.Config) ([]byte, error) {
 	path := cfg.Links.KeyFile
 	if path == "" {
 		path = filepath.Join(cfg.DataDir, "links.key")
@@ -30,8 +31,8 @@ func loadSecret(cfg *config.Config) ([]byte, error) {
 		return nil, fmt.Errorf("read the key for links: %w", err)
 	}
 	// Replicas must agree whether or not their copies end in a newline.
-	if secret = bytes.TrimSpace(secret); len(secret) < minSecretBytes {
-		return nil, fmt.Errorf("%s: the key for links must have at least %d characters; make one with: openssl rand -base64 32", path, minSecretBytes)
+	if secret = bytes.TrimSpace(secret); len(secret) < MinSecretBytes {
+		return nil, fmt.Errorf("%s: the key for links must have at least %d characters; make one with: openssl rand -base64 32", path, MinSecretBytes)
 	}
 	return secret, nil
 }

@@ -1,0 +1,127 @@
+package signin
+
+import (
+	"crypto/subtle"
+	"errors"
+	"log/slog"
+	"net/http"
+	"net/url"
+	"path"
+	"strings"
+
+	"sluice/internal/identity"
+)
+
+// This file has the credentials that a browser sends by itself: the console's
+// cookie, and what a proxy adds. They count only under /api and /console, and
+// for a change only if the gateway's own page asks for it.
+
+// The routes of the console's session. They exist if Gate.HasLogin.
+const (
+	// LoginRoute takes a GET, signs the browser in, and goes on to the path under
+	// /console in the parameter next.
+	LoginRoute = "/oauth2/login"
+	// LogoutRoute takes a POST, ends the session, and shows a page that says so.
+	LogoutRoute = "/oauth2/logout"
+)
+
+const (
+	sessionCookie = "sluice-session"
+	consolePath   = "/console"
+	maxNextBytes  = 2000
+
+	proxyUserHeader   = "X-Username"
+	proxySecretHeader = "X-Proxy-Secret"
+)
+
+var (
+	errCrossSite = errors.New("the request comes from a page of another site")
+	errNotProxy  = errors.New(proxyUserHeader + " counts only from the proxy in auth.proxy; send a token")
+)
+
+func under(requested, folder string) bool {
+	return strings.HasPrefix(path.Clean(requested)+"/", folder+"/")
+}
+
+// ambient returns neither a principal nor an error for a request without such credentials.
+func (g *Gate) ambient(r *http.Request) (*identity.Principal, error) {
+	if !under(r.URL.Path, "/api") && !under(r.URL.Path, consolePath) {
+		return nil, nil
+	}
+	proxied, cookie := r.Header.Get(proxyUserHeader) != "", g.site.cookieValue(r, sessionCookie)
+	switch {
+	case !proxied && (cookie == "" || g.login == nil):
+		return nil, nil
+	case g.site.origins.Check(r) != nil:
+		return nil, errCrossSite
+	case proxied:
+		return g.proxied(r)
+	}
+	caller, err := g.login.principal(r.Context(), cookie, sessionCookie)
+	if err != nil {
+		return nil, err
+	}
+	return caller.By(identity.ByConsole), nil
+}
+
+// proxied goes by the connection's own address, and takes only the name from the proxy.
+func (g *Gate) proxied(r *http.Request) (*identity.Principal, error) {
+	if g.proxy == nil || !g.proxy.From.Contains(parseIP(r.RemoteAddr)) {
+		return nil, errNotProxy
+	}
+	if g.proxy.Secret != "" || g.proxy.SecretFile != "" {
+		secret, err := g.proxy.Secret.Read(g.proxy.SecretFile)
+		if err != nil {
+			slog.Warn("cannot read auth.proxy.secret_file", "error", err)
+		}
+		if secret == "" || subtle.ConstantTimeCompare([]byte(r.Header.Get(proxySecretHeader)), []byte(secret)) != 1 {
+			return nil, errNotProxy
+		}
+	}
+	if len(r.Header.Values(proxyUserHeader)) > 1 {
+		return nil, errors.New(proxyUserHeader + " was sent twice; the proxy must replace the header, not add to it")
+	}
+	person, err := g.directory.Person(r.Context(), r.Header.Get(proxyUserHeader))
+	if err != nil {
+		return nil, err
+	}
+	person.SignIn, person.Scopes = identity.ByProxy, g.proxy.Scopes
+	return person, nil
+}
+
+func (g *Gate) consoleLogin(w http.ResponseWriter, r *http.Request) {
+	next := r.URL.Query().Get("next")
+	if u, err := url.ParseRequestURI(next); err == nil && u.Scheme == "" && under(u.Path, consolePath) && len(u.RequestURI()) <= maxNextBytes {
+		next = u.RequestURI()
+	} else {
+		next = consolePath
+	}
+	target, cookie, err := g.prepareFlow(r, flow{Next: next})
+	if err != nil {
+		showFailure(w, http.StatusServiceUnavailable, err)
+		return
+	}
+	redirect(w, r, target, cookie)
+}
+
+func (g *Gate) enterConsole(w http.ResponseWriter, r *http.Request, session, next string) {
+	sealed := g.login.box.Seal([]byte(session), sessionCookie, g.login.lifetime)
+	redirect(w, r, g.site.url(r)+next, g.site.cookie(sessionCookie, sealed, g.login.lifetime))
+}
+
+func (g *Gate) consoleLogout(w http.ResponseWriter, r *http.Request) {
+	if g.site.origins.Check(r) != nil {
+		show(w, http.StatusForbidden, page{Title: "You are not signed out", Text: sentence(errCrossSite)})
+		return
+	}
+	if id, err := g.login.box.Open(g.site.cookieValue(r, sessionCookie), sessionCookie); err == nil {
+		if err := g.login.end(r.Context(), string(id)); err != nil {
+			show(w, http.StatusServiceUnavailable, page{Title: "You are not signed out", Text: sentence(err)})
+			return
+		}
+	}
+	http.SetCookie(w, g.site.cookie(sessionCookie, "", 0))
+	show(w, http.StatusOK, page{
+		Title: "You are signed out", Text: "You may still be signed in at your identity provider.", Again: g.site.url(r) + LoginRoute,
+	})
+}

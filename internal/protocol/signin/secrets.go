@@ -1,0 +1,100 @@
+package signin
+
+import (
+	"context"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/maypok86/otter/v2"
+	"golang.org/x/sync/singleflight"
+
+	"sluice/internal/config"
+	"sluice/internal/identity"
+)
+
+const (
+	// secretRecheck is how long a withdrawn secret may go on working.
+	secretRecheck = 5 * time.Minute
+	// outageRecheck keeps a server that is down from delaying every statement.
+	outageRecheck = 30 * time.Second
+	// secretMemory is how long a secret that has worked stays exempt from the rations.
+	secretMemory = 7 * 24 * time.Hour
+	maxSecrets   = 10_000
+)
+
+// secrets exchanges clients' ids and secrets for their tokens, and keeps those.
+type secrets struct {
+	issuer   *identity.OAuth
+	prefix   string
+	verifier *identity.Verifier
+	guesses  guesses
+
+	granted  *otter.Cache[string, grant] // by the hash of the id and the secret
+	underWay singleflight.Group
+}
+
+type grant struct {
+	token   string
+	recheck time.Time
+}
+
+func newSecrets(at config.Issuer, prefix string, verifier *identity.Verifier, guesses guesses) (*secrets, error) {
+	issuer, err := identity.NewOAuth(at)
+	return &secrets{issuer: issuer, prefix: prefix, verifier: verifier, guesses: guesses, granted: otter.Must(&otter.Options[string, grant]{
+		MaximumSize:      maxSecrets,
+		ExpiryCalculator: otter.ExpiryWriting[string, grant](secretMemory),
+	})}, err
+}
+
+func (s *secrets) principal(ctx context.Context, clientIP, user, secret string) (*identity.Principal, error) {
+	id := strings.TrimPrefix(user, s.prefix)
+	digest := sha256.Sum256(fmt.Appendf(nil, "%q%q", id, secret))
+	key := string(digest[:])
+	if held, ok := s.granted.GetIfPresent(key); ok && time.Now().Before(held.recheck) {
+		if caller, err := s.verifier.Verify(ctx, held.token); err == nil {
+			return caller.By(identity.BySecret), nil
+		}
+	}
+	// A pool's connections come all at once. They share one request, which none may cancel.
+	token, err, _ := s.underWay.Do(key, func() (any, error) {
+		return s.exchange(context.WithoutCancel(ctx), clientIP, key, id, secret)
+	})
+	if err != nil {
+		return nil, err
+	}
+	caller, err := s.verifier.Verify(ctx, token.(string))
+	if err != nil {
+		return nil, fmt.Errorf("the issuer knows the client, but %w", err)
+	}
+	return caller.By(identity.BySecret), nil
+}
+
+// exchange counts a secret as a guess until the issuer accepts it, so that
+// guesses side by side are rationed too.
+func (s *secrets) exchange(ctx context.Context, clientIP, key, id, secret string) (token string, err error) {
+	held, proven := s.granted.GetIfPresent(key)
+	giveBack := func() {}
+	if !proven {
+		if giveBack = s.guesses.take(clientIP, id); giveBack == nil {
+			return "", ErrThrottled
+		}
+	}
+	tokens, err := s.issuer.AsClient(ctx, id, secret)
+	switch {
+	case err == nil:
+		giveBack()
+		s.granted.Set(key, grant{tokens.Access, time.Now().Add(secretRecheck)})
+		return tokens.Access, nil
+	case !errors.Is(err, identity.ErrIssuerDown):
+		s.granted.Invalidate(key)
+		return "", fmt.Errorf("%w: the user and password are not a client's id and secret, nor is the password a JWT or an API key", err)
+	}
+	if _, stale := s.verifier.Verify(ctx, held.token); stale != nil {
+		return "", err
+	}
+	s.granted.Set(key, grant{held.token, time.Now().Add(outageRecheck)})
+	return held.token, nil
+}
