@@ -79,7 +79,9 @@ func (u user) path() string { return "/users/" + url.PathEscape(u.ID) }
 func (a *Admin) groupsOf(ctx context.Context, u user) ([]any, error) {
 	paths := []any{}
 	for len(paths) <= maxGroups {
-		var page []group
+		var page []struct {
+			Path string `json:"path"`
+		}
 		if err := a.call(ctx, "view-users", http.MethodGet, fmt.Sprintf("%s/groups?first=%d&max=%d", u.path(), len(paths), pageSize), nil, &page); err != nil {
 			return nil, err
 		}

@@ -1,5 +1,5 @@
 // Package openmetadatatest stands in for an OpenMetadata server in tests. It
-// serves GET /api/v1/tables as OpenMetadata's API reference describes it.
+// serves tables and domains as OpenMetadata's API reference describes them.
 package openmetadatatest
 
 import (
@@ -40,16 +40,20 @@ type Server struct {
 
 	mu        sync.Mutex
 	tables    []Table
+	domains   map[string]Domain
 	intercept func(http.ResponseWriter, *http.Request) bool
 }
 
 // Start serves tables on loopback until the test ends.
 func Start(t testing.TB, tables ...Table) *Server {
-	s := &Server{}
+	s := &Server{domains: map[string]Domain{}}
 	s.SetTables(tables...)
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET /api/v1/tables", s.listTables)
-	server := httptest.NewServer(mux)
+	mux.HandleFunc("POST /api/v1/domains", s.createDomain)
+	mux.HandleFunc("GET /api/v1/domains/name/{name}", s.getDomain)
+	mux.HandleFunc("PATCH /api/v1/domains/{id}", s.patchDomain)
+	server := httptest.NewServer(s.guard(mux))
 	t.Cleanup(server.Close)
 	s.URL = server.URL
 	return s
@@ -70,22 +74,40 @@ func (s *Server) Intercept(fault func(http.ResponseWriter, *http.Request) (answe
 	s.intercept = fault
 }
 
+func (s *Server) guard(routes http.Handler) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		s.mu.Lock()
+		intercept := s.intercept
+		s.mu.Unlock()
+		switch {
+		case intercept != nil && intercept(w, r):
+		case r.Header.Get("Authorization") != "Bearer "+Token:
+			refuse(w, http.StatusUnauthorized, "not authorized")
+		default:
+			routes.ServeHTTP(w, r)
+		}
+	}
+}
+
+func reply(w http.ResponseWriter, status int, body any) {
+	w.Header().Set("Content-Type", "application/json")
+	w.WriteHeader(status)
+	_ = json.NewEncoder(w).Encode(body) // the client may have gone
+}
+
+func refuse(w http.ResponseWriter, status int, message string) {
+	reply(w, status, map[string]any{"code": status, "message": message})
+}
+
 func (s *Server) listTables(w http.ResponseWriter, r *http.Request) {
 	s.mu.Lock()
-	tables, intercept := s.tables, s.intercept
+	tables := s.tables
 	s.mu.Unlock()
-	if intercept != nil && intercept(w, r) {
-		return
-	}
-	if r.Header.Get("Authorization") != "Bearer "+Token {
-		http.Error(w, `{"code":401,"message":"not authorized"}`, http.StatusUnauthorized)
-		return
-	}
 	query := r.URL.Query()
 	limit, limitErr := strconv.Atoi(cmp.Or(query.Get("limit"), "10"))
 	after, afterErr := base64.StdEncoding.DecodeString(query.Get("after"))
 	if limitErr != nil || afterErr != nil || limit < 1 || limit > 1000 {
-		http.Error(w, `{"code":400,"message":"bad limit or cursor"}`, http.StatusBadRequest)
+		refuse(w, http.StatusBadRequest, "bad limit or cursor")
 		return
 	}
 
@@ -106,8 +128,7 @@ func (s *Server) listTables(w http.ResponseWriter, r *http.Request) {
 	for _, t := range tables {
 		data = append(data, map[string]any{"fullyQualifiedName": t.Name, "tableType": "Regular", "columns": render(t.Columns, withTags)})
 	}
-	w.Header().Set("Content-Type", "application/json")
-	_ = json.NewEncoder(w).Encode(map[string]any{"data": data, "paging": paging}) // the client may have gone
+	reply(w, http.StatusOK, map[string]any{"data": data, "paging": paging})
 }
 
 func render(columns []Column, withTags bool) []any {
