@@ -161,8 +161,9 @@ func TestExamplesFitTheSchemas(t *testing.T) {
 func TestSamplesInTheManualLoad(t *testing.T) {
 	t.Setenv("LOKI_PASSWORD", "x")
 	t.Setenv("OPENMETADATA_TOKEN", "x")
+	t.Setenv("KEYCLOAK_SECRET", "x")
 	sample := regexp.MustCompile("(?s)```yaml\n(.*?)```")
-	for _, page := range []string{"configuration", "tags", "governance", "policy", "cli"} {
+	for _, page := range []string{"configuration", "tags", "governance", "policy", "cli", "projects"} {
 		page = "../docs/" + page + ".md"
 		samples := sample.FindAllSubmatch(must(os.ReadFile(page)), -1)
 		if len(samples) == 0 {

@@ -20,12 +20,12 @@ type Provision struct {
 
 // NameTemplates derive a project's names. In each, {name} is the project's short name.
 type NameTemplates struct {
-	Group   string `yaml:"group"`
-	Schema  string `yaml:"schema"`
+	Group    string `yaml:"group"`
+	Schema   string `yaml:"schema"`
 	Location string `yaml:"location"`
-	Storage string `yaml:"storage"`
-	Client  string `yaml:"client"`
-	Domain  string `yaml:"domain"`
+	Storage  string `yaml:"storage"`
+	Client   string `yaml:"client"`
+	Domain   string `yaml:"domain"`
 }
 
 // ServiceAccount describes the client that a project gets.
@@ -47,12 +47,12 @@ type Endpoint struct {
 }
 
 var (
-	wordTemplate    = regexp.MustCompile(`^[\w-]{0,40}\{name\}[\w-]{0,40}$`)
-	clientTemplate  = regexp.MustCompile(`^([a-z0-9][a-z0-9-]{0,39})?\{name\}([a-z0-9-]{0,39}[a-z0-9])?$`)
-	schemaTemplate  = regexp.MustCompile(`^[a-z][a-z0-9_]*\.[a-z0-9_]{0,40}\{name\}[a-z0-9_]{0,40}$`)
-	storageTemplate = regexp.MustCompile(`^([\w-]+/)*[\w-]*\{name\}[\w-]*/([\w-]+/)*$`)
+	wordTemplate     = regexp.MustCompile(`^[\w-]{0,40}\{name\}[\w-]{0,40}$`)
+	clientTemplate   = regexp.MustCompile(`^([a-z0-9][a-z0-9-]{0,39})?\{name\}([a-z0-9-]{0,39}[a-z0-9])?$`)
+	schemaTemplate   = regexp.MustCompile(`^[a-z][a-z0-9_]*\.[a-z0-9_]{0,40}\{name\}[a-z0-9_]{0,40}$`)
+	storageTemplate  = regexp.MustCompile(`^([\w-]+/)*[\w-]*\{name\}[\w-]*/([\w-]+/)*$`)
 	locationTemplate = regexp.MustCompile(`^[a-z][a-z0-9]*://[\w./@:=-]*\{name\}[\w./=-]*$`)
-	namespaceName   = regexp.MustCompile(`^[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?$`)
+	namespaceName    = regexp.MustCompile(`^[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?$`)
 )
 
 func (c *Config) checkProvision(s section) {

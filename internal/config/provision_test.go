@@ -31,9 +31,9 @@ func TestMistakesInProvisioning(t *testing.T) {
 		"{names: {client: 'Svc_{name}'}}":       "names.client must hold",
 		`{names: {location: "s3://a/{name}'"}}`: "names.location must hold",
 
-		"{service_account: {audience: g, namespace: A}}" + keycloak:                       "namespace must be",
-		"{openmetadata: {url: 'http://catalog.example', token: hunter2}}":                 "over plain HTTP",
-		"{}\nkeycloak: {url: 'https://a', realm: r, client_id: c}":                        "client_secret or client_secret_file is required",
+		"{service_account: {audience: g, namespace: A}}" + keycloak:                           "namespace must be",
+		"{openmetadata: {url: 'http://catalog.example', token: hunter2}}":                     "over plain HTTP",
+		"{}\nkeycloak: {url: 'https://a', realm: r, client_id: c}":                            "client_secret or client_secret_file is required",
 		"{}\nkeycloak: {url: 'https://a/realms/r', realm: r, client_id: c, client_secret: s}": "must end before /realms",
 	})
 }

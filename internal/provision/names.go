@@ -14,14 +14,14 @@ var shortName = regexp.MustCompile(`^[a-z][a-z0-9]*(-[a-z0-9]+)*$`)
 // Names are those of one project. Keep them: the templates may have changed by
 // the time that it is archived.
 type Names struct {
-	Name    string `json:"name"`  // scoring
-	Group   string `json:"group"` // projet-scoring, which is the project's name in the policy too
-	Catalog string `json:"catalog"`
-	Schema  string `json:"schema"`
+	Name     string `json:"name"`  // scoring
+	Group    string `json:"group"` // projet-scoring, which is the project's name in the policy too
+	Catalog  string `json:"catalog"`
+	Schema   string `json:"schema"`
 	Location string `json:"location,omitempty"` // of the schema; empty for the catalog's default
-	Storage string `json:"storage"`
-	Client  string `json:"client"`
-	Domain  string `json:"domain"`
+	Storage  string `json:"storage"`
+	Client   string `json:"client"`
+	Domain   string `json:"domain"`
 }
 
 // Names derives a project's names from its short one. An error is about that name.
