@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 	"strings"
+	"time"
 	"unicode"
 )
 
@@ -14,6 +15,8 @@ type Auth struct {
 	Directory string `yaml:"directory"`
 	// Proxy is the oauth2-proxy whose word is taken for who calls the API.
 	Proxy *AuthProxy `yaml:"proxy"`
+	// MaxKeyLifetime is how far ahead a new API key may expire.
+	MaxKeyLifetime time.Duration `yaml:"max_key_lifetime"`
 }
 
 // The values of Auth.Directory; see Config.Directory for its default.

@@ -63,6 +63,9 @@ func (a *Auth) checkSignIn(s section) {
 			credentials = true
 		}
 	}
+	if a.MaxKeyLifetime = cmp.Or(a.MaxKeyLifetime, 365*24*time.Hour); a.MaxKeyLifetime < time.Minute {
+		s.fail("max_key_lifetime", "must be at least 1m")
+	}
 	if p := a.Proxy; p != nil {
 		s := s.in("proxy")
 		s.secret("secret", p.Secret, &p.SecretFile)

@@ -67,13 +67,17 @@ func NewDirectory(cfg *config.Config, records *store.Store) (*Directory, error) 
 		return nil, err
 	}
 	d.realm, d.claims, d.whole = d.mappings[cfg.KeycloakIssuer()], admin.Claims, cfg.Keycloak.LoginClient != ""
-	d.people = otter.Must(&otter.Options[string, entry]{
+	d.people = newPeople()
+	return d, nil
+}
+
+func newPeople() *otter.Cache[string, entry] {
+	return otter.Must(&otter.Options[string, entry]{
 		MaximumSize:       maxPeople,
 		RefreshCalculator: otter.RefreshWriting[string, entry](groupsRefresh),
 		ExpiryCalculator:  otter.ExpiryWriting[string, entry](groupsLifetime),
 		Logger:            &otter.NoopLogger{},
 	})
-	return d, nil
 }
 
 // Person returns a new principal for the person whom the policy calls name,

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"net/http"
 	"strings"
+	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 
@@ -37,6 +38,8 @@ type Gate struct {
 	proxies config.Networks
 	guesses guesses
 
+	maxKeyLifetime time.Duration
+
 	// Each of these is nil unless it is configured.
 	login   *logins
 	secrets *secrets
@@ -50,7 +53,7 @@ func NewGate(cfg *config.Config, journal *audit.Journal, records *store.Store) (
 	})
 	g = &Gate{
 		Collector: failures, failures: failures, records: records, journal: journal,
-		proxies: cfg.BehindProxy, guesses: newGuesses(), proxy: cfg.Auth.Proxy,
+		proxies: cfg.BehindProxy, guesses: newGuesses(), proxy: cfg.Auth.Proxy, maxKeyLifetime: cfg.Auth.MaxKeyLifetime,
 	}
 	if g.verifier, err = identity.NewVerifier(cfg.Auth); err != nil {
 		return nil, err
@@ -94,7 +97,7 @@ func (g *Gate) Register(mux *http.ServeMux) {
 }
 
 // Tokenless returns whom a request without credentials stands for, or nil if
-// the door needs a token.
+// the door needs a token. A door that always does passes nil to Admit.
 type Tokenless func(context.Context) *identity.Principal
 
 // Admit returns a request with its id, caller and address. On an error it has
@@ -143,7 +146,8 @@ func (g *Gate) identify(r *http.Request, clientIP string, tokenless Tokenless) (
 		return caller, err
 	}
 	// A client starts a login only at a 401, so one that names its user must get one.
-	if user := r.Header.Get("X-Trino-User"); g.login == nil || user == "" || user == identity.Nobody.Name {
+	user := r.Header.Get("X-Trino-User")
+	if tokenless != nil && (g.login == nil || user == "" || user == identity.Nobody.Name) {
 		if caller := tokenless(r.Context()); caller != nil {
 			return caller, nil
 		}
@@ -179,20 +183,25 @@ func (g *Gate) settle(req query.Request, caller *identity.Principal, err error) 
 		g.record(req, caller, err)
 		return nil, err
 	case caller.Type == identity.Service:
-		caller = caller.By(caller.SignIn)
-		caller.Directory = g.directory
+		service := *caller // which other requests share
+		service.Directory = g.directory
+		return &service, nil
 	}
 	return caller, nil
 }
 
-// record names the caller only if that was proved.
 func (g *Gate) record(req query.Request, caller *identity.Principal, cause error) {
-	subject := audit.Subject{RequestID: req.ID, SubjectType: string(identity.Anonymous), ClientIP: req.ClientIP}
-	if caller != nil {
-		subject.SubjectID, subject.SubjectType, subject.Issuer, subject.SourceService = caller.Name, string(caller.Type), caller.Issuer, caller.Client
-	}
 	g.failures.Inc()
-	g.journal.Post(&audit.AuthFailure{Subject: subject, Reason: cause.Error()})
+	g.journal.Post(&audit.AuthFailure{Subject: subject(req, caller), Reason: cause.Error()})
+}
+
+// subject names a caller only if that was proved.
+func subject(req query.Request, caller *identity.Principal) audit.Subject {
+	s := audit.Subject{RequestID: req.ID, SubjectType: string(identity.Anonymous), ClientIP: req.ClientIP}
+	if caller != nil {
+		s.SubjectID, s.SubjectType, s.Issuer, s.SourceService = caller.Name, string(caller.Type), caller.Issuer, caller.Client
+	}
+	return s
 }
 
 func (g *Gate) challenge(w http.ResponseWriter, r *http.Request, clientIP string, cause error) {

@@ -2,25 +2,58 @@ package signin
 
 import (
 	"net/http"
-	"net/netip"
+	"strings"
 	"testing"
 
-	"sluice/internal/config"
+	"sluice/internal/store"
+	"sluice/internal/testbed"
 )
 
-func TestClientIPTrustsOnlyDeclaredProxies(t *testing.T) {
-	proxies := config.Networks{{Prefix: netip.MustParsePrefix("10.0.0.0/8")}}
-	for _, c := range []struct{ peer, forwarded, want string }{
-		{"192.0.2.1:9", "203.0.113.9", "192.0.2.1"},
-		{"10.0.0.1:9", "", "10.0.0.1"},
-		{"10.0.0.1:9", "203.0.113.9", "203.0.113.9"},
-		{"10.0.0.1:9", "198.51.100.1, 203.0.113.9:77, 10.0.0.2", "203.0.113.9"},
-		{"10.0.0.1:9", "203.0.113.9, unknown", "10.0.0.1"},
-		{"[::ffff:10.0.0.1]:9", "[2001:db8::1]:77", "2001:db8::1"},
-	} {
-		r := &http.Request{RemoteAddr: c.peer, Header: http.Header{"X-Forwarded-For": {c.forwarded}}}
-		if got := ClientIP(r, proxies).String(); got != c.want {
-			t.Errorf("%+v: got %s", c, got)
-		}
+func TestWhoeverIsShutOutIsRefusedEveryWay(t *testing.T) {
+	f := start(t, usersTable+"  proxy: {from: 127.0.0.1}")
+	f.putUser(store.User{Name: "carol"})
+	f.provider.SetSecret("etl", "right")
+	session, browser := f.logIn(), f.enterConsole()
+	token := f.provider.Sign(testbed.Claims{"sub": "carol", "azp": testbed.LoginClient})
+	key := must(f.mint(token, KeyRequest{})).Secret
+	ways := map[string]func() answer{
+		"token":    func() answer { return f.bearer(token) },
+		"password": func() answer { return f.basic("carol", token) },
+		"key":      func() answer { return f.bearer(key) },
+		"session":  func() answer { return f.bearer(session) },
+		"cookie":   func() answer { return f.send(browser, http.MethodGet, "/api/keys") },
+		"login":    func() answer { return f.send(f.Browser(), http.MethodGet, LoginRoute) },
+		"proxy":    func() answer { return f.send(f.HTTP, http.MethodGet, "/api/keys", proxyUserHeader, "carol") },
+		"secret":   func() answer { return f.basic("etl", "right") },
+		"service":  func() answer { return f.bearer(f.provider.ServiceToken("etl")) },
+		"postgres": func() answer {
+			if _, err := f.gate.Password(t.Context(), "", "carol", key); err != nil {
+				return answer{body: err.Error()}
+			}
+			return answer{status: http.StatusOK}
+		},
 	}
+	const throughLoginClient = "token password key session cookie login postgres"
+	for _, c := range []struct {
+		block          store.Block
+		deactivated    bool
+		refused, cause string
+	}{
+		{store.Block{Kind: store.BlockUser, Name: "Carol"}, false, throughLoginClient + " proxy", "user has been blocked"},
+		{store.Block{Kind: store.BlockUser, Name: "dave"}, true, throughLoginClient + " proxy", "user has been deactivated"},
+		{store.Block{Kind: store.BlockClient, Name: testbed.LoginClient}, false, throughLoginClient, "client has been blocked"},
+		{store.Block{Kind: store.BlockClient, Name: "etl"}, false, "secret service", "client has been blocked"},
+	} {
+		f.putUser(store.User{Name: "carol", Deactivated: c.deactivated})
+		f.change(func(tx *store.Tx) { store.Blocks.Put(tx, c.block.ID(), c.block) })
+		for name, try := range ways {
+			a, refuse := try(), strings.Contains(c.refused, name)
+			if (a.status != http.StatusOK) != refuse || strings.Contains(a.body, c.cause) != refuse {
+				t.Errorf("%s, by %s: got %d %s", c.cause, name, a.status, a.body)
+			}
+		}
+		f.change(func(tx *store.Tx) { store.Blocks.Delete(tx, c.block.ID()) })
+	}
+	f.awaitFailure("carol", "deactivated")
+	f.awaitFailure("etl", "blocked")
 }
