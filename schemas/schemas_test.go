@@ -162,8 +162,10 @@ func TestSamplesInTheManualLoad(t *testing.T) {
 	t.Setenv("LOKI_PASSWORD", "x")
 	t.Setenv("OPENMETADATA_TOKEN", "x")
 	t.Setenv("KEYCLOAK_SECRET", "x")
+	t.Setenv("LOGIN_SECRET", "x")
+	t.Setenv("PROXY_SECRET", "x")
 	sample := regexp.MustCompile("(?s)```yaml\n(.*?)```")
-	for _, page := range []string{"configuration", "tags", "governance", "policy", "cli", "projects"} {
+	for _, page := range []string{"configuration", "tags", "governance", "policy", "cli", "signin", "projects"} {
 		page = "../docs/" + page + ".md"
 		samples := sample.FindAllSubmatch(must(os.ReadFile(page)), -1)
 		if len(samples) == 0 {

@@ -53,14 +53,9 @@ func (s *secrets) principal(ctx context.Context, clientIP, user, secret string) 
 	id := strings.TrimPrefix(user, s.prefix)
 	digest := sha256.Sum256(fmt.Appendf(nil, "%q%q", id, secret))
 	key := string(digest[:])
-	if held, ok := s.granted.GetIfPresent(key); ok && time.Now().Before(held.recheck) {
-		if caller, err := s.verifier.Verify(ctx, held.token); err == nil {
-			return caller.By(identity.BySecret), nil
-		}
-	}
 	// A pool's connections come all at once. They share one request, which none may cancel.
 	token, err, _ := s.underWay.Do(key, func() (any, error) {
-		return s.exchange(context.WithoutCancel(ctx), clientIP, key, id, secret)
+		return s.token(context.WithoutCancel(ctx), clientIP, key, id, secret)
 	})
 	if err != nil {
 		return nil, err
@@ -72,10 +67,13 @@ func (s *secrets) principal(ctx context.Context, clientIP, user, secret string) 
 	return caller.By(identity.BySecret), nil
 }
 
-// exchange counts a secret as a guess until the issuer accepts it, so that
-// guesses side by side are rationed too.
-func (s *secrets) exchange(ctx context.Context, clientIP, key, id, secret string) (token string, err error) {
+// token returns the one that is held, or else asks the issuer. A secret counts as
+// a guess until the issuer accepts it, so that guesses side by side are rationed too.
+func (s *secrets) token(ctx context.Context, clientIP, key, id, secret string) (string, error) {
 	held, proven := s.granted.GetIfPresent(key)
+	if time.Now().Before(held.recheck) && s.valid(ctx, held.token) {
+		return held.token, nil
+	}
 	giveBack := func() {}
 	if !proven {
 		if giveBack = s.guesses.take(clientIP, id); giveBack == nil {
@@ -92,9 +90,14 @@ func (s *secrets) exchange(ctx context.Context, clientIP, key, id, secret string
 		s.granted.Invalidate(key)
 		return "", fmt.Errorf("%w: the user and password are not a client's id and secret, nor is the password a JWT or an API key", err)
 	}
-	if _, stale := s.verifier.Verify(ctx, held.token); stale != nil {
+	if !s.valid(ctx, held.token) {
 		return "", err
 	}
 	s.granted.Set(key, grant{held.token, time.Now().Add(outageRecheck)})
 	return held.token, nil
+}
+
+func (s *secrets) valid(ctx context.Context, token string) bool {
+	_, err := s.verifier.Verify(ctx, token)
+	return err == nil
 }
