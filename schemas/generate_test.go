@@ -6,7 +6,6 @@ import (
 	"strings"
 	"time"
 
-	"sluice/internal/config"
 	"sluice/internal/yamlfile"
 )
 
@@ -81,9 +80,6 @@ func (g *generator) orVariable(schema object) object {
 func (g *generator) structure(t reflect.Type, path string) object {
 	properties, required := object{}, []string{}
 	for _, field := range yamlfile.Fields(t) {
-		if field.Type == reflect.TypeFor[config.Reserved]() {
-			continue
-		}
 		k := key{path: strings.TrimPrefix(path+"."+field.Key, "."), owner: t, Field: field}
 		if embedding := field.Index[:len(field.Index)-1]; len(embedding) > 0 {
 			k.owner = t.FieldByIndex(embedding).Type

@@ -2,13 +2,13 @@ package main
 
 import (
 	"context"
-	"crypto/tls"
-	"fmt"
+	"errors"
 	"log/slog"
 	"net"
 	"net/http"
 	"time"
 
+	"sluice/internal/certificate"
 	"sluice/internal/protocol/trinohttp"
 )
 
@@ -23,16 +23,16 @@ const (
 	lastRepliesTimeout = 5 * time.Second
 )
 
-// openTLS reads the certificate that every door shows.
-func (g *gateway) openTLS(context.Context) error {
+// openTLS sets up the certificate that every door shows.
+func (g *gateway) openTLS(context.Context) (err error) {
 	if !g.cfg.TLS.Enabled() {
 		return nil
 	}
-	certificate, err := tls.LoadX509KeyPair(g.cfg.TLS.CertFile, g.cfg.TLS.KeyFile)
-	if err != nil {
-		return fmt.Errorf("read the TLS certificate: %w", err)
+	if g.certificate, err = certificate.Open(g.cfg, g.log); err != nil {
+		return err
 	}
-	g.tls = &tls.Config{Certificates: []tls.Certificate{certificate}, MinVersion: tls.VersionTLS12}
+	g.tls = g.certificate.TLSConfig()
+	g.metrics = append(g.metrics, g.certificate.Metric())
 	return nil
 }
 
@@ -49,14 +49,20 @@ func (g *gateway) listen(ctx context.Context, drain func(deadline context.Contex
 		MaxHeaderBytes: trinohttp.MaxHeaderBytes * 3 / 2,
 		ErrorLog:       slog.NewLogLogger(log.Handler(), slog.LevelWarn),
 	}
-	scheme, run := "http", server.Serve
-	if g.tls != nil {
-		server.TLSConfig = g.tls.Clone()
-		scheme, run = "https", func(l net.Listener) error { return server.ServeTLS(l, "", "") }
-	}
 	listener, err := net.Listen("tcp", cfg.Listen)
 	if err != nil {
 		return err
+	}
+	scheme, run := "http", server.Serve
+	if g.tls != nil {
+		// Only now that the port is taken: an ACME challenge would otherwise take it.
+		serving, stop := context.WithCancel(context.WithoutCancel(ctx))
+		defer stop()
+		if err := g.certificate.KeepCurrent(serving); err != nil {
+			return errors.Join(err, listener.Close())
+		}
+		server.TLSConfig = g.tls.Clone()
+		scheme, run = "https", func(l net.Listener) error { return server.ServeTLS(l, "", "") }
 	}
 	log.Info("listening", "url", scheme+"://"+listener.Addr().String(), "version", version())
 

@@ -15,6 +15,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"sluice/internal/audit"
+	"sluice/internal/certificate"
 	"sluice/internal/config"
 	"sluice/internal/governance/tags"
 	"sluice/internal/policy"
@@ -55,7 +56,10 @@ type gateway struct {
 	cfg *config.Config
 	log *slog.Logger
 
-	tls      *tls.Config // nil for plain HTTP
+	// Both are nil for plain HTTP.
+	certificate *certificate.Source
+	tls         *tls.Config
+
 	trino    *upstream.Client
 	journal  *audit.Journal
 	store    *store.Store

@@ -74,12 +74,6 @@ func (s section) required(key, value string) (present bool) {
 	return value != ""
 }
 
-func (s section) reserved(key string) {
-	if s.has(key) {
-		s.fail(key, "is not available in this version")
-	}
-}
-
 func (s section) resolve(path *string) {
 	if *path != "" && !filepath.IsAbs(*path) {
 		*path = filepath.Join(s.dir, *path)

@@ -134,7 +134,6 @@ func TestMistakes(t *testing.T) {
 		"data_dir: ${EMPTY}":                        "data_dir is empty",
 		"data_dir: ${SLUICE_UNSET}":                 "the environment variable SLUICE_UNSET is not set",
 		"postgres: {listen: 'localhost:5433'}":      "postgres is not available in this version",
-		"tls: {acme: {domains: [a]}}":               "tls.acme is not available in this version",
 		"tls: {cert_file: c.pem}":                   "tls.cert_file needs key_file",
 		"tls: {cert_file: c.pem, key_file: x}":      "tls.key_file cannot be read: " + filepath.Join(dir, "x"),
 		"tls: {cert_file: c.pem, key_file: secret}": "are not a PEM certificate and its key",

@@ -1,7 +1,6 @@
 package config
 
 import (
-	"crypto/tls"
 	"errors"
 	"net"
 	"net/netip"
@@ -9,21 +8,6 @@ import (
 	"strconv"
 	"strings"
 )
-
-// TLS is the certificate that the gateway shows to clients.
-type TLS struct {
-	CertFile string `yaml:"cert_file"`
-	KeyFile  string `yaml:"key_file"`
-
-	ACME Reserved `yaml:"acme"`
-}
-
-// Reserved is the type of a key whose name is settled but which this version
-// refuses.
-type Reserved map[string]any
-
-// Enabled reports whether the gateway serves HTTPS.
-func (t TLS) Enabled() bool { return t.CertFile != "" }
 
 // Network is a range of addresses, written in CIDR form or as one address.
 type Network struct{ netip.Prefix }
@@ -52,9 +36,7 @@ func (ns Networks) Contains(addr netip.Addr) bool {
 }
 
 func (c *Config) checkListener(s section) {
-	tlsSection := s.in("tls")
-	tlsSection.reserved("acme")
-	tlsSection.keyPair(&c.TLS.CertFile, &c.TLS.KeyFile)
+	c.checkTLS(s.in("tls"))
 
 	switch {
 	case c.PublicURL != "":
@@ -64,31 +46,25 @@ func (c *Config) checkListener(s section) {
 		s.fail("behind_proxy", "needs public_url, the address at which clients reach the proxy")
 	}
 
-	host, port, err := net.SplitHostPort(c.Listen)
-	if err == nil {
-		_, err = strconv.ParseUint(port, 10, 16)
-	}
-	protected := c.TLS.Enabled() || tlsSection.has("acme") || len(c.BehindProxy) > 0
+	host, port, err := SplitAddress(c.Listen)
+	protected := c.TLS.Enabled() || len(c.BehindProxy) > 0
 	switch {
 	case err != nil:
 		s.fail("listen", "must be a host and a port, such as 127.0.0.1:8443")
 	case !protected && !IsLoopback(host):
 		s.fail("listen", "would take tokens over plain HTTP from other machines; "+
-			"set tls.cert_file and tls.key_file, declare the proxy that ends TLS in behind_proxy, or listen on 127.0.0.1")
+			"set tls.cert_file and tls.key_file or tls.acme, declare the proxy that ends TLS in behind_proxy, or listen on 127.0.0.1")
+	case c.TLS.ACME != nil && port == 0:
+		s.fail("listen", "needs a fixed port with tls.acme")
 	}
 }
 
-// keyPair checks the optional keys cert_file and key_file, which go together.
-func (s section) keyPair(certFile, keyFile *string) {
-	certReadable, keyReadable := s.file("cert_file", certFile), s.file("key_file", keyFile)
-	switch {
-	case *certFile != "" && *keyFile == "":
-		s.fail("cert_file", "needs key_file beside it")
-	case *certFile == "" && *keyFile != "":
-		s.fail("key_file", "needs cert_file beside it")
-	case certReadable && keyReadable:
-		if _, err := tls.LoadX509KeyPair(*certFile, *keyFile); err != nil {
-			s.fail("cert_file", "and key_file are not a PEM certificate and its key: %v", err)
-		}
+// SplitAddress takes an address to listen on apart.
+func SplitAddress(address string) (host string, port int, err error) {
+	host, digits, err := net.SplitHostPort(address)
+	if err != nil {
+		return "", 0, err
 	}
+	number, err := strconv.ParseUint(digits, 10, 16)
+	return host, int(number), err
 }

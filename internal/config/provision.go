@@ -71,9 +71,6 @@ func (c *Config) checkProvision(s section) {
 	p.Webhook.check(s.in("webhook"))
 	p.OpenMetadata.check(s.in("openmetadata"))
 
-	if s.has("service_account") && p.ServiceAccount == nil {
-		p.ServiceAccount = &ServiceAccount{}
-	}
 	if account := p.ServiceAccount; account != nil {
 		if c.Keycloak == nil {
 			s.fail("service_account", "needs the top-level key keycloak")

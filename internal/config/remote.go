@@ -57,9 +57,9 @@ type ClientTLS struct {
 	KeyFile string `yaml:"key_file"`
 }
 
-// HTTPClient returns a client with these settings. It follows no redirect,
-// which could turn a POST into a GET or lead from HTTPS to HTTP.
-func (c ClientTLS) HTTPClient() (*http.Client, error) {
+// TLSConfig returns these settings. The client certificate is read for each
+// new connection, so that a renewed one needs no restart.
+func (c ClientTLS) TLSConfig() (*tls.Config, error) {
 	settings := &tls.Config{MinVersion: tls.VersionTLS12}
 	if c.CAFile != "" {
 		pool, err := readCertificates(c.CAFile)
@@ -73,6 +73,16 @@ func (c ClientTLS) HTTPClient() (*http.Client, error) {
 			pair, err := tls.LoadX509KeyPair(c.CertFile, c.KeyFile)
 			return &pair, err
 		}
+	}
+	return settings, nil
+}
+
+// HTTPClient returns a client with these settings. It follows no redirect,
+// which could turn a POST into a GET or lead from HTTPS to HTTP.
+func (c ClientTLS) HTTPClient() (*http.Client, error) {
+	settings, err := c.TLSConfig()
+	if err != nil {
+		return nil, err
 	}
 	transport := http.DefaultTransport.(*http.Transport).Clone()
 	transport.TLSClientConfig = settings
@@ -94,11 +104,16 @@ func readCertificates(file string) (*x509.CertPool, error) {
 	return pool, nil
 }
 
-func (c *ClientTLS) check(s section) {
-	if s.file("ca_file", &c.CAFile) {
-		if _, err := readCertificates(c.CAFile); err != nil {
-			s.fail("ca_file", "cannot be used: %v", err)
+// certificates checks an optional file of certificates to trust.
+func (s section) certificates(key string, file *string) {
+	if s.file(key, file) {
+		if _, err := readCertificates(*file); err != nil {
+			s.fail(key, "cannot be used: %v", err)
 		}
 	}
+}
+
+func (c *ClientTLS) check(s section) {
+	s.certificates("ca_file", &c.CAFile)
 	s.keyPair(&c.CertFile, &c.KeyFile)
 }

@@ -2,17 +2,12 @@
 package pending
 
 import (
-	_ "github.com/caddyserver/certmagic"
 	_ "github.com/chromedp/chromedp"
 	_ "github.com/coreos/go-oidc/v3/oidc"
 	_ "github.com/danielgtaylor/huma/v2"
 	_ "github.com/danielgtaylor/huma/v2/adapters/humago"
 	_ "github.com/jackc/pgx/v5/stdlib"
-	_ "github.com/letsencrypt/pebble/v2/ca"
-	_ "github.com/letsencrypt/pebble/v2/va"
-	_ "github.com/letsencrypt/pebble/v2/wfe"
 	_ "github.com/tidwall/btree"
-	_ "go.uber.org/zap/exp/zapslog"
 	_ "golang.org/x/oauth2/clientcredentials"
 	_ "modernc.org/sqlite"
 )

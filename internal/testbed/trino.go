@@ -72,7 +72,9 @@ func StartTrino(ctx context.Context, progress io.Writer) (url string, stop func(
 	}
 	var server *Process
 	err = Step(progress, fmt.Sprint("Starting Trino ", install.version), func() (err error) {
-		server, err = install.start(ctx, dir, address)
+		if err = install.configure(dir, address); err == nil {
+			server, err = install.start(ctx, dir, &Client{URL: "http://" + address, User: "testbed"})
+		}
 		return err
 	})
 	if err != nil {
@@ -82,10 +84,8 @@ func StartTrino(ctx context.Context, progress io.Writer) (url string, stop func(
 	return "http://" + address, func() { server.Kill(); remove() }, nil
 }
 
-func (i *trinoInstall) start(ctx context.Context, dir, address string) (*Process, error) {
-	if err := i.configure(dir, address); err != nil {
-		return nil, err
-	}
+// start runs the server that is configured in dir, and waits until client can read a table.
+func (i *trinoInstall) start(ctx context.Context, dir string, client *Client) (*Process, error) {
 	cmd := exec.Command(i.java, "-Xmx4G", "-XX:+ExitOnOutOfMemoryError", "-XX:ReservedCodeCacheSize=512M", "-XX:+UseParallelGC",
 		// Small queries spend their time in code that runs only a few times,
 		// which the optimising compiler would only take processors from.
@@ -97,7 +97,6 @@ func (i *trinoInstall) start(ctx context.Context, dir, address string) (*Process
 	if err != nil {
 		return nil, err
 	}
-	client := &Client{URL: "http://" + address, User: "testbed"}
 	return server, server.await(ctx, func(ctx context.Context) bool {
 		if !strings.Contains(server.Log(), "SERVER STARTED") {
 			return false

@@ -36,6 +36,8 @@ var (
 	ErrUnavailable = errors.New("no answer from Trino")
 	// ErrUnknownQuery means that Trino never started the query or has forgotten it.
 	ErrUnknownQuery = errors.New("query unknown to Trino")
+	// ErrNotAdmitted means that the credentials are unusable or refused, or may not name this user.
+	ErrNotAdmitted = errors.New("not admitted by Trino")
 	// ErrPageGone means that a later page of the query has been read.
 	ErrPageGone = errors.New("page no longer kept by Trino")
 )
@@ -45,6 +47,7 @@ var (
 type Client struct {
 	base      string // without a trailing slash
 	user      string
+	login     login
 	transport http.RoundTripper
 	addresses *regexp.Regexp
 	version   atomic.Pointer[string]
@@ -64,10 +67,16 @@ func NewClient(cfg config.Trino) (*Client, error) {
 	if err != nil || u.Host == "" || (u.Scheme != "http" && u.Scheme != "https") {
 		return nil, errors.New("trino.url must look like http://host:port or https://host:port")
 	}
+	settings, err := cfg.TLSConfig()
+	if err != nil {
+		return nil, err
+	}
 	return &Client{
-		base: u.Scheme + "://" + u.Host + strings.TrimRight(u.EscapedPath(), "/"),
-		user: cmp.Or(cfg.User, "sluice"),
+		base:  u.Scheme + "://" + u.Host + strings.TrimRight(u.EscapedPath(), "/"),
+		user:  cmp.Or(cfg.User, "sluice"),
+		login: loginOf(cfg),
 		transport: &http.Transport{
+			TLSClientConfig:     settings,
 			DialContext:         (&net.Dialer{Timeout: dialTimeout}).DialContext,
 			TLSHandshakeTimeout: dialTimeout,
 			MaxIdleConnsPerHost: 512,
@@ -91,6 +100,9 @@ func (c *Client) send(ctx context.Context, method, path string, header http.Head
 	}
 	if header != nil {
 		req.Header = header
+	}
+	if err := c.login.sign(req); err != nil {
+		return nil, err
 	}
 	resp, err := c.transport.RoundTrip(req)
 	if err != nil {
@@ -133,7 +145,7 @@ func statusFailure(status int, complaint string) *failure.Error {
 		return failure.New(failure.GenericUser, "Trino refused the request as malformed: check the session's properties, time zone, resource estimates and prepared statements").
 			Because(cause)
 	case http.StatusUnauthorized, http.StatusForbidden:
-		return failure.New(failure.GenericInternal, "Trino did not accept the gateway's credentials").Because(cause)
+		return failure.New(failure.GenericInternal, "Trino did not accept the gateway's credentials").Because(errors.Join(ErrNotAdmitted, cause))
 	}
 	return failure.New(failure.GenericInternal, "Trino answered with HTTP status %d", status).Because(cause)
 }

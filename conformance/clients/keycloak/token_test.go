@@ -37,7 +37,7 @@ func TestKeycloaksTokens(t *testing.T) {
 	realm.Admin(t, http.MethodPost, "/clients", testbed.Object{"clientId": "other", "secret": "other", "serviceAccountsEnabled": true}, nil)
 	gateway := testbed.StartGateway(t, testbed.GatewayOptions{Governance: governance, Config: trusting(realm), TLS: true})
 
-	const count = "SELECT current_user || ' ' || cast(count(*) AS varchar) FROM tpch.tiny.nation"
+	const count = "SELECT current_user || ' ' || cast(n AS varchar) FROM (SELECT count(*) AS n FROM tpch.tiny.nation)"
 	sees := func(token string) string {
 		result, err := gateway.WithToken(token).Exec(t.Context(), count)
 		if refusal, ok := errors.AsType[*testbed.StatusError](err); ok {
