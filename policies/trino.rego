@@ -36,19 +36,25 @@ reason := min(vetoes) if {
 	count(vetoes) > 0
 } else := operations.reason
 
+grounds := operations.grounds
+
 onDeny := "null" if permits.gives_null
 
 # Hooks are written for one resource at a time, so with any, each item of a
 # listing is asked about on its own.
+one_by_one if request.hooked
+
+one_by_one if input.action.operation == "ShowGrants"
+
 batch contains i if {
-	not request.hooked
+	not one_by_one
 	input.action.operation != "FilterColumns"
 	some i, resource in input.action.filterResources
 	operations.listed(resource)
 }
 
 batch contains i if {
-	not request.hooked
+	not one_by_one
 	input.action.operation == "FilterColumns"
 	operations.listed(input.action.filterResources[0])
 	some i, column in request.columns
@@ -56,7 +62,7 @@ batch contains i if {
 }
 
 batch contains i if {
-	request.hooked
+	one_by_one
 	some i, resource in items
 	action := {"operation": input.action.operation, "resource": resource}
 	allow with input.action as action

@@ -124,7 +124,7 @@ func (g *gateway) openPolicy(context.Context) (err error) {
 		return err
 	}
 	g.engine, err = policy.Open(g.cfg.Policy, policy.Options{
-		DataDir: g.cfg.DataDir, Logger: g.log, OnChange: recordChange(g.journal), Tags: g.tags, TrinoVersion: g.trino.Version,
+		DataDir: g.cfg.DataDir, Logger: g.log, OnChange: recordChange(g.journal), Tags: g.tags, Store: g.store, TrinoVersion: g.trino.Version,
 	})
 	if err != nil {
 		return err

@@ -51,6 +51,7 @@ var (
 	ServerShuttingDown     = Code{"SERVER_SHUTTING_DOWN", 65545, InternalError}
 	ServerStartingUp       = Code{"SERVER_STARTING_UP", 65548, InternalError}
 	QueryQueueFull         = Code{"QUERY_QUEUE_FULL", 131074, InsufficientResources}
+	ExceededTimeLimit      = Code{"EXCEEDED_TIME_LIMIT", 131075, InsufficientResources}
 )
 
 // Error is a failure that the caller may read. Its message names nothing

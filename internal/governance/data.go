@@ -25,10 +25,8 @@ type data struct {
 	Scopes           map[string][]string `json:"scopes,omitzero"`
 	CheckedFunctions []string            `json:"checked_functions"`
 	TypeFamilies     map[string]family   `json:"type_families"`
-	// Grantees has the id of each role, by its name as a grantee.
-	Grantees    map[Grantee]string `json:"grantees"`
-	Private     []string           `json:"private"` // regular expressions
-	TagsPending bool               `json:"tags_pending"`
+	Private          []string            `json:"private"` // regular expressions
+	TagsPending      bool                `json:"tags_pending"`
 	indexes
 }
 
@@ -42,7 +40,6 @@ func (m *Model) Data(synced SyncedTags) ([]byte, error) {
 		Scopes:           m.scopes,
 		CheckedFunctions: []string{},
 		TypeFamilies:     families,
-		Grantees:         map[Grantee]string{},
 		Private:          []string{},
 		TagsPending:      synced.Pending,
 		indexes:          indexes{ByName: map[string]index{}, PrefixLengths: [3][]int{{}, {}, {}}},
@@ -70,9 +67,6 @@ func (m *Model) Data(synced SyncedTags) ([]byte, error) {
 
 func (d *data) addHolder(h *holder) {
 	id := h.id()
-	if h.Kind == roleKind {
-		d.Grantees[NewGrantee(ToRole, h.Name)] = id
-	}
 	for _, group := range h.groups {
 		d.Groups[group] = append(d.Groups[group], id)
 	}

@@ -78,6 +78,21 @@ func (m *Model) namesOf(kind string) (names []string) {
 	return names
 }
 
+// Scopes returns the OAuth scopes of which a token needs one for a privilege, if it needs any.
+func (m *Model) Scopes(privilege string) (scopes []string, needed bool) {
+	return m.scopes[privilege], m.scopes != nil
+}
+
+// AllRolesCan reports whether every role that can anything can that.
+func (m *Model) AllRolesCan(privilege string) bool {
+	for _, h := range m.holders {
+		if h.Kind == roleKind && len(h.Can) > 0 && !slices.Contains(h.Can, privilege) {
+			return false
+		}
+	}
+	return true
+}
+
 // Files returns the governance files as they were written. Do not change them.
 func (m *Model) Files() []File { return m.files }
 

@@ -112,6 +112,11 @@ func (r GrantRule) Parse() (g Grant, err error) {
 	return g, nil
 }
 
+// String describes the grant for an audit event or a message.
+func (g *Grant) String() string {
+	return g.Privilege + " on " + g.Object.String() + " to " + string(g.Grantee)
+}
+
 // Rule is the reverse of Parse.
 func (g *Grant) Rule() GrantRule {
 	r := GrantRule{Grantee: string(g.Grantee), Privilege: g.Privilege, Object: g.Object.String(), GrantedBy: string(g.GrantedBy), Reason: g.Reason}

@@ -101,6 +101,25 @@ func (s *Grants) On(o Object) iter.Seq[*Grant] {
 	return from(s.byObject, &Grant{Object: o}, func(g *Grant) bool { return g.Object == o })
 }
 
+// Over returns the grants on an object and on the catalog and schema that it is in.
+func (s *Grants) Over(o Object) iter.Seq[*Grant] {
+	return func(yield func(*Grant) bool) {
+		for _, level := range o.Lineage() {
+			for g := range s.On(level) {
+				if !yield(g) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// Has reports whether the set has the grant that g would replace.
+func (s *Grants) Has(g *Grant) bool {
+	_, found := s.byGrantee.Get(g)
+	return found
+}
+
 // Inside returns the grants on an object and on all that it contains.
 func (s *Grants) Inside(o Object) iter.Seq[*Grant] {
 	return from(s.byObject, &Grant{Object: o}, func(g *Grant) bool { return o.Contains(g.Object) })
@@ -109,6 +128,9 @@ func (s *Grants) Inside(o Object) iter.Seq[*Grant] {
 // To returns a grantee's grants on objects from start on, in order: a
 // catalog's own, then those inside it. Projects, roles and the server come first.
 func (s *Grants) To(grantee Grantee, start Object) iter.Seq[*Grant] {
+	if s.Len() == 0 { // as most files' set is
+		return func(func(*Grant) bool) {}
+	}
 	return from(s.byGrantee, &Grant{Grantee: grantee, Object: start}, func(g *Grant) bool { return g.Grantee == grantee })
 }
 
@@ -136,31 +158,24 @@ func from(tree *btree.BTreeG[*Grant], first *Grant, while func(*Grant) bool) ite
 // WouldCycle reports whether an assignment would put a role inside itself, by
 // the grants of this set and of the others.
 func (s *Grants) WouldCycle(assignment *Grant, others ...*Grants) bool {
-	return RolesOf([]Grantee{NewGrantee(ToRole, assignment.Object.Name.Object)}, time.Time{}, append(others, s)...)[assignment.Grantee]
-}
-
-// RolesOf returns the grantees, and every role that they are assigned to at any depth.
-func RolesOf(grantees []Grantee, now time.Time, sets ...*Grants) map[Grantee]bool {
-	all := make(map[Grantee]bool, len(grantees))
+	seen := map[Grantee]bool{}
 	var visit func(Grantee)
-	visit = func(grantee Grantee) {
-		if all[grantee] {
+	visit = func(role Grantee) {
+		if seen[role] {
 			return
 		}
-		all[grantee] = true
-		for _, set := range sets {
-			for g := range set.To(grantee, Object{Kind: RoleObject}) {
+		seen[role] = true
+		for _, set := range append(others, s) {
+			for g := range set.To(role, Object{Kind: RoleObject}) {
 				if g.Object.Kind != RoleObject {
 					break
 				}
-				if g.Privilege == Assignee && g.HoldsAt(now) {
+				if g.Privilege == Assignee {
 					visit(NewGrantee(ToRole, g.Object.Name.Object))
 				}
 			}
 		}
 	}
-	for _, grantee := range grantees {
-		visit(grantee)
-	}
-	return all
+	visit(NewGrantee(ToRole, assignment.Object.Name.Object))
+	return seen[assignment.Grantee]
 }

@@ -10,8 +10,7 @@ import (
 // however many entries there are.
 //
 // Each level is keyed by one part of the pattern, cut off after its first
-// star: "orders", "tmp_*" or "*". The Rego tries a name itself, a star and,
-// for each published prefix length, that much of it with a star.
+// star: "orders", "tmp_*" or "*". IndexKeys gives those to try for a name.
 type index map[string]map[string]map[string][]*entry
 
 // entry is all that an index holds for one pattern.
@@ -113,6 +112,23 @@ func (x *indexes) key(p pattern, part int) string {
 		x.PrefixLengths[part] = slices.Insert(x.PrefixLengths[part], i, length)
 	}
 	return prefix + "*"
+}
+
+// IndexKeys returns the keys under which a pattern that matches one part of a
+// name can be: the part, a star and, for each prefix length, that much of it with a star.
+func IndexKeys(part string, prefixLengths []int) []string {
+	keys := append(make([]string, 0, 2+len(prefixLengths)), "*")
+	length := 0
+	for end := range part + "." {
+		if slices.Contains(prefixLengths, length) {
+			keys = append(keys, part[:end]+"*")
+		}
+		length++
+	}
+	if !slices.Contains(keys, part) {
+		keys = append(keys, part)
+	}
+	return keys
 }
 
 // child returns parent[key], which it makes if it is missing.

@@ -59,6 +59,16 @@ func (o Object) Contains(other Object) bool {
 	return o == other
 }
 
+// Lineage returns the catalog and schema that an object is in, and then the object.
+func (o Object) Lineage() []Object {
+	if !o.IsData() {
+		return []Object{o}
+	}
+	n := o.Name
+	all := []Object{{Catalog, schema.Name{Catalog: n.Catalog}}, {Schema, schema.Name{Catalog: n.Catalog, Schema: n.Schema}}, o}
+	return all[:len(n.Parts())]
+}
+
 // ParseObject reads an object. A catalog, schema or table may go without its kind.
 func ParseObject(text string) (Object, error) {
 	text = strings.TrimSpace(text)

@@ -69,11 +69,15 @@ func (m *Model) CheckGrant(g *Grant) error {
 	if kind, name := g.Grantee.Split(); kind == ToRole && m.named(roleKind, name) == nil {
 		return fieldError("grantee", "there is no role %q", name)
 	}
-	switch name := g.Object.Name; g.Object.Kind {
+	return m.checkObject(g.Object)
+}
+
+func (m *Model) checkObject(o Object) error {
+	switch name := o.Name; o.Kind {
 	case ProjectObject, RoleObject:
-		h := m.named(string(g.Object.Kind), name.Object)
+		h := m.named(string(o.Kind), name.Object)
 		if h == nil {
-			return fieldError("object", "there is no %s %q", g.Object.Kind, name.Object)
+			return fieldError("object", "there is no %s %q", o.Kind, name.Object)
 		}
 		if h.Unrestricted || h.tier != "" {
 			return fieldError("object", "the role %q is unrestricted or has a tier, so it comes only from a token's groups", h.Name)

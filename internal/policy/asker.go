@@ -22,9 +22,8 @@ import (
 // *failure.Error that the caller may read, and means that the statement must
 // be refused.
 type Asker struct {
-	snapshot     *Snapshot
+	facts
 	caller       *identity.Principal
-	now          time.Time
 	trinoVersion string
 
 	// key starts with the hash of what all the questions share; the rest is the
@@ -37,19 +36,25 @@ type Asker struct {
 }
 
 // For returns an Asker for one statement of caller.
-func (s *Snapshot) For(caller *identity.Principal) *Asker { return s.forAt(caller, time.Now()) }
+func (s *Snapshot) For(caller *identity.Principal) *Asker { return s.At(caller, time.Now()) }
 
-func (s *Snapshot) forAt(caller *identity.Principal, now time.Time) *Asker {
-	a := &Asker{snapshot: s, caller: caller, now: now, key: make(key, 0, 512)}
+// At is For as of another moment, by which overrides and grants may have ended.
+func (s *Snapshot) At(caller *identity.Principal, now time.Time) *Asker {
+	a := &Asker{facts: facts{snapshot: s, now: now}, caller: caller, key: make(key, 0, 512)}
 	if version := s.engine.opts.TrinoVersion; version != nil {
 		a.trinoVersion = version()
 	}
-	a.key.text(s.revision, a.trinoVersion, caller.Name, string(caller.Type))
+	a.key.number(int(s.state.Epoch()))
+	a.key.text(s.digest, a.trinoVersion, caller.Name, string(caller.Type))
 	a.key.list(caller.Groups)
 	a.key.list(caller.Scopes)
 	a.key.object(caller.Claims)
 	// Each expiry that passes changes every key, so no answer outlives one.
 	a.key.number(sort.Search(len(s.expiries), func(i int) bool { return s.expiries[i].After(now) }))
+	if s.model != nil {
+		a.key.number(int(s.model.Grants().NextExpiry(now).UnixMicro()))
+		a.key.number(int(s.state.Grants().NextExpiry(now).UnixMicro()))
+	}
 	if s.habits.clock {
 		a.key.number(int(now.Unix()))
 	}
@@ -83,7 +88,11 @@ func (a *Asker) evaluate(ctx context.Context, rule entryPoint, op Operation, act
 
 // Allow asks whether the caller may do something.
 func (a *Asker) Allow(ctx context.Context, action Action) (Verdict, error) {
+	if a.isBlocked(action) {
+		return Verdict{Reason: blockedReason}, nil
+	}
 	a.begin(allowRule, action.Operation)
+	a.key.text(action.Privilege)
 	a.key.resource(action.Resource)
 	a.key.resource(action.Target)
 	if action.Grantee != nil {
@@ -94,11 +103,23 @@ func (a *Asker) Allow(ctx context.Context, action Action) (Verdict, error) {
 		if err != nil {
 			return Verdict{}, err
 		}
-		if allowed, err := a.allows(ctx, action.Operation, fields...); allowed || err != nil {
-			return Verdict{Allowed: allowed}, err
+		if verdict, err := a.decide(ctx, action.Operation, fields); verdict.Allowed || err != nil {
+			return verdict, err
 		}
 		return a.denial(ctx, action.Operation, fields)
 	})
+}
+
+func (a *Asker) decide(ctx context.Context, op Operation, action []field) (verdict Verdict, err error) {
+	if !a.defines(groundsRule) {
+		verdict.Allowed, err = a.allows(ctx, op, action...)
+		return verdict, err
+	}
+	value, err := a.evaluate(ctx, groundsRule, op, action...)
+	if err != nil {
+		return verdict, err
+	}
+	return asVerdict(value)
 }
 
 func (a *Asker) allows(ctx context.Context, op Operation, action ...field) (bool, error) {
@@ -185,8 +206,7 @@ func (a *Asker) filter(ctx context.Context, op Operation, items []Resource, coun
 	return kept, nil
 }
 
-// RowFilters returns the conditions that a row must all meet to be seen.
-func (a *Asker) RowFilters(ctx context.Context, read Read) ([]Expression, error) {
+func (a *Asker) filtersByName(ctx context.Context, read Read) ([]Expression, error) {
 	var compared []schema.Column
 	for _, column := range read.Columns {
 		if a.snapshot.compared[column.Name] {
@@ -195,7 +215,7 @@ func (a *Asker) RowFilters(ctx context.Context, read Read) ([]Expression, error)
 	}
 	a.begin(rowFiltersRule, GetRowFilters)
 	a.key.read(read, compared)
-	filters, err := remember(a, func() ([]Expression, error) {
+	return remember(a, func() ([]Expression, error) {
 		types := make([]field, len(compared))
 		for i, column := range compared {
 			types[i] = textItem(column.Name, column.Type)
@@ -208,22 +228,13 @@ func (a *Asker) RowFilters(ctx context.Context, read Read) ([]Expression, error)
 		}
 		return asFilters(value)
 	})
-	return slices.Clone(filters), err
 }
 
-// Masks returns the mask of each column. One whose SQL is "" has none.
-func (a *Asker) Masks(ctx context.Context, read Read, columns []schema.Column) ([]Expression, error) {
+// masksByName returns the masks by the column's index. The map is shared.
+func (a *Asker) masksByName(ctx context.Context, read Read, columns []schema.Column) (map[int]Expression, error) {
 	a.begin(maskRule, GetColumnMask)
 	a.key.read(read, columns)
-	found, err := remember(a, func() (map[int]Expression, error) { return a.masks(ctx, read, columns) })
-	if err != nil {
-		return nil, err
-	}
-	masks := make([]Expression, len(columns))
-	for i, mask := range found {
-		masks[i] = mask
-	}
-	return masks, nil
+	return remember(a, func() (map[int]Expression, error) { return a.masks(ctx, read, columns) })
 }
 
 func (a *Asker) masks(ctx context.Context, read Read, columns []schema.Column) (map[int]Expression, error) {

@@ -88,6 +88,9 @@ func (s *Snapshot) Authorize(ctx context.Context, subject *identity.Principal, r
 		reason := fmt.Sprintf("the policy has no rules for the resource type %.100q; it has them for [%s]", r.Resource.Type, known)
 		return Denial(reason), nil
 	}
+	if why := s.withholds(r); why != "" {
+		return Denial(why), nil
+	}
 	a := s.For(subject)
 	decide := func() (Decision, error) {
 		input, err := r.input(subject, a.now)
@@ -100,7 +103,7 @@ func (s *Snapshot) Authorize(ctx context.Context, subject *identity.Principal, r
 		}
 		return asDecision(value)
 	}
-	if s.habits.environment { // no two requests are alike
+	if s.habits.environment && !s.tooStale() { // no two requests are alike
 		decision, err := decide()
 		if err != nil {
 			return Decision{}, refusal(err)

@@ -33,6 +33,10 @@ func newCache(cfg config.PolicyCache) *cache {
 // remember returns the answer to the question in a.key, from the cache or else
 // from ask. A failure is not kept.
 func remember[T any](a *Asker, ask func() (T, error)) (T, error) {
+	if a.snapshot.tooStale() {
+		var none T
+		return none, errTooStale
+	}
 	cache, hash := a.snapshot.engine.cache, sha256.Sum256(a.key)
 	if cache != nil {
 		if answer, found := cache.GetIfPresent(hash); found {

@@ -77,7 +77,7 @@ overrides: {user: pat, project: p, table: c.s.t, where: wide, reason: r, approve
 		filter  string
 		cached  bool
 	}{{-time.Hour, "wide", false}, {-time.Nanosecond, "wide", true}, {0, "narrow", false}, {time.Hour, "narrow", true}} {
-		a := s.forAt(person("pat", "reader", "p"), end.Add(moment.fromEnd))
+		a := s.At(person("pat", "reader", "p"), end.Add(moment.fromEnd))
 		if got := filtersOf(t, a, "c.s.t"); got != moment.filter || a.Cached() != moment.cached {
 			t.Errorf("%+v: got %s, cached %v", moment, got, a.Cached())
 		}
@@ -87,7 +87,7 @@ overrides: {user: pat, project: p, table: c.s.t, where: wide, reason: r, approve
 func TestAPolicyThatReadsTheClockIsAskedEachSecond(t *testing.T) {
 	s := open(t, withRego(t, "allow if time.now_ns() < 2e18")).Snapshot()
 	for seconds, want := range map[int64]bool{1_999_999_999: true, 2_000_000_000: false} {
-		if got := must(s.forAt(person("pat"), time.Unix(seconds, 0)).Allow(t.Context(), selecting("c.s.t"))).Allowed; got != want {
+		if got := must(s.At(person("pat"), time.Unix(seconds, 0)).Allow(t.Context(), selecting("c.s.t"))).Allowed; got != want {
 			t.Errorf("at %d: got %v", seconds, got)
 		}
 	}

@@ -23,6 +23,7 @@ import (
 	"sluice/internal/config"
 	"sluice/internal/governance"
 	"sluice/internal/governance/tags"
+	"sluice/internal/store"
 )
 
 // Options are what an Engine needs besides its configuration. All may be left out.
@@ -36,6 +37,10 @@ type Options struct {
 	// Tags are the synced column tags. The caller runs the sync. If the
 	// configuration asks for one and this is nil, it counts as never done.
 	Tags *tags.Sync
+	// Store adds its rules, grants and blocks, and is put under the policy.
+	Store *store.Store
+	// State stands in for a Store where nothing changes, as in a command.
+	State *store.State
 	// TrinoVersion gives input.context.softwareStack.trinoVersion.
 	TrinoVersion func() string
 }
@@ -43,8 +48,9 @@ type Options struct {
 // Change describes a new revision.
 type Change struct {
 	Revision, Previous string
-	Source             string // start, file, bundle or tags
+	Source             string // start, file, bundle, tags or store
 	Summary            string // what was added, changed and removed, by name
+	Snapshot           *Snapshot
 }
 
 // inputs are all that a Snapshot is made from.
@@ -52,6 +58,8 @@ type inputs struct {
 	files  fileSet
 	bundle *bundled
 	tags   governance.SyncedTags
+	tagged int // counts the changes of tags
+	stored *store.Rules
 }
 
 // Engine holds the policy in force.
@@ -62,10 +70,12 @@ type Engine struct {
 	fetcher *fetcher // nil without a bundle
 	current atomic.Pointer[Snapshot]
 
-	mu       sync.Mutex // held through a reload
-	wanted   inputs     // the newest of each source, good or not
-	good     inputs     // those of the current snapshot
-	troubles sync.Map   // by source: the error that keeps it out of force
+	mu       sync.Mutex   // held through a reload
+	wanted   inputs       // the newest of each source, good or not
+	good     inputs       // those of the current snapshot
+	state    *store.State // the newest
+	tried    *rules       // the last that a candidate needed, for the change that follows it
+	troubles sync.Map     // by source: the error that keeps it out of force
 }
 
 // Open loads the policy. Mistakes in its files come as one yamlfile.Problems.
@@ -80,6 +90,9 @@ func Open(cfg config.Policy, opts Options) (*Engine, error) {
 	if e.fetcher != nil {
 		e.saveBundle(e.good.bundle)
 	}
+	if opts.Store != nil {
+		opts.Store.Govern(e.check, e.follow)
+	}
 	return e, nil
 }
 
@@ -91,7 +104,10 @@ func newEngine(cfg config.Policy, opts Options) (e *Engine, err error) {
 	opts.Logger = cmp.Or(opts.Logger, slog.New(slog.DiscardHandler))
 	e = &Engine{cfg: cfg.WithDefaults(), opts: opts}
 	e.cache = newCache(e.cfg.Cache)
-	e.wanted.tags = e.syncedTags()
+	if e.state = cmp.Or(opts.State, store.NewState()); opts.Store != nil {
+		e.state = opts.Store.State()
+	}
+	e.wanted.tags, e.wanted.stored = e.syncedTags(), e.state.Rules()
 	if e.wanted.files, err = readFiles(e.cfg); err != nil {
 		return nil, err
 	}
@@ -141,6 +157,10 @@ func (e *Engine) syncedTags() governance.SyncedTags {
 func (e *Engine) update(source string, apply func(*inputs)) bool {
 	e.mu.Lock()
 	defer e.mu.Unlock()
+	return e.updateLocked(source, apply)
+}
+
+func (e *Engine) updateLocked(source string, apply func(*inputs)) bool {
 	apply(&e.wanted)
 	err := e.install(e.wanted, source)
 	e.report("compile", err)
@@ -155,29 +175,40 @@ func (e *Engine) update(source string, apply func(*inputs)) bool {
 
 // install builds a snapshot aside, and swaps it in only if all went well.
 func (e *Engine) install(in inputs, source string) error {
-	next, err := e.build(in)
-	if err != nil {
-		return err
+	next := e.tried
+	if source != "store" || next == nil || !next.in.same(in) {
+		var err error
+		if next, err = e.build(in); err != nil {
+			return err
+		}
 	}
-	e.good = in
-	change := Change{Revision: next.revision, Source: source}
-	var before digests
-	if previous := e.current.Load(); previous != nil {
-		change.Previous, before = previous.revision, previous.digests
+	e.good, e.tried = in, nil
+	e.publish(next.with(e.state), source)
+	return nil
+}
+
+// publish puts a snapshot in force, after telling of it if it is a new revision.
+func (e *Engine) publish(next *Snapshot, source string) {
+	change := Change{Revision: next.revision, Source: source, Snapshot: next}
+	previous := cmp.Or(e.current.Load(), &Snapshot{rules: &rules{}})
+	if change.Previous = previous.revision; change.Revision == change.Previous {
+		e.current.Store(next)
+		return
 	}
-	if change.Revision == change.Previous {
-		return nil
+	change.Summary = fmt.Sprintf("grants, managed access or blocks changed, up to the store's change %d", next.state.Sequence())
+	if previous.rules != next.rules {
+		change.Summary = summarize(previous.digests, next.digests)
 	}
-	change.Summary = summarize(before, next.digests)
 	if e.opts.OnChange != nil {
 		e.opts.OnChange(change)
 	}
 	e.current.Store(next)
-	e.opts.Logger.Info("policy loaded", "revision", change.Revision, "source", source, "summary", change.Summary)
-	for _, warning := range next.Warnings() {
-		e.opts.Logger.Warn("policy warning", "warning", warning.Error())
+	if previous.rules != next.rules {
+		e.opts.Logger.Info("policy loaded", "revision", change.Revision, "source", source, "summary", change.Summary)
+		for _, warning := range next.Warnings() {
+			e.opts.Logger.Warn("policy warning", "warning", warning.Error())
+		}
 	}
-	return nil
 }
 
 // digests fingerprint the parts of a policy, by names such as "role analyst".

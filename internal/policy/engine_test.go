@@ -70,7 +70,7 @@ func TestABadEditKeepsTheLastGoodPolicy(t *testing.T) {
 		if maskInForce(t, e) != "last4" || !strings.Contains(maskOf(t, before.For(person("pat", "reader")), "c.s.t", "a"), "md5") {
 			t.Error("the edit must hold for new statements, and only for them")
 		}
-		want := Change{Revision: e.Snapshot().Revision(), Previous: before.Revision(), Source: "file", Summary: "changed role reader"}
+		want := Change{Revision: e.Snapshot().Revision(), Previous: before.Revision(), Source: "file", Summary: "changed role reader", Snapshot: e.Snapshot()}
 		if len(changes) != 2 || changes[1] != want {
 			t.Errorf("got %+v", changes)
 		}

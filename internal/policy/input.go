@@ -99,6 +99,9 @@ func (action Action) fields() ([]field, error) {
 	if g := action.Grantee; g != nil {
 		fields = append(fields, item("grantee", ast.ObjectTerm(textItem("type", g.Type), textItem("name", g.Name))))
 	}
+	if action.Privilege != "" {
+		fields = append(fields, textItem("privilege", action.Privilege))
+	}
 	return fields, nil
 }
 
@@ -116,6 +119,10 @@ func (r Resource) term(op Operation) (*ast.Term, error) {
 		kind, fields = "function", []field{textItem("catalogName", n.Catalog), textItem("schemaName", n.Schema), textItem("functionName", n.Object)}
 	case User:
 		kind, fields = "user", []field{textItem("user", n.Object)}
+	case Project:
+		kind, fields = "project", []field{textItem("name", n.Object)}
+	case Role:
+		kind, fields = "role", []field{textItem("name", n.Object)}
 	case SystemSessionProperty:
 		kind, fields = "systemSessionProperty", []field{textItem("name", n.Object)}
 	case CatalogSessionProperty:

@@ -7,7 +7,7 @@ import (
 
 // callerPackages are those under data.sluice that read nothing of
 // input.action. A test holds them to that.
-var callerPackages = map[string]bool{"caller": true, "index": true, "access": true, "protection": true, "sql": true}
+var callerPackages = map[string]bool{"caller": true, "grants": true, "index": true, "access": true, "protection": true, "sql": true}
 
 // memo is OPA's record of the rules that it has evaluated. OPA starts one for
 // each question; this one keeps what depends only on the caller for all the

@@ -79,3 +79,17 @@ const (
 	DropFunction                  Operation = "DropFunction"
 	ShowCreateFunction            Operation = "ShowCreateFunction"
 )
+
+// The gateway's own operations, which only the built-in Rego is asked about.
+// One without a resource is about the server.
+const (
+	ManageGrants     Operation = "ManageGrants"
+	PassPrivilege    Operation = "PassPrivilege"
+	ShowGrants       Operation = "ShowGrants"
+	SetManagedAccess Operation = "SetManagedAccess"
+	ManageRules      Operation = "ManageRules"
+	ShowRules        Operation = "ShowRules"
+	CreateRole       Operation = "CreateRole"
+	ReadAudit        Operation = "ReadAudit"
+	AdministerServer Operation = "AdministerServer"
+)

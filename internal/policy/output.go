@@ -56,6 +56,21 @@ func asBool(rule any, v ast.Value) (bool, error) {
 	return bool(answer), nil
 }
 
+// asVerdict reads allow and grounds, as a pair.
+func asVerdict(v ast.Value) (verdict Verdict, err error) {
+	pair, ok := v.(*ast.Array)
+	if !ok || pair.Len() != 2 {
+		return verdict, misshapen(groundsRule, "a pair", v)
+	}
+	if verdict.Allowed, err = asBool(allowRule, pair.Elem(0).Value); !verdict.Allowed {
+		return verdict, err
+	}
+	if verdict.Grounds, err = asTexts(groundsRule, pair.Elem(1).Value); err != nil {
+		return Verdict{}, err
+	}
+	return verdict, nil
+}
+
 func asList(rule any, v ast.Value) ([]ast.Value, error) {
 	list, ok := v.(interface{ Foreach(func(*ast.Term)) }) // an array or a set
 	if !ok {

@@ -90,7 +90,7 @@ func (e *Engine) parse(in inputs) *program {
 		p.addBundle(in.bundle)
 	}
 	if len(sources) > 0 {
-		p.addGovernance(sources, in.tags, e.cfg.OpenMetadata != nil || e.opts.Tags != nil)
+		p.addGovernance(append(sources, in.stored.Sources()...), in.tags, e.cfg.OpenMetadata != nil || e.opts.Tags != nil)
 	}
 	if p.builtIn {
 		modules, digest := builtInModules()
@@ -253,6 +253,13 @@ func (p *program) addGovernance(sources []governance.Source, tags governance.Syn
 	for tag, columns := range model.UsedTags(tags) {
 		p.digest("synced tag "+tag, fmt.Append(nil, columns))
 	}
+}
+
+func (p *program) prefixLengths() (lengths [3][]int) {
+	if published, err := p.data.Find(ast.MustParseRef("data.governance.prefix_lengths")[1:]); err == nil && p.model != nil {
+		_ = ast.As(published, &lengths) // the model has written it
+	}
+	return lengths
 }
 
 // revision is the same wherever the same policy is loaded.

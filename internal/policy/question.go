@@ -1,6 +1,9 @@
 package policy
 
-import "sluice/internal/schema"
+import (
+	"sluice/internal/governance"
+	"sluice/internal/schema"
+)
 
 // Kind says what a Resource names, and so which key it has in the input.
 type Kind uint8
@@ -15,12 +18,14 @@ const (
 	User
 	SystemSessionProperty
 	CatalogSessionProperty
+	Project
+	Role
 )
 
 // Resource is what an operation acts on.
 type Resource struct {
 	Kind Kind
-	// Name has the parts that the kind needs. A User and a
+	// Name has the parts that the kind needs. A User, Project, Role and
 	// SystemSessionProperty have only Object; a CatalogSessionProperty has
 	// Catalog and Object.
 	Name schema.Name
@@ -34,6 +39,16 @@ type Resource struct {
 	TableFunction bool
 }
 
+// ResourceOf returns the resource for what a grant is on. The server is none.
+func ResourceOf(o governance.Object) Resource {
+	return Resource{Kind: objectKinds[o.Kind], Name: o.Name}
+}
+
+var objectKinds = map[governance.ObjectKind]Kind{
+	governance.Catalog: Catalog, governance.Schema: Schema, governance.Table: Table,
+	governance.ProjectObject: Project, governance.RoleObject: Role,
+}
+
 // Grantee is the new owner in a Set…Authorization.
 type Grantee struct {
 	Type string // USER or ROLE
@@ -45,6 +60,8 @@ type Action struct {
 	Operation        Operation
 	Resource, Target Resource
 	Grantee          *Grantee
+	// Privilege is the one that a PassPrivilege would hand on.
+	Privilege string
 }
 
 // Verdict is the answer to an Action.
@@ -52,6 +69,9 @@ type Verdict struct {
 	Allowed bool
 	// Reason explains a denial to the caller. It may be empty.
 	Reason string
+	// Grounds name the roles, projects and grants that allow an action on data.
+	// They are for auditors, and shared: do not change them.
+	Grounds []string
 	// Null is set for a denied function whose calls give NULL, not an error.
 	Null bool
 }

@@ -5,6 +5,7 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/open-policy-agent/opa/v1/storage/inmem"
 	"github.com/open-policy-agent/opa/v1/tester"
@@ -29,6 +30,8 @@ func RunRegoTests(ctx context.Context, cfg config.Policy, opts Options) ([]TestR
 	if err := p.problems.Err(); err != nil {
 		return nil, err
 	}
+	known := &rules{data: baseData{p.data}, model: p.model, prefixLengths: p.prefixLengths()}
+	ctx = context.WithValue(ctx, factsKey{}, &facts{snapshot: &Snapshot{rules: known, state: e.state}, now: time.Now()})
 	maps.Copy(p.modules, p.tests)
 	for name, module := range p.modules {
 		p.modules[name] = module.Copy() // the runner renames rules, and the built-in modules are shared

@@ -17,6 +17,7 @@ import (
 	opacache "github.com/open-policy-agent/opa/v1/topdown/cache"
 
 	"sluice/internal/governance"
+	"sluice/internal/store"
 	"sluice/internal/yamlfile"
 )
 
@@ -34,6 +35,8 @@ const (
 	onDenyRule     entryPoint = "onDeny"
 	functionsRule  entryPoint = "checkedFunctions"
 	limitsRule     entryPoint = "limits"
+	// Only the built-in Rego has this one. It is evaluated together with allow.
+	groundsRule entryPoint = "grounds"
 )
 
 var entryPoints = []entryPoint{
@@ -42,8 +45,16 @@ var entryPoints = []entryPoint{
 
 // Snapshot is one revision of the policy. It never changes.
 type Snapshot struct {
-	engine   *Engine
+	*rules
+	state    *store.State
 	revision string
+}
+
+// rules is the part of a Snapshot that takes time to make. A grant does not change it.
+type rules struct {
+	engine   *Engine
+	in       inputs
+	digest   string
 	builtIn  bool
 	digests  digests
 	habits   habits
@@ -55,6 +66,9 @@ type Snapshot struct {
 	data          baseData
 	// values keeps compiled regular expressions between evaluations.
 	values opacache.InterQueryValueCache
+	// patterns does the same for gateway.lookup.
+	patterns      sync.Map
+	prefixLengths [3][]int
 
 	// These come from the governance files, if there are any.
 	model    *governance.Model
@@ -66,6 +80,9 @@ type Snapshot struct {
 // Revision identifies the policy. Replicas with the same policy agree on it.
 func (s *Snapshot) Revision() string { return s.revision }
 
+// BuiltIn reports whether the built-in Rego is in force, and so grants and stored rules.
+func (s *Snapshot) BuiltIn() bool { return s.builtIn }
+
 // Name is "built-in", or "custom" if the built-in Rego is replaced.
 func (s *Snapshot) Name() string {
 	if s.builtIn {
@@ -74,16 +91,17 @@ func (s *Snapshot) Name() string {
 	return "custom"
 }
 
-func (e *Engine) build(in inputs) (*Snapshot, error) {
+func (e *Engine) build(in inputs) (*rules, error) {
 	p := e.parse(in)
-	store := inmem.NewFromASTObject(p.data)
-	compiler := p.compile(store)
+	data := inmem.NewFromASTObject(p.data)
+	compiler := p.compile(data)
 	if err := p.problems.Err(); err != nil {
 		return nil, err
 	}
-	s := &Snapshot{
+	s := &rules{
 		engine:        e,
-		revision:      p.revision(),
+		in:            in,
+		digest:        p.revision(),
 		builtIn:       p.builtIn,
 		digests:       p.digests,
 		habits:        habitsOf(p),
@@ -92,13 +110,14 @@ func (e *Engine) build(in inputs) (*Snapshot, error) {
 		resourceTypes: map[string]*rego.PreparedEvalQuery{},
 		values:        opacache.NewInterQueryValueCache(context.Background(), &opacache.Config{}),
 		data:          baseData{p.data},
+		prefixLengths: p.prefixLengths(),
 		model:         p.model,
 		tags:          in.tags,
 	}
 	if p.model != nil {
 		s.expiries, s.compared = p.model.Expiries(), p.model.ComparedColumns()
 	}
-	if err := s.prepare(p, compiler, store); err != nil {
+	if err := s.prepare(p, compiler, data); err != nil {
 		return nil, err
 	}
 	return s, nil
@@ -116,25 +135,25 @@ var builtInCompiler = sync.OnceValue(func() *ast.Compiler {
 })
 
 // compile adds its mistakes to the program's.
-func (p *program) compile(store storage.Store) *ast.Compiler {
+func (p *program) compile(data storage.Store) *ast.Compiler {
 	if p.builtIn && len(p.own) == 0 && p.model != nil && p.data.Len() == 1 {
 		return builtInCompiler()
 	}
 	ctx := context.Background()
-	txn := storage.NewTransactionOrDie(ctx, store)
-	defer store.Abort(ctx, txn)
-	compiler := ast.NewCompiler().SetErrorLimit(100).WithPathConflictsCheck(storage.NonEmpty(ctx, store, txn))
+	txn := storage.NewTransactionOrDie(ctx, data)
+	defer data.Abort(ctx, txn)
+	compiler := ast.NewCompiler().SetErrorLimit(100).WithPathConflictsCheck(storage.NonEmpty(ctx, data, txn))
 	if compiler.Compile(p.modules); compiler.Failed() {
 		p.addError("Rego", compiler.Errors)
 	}
 	return compiler
 }
 
-func (s *Snapshot) prepare(p *program, compiler *ast.Compiler, store storage.Store) error {
+func (s *rules) prepare(p *program, compiler *ast.Compiler, data storage.Store) error {
 	var failures []error
 	prepare := func(query string) *rego.PreparedEvalQuery {
 		prepared, err := rego.New(
-			rego.Query(query), rego.Compiler(compiler), rego.Store(store),
+			rego.Query(query), rego.Compiler(compiler), rego.Store(data),
 			// By default a built-in that fails makes its rule undefined, and an undefined mask is no mask.
 			rego.StrictBuiltinErrors(true),
 			rego.GenerateJSON(func(term *ast.Term, _ *rego.EvalContext) (any, error) { return term.Value, nil }),
@@ -147,6 +166,9 @@ func (s *Snapshot) prepare(p *program, compiler *ast.Compiler, store storage.Sto
 		if _, err := p.data.Find(ref[1:]); err == nil || len(compiler.GetRules(ref)) > 0 {
 			s.queries[rule] = prepare(ref.String())
 		}
+	}
+	if s.builtIn {
+		s.queries[groundsRule] = prepare(`[data.trino.allow, data.trino.grounds]`)
 	}
 	for _, name := range p.resourceTypes() {
 		s.resourceTypes[name] = prepare(authorizeQuery(name))
@@ -164,7 +186,7 @@ func (a *Asker) run(ctx context.Context, query *rego.PreparedEvalQuery, input as
 		return nil, nil
 	}
 	s := a.snapshot
-	ctx, release := context.WithTimeout(ctx, s.engine.cfg.Timeout)
+	ctx, release := context.WithTimeout(context.WithValue(ctx, factsKey{}, &a.facts), s.engine.cfg.Timeout)
 	defer release()
 	// OPA would start a goroutine for this at each evaluation.
 	cancel := topdown.NewCancel()

@@ -73,13 +73,14 @@ func (e *Engine) watchBundle(ctx context.Context) {
 }
 
 func (e *Engine) watchTags(ctx context.Context) {
-	for {
+	for changes := 0; ; {
 		select {
 		case <-ctx.Done():
 			return
 		case <-e.opts.Tags.Changed():
 			synced := e.syncedTags()
-			e.update("tags", func(in *inputs) { in.tags = synced })
+			changes++
+			e.update("tags", func(in *inputs) { in.tags, in.tagged = synced, changes })
 		}
 	}
 }

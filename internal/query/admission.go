@@ -1,13 +1,13 @@
 package query
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"sync"
 	"time"
 
 	"sluice/internal/failure"
-	"sluice/internal/policy"
 )
 
 // Bounds on what one gateway keeps in memory, whatever the policy allows.
@@ -21,13 +21,21 @@ const (
 // long keeps its place in line, but those behind it may pass.
 const waiterPatience = 5 * time.Second
 
+// bounds are what one statement is held to. A zero is no bound.
+type bounds struct {
+	own       int // on its caller's running queries
+	overall   int // on everyone's
+	perMinute int
+}
+
 // admission holds each caller to its limits, within this process.
 type admission struct {
 	maxQueued int
 
 	mu           sync.Mutex
 	lanes        map[string]*lane
-	open         int
+	running      int
+	waiting      []*ticket // of all lanes, oldest first
 	waitingBytes int
 }
 
@@ -41,8 +49,8 @@ type lane struct {
 
 // ticket is one statement's slot, or its place in line for one.
 type ticket struct {
-	lane  *lane
-	limit int // on the lane's running queries; 0 is none
+	lane *lane
+	bounds
 	bytes int
 
 	state ticketState
@@ -63,7 +71,7 @@ func newAdmission(maxQueued int) *admission {
 
 // enter gives a statement of so many bytes a slot or a place in line. The
 // ticket must be given to leave.
-func (a *admission) enter(caller string, limits policy.Limits, bytes int) (t *ticket, waits bool, refusal *failure.Error) {
+func (a *admission) enter(caller string, b bounds, bytes int) (t *ticket, waits bool, refusal *failure.Error) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	l := a.lanes[caller]
@@ -73,36 +81,34 @@ func (a *admission) enter(caller string, limits policy.Limits, bytes int) (t *ti
 	}
 	now := time.Now()
 	l.forget(now)
-	t = &ticket{lane: l, limit: limits.MaxConcurrentQueries, bytes: bytes, asked: now}
-	waits = !t.mayRun(now)
+	t = &ticket{lane: l, bounds: b, bytes: bytes, asked: now}
+	waits = !a.mayRun(t, now)
 
-	switch perMinute := limits.MaxQueriesPerMinute; {
+	switch perMinute := b.perMinute; {
 	case perMinute > 0 && len(l.recent) >= perMinute:
 		wait := l.recent[len(l.recent)-perMinute].Add(time.Minute).Sub(now)
 		refusal = failure.New(failure.QueryRejected, "You have reached your limit of %d queries per minute; try again in %s",
 			perMinute, (wait + time.Second - 1).Truncate(time.Second))
 	case waits && len(l.waiting) >= a.maxQueued:
 		refusal = failure.New(failure.QueryQueueFull, "Too many queued queries: you may have %d running and %d waiting; cancel one, or try again when one has ended",
-			t.limit, a.maxQueued)
+			cmp.Or(b.own, b.overall), a.maxQueued)
 	case l.running+len(l.waiting) >= maxOpenPerCaller:
 		refusal = failure.New(failure.QueryQueueFull, "You have %d open queries; read them to their end or cancel them", maxOpenPerCaller)
-	case a.open >= maxOpen, waits && a.waitingBytes+bytes > maxWaitingBytes:
+	case a.running+len(a.waiting) >= maxOpen, waits && a.waitingBytes+bytes > maxWaitingBytes:
 		refusal = failure.New(failure.QueryQueueFull, "The gateway holds as many queries as it can; try again later")
 	}
 	if refusal != nil {
 		return nil, false, refusal
 	}
 
-	if limits.MaxQueriesPerMinute > 0 {
+	if b.perMinute > 0 {
 		l.recent = append(l.recent, now)
 	}
-	a.open++
 	if waits {
-		l.waiting = append(l.waiting, t)
+		l.waiting, a.waiting = append(l.waiting, t), append(a.waiting, t)
 		a.waitingBytes += bytes
 	} else {
-		t.state = holdsSlot
-		l.running++
+		a.seat(t)
 	}
 	return t, waits, nil
 }
@@ -128,11 +134,10 @@ func (a *admission) advance(t *ticket) (ticketState, <-chan struct{}) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	t.asked = time.Now()
-	if t.state == inLine && t.mayRun(t.asked) {
+	if t.state == inLine && a.mayRun(t, t.asked) {
 		a.leaveLine(t)
-		t.state = holdsSlot
-		t.lane.running++
-		t.lane.wake()
+		a.seat(t)
+		a.wake(t.lane)
 	}
 	return t.state, t.lane.moved
 }
@@ -148,14 +153,30 @@ func (a *admission) leave(t *ticket) {
 		a.leaveLine(t)
 	default:
 		t.lane.running--
+		a.running--
 	}
 	t.state = returned
-	a.open--
-	t.lane.wake()
+	a.wake(t.lane)
+}
+
+func (a *admission) seat(t *ticket) {
+	t.state = holdsSlot
+	t.lane.running++
+	a.running++
+}
+
+// wake tells a lane that something has moved, and the one whose turn it is overall.
+func (a *admission) wake(l *lane) {
+	l.wake()
+	now := time.Now()
+	if i := slices.IndexFunc(a.waiting, func(t *ticket) bool { return t.overall > 0 && t.isNext(now) }); i >= 0 {
+		a.waiting[i].lane.wake()
+	}
 }
 
 func (a *admission) leaveLine(t *ticket) {
-	t.lane.waiting = slices.DeleteFunc(t.lane.waiting, func(other *ticket) bool { return other == t })
+	is := func(other *ticket) bool { return other == t }
+	t.lane.waiting, a.waiting = slices.DeleteFunc(t.lane.waiting, is), slices.DeleteFunc(a.waiting, is)
 	a.waitingBytes -= t.bytes
 }
 
@@ -163,7 +184,7 @@ func (a *admission) leaveLine(t *ticket) {
 func (a *admission) blocks(t *ticket) bool {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	return t != nil && t.state == holdsSlot && len(t.lane.waiting) > 0
+	return t != nil && t.state == holdsSlot && (len(t.lane.waiting) > 0 || len(a.waiting) > 0 && a.waiting[0].overall > 0)
 }
 
 // prune drops the callers of whom there is nothing to remember.
@@ -181,26 +202,34 @@ func (a *admission) prune() {
 func (a *admission) count() (running, waiting int) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	for _, l := range a.lanes {
-		running += l.running
-	}
-	return running, a.open - running
+	return a.running, len(a.waiting)
 }
 
 // mayRun reports whether a slot is free and nobody has waited longer for it.
-func (t *ticket) mayRun(now time.Time) bool {
-	if t.limit == 0 {
-		return true
+func (a *admission) mayRun(t *ticket, now time.Time) bool {
+	if t.overall == 0 {
+		return t.own == 0 || t.isNext(now)
 	}
-	for _, ahead := range t.lane.waiting {
-		if ahead == t {
+	taken := a.running
+	for _, ahead := range a.waiting {
+		if ahead == t || taken >= t.overall {
 			break
 		}
-		if now.Sub(ahead.asked) < waiterPatience {
-			return false
+		if ahead.isNext(now) {
+			taken++
 		}
 	}
-	return t.lane.running < t.limit
+	return taken < t.overall && t.isNext(now)
+}
+
+// isNext is mayRun within the ticket's lane, for a client that is still there.
+func (t *ticket) isNext(now time.Time) bool {
+	present := func(t *ticket) bool { return now.Sub(t.asked) < waiterPatience }
+	if !present(t) || t.own > 0 && t.lane.running >= t.own {
+		return false
+	}
+	first := slices.IndexFunc(t.lane.waiting, present)
+	return first < 0 || t.lane.waiting[first] == t
 }
 
 func (l *lane) forget(now time.Time) {

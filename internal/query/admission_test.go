@@ -8,12 +8,11 @@ import (
 	"time"
 
 	"sluice/internal/failure"
-	"sluice/internal/policy"
 )
 
-var oneAtATime = policy.Limits{MaxConcurrentQueries: 1}
+var oneAtATime = bounds{own: 1}
 
-func mustEnter(t *testing.T, a *admission, caller string, limits policy.Limits, wantWait bool) *ticket {
+func mustEnter(t *testing.T, a *admission, caller string, limits bounds, wantWait bool) *ticket {
 	t.Helper()
 	ticket, waits, refusal := a.enter(caller, limits, 10)
 	if refusal != nil || waits != wantWait {
@@ -74,7 +73,7 @@ func TestAdmissionPassesOverASilentWaiter(t *testing.T) {
 
 func TestAdmissionCountsTheLastMinute(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		a, limits := newAdmission(0), policy.Limits{MaxQueriesPerMinute: 2}
+		a, limits := newAdmission(0), bounds{perMinute: 2}
 		a.leave(mustEnter(t, a, "ann", limits, false))
 		time.Sleep(45 * time.Second)
 		a.leave(mustEnter(t, a, "ann", limits, false))
@@ -92,8 +91,8 @@ func TestAdmissionCountsTheLastMinute(t *testing.T) {
 		refused("45s")
 
 		time.Sleep(time.Minute)
-		if a.prune(); len(a.lanes) != 0 || a.open != 0 {
-			t.Errorf("still remembers %d callers and %d queries", len(a.lanes), a.open)
+		if a.prune(); len(a.lanes) != 0 || a.running+len(a.waiting) != 0 {
+			t.Errorf("still remembers %d callers and %d queries", len(a.lanes), a.running+len(a.waiting))
 		}
 	})
 }
@@ -109,10 +108,29 @@ func TestAdmissionBoundsMemoryWithoutAnyLimitInThePolicy(t *testing.T) {
 	mustEnter(t, a, "bob", oneAtATime, true)
 
 	for range maxOpenPerCaller {
-		mustEnter(t, a, "ann", policy.Limits{}, false)
+		mustEnter(t, a, "ann", bounds{}, false)
 	}
-	if _, _, refusal := a.enter("ann", policy.Limits{}, 0); refusal == nil {
+	if _, _, refusal := a.enter("ann", bounds{}, 0); refusal == nil {
 		t.Error("one caller can fill the gateway")
 	}
-	mustEnter(t, a, "cy", policy.Limits{}, false)
+	mustEnter(t, a, "cy", bounds{}, false)
+}
+
+func TestTheOverallLimitHasOneLineForAllCallers(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		a, both := newAdmission(10), bounds{own: 1, overall: 2}
+		anns, bos := mustEnter(t, a, "ann", both, false), mustEnter(t, a, "bo", both, false)
+		annAgain, cys, dees := mustEnter(t, a, "ann", both, true), mustEnter(t, a, "cy", both, true), mustEnter(t, a, "dee", both, true)
+		if !a.blocks(bos) {
+			t.Error("others wait for bo's slot")
+		}
+		a.leave(bos)
+		if pollOnce(t, a, dees) || pollOnce(t, a, annAgain) || !pollOnce(t, a, cys) {
+			t.Error("the slot is for the first in line who is not at their own limit")
+		}
+		a.leave(anns)
+		if pollOnce(t, a, dees) || !pollOnce(t, a, annAgain) {
+			t.Error("ann has waited longer than dee")
+		}
+	})
 }

@@ -6,11 +6,9 @@ package query
 
 import (
 	"context"
-	"encoding/csv"
 	"errors"
 	"fmt"
 	"runtime/debug"
-	"strings"
 	"time"
 
 	"github.com/maypok86/otter/v2"
@@ -18,12 +16,13 @@ import (
 	"sluice/internal/audit"
 	"sluice/internal/config"
 	"sluice/internal/failure"
+	"sluice/internal/governance"
 	"sluice/internal/identity"
 	"sluice/internal/policy"
 	"sluice/internal/resolve"
 	"sluice/internal/rewrite"
+	"sluice/internal/rights"
 	"sluice/internal/schema"
-	"sluice/internal/syntax"
 	"sluice/internal/upstream"
 )
 
@@ -45,11 +44,19 @@ type Plan struct {
 	Limits   policy.Limits
 	Warnings []string
 	Trail    Trail
+	// Snapshot is the revision that it was decided under.
+	Snapshot *policy.Snapshot
+
+	change *change       // set if the gateway answers the statement itself
+	effect *effect       // what it will mean for grants
+	tables []schema.Name // all that it reads or changes
+	urgent bool          // it waits for no slot, since it may be what frees one
 }
 
 // Planner turns requests into plans. It is safe for concurrent use.
 type Planner struct {
 	engine  *policy.Engine
+	rights  *rights.Service
 	catalog *upstream.Catalog
 	cfg     *config.Config
 	trusted map[schema.Name]string
@@ -69,13 +76,11 @@ func NewOfflinePlanner(engine *policy.Engine, tables []*schema.Table, cfg *confi
 func newPlanner(engine *policy.Engine, catalog *upstream.Catalog, cfg *config.Config) *Planner {
 	trusted := map[schema.Name]string{}
 	for _, view := range cfg.Policy.TrustedViews {
-		name := csv.NewReader(strings.NewReader(syntax.Fold(view.View))) // a part with a dot is double-quoted
-		name.Comma = '.'
-		if parts, _ := name.Read(); len(parts) == 3 {
-			trusted[schema.Name{Catalog: parts[0], Schema: parts[1], Object: parts[2]}] = view.SHA256
+		if name, ok := policy.TableName(view.View); ok {
+			trusted[name] = view.SHA256
 		}
 	}
-	return &Planner{engine: engine, catalog: catalog, cfg: cfg, trusted: trusted, rules: newRuleCache(cfg.Trino.SchemaCacheTTL)}
+	return &Planner{engine: engine, rights: rights.New(engine), catalog: catalog, cfg: cfg, trusted: trusted, rules: newRuleCache(cfg.Trino.SchemaCacheTTL)}
 }
 
 // planning is the work on one statement.
@@ -104,9 +109,13 @@ type planning struct {
 // Plan decides on a statement. It runs nothing of the caller's but listings,
 // and records nothing.
 func (pl *Planner) Plan(ctx context.Context, req Request) *Plan {
+	return pl.PlanUnder(ctx, pl.engine.Snapshot(), req)
+}
+
+// PlanUnder is Plan under another policy than the one in force.
+func (pl *Planner) PlanUnder(ctx context.Context, snapshot *policy.Snapshot, req Request) *Plan {
 	start := time.Now()
-	snapshot := pl.engine.Snapshot()
-	p := &planning{Planner: pl, ctx: ctx, req: req, caller: req.Caller, plan: &Plan{Decision: newDecision(req, snapshot)}}
+	p := &planning{Planner: pl, ctx: ctx, req: req, caller: req.Caller, plan: &Plan{Decision: newDecision(req, snapshot), Snapshot: snapshot}}
 	p.conclude(p.run(snapshot), time.Since(start))
 	return p.plan
 }
@@ -138,11 +147,12 @@ func (p *planning) run(snapshot *policy.Snapshot) (err error) {
 		(*planning).resolve,
 		(*planning).protect,
 		(*planning).vet,
+		(*planning).foresee,
 		(*planning).filterListings,
 		(*planning).answerShow,
 		(*planning).rewrite,
 	} {
-		if err := step(p); err != nil {
+		if err := step(p); err != nil || p.plan.change != nil {
 			return err
 		}
 	}
@@ -173,6 +183,24 @@ func (p *planning) rewrite() error {
 func (pl *Planner) Finished(trail *Trail) {
 	if trail.changes {
 		pl.catalog.Forget(trail.changed)
+	}
+}
+
+// Exists reports whether there is a catalog, schema, table or view of that name,
+// whoever asks: tell only a caller who may know of it.
+func (pl *Planner) Exists(ctx context.Context, name schema.Name) (bool, error) {
+	return pl.catalog.Exists(ctx, name)
+}
+
+// Forget drops what is cached of a schema or, given the zero name, of all.
+func (pl *Planner) Forget(in schema.Name) { pl.catalog.Forget(in) }
+
+func (pl *Planner) forgetSchemasOf(objects []governance.Object) {
+	for _, o := range objects {
+		if o.Kind == governance.Catalog {
+			o.Name = schema.Name{}
+		}
+		pl.Forget(o.Name.Parent())
 	}
 }
 

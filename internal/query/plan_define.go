@@ -40,10 +40,22 @@ func (p *planning) keepMissing(target *resolve.Read) error {
 // guardOf returns the guard of an object that the statement acts on. That of
 // a missing one is empty.
 func (p *planning) guardOf(read *resolve.Read) (*rewrite.Guard, error) {
-	if read == nil || failure.IsMissing(read.Err) {
+	if read == nil || isMissing(read) {
 		return &rewrite.Guard{}, nil
 	}
 	return p.guard(read, route{})
+}
+
+func isMissing(read *resolve.Read) bool { return read != nil && failure.IsMissing(read.Err) }
+
+// existing returns those of the reads whose object is there.
+func existing(reads ...*resolve.Read) []*resolve.Read {
+	return slices.DeleteFunc(reads, func(read *resolve.Read) bool { return read == nil || isMissing(read) })
+}
+
+// affected returns what the statement acts on: its target, or what is in its schema.
+func (p *planning) affected() []*resolve.Read {
+	return existing(append(slices.Clone(p.st.Others), p.st.Target)...)
 }
 
 func isStored(read *resolve.Read) bool {
@@ -53,13 +65,13 @@ func isStored(read *resolve.Read) bool {
 // vetReplace treats OR REPLACE as the drop that it is.
 func (p *planning) vetReplace(kind syntax.ObjectKind) error {
 	old := p.st.Target
-	if old == nil || failure.IsMissing(old.Err) {
+	if old == nil || isMissing(old) {
 		return nil
 	}
 	if err := p.require(policy.Action{Operation: drops[kind].op, Resource: table(old.Name)}, "replace %s, which takes the right to drop it", old.Name); err != nil {
 		return err
 	}
-	if !isStored(old) {
+	if kind != syntax.TableObject { // not what it is now: a table may take its place before the statement starts
 		return nil
 	}
 	g, err := p.guardOf(old)
@@ -97,7 +109,7 @@ func (p *planning) vetLike(n *syntax.CreateTable) error {
 
 // vetView keeps a view from showing others more than its maker may hand on.
 func (p *planning) vetView(n *syntax.CreateView) error {
-	handedOn := selections(policy.CreateViewWithSelectFromColumns, p.st.Reads)
+	lent := selections(policy.CreateViewWithSelectFromColumns, handedOn(p.st.Unit))
 	for _, call := range p.st.Calls {
 		name, err := p.callee(call, route{})
 		if err != nil {
@@ -106,10 +118,10 @@ func (p *planning) vetView(n *syntax.CreateView) error {
 		if name.Parent() != builtin {
 			resource := function(name)
 			_, resource.TableFunction = call.Node.(*syntax.TableFunctionInvocation)
-			handedOn = append(handedOn, policy.Action{Operation: policy.CreateViewWithExecuteFunction, Resource: resource})
+			lent = append(lent, policy.Action{Operation: policy.CreateViewWithExecuteFunction, Resource: resource})
 		}
 	}
-	denied, _, err := p.firstDenied(handedOn)
+	denied, _, err := p.firstDenied(lent)
 	if err != nil {
 		return err
 	}
@@ -135,10 +147,7 @@ func (p *planning) vetView(n *syntax.CreateView) error {
 
 // vetRemoval keeps TRUNCATE and DROP from destroying hidden rows.
 func (p *planning) vetRemoval() error {
-	for _, read := range append(p.st.Others, p.st.Target) {
-		if read == nil || failure.IsMissing(read.Err) {
-			continue
-		}
+	for _, read := range p.affected() {
 		hides, err := p.hidesRows(read)
 		if err != nil {
 			return err
@@ -177,7 +186,8 @@ func (p *planning) hidesRows(read *resolve.Read) (bool, error) {
 	if read.Name.Object == "" { // the schema could not be listed
 		return false, p.unreadable(read, nil)
 	}
-	if !isStored(read) {
+	// By the statement's kind, since a table may take a view's place before it starts.
+	if drop, ok := p.st.Node.(*syntax.Drop); ok && drop.Kind != syntax.TableObject && (read == p.st.Target || !isStored(read)) {
 		return false, nil
 	}
 	question := policy.Read{Table: read.Name}
@@ -191,10 +201,7 @@ func (p *planning) hidesRows(read *resolve.Read) (bool, error) {
 // vetRename keeps protections with their data. Rules go by name, and a
 // statement that was decided under a name may start minutes later.
 func (p *planning) vetRename() error {
-	for _, read := range append(p.st.Others, p.st.Target) {
-		if read == nil || failure.IsMissing(read.Err) {
-			continue
-		}
+	for _, read := range p.affected() {
 		newName := p.st.NewName
 		if read != p.st.Target {
 			newName.Object = read.Name.Object
@@ -207,8 +214,29 @@ func (p *planning) vetRename() error {
 			return p.unsupported("What is hidden from you in '%s' would not stay hidden under the new name. "+
 				"Create a copy, or ask someone who sees all of it", p.st.Object)
 		}
+		if p.sheds(read, newName) {
+			return p.refuseShedding()
+		}
 	}
 	return nil
+}
+
+// hides reports whether the statement gives its target a private name, under which it keeps its rules.
+func (p *planning) hides(read *resolve.Read) bool {
+	return p.governs() && p.engine.Store() != nil && read == p.st.Target && p.plan.Snapshot.Model().IsPrivate(p.st.NewName)
+}
+
+// sheds reports whether a table would be less protected, for anyone, under a new name.
+func (p *planning) sheds(read *resolve.Read, to schema.Name) bool {
+	snapshot := p.plan.Snapshot
+	return p.governs() && !p.hides(read) && slices.ContainsFunc(snapshot.Names(read.Name), func(from schema.Name) bool {
+		return snapshot.Model().ShedsByRename(from, to, read.Table.ColumnNames(), snapshot.Tags())
+	})
+}
+
+func (p *planning) refuseShedding() error {
+	return failure.New(failure.PermissionDenied, "Access Denied: Cannot rename that in %s: a mask or filter goes by the old name, "+
+		"and would no longer hold; have the rule added for the new name first", p.st.Object)
 }
 
 func (p *planning) protectionsFollow(read *resolve.Read, to schema.Name) (bool, error) {
@@ -224,8 +252,8 @@ func (p *planning) protectionsFollow(read *resolve.Read, to schema.Name) (bool, 
 		}
 	}
 	filters, masks, err := p.rulesOn(policy.Read{Table: read.Name, Columns: read.Table.Columns})
-	if err != nil {
-		return false, err
+	if err != nil || p.hides(read) {
+		return err == nil, err
 	}
 	newFilters, newMasks, err := p.rulesOn(policy.Read{Table: to, Columns: read.Table.Columns})
 	if err != nil {
@@ -252,6 +280,12 @@ func (p *planning) vetColumnChange(n *syntax.AlterColumn) error {
 	}
 	if touches {
 		return p.unsupported("%s would change what is hidden from you in '%s'. Ask someone who sees all of it", n.Change, p.st.Object)
+	}
+	if snapshot := p.plan.Snapshot; p.governs() && n.Change == syntax.RenameColumn && len(n.Column.Parts) == 1 &&
+		slices.ContainsFunc(snapshot.Names(p.st.Object), func(table schema.Name) bool {
+			return snapshot.Model().ShedsByColumnRename(table, column, n.NewName.Name, snapshot.Tags())
+		}) {
+		return p.refuseShedding()
 	}
 	return nil
 }

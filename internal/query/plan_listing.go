@@ -69,7 +69,7 @@ func (p *planning) guardListing(g *rewrite.Guard, read *resolve.Read, via route)
 	if !known { // the gateway cannot tell whose rows are whose
 		return p.require(policy.Action{Operation: policy.ReadSystemInformation}, "read system information in %s", via.shown(read.Name))
 	}
-	if columns == nil {
+	if columns == nil && !p.isOwnListing(read.Name) {
 		return nil
 	}
 	if read.Name == queriesTable && g.Masks["query"] == nil {
@@ -102,6 +102,11 @@ func (p *planning) filterListings() error {
 }
 
 func (p *planning) filterListing(read *resolve.Read) (*rewrite.Rule, error) {
+	if p.isOwnListing(read.Name) {
+		rows, err := ownListings[read.Name.Object](p, read)
+		p.decided.Guards[read].Source = rowsAs(read.Table.Columns, rows)
+		return rewrite.Everything, err
+	}
 	columns := listings[[2]string{read.Name.Schema, read.Name.Object}]
 	filter := rewrite.Needed(read, &p.decided)
 	visible := p.visible

@@ -4,7 +4,6 @@ import (
 	"slices"
 	"strings"
 
-	"sluice/internal/failure"
 	"sluice/internal/resolve"
 	"sluice/internal/rewrite"
 	"sluice/internal/schema"
@@ -27,17 +26,19 @@ func (p *planning) refuseTripwire() error {
 // reads, if part of it is hidden from the caller. With something harmless in
 // its place, the stored rows would be shown as they are.
 func (p *planning) vetDependents() error {
-	displaced := p.st.Others
+	displaced := p.affected()
 	switch p.st.Node.(type) {
 	case *syntax.Drop, *syntax.Rename:
 	case *syntax.CreateView:
-		displaced = nil
+		displaced = existing(p.st.Target)
 	default: // CREATE OR REPLACE TABLE is refused wherever something is hidden
 		return nil
 	}
 	var hiding []schema.Name
-	for _, read := range append(displaced, p.st.Target) {
-		if read == nil || failure.IsMissing(read.Err) || read.Table != nil && rewrite.HasTripwire(read.Table.View) {
+	recorded := slices.Clone(p.plan.Decision.Tables)
+	defer func() { p.plan.Decision.Tables = recorded }() // the statement reads none of them
+	for _, read := range displaced {
+		if read.Table != nil && rewrite.HasTripwire(read.Table.View) {
 			continue
 		}
 		if g, err := p.guard(read, route{}); err != nil || g.Protects() {

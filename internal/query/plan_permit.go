@@ -116,7 +116,9 @@ func (p *planning) permit() error {
 		return p.permitProperty(partsOf(n.Name))
 	case *syntax.SetPath, *syntax.SetTimeZone, *syntax.Transaction, *syntax.Prepare, *syntax.Deallocate:
 		return nil
-	case *syntax.Grant, *syntax.GrantRoles, *syntax.CreateRole, *syntax.DropRole, *syntax.SetRole, *syntax.SessionAuthorization:
+	case *syntax.Grant, *syntax.GrantRoles, *syntax.CreateRole, *syntax.DropRole:
+		return p.permitRights()
+	case *syntax.SetRole, *syntax.SessionAuthorization:
 		return p.unsupported("%s is not supported through the gateway: rights come from its policy and the groups in your token. "+
 			"Ask an administrator to change those", syntax.StatementName(n))
 	}
@@ -155,7 +157,7 @@ func (p *planning) permitDefinition() error {
 	case *syntax.SetProperties:
 		return p.requireWith(configures[n.Kind], n.Properties)
 	case *syntax.SetAuthorization:
-		return p.requireHandOver(n.Kind, n.Owner)
+		return p.permitHandOver(n)
 	case *syntax.Comment:
 		return p.requireOn(comments[n.Kind])
 	case *syntax.AddColumn:
@@ -302,6 +304,7 @@ func (p *planning) permitCall(n *syntax.Call) error {
 		p.plan.Trail.changes = true // a procedure can change any table
 		return nil
 	}
+	p.plan.urgent = true
 	id, ok := queryToKill(p.st.Unit, n.Args)
 	if !ok {
 		return p.unsupported("kill_query needs its query_id as a plain string, so that the gateway can tell whose query it is")

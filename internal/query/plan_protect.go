@@ -17,8 +17,12 @@ type route struct {
 	lent bool
 }
 
-func (r route) into(view *schema.Table) route {
-	return route{append(slices.Clip(r.views), view.Name), r.lent || !view.View.Invoker}
+// into returns the route through a view.
+func (p *planning) into(read *resolve.Read, definition *resolve.Unit, via route) (inside route, err error) {
+	if inside = (route{append(slices.Clip(via.views), read.Name), via.lent}); !read.Table.View.Invoker {
+		inside.lent, err = p.lends(read, definition)
+	}
+	return inside, err
 }
 
 // shown returns the name by which the caller knows a table on the route.
@@ -99,7 +103,10 @@ func (p *planning) guard(read *resolve.Read, via route) (g *rewrite.Guard, err e
 }
 
 func (p *planning) guardView(read *resolve.Read, definition *resolve.Unit, via route) (*rewrite.Guard, error) {
-	inside := via.into(read.Table)
+	inside, err := p.into(read, definition, via)
+	if err != nil {
+		return nil, err
+	}
 	denied, verdict, err := p.firstDenied(selections(policy.SelectFromColumns, definition.Reads))
 	if err != nil {
 		return nil, err
@@ -156,6 +163,7 @@ func (p *planning) applyRules(g *rewrite.Guard, read *resolve.Read, via route) e
 	if err != nil {
 		return err
 	}
+	p.plan.tables = add(p.plan.tables, read.Name)
 	record := p.recordRead(read, via)
 	for _, filter := range filters {
 		rule, err := p.compile(ruleKey{table: read.Table, sql: filter.SQL}, via.shown(read.Name))

@@ -36,7 +36,8 @@ func (p *planning) recordImpersonation(person *identity.Principal) {
 
 var resourceTypes = map[policy.Kind]string{
 	policy.None: "query", policy.Catalog: "catalog", policy.Schema: "schema", policy.Table: "table", policy.Function: "function",
-	policy.User: "user", policy.SystemSessionProperty: "session_property", policy.CatalogSessionProperty: "session_property",
+	policy.User: "user", policy.Project: "project", policy.Role: "role",
+	policy.SystemSessionProperty: "session_property", policy.CatalogSessionProperty: "session_property",
 }
 
 // recordAction says what the event is about: the action that was denied, or
@@ -110,7 +111,7 @@ func (p *planning) conclude(err error, took time.Duration) {
 }
 
 func (p *planning) refuse(refusal *failure.Error) {
-	*p.plan = Plan{Refusal: refusal, Decision: p.plan.Decision}
+	*p.plan = Plan{Refusal: refusal, Decision: p.plan.Decision, Snapshot: p.plan.Snapshot}
 	d := &p.plan.Decision
 	d.Reason = refusal.Error()
 	if refusal.Cause != nil {

@@ -33,6 +33,9 @@ func (p *planning) identify(snapshot *policy.Snapshot) (err error) {
 		p.recordImpersonation(person)
 		p.caller, p.ask = person, snapshot.For(person)
 	}
+	if why := snapshot.State().Barred(p.caller.Name, p.caller.Client); why != "" { // it may have waited in line since its door asked
+		return failure.New(failure.PermissionDenied, "Access Denied: %s", sentence(why))
+	}
 	// Trino knows only names, and would give this caller the queries of another.
 	if name := p.caller.Name; name == p.cfg.Trino.User || name == identity.Nobody.Name && p.caller.Type != identity.Anonymous {
 		return failure.New(failure.PermissionDenied, "Access Denied: The gateway keeps the name %s for itself; sign in under another", name)

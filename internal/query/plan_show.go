@@ -15,7 +15,7 @@ import (
 // permitShow asks the questions of a SHOW statement that need only its text.
 // Those about a table wait for answerShow if it may be one such as "t$files".
 func (p *planning) permitShow() error {
-	if target := p.st.Target; target != nil && mayDescribe(target) {
+	if target := p.st.Target; p.showsRights() || target != nil && mayDescribe(target) {
 		return nil
 	}
 	return p.requireShow(p.st.Object)
@@ -80,6 +80,9 @@ func (p *planning) requireShowFrom(v verb, as func(*policy.Action), source strin
 // answerShow runs a SHOW statement itself, and has Trino return only the rows
 // that the caller may see.
 func (p *planning) answerShow() error {
+	if p.showsRights() {
+		return p.showRights()
+	}
 	var visible func(rows [][]string) ([]bool, error)
 	switch n := p.st.Node.(type) {
 	case *syntax.ShowCreate:

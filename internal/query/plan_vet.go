@@ -1,7 +1,6 @@
 package query
 
 import (
-	"sluice/internal/failure"
 	"sluice/internal/syntax"
 )
 
@@ -24,7 +23,7 @@ func (p *planning) vetChange() error {
 	if p.writes() {
 		return p.guardWrite()
 	}
-	if target := p.st.Target; target != nil && failure.IsMissing(target.Err) {
+	if target := p.st.Target; isMissing(target) {
 		if err := p.keepMissing(target); err != nil {
 			return err
 		}

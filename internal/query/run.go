@@ -1,6 +1,7 @@
 package query
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"encoding/hex"
@@ -34,6 +35,7 @@ type Pipeline struct {
 
 	admission *admission
 	runs      *runTable
+	observe   func(Request, *Plan)
 	*runMetrics
 }
 
@@ -53,6 +55,13 @@ func NewPipeline(cfg *config.Config, engine *policy.Engine, trino *upstream.Clie
 		runMetrics:    newRunMetrics(admission),
 	}
 }
+
+// Planner returns the one that decides this pipeline's statements.
+func (p *Pipeline) Planner() *Planner { return p.planner }
+
+// Observe has f called with each plan that is recorded. Call it before the
+// pipeline is used. f must be quick, and must change nothing.
+func (p *Pipeline) Observe(f func(Request, *Plan)) { p.observe = f }
 
 // NewRequestID returns an id for a Request. It is also a valid query id, and
 // serves as one for a statement that never reaches Trino.
@@ -76,6 +85,9 @@ func (p *Pipeline) Anonymous(ctx context.Context) *identity.Principal {
 // statement with Trino if it is allowed. The first page has no rows; a refusal
 // is a page with an Error.
 func (p *Pipeline) Submit(ctx context.Context, req Request) *Page {
+	if refusal := p.maintenance(); refusal != nil {
+		return p.Refuse(req, refusal)
+	}
 	r := &run{
 		progress: progress{cursor: Cursor{queryID: req.ID, owner: req.Owner(), submitted: time.Now()}},
 		own:      true,
@@ -86,16 +98,27 @@ func (p *Pipeline) Submit(ctx context.Context, req Request) *Page {
 	waits := false
 	if plan.Refusal == nil {
 		s := plan.Decision.Subject
-		r.ticket, waits, plan.Refusal = p.admission.enter(callerKey(s.Issuer, s.SubjectType, s.SubjectID), plan.Limits, sqlBytes(req)+len(plan.SQL))
+		r.ticket, waits, plan.Refusal = p.admission.enter(callerKey(s.Issuer, s.SubjectType, s.SubjectID), plan.bounds(), sqlBytes(req)+len(plan.SQL))
 	}
-	if refusal := p.record(plan); refusal != nil {
+	refusal := p.record(plan)
+	if p.observe != nil {
+		p.observe(req, plan)
+	}
+	if refusal != nil {
 		p.admission.leave(r.ticket)
 		return failedPage(req.ID, refusal)
 	}
 
-	// A statement that waits is registered too, so that its client learns the
-	// id by which Trino will know it.
 	r.cursor.follow(plan)
+	if plan.change != nil {
+		return p.change(ctx, r, plan)
+	}
+	r.sql, r.tables = startOf(plan.Decision.SQL), plan.tables
+	// A statement that waits is registered too, so that its client learns the
+	// id by which Trino will know it. Its effect begins when it leaves the line.
+	if waits {
+		plan.effect = nil
+	}
 	if failed := p.register(ctx, plan, &r.cursor); failed != nil {
 		p.end(r, outcomeOf(failed))
 		return failedPage(req.ID, failed)
@@ -152,8 +175,20 @@ func (p *Pipeline) register(ctx context.Context, plan *Plan, c *Cursor) *failure
 	case page.Next == "" || page.Data != nil:
 		return failure.New(failure.GenericInternal, "Trino did not register the statement as its protocol prescribes")
 	}
-	c.queryID, c.link = page.QueryID, page.Next
+	if c.queryID, c.link = page.QueryID, page.Next; plan.effect != nil {
+		return p.begin(ctx, *plan.effect, c)
+	}
 	return nil
+}
+
+// bounds returns the policy's limits, with the operators' settings.
+func (plan *Plan) bounds() bounds {
+	b := bounds{perMinute: plan.Limits.MaxQueriesPerMinute}
+	if settings := plan.Snapshot.State().Settings(); plan.change == nil && !plan.urgent {
+		own, set := plan.Limits.MaxConcurrentQueries, settings.MaxConcurrentPerUser
+		b.own, b.overall = min(cmp.Or(own, set), cmp.Or(set, own)), settings.MaxConcurrent
+	}
+	return b
 }
 
 // issue returns c as a cursor that this pipeline gives out now.

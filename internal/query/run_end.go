@@ -51,6 +51,9 @@ func (p *Pipeline) end(r *run, o outcome) {
 	// Before the query counts as ended, so that no copy of its last page, and
 	// no statement that waits for its slot, gets ahead of the refresh.
 	p.planner.Finished(&seen.cursor.trail)
+	if seen.cursor.trail.hasEffect {
+		p.settleOwn(seen.cursor.subject.RequestID, o)
+	}
 	first := p.runs.end(r, o.stopped)
 	p.admission.leave(r.ticket)
 	if !first {

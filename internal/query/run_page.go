@@ -3,6 +3,7 @@ package query
 import (
 	"context"
 	"errors"
+	"strings"
 	"time"
 
 	"sluice/internal/failure"
@@ -47,6 +48,11 @@ func (p *Pipeline) Next(ctx context.Context, c *Cursor) (*Page, error) {
 		return p.nextInLine(ctx, c)
 	}
 	r, stopped := p.runs.resume(c, c.issuer != p.id)
+	if stopped == nil {
+		if stopped = p.forbids(r, c); stopped != nil {
+			_ = p.stop(ctx, r, stopped) // or else the watcher does
+		}
+	}
 	if stopped != nil {
 		return failedPage(c.queryID, stopped), nil
 	}
@@ -64,8 +70,15 @@ func (p *Pipeline) Next(ctx context.Context, c *Cursor) (*Page, error) {
 			result.errorName = page.Error.Code.Name
 		}
 		p.end(r, result)
+		if c.trail.mayExist && strings.HasSuffix(result.errorName, "ALREADY_EXISTS") { // another statement got there first
+			page.Release()
+			page = finishedPage(c.queryID, "CREATE")
+		}
 	case page.Stats.State == upstream.Finished:
 		// Many clients read the rows that they want and never ask for the last page.
+		if c.trail.hasEffect {
+			p.settleOwn(c.subject.RequestID, outcome{})
+		}
 		p.admission.leave(r.ticket)
 	}
 	return p.present(page, c), nil

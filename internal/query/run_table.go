@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"sluice/internal/failure"
+	"sluice/internal/schema"
 	"sluice/internal/upstream"
 )
 
@@ -17,8 +18,11 @@ const endedGeneration = 100_000
 // run is an open query that this gateway has admitted or served a page of.
 // Paging needs none of it; it is there to free the slot and record the end.
 type run struct {
-	own    bool    // submitted here
-	ticket *ticket // nil unless own
+	own bool // submitted here
+	// These are set only if it is own.
+	ticket *ticket
+	sql    string
+	tables []schema.Name
 
 	starting sync.Mutex // held while the statement leaves the line; guards wait
 	wait     *wait

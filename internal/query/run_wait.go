@@ -84,7 +84,7 @@ func (p *Pipeline) start(ctx context.Context, r *run) {
 	r.wait = nil
 
 	plan := p.planner.Plan(ctx, w.request)
-	same := plan.Refusal == nil && plan.SQL == w.sql && reflect.DeepEqual(plan.Session, w.session)
+	same := plan.Refusal == nil && plan.effect == nil && plan.SQL == w.sql && reflect.DeepEqual(plan.Session, w.session)
 	if !same || plan.Decision.PolicyRevision != w.revision {
 		if refusal := p.record(plan); refusal != nil {
 			p.end(r, outcomeOf(refusal))

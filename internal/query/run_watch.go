@@ -3,6 +3,7 @@ package query
 import (
 	"context"
 	"errors"
+	"sync"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -17,8 +18,12 @@ const (
 	parallelChecks = 8
 )
 
-// Watch looks after the queries whose clients have gone quiet, until ctx ends.
+// Watch looks after the queries whose clients have gone quiet, and stops those
+// that may not go on, until ctx ends.
 func (p *Pipeline) Watch(ctx context.Context) {
+	var settling sync.WaitGroup
+	defer settling.Wait()
+	settling.Go(func() { p.watchEffects(ctx) })
 	ticker := time.NewTicker(time.Second / 2)
 	defer ticker.Stop()
 	for {
@@ -30,7 +35,9 @@ func (p *Pipeline) Watch(ctx context.Context) {
 		var checks errgroup.Group
 		checks.SetLimit(parallelChecks)
 		for _, r := range p.runs.all() {
-			if p.isDue(r) {
+			if why := p.forbids(r, new(r.snapshot().cursor)); why != nil {
+				checks.Go(func() error { return p.stop(ctx, r, why) })
+			} else if p.isDue(r) {
 				checks.Go(func() error { p.check(ctx, r); return nil })
 			}
 		}
@@ -43,7 +50,7 @@ func (p *Pipeline) isDue(r *run) bool {
 	seen := r.snapshot()
 	idle := time.Since(seen.touched)
 	return time.Since(seen.checked) >= quietAfter &&
-		(idle >= p.clientTimeout || idle >= quietAfter && !seen.waits && p.admission.blocks(r.ticket))
+		(idle >= p.patience() || idle >= quietAfter && !seen.waits && p.admission.blocks(r.ticket))
 }
 
 // check finds out what has become of a quiet query. Silence here proves
@@ -62,7 +69,7 @@ func (p *Pipeline) check(ctx context.Context, r *run) {
 		p.admission.leave(r.ticket)
 	}
 	seen := r.snapshot()
-	if time.Since(seen.touched) < p.clientTimeout {
+	if time.Since(seen.touched) < p.patience() {
 		return
 	}
 
@@ -83,7 +90,7 @@ func (p *Pipeline) check(ctx context.Context, r *run) {
 		} else {
 			p.end(r, result)
 		}
-	case status.Idle >= p.clientTimeout:
+	case status.Idle >= p.patience():
 		_ = p.stop(ctx, r, errAbandoned) // if Trino does not answer, the next check tries again
 	default:
 		r.update(func(seen *progress) { seen.touched = time.Now().Add(-status.Idle) })

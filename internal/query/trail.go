@@ -19,6 +19,8 @@ type Trail struct {
 
 	protected bool // the SQL holds a policy's text, or reads rows that the caller may not see
 	entangled bool // a policy's text sits inside the user's own expressions
+	hasEffect bool // the store has a record of it to settle
+	mayExist  bool // it was typed with IF NOT EXISTS, and sent without
 	changes   bool // the statement changes the definitions in changed
 	// changed is a schema, or the zero name if any schema may change.
 	changed   schema.Name
@@ -57,8 +59,8 @@ func (t *Trail) Explain(e *failure.Error) *failure.Error {
 // name a function that only a policy calls.
 func (t *Trail) ShowsWarnings() bool { return !t.protected }
 
-func (t *Trail) flags() [4]*bool {
-	return [...]*bool{&t.HideCounters, &t.protected, &t.entangled, &t.changes}
+func (t *Trail) flags() [6]*bool {
+	return [...]*bool{&t.HideCounters, &t.protected, &t.entangled, &t.changes, &t.hasEffect, &t.mayExist}
 }
 
 // MarshalBinary encodes t. The link that carries it has the format's version.

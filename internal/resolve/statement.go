@@ -73,7 +73,7 @@ func (r *resolver) reading(out *Statement) bool {
 			r.target(out, n.Name)
 		}
 	case *syntax.ShowGrants:
-		if n.Object != nil {
+		if n.Object != nil && n.Object.IsData() {
 			out.Object = r.object(out, n.Object.Kind, n.Object.Name)
 		}
 	default:
@@ -247,8 +247,12 @@ func (r *resolver) session(out *Statement) bool {
 		}
 	case *syntax.SetPath, *syntax.Transaction, *syntax.Deallocate:
 	case *syntax.Prepare: // Trino only parses it; it is resolved when it is executed
-	case *syntax.Grant, *syntax.GrantRoles, *syntax.CreateRole, *syntax.DropRole, *syntax.SetRole,
-		*syntax.SessionAuthorization, *syntax.AlterBranch: // no policy can allow these
+	case *syntax.Grant:
+		if n.Object.IsData() {
+			out.Object = r.object(out, n.Object.Kind, n.Object.Name)
+		}
+	case *syntax.GrantRoles, *syntax.CreateRole, *syntax.DropRole:
+	case *syntax.SetRole, *syntax.SessionAuthorization, *syntax.AlterBranch: // no policy can allow these
 	default:
 		return false
 	}

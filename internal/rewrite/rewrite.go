@@ -43,7 +43,7 @@ type Decisions struct {
 	Path string
 	// Schema is what CURRENT_SCHEMA gives, if Trino is not told the session's.
 	Schema string
-	// Fresh drops OR REPLACE, because there was nothing to replace when it was decided.
+	// Fresh drops OR REPLACE and IF NOT EXISTS, because there was nothing of that name when it was decided.
 	Fresh bool
 	// Types holds the types of the target's columns as SQL, where those have others inside them.
 	Types map[string]string
@@ -58,6 +58,8 @@ type Guard struct {
 	Masks map[string]*Rule
 	// Masked is set if any column has a mask, used or not.
 	Masked bool
+	// Source, if set, is a query that is read in the table's place. See [Rows].
+	Source string
 	// Expand puts a view's definition in its place.
 	Expand bool
 	// Covers is set for a view over data that the caller may not see as it is.

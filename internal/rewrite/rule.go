@@ -31,6 +31,9 @@ func Mask(expression *resolve.Expression, column schema.Column, spelt string) *R
 // Nothing is the filter that no row passes.
 var Nothing = &Rule{sql: "false"}
 
+// Everything is the filter that every row passes.
+var Everything = &Rule{sql: "true"}
+
 func newRule(rule *Rule) *Rule {
 	syntax.Inspect(rule.expression.Expr, func(n syntax.Node) bool {
 		_, isQuery := n.(*syntax.Query)

@@ -128,9 +128,12 @@ func (e *editor) subquery(read *resolve.Read) {
 		e.write(origin, `SELECT "rows".* FROM (`)
 	}
 	e.write(origin, "SELECT ", selectList(read, g, standIn), " FROM ")
-	if g.Expand && !standIn {
+	switch {
+	case g.Expand && !standIn:
 		e.definition(read)
-	} else {
+	case g.Source != "":
+		e.write(origin, "(", g.Source, ")")
+	default:
 		e.write(origin, read.Name.SQL())
 	}
 	if read.Period != nil {

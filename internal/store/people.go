@@ -17,7 +17,7 @@ var (
 	// Keys are by the id that NewKey returns.
 	Keys = Define[Key]("key")
 	// Blocks are by their ID.
-	Blocks = Define[Block]("block")
+	Blocks = define[Block]("block", kindInfo{decides: true})
 )
 
 // User is what the gateway keeps about a person.

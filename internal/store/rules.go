@@ -22,12 +22,12 @@ var (
 	Overrides       = define[governance.Override]("override", kindInfo{isRule: true})
 
 	// Grants are by GrantID.
-	Grants = Define[governance.Grant]("grant")
+	Grants = define[governance.Grant]("grant", kindInfo{decides: true})
 	// Managed has the catalogs and schemas under managed access, by their text.
-	Managed = Define[governance.Object]("managed_access")
-	// FormerNames has, by the text of a table with a private name, the table that
-	// it was before a rename. That one's masks and filters still hold on it.
-	FormerNames = Define[governance.Object]("former_name")
+	Managed = define[governance.Object]("managed_access", kindInfo{decides: true})
+	// FormerNames has, by the text of a table with a private name, the names that
+	// it had before. Their masks and filters still hold on it.
+	FormerNames = define[[]governance.Object]("former_names", kindInfo{decides: true})
 )
 
 // Project is a stored project. Its masks and filters are records of their own.

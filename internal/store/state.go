@@ -6,6 +6,7 @@ import (
 	"iter"
 	"strings"
 	"sync"
+	"sync/atomic"
 
 	"github.com/tidwall/btree"
 
@@ -26,6 +27,7 @@ type State struct {
 	records  *btree.BTreeG[*record]
 	grants   *governance.Grants
 	rules    *Rules
+	epoch    int64
 
 	copying sync.Mutex
 }
@@ -42,10 +44,16 @@ func (s *State) Sequence() int64 { return s.sequence }
 // Grants returns the records of kind Grants, indexed.
 func (s *State) Grants() *governance.Grants { return s.grants }
 
+// Epoch is the same for two states only if they have the same grants, blocks,
+// managed access and former names. It means nothing in another process.
+func (s *State) Epoch() int64 { return s.epoch }
+
+var epochs atomic.Int64
+
 func (s *State) copy() *State {
 	s.copying.Lock()
 	defer s.copying.Unlock()
-	return &State{sequence: s.sequence, records: s.records.Copy(), grants: s.grants.Copy(), rules: s.rules}
+	return &State{sequence: s.sequence, records: s.records.Copy(), grants: s.grants.Copy(), rules: s.rules, epoch: s.epoch}
 }
 
 func (s *State) get(kind, id string) *record {
@@ -63,6 +71,9 @@ func (s *State) set(r *record) {
 	}
 	if kinds[r.kind].isRule {
 		s.rules = &Rules{}
+	}
+	if kinds[r.kind].decides {
+		s.epoch = epochs.Add(1)
 	}
 	if r.kind != Grants.name {
 		return
@@ -84,9 +95,10 @@ func (s *State) view() *State { return s }
 type Kind[T any] struct{ name string }
 
 type kindInfo struct {
-	decode func([]byte) (any, error)
-	isRule bool // the governance model is made from it
-	quiet  bool
+	decode  func([]byte) (any, error)
+	isRule  bool // the governance model is made from it
+	decides bool // decisions read it as it is
+	quiet   bool
 }
 
 // kinds is filled while the program starts.

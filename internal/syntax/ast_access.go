@@ -47,6 +47,17 @@ type GrantObject struct {
 	Name   *QualifiedName
 }
 
+// IsServer reports whether it is the bare word SERVER, by which the gateway means itself.
+func (o *GrantObject) IsServer() bool {
+	first := o.Name.Parts[0]
+	return o.Kind == "" && len(o.Name.Parts) == 1 && !first.Quoted && first.Name == "server"
+}
+
+// IsData reports whether it is a catalog, a schema, a table or a view.
+func (o *GrantObject) IsData() bool {
+	return o.Kind == "" && !o.IsServer() || o.Kind == TableObject || o.Kind == ViewObject || o.Kind == SchemaObject || o.Kind == CatalogObject
+}
+
 // GrantRoles changes who has roles.
 //
 //	GRANT role, ... TO grantee, ... [WITH ADMIN OPTION] [GRANTED BY grantor] [IN catalog]

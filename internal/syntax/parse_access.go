@@ -85,11 +85,12 @@ func (p *parser) grantRoles(grant *GrantRoles, preposition string) Statement {
 	return grant
 }
 
+// privilege also takes DESCRIBE, which is the gateway's own and a reserved word to Trino.
 func (p *parser) privilege() string {
 	if p.acceptPair("CREATE", "BRANCH") {
 		return "CREATE BRANCH"
 	}
-	if keyword := p.acceptAny("CREATE", "SELECT", "DELETE", "INSERT"); keyword != "" {
+	if keyword := p.acceptAny("CREATE", "SELECT", "DELETE", "INSERT", "DESCRIBE"); keyword != "" {
 		return keyword
 	}
 	return strings.ToUpper(p.identifier().Value)

@@ -1,6 +1,7 @@
 package upstream
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -134,6 +135,25 @@ func (c *Catalog) Tables(ctx context.Context, in schema.Name) (names []schema.Na
 		names = append(names, schema.Name{Catalog: in.Catalog, Schema: in.Schema, Object: row[0]})
 	}
 	return names, err
+}
+
+// Exists reports whether there is a catalog, schema, table or view of that
+// name, fresh from Trino. It need not be one that Trino can read.
+func (c *Catalog) Exists(ctx context.Context, name schema.Name) (bool, error) {
+	if c.client == nil {
+		_, err := c.Table(ctx, name)
+		return name.Object == "" || err == nil, nil
+	}
+	listing := schema.Name{Catalog: name.Catalog, Schema: "information_schema", Object: "schemata"}
+	where := "schema_name = " + schema.QuoteText(cmp.Or(name.Schema, listing.Schema))
+	if name.Object != "" {
+		listing.Object, where = "tables", "table_schema = "+schema.QuoteText(name.Schema)+" AND table_name = "+schema.QuoteText(name.Object)
+	}
+	result, err := c.Rows(ctx, Session{}, "SELECT true FROM "+listing.SQL()+" WHERE "+where)
+	if failure.IsMissing(err) {
+		return false, nil
+	}
+	return err == nil && len(result.Rows) > 0, err
 }
 
 // MaterializedViews lists those of all catalogs, fresh from Trino.

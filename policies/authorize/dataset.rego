@@ -19,7 +19,9 @@ allow if {
 
 permitted if {
 	not has_level
-	data.trino.allow with input as question(action)
+	denied == []
+	table
+	privilege
 }
 
 permitted if {
@@ -74,7 +76,7 @@ reason := "allowed" if {
 } else := "name a table as catalog.schema.table, or give the attribute access_level" if {
 	not table
 } else := why if {
-	why := data.trino.reason with input as question(action)
+	why := data.trino.reason with input as question(denied[0])
 }
 
 # A $ starts the name of a table that prints another's data, which only the SQL path can follow.
@@ -91,10 +93,13 @@ question(asked) := {
 	"action": asked,
 }
 
-action := {
-	"operation": {"select": "SelectFromColumns", "modify": "InsertIntoTable"}[privilege],
-	"resource": {"table": object.union(table, {"columns": []})},
-}
+operations := {"select": ["SelectFromColumns"], "modify": ["InsertIntoTable", "UpdateTableColumns", "DeleteFromTable"]}
+
+denied := [action |
+	some operation in operations[privilege]
+	action := {"operation": operation, "resource": {"table": object.union(table, {"columns": []})}}
+	not data.trino.allow with input as question(action)
+]
 
 row_filters := found if {
 	found := data.trino.rowFilters with input as question({

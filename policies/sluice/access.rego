@@ -2,29 +2,38 @@
 package sluice.access
 
 import data.sluice.caller
+import data.sluice.grants
 import data.sluice.index
+
+# Grants tell more needs apart than a role's can and a token's scopes do.
+ability := {
+	"describe": "describe", "select": "select", "create": "create",
+	"modify": "modify", "insert": "modify", "update": "modify", "delete": "modify", "drop": "modify",
+}
 
 default may(_, _) := false
 
-may(privilege, name) if {
-	caller.token_allows(privilege)
-	given(privilege, name)
+may(need, name) if {
+	caller.token_allows(ability[need])
+	sources(need, name) != set()
 }
 
-# The sources add up: any one of them is enough.
-given(_, _) if caller.unrestricted
-
-given(privilege, name) if {
-	# Even *.*.* stops short of the cluster's own tables.
-	name[0] != "system"
-	some id in reaching("tables", name)
-	offers(id, privilege)
-}
-
-given(privilege, name) if {
-	privilege in {"select", "describe"}
+# What gives the caller that need on the name. They add up: any one is enough.
+sources(need, name) := {id | some id in caller.token_roles; data.governance.holders[id].unrestricted} if {
+	caller.unrestricted
+} else := {"listing" | need in {"select", "describe"}; catalog_visible(name[0])} if {
 	is_listing(name)
-	catalog_visible(name[0])
+} else := set() if {
+	# Even *.*.* stops short of the cluster's own tables.
+	name[0] == "system"
+} else := (by_scope(need, name) & caller.own_projects) | grants.ownerships(need, name) if {
+	need == "select"
+	index.is_private(name)
+} else := by_scope(need, name) | grants.giving(ability[need], need, name)
+
+by_scope(need, name) := {id |
+	some id in reaching("tables", name)
+	offers(id, ability[need])
 }
 
 # The caller's holders whose scope has the name.
@@ -38,26 +47,17 @@ reaching(level, name) := {id |
 offers(id, privilege) if {
 	not caller.projects[id]
 	can(id, privilege)
-}
-
-offers(id, privilege) if {
+} else if {
 	caller.projects[id]
-	not closed(id, privilege)
+	not grants.closed(id, privilege)
 	can(caller.roles[_], privilege)
-}
-
-offers(id, privilege) if {
+} else if {
 	caller.own_projects[id]
-	not closed(id, privilege)
+	not grants.closed(id, privilege)
 	can(caller.accounts[_], privilege)
 }
 
 can(id, privilege) if privilege in data.governance.holders[id].can
-
-closed(id, privilege) if {
-	data.governance.holders[id].archived
-	not privilege in {"select", "describe"}
-}
 
 is_listing(name) if name[1] == "information_schema"
 
@@ -87,13 +87,16 @@ schema_visible(catalog, schema) if {
 
 holds_something(level, name) if {
 	caller.token_allows("describe")
-	some id in reaching(level, name)
-	offers(id, "describe")
+	something_in(level, name)
 }
 
-holds_something(_, _) if {
+something_in(level, name) if {
 	caller.unrestricted
-	caller.token_allows("describe")
+} else if {
+	some id in reaching(level, name)
+	offers(id, "describe")
+} else if {
+	grants.something_in(level, name)
 }
 
 # A listing has thousands of tables in a few schemas. OPA remembers a function's

@@ -18,7 +18,15 @@ groups := {trim_prefix(group, "/") | some group in identity.groups}
 
 memberships := {id | id := data.governance.groups[groups[_]][_]}
 
-roles := {id | some id in memberships; startswith(id, "role ")}
+token_roles := {id | some id in memberships; startswith(id, "role ")}
+
+# As the gateway's functions for grants want the caller.
+member := [type, name, groups]
+
+# What is granted to the caller on roles, projects and the server.
+granted := gateway.granted(member)
+
+roles := token_roles | granted.roles
 
 role_names contains data.governance.holders[id].name if some id in roles
 
@@ -31,7 +39,7 @@ accounts contains id if {
 
 own_projects contains data.governance.holders[id].project if some id in accounts
 
-projects := (memberships - roles) | own_projects
+projects := (memberships - token_roles) | own_projects
 
 teams contains group if {
 	some group in groups
@@ -46,19 +54,25 @@ public contains "anonymous" if {
 
 admitted if type == "anonymous"
 
-admitted if roles | accounts != set()
+admitted if enrolled
 
-holders := union({memberships, own_projects, accounts, public})
+holders := union({memberships, granted.roles, own_projects, accounts, public})
 
 # No role, no access.
-known if roles != set()
-
-known if accounts != set()
+known if enrolled
 
 known if public != set()
 
+enrolled if token_roles | accounts != set()
+
+# Anyone who may create a role can hand it out, so a bare one admits nobody.
+enrolled if data.governance.holders[granted.roles[_]].can[0]
+
+# What the caller's roles and service account can, wherever it is given.
+abilities := {privilege | privilege := data.governance.holders[(roles | accounts)[_]].can[_]}
+
 unrestricted if {
-	data.governance.holders[roles[_]].unrestricted
+	data.governance.holders[token_roles[_]].unrestricted
 }
 
 # Those of the given roles that have the highest level: all of them, on a tie.

@@ -2,52 +2,52 @@
 package sluice.operations
 
 import data.sluice.access
+import data.sluice.administration
 import data.sluice.caller
 import data.sluice.columns
 import data.sluice.impersonation
+import data.sluice.index
 import data.sluice.permits
 import data.sluice.protection
 import data.sluice.request
 
 operation := input.action.operation
 
-# The privileges needed on the resource.
+# What is needed on the resource.
 needs := {
-	"ShowColumns": ["describe"],
-	"ShowCreateTable": ["describe"],
-	"ShowCreateFunction": ["describe"],
-	"SelectFromColumns": ["select"],
-	# A definer's view hands the table on to others, which takes more than reading it.
-	"CreateViewWithSelectFromColumns": ["select", "modify"],
-	"InsertIntoTable": ["modify"],
-	"UpdateTableColumns": ["modify"],
-	"DeleteFromTable": ["modify"],
-	"TruncateTable": ["modify"],
-	"ExecuteTableProcedure": ["modify"],
-	"RefreshMaterializedView": ["modify"],
-	"AddColumn": ["modify"],
-	"AlterColumn": ["modify"],
-	"DropColumn": ["modify"],
-	"RenameColumn": ["modify"],
-	"SetTableProperties": ["modify"],
-	"SetMaterializedViewProperties": ["modify"],
-	"SetTableComment": ["modify"],
-	"SetViewComment": ["modify"],
-	"SetColumnComment": ["modify"],
-	"RenameSchema": ["modify"],
-	"RenameTable": ["modify"],
-	"RenameView": ["modify"],
-	"RenameMaterializedView": ["modify"],
-	"DropSchema": ["modify"],
-	"DropTable": ["modify"],
-	"DropView": ["modify"],
-	"DropMaterializedView": ["modify"],
-	"DropFunction": ["modify"],
-	"CreateSchema": ["create"],
-	"CreateTable": ["create"],
-	"CreateView": ["create"],
-	"CreateMaterializedView": ["create"],
-	"CreateFunction": ["create"],
+	"ShowColumns": "describe",
+	"ShowCreateTable": "describe",
+	"ShowCreateFunction": "describe",
+	"SelectFromColumns": "select",
+	"InsertIntoTable": "insert",
+	"UpdateTableColumns": "update",
+	"DeleteFromTable": "delete",
+	"TruncateTable": "delete",
+	"ExecuteTableProcedure": "modify",
+	"RefreshMaterializedView": "modify",
+	"AddColumn": "modify",
+	"AlterColumn": "modify",
+	"DropColumn": "modify",
+	"RenameColumn": "modify",
+	"SetTableProperties": "modify",
+	"SetMaterializedViewProperties": "modify",
+	"SetTableComment": "modify",
+	"SetViewComment": "modify",
+	"SetColumnComment": "modify",
+	"RenameSchema": "drop",
+	"RenameTable": "drop",
+	"RenameView": "drop",
+	"RenameMaterializedView": "drop",
+	"DropSchema": "drop",
+	"DropTable": "drop",
+	"DropView": "drop",
+	"DropMaterializedView": "drop",
+	"DropFunction": "drop",
+	"CreateSchema": "create",
+	"CreateTable": "create",
+	"CreateView": "create",
+	"CreateMaterializedView": "create",
+	"CreateFunction": "create",
 }
 
 # Operations for unrestricted roles, with the privilege whose scope the token needs.
@@ -59,9 +59,6 @@ administers := {
 	"KillQueryOwnedBy": "modify",
 	"CreateCatalog": "create",
 	"DropCatalog": "modify",
-	"SetSchemaAuthorization": "modify",
-	"SetTableAuthorization": "modify",
-	"SetViewAuthorization": "modify",
 }
 
 # Operations that need only what a listing would show.
@@ -76,12 +73,30 @@ allowed if {
 	objections == set()
 }
 
+# Who holds an office by a grant needs no role to exercise it.
+allowed if {
+	input.action.operation in administration.operations
+	administration.allowed
+}
+
+# Why an action on data is allowed, for the audit event.
+grounds := access.sources(needs[operation], request.name) if {
+	needs[operation]
+} else := set()
+
 granted if input.action.operation == "ExecuteQuery"
 
 granted if {
 	needs[input.action.operation]
 	lacking == set()
 	request.name
+}
+
+# A definer's view hands the table on to others, which takes more than reading it.
+granted if {
+	input.action.operation == "CreateViewWithSelectFromColumns"
+	access.may("select", request.name)
+	administration.hands_on("select")
 }
 
 granted if {
@@ -124,9 +139,16 @@ call_needs := "select" if {
 	request.name != ["system", "runtime", "kill_query"]
 }
 
-lacking contains [privilege, request.name] if {
-	some privilege in needs[operation]
-	not access.may(privilege, request.name)
+lacking contains [need, request.name] if {
+	need := needs[operation]
+	not access.may(need, request.name)
+}
+
+# Under another name anyone could read it.
+lacking contains ["select", request.name] if {
+	input.action.targetResource.table
+	index.is_private(request.name)
+	not access.may("select", request.name)
 }
 
 lacking contains ["create", target] if {
@@ -198,6 +220,9 @@ objections contains "the rules that hide part of it from you would not follow th
 
 sheds_rules if {
 	input.action.targetResource.table
+
+	# The gateway keeps the rules of the old name in force under a private one.
+	not index.is_private(request.target)
 	count(protection.footprint(request.name) - protection.footprint(request.target)) > 0
 }
 
@@ -218,22 +243,36 @@ reason := "sign in with a token; nothing is open to anonymous callers" if {
 	not caller.known
 } else := impersonation.reason if {
 	operation == "ImpersonateUser"
+} else := administration.reason if {
+	operation in administration.operations
 } else := "none of your groups is a role; ask an administrator to add you to one" if {
 	not caller.known
 } else := min(objections) if {
 	granted
 } else := sprintf("your token needs one of the OAuth scopes [%s]", [concat(", ", wanted)]) if {
-	not caller.token_allows(privilege_wanted)
-	wanted := object.get(data.governance.scopes, privilege_wanted, [])
+	ability := access.ability[privilege_wanted]
+	not caller.token_allows(ability)
+	wanted := object.get(data.governance.scopes, ability, [])
 } else := "this is not open to anonymous callers; sign in with a token" if {
 	caller.type == "anonymous"
 } else := "only an unrestricted role may do this" if {
 	administers[operation]
 } else := "none of your roles or projects reaches it; ask an administrator for one that does" if {
 	operation in looks
-} else := sprintf("none of your roles or projects gives %s there; ask an administrator for one that does", [privilege_wanted]) if {
+} else := "a table with such a name can be read only by its owners and its project's service account" if {
+	privilege_wanted == "select"
+	index.is_private(request.name)
+} else := sprintf("none of your roles, projects or grants gives %s there; %s", [privilege_wanted, remedy]) if {
 	needs[operation]
+} else := "you may not pass on select there" if {
+	operation == "CreateViewWithSelectFromColumns"
 } else := "the policy has no rule for this operation"
+
+remedy := "ask its owner, or request access in the console at /console or by POST /api/requests" if {
+	input.action.resource.table
+	listed(input.action.resource)
+	access.ability[privilege_wanted] in caller.abilities
+} else := "ask an administrator for one that does"
 
 privilege_wanted := min(lacking)[0] if {
 	count(lacking) > 0

@@ -39,8 +39,9 @@ readers(table) := reading if {
 	access.reaching("tables", table) & caller.projects != set()
 } else := reading & access.reaching("tables", table)
 
+# A role that was granted is not among them, since a grant lifts no mask.
 reading contains role if {
-	some role in caller.roles
+	some role in caller.token_roles
 	"select" in data.governance.holders[role].can
 }
 
@@ -48,13 +49,7 @@ reading contains role if {
 projects_on(table) := own if {
 	own := caller.projects & access.reaching("tables", table)
 	own != set()
-} else := projects_in("tables", table)
-
-projects_in(level, name) := {id |
-	some entry in index.lookup(level, name)
-	some id, _ in entry.holders
-	startswith(id, "project ")
-}
+} else := index.projects("tables", table)
 
 # The patterns by which some rule finds the table.
 footprint(table) := {[id, entry.pattern] |
@@ -73,6 +68,6 @@ finds(id, entry) if {
 # Whether any rule could hold on some table of the schema.
 possible_in(schema) if {
 	not caller.unrestricted
-	some id in ((caller.roles | caller.accounts) | projects_in("schemas", schema))
+	some id in ((caller.roles | caller.accounts) | index.projects("schemas", schema))
 	data.governance.holders[id].protects
 }

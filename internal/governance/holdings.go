@@ -1,0 +1,170 @@
+package governance
+
+import (
+	"iter"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+)
+
+// Member is a person or a service, as far as grants tell them apart.
+type Member struct {
+	// Self is as a rule user:NAME or service:CLIENT. It is empty for an anonymous caller,
+	// who can be granted nothing.
+	Self   Grantee
+	Groups []string
+}
+
+// Holdings finds the grants of one member at one moment. What they allow is for the Rego to say.
+type Holdings struct {
+	// Grantees are the member, its groups, and its roles, in order.
+	Grantees []Grantee
+	// Assigned are the ids of the roles that it has by a grant, at any depth.
+	Assigned []string
+	// Named are its grants on projects, roles and the server.
+	Named []*Grant
+
+	model  *Model
+	member Member
+	now    time.Time
+	onData []share
+}
+
+// share is the grants of one grantee in one set.
+type share struct {
+	set     *Grants
+	grantee Grantee
+}
+
+// Holdings returns what a member has by the files' grants and the stored ones.
+func (m *Model) Holdings(member Member, stored *Grants, now time.Time) *Holdings {
+	h := &Holdings{model: m, member: member, now: now}
+	if member.Self == "" {
+		return h
+	}
+	seen := map[Grantee]bool{}
+	add := func(g Grantee) {
+		if !seen[g] {
+			seen[g], h.Grantees = true, append(h.Grantees, g)
+		}
+	}
+	add(member.Self)
+	for _, group := range member.Groups {
+		add(NewGrantee(ToGroup, group))
+		for _, held := range m.byGroup[strings.TrimPrefix(group, "/")] {
+			if held.Kind == roleKind {
+				add(NewGrantee(ToRole, held.Name))
+			}
+		}
+	}
+	for i := 0; i < len(h.Grantees); i++ { // which grows by the roles that are found
+		for _, set := range [...]*Grants{m.grants, stored} {
+			for g := range set.To(h.Grantees[i], Object{}) {
+				if g.Object.IsData() {
+					h.onData = append(h.onData, share{set, g.Grantee})
+					break
+				}
+				// A file may have dropped the object since, or made the role one that only a token gives.
+				if !g.HoldsAt(now) || m.checkObject(g.Object) != nil {
+					continue
+				}
+				h.Named = append(h.Named, g)
+				if role := NewGrantee(ToRole, g.Object.Name.Object); g.Privilege == Assignee && !seen[role] {
+					h.Assigned = append(h.Assigned, m.ID(g.Object))
+					add(role)
+				}
+			}
+		}
+	}
+	slices.Sort(h.Grantees)
+	return h
+}
+
+// Has reports whether grants to that grantee are the member's.
+func (h *Holdings) Has(g Grantee) bool {
+	_, found := slices.BinarySearch(h.Grantees, g)
+	return found
+}
+
+// HasData reports whether there may be a grant on a catalog, schema or table.
+func (h *Holdings) HasData() bool { return len(h.onData) > 0 }
+
+// On returns the grants on a catalog, schema or table, and on what it is in.
+func (h *Holdings) On(o Object) iter.Seq[*Grant] {
+	return func(yield func(*Grant) bool) {
+		for _, level := range o.Lineage() {
+			for g := range h.from(level, func(g *Grant) bool { return g.Object == level }) {
+				if !yield(g) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// Inside returns the grants on a catalog or schema, and on all that is in it.
+func (h *Holdings) Inside(o Object) iter.Seq[*Grant] {
+	return h.from(o, func(g *Grant) bool { return o.Contains(g.Object) })
+}
+
+func (h *Holdings) from(start Object, while func(*Grant) bool) iter.Seq[*Grant] {
+	return func(yield func(*Grant) bool) {
+		for _, s := range h.onData {
+			for g := range s.set.To(s.grantee, start) {
+				if !while(g) {
+					break
+				}
+				if g.HoldsAt(h.now) && !yield(g) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// Unrestricted reports whether the member has an unrestricted role.
+func (h *Holdings) Unrestricted() bool {
+	return slices.ContainsFunc(h.holders(), func(held *holder) bool { return held.Unrestricted })
+}
+
+// Can returns what the member's roles and service account can.
+func (h *Holdings) Can() (can []string) {
+	for _, held := range h.holders() {
+		can = append(can, held.Can...)
+	}
+	return sortedSet(can)
+}
+
+// holders returns the member's roles, projects and service account.
+func (h *Holdings) holders() []*holder {
+	found := map[string]*holder{}
+	for _, group := range h.member.Groups {
+		for _, held := range h.model.byGroup[strings.TrimPrefix(group, "/")] {
+			found[held.id()] = held
+		}
+	}
+	ids := slices.Clone(h.Assigned)
+	switch kind, name := h.member.Self.Split(); kind {
+	case ToRole:
+		ids = append(ids, h.model.ID(NamedObject(RoleObject, name)))
+	case ToService:
+		if account := h.model.holders[idOf(accountKind, name)]; account != nil {
+			ids = append(ids, account.id(), account.Project)
+		}
+	}
+	for _, id := range ids {
+		if held := h.model.holders[id]; held != nil {
+			found[id] = held
+		}
+	}
+	return slices.Collect(maps.Values(found))
+}
+
+// ID returns the key in data.governance.holders of a project or role, or "".
+func (m *Model) ID(o Object) string {
+	if h := m.named(string(o.Kind), o.Name.Object); h != nil {
+		return h.id()
+	}
+	return ""
+}

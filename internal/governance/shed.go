@@ -1,0 +1,109 @@
+package governance
+
+import (
+	"fmt"
+	"slices"
+
+	"sluice/internal/schema"
+)
+
+// Rules go by name. This file tells whether a new name would leave data less
+// protected for anyone, whoever it is that renames it.
+
+// ShedsByRename reports whether some rule that holds on a table with these
+// columns would not under another name.
+func (m *Model) ShedsByRename(from, to schema.Name, columns []string, synced SyncedTags) bool {
+	for _, h := range m.holders {
+		old := m.rulesOn(h, from, columns, synced)
+		if len(old) == 0 {
+			continue
+		}
+		now := m.rulesOn(h, to, columns, synced)
+		if slices.ContainsFunc(old, func(rule string) bool { return !slices.Contains(now, rule) }) {
+			return true
+		}
+		// The members of a project get its rules in place of those of others.
+		for _, other := range m.holders {
+			if h.Kind == projectKind && other.Kind == projectKind && other.covers(to) && !other.covers(from) {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+// ShedsByColumnRename is ShedsByRename for one column. A column that a filter
+// reads cannot be renamed at all, since any other could then take its name.
+func (m *Model) ShedsByColumnRename(table schema.Name, from, to string, synced SyncedTags) bool {
+	for _, h := range m.holders {
+		if h.Kind == projectKind && !h.covers(table) {
+			continue
+		}
+		now := m.masksOn(h, table, to, synced)
+		if slices.ContainsFunc(m.masksOn(h, table, from, synced), func(mask string) bool { return !slices.Contains(now, mask) }) ||
+			slices.ContainsFunc(h.filters, func(f *filter) bool { return f.table.matches(table) && slices.Contains(f.reads, from) }) {
+			return true
+		}
+	}
+	return false
+}
+
+func (m *Model) rulesOn(h *holder, table schema.Name, columns []string, synced SyncedTags) (rules []string) {
+	if !h.Protects || h.Kind == projectKind && !h.covers(table) {
+		return nil
+	}
+	for _, f := range h.filters {
+		if f.table.matches(table) {
+			rules = append(rules, f.text())
+		}
+	}
+	for _, column := range columns {
+		for _, mask := range m.masksOn(h, table, column, synced) {
+			rules = append(rules, fmt.Sprintf("%q %s", column, mask))
+		}
+	}
+	return rules
+}
+
+// masksOn returns the masks that a holder puts on a column, and its denial.
+func (m *Model) masksOn(h *holder, table schema.Name, column string, synced SyncedTags) (masks []string) {
+	picks := func(rule columnRule) bool { return rule.column.matches(table) && partMatches(rule.column[3], column) }
+	for _, rule := range h.columns {
+		if picks(rule) {
+			masks = append(masks, fmt.Sprint(rule.Mask, rule.denied))
+		}
+	}
+	for tag, uses := range h.TagMasks {
+		if slices.ContainsFunc(m.tags[tag], picks) || synced.has(tag, table, column) {
+			for _, use := range uses {
+				masks = append(masks, fmt.Sprint(use.Mask, false))
+			}
+		}
+	}
+	if synced.Pending && len(h.TagMasks) > 0 { // any column may turn out to be tagged, under this name alone
+		masks = append(masks, table.String()+"."+column)
+	}
+	return masks
+}
+
+func (s SyncedTags) has(tag string, table schema.Name, column string) bool {
+	for name, columns := range s.Columns {
+		if tagName(name) != tag {
+			continue
+		}
+		for _, c := range columns {
+			if c.Table == table && c.Name == column {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+func (h *holder) covers(table schema.Name) bool {
+	return slices.ContainsFunc(h.scope, func(s scopeRule) bool { return s.table.matches(table) })
+}
+
+func (p pattern) matches(table schema.Name) bool {
+	return partMatches(p[0], table.Catalog) && partMatches(p[1], table.Schema) && partMatches(p[2], table.Object)
+}

@@ -1,0 +1,105 @@
+package policy
+
+import (
+	"context"
+	"encoding/csv"
+	"slices"
+	"strings"
+
+	"sluice/internal/failure"
+	"sluice/internal/governance"
+	"sluice/internal/schema"
+	"sluice/internal/store"
+	"sluice/internal/syntax"
+)
+
+// The store knows two things about a table that hold whatever the Rego says:
+// that it is blocked, and which names it had before it got a private one.
+
+const blockedReason = "it has been blocked; ask an administrator"
+
+// Names returns a table's name, and those whose rules still hold on it.
+func (s *Snapshot) Names(table schema.Name) []schema.Name {
+	names := []schema.Name{table}
+	for range store.FormerNames.All(s.state) { // as a rule there is none, and no name need be written
+		former, _ := store.FormerNames.Get(s.state, governance.DataObject(table).String())
+		for _, o := range former {
+			names = append(names, o.Name)
+		}
+		break
+	}
+	return names
+}
+
+// whileBlocked are the operations that mending an incident needs.
+var whileBlocked = []Operation{ManageGrants, ShowGrants, SetTableAuthorization, SetViewAuthorization}
+
+func (a *Asker) isBlocked(action Action) bool {
+	blocked := func(r Resource) bool { return r.Kind == Table && a.snapshot.state.BlocksTable(r.Name) }
+	return (blocked(action.Resource) || blocked(action.Target)) && !slices.Contains(whileBlocked, action.Operation)
+}
+
+// RowFilters returns the conditions that a row must all meet to be seen.
+func (a *Asker) RowFilters(ctx context.Context, read Read) (all []Expression, err error) {
+	shown := append(slices.Clip(read.Views), read.Table)[0]
+	for _, read.Table = range a.snapshot.Names(read.Table) {
+		// Here, because a definer's view reads its tables without asking.
+		if a.snapshot.state.BlocksTable(read.Table) {
+			return nil, failure.New(failure.PermissionDenied, "Access Denied: Cannot read %s: its data has been blocked; ask an administrator", shown)
+		}
+		filters, err := a.filtersByName(ctx, read)
+		if err != nil {
+			return nil, err
+		}
+		for _, filter := range filters {
+			if !slices.Contains(all, filter) {
+				all = append(all, filter)
+			}
+		}
+	}
+	return all, nil
+}
+
+// Masks returns the mask of each column. One whose SQL is "" has none.
+func (a *Asker) Masks(ctx context.Context, read Read, columns []schema.Column) ([]Expression, error) {
+	all := make([]Expression, len(columns))
+	for _, read.Table = range a.snapshot.Names(read.Table) {
+		masks, err := a.masksByName(ctx, read, columns)
+		if err != nil {
+			return nil, err
+		}
+		for i, mask := range masks {
+			if all[i].SQL != "" && all[i].SQL != mask.SQL {
+				mask = Expression{SQL: "NULL", Mask: "null", Identity: all[i].Identity + " and " + mask.Identity}
+			}
+			all[i] = mask
+		}
+	}
+	return all, nil
+}
+
+// withholds returns why another service may not have a table, or "".
+func (s *Snapshot) withholds(r Request) string {
+	if r.Resource.Type != "dataset" || s.state.Epoch() == 0 {
+		return ""
+	}
+	switch table, _ := TableName(r.Resource.ID); {
+	case table.Object == "":
+		return ""
+	case s.state.BlocksTable(table):
+		return blockedReason
+	case len(s.Names(table)) > 1:
+		return "the table keeps the rules of a former name, which only SQL through the gateway applies"
+	}
+	return ""
+}
+
+// TableName reads catalog.schema.table, in which a part with a dot is double-quoted.
+func TableName(text string) (name schema.Name, ok bool) {
+	reader := csv.NewReader(strings.NewReader(syntax.Fold(text)))
+	reader.Comma = '.'
+	if parts, _ := reader.Read(); len(parts) == 3 {
+		return schema.Name{Catalog: parts[0], Schema: parts[1], Object: parts[2]}, true
+	}
+	return name, false
+}

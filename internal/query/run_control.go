@@ -1,0 +1,92 @@
+package query
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+	"strings"
+	"time"
+
+	"sluice/internal/audit"
+	"sluice/internal/failure"
+	"sluice/internal/upstream"
+)
+
+// This file is where operators' settings and blocks reach queries.
+
+// maxShownSQL is how much of a statement is kept for the list of running queries.
+const maxShownSQL = 2000
+
+// Running describes an open query.
+type Running struct {
+	audit.Subject
+	QueryID string
+	// SQL is the start of the statement as it was audited. Only the gateway that admitted it has it.
+	SQL       string
+	Submitted time.Time
+	Waiting   bool
+}
+
+// Running returns the open queries that this gateway has admitted or served, oldest first.
+func (p *Pipeline) Running() []Running {
+	var all []Running
+	for _, r := range p.runs.all() {
+		seen := r.snapshot()
+		all = append(all, Running{seen.cursor.subject, seen.cursor.queryID, r.sql, seen.cursor.submitted, seen.waits})
+	}
+	slices.SortFunc(all, func(a, b Running) int {
+		return cmp.Or(a.Submitted.Compare(b.Submitted), cmp.Compare(a.QueryID, b.QueryID))
+	})
+	return all
+}
+
+// Stop cancels a query, here or at another gateway, for a caller whose right to
+// do so has been checked. For one that does not exist it returns ErrNotOwner.
+func (p *Pipeline) Stop(ctx context.Context, queryID string) error {
+	if r := p.runs.withQueryID(queryID); r != nil {
+		return p.stop(ctx, r, errCanceled)
+	}
+	if _, err := p.planner.catalog.QueryOwner(ctx, queryID); errors.Is(err, upstream.ErrUnknownQuery) {
+		return ErrNotOwner
+	}
+	return p.trino.CancelByID(ctx, queryID)
+}
+
+func startOf(sql string) string {
+	if len(sql) <= maxShownSQL {
+		return sql
+	}
+	return strings.ToValidUTF8(sql[:maxShownSQL], "") + "…"
+}
+
+// maintenance returns the refusal of every new statement, or nil.
+func (p *Pipeline) maintenance() *failure.Error {
+	settings := p.engine.Snapshot().State().Settings()
+	if !settings.Maintenance {
+		return nil
+	}
+	return failure.New(failure.QueryRejected, "The gateway is under maintenance: %s", cmp.Or(settings.MaintenanceMessage, "try again later"))
+}
+
+// patience is how long a client may stay silent.
+func (p *Pipeline) patience() time.Duration {
+	set := time.Duration(p.engine.Snapshot().State().Settings().ClientTimeoutSeconds) * time.Second
+	return min(p.clientTimeout, cmp.Or(set, p.clientTimeout))
+}
+
+// forbids returns why an open query may not go on, or nil.
+func (p *Pipeline) forbids(r *run, c *Cursor) *failure.Error {
+	state := p.engine.Snapshot().State()
+	why := cmp.Or(state.Barred(c.subject.SubjectID, c.subject.SourceService), state.Barred(c.subject.ActorID, ""))
+	if why == "" && slices.ContainsFunc(r.tables, state.BlocksTable) {
+		why = "data that it uses has been blocked; ask an administrator"
+	}
+	if why != "" {
+		return failure.New(failure.PermissionDenied, "Access Denied: The query was stopped: %s", why)
+	}
+	if limit := time.Duration(state.Settings().QueryTimeoutSeconds) * time.Second; limit > 0 && time.Since(c.submitted) > limit {
+		return failure.New(failure.ExceededTimeLimit, "Query exceeded the gateway's time limit of %s", limit)
+	}
+	return nil
+}
