@@ -35,7 +35,7 @@ func changeStore(t *testing.T, g *testbed.Gateway, edit func(*store.Tx)) {
 	noError(t, err)
 	records, err := store.Open(t.Context(), cfg, nil)
 	noError(t, err)
-	defer records.Close()
+	defer func() { _ = records.Close() }()
 	noError(t, records.Update(t.Context(), audit.AdminChange{Action: "test"}, func(tx *store.Tx) error { edit(tx); return nil }))
 }
 

@@ -13,11 +13,7 @@ const (
 func TestMistakesInSignIn(t *testing.T) {
 	dir := t.TempDir()
 	issuers := func(keys ...string) string {
-		text := "auth: {issuers: [" + realmIssuer + ", " + keys[0] + "}"
-		for _, more := range keys[1:] {
-			text += ", {issuer: 'https://other.example', audience: g, " + more + "}"
-		}
-		return text + "]}"
+		return "auth: {issuers: [" + realmIssuer + ", " + strings.Join(keys, "}, {issuer: 'https://other.example', audience: g, ") + "}]}"
 	}
 	const login = "login: {client_id: c}"
 	for _, c := range []struct{ text, want string }{

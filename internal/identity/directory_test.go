@@ -35,7 +35,7 @@ func overRealm(t *testing.T, prefix string, test func(*testing.T, *Directory, *r
 		Keycloak: &config.Keycloak{URL: "https://idp.example", Realm: "akko"},
 	}
 	records := must(store.Open(t.Context(), cfg, nil))
-	defer records.Close()
+	defer func() { _ = records.Close() }()
 	d, r := must(NewDirectory(cfg, records)), &realm{}
 	d.claims = func(context.Context, string) (map[string]any, error) {
 		r.Lock()

@@ -33,8 +33,7 @@ func (g *Gate) Password(ctx context.Context, clientIP, user, password string) (*
 	return g.settle(attempt(clientIP), caller, err)
 }
 
-func (g *Gate) password(ctx context.Context, clientIP, user, password string) (*identity.Principal, error) {
-	caller, err := (*identity.Principal)(nil), errNotAToken
+func (g *Gate) password(ctx context.Context, clientIP, user, password string) (caller *identity.Principal, err error) {
 	switch pasted := strings.TrimSpace(password); {
 	case isBearer(pasted):
 		// These cannot be guessed, so a good one passes however many have failed.
@@ -43,6 +42,8 @@ func (g *Gate) password(ctx context.Context, clientIP, user, password string) (*
 		}
 	case g.secrets != nil && user != "" && password != "" && len(user)+len(password) <= maxSecretBytes:
 		return g.secrets.principal(ctx, clientIP, user, password)
+	default:
+		err = errNotAToken
 	}
 	if g.guesses.take(clientIP, user) == nil {
 		return nil, fmt.Errorf("%w (%s)", ErrThrottled, err.Error())
