@@ -105,3 +105,19 @@ func TestForwardingHeadersCountOnlyFromADeclaredProxy(t *testing.T) {
 		}
 	}
 }
+
+func TestAnAuthorityThatIsDownStopsNeitherStartNorShutdown(t *testing.T) {
+	address, err := testbed.FreeAddress()
+	noError(t, err)
+	g := testbed.PrepareGateway(t, testbed.GatewayOptions{
+		Governance: onlyAnAdmin, Config: "tls: {acme: {directory: 'https://" + address + "/dir', domains: sql.sluice.test}}",
+	})
+	g.Process, err = testbed.StartProcess(g.Command("serve"), g.Path("log"))
+	noError(t, err)
+	testbed.Eventually(t, "the log gives the cause", func() bool { return strings.Contains(g.Log(), "will retry") })
+	mentions(t, g.Log(), "msg=listening", "part=acme", "connection refused")
+	if _, err := tls.Dial("tcp", strings.TrimPrefix(g.URL, "http://"), &tls.Config{InsecureSkipVerify: true}); err == nil {
+		t.Error("a handshake succeeded without a certificate")
+	}
+	noError(t, g.Stop())
+}

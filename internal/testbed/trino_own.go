@@ -20,7 +20,7 @@ func OwnTrino(t testing.TB, files map[string]string, ready *Client) string {
 	check(t, err)
 	dir := t.TempDir()
 	check(t, install.configure(dir, address))
-	for _, unused := range strings.Fields("plugin/iceberg plugin/tpcds etc/catalog/iceberg.properties etc/catalog/exposed.properties etc/catalog/tpcds.properties") {
+	for unused := range strings.FieldsSeq("plugin/iceberg plugin/tpcds etc/catalog/iceberg.properties etc/catalog/exposed.properties etc/catalog/tpcds.properties") {
 		check(t, os.Remove(filepath.Join(dir, unused)))
 	}
 	const passwords = "plugin/password-authenticators"

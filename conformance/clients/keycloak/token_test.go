@@ -45,7 +45,7 @@ func TestKeycloaksTokens(t *testing.T) {
 		} else if err != nil {
 			return result.Error.Name
 		}
-		return fmt.Sprint(result.Rows[0][0])
+		return result.Lines()[0]
 	}
 	old := realm.Token(t, "sql", "ann")
 	for want, token := range map[string]string{
