@@ -53,7 +53,7 @@ func (j *Judge) MayGrant(g *governance.Grant) error {
 	}
 	now, err := j.passes(j.ask, g)
 	if err != nil || !now.Allowed {
-		return cmp.Or(err, refusal)
+		return cmp.Or[error](err, Refusef(Forbidden, string(policy.PassPrivilege), "cannot %s: %s", words, now.Reason))
 	}
 	// Or a week's access could be handed to a friend for good.
 	later, err := j.passes(j.snapshot.At(j.Caller, lastMoment(g)), g)
@@ -106,7 +106,7 @@ func (c *Change) warnIfUnable(model *governance.Model, g *governance.Grant) {
 	case slices.Contains(can, ability):
 	case len(can) > 0:
 		c.Warn("As far as the gateway knows, no role of %s can %s, and a grant gives no more than roles can", g.Grantee, ability)
-	case !model.AllRolesCan(ability):
+	case ability != "describe" && ability != "select" && !model.AllRolesCan(ability): // the grantee's roles are not known
 		c.Warn("%s gains %s only through a role that can %s", g.Grantee, g.Privilege, ability)
 	}
 }
@@ -129,7 +129,7 @@ func (c *Change) Revoke(g governance.Grant) error {
 		}
 	}
 	if c.snapshot.Model().Grants().Has(&g) {
-		return Refusef(Conflict, "file", "%s is granted by a governance file; remove it there", &g)
+		return Refusef(Conflict, "file", "the grant of %s is in a governance file; remove it there", &g)
 	}
 	if !stored {
 		c.Warn("There is no grant of %s", &g)

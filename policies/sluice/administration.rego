@@ -154,12 +154,16 @@ reason := sprintf("your token needs one of the OAuth scopes [%s]", [concat(", ",
 	wanted := object.get(data.governance.scopes, token_needs, [])
 } else := "it is under managed access, where owners cannot grant; ask someone with manage_grants" if {
 	owner
-	operation in granting
+	operation in (granting | {"PassPrivilege"})
 } else := "pass_grants hands on only what you hold yourself" if {
 	operation == "PassPrivilege"
 	"pass_grants" in held
 } else := "that takes ownership, manage_grants, or pass_grants beside the privilege; ask its owner" if {
-	operation in (granting | {"PassPrivilege"})
+	operation == "PassPrivilege"
+} else := "that takes ownership of the role; ask its owner" if {
+	input.action.resource.role
+} else := "that takes ownership or manage_grants; ask its owner" if {
+	operation in granting
 	input.action.resource
 } else := "that takes operator on the server, or a tier in the API" if {
 	operation == "ManageGrants"

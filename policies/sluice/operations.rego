@@ -270,6 +270,7 @@ reason := "sign in with a token; nothing is open to anonymous callers" if {
 
 remedy := "ask its owner, or request access in the console at /console or by POST /api/requests" if {
 	input.action.resource.table
+	not privilege_wanted in {"create", "drop"}
 	listed(input.action.resource)
 	access.ability[privilege_wanted] in caller.abilities
 } else := "ask an administrator for one that does"
