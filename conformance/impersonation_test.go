@@ -127,6 +127,36 @@ func TestAnAPIKeyOpensEveryDoorUntilItsOwnerIsBlocked(t *testing.T) {
 	}
 }
 
+func TestAnUnknownClaimIsNotTakenForAnAbsentOne(t *testing.T) {
+	r := withUsers(t, testbed.GatewayOptions{Governance: `version: 1
+masks: {own: {expression: "IF(claim('contractor') IS NULL, col)", types: [varchar]}}
+roles:
+  filtered: {can: [select], scope: [$S.*], filters: [{table: $S.pay, where: "region = coalesce(claim('region'), region)"}]}
+  masked: {can: [select], scope: [$S.*], masks: [{column: $S.pay.email, mask: own}]}
+service_accounts:
+  dashboards: {impersonate: {groups: [filtered, masked]}}`}, map[string][]string{"fay": {"filtered"}, "max": {"masked"}})
+	const hasEmail = "SELECT count(email) FROM pay"
+	gets(t, r.person("fay", "filtered"), amounts, allAmounts...)
+	gets(t, r.person("max", "masked"), hasEmail, "4")
+	for _, fay := range []*testbed.Client{r.actingAs("fay"), r.withKey(t, "fay")} {
+		isDenied(t, fay, amounts, "reads a claim")
+	}
+	for _, masked := range []*testbed.Client{r.actingAs("max"), r.withKey(t, "max")} {
+		gets(t, masked, hasEmail, "0")
+	}
+
+	const rego = `package trino
+allow := true
+rowFilters contains {"expression": "amount < 200"} if input.context.identity.claims.contractor
+`
+	own := func(rules string) *testbed.Client {
+		options := testbed.GatewayOptions{Config: "policy: {files: null, rego: rego}", Files: map[string]string{"rego/trino.rego": rules}}
+		return withUsers(t, options, map[string][]string{"fay": nil}).withKey(t, "fay")
+	}
+	isDenied(t, own(rego), amounts, "reads claims")
+	gets(t, own(rego+`rowFilters contains {"expression": "amount < 200"} if input.context.identity.claims._claims_unknown`), amounts, "180")
+}
+
 func TestARunningQueryOutlastsItsToken(t *testing.T) {
 	g := testbed.StartGateway(t, testbed.GatewayOptions{Governance: "version: 1\nroles: {reader: {can: [select], scope: [tpch.tiny.*]}}"})
 	g.Client("carol", "reader").Must(t, "SELECT * FROM tpch.tiny.nation") // so that the next is quick to start

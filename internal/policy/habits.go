@@ -1,6 +1,11 @@
 package policy
 
-import "github.com/open-policy-agent/opa/v1/ast"
+import (
+	"github.com/open-policy-agent/opa/v1/ast"
+
+	"sluice/internal/failure"
+	"sluice/internal/identity"
+)
 
 // habits are what a policy reads besides the question itself. They are found
 // in its text, and err on the side of reading.
@@ -11,6 +16,8 @@ type habits struct {
 	environment bool
 	// membership: an answer for a user depends on more than the user's name.
 	membership bool
+	// claims: it reads them, and would take those that are unknown for absent.
+	claims bool
 	// with: it evaluates something on other input or data than the question's.
 	with bool
 }
@@ -25,6 +32,7 @@ var (
 func habitsOf(p *program) habits {
 	h := habits{membership: p.builtIn}
 	var visitor *ast.GenericVisitor
+	mindsUnknown := false
 	visitor = ast.NewGenericVisitor(func(node any) (skipInside bool) {
 		switch node := node.(type) {
 		case *ast.With:
@@ -32,7 +40,9 @@ func habitsOf(p *program) habits {
 			visitor.Walk(node.Value) // its target is written, not read
 			return true
 		case ast.String:
-			h.membership = h.membership || node == "groups" || node == "claims"
+			h.membership = h.membership || node == "groups"
+			h.claims = h.claims || node == "claims"
+			mindsUnknown = mindsUnknown || node == identity.ClaimsUnknown
 		case ast.Ref:
 			for _, call := range clockCalls {
 				h.clock = h.clock || node.Equal(call)
@@ -46,5 +56,14 @@ func habitsOf(p *program) habits {
 	for _, module := range p.own {
 		visitor.Walk(module)
 	}
+	h.membership, h.claims = h.membership || h.claims, h.claims && !mindsUnknown
 	return h
+}
+
+// checkClaims refuses a caller for whom the policy's answers would rest on a guess.
+func (h habits) checkClaims(caller *identity.Principal) error {
+	if h.claims && caller.Claims[identity.ClaimsUnknown] != nil {
+		return failure.New(failure.PermissionDenied, "Access Denied: The policy reads claims, which are not known without the user's own token")
+	}
+	return nil
 }

@@ -186,6 +186,9 @@ func (a *Asker) run(ctx context.Context, query *rego.PreparedEvalQuery, input as
 		return nil, nil
 	}
 	s := a.snapshot
+	if err := s.habits.checkClaims(a.caller); err != nil {
+		return nil, err
+	}
 	ctx, release := context.WithTimeout(context.WithValue(ctx, factsKey{}, &a.facts), s.engine.cfg.Timeout)
 	defer release()
 	// OPA would start a goroutine for this at each evaluation.

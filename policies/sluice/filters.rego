@@ -25,7 +25,12 @@ expressions contains object.union(expression(override.filter), {"override": over
 }
 
 # The last branch is what keeps a filter that cannot be written from vanishing.
-expression(filter) := {"expression": sql.fill(filter.sql), "identity": filter.rule} if {
+expression(filter) := {
+	"refuse": "a row filter reads a claim, which is not known without the user's own token",
+	"identity": filter.rule,
+} if {
+	sql.lacks_claims(filter.sql)
+} else := {"expression": sql.fill(filter.sql), "identity": filter.rule} if {
 	filter.sql
 } else := {
 	"expression": text,

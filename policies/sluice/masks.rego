@@ -78,9 +78,12 @@ form(wanted, type) := [mask, pieces, around] if {
 	around := operand(mask, base)
 } else := ["null", ["NULL"], []]
 
-# A mask that does not fit the type, or that a hook misspells, gives NULL. A
-# type of "" is one that the asker does not know.
-fitting(mask, base) := mask if {
+# A mask that does not fit the type, or that a hook misspells, gives NULL, as
+# does one that reads an unknown claim. A type of "" is one that the asker does not know.
+fitting(mask, base) := "null" if {
+	some segment in data.governance.masks[mask].segments
+	sql.lacks_claims(segment)
+} else := mask if {
 	base in array.concat([""], object.get(data.governance.masks[mask], "types", [base]))
 } else := "null"
 

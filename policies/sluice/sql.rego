@@ -26,6 +26,14 @@ claim(key) := literal(object.get(claims, key, object.get(claims, split(key, ".")
 
 claims := object.get(caller.identity, "claims", {})
 
+# The claims of a person without a token may be unknown. That is not absent:
+# a rule may give more to those who lack a claim.
+lacks_claims(template) if {
+	claims._claims_unknown
+	some part in template
+	not is_string(part)
+}
+
 # A template of data.governance with its claims filled in.
 fill(template) := concat("", [piece(part) | some part in template])
 
