@@ -33,6 +33,7 @@ var parts = []part{
 	{"query", (*bench).wholeQuery},
 	{"plan", (*bench).planning},
 	{"policy", (*bench).decisions},
+	{"grants", (*bench).granting},
 	{"authorize", (*bench).authorizing},
 	{"reload", (*bench).reloading},
 	{"audit", (*bench).auditing},

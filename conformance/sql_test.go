@@ -202,3 +202,17 @@ func TestTheListedStorageOfAMaterializedViewIsGuardedToo(t *testing.T) {
 	sameLines(t, trino.Must(t, "SELECT ssn FROM "+storage).Lines(), []string{"secret", "secret"})
 	sameLines(t, ann.Must(t, "SELECT ssn FROM "+storage).Lines(), nil)
 }
+
+func TestATableDoesNotPassForTheViewWhoseNameItTakes(t *testing.T) {
+	t.Parallel()
+	_, ann, trino := masked(t, "memory", twoPeople, testbed.GatewayOptions{})
+	trino.Must(t, "DROP TABLE people")
+	trino.Must(t, "CREATE VIEW people AS SELECT 1 AS id")
+	// Either would be decided on the view, and could start once a table has its name.
+	for _, sql := range []string{"DROP TABLE people", "CREATE OR REPLACE TABLE people AS SELECT 5 AS id"} {
+		page, err := ann.Submit(t.Context(), sql)
+		if noError(t, err); page.Error == nil || !strings.Contains(page.Error.Message, "hidden from you") {
+			t.Errorf("%s: got %v", sql, page.Error)
+		}
+	}
+}

@@ -2,12 +2,14 @@ package policy
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 
 	"sluice/internal/identity"
 	"sluice/internal/policy/policytest"
 	"sluice/internal/schema"
+	"sluice/internal/store"
 )
 
 // platform is a policy with ten users and twenty rules for each project.
@@ -52,6 +54,21 @@ func BenchmarkUncachedDecision(b *testing.B) {
 				decide(b, p.snapshot.For(p.users[u]), p.reads[u], used)
 			}
 		})
+	}
+}
+
+// Target: under 0.5 ms.
+func BenchmarkGranted(b *testing.B) {
+	p, used, tx := newPlatform(b, policytest.Projects, false), []string{"id", "email"}, store.Begin(store.NewState())
+	check(b, policytest.AddGrants(tx))
+	snapshot := p.snapshot.with(tx.After())
+	for u, user := range p.users {
+		user.Groups = slices.DeleteFunc(user.Groups, func(group string) bool { return group == "user" }) // whose scope has every table
+		p.reads[u].Table = policytest.Granted(u, u%policytest.GrantsPerUser)
+	}
+	for i := 0; b.Loop(); i++ {
+		u := i % len(p.users)
+		decide(b, snapshot.For(p.users[u]), p.reads[u], used)
 	}
 }
 

@@ -30,6 +30,7 @@ roles:
     scope: [lake.reporting.*, lake.sales.daily, lake.sales.*_eu, 'lake."a.b".t']
     masks: [{tag: PII.Sensitive, mask: stars}]
     filters: [{table: "*.*.accounts", where: "status = 'active'"}]
+  worker: {can: [select, modify, create]}
   lead: {level: 3, inherits: [viewer, engineer]}
 
 masks:
@@ -55,6 +56,10 @@ projects:
     scope: [lake.scoring.transactions]
     masks: [{column: lake.scoring.transactions.email, mask: first4}]
     filters: [{table: lake.scoring.transactions, column: amount, op: ">", value: 100}]
+  Sales:
+    scope: [vault.sales.*]
+    masks: [{column: vault.sales.orders.card, mask: last4}]
+    filters: [{table: vault.sales.orders, where: open}]
   legacy: {scope: [lake.legacy.*], archived: true}
   ranks:
     scope: [lake.ranks.*]
@@ -78,6 +83,28 @@ overrides:
      where: "region <> 'LATAM'", reason: Comparison, approved_by: dpo, expires: 2999-06-10}
   - {name: ticket-7, user: dave, project: scoring, table: lake.scoring.transactions,
      reason: Audit, approved_by: dpo, expires: 2999-06-10}
+
+grants:
+  - {grantee: user:describe, privilege: describe, object: vault.sales}
+  - {grantee: user:select, privilege: select, object: vault.sales}
+  - {grantee: user:insert, privilege: insert, object: vault.sales}
+  - {grantee: user:create, privilege: create, object: vault.sales}
+  - {grantee: user:modify, privilege: modify, object: vault.sales}
+  - {grantee: user:ownership, privilege: ownership, object: vault.sales}
+  - {grantee: user:pass_grants, privilege: pass_grants, object: vault.sales}
+  - {grantee: user:manage_grants, privilege: manage_grants, object: vault.sales}
+  - {grantee: user:pass_grants, privilege: select, object: vault.sales}
+  - {grantee: user:expired, privilege: select, object: vault.sales, expires: 2020-01-01}
+  - {grantee: user:one_table, privilege: select, object: vault.sales.orders}
+  - {grantee: user:catalog_owner, privilege: ownership, object: vault}
+  - {grantee: user:security_admin, privilege: security_admin, object: project:sales}
+  - {grantee: user:data_admin, privilege: data_admin, object: project:sales}
+  - {grantee: user:project_admin, privilege: project_admin, object: project:sales}
+  - {grantee: user:role_creator, privilege: role_creator, object: project:sales}
+  - {grantee: user:auditor, privilege: auditor, object: project:sales}
+  - {grantee: user:admin, privilege: admin, object: server}
+  - {grantee: user:operator, privilege: operator, object: server}
+managed_access: [vault.locked]
 
 service_accounts:
   svc-scoring:

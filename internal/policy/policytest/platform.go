@@ -4,6 +4,10 @@ package policytest
 import (
 	"fmt"
 	"strings"
+
+	"sluice/internal/governance"
+	"sluice/internal/schema"
+	"sluice/internal/store"
 )
 
 // The size that the targets are set for: 5,000 users and 10,000 rules.
@@ -46,4 +50,25 @@ projects:
 		fmt.Fprintf(&text, "  - {user: user-%d, project: project-%d, table: lake.s%d.t0, where: true, reason: r, approved_by: dpo, expires: 2999-01-01}\n", p, p, p)
 	}
 	return text.String()
+}
+
+// GrantsPerUser makes 100,000 grants on a Platform of the full size.
+const GrantsPerUser = 20
+
+// Granted returns the ith table that the nth user reaches by a grant alone, as an analyst.
+// It has a mask and a filter.
+func Granted(n, i int) schema.Name {
+	return schema.Name{Catalog: "lake", Schema: fmt.Sprint("s", (n+11+i)%Projects), Object: fmt.Sprint("t", 1+n%9)}
+}
+
+// AddGrants gives each user of a Platform its grants.
+func AddGrants(tx *store.Tx) error {
+	for n := range Projects * UsersPerProject {
+		name, _, _ := Member(n, Projects)
+		for i := range GrantsPerUser {
+			g := governance.Grant{Grantee: governance.NewGrantee(governance.ToUser, name), Privilege: "select", Object: governance.DataObject(Granted(n, i)), GrantedBy: "user:owner"}
+			store.Grants.Put(tx, store.GrantID(&g), g)
+		}
+	}
+	return tx.Err()
 }
