@@ -1,0 +1,189 @@
+// Package catalog answers queries on pg_catalog, with which tools browse.
+//
+// Each tool, in each release, sends other text, so nothing is matched by its
+// looks: a query is compiled and evaluated, and whatever is not understood is
+// an error before any row is read.
+//
+// Invariant: all that the tables hold of Trino comes from Connection.Query,
+// during the query that reads it. So they hold what the caller may see now.
+package catalog
+
+import (
+	"context"
+	"encoding/json"
+	"regexp"
+	"slices"
+	"time"
+
+	"sluice/internal/failure"
+	"sluice/internal/protocol/postgres/sqlstate"
+	"sluice/internal/protocol/postgres/types"
+	"sluice/internal/syntax"
+)
+
+// Connection is what the catalog knows of its caller.
+type Connection struct {
+	User, Database, Schema string
+	Version                string
+	ProcessID              uint32
+
+	// Query runs a statement as the caller. A null is "".
+	Query    func(ctx context.Context, sql string) ([][]string, error)
+	Settings func() map[string]string // by their names in lower case
+	Set      func(name, value string, local bool) error
+}
+
+// Concerns reports whether a statement is for the catalog: it reads one of its
+// tables, or reads none at all and calls a function that is about the connection.
+func Concerns(statement syntax.Statement) bool {
+	var ours, others, calls bool
+	syntax.Inspect(statement, func(node syntax.Node) bool {
+		switch n := node.(type) {
+		case *syntax.Table:
+			_, isOurs := tableNamed(n.Name)
+			ours, others = ours || isOurs, true
+		case *syntax.FunctionCall:
+			calls = calls || functions[n.Name.String()].postgres
+		case *syntax.Cast:
+			calls = calls || references[n.Type.Name] != nil
+		case *syntax.Identifier:
+			calls = calls || n.Name == "session_user"
+		}
+		return true
+	})
+	_, isQuery := statement.(*syntax.RootQuery)
+	return isQuery && (ours || calls && !others)
+}
+
+// Query is a compiled query.
+type Query struct {
+	Columns []types.Column
+	// Parameters holds the type of each ?, or nil where nothing tells it.
+	Parameters []*types.Type
+
+	plan *plan
+}
+
+// Compile compiles a query that Concerns the catalog.
+func Compile(sql string) (q *Query, err error) {
+	defer catch(&err)
+	parsed, err := syntax.Parse(sql)
+	if err != nil {
+		return nil, err
+	}
+	c := &compiler{sql: sql, parameters: make([]*types.Type, len(parsed.Parameters))}
+	root, ok := parsed.Statement.(*syntax.RootQuery)
+	if !ok || len(root.Functions)+len(root.Session) > 0 {
+		c.unsupported(parsed.Statement)
+	}
+	q = &Query{plan: c.query(root.Query, nil), Parameters: c.parameters}
+	for _, column := range q.plan.columns {
+		q.Columns = append(q.Columns, types.Column{Name: column.name, Type: orText(column.typ), Modifier: types.NoModifier})
+	}
+	return q, nil
+}
+
+// Run returns the rows in the form of a page of Trino's. oids is the connection's own.
+func (q *Query) Run(ctx context.Context, connection Connection, oids *OIDs) (data []byte, err error) {
+	defer catch(&err)
+	r := newRun(ctx, connection, oids)
+	rows := [][]any{}
+	for _, values := range q.plan.rows(&frame{run: r}) {
+		values = slices.Clone(values)
+		for i, value := range values {
+			r.keep(sizeOf(value))
+			if value != nil && q.Columns[i].Type.Category == types.Strings {
+				values[i] = text(value)
+			}
+		}
+		rows = append(rows, values)
+	}
+	return json.Marshal(rows)
+}
+
+// The limits on one query. The time leaves out the waits for Trino.
+const (
+	maxWork    = 10 * time.Second
+	maxBytes   = 256 << 20
+	maxColumns = 1664 // as in PostgreSQL
+	maxSources = 100
+)
+
+// run is one evaluation of a query.
+type run struct {
+	Connection
+	ctx  context.Context
+	oids *OIDs
+
+	listings  map[*listing]*listed
+	sets      map[any]*rowSet       // of tables, and of the subqueries that need no outer row
+	nameLists map[string][][]string // by their SQL
+	patterns  map[string]*regexp.Regexp
+
+	deadline     time.Time
+	steps, bytes int
+}
+
+func newRun(ctx context.Context, connection Connection, oids *OIDs) *run {
+	return &run{
+		Connection: connection, ctx: ctx, oids: oids, deadline: time.Now().Add(maxWork),
+		listings: map[*listing]*listed{}, sets: map[any]*rowSet{}, nameLists: map[string][][]string{}, patterns: map[string]*regexp.Regexp{},
+	}
+}
+
+// step is called for each small piece of work.
+func (r *run) step() {
+	if r.steps++; r.steps%64 != 0 {
+		return
+	}
+	check(context.Cause(r.ctx))
+	if time.Now().After(r.deadline) {
+		raise(sqlstate.LimitExceeded, "a query on pg_catalog may compute for at most %s", maxWork)
+	}
+}
+
+// keep is called before memory is taken.
+func (r *run) keep(bytes int) {
+	if r.bytes += bytes; r.bytes > maxBytes {
+		raise(sqlstate.LimitExceeded, "a query on pg_catalog may use at most %d MB; ask for one schema or table", maxBytes>>20)
+	}
+}
+
+// stop carries an error up through the closures that a query is compiled to.
+type stop struct{ error }
+
+func check(err error) {
+	if err != nil {
+		panic(stop{err})
+	}
+}
+
+func raise(code sqlstate.Code, format string, args ...any) {
+	check(sqlstate.New(code, format, args...))
+}
+
+func catch(err *error) {
+	switch fault := recover().(type) {
+	case nil:
+	case stop:
+		*err = fault.error
+	default:
+		panic(fault)
+	}
+}
+
+// compiler is the work on one query's text.
+type compiler struct {
+	sql        string
+	parameters []*types.Type
+	with       []namedPlan // innermost last
+	outermost  int         // the level of the outermost scope that has been referred to
+}
+
+func (c *compiler) fail(at syntax.Node, code failure.Code, format string, args ...any) {
+	check(failure.At(c.sql, at.Pos().Start, code, format, args...))
+}
+
+func (c *compiler) unsupported(at syntax.Node) {
+	c.fail(at, failure.NotSupported, "the gateway does not understand this in a query on pg_catalog: %.60s", at.Pos().Text(c.sql))
+}
