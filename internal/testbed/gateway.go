@@ -23,6 +23,7 @@ type GatewayOptions struct {
 	Config     string            // YAML that is merged over gateway.yaml, key by key
 	Files      map[string]string // written last, by their path from gateway.yaml's folder
 	TLS        bool              // serve HTTPS, with cert.pem as certificate and authority
+	Postgres   bool              // open the PostgreSQL door
 	BuildTags  string
 }
 
@@ -31,11 +32,12 @@ type GatewayOptions struct {
 type Gateway struct {
 	*Process // the latest one; nil before Start
 
-	URL    string
-	Dir    string // holds gateway.yaml, governance.yaml and data
-	Binary string
-	Issuer *Issuer // one that it trusts
-	HTTP   *http.Client
+	URL      string
+	Postgres string // the address of that door, if it is open
+	Dir      string // holds gateway.yaml, governance.yaml and data
+	Binary   string
+	Issuer   *Issuer // one that it trusts
+	HTTP     *http.Client
 }
 
 // StartGateway returns a running gateway.
@@ -96,6 +98,12 @@ func NewGateway(ctx context.Context, dir string, options GatewayOptions) (*Gatew
 		roots := x509.NewCertPool()
 		roots.AppendCertsFromPEM([]byte(files["cert.pem"]))
 		g.URL, g.HTTP = "https://"+address, &http.Client{Transport: &http.Transport{TLSClientConfig: &tls.Config{RootCAs: roots}}}
+	}
+	if options.Postgres {
+		if g.Postgres, err = FreeAddress(); err != nil {
+			return nil, err
+		}
+		config["postgres"] = map[string]any{"listen": g.Postgres}
 	}
 	var changes map[string]any
 	if err := yaml.Unmarshal([]byte(options.Config), &changes); err != nil {

@@ -55,6 +55,18 @@ func ExecutableJar(t testing.TB, artifact string, release int) string {
 	return filepath.Join(dir, name+".jar")
 }
 
+// Jar returns one library from Maven Central, without those that it needs.
+func Jar(t testing.TB, group, artifact, version string) string {
+	t.Helper()
+	dir := Cached(t, group+"-"+artifact+"-"+version, func(dir string) error {
+		if err := os.MkdirAll(dir, 0o755); err != nil {
+			return err
+		}
+		return fetchFromMaven(t, dir, "dependency:copy", "-Dartifact="+group+":"+artifact+":"+version)
+	})
+	return filepath.Join(dir, artifact+"-"+version+".jar")
+}
+
 func fetchFromMaven(t testing.TB, dir string, goal ...string) error {
 	maven, err := exec.LookPath("mvn")
 	if err != nil {

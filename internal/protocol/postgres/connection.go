@@ -1,0 +1,261 @@
+package postgres
+
+import (
+	"context"
+	"errors"
+	"net"
+	"runtime/debug"
+	"sync/atomic"
+	"time"
+
+	"github.com/jackc/pgx/v5/pgproto3"
+
+	"sluice/internal/identity"
+	"sluice/internal/protocol/postgres/catalog"
+	"sluice/internal/protocol/postgres/dialect"
+	"sluice/internal/protocol/postgres/sqlstate"
+)
+
+const (
+	maxMessageBytes = 8 << 20
+	// recheckInterval is how long a connection may outlast its credential while it starts no statement.
+	recheckInterval = time.Second
+)
+
+var (
+	errCancelRequest = sqlstate.New(sqlstate.Canceled, "canceling statement due to user request")
+	errTimeout       = sqlstate.New(sqlstate.Canceled, "canceling statement due to statement timeout")
+)
+
+// connection is one client. But for what is marked, only its own goroutine uses it.
+type connection struct {
+	wire
+	door *Door
+
+	// Fixed once it has started.
+	clientIP, user, password string
+	firstDatabase            string
+	key                      pgproto3.BackendKeyData
+
+	interrupt atomic.Pointer[context.CancelCauseFunc] // stops the current step; for any goroutine
+
+	caller   *identity.Principal
+	database string
+	settings settings
+	trino    trinoSession
+	block    *block // nil outside a transaction
+	oids     catalog.OIDs
+
+	statements map[string]*statement
+	portals    map[string]*portal
+	skipping   bool // an extended query has failed, and all is ignored up to its Sync
+}
+
+// serve runs a connection to its end. Whatever goes wrong ends that connection only.
+func (d *Door) serve(ctx context.Context, socket net.Conn) {
+	c := &connection{
+		wire: wire{socket: socket, timeout: d.writeTimeout}, door: d, settings: newSettings(),
+		statements: map[string]*statement{}, portals: map[string]*portal{},
+	}
+	c.life, c.end = context.WithCancelCause(context.WithoutCancel(ctx))
+	defer context.AfterFunc(ctx, func() { c.end(errShuttingDown) })()
+	context.AfterFunc(c.life, func() { _ = socket.SetDeadline(time.Now().Add(farewellTimeout)) })
+
+	reason := c.guarded(func() error {
+		if err := c.start(); err != nil {
+			return err
+		}
+		defer d.release(c)
+		defer c.abandon()
+		return c.converse()
+	})
+	if errors.Is(reason, errNoSession) {
+		reason = nil
+	}
+	c.end(reason)
+	c.farewell(reason)
+}
+
+func (c *connection) guarded(work func() error) (err error) {
+	defer func() {
+		if fault := recover(); fault != nil {
+			c.door.log.Error("a PostgreSQL connection failed", "panic", fault, "stack", string(debug.Stack()))
+			err = sqlstate.New(sqlstate.Internal, "The gateway failed on this connection; tell its operator")
+		}
+	}()
+	return work()
+}
+
+// abandon stops what the client has left running.
+func (c *connection) abandon() {
+	c.closePortals(func(*portal) bool { return true })
+	c.rollBackTrino()
+}
+
+// converse answers messages, and returns why the connection ends.
+func (c *connection) converse() error {
+	go c.watchCredential()
+	c.settings.begin(c.whoAmI())
+	c.send(&pgproto3.AuthenticationOk{})
+	c.send(&c.key)
+	c.ready()
+
+	backend := pgproto3.NewBackend(c.readAhead(c.door.closed), nil)
+	backend.SetMaxBodyLen(maxMessageBytes)
+	for c.life.Err() == nil {
+		message, err := receive(backend.Receive)
+		if err != nil {
+			return err
+		}
+		switch m := message.(type) {
+		case *pgproto3.Terminate:
+			return errNoSession
+		case *pgproto3.Sync:
+			c.skipping = false
+			c.ready()
+		case *pgproto3.Flush:
+			c.flush()
+		case *pgproto3.Query:
+			if !c.skipping {
+				c.simpleQuery(m.String)
+				c.ready()
+			}
+		case *pgproto3.Parse, *pgproto3.Bind, *pgproto3.Describe, *pgproto3.Execute, *pgproto3.Close:
+			c.skipping = c.skipping || !c.step(func(ctx context.Context) error { return c.extendedQuery(ctx, message) })
+		case *pgproto3.FunctionCall:
+			c.fail(sqlstate.New(sqlstate.NotSupported, "the function call protocol is not supported"))
+			c.ready()
+		case *pgproto3.CopyData, *pgproto3.CopyDone, *pgproto3.CopyFail: // left over from a COPY that was refused
+		default:
+			return sqlstate.New(sqlstate.ProtocolViolation, "a password was not asked for")
+		}
+	}
+	return context.Cause(c.life)
+}
+
+// whoAmI returns the name that statements run under, if they are allowed to.
+func (c *connection) whoAmI() string {
+	if c.caller.Type == identity.Service {
+		return c.user
+	}
+	return c.caller.Name
+}
+
+// signIn asks whether the password still holds. If not, the connection ends.
+func (c *connection) signIn() *identity.Principal {
+	caller, err := c.door.gate.Password(c.life, c.clientIP, c.user, c.password)
+	if err != nil {
+		c.end(sqlstate.New(sqlstate.InvalidAuthorization, "The connection is no longer signed in: %v", err))
+	}
+	return caller
+}
+
+func (c *connection) watchCredential() {
+	ticker := time.NewTicker(recheckInterval)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-c.life.Done():
+			return
+		case <-ticker.C:
+			c.signIn()
+		}
+	}
+}
+
+// step does one piece of the client's work, which a cancel request or the
+// statement's timeout stops. It reports whether that succeeded.
+func (c *connection) step(work func(context.Context) error) bool {
+	select {
+	case <-c.door.closed:
+		c.end(errShuttingDown)
+		return false
+	default:
+	}
+	caller := c.signIn()
+	if c.life.Err() != nil {
+		return false
+	}
+	c.caller = caller
+
+	ctx, stop := context.WithCancelCause(c.life)
+	defer stop(nil)
+	c.interrupt.Store(&stop)
+	if timeout := c.settings.timeout(); timeout > 0 {
+		defer time.AfterFunc(timeout, func() { stop(errTimeout) }).Stop()
+	}
+	err := work(ctx)
+	if err != nil && c.life.Err() == nil && c.signIn() != nil { // the pipeline too stops the queries of a barred caller
+		c.fail(err)
+	}
+	if len(c.out) > flushBytes {
+		c.flush()
+	}
+	return err == nil
+}
+
+func (c *connection) fail(err error) {
+	e := sqlstate.From(err)
+	if e.Code == sqlstate.Internal && e.Name == "" {
+		c.door.log.Warn("a statement failed at the PostgreSQL door", "error", err)
+	}
+	if c.send(report("ERROR", e)); c.block != nil {
+		c.block.failed = true
+	}
+	c.flush()
+}
+
+// ready ends an exchange. Outside a transaction, that is the end of its portals.
+func (c *connection) ready() {
+	if c.life.Err() != nil {
+		return
+	}
+	status := byte('T')
+	if c.block == nil {
+		status = 'I'
+		c.endOfTransaction()
+	} else if c.block.failed {
+		status = 'E'
+	}
+	for name, value := range c.settings.news() {
+		c.send(&pgproto3.ParameterStatus{Name: name, Value: cString(value)})
+	}
+	c.send(&pgproto3.ReadyForQuery{TxStatus: status})
+	c.flush()
+}
+
+// simpleQuery runs the statements of a message up to the first that fails.
+func (c *connection) simpleQuery(message string) {
+	c.closeStatement("")
+	empty := true
+	for source := range dialect.Split(message) {
+		empty = false
+		if !c.step(func(ctx context.Context) error { return c.runSimply(ctx, source) }) {
+			return
+		}
+	}
+	if empty {
+		c.send(&pgproto3.EmptyQueryResponse{})
+	}
+}
+
+func (c *connection) runSimply(ctx context.Context, source dialect.Source) error {
+	s, err := c.prepare(ctx, source)
+	if err != nil {
+		return err
+	}
+	if len(s.parameters) > 0 {
+		return sqlstate.New(sqlstate.UnknownParameter, "there is no parameter $%d", len(s.parameters))
+	}
+	p, err := c.bind("", s, nil)
+	if err != nil {
+		return err
+	}
+	defer c.closePortal("")
+	if s.givesRows {
+		if err := c.describePortal(ctx, p); err != nil {
+			return err
+		}
+	}
+	return c.execute(ctx, p, 0)
+}

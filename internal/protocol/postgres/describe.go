@@ -1,0 +1,165 @@
+package postgres
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"strconv"
+
+	"sluice/internal/protocol/postgres/catalog"
+	"sluice/internal/protocol/postgres/dialect"
+	"sluice/internal/protocol/postgres/types"
+	"sluice/internal/syntax"
+)
+
+// describedName is the name under which Trino is asked about a statement.
+const describedName = "described"
+
+// inferParameters gives a type to each parameter that has none: the one that
+// its place in the statement asks for, or else text.
+func (c *connection) inferParameters(ctx context.Context, s *statement) error {
+	if !slices.Contains(s.parameters, nil) {
+		return nil
+	}
+	if s.template != nil {
+		outline, err := s.template.Outline(s.parameters, c.settings.zone())
+		if err != nil {
+			return err
+		}
+		inferred, err := c.inputsOf(ctx, s, outline)
+		if err != nil {
+			return err
+		}
+		for i, t := range inferred[:min(len(inferred), len(outline.Open))] {
+			s.parameters[outline.Open[i]] = cmp.Or(s.parameters[outline.Open[i]], t)
+		}
+	}
+	for i, t := range s.parameters {
+		s.parameters[i] = cmp.Or(t, types.Text)
+	}
+	return nil
+}
+
+// inputsOf returns the type of each ? in a statement, or nil where it is not known.
+func (c *connection) inputsOf(ctx context.Context, s *statement, outline *dialect.SQL) ([]*types.Type, error) {
+	parsed, err := syntax.Parse(outline.Text)
+	if err != nil {
+		return nil, outline.Locate(err)
+	}
+	inferred := make([]*types.Type, len(parsed.Parameters))
+	switch n := parsed.Statement.(type) {
+	case *syntax.RootQuery:
+		if s.forCatalog {
+			q, err := catalog.Compile(outline.Text)
+			if err != nil {
+				return nil, outline.Locate(err)
+			}
+			return q.Parameters, nil
+		}
+	case *syntax.Insert:
+		if placed, err := c.inputsOfInsert(ctx, outline.Text, n, inferred); err != nil || placed == len(inferred) {
+			return inferred, err
+		}
+	case *syntax.Execute, *syntax.ExecuteImmediate: // which Trino cannot describe
+		return nil, nil
+	}
+	if len(inferred) == 0 {
+		return nil, nil
+	}
+	rows, err := c.askAbout(ctx, "INPUT", outline)
+	for _, row := range rows {
+		if i, err := strconv.Atoi(row[0]); err == nil && i < len(inferred) && inferred[i] == nil && row[1] != "unknown" {
+			inferred[i], _ = types.FromTrino(row[1])
+		}
+	}
+	return inferred, err
+}
+
+// inputsOfInsert gives the parameters of INSERT ... VALUES their columns' types, which DESCRIBE INPUT does not.
+func (c *connection) inputsOfInsert(ctx context.Context, sql string, insert *syntax.Insert, inferred []*types.Type) (placed int, err error) {
+	values, ok := insert.Query.Query.Body.(*syntax.Values)
+	if !ok || len(inferred) == 0 {
+		return 0, nil
+	}
+	columns, err := c.lookUp(ctx, "SHOW COLUMNS FROM "+insert.Table.Text(sql))
+	if err != nil {
+		return 0, err
+	}
+	for _, row := range values.Rows {
+		for i, value := range fieldsOf(row) {
+			if i < len(insert.Columns) {
+				name := insert.Columns[i].Name
+				i = slices.IndexFunc(columns, func(column []string) bool { return syntax.Fold(column[0]) == name })
+			}
+			if p, ok := value.(*syntax.Parameter); ok && i >= 0 && i < len(columns) {
+				inferred[p.Index], _ = types.FromTrino(columns[i][1])
+				placed++
+			}
+		}
+	}
+	return placed, nil
+}
+
+func fieldsOf(row syntax.Expr) (fields []syntax.Expr) {
+	switch n := row.(type) {
+	case *syntax.ParenExpr:
+		return []syntax.Expr{n.Expr}
+	case *syntax.Row:
+		for _, field := range n.Fields {
+			fields = append(fields, field.Expr)
+		}
+		return fields
+	}
+	return []syntax.Expr{row}
+}
+
+// describe finds the types of a statement's parameters and columns, and changes nothing.
+func (c *connection) describe(ctx context.Context, s *statement) (err error) {
+	if err := c.inferParameters(ctx, s); err != nil || !s.givesRows {
+		return err
+	}
+	if s.command != nil {
+		s.columns, err = c.columnsOfCommand(ctx, s.command)
+		return err
+	}
+	outline, err := s.template.Outline(s.parameters, c.settings.zone())
+	if err == nil {
+		s.columns, err = c.outputsOf(ctx, s, outline)
+	}
+	return err
+}
+
+func (c *connection) outputsOf(ctx context.Context, s *statement, outline *dialect.SQL) (columns []types.Column, err error) {
+	switch {
+	case s.forCatalog:
+		q, err := catalog.Compile(outline.Text)
+		if err != nil {
+			return nil, outline.Locate(err)
+		}
+		return q.Columns, nil
+	case s.name == "EXPLAIN ANALYZE":
+		return []types.Column{types.NewColumn("Query Plan", "varchar")}, nil
+	case s.name == "SELECT" && !s.indirect:
+		rows, err := c.askAbout(ctx, "OUTPUT", outline)
+		for _, row := range rows {
+			columns = append(columns, types.NewColumn(row[0], row[4]))
+		}
+		return columns, err
+	}
+	// What is left only reads, and not all of it can be described but by starting it.
+	r := c.submit(ctx, outline, c.session())
+	defer r.close()
+	err = r.open(ctx)
+	return r.columns, err
+}
+
+// askAbout runs DESCRIBE INPUT or OUTPUT.
+func (c *connection) askAbout(ctx context.Context, side string, outline *dialect.SQL) ([][]string, error) {
+	session := c.session()
+	session.Prepared = map[string]string{describedName: outline.Text}
+	rows, err := c.submitText(ctx, "DESCRIBE "+side+" "+describedName, session).texts(ctx)
+	if err != nil {
+		return nil, outline.Locate(err)
+	}
+	return rows, nil
+}

@@ -1,0 +1,220 @@
+package postgres
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"slices"
+	"strconv"
+	"time"
+
+	"sluice/internal/protocol/postgres/dialect"
+	"sluice/internal/protocol/postgres/sqlstate"
+	"sluice/internal/protocol/postgres/types"
+	"sluice/internal/query"
+	"sluice/internal/upstream"
+)
+
+const (
+	retryPause = 200 * time.Millisecond
+	// cleanUpTimeout is for what is done on behalf of a client that is no longer waiting.
+	cleanUpTimeout = 10 * time.Second
+)
+
+// result is a statement's rows as they come. It holds one page at a time.
+type result struct {
+	c   *connection
+	sql *dialect.SQL // what its errors point into; nil for a look-up
+
+	page    *query.Page
+	next    *query.Cursor // nil once there are no more pages
+	columns []types.Column
+	encoder *types.Encoder // set once the columns are known
+	count   int64          // of the rows that were changed
+	warned  []string
+	err     error // once set, the answer to everything
+}
+
+// localResult is a result that the door has computed. data is as in a page.
+func localResult(columns []types.Column, data []byte) *result {
+	r := &result{columns: columns, encoder: types.NewEncoder(columns)}
+	r.encoder.Start(data)
+	return r
+}
+
+func (c *connection) request(sql string, session upstream.Session) query.Request {
+	return query.Request{ID: query.NewRequestID(), Caller: c.caller, ClientIP: c.clientIP, SQL: sql, Session: session}
+}
+
+func (c *connection) submit(ctx context.Context, sql *dialect.SQL, session upstream.Session) *result {
+	r := &result{c: c, sql: sql}
+	r.take(ctx, c.door.pipeline.Submit(ctx, c.request(sql.Text, session)))
+	return r
+}
+
+// submitText is submit for a statement of the door's own making.
+func (c *connection) submitText(ctx context.Context, sql string, session upstream.Session) *result {
+	r := &result{c: c}
+	r.take(ctx, c.door.pipeline.Submit(ctx, c.request(sql, session)))
+	return r
+}
+
+// lookUp runs a statement of the door's own making as the caller, and returns its rows.
+func (c *connection) lookUp(ctx context.Context, sql string) ([][]string, error) {
+	rows, err := c.submitText(ctx, sql, c.session()).texts(ctx)
+	if err != nil {
+		return nil, sqlstate.From(err) // without its position, which is not in the client's text
+	}
+	return rows, nil
+}
+
+func (r *result) take(ctx context.Context, page *query.Page) {
+	r.page, r.next = page, page.Next
+	r.c.follow(page)
+	for _, warning := range page.Warnings {
+		if !slices.Contains(r.warned, warning.Message) {
+			r.warned = append(r.warned, warning.Message)
+			r.c.warn(sqlstate.Warning, "%s", warning.Message)
+		}
+	}
+	switch {
+	case page.Error != nil && ctx.Err() != nil:
+		r.fail(context.Cause(ctx))
+		return
+	case page.Error != nil:
+		r.fail(page.Error)
+		return
+	case page.UpdateCount != nil:
+		r.count, _ = strconv.ParseInt(string(page.UpdateCount), 10, 64) // it is only for the tag
+	}
+	var err error
+	if r.encoder == nil && page.Columns != nil {
+		r.columns, err = types.ParseColumns(page.Columns)
+		r.encoder = types.NewEncoder(r.columns)
+	}
+	switch {
+	case err != nil, r.encoder == nil && page.Data != nil:
+		r.fail(types.ErrUnreadable)
+	case r.encoder != nil:
+		r.encoder.Start(page.Data)
+	}
+}
+
+func (r *result) fail(err error) {
+	if errors.Is(err, types.ErrUnreadable) {
+		err = sqlstate.New(sqlstate.OutOfRange, "Trino sent a value that PostgreSQL's protocol cannot hold; cast it to varchar")
+	}
+	if r.err = err; r.sql != nil {
+		r.err = r.sql.Locate(err)
+	}
+	r.close()
+}
+
+// advance drops the current page and waits for the next.
+func (r *result) advance(ctx context.Context) {
+	r.release()
+	for {
+		page, err := r.c.door.pipeline.Next(ctx, r.next)
+		switch {
+		case err == nil:
+			r.take(ctx, page)
+			return
+		case ctx.Err() != nil:
+			r.fail(context.Cause(ctx))
+			return
+		case !errors.Is(err, upstream.ErrUnavailable): // the pipeline ends the query if that lasts
+			r.fail(err)
+			return
+		}
+		time.Sleep(retryPause)
+	}
+}
+
+func (r *result) release() {
+	if r.page == nil {
+		return
+	}
+	if r.page.Release(); r.encoder != nil {
+		r.encoder.Start(nil)
+	}
+	r.page = nil
+}
+
+// close cancels the query if it is not over.
+func (r *result) close() {
+	r.release()
+	if r.next == nil {
+		return
+	}
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(r.c.life), cleanUpTimeout)
+	defer cancel()
+	_ = r.c.door.pipeline.Cancel(ctx, r.next) // or else the pipeline abandons it in time
+	r.next = nil
+}
+
+// open waits until the columns are known.
+func (r *result) open(ctx context.Context) error {
+	for r.encoder == nil && r.next != nil {
+		r.advance(ctx)
+	}
+	if r.encoder == nil {
+		r.encoder = types.NewEncoder(nil)
+	}
+	return r.err
+}
+
+// more waits until there is a row to encode, or the result has ended.
+func (r *result) more(ctx context.Context) bool {
+	for r.err == nil && !r.encoder.More() {
+		if r.next == nil {
+			r.release()
+			return false
+		}
+		if len(r.c.out) > 0 {
+			r.c.flush() // so that the client works while Trino does
+		}
+		r.advance(ctx)
+	}
+	return r.err == nil
+}
+
+// drain runs the statement to its end, and drops its rows.
+func (r *result) drain(ctx context.Context) error {
+	for r.next != nil {
+		r.advance(ctx)
+	}
+	r.release()
+	return r.err
+}
+
+// maxLookUpRows limits a result that the door keeps whole.
+const maxLookUpRows = 500_000
+
+// texts returns all rows. A null is "".
+func (r *result) texts(ctx context.Context) (rows [][]string, err error) {
+	defer r.close()
+	for r.err == nil {
+		var page [][]any
+		if r.page.Data != nil && json.Unmarshal(r.page.Data, &page) != nil {
+			return nil, types.ErrUnreadable
+		}
+		for _, values := range page {
+			row := make([]string, len(values))
+			for i, value := range values {
+				if number, ok := value.(float64); ok {
+					value = strconv.FormatFloat(number, 'f', -1, 64)
+				}
+				row[i], _ = value.(string)
+			}
+			rows = append(rows, row)
+		}
+		if len(rows) > maxLookUpRows {
+			return nil, sqlstate.New(sqlstate.LimitExceeded, "a listing has more than %d rows; ask for one schema or table", maxLookUpRows)
+		}
+		if r.next == nil {
+			return rows, nil
+		}
+		r.advance(ctx)
+	}
+	return nil, r.err
+}

@@ -1,0 +1,160 @@
+package postgres
+
+import (
+	"context"
+	"errors"
+	"slices"
+
+	"sluice/internal/failure"
+	"sluice/internal/protocol/postgres/catalog"
+	"sluice/internal/protocol/postgres/dialect"
+	"sluice/internal/protocol/postgres/sqlstate"
+	"sluice/internal/protocol/postgres/types"
+	"sluice/internal/syntax"
+)
+
+// The limits on the prepared statements of one connection.
+const (
+	maxStatements     = 5000
+	maxStatementBytes = 16 << 20
+)
+
+// statement is a command, SQL for Trino or for the catalog, or empty. It holds
+// no decision: that is made each time that it runs.
+type statement struct {
+	command  *dialect.Command
+	template *dialect.Template
+	effect
+
+	parameters []*types.Type  // each is nil until it is known
+	columns    []types.Column // once the client has been told
+	size       int
+}
+
+// effect is what the protocol needs to know of a statement.
+type effect struct {
+	name       string // such as SELECT or CREATE TABLE
+	givesRows  bool
+	writes     bool
+	forCatalog bool
+	indirect   bool // it is Trino's own EXECUTE
+}
+
+func (c *connection) prepare(ctx context.Context, source dialect.Source) (s *statement, err error) {
+	if s = new(statement); source.Text == "" {
+		return s, nil
+	}
+	if s.command, err = dialect.ParseCommand(source, isSetting); err != nil {
+		return nil, err
+	}
+	if err := c.mayRun(s); err != nil {
+		return nil, err
+	}
+	if s.command != nil {
+		s.givesRows = s.command.Verb == dialect.Show || s.command.Verb == dialect.Fetch
+		if s.command.Verb != dialect.Declare {
+			return s, nil
+		}
+		source = s.command.Query
+	}
+
+	if s.template, err = dialect.Translate(source); err != nil {
+		return nil, c.refuse(ctx, err)
+	}
+	s.parameters = slices.Clone(s.template.Parameters)
+	outline, err := s.template.Outline(s.parameters, c.settings.zone())
+	if err != nil {
+		return nil, err
+	}
+	parsed, err := syntax.Parse(outline.Text)
+	if err != nil {
+		return nil, c.refuse(ctx, &dialect.Unparsed{SQL: outline, Cause: err})
+	}
+	s.effect = c.effectOf(parsed.Statement)
+	if s.command != nil {
+		if !s.givesRows || s.writes {
+			return nil, sqlstate.New(sqlstate.Syntax, "a cursor must be for a query")
+		}
+		s.givesRows = false
+	}
+	return s, nil
+}
+
+// refuse has a statement that does not parse recorded, as it would be at any door.
+func (c *connection) refuse(ctx context.Context, err error) error {
+	unparsed, ok := errors.AsType[*dialect.Unparsed](err)
+	refusal, known := errors.AsType[*failure.Error](errors.Unwrap(err))
+	switch {
+	case !ok || !known:
+		return err
+	case unparsed.Verbatim:
+		return c.submit(ctx, unparsed.SQL, c.session()).drain(ctx)
+	}
+	return unparsed.SQL.Locate(c.door.pipeline.Refuse(c.request("", c.session()), refusal).Error)
+}
+
+func (c *connection) effectOf(tree syntax.Statement) effect {
+	executed := c.executed(tree)
+	e := effect{name: syntax.StatementName(executed), forCatalog: catalog.Concerns(tree), indirect: executed != tree}
+	switch n := executed.(type) {
+	case *syntax.RootQuery:
+		e.givesRows = true
+	case *syntax.Explain:
+		_, reads := n.Statement.(*syntax.RootQuery)
+		e.givesRows, e.writes = true, n.Analyze && !reads
+	case *syntax.Show, *syntax.ShowCreate, *syntax.ShowStats, *syntax.ShowGrants, *syntax.Describe:
+		e.givesRows = true
+	case *syntax.Use, *syntax.SetSession, *syntax.SetPath, *syntax.SetTimeZone, *syntax.Prepare, *syntax.Deallocate, *syntax.Execute, *syntax.ExecuteImmediate:
+	default:
+		e.writes = true
+	}
+	return e
+}
+
+// executed returns the statement that Trino's own EXECUTE would run, or else tree.
+func (c *connection) executed(tree syntax.Statement) syntax.Statement {
+	var sql string
+	switch n := tree.(type) {
+	case *syntax.Execute:
+		sql = c.trino.prepared[n.Name.Value]
+	case *syntax.ExecuteImmediate:
+		sql = n.SQL.Value
+	default:
+		return tree
+	}
+	if parsed, err := syntax.Parse(sql); err == nil {
+		return parsed.Statement
+	}
+	return tree // which the pipeline will refuse
+}
+
+func (c *connection) statement(name string) (*statement, error) {
+	s := c.statements[name]
+	if s == nil {
+		return nil, sqlstate.New(sqlstate.UnknownStatement, "prepared statement %.100q does not exist", name)
+	}
+	return s, c.mayRun(s)
+}
+
+func (c *connection) keepStatement(name string, s *statement) error {
+	size := s.size
+	for _, other := range c.statements {
+		size += other.size
+	}
+	if len(c.statements) >= maxStatements || size > maxStatementBytes {
+		return sqlstate.New(sqlstate.LimitExceeded, "a connection may have at most %d prepared statements, of %d MB in all; deallocate some", maxStatements, maxStatementBytes>>20)
+	}
+	c.statements[name] = s
+	return nil
+}
+
+func (c *connection) closeStatement(name string) { delete(c.statements, name) }
+
+// effectNow is the effect of a portal's EXECUTE, whose statement may have been prepared anew.
+func (c *connection) effectNow(p *portal) effect {
+	parsed, err := syntax.Parse(p.sql.Text)
+	if err != nil {
+		return p.effect // the pipeline will refuse it
+	}
+	return c.effectOf(parsed.Statement)
+}
