@@ -1,5 +1,20 @@
 package main
 
-import "context"
+import (
+	"context"
 
-func (g *gateway) openAdmin(context.Context) error { return nil }
+	"sluice/internal/admin"
+)
+
+func (g *gateway) openAdmin(ctx context.Context) error {
+	api, err := admin.New(admin.Parts{
+		Config: g.cfg, Log: g.log, Store: g.store, Engine: g.engine, Gate: g.gate,
+		Pipeline: g.pipeline, Journal: g.journal, Trino: g.trino, Version: version(),
+	})
+	if err != nil {
+		return err
+	}
+	api.Register(g.mux)
+	g.watchers = append(g.watchers, api.Watch)
+	return api.OfferBootstrap(ctx)
+}

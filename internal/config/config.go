@@ -36,7 +36,6 @@ type Config struct {
 	Postgres Postgres `yaml:"postgres"`
 
 	Store     Store     `yaml:"store"`
-	Admin     Admin     `yaml:"admin"`
 	Keycloak  *Keycloak `yaml:"keycloak"`
 	Provision Provision `yaml:"provision"`
 }
@@ -101,7 +100,6 @@ func (c *Config) check(s section) {
 	c.Authorize.check(s.in("authorize"))
 	c.checkPostgres(s.in("postgres"))
 	c.Store.check(s.in("store"))
-	c.checkAdmin(s.in("admin"))
 	c.Keycloak.check(s.in("keycloak"))
 	c.checkProvision(s.in("provision"))
 }

@@ -56,6 +56,12 @@ func ParseName(text string, withColumn bool) (table schema.Name, column string, 
 	return table, strings.Join(p[3:], ""), nil
 }
 
+// Matches reports whether a pattern's first parts match those of a name.
+func Matches(text string, name ...string) bool {
+	p, err := parsePattern(text)
+	return err == nil && len(p) >= len(name) && p[:len(name)].contains(name)
+}
+
 var quotedPart = regexp.MustCompile(`^"((?:[^"]|"")*)"`)
 
 func cutPart(text string) (part, rest string, err error) {

@@ -4,8 +4,6 @@ package pending
 import (
 	_ "github.com/chromedp/chromedp"
 	_ "github.com/coreos/go-oidc/v3/oidc"
-	_ "github.com/danielgtaylor/huma/v2"
-	_ "github.com/danielgtaylor/huma/v2/adapters/humago"
 	_ "github.com/jackc/pgx/v5/stdlib"
 	_ "github.com/tidwall/btree"
 	_ "golang.org/x/oauth2/clientcredentials"

@@ -195,6 +195,9 @@ func (pl *Planner) Exists(ctx context.Context, name schema.Name) (bool, error) {
 // Forget drops what is cached of a schema or, given the zero name, of all.
 func (pl *Planner) Forget(in schema.Name) { pl.catalog.Forget(in) }
 
+// Cached returns about how many answers of Trino's are cached.
+func (pl *Planner) Cached() int { return pl.catalog.Size() }
+
 func (pl *Planner) forgetSchemasOf(objects []governance.Object) {
 	for _, o := range objects {
 		if o.Kind == governance.Catalog {

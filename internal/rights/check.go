@@ -41,12 +41,20 @@ func (c *Change) checkEnforced(edits []store.Edit) error {
 
 // checkScopes keeps a client that may only read from using its user's tier.
 func (c *Change) checkScopes(edits []store.Edit) error {
-	model := c.snapshot.Model()
-	if model == nil || !touches(edits, ruleKinds...) && !touches(edits, store.Users.Name(), store.Blocks.Name(), store.AllSettings.Name()) {
+	if !touches(edits, ruleKinds...) && !touches(edits, store.Users.Name(), store.Blocks.Name(), store.AllSettings.Name()) {
+		return nil
+	}
+	return c.CheckScopes()
+}
+
+// CheckScopes refuses an actor whose token may only read.
+func (j *Judge) CheckScopes() error {
+	model := j.snapshot.Model()
+	if model == nil {
 		return nil
 	}
 	wanted, needed := model.Scopes("modify")
-	if !needed || slices.ContainsFunc(c.Caller.Scopes, func(scope string) bool { return slices.Contains(wanted, scope) }) {
+	if !needed || slices.ContainsFunc(j.Caller.Scopes, func(scope string) bool { return slices.Contains(wanted, scope) }) {
 		return nil
 	}
 	return Refusef(Forbidden, "scopes", "your token needs one of the OAuth scopes [%s]", strings.Join(wanted, ", "))

@@ -79,6 +79,9 @@ func (c *Catalog) Forget(in schema.Name) {
 	}
 }
 
+// Size returns about how many facts are cached, forgotten ones among them.
+func (c *Catalog) Size() int { return c.facts.EstimatedSize() }
+
 // recall returns a fact from the cache, or else from fetch.
 func recall[T any](ctx context.Context, c *Catalog, key fact, fetch func(context.Context) (T, error)) (answer T, err error) {
 	value, err := c.facts.Get(ctx, key, otter.LoaderFunc[fact, any](func(ctx context.Context, _ fact) (any, error) {

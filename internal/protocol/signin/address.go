@@ -9,7 +9,8 @@ import (
 	"sluice/internal/config"
 )
 
-func (g *Gate) clientIP(r *http.Request) string {
+// ClientIP returns the address that a request came from, behind the declared proxies.
+func (g *Gate) ClientIP(r *http.Request) string {
 	if ip := ClientIP(r, g.proxies); ip.IsValid() {
 		return ip.String()
 	}

@@ -46,7 +46,7 @@ func (g *Gate) callback(w http.ResponseWriter, r *http.Request) {
 	name := flowCookie + r.URL.Query().Get("state")
 	content, err := g.login.box.Open(g.site.cookieValue(r, name), name)
 	if err != nil || json.Unmarshal(content, &f) != nil {
-		g.record(attempt(g.clientIP(r)), nil, errNoFlow)
+		g.record(attempt(g.ClientIP(r)), nil, errNoFlow)
 		showFailure(w, http.StatusBadRequest, errNoFlow)
 		return
 	}
@@ -86,7 +86,7 @@ func (g *Gate) redeem(ctx context.Context, r *http.Request, f flow) (caller *ide
 	if err == nil {
 		caller, err = g.verifier.Verify(ctx, tokens.Access)
 	}
-	if caller, err = g.settle(attempt(g.clientIP(r)), caller, err); err != nil {
+	if caller, err = g.settle(attempt(g.ClientIP(r)), caller, err); err != nil {
 		return nil, "", err
 	}
 	session, err = g.login.start(ctx, tokens)

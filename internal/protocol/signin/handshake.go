@@ -58,7 +58,7 @@ func (g *Gate) openLink(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	id, askedFrom, _ := strings.Cut(string(content), " ")
-	here := g.clientIP(r)
+	here := g.ClientIP(r)
 	confirmed := r.Method == http.MethodPost && g.site.origins.Check(r) == nil
 	// Whoever made the link gets the session. If that is another machine, someone
 	// may have sent it to a person whom the issuer would sign in without a word.
@@ -114,7 +114,7 @@ func (g *Gate) awaitOutcome(r *http.Request) (result outcome, err error) {
 	if err != nil {
 		return result, fmt.Errorf("the login cannot be finished: %w", err)
 	}
-	if g.login.steps.take(source(g.clientIP(r))) == nil {
+	if g.login.steps.take(source(g.ClientIP(r))) == nil {
 		return result, errBusy
 	}
 	ctx, key := r.Context(), "outcome "+string(id)

@@ -104,7 +104,7 @@ type Tokenless func(context.Context) *identity.Principal
 // recorded the failure and set the headers, and the door answers with the
 // error's Status and text.
 func (g *Gate) Admit(w http.ResponseWriter, r *http.Request, tokenless Tokenless) (query.Request, error) {
-	req := attempt(g.clientIP(r))
+	req := attempt(g.ClientIP(r))
 	caller, err := g.identify(r, req.ClientIP, tokenless)
 	if req.Caller, err = g.settle(req, caller, err); err != nil {
 		g.challenge(w, r, req.ClientIP, err)

@@ -1,0 +1,139 @@
+package admin
+
+import (
+	"bufio"
+	"cmp"
+	"compress/gzip"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"time"
+
+	"sluice/internal/audit"
+	"sluice/internal/store"
+)
+
+// An export lies in the store's tickets, compressed and in chunks, so that any
+// replica can make it, any can serve it, and it goes away by itself.
+
+const (
+	chunkBytes = 1 << 20
+	maxChunks  = 64
+	// claimLifetime is how long a job waits for a gateway that has died on it.
+	claimLifetime = 30 * time.Second
+)
+
+var errExportTooLarge = fmt.Errorf("the export is larger than %d MiB, compressed; ask for a shorter time", maxChunks*chunkBytes>>20)
+
+func chunkTicket(job string, n int) string { return fmt.Sprintf("export/%s/%d", job, n) }
+
+func (a *API) runExports(ctx context.Context) {
+	for _, id := range pendingExports(a.Store.State()) {
+		claim := "export-claim/" + id
+		if claimed, _ := a.Store.ClaimTicket(ctx, claim, nil, claimLifetime); !claimed { // the store logs its own outage
+			continue
+		}
+		holding, release := context.WithCancel(ctx)
+		go every(holding, claimLifetime/3, func(ctx context.Context) { _ = a.Store.PutTicket(ctx, claim, nil, claimLifetime) })
+		a.runExport(ctx, id)
+		release()
+	}
+}
+
+// runExport leaves the job pending if the gateway or the store goes down.
+func (a *API) runExport(ctx context.Context, id string) {
+	order, wanted := exports.kind.Get(a.Store.State(), id)
+	if !wanted || exportStatus(a.Store.State(), id, order) != pending {
+		return
+	}
+	out := &chunkWriter{ctx: ctx, store: a.Store, job: id}
+	result, err := a.writeExport(ctx, order, out)
+	switch {
+	case ctx.Err() != nil, errors.Is(err, store.ErrUnavailable):
+		return
+	case errors.Is(err, errExportTooLarge):
+		result = ExportResult{Error: err.Error()}
+	case err != nil:
+		a.Log.Error("an audit export failed", "job", id, "error", err)
+		result = ExportResult{Error: "the events could not be read; the gateway's log has the cause"}
+	default:
+		result.Chunks = out.chunks
+	}
+	_ = a.Store.Update(ctx, audit.AdminChange{Subject: itself()}, func(tx *store.Tx) error {
+		if exports.kind.Version(tx, id) != 0 {
+			exportResults.Put(tx, id, result)
+		}
+		return nil
+	})
+}
+
+func (a *API) writeExport(ctx context.Context, order ExportOrder, out io.Writer) (result ExportResult, err error) {
+	q, err := order.query()
+	if err != nil {
+		return result, err
+	}
+	search, err := a.Store.SearchAudit(ctx, a.Config, q)
+	if err != nil {
+		return result, err
+	}
+	buffered := bufio.NewWriterSize(out, chunkBytes)
+	compressed := gzip.NewWriter(buffered)
+	newWriter := audit.NewCSVWriter
+	if order.Format == "jsonl" {
+		newWriter = audit.NewJSONWriter
+	}
+	events := newWriter(compressed)
+	for found, err := range search.All(ctx) {
+		if err == nil {
+			err = events.Write(found)
+		}
+		if err != nil {
+			return result, err
+		}
+		result.Count++
+	}
+	result.Gaps = search.Gaps()
+	return result, cmp.Or(events.Flush(), compressed.Close(), buffered.Flush())
+}
+
+type chunkWriter struct {
+	ctx    context.Context
+	store  *store.Store
+	job    string
+	chunks int
+}
+
+func (w *chunkWriter) Write(chunk []byte) (int, error) {
+	if w.chunks == maxChunks {
+		return 0, errExportTooLarge
+	}
+	if err := w.store.PutTicket(w.ctx, chunkTicket(w.job, w.chunks), chunk, exportLifetime); err != nil {
+		return 0, err
+	}
+	w.chunks++
+	return len(chunk), nil
+}
+
+type chunkReader struct {
+	ctx          context.Context
+	store        *store.Store
+	job          string
+	next, chunks int
+	rest         []byte
+}
+
+func (r *chunkReader) Read(into []byte) (n int, err error) {
+	if len(r.rest) == 0 {
+		if r.next == r.chunks {
+			return 0, io.EOF
+		}
+		if r.rest, err = r.store.Ticket(r.ctx, chunkTicket(r.job, r.next)); r.rest == nil {
+			return 0, cmp.Or(err, io.ErrUnexpectedEOF)
+		}
+		r.next++
+	}
+	n = copy(into, r.rest)
+	r.rest = r.rest[n:]
+	return n, nil
+}

@@ -1,0 +1,61 @@
+package admin
+
+import (
+	"sluice/internal/rights"
+)
+
+// Proposal is a change that would widen its author's own access, and waits for a second approver.
+type Proposal struct {
+	Meta
+	Waiting
+	MayApprove bool `json:"may_approve"`
+}
+
+// Waiting is a rights.Proposal, under a name that Meta does not have.
+type Waiting rights.Proposal
+
+func (a *API) proposalRoutes() {
+	handle(a, "GET /api/proposals", "List proposals", signedIn, func(c *call, in *Paging) (Page[Proposal], error) {
+		return pageOf(*in, rights.Proposals.All(c.state), func(id string, _ rights.Proposal) (*Proposal, error) {
+			p, err := readProposal(c.Judge, id)
+			if no, err := refused(err); no || err != nil {
+				return nil, err
+			}
+			return &p, nil
+		})
+	})
+	handle(a, "GET /api/proposals/{id}", "Read one proposal", signedIn, func(c *call, in *Ref) (Proposal, error) {
+		return readProposal(c.Judge, in.ID)
+	})
+	handle(a, "POST /api/proposals/{id}/approve", "Approve a proposal", signedIn, settleProposal("proposal.approve", (*rights.Change).Approve))
+	handle(a, "DELETE /api/proposals/{id}", "Reject or withdraw a proposal", signedIn, settleProposal("proposal.delete", func(ch *rights.Change, id string) error {
+		rights.Proposals.Delete(ch.Tx, id)
+		return nil
+	}))
+}
+
+// readProposal is for its author, admins, and those who could approve it.
+func readProposal(j *rights.Judge, id string) (Proposal, error) {
+	state := j.Snapshot().State()
+	p, err := find(state, rights.Proposals, id)
+	if err != nil {
+		return Proposal{}, err
+	}
+	own := p.Author == j.Self()
+	no, err := refused(j.MayApprove(p))
+	if no && !own && j.Tier < rights.Admin {
+		err = notOwner("proposal", p.Author)
+	}
+	return Proposal{metaOf(state, rights.Proposals, id), Waiting(p), !no && !own}, err
+}
+
+func settleProposal(action string, settle func(*rights.Change, string) error) func(*call, *Explained) (Meta, error) {
+	return func(c *call, in *Explained) (Meta, error) {
+		return Meta{ID: in.ID}, c.apply(action, in.Reason, func(ch *rights.Change) error {
+			if _, err := readProposal(ch.Judge, in.ID); err != nil {
+				return err
+			}
+			return settle(ch, in.ID)
+		})
+	}
+}

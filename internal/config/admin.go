@@ -1,6 +1,0 @@
-package config
-
-// Admin configures the API.
-type Admin struct{}
-
-func (c *Config) checkAdmin(section) {}
