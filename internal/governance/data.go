@@ -25,7 +25,7 @@ type data struct {
 	Scopes           map[string][]string `json:"scopes,omitzero"`
 	CheckedFunctions []string            `json:"checked_functions"`
 	TypeFamilies     map[string]family   `json:"type_families"`
-	Private          []string            `json:"private"` // regular expressions
+	Private          string              `json:"private"` // a regular expression
 	TagsPending      bool                `json:"tags_pending"`
 	indexes
 }
@@ -40,7 +40,7 @@ func (m *Model) Data(synced SyncedTags) ([]byte, error) {
 		Scopes:           m.scopes,
 		CheckedFunctions: []string{},
 		TypeFamilies:     families,
-		Private:          []string{},
+		Private:          `[^\s\S]`, // which matches nothing
 		TagsPending:      synced.Pending,
 		indexes:          indexes{ByName: map[string]index{}, PrefixLengths: [3][]int{{}, {}, {}}},
 	}
@@ -48,7 +48,7 @@ func (m *Model) Data(synced SyncedTags) ([]byte, error) {
 		d.addHolder(m.holders[id])
 	}
 	for _, name := range m.private {
-		d.Private = append(d.Private, partRegex(name))
+		d.Private += "|" + partRegex(name)
 	}
 	d.addTags(m.tags, m.UsedTags(synced))
 	for _, o := range m.overrides {

@@ -2,7 +2,6 @@ package governance
 
 import (
 	"iter"
-	"maps"
 	"slices"
 	"strings"
 	"time"
@@ -20,8 +19,6 @@ type Member struct {
 type Holdings struct {
 	// Grantees are the member, its groups, and its roles, in order.
 	Grantees []Grantee
-	// Assigned are the ids of the roles that it has by a grant, at any depth.
-	Assigned []string
 	// Named are its grants on projects, roles and the server.
 	Named []*Grant
 
@@ -29,6 +26,10 @@ type Holdings struct {
 	member Member
 	now    time.Time
 	onData []share
+
+	holders    []*holder // first those of the token, then the roles that were granted
+	byToken    int
+	ownProject *holder
 }
 
 // share is the grants of one grantee in one set.
@@ -40,24 +41,37 @@ type share struct {
 // Holdings returns what a member has by the files' grants and the stored ones.
 func (m *Model) Holdings(member Member, stored *Grants, now time.Time) *Holdings {
 	h := &Holdings{model: m, member: member, now: now}
-	if member.Self == "" {
-		return h
-	}
 	seen := map[Grantee]bool{}
 	add := func(g Grantee) {
-		if !seen[g] {
+		if !seen[g] && member.Self != "" {
 			seen[g], h.Grantees = true, append(h.Grantees, g)
 		}
 	}
-	add(member.Self)
-	for _, group := range member.Groups {
-		add(NewGrantee(ToGroup, group))
-		for _, held := range m.byGroup[strings.TrimPrefix(group, "/")] {
-			if held.Kind == roleKind {
+	hold := func(held *holder) {
+		if held != nil && !slices.Contains(h.holders, held) {
+			if h.holders = append(h.holders, held); held.Kind == roleKind {
 				add(NewGrantee(ToRole, held.Name))
 			}
 		}
 	}
+	add(member.Self)
+	switch kind, name := member.Self.Split(); kind {
+	case ToRole:
+		hold(m.named(roleKind, name))
+	case ToService:
+		if account := m.holders[idOf(accountKind, name)]; account != nil {
+			h.ownProject = m.holders[account.Project]
+			hold(account)
+			hold(h.ownProject)
+		}
+	}
+	for _, group := range member.Groups {
+		add(NewGrantee(ToGroup, group))
+		for _, held := range m.byGroup[strings.TrimPrefix(group, "/")] {
+			hold(held)
+		}
+	}
+	h.byToken = len(h.holders)
 	for i := 0; i < len(h.Grantees); i++ { // which grows by the roles that are found
 		for _, set := range [...]*Grants{m.grants, stored} {
 			for g := range set.To(h.Grantees[i], Object{}) {
@@ -69,10 +83,8 @@ func (m *Model) Holdings(member Member, stored *Grants, now time.Time) *Holdings
 				if !g.HoldsAt(now) || m.checkObject(g.Object) != nil {
 					continue
 				}
-				h.Named = append(h.Named, g)
-				if role := NewGrantee(ToRole, g.Object.Name.Object); g.Privilege == Assignee && !seen[role] {
-					h.Assigned = append(h.Assigned, m.ID(g.Object))
-					add(role)
+				if h.Named = append(h.Named, g); g.Privilege == Assignee {
+					hold(m.named(roleKind, g.Object.Name.Object))
 				}
 			}
 		}
@@ -123,42 +135,36 @@ func (h *Holdings) from(start Object, while func(*Grant) bool) iter.Seq[*Grant] 
 	}
 }
 
+// Held is a role, a project or a service account of a member's.
+type Held struct {
+	ID, Kind     string
+	Level        int
+	Can          []string
+	Unrestricted bool
+	// Granted is set for a role that the token does not give, and Own for the project of the member's account.
+	Granted, Own bool
+}
+
+// Held returns the member's roles, projects and service account.
+func (h *Holdings) Held() []Held {
+	all := make([]Held, len(h.holders))
+	for i, held := range h.holders {
+		all[i] = Held{held.id(), held.Kind, held.Level, held.Can, held.Unrestricted, i >= h.byToken, held == h.ownProject}
+	}
+	return all
+}
+
 // Unrestricted reports whether the member has an unrestricted role.
 func (h *Holdings) Unrestricted() bool {
-	return slices.ContainsFunc(h.holders(), func(held *holder) bool { return held.Unrestricted })
+	return slices.ContainsFunc(h.holders, func(held *holder) bool { return held.Unrestricted })
 }
 
 // Can returns what the member's roles and service account can.
 func (h *Holdings) Can() (can []string) {
-	for _, held := range h.holders() {
+	for _, held := range h.holders {
 		can = append(can, held.Can...)
 	}
 	return sortedSet(can)
-}
-
-// holders returns the member's roles, projects and service account.
-func (h *Holdings) holders() []*holder {
-	found := map[string]*holder{}
-	for _, group := range h.member.Groups {
-		for _, held := range h.model.byGroup[strings.TrimPrefix(group, "/")] {
-			found[held.id()] = held
-		}
-	}
-	ids := slices.Clone(h.Assigned)
-	switch kind, name := h.member.Self.Split(); kind {
-	case ToRole:
-		ids = append(ids, h.model.ID(NamedObject(RoleObject, name)))
-	case ToService:
-		if account := h.model.holders[idOf(accountKind, name)]; account != nil {
-			ids = append(ids, account.id(), account.Project)
-		}
-	}
-	for _, id := range ids {
-		if held := h.model.holders[id]; held != nil {
-			found[id] = held
-		}
-	}
-	return slices.Collect(maps.Values(found))
 }
 
 // ID returns the key in data.governance.holders of a project or role, or "".

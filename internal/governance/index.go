@@ -28,6 +28,7 @@ type entry struct {
 
 // rules are what one holder hides in the tables of one pattern.
 type rules struct {
+	Holder  string    `json:"holder"`
 	Masks   *picks    `json:"masks,omitempty"`
 	Denied  *picks    `json:"denied,omitempty"`
 	Filters []*filter `json:"filters,omitempty"`
@@ -35,7 +36,7 @@ type rules struct {
 
 func (e *entry) rulesOf(id string) *rules {
 	if e.Rules[id] == nil {
-		e.Rules[id] = &rules{}
+		e.Rules[id] = &rules{Holder: id}
 	}
 	return e.Rules[id]
 }

@@ -39,7 +39,7 @@ var anyTable = pattern{"*", "*", "*"}
 
 func (h *Holdings) standing() standing {
 	s := standing{gains: map[string]bool{}, guards: map[string]pattern{}}
-	for _, held := range h.holders() {
+	for _, held := range h.holders {
 		s.gains[held.id()] = true
 		for _, gain := range slices.Concat(held.Can, held.Impersonate) {
 			s.gains[held.id()+" "+gain] = true

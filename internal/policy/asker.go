@@ -11,7 +11,6 @@ import (
 	"time"
 
 	"github.com/open-policy-agent/opa/v1/ast"
-	"github.com/open-policy-agent/opa/v1/topdown"
 
 	"sluice/internal/identity"
 	"sluice/internal/schema"
@@ -30,7 +29,7 @@ type Asker struct {
 	// question in hand.
 	key       key
 	context   *ast.Term // input.context, made when first needed
-	ofCaller  topdown.VirtualCache
+	ofCaller  results
 	checked   *checkedNames
 	evaluated bool
 }

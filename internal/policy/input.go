@@ -2,6 +2,7 @@ package policy
 
 import (
 	"fmt"
+	"strings"
 
 	"github.com/open-policy-agent/opa/v1/ast"
 
@@ -21,6 +22,15 @@ var (
 		CreateMaterializedView: true, SetMaterializedViewProperties: true,
 	}
 )
+
+// Keys that are interned cost nothing to write or to look up.
+func init() {
+	ast.InternStringTerm(memberSets...)
+	ast.InternStringTerm(strings.Fields(`context identity action operation resource filterResources softwareStack trinoVersion properties
+		user scopes claims catalog schema table column function catalogName schemaName tableName columnName columnType columns columnTypes views
+		governance indexes tables regex rules names patterns item by_level has_grants on_projects on_roles describe select modify create *
+		index viewExpression expression mask override refuse`)...)
+}
 
 type field = [2]*ast.Term
 

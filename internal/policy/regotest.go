@@ -37,6 +37,7 @@ func RunRegoTests(ctx context.Context, cfg config.Policy, opts Options) ([]TestR
 		p.modules[name] = module.Copy() // the runner renames rules, and the built-in modules are shared
 	}
 	outcomes, err := tester.NewRunner().SetStore(inmem.NewFromASTObject(p.data)).SetModules(p.modules).
+		SetParallel(1). // they share the facts
 		RaiseBuiltinErrors(true).SetTimeout(e.cfg.Timeout).RunTests(ctx, nil)
 	if err != nil {
 		p.addError("Rego", err)

@@ -3,7 +3,6 @@ package sluice.access
 
 import data.sluice.caller
 import data.sluice.grants
-import data.sluice.index
 
 # Grants tell more needs apart than a role's can and a token's scopes do.
 ability := {
@@ -15,11 +14,11 @@ default may(_, _) := false
 
 may(need, name) if {
 	caller.token_allows(ability[need])
-	sources(need, name) != set()
+	sources(need, name)[_]
 }
 
 # What gives the caller that need on the name. They add up: any one is enough.
-sources(need, name) := {id | some id in caller.token_roles; data.governance.holders[id].unrestricted} if {
+sources(need, name) := caller.member.unrestricted if {
 	caller.unrestricted
 } else := {"listing" | need in {"select", "describe"}; catalog_visible(name[0])} if {
 	is_listing(name)
@@ -28,45 +27,48 @@ sources(need, name) := {id | some id in caller.token_roles; data.governance.hold
 	name[0] == "system"
 } else := (by_scope(need, name) & caller.own_projects) | grants.ownerships(need, name) if {
 	need == "select"
-	index.is_private(name)
+	is_private(name)
 } else := by_scope(need, name) | grants.giving(ability[need], need, name)
 
-by_scope(need, name) := {id |
-	some id in reaching("tables", name)
-	offers(id, ability[need])
-}
+by_scope(need, name) := offering(ability[need], reaching("tables", name))
 
 # The caller's holders whose scope has the name.
-reaching(level, name) := {id |
-	holders := caller.holders
-	scope_of := index.lookup(level, name)[_].holders
-	some id, _ in object.filter(scope_of, holders)
-}
+reaching(level, name) := gateway.scoped(level, name) & caller.holders
 
 # A project gives what the caller's roles can. Anything else gives its own can.
+offering(privilege, ids) := {id |
+	id := ids[_]
+	offers(id, privilege)
+}
+
 offers(id, privilege) if {
-	not caller.projects[id]
-	can(id, privilege)
+	data.governance.holders[id].can[_] == privilege
 } else if {
 	caller.projects[id]
-	not grants.closed(id, privilege)
-	can(caller.roles[_], privilege)
-} else if {
-	caller.own_projects[id]
-	not grants.closed(id, privilege)
-	can(caller.accounts[_], privilege)
+	not closed(id, privilege)
+	data.governance.holders[acting_in(id)[_]].can[_] == privilege
 }
 
-can(id, privilege) if privilege in data.governance.holders[id].can
+acting_in(project) := caller.roles | caller.accounts if {
+	caller.own_projects[project]
+} else := caller.roles
 
-is_listing(name) if name[1] == "information_schema"
+closed(project, privilege) if {
+	data.governance.holders[project].archived
+	grants.writes[privilege]
+}
+
+# Whether it is the name of a table that only its owners may read.
+is_private(name) if regex.match(data.governance.private, name[2])
 
 is_listing(name) if {
+	name[1] == "information_schema"
+} else if {
 	name[0] == "system"
 	name[1] in {"jdbc", "metadata"}
+} else if {
+	name == ["system", "runtime", "queries"]
 }
-
-is_listing(name) if name == ["system", "runtime", "queries"]
 
 default catalog_visible(_) := false
 
@@ -93,8 +95,7 @@ holds_something(level, name) if {
 something_in(level, name) if {
 	caller.unrestricted
 } else if {
-	some id in reaching(level, name)
-	offers(id, "describe")
+	offering("describe", reaching(level, name))[_]
 } else if {
 	grants.something_in(level, name)
 }

@@ -4,7 +4,6 @@ package sluice.administration
 import data.sluice.access
 import data.sluice.caller
 import data.sluice.grants
-import data.sluice.index
 import data.sluice.request
 
 granters := {"manage_grants", "security_admin", "project_admin", "operator"}
@@ -26,8 +25,6 @@ offices := {
 	"AdministerServer": {"admin", "operator"},
 	"PassPrivilege": set(),
 }
-
-operations := object.keys(offices)
 
 operation := input.action.operation
 
@@ -76,15 +73,15 @@ project := gateway.holder("project", input.action.resource.project.name)
 role := gateway.holder("role", input.action.resource.role.name)
 
 # The caller's privileges on the resource, or on the server if there is none.
-held := {grant[0] | some grant in (on_resource | caller.granted.server)}
+held := {grant[0] | some grant in (on_resource | caller.member.on_server)}
 
 on_resource := grants.held(request.name) if {
 	request.name
-} else := caller.granted.projects[project] if {
-	caller.granted.projects[project]
-} else := caller.granted.on_roles[role] if {
-	caller.granted.on_roles[role]
-} else := {grant | operation == "CreateRole"; some grant in caller.granted.projects[_]}
+} else := caller.member.on_projects[project] if {
+	caller.member.on_projects[project]
+} else := caller.member.on_roles[role] if {
+	caller.member.on_roles[role]
+} else := {grant | operation == "CreateRole"; some grant in caller.member.on_projects[_]}
 
 # Ownership comes by creating something, so it ends with the creator's last role.
 owner if {
@@ -110,11 +107,11 @@ overlaps(name) if {
 
 overlaps(name) if array.slice(name, 0, 2) == array.slice(request.name, 0, 2)
 
-overlaps(name) if project in index.projects("schemas", name)
+overlaps(name) if project in gateway.projects("schemas", name)
 
 overlaps(name) if {
 	name[1] == ""
-	project in index.projects("catalogs", name)
+	project in gateway.projects("catalogs", name)
 }
 
 passes(privilege) if {
@@ -136,7 +133,7 @@ holds(need) if {
 
 holds(need) if {
 	project
-	access.ability[need] in caller.abilities
+	access.ability[need] in caller.member.abilities
 	held & grants.meets[need] != set()
 }
 

@@ -4,42 +4,32 @@
 # known by an id such as "role analyst".
 package sluice.caller
 
-identity := input.context.identity if {
-	input.context.identity
+identity := found if {
+	found := input.context.identity
 } else := input.subject
 
-name := identity.user if {
-	identity.user
-} else := identity.id
+# The gateway looks up what the token's groups and the caller's grants name.
+member := gateway.member(identity)
 
-type := object.get(identity, "type", "user")
+name := member.name
 
-groups := {trim_prefix(group, "/") | some group in identity.groups}
+type := member.type
 
-memberships := {id | id := data.governance.groups[groups[_]][_]}
+groups := member.groups
 
-token_roles := {id | some id in memberships; startswith(id, "role ")}
+token_roles := member.token_roles
 
-# As the gateway's functions for grants want the caller.
-member := [type, name, groups]
-
-# What is granted to the caller on roles, projects and the server.
-granted := gateway.granted(member)
-
-roles := token_roles | granted.roles
+# With those that were granted, at any depth.
+roles := member.roles
 
 role_names contains data.governance.holders[id].name if some id in roles
 
 # Only a service's token can match an account, whatever a person is called.
-accounts contains id if {
-	type == "service"
-	id := concat(" ", ["service account", name])
-	data.governance.holders[id].kind
-}
+accounts := member.accounts
 
-own_projects contains data.governance.holders[id].project if some id in accounts
+own_projects := member.own_projects
 
-projects := (memberships - token_roles) | own_projects
+projects := member.projects
 
 teams contains group if {
 	some group in groups
@@ -56,34 +46,25 @@ admitted if type == "anonymous"
 
 admitted if enrolled
 
-holders := union({memberships, granted.roles, own_projects, accounts, public})
+holders := member.holders | public
 
 # No role, no access.
 known if enrolled
 
 known if public != set()
 
-enrolled if token_roles | accounts != set()
+enrolled if member.token_roles[_]
+
+enrolled if member.accounts[_]
 
 # Anyone who may create a role can hand it out, so a bare one admits nobody.
-enrolled if data.governance.holders[granted.roles[_]].can[0]
+enrolled if member.abilities[_]
 
-# What the caller's roles and service account can, wherever it is given.
-abilities := {privilege | privilege := data.governance.holders[(roles | accounts)[_]].can[_]}
+unrestricted if member.unrestricted[_]
 
-unrestricted if {
-	data.governance.holders[token_roles[_]].unrestricted
-}
-
-# Those of the given roles that have the highest level: all of them, on a tie.
-highest(ids) := ids if {
-	count(ids) < 2
-} else := {id |
-	levels := {other: data.governance.holders[other].level | some other in ids}
-	top := max([level | some level in levels])
-	some id
-	levels[id] == top
-}
+# Those of the given roles of the token that have the highest level: all of them,
+# on a tie. It is undefined if there is none.
+highest(ids) := [top | top := ids & member.by_level[_]; top[_]][0]
 
 # The client's OAuth scopes narrow what anyone may do, an administrator too.
 default token_allows(_) := false

@@ -1,63 +1,36 @@
 # Which rules fall on which of the columns in question.
 #
-# A choice picks columns by names and by patterns. A source maps columns to
-# lists of what it puts on them, and may have more columns than are asked about.
+# A choice picks columns by names and by patterns, and puts masks or tags on them.
 package sluice.columns
 
-import data.sluice.index
 import data.sluice.request
 
-sources(choice) := [choice.names] if {
-	choice.patterns == []
-} else := array.concat([choice.names], [source |
-	some pattern in choice.patterns
-	source := {column: [pattern.item] | some column in request.columns; regex.match(pattern.regex, column)}
-])
-
-denials := [source |
-	choice := request.rules[_][1].denied
-	some source in sources(choice)
-]
-
-denied contains column if {
-	some source in denials
-	some column, _ in object.filter(source, request.columns)
+denied contains pick[1] if {
+	pick := gateway.picked([choice | choice := request.rules[_].denied], [], request.columns)[_]
 }
 
 # The masks that the holders put on each tag.
 tag_masks := [by_tag | by_tag := data.governance.holders[request.holders[_]].tag_masks]
 
-tag_choices := [choice |
-	tag_masks != []
-	choice := index.lookup("tables", request.name)[_].tags
-]
+tag_choices := [choice | choice := gateway.lookup("tables", request.name)[_].tags] if {
+	tag_masks[0]
+} else := []
 
 # A denied column is masked too: under a definer's view nothing else hides it.
-masks := array.concat(array.concat(denials, by_name), array.concat(by_tag, by_hook)) if {
-	by_name := [source |
-		choice := request.rules[_][1].masks
-		some source in sources(choice)
-	]
-	by_tag := [tagged(source) |
-		some choice in tag_choices
-		some source in sources(choice)
-	]
-	by_hook := [{lower(rule.column): [{"mask": rule.mask, "rule": object.get(rule, "identity", "hook")}]} |
-		some rule in request.items(request.mask_hook)
-		request.protected
-	]
-}
+choices := [choice | choice := request.rules[_][["denied", "masks"][_]]]
 
-tagged(source) := {column: uses |
-	some column, tags in object.filter(source, request.columns)
-	uses := [use | use := tag_masks[_][tags[_]][_]]
-	uses != []
-}
+hook_choices := [{"names": {lower(rule.column): [use]}, "patterns": []} |
+	some rule in request.items(request.mask_hook)
+	request.protected
+	use := {"mask": rule.mask, "rule": object.get(rule, "identity", "hook")}
+]
+
+# Each column of the question that has a mask, with all the uses of masks on it.
+masked := gateway.picked(array.flatten([choices, tag_choices, hook_choices]), tag_masks, input.action.filterResources)
 
 # Every name and pattern that a rule puts on the table, for when its columns are not known.
 named contains column if {
-	written := [choice | some kind in ["masks", "denied"]; choice := request.rules[_][1][kind]]
-	some choice in array.concat(written, tag_choices)
+	some choice in array.concat(choices, tag_choices)
 	some column in (object.keys(choice.names) | {pattern.pattern | some pattern in choice.patterns})
 }
 

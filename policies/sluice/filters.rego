@@ -2,12 +2,11 @@
 package sluice.filters
 
 import data.sluice.caller
-import data.sluice.index
 import data.sluice.request
 import data.sluice.sql
 
 overrides contains override if {
-	by_user := index.lookup("tables", request.name)[_].overrides
+	by_user := gateway.lookup("tables", request.name)[_].overrides
 	caller.type == "user"
 	some override in by_user[lower(caller.name)]
 	override.project in request.holders
@@ -15,14 +14,16 @@ overrides contains override if {
 }
 
 expressions contains expression(filter) if {
-	some [id, rules] in request.rules
-	some filter in rules.filters
-	not id in {override.project | some override in overrides}
+	rules := request.rules[_]
+	filter := rules.filters[_]
+	not replaced[rules.holder]
 }
 
 expressions contains object.union(expression(override.filter), {"override": override.name}) if {
 	some override in overrides
 }
+
+replaced contains overrides[_].project
 
 # The last branch is what keeps a filter that cannot be written from vanishing.
 expression(filter) := {

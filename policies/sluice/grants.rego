@@ -5,56 +5,55 @@
 package sluice.grants
 
 import data.sluice.caller
-import data.sluice.index
-
-everything := {"ownership", "data_admin", "project_admin", "operator"}
 
 # For each need, the privileges that meet it.
 meets := {
-	"describe": (everything | {"describe", "select", "insert", "update", "delete", "modify", "create", "manage_grants", "security_admin"}),
-	"select": (everything | {"select", "modify"}),
-	"insert": (everything | {"insert", "modify"}),
-	"update": (everything | {"update", "modify"}),
-	"delete": (everything | {"delete", "modify"}),
-	"modify": (everything | {"modify"}),
-	"create": (everything | {"create"}),
-	"drop": everything,
+	"describe": {
+		"describe", "select", "insert", "update", "delete", "modify", "create", "manage_grants", "security_admin",
+		"ownership", "data_admin", "project_admin", "operator",
+	},
+	"select": {"select", "modify", "ownership", "data_admin", "project_admin", "operator"},
+	"insert": {"insert", "modify", "ownership", "data_admin", "project_admin", "operator"},
+	"update": {"update", "modify", "ownership", "data_admin", "project_admin", "operator"},
+	"delete": {"delete", "modify", "ownership", "data_admin", "project_admin", "operator"},
+	"modify": {"modify", "ownership", "data_admin", "project_admin", "operator"},
+	"create": {"create", "ownership", "data_admin", "project_admin", "operator"},
+	"drop": {"ownership", "data_admin", "project_admin", "operator"},
 }
 
 # A grant flows down: from the server, a project's scope, a catalog and a schema.
-held(name) := union({gateway.grants_on(caller.member, name), caller.granted.server, of_projects("tables", name)})
+held(name) := gateway.grants_on(caller.identity, name) | caller.member.on_server if {
+	caller.member.on_projects == {}
+} else := union({gateway.grants_on(caller.identity, name), caller.member.on_server, of_projects("tables", name)})
 
-of_projects(level, name) := {grant |
-	caller.granted.projects != {}
-	some grant in caller.granted.projects[index.projects(level, name)[_]]
-}
+of_projects(level, name) := {grant | grant := caller.member.on_projects[gateway.projects(level, name)[_]][_]}
 
 # The labels of the grants that meet a need, within what the caller's roles can.
 giving(ability, need, name) := {grant[1] |
-	caller.granted.any
-	some grant in held(name)
-	grant[0] in meets[need]
-	ability in caller.abilities
+	caller.member.has_grants
+	grant := held(name)[_]
+	meets[need][grant[0]]
+	caller.member.abilities[ability]
 	not archived(ability, name)
 }
 
 ownerships(need, name) := {grant[1] |
-	need in caller.abilities
+	need in caller.member.abilities
 	some grant in held(name)
 	grant[0] == "ownership"
 }
 
-archived(ability, name) if closed(index.projects("tables", name)[_], ability)
-
-closed(project, ability) if {
-	data.governance.holders[project].archived
-	not ability in {"select", "describe"}
+archived(ability, name) if {
+	writes[ability]
+	data.governance.holders[gateway.projects("tables", name)[_]].archived
 }
+
+writes := {"modify", "create"}
 
 # A grant makes the catalog and the schema that it is in visible, and nothing beside it.
 something_in(level, name) if {
-	caller.granted.any
-	"describe" in caller.abilities
+	caller.member.has_grants
+	"describe" in caller.member.abilities
 	name[0] != "system"
 	describes_some(level, name)
 }
@@ -63,5 +62,5 @@ describes_some(level, name) if {
 	some grant in (held(name) | of_projects(level, name))
 	grant[0] in meets.describe
 } else if {
-	gateway.grants_inside(caller.member, name, meets.describe)
+	gateway.grants_inside(caller.identity, name, meets.describe)
 }

@@ -48,15 +48,10 @@ expressions := [{"index": 0, "viewExpression": {"refuse": min(refusals)}}] if {
 # This runs for each column of a table that may have thousands. strictest and
 # form always have a value, so that no step can drop a mask.
 written := [{"index": i, "viewExpression": {"expression": text, "identity": rule, "mask": mask}} |
-	sources := columns.masks
-	sources != []
-	masked := union({object.keys(source) | some source in sources})
-	some i
-	resource := input.action.filterResources[i].column
-	column := masked[resource.columnName]
-	{"mask": wanted, "rule": rule} := strictest([use | use := sources[_][column][_]])
-	[mask, pieces, around] := form(wanted, resource.columnType)
-	text := concat(concat(concat(`""`, split(column, `"`)), around), pieces)
+	[i, _, column, type, uses] := columns.masked[_]
+	{"mask": wanted, "rule": rule} := strictest(uses)
+	[mask, pieces, around] := form(wanted, type)
+	text := concat(concat(column, around), pieces)
 ]
 
 strictest(uses) := use if {

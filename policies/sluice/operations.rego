@@ -6,7 +6,6 @@ import data.sluice.administration
 import data.sluice.caller
 import data.sluice.columns
 import data.sluice.impersonation
-import data.sluice.index
 import data.sluice.permits
 import data.sluice.protection
 import data.sluice.request
@@ -75,14 +74,14 @@ allowed if {
 
 # Who holds an office by a grant needs no role to exercise it.
 allowed if {
-	input.action.operation in administration.operations
+	administration.offices[input.action.operation]
 	administration.allowed
 }
 
 # Why an action on data is allowed, for the audit event.
-grounds := access.sources(needs[operation], request.name) if {
-	needs[operation]
-} else := set()
+default grounds := set()
+
+grounds := access.sources(needs[input.action.operation], request.name)
 
 granted if input.action.operation == "ExecuteQuery"
 
@@ -100,12 +99,12 @@ granted if {
 }
 
 granted if {
-	operation in looks
+	looks[input.action.operation]
 	listed(input.action.resource)
 }
 
 granted if {
-	caller.token_allows(administers[operation])
+	caller.token_allows(administers[input.action.operation])
 	caller.unrestricted
 }
 
@@ -121,7 +120,7 @@ granted if {
 
 # These are decided by the objection that permits may raise.
 granted if {
-	permits.section
+	permits.sections[input.action.operation]
 	operation != "ExecuteTableProcedure"
 	token_fits_call
 }
@@ -140,14 +139,14 @@ call_needs := "select" if {
 }
 
 lacking contains [need, request.name] if {
-	need := needs[operation]
+	need := needs[input.action.operation]
 	not access.may(need, request.name)
 }
 
 # Under another name anyone could read it.
 lacking contains ["select", request.name] if {
 	input.action.targetResource.table
-	index.is_private(request.name)
+	access.is_private(request.name)
 	not access.may("select", request.name)
 }
 
@@ -172,7 +171,7 @@ listed(resource) if {
 	access.catalog_visible(resource.catalog.name)
 } else if {
 	resource.function
-	function_listed(request.name_of(resource))
+	function_listed(gateway.name(resource))
 } else if {
 	resource.user
 	caller.known
@@ -198,11 +197,12 @@ owner_listed(_) if {
 # An objection refuses what the privileges would allow, and is the reason given.
 objections contains why if {
 	input.action.resource.table.columns[0]
+	request.rules[_].denied
 	columns.denied != set()
 	why := sprintf("you are denied the columns [%s]; leave them out", [concat(", ", columns.denied)])
 }
 
-objections contains permits.objection
+objections contains permits.objection if permits.sections[input.action.operation]
 
 # A table's location could be that of any other table.
 objections contains why if {
@@ -222,7 +222,7 @@ sheds_rules if {
 	input.action.targetResource.table
 
 	# The gateway keeps the rules of the old name in force under a private one.
-	not index.is_private(request.target)
+	not access.is_private(request.target)
 	count(protection.footprint(request.name) - protection.footprint(request.target)) > 0
 }
 
@@ -244,7 +244,7 @@ reason := "sign in with a token; nothing is open to anonymous callers" if {
 } else := impersonation.reason if {
 	operation == "ImpersonateUser"
 } else := administration.reason if {
-	operation in administration.operations
+	administration.offices[operation]
 } else := "none of your groups is a role; ask an administrator to add you to one" if {
 	not caller.known
 } else := min(objections) if {
@@ -261,7 +261,7 @@ reason := "sign in with a token; nothing is open to anonymous callers" if {
 	operation in looks
 } else := "a table with such a name can be read only by its owners and its project's service account" if {
 	privilege_wanted == "select"
-	index.is_private(request.name)
+	access.is_private(request.name)
 } else := sprintf("none of your roles, projects or grants gives %s there; %s", [privilege_wanted, remedy]) if {
 	needs[operation]
 } else := "you may not pass on select there" if {
@@ -272,7 +272,7 @@ remedy := "ask its owner, or request access in the console at /console or by POS
 	input.action.resource.table
 	not privilege_wanted in {"create", "drop"}
 	listed(input.action.resource)
-	access.ability[privilege_wanted] in caller.abilities
+	access.ability[privilege_wanted] in caller.member.abilities
 } else := "ask an administrator for one that does"
 
 privilege_wanted := min(lacking)[0] if {

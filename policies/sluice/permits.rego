@@ -2,7 +2,6 @@
 package sluice.permits
 
 import data.sluice.caller
-import data.sluice.index
 import data.sluice.quotas
 import data.sluice.request
 
@@ -30,7 +29,7 @@ name := ["", "", lower(resource.systemSessionProperty.name)] if {
 } else := request.name
 
 matching(kind, parts) := [permit |
-	some entry in index.lookup(kind, parts)
+	some entry in gateway.lookup(kind, parts)
 	some permit in entry.permits
 ]
 

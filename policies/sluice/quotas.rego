@@ -6,9 +6,9 @@ import data.sluice.caller
 
 holders := caller.public if {
 	caller.type == "anonymous"
-} else := caller.accounts | caller.highest(caller.token_roles) if {
+} else := caller.accounts | top if {
 	# A role that was granted lifts no limit.
-	caller.token_roles != set()
+	top := caller.highest(caller.token_roles)
 } else := caller.accounts | caller.roles
 
 settings(key) := {data.governance.holders[id].limits[key] | some id in holders}

@@ -4,36 +4,22 @@ package sluice.request
 import data.sluice.access
 import data.sluice.protection
 
-name_of(resource) := parts if {
-	table := resource.table
-	parts := [table.catalogName, table.schemaName, table.tableName]
-} else := table_name(resource.column) if {
-	resource.column
-} else := [resource.schema.catalogName, resource.schema.schemaName, ""] if {
-	resource.schema
-} else := [resource.catalog.name, "", ""] if {
-	resource.catalog
-} else := [resource.function.catalogName, resource.function.schemaName, resource.function.functionName]
+# [catalog, schema, object], with "" for the parts that it lacks. For a batch
+# this is the first item, which is the table if the items are its columns.
+name := found if {
+	found := gateway.name(input.action.resource)
+} else := gateway.name(input.action.filterResources[0])
 
-table_name(table) := [table.catalogName, table.schemaName, table.tableName]
-
-# For a batch this is the first item, which is the table if the items are its columns.
-name := name_of(resource) if {
-	resource := input.action.resource
-} else := name_of(input.action.filterResources[0])
-
-target := name_of(input.action.targetResource)
+target := gateway.name(input.action.targetResource)
 
 columns := input.action.resource.table.columns if {
 	input.action.resource.table.columns
-} else := input.action.filterResources[0].table.columns if {
-	input.action.operation == "FilterColumns"
-} else := [column | column := input.action.filterResources[_].column.columnName]
+} else := input.action.filterResources[0].table.columns
 
 # The view that the statement names, if the table is reached through one.
 default view := null
 
-view := table_name(input.action.views[0])
+view := gateway.name({"table": input.action.views[0]})
 
 # Whose rules hold on the table, and those of them that name it.
 holders := protection.holders_on(name, view)

@@ -1,0 +1,158 @@
+package policy
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/open-policy-agent/opa/v1/ast"
+
+	"sluice/internal/governance"
+	"sluice/internal/schema"
+	"sluice/internal/store"
+)
+
+// The functions that find a caller's roles, projects and grants.
+
+// holder takes "role" or "project" and a name in any letter case, and gives the holder's id.
+func (f *facts) holder(args []*ast.Term) (*ast.Term, error) {
+	o := governance.NamedObject(governance.ObjectKind(textOf(args[0].Value)), textOf(args[1].Value))
+	return ast.StringTerm(f.snapshot.model.ID(o)), nil
+}
+
+// who reads input.context.identity or input.subject.
+func who(identity ast.Value) (kind, name string, groups []string) {
+	listed, _ := asList("groups", fieldOf(identity, "groups")) // none, if it is no list
+	for _, group := range listed {
+		groups = append(groups, textOf(group))
+	}
+	return cmp.Or(textOf(fieldOf(identity, "type")), "user"), cmp.Or(textOf(fieldOf(identity, "user")), textOf(fieldOf(identity, "id"))), groups
+}
+
+func (f *facts) of(identity *ast.Term) *governance.Holdings {
+	if f.identity == nil || f.identity != identity && !f.identity.Equal(identity) {
+		kind, name, groups := who(identity.Value)
+		member := governance.Member{Self: granteeOf(kind, name), Groups: groups}
+		f.identity, f.holdings = identity, f.snapshot.model.Holdings(member, f.snapshot.state.Grants(), f.now)
+	}
+	return f.holdings
+}
+
+func grantTerm(g *governance.Grant) *ast.Term {
+	return ast.ArrayTerm(ast.StringTerm(g.Privilege), ast.StringTerm("grant of "+g.String()))
+}
+
+// sets gathers terms by key.
+type sets[K comparable] map[K][]*ast.Term
+
+func (s sets[K]) add(term *ast.Term, key K, when bool) {
+	if when {
+		s[key] = append(s[key], term)
+	}
+}
+
+func objectOfSets(s sets[string]) *ast.Term {
+	fields := make([]field, 0, len(s))
+	for key, terms := range s {
+		fields = append(fields, item(key, ast.SetTerm(terms...)))
+	}
+	return ast.ObjectTerm(fields...)
+}
+
+// member takes an identity, and gives its holders sorted into sets, and its grants on all but data.
+func (f *facts) member(args []*ast.Term) (*ast.Term, error) {
+	h, found, byLevel := f.of(args[0]), sets[string]{}, sets[int]{}
+	kind, name, groups := who(args[0].Value)
+	for _, group := range groups {
+		found.add(ast.StringTerm(strings.TrimPrefix(group, "/")), "groups", true)
+	}
+	for _, held := range h.Held() {
+		id, ofToken := ast.StringTerm(held.ID), held.Kind == "role" && !held.Granted
+		found.add(id, "holders", true)
+		found.add(id, "roles", held.Kind == "role")
+		found.add(id, "token_roles", ofToken)
+		found.add(id, "selecting", ofToken && slices.Contains(held.Can, "select"))
+		found.add(id, "unrestricted", held.Unrestricted)
+		found.add(id, "projects", held.Kind == "project")
+		found.add(id, "own_projects", held.Own)
+		found.add(id, "accounts", held.Kind == "service account")
+		byLevel.add(id, -held.Level, ofToken)
+		for _, privilege := range held.Can {
+			found.add(ast.InternedTerm(privilege), "abilities", true)
+		}
+	}
+	var levels []*ast.Term
+	for _, level := range slices.Sorted(maps.Keys(byLevel)) {
+		levels = append(levels, ast.SetTerm(byLevel[level]...))
+	}
+	onProjects, onRoles := sets[string]{}, sets[string]{}
+	for _, g := range h.Named {
+		grant, id := grantTerm(g), f.snapshot.model.ID(g.Object)
+		found.add(grant, "on_server", g.Object.Kind == governance.Server)
+		onProjects.add(grant, id, g.Object.Kind == governance.ProjectObject)
+		onRoles.add(grant, id, g.Object.Kind == governance.RoleObject)
+	}
+	fields := []field{
+		textItem("name", name), textItem("type", kind), item("by_level", ast.ArrayTerm(levels...)),
+		item("has_grants", ast.InternedTerm(h.HasData() || len(h.Named) > 0)),
+		item("on_projects", objectOfSets(onProjects)), item("on_roles", objectOfSets(onRoles)),
+	}
+	for _, key := range memberSets {
+		fields = append(fields, item(key, ast.SetTerm(found[key]...)))
+	}
+	return ast.ObjectTerm(fields...), nil
+}
+
+var memberSets = []string{
+	"groups", "holders", "roles", "token_roles", "selecting", "unrestricted", "projects", "own_projects", "accounts", "abilities", "on_server",
+}
+
+func (f *facts) ofAndOn(args []*ast.Term) (*governance.Holdings, governance.Object, error) {
+	parts, err := nameParts(args[1])
+	if err != nil {
+		return nil, governance.Object{}, err
+	}
+	return f.of(args[0]), governance.DataObject(schema.Name{Catalog: parts[0], Schema: parts[1], Object: parts[2]}), nil
+}
+
+// grantsOn takes an identity and a name, and gives the grants on it and on what it is in.
+func (f *facts) grantsOn(args []*ast.Term) (*ast.Term, error) {
+	h, o, err := f.ofAndOn(args)
+	if err != nil {
+		return nil, err
+	}
+	found := ast.NewSet()
+	for g := range h.On(o) {
+		found.Add(grantTerm(g))
+	}
+	return ast.NewTerm(found), nil
+}
+
+// grantsInside takes an identity, a name and a set of privileges, and tells
+// whether it has one of them on anything inside.
+func (f *facts) grantsInside(args []*ast.Term) (*ast.Term, error) {
+	h, o, err := f.ofAndOn(args)
+	if err != nil {
+		return nil, err
+	}
+	for g := range h.Inside(o) {
+		if args[2].Get(ast.StringTerm(g.Privilege)) != nil {
+			return ast.InternedTerm(true), nil
+		}
+	}
+	return ast.InternedTerm(false), nil
+}
+
+// managed gives the names of the catalogs and schemas under managed access.
+func (f *facts) managed([]*ast.Term) (*ast.Term, error) {
+	names := ast.NewSet()
+	add := func(o governance.Object) { names.Add(textArray([]string{o.Name.Catalog, o.Name.Schema, ""})) }
+	for _, o := range f.snapshot.model.Managed() {
+		add(o)
+	}
+	for _, o := range store.Managed.All(f.snapshot.state) {
+		add(o)
+	}
+	return ast.NewTerm(names), nil
+}
