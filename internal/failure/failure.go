@@ -35,6 +35,7 @@ var (
 	InvalidSessionProperty = Code{"INVALID_SESSION_PROPERTY", 14, UserError}
 	QueryRejected          = Code{"QUERY_REJECTED", 31, UserError}
 	QueryTextTooLarge      = Code{"QUERY_TEXT_TOO_LARGE", 35, UserError}
+	AdministrativelyKilled = Code{"ADMINISTRATIVELY_KILLED", 38, UserError}
 	CatalogNotFound        = Code{"CATALOG_NOT_FOUND", 44, UserError}
 	SchemaNotFound         = Code{"SCHEMA_NOT_FOUND", 45, UserError}
 	TableNotFound          = Code{"TABLE_NOT_FOUND", 46, UserError}

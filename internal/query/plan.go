@@ -51,6 +51,7 @@ type Plan struct {
 	effect *effect       // what it will mean for grants
 	tables []schema.Name // all that it reads or changes
 	urgent bool          // it waits for no slot, since it may be what frees one
+	kills  string        // the id of a query that it stops, which only the gateway knows
 }
 
 // Planner turns requests into plans. It is safe for concurrent use.
@@ -61,6 +62,7 @@ type Planner struct {
 	cfg     *config.Config
 	trusted map[schema.Name]string
 	rules   *otter.Cache[ruleKey, *rewrite.Rule]
+	runs    *runTable // empty unless it has a pipeline
 }
 
 // NewPlanner returns a planner that looks tables up in Trino.
@@ -80,7 +82,10 @@ func newPlanner(engine *policy.Engine, catalog *upstream.Catalog, cfg *config.Co
 			trusted[name] = view.SHA256
 		}
 	}
-	return &Planner{engine: engine, rights: rights.New(engine), catalog: catalog, cfg: cfg, trusted: trusted, rules: newRuleCache(cfg.Trino.SchemaCacheTTL)}
+	return &Planner{
+		engine: engine, rights: rights.New(engine), catalog: catalog, cfg: cfg, trusted: trusted,
+		rules: newRuleCache(cfg.Trino.SchemaCacheTTL), runs: newRunTable(),
+	}
 }
 
 // planning is the work on one statement.
@@ -207,19 +212,32 @@ func (pl *Planner) forgetSchemasOf(objects []governance.Object) {
 	}
 }
 
-// MayCancel reports whether caller may cancel a query that Trino has started.
+// MayCancel reports whether caller may cancel a query.
 func (pl *Planner) MayCancel(ctx context.Context, caller *identity.Principal, queryID string) (bool, error) {
-	verdict, err := pl.mayKill(ctx, pl.engine.Snapshot().For(caller), caller, queryID)
+	owner, _, err := pl.queryOwner(ctx, queryID)
 	if errors.Is(err, upstream.ErrUnknownQuery) {
 		return false, nil
+	} else if err != nil {
+		return false, err
 	}
+	verdict, err := mayKill(ctx, pl.engine.Snapshot().For(caller), caller, owner)
 	return verdict.Allowed, err
 }
 
-func (pl *Planner) mayKill(ctx context.Context, ask *policy.Asker, caller *identity.Principal, queryID string) (policy.Verdict, error) {
-	owner, err := pl.catalog.QueryOwner(ctx, queryID)
-	if err != nil || isSelf(caller, owner) {
-		return policy.Verdict{Allowed: err == nil}, err
+// queryOwner returns the user that a query runs as. Trino does not know a
+// statement that is in line here, nor the id that it had there if it was sent again.
+func (pl *Planner) queryOwner(ctx context.Context, queryID string) (owner string, onlyHere bool, err error) {
+	r := pl.runs.withQueryID(queryID)
+	owner, err = pl.catalog.QueryOwner(ctx, queryID)
+	if r != nil && errors.Is(err, upstream.ErrUnknownQuery) {
+		return upstream.StoredName(r.snapshot().cursor.subject.SubjectID), true, nil
+	}
+	return owner, false, err
+}
+
+func mayKill(ctx context.Context, ask *policy.Asker, caller *identity.Principal, owner string) (policy.Verdict, error) {
+	if isSelf(caller, owner) {
+		return policy.Verdict{Allowed: true}, nil
 	}
 	return ask.Allow(ctx, policy.Action{Operation: policy.KillQueryOwnedBy, Resource: user(owner)})
 }

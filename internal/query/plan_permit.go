@@ -309,14 +309,24 @@ func (p *planning) permitCall(n *syntax.Call) error {
 	if !ok {
 		return p.unsupported("kill_query needs its query_id as a plain string, so that the gateway can tell whose query it is")
 	}
-	verdict, err := p.mayKill(p.ctx, p.ask, p.caller, id)
-	switch {
-	case errors.Is(err, upstream.ErrUnknownQuery):
-		return failure.New(failure.NotFound, "Target query not found: %.200s", id)
-	case err != nil || verdict.Allowed:
+	owner, onlyHere, err := p.queryOwner(p.ctx, id)
+	if errors.Is(err, upstream.ErrUnknownQuery) {
+		return errNoTarget(id)
+	} else if err != nil {
+		return err
+	}
+	if onlyHere && p.purpose == toRun {
+		p.plan.kills = id
+	}
+	verdict, err := mayKill(p.ctx, p.ask, p.caller, owner)
+	if err != nil || verdict.Allowed {
 		return err
 	}
 	return p.deny(policy.Action{Operation: policy.KillQueryOwnedBy}, verdict, "Cannot kill query")
+}
+
+func errNoTarget(queryID string) *failure.Error {
+	return failure.New(failure.NotFound, "Target query not found: %.200s", queryID)
 }
 
 func queryToKill(unit *resolve.Unit, args []syntax.Expr) (string, bool) {

@@ -41,9 +41,9 @@ type Pipeline struct {
 
 // NewPipeline returns a pipeline. Its Watch must run for as long as it is used.
 func NewPipeline(cfg *config.Config, engine *policy.Engine, trino *upstream.Client, journal *audit.Journal, log *slog.Logger) *Pipeline {
-	admission := newAdmission(cfg.Queries.MaxQueued)
+	admission, planner := newAdmission(cfg.Queries.MaxQueued), NewPlanner(engine, trino, cfg)
 	return &Pipeline{
-		planner:       NewPlanner(engine, trino, cfg),
+		planner:       planner,
 		engine:        engine,
 		trino:         trino,
 		journal:       journal,
@@ -51,7 +51,7 @@ func NewPipeline(cfg *config.Config, engine *policy.Engine, trino *upstream.Clie
 		id:            rand.Text()[:10],
 		clientTimeout: cfg.Queries.ClientTimeout,
 		admission:     admission,
-		runs:          newRunTable(),
+		runs:          planner.runs,
 		runMetrics:    newRunMetrics(admission),
 	}
 }
@@ -112,6 +112,9 @@ func (p *Pipeline) Submit(ctx context.Context, req Request) *Page {
 	r.cursor.follow(plan)
 	if plan.change != nil {
 		return p.change(ctx, r, plan)
+	}
+	if plan.kills != "" {
+		return p.kill(ctx, r, plan.kills)
 	}
 	r.sql, r.tables = startOf(plan.Decision.SQL), plan.tables
 	// A statement that waits is registered too, so that its client learns the

@@ -20,13 +20,20 @@ func (p *Pipeline) change(ctx context.Context, r *run, plan *Plan) *Page {
 		failed = failure.New(failure.PermissionDenied, "Access Denied: This would widen your own access, so it waits for a second approver, "+
 			"who finds it in the console or at /api/proposals/%s", result.Proposal)
 	}
+	if failed == nil {
+		r.cursor.warnings = append(r.cursor.warnings, result.Warnings...)
+	}
+	return p.answer(r, c.updateType, failed)
+}
+
+// answer ends a statement that has not gone to Trino, and returns its only page.
+func (p *Pipeline) answer(r *run, updateType string, failed *failure.Error) *Page {
 	if failed != nil {
 		p.end(r, outcomeOf(failed))
 		return failedPage(r.cursor.queryID, failed)
 	}
 	p.end(r, outcome{})
-	r.cursor.warnings = append(r.cursor.warnings, result.Warnings...)
-	return p.present(finishedPage(r.cursor.queryID, c.updateType), &r.cursor)
+	return p.present(finishedPage(r.cursor.queryID, updateType), &r.cursor)
 }
 
 func finishedPage(queryID, updateType string) *upstream.Page {

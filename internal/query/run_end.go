@@ -14,6 +14,7 @@ import (
 
 var (
 	errCanceled     = failure.New(failure.UserCanceled, "Query was canceled")
+	errKilled       = failure.New(failure.AdministrativelyKilled, "Query killed by kill_query")
 	errAbandoned    = failure.New(failure.Abandoned, "Query was abandoned: its client stopped asking for results")
 	errShuttingDown = failure.New(failure.ServerShuttingDown, "The gateway is shutting down; the statement has not run, so submit it again")
 )
@@ -114,6 +115,17 @@ func (p *Pipeline) CancelByID(ctx context.Context, req Request, queryID string) 
 		return p.trino.CancelByID(ctx, queryID)
 	}
 	return p.stop(ctx, r, errCanceled)
+}
+
+// kill answers a call of kill_query, which is r, for a query that Trino would not find.
+func (p *Pipeline) kill(ctx context.Context, r *run, queryID string) *Page {
+	var failed *failure.Error
+	if target := p.runs.withQueryID(queryID); target == nil {
+		failed = errNoTarget(queryID)
+	} else if err := p.stop(ctx, target, errKilled); err != nil {
+		failed = asFailure(err)
+	}
+	return p.answer(r, "CALL", failed)
 }
 
 // owns reports whether req is from the caller that the query runs as, or from

@@ -58,6 +58,33 @@ func TestStatementsOverTheLimitWait(t *testing.T) {
 	}
 }
 
+// Superset stops a query in this way.
+func TestKillQueryFindsAStatementThatWaits(t *testing.T) {
+	t.Parallel()
+	g := start(t, testbed.Trino(t), governance, "")
+	sam, sue, admin := g.Client("sam", "single"), g.Client("sue", "single"), g.Client("ada", "admin")
+	free := occupy(t, sam)
+	own, byAdmin, byID := submit(t, sam, "SELECT 1"), submit(t, sam, "SELECT 2"), submit(t, sam, "SELECT 3")
+	kill := func(page *testbed.Page) string { return "CALL system.runtime.kill_query('" + page.ID + "', 'stop')" }
+
+	wantError(t, sue.Query(t, kill(own)).Error, "PERMISSION_DENIED", "Cannot kill query")
+	wantStatus(t, sue, http.MethodDelete, g.URL+queryRoute+byID.ID, http.StatusForbidden)
+	sam.Must(t, "EXPLAIN "+kill(own))
+	own = wantQueued(t, sam, own)
+
+	sam.Must(t, kill(own))
+	admin.Must(t, kill(byAdmin))
+	wantStatus(t, admin, http.MethodDelete, g.URL+queryRoute+byID.ID, http.StatusNoContent)
+	wantError(t, sam.Query(t, kill(own)).Error, "NOT_FOUND", own.ID)
+	free()
+	for page, name := range map[*testbed.Page]string{own: "ADMINISTRATIVELY_KILLED", byAdmin: "ADMINISTRATIVELY_KILLED", byID: "USER_CANCELED"} {
+		wantError(t, must(sam.Finish(t.Context(), page)).Error, name, "Query")
+		if state := inTrino(t, page.ID).State; state != "" {
+			t.Errorf("the statement is %s in Trino", state)
+		}
+	}
+}
+
 func TestAStatementThatWaitedObeysTheNewPolicy(t *testing.T) {
 	t.Parallel()
 	const statement = "SELECT count(*) FROM tpch.tiny.nation"
