@@ -73,3 +73,16 @@ func condaCreate(ctx context.Context, tool, dir string, packages ...string) erro
 	args := []string{"create", "--yes", "--quiet", "--prefix", dir, "--override-channels", "--channel", "conda-forge"}
 	return run(ctx, exec.Command(tool, append(args, packages...)...))
 }
+
+// CondaProgram returns the program of a conda-forge package of the same name.
+func CondaProgram(t testing.TB, name, version string) string {
+	t.Helper()
+	return filepath.Join(Cached(t, name+"-"+version, func(dir string) error {
+		for _, tool := range condaTools {
+			if _, err := exec.LookPath(tool); err == nil {
+				return condaCreate(t.Context(), tool, dir, name+"="+version)
+			}
+		}
+		return errors.New("this test needs micromamba, mamba or conda")
+	}), "bin", name)
+}

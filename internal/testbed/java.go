@@ -11,6 +11,7 @@ import (
 	"regexp"
 	"slices"
 	"strconv"
+	"strings"
 	"testing"
 )
 
@@ -42,29 +43,19 @@ func Jars(t testing.TB, artifact string, release int) string {
 	return filepath.Join(dir, "*")
 }
 
-// ExecutableJar returns a program of Trino's, such as "trino-cli", in one file.
-func ExecutableJar(t testing.TB, artifact string, release int) string {
+// Jar returns one file from Maven Central, without those that it needs. Its
+// classifier, if it has one, is a word such as "executable".
+func Jar(t testing.TB, group, artifact, version string, classifier ...string) string {
 	t.Helper()
-	name := fmt.Sprint(artifact, "-", release, "-executable")
-	dir := Cached(t, name, func(dir string) error {
+	name := strings.Join(append([]string{artifact, version}, classifier...), "-")
+	coordinates := strings.Join(append([]string{group, artifact, version, "jar"}, classifier...), ":")
+	dir := Cached(t, group+"-"+name, func(dir string) error {
 		if err := os.MkdirAll(dir, 0o755); err != nil {
 			return err
 		}
-		return fetchFromMaven(t, dir, "dependency:copy", fmt.Sprintf("-Dartifact=io.trino:%s:%d:jar:executable", artifact, release))
+		return fetchFromMaven(t, dir, "dependency:copy", "-Dartifact="+coordinates)
 	})
 	return filepath.Join(dir, name+".jar")
-}
-
-// Jar returns one library from Maven Central, without those that it needs.
-func Jar(t testing.TB, group, artifact, version string) string {
-	t.Helper()
-	dir := Cached(t, group+"-"+artifact+"-"+version, func(dir string) error {
-		if err := os.MkdirAll(dir, 0o755); err != nil {
-			return err
-		}
-		return fetchFromMaven(t, dir, "dependency:copy", "-Dartifact="+group+":"+artifact+":"+version)
-	})
-	return filepath.Join(dir, artifact+"-"+version+".jar")
 }
 
 func fetchFromMaven(t testing.TB, dir string, goal ...string) error {

@@ -3,7 +3,6 @@ package testbed
 import (
 	"context"
 	"crypto/rand"
-	"errors"
 	"net/http"
 	"os/exec"
 	"path/filepath"
@@ -16,17 +15,10 @@ const oauth2ProxyVersion = "7.15.1"
 // its alpha configuration, which must have it listen on address.
 func StartOAuth2Proxy(t testing.TB, address, settings string) {
 	t.Helper()
-	home := Cached(t, "oauth2-proxy-"+oauth2ProxyVersion, func(dir string) error {
-		for _, tool := range condaTools {
-			if _, err := exec.LookPath(tool); err == nil {
-				return condaCreate(t.Context(), tool, dir, "oauth2-proxy="+oauth2ProxyVersion)
-			}
-		}
-		return errors.New("this test needs micromamba, mamba or conda")
-	})
+	program := CondaProgram(t, "oauth2-proxy", oauth2ProxyVersion)
 	dir := t.TempDir()
 	check(t, writeFiles(dir, map[string]string{"proxy.yaml": settings}))
-	proxy, err := StartProcess(exec.Command(filepath.Join(home, "bin", "oauth2-proxy"), "--alpha-config", filepath.Join(dir, "proxy.yaml"),
+	proxy, err := StartProcess(exec.Command(program, "--alpha-config", filepath.Join(dir, "proxy.yaml"),
 		"--cookie-secret", rand.Text()[:24], "--cookie-secure=false", "--email-domain=*", "--skip-provider-button",
 	), filepath.Join(dir, "log"))
 	check(t, err)

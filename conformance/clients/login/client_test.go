@@ -16,8 +16,8 @@ import (
 )
 
 const (
-	cliRelease  = 476
-	jdbcRelease = 484
+	cliRelease  = "476"
+	jdbcRelease = "484"
 )
 
 // login is what a person gives a client. With neither a password nor a token, it asks for a browser.
@@ -36,7 +36,7 @@ func java(t *testing.T, args ...string) []string {
 }
 
 func cli(t *testing.T, s *site, l login, statements []string) []string {
-	words := java(t, "-jar", testbed.ExecutableJar(t, "trino-cli", cliRelease), "--server", s.URL, "--truststore-path", s.caFile,
+	words := java(t, "-jar", testbed.Jar(t, "io.trino", "trino-cli", cliRelease, "executable"), "--server", s.URL, "--truststore-path", s.caFile,
 		"--user", l.user, "--output-format", "TSV", "--execute", strings.Join(statements, ";"))
 	switch {
 	case l.password != "":
@@ -48,7 +48,7 @@ func cli(t *testing.T, s *site, l login, statements []string) []string {
 }
 
 func jdbc(t *testing.T, s *site, l login, statements []string) []string {
-	return append(java(t, "-cp", testbed.Jars(t, "trino-jdbc", jdbcRelease), "testdata/Statements.java", s.Listener.Addr().String(), s.caFile, l.user), statements...)
+	return append(java(t, "-cp", testbed.Jar(t, "io.trino", "trino-jdbc", jdbcRelease), "testdata/Statements.java", s.Listener.Addr().String(), s.caFile, l.user), statements...)
 }
 
 func python(t *testing.T, s *site, l login, statements []string) []string {
