@@ -38,7 +38,11 @@ type Decision struct {
 	PreparedSQL    string   `json:"prepared_sql,omitempty"` // what SQL executes or describes by name
 	RewrittenSQL   string   `json:"rewritten_sql,omitempty"`
 	Functions      []string `json:"functions,omitempty"`
-	Tables         []Table  `json:"tables,omitempty"`
+	// NulledFunctions are those whose calls give NULL, because they are denied.
+	NulledFunctions []string `json:"nulled_functions,omitempty"`
+	// GrantedBy are the roles, projects and grants that allow Action, unless that is a read.
+	GrantedBy []string `json:"granted_by,omitempty"`
+	Tables    []Table  `json:"tables,omitempty"`
 	// Lineage has the columns of the result, or those that are written, that
 	// take values from a table.
 	Lineage []Output `json:"lineage,omitempty"`
@@ -68,22 +72,12 @@ type Context struct {
 	Path       string   `json:"path,omitempty"`
 	Properties []string `json:"properties,omitempty"` // the session's, by name only
 	Scopes     []string `json:"scopes,omitempty"`
-	// Claims are those that the policy reads. One that the token lacks is nil.
+	// Claims are those of audit.claims. One that the token lacks is nil.
 	Claims map[string]any `json:"claims,omitempty"`
-	// AllClaims is set if the token has no other, but for its own bookkeeping.
-	AllClaims bool `json:"all_claims,omitempty"`
-	// User is the person whom a service asked to act as, and was refused.
-	User string `json:"user,omitempty"`
-	// Actor is the service that acts as the subject.
-	Actor *Actor `json:"actor,omitempty"`
+	// ActorGroups are those of the service that acts as the subject.
+	ActorGroups []string `json:"actor_groups,omitempty"`
 	// Blanked is set if literals were left out of the statement.
 	Blanked bool `json:"blanked,omitempty"`
-}
-
-// Actor is what the policy is told of a service that impersonates.
-type Actor struct {
-	Groups []string       `json:"groups,omitempty"`
-	Claims map[string]any `json:"claims,omitempty"`
 }
 
 // Table is what a statement reads of one table, and under which protections.
@@ -182,7 +176,7 @@ type ShadowDifference struct {
 // Difference is one thing that a subject would lose or gain under another policy.
 type Difference struct {
 	Effect   string `json:"effect"` // loses, gains or changes
-	What     string `json:"what"`   // access, clear values, rows or function
+	What     string `json:"what"`   // access, column, clear values, mask, rows or function
 	Resource string `json:"resource"`
 	Before   string `json:"before"`
 	After    string `json:"after"`

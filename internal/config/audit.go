@@ -9,8 +9,10 @@ import (
 type Audit struct {
 	// OmitLiterals blanks the literals in recorded SQL.
 	OmitLiterals bool `yaml:"omit_literals"`
-	// Claims are recorded beside those that the policy reads, for replaying under one that reads them.
+	// Claims are recorded with each statement, for replaying it under a policy that reads them.
 	Claims []string `yaml:"claims"`
+	// Shadow lists the files and folders of a policy that is decided beside the live one.
+	Shadow []string `yaml:"shadow"`
 	// RetentionDays is how long the journal keeps an event. Zero means for ever.
 	RetentionDays int   `yaml:"retention_days"`
 	Loki          *Loki `yaml:"loki"`
@@ -52,6 +54,9 @@ var labelName = regexp.MustCompile(`^[a-zA-Z_][a-zA-Z0-9_]*$`)
 func (a *Audit) check(s section) {
 	if a.RetentionDays < 0 || a.RetentionDays > maxRetentionDays {
 		s.fail("retention_days", "must be from 1 to %d, or 0 to keep events for ever", maxRetentionDays)
+	}
+	for i := range a.Shadow {
+		s.resolve(&a.Shadow[i])
 	}
 	if a.Loki != nil {
 		a.Loki.check(s.in("loki"))

@@ -24,7 +24,7 @@ func (a *Asker) Impersonate(ctx context.Context, user string) (*identity.Princip
 	case !errors.Is(unknown, identity.ErrNoDirectory):
 		groups = []string{} // so that a denial does not tell who exists, or is shut out
 	}
-	if verdict, err := a.mayImpersonate(ctx, user, groups); !verdict.Allowed {
+	if verdict, err := a.MayImpersonate(ctx, user, groups); !verdict.Allowed {
 		return nil, verdict, err
 	}
 	if unknown != nil {
@@ -40,8 +40,8 @@ func (a *Asker) Impersonate(ctx context.Context, user string) (*identity.Princip
 	return person, Verdict{Allowed: true}, nil
 }
 
-// mayImpersonate asks the plugin's question, with the person's groups if they are known.
-func (a *Asker) mayImpersonate(ctx context.Context, user string, groups []string) (Verdict, error) {
+// MayImpersonate asks the plugin's question, with the person's groups if they are known.
+func (a *Asker) MayImpersonate(ctx context.Context, user string, groups []string) (Verdict, error) {
 	a.begin("impersonate", ImpersonateUser)
 	a.key.text(user)
 	a.key.value(groups != nil)

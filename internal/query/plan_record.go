@@ -2,6 +2,7 @@ package query
 
 import (
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 	"time"
@@ -62,8 +63,13 @@ func (p *planning) recordRead(read *resolve.Read, via route) *audit.Table {
 	if i < 0 {
 		i, d.Tables = len(d.Tables), append(d.Tables, audit.Table{Name: name, Via: views})
 	}
-	d.Tables[i].Columns = union(d.Tables[i].Columns, read.Used())
-	return &d.Tables[i]
+	t := &d.Tables[i]
+	t.Columns = union(t.Columns, read.Used())
+	// Inside a definer's view the view's own grounds count, and a write needs no right to select.
+	if t.GrantedBy == nil && p.plan.Refusal == nil && !via.lent && (read.Form != resolve.Subject || len(t.Columns) > 0) {
+		t.GrantedBy = p.grounds(selectFrom(governed(read)))
+	}
+	return t
 }
 
 func recordFilter(t *audit.Table, filter policy.Expression) {
@@ -102,11 +108,12 @@ func (p *planning) conclude(err error, took time.Duration) {
 		d.Statement = syntax.StatementName(p.st.Statement)
 	}
 	if err == nil {
-		d.Allowed, d.Reason, d.RewrittenSQL = true, "allowed", p.plan.SQL
+		p.recordAllowed()
 		p.warnOfProtections()
 	} else {
 		p.refuse(asFailure(err))
 	}
+	p.recordContext()
 	p.blankLiterals()
 }
 
@@ -124,30 +131,50 @@ func (p *planning) refuse(refusal *failure.Error) {
 	}
 }
 
-// blankLiterals keeps values out of the event where that is asked for, and
-// always for a catalog's properties, which hold its passwords.
-func (p *planning) blankLiterals() {
-	d := &p.plan.Decision
-	if !p.cfg.Audit.OmitLiterals && !mayCreateCatalog(d.SQL) && !mayCreateCatalog(d.PreparedSQL) {
-		return
+// recordContext notes what it takes, beside the rest of the event, to decide the statement again.
+func (p *planning) recordContext() {
+	s := p.req.Session
+	c := &audit.Context{Catalog: s.Catalog, Schema: s.Schema, Path: s.Path, Scopes: p.caller.Scopes}
+	if len(s.Properties) > 0 {
+		c.Properties = slices.Sorted(maps.Keys(s.Properties))
 	}
-	d.SQL, d.PreparedSQL, d.RewrittenSQL = syntax.BlankLiterals(d.SQL), syntax.BlankLiterals(d.PreparedSQL), syntax.BlankLiterals(d.RewrittenSQL)
-	if refusal := p.plan.Refusal; refusal != nil && refusal.Code == failure.Syntax { // it quotes what it could not read
-		d.Reason, d.Detail = (&failure.Error{Message: "syntax error", Line: refusal.Line, Column: refusal.Column}).Error(), ""
+	for _, name := range p.cfg.Audit.Claims {
+		c.Claims = with(c.Claims, name, p.caller.Claims[name])
 	}
+	if p.caller.Claims[identity.ClaimsUnknown] != nil {
+		c.Claims = map[string]any{identity.ClaimsUnknown: true}
+	}
+	if p.plan.Decision.ActorID != "" {
+		c.ActorGroups = p.req.Caller.Groups
+	}
+	p.plan.Decision.Context = c
 }
 
-// mayCreateCatalog goes by the words, so that it holds for a statement that is
-// mistyped or inside a string too.
-func mayCreateCatalog(sql string) bool {
-	previous := ""
-	for word := range strings.FieldsSeq(sql) {
-		if strings.EqualFold(word, "CATALOG") && strings.HasSuffix(strings.ToUpper(previous), "CREATE") {
-			return true
+// recordAllowed notes what only a statement that will run has.
+func (p *planning) recordAllowed() {
+	d := &p.plan.Decision
+	d.Allowed, d.Reason, d.RewrittenSQL = true, "allowed", p.plan.SQL
+	if op := policy.Operation(d.Action); op != policy.SelectFromColumns && d.ResourceID == p.st.Object.String() {
+		action := policy.Action{Operation: op, Resource: named(p.st.Object)}
+		if p.st.NewName != (schema.Name{}) {
+			action.Target = named(p.st.NewName)
 		}
-		previous = word
+		d.GrantedBy = p.grounds(action)
 	}
-	return false
+	for call := range p.decided.Nulled {
+		d.NulledFunctions = union(d.NulledFunctions, []string{call.Name.Object})
+	}
+	p.recordLineage()
+}
+
+// grounds returns the roles, projects and grants behind an action. As a rule
+// it was asked about before, and the answer is in the cache.
+func (p *planning) grounds(action policy.Action) []string {
+	if !p.governs() {
+		return nil
+	}
+	verdict, _ := p.ask.Allow(p.ctx, action) // other questions decide, and report a failure
+	return verdict.Grounds
 }
 
 // warnOfProtections tells the caller what was masked and filtered, if the

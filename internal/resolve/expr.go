@@ -57,10 +57,11 @@ func (r *resolver) expr(e syntax.Expr, s *scope) value {
 		return r.cast(e, s)
 
 	case *syntax.Subquery:
-		r.subquery(e.Query, s)
+		rows := r.subquery(e.Query, s)
 		if e.Kind == syntax.ExistsSubquery {
 			return test(true) // its own predicates have been judged
 		}
+		r.meet(rows.flow())
 		return unknown
 	case *syntax.SubqueryPredicate:
 		return r.subqueryPredicate(e, s)
@@ -173,6 +174,7 @@ func (r *resolver) subqueryPredicate(e *syntax.SubqueryPredicate, s *scope) valu
 	operand := r.expr(e.Value, s)
 	mentions := r.subjectRefs[before:]
 	rows := r.subquery(e.Query, s)
+	r.meet(rows.flow())
 
 	column := unknown
 	if !rows.open && len(rows.fields) == 1 {
@@ -208,6 +210,7 @@ func (r *resolver) functionCall(call *syntax.FunctionCall, s *scope) {
 			for n := 1; n < len(parts); n++ {
 				for _, f := range r.find(level, parts[:n], nil) {
 					f.use()
+					r.meet(f.from)
 					r.mention(f, call.Name.Span, true)
 				}
 			}

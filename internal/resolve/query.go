@@ -23,6 +23,7 @@ func (r *resolver) rootQuery(root *syntax.RootQuery) relation {
 // query resolves q inside the scope outer, which is nil at the top, and
 // returns its output.
 func (r *resolver) query(q *syntax.Query, outer *scope) relation {
+	defer r.tested(len(r.met))
 	if q.With != nil {
 		outer = r.with(q.With, outer)
 	}
@@ -48,13 +49,17 @@ func (r *resolver) with(with *syntax.With, outer *scope) *scope {
 			r.fail(named.Name, failure.NotSupported, "A WITH query inside a recursive one cannot have the same name. Rename '%s'", named.Name.Name)
 		}
 		around := r.recursing
+		var itself *Flow
 		if with.Recursive {
+			itself = &Flow{}
 			r.recursing = append(slices.Clip(around), named.Name.Name)
-			s.with[named.Name.Name] = relation{open: true}.rename(named.Columns)
+			s.with[named.Name.Name] = relation{open: true, rest: itself}.rename(named.Columns)
 		}
 		// One text serves every reference, so no reference's condition may be copied into it.
 		s.with[named.Name.Name] = r.query(named.Query, s).rename(named.Columns).detach()
-		r.recursing = around
+		if r.recursing = around; itself != nil {
+			itself.from = []*Flow{s.with[named.Name.Name].flow()}
+		}
 	}
 	return s
 }
@@ -71,8 +76,8 @@ func (r *resolver) body(body syntax.QueryBody, orderBy []*syntax.SortItem, outer
 		out = r.setOperation(body, outer)
 	case *syntax.TableQuery:
 		rel := r.table(body.Table, Shorthand, body.Span, outer)
-		r.orderBy(orderBy, &scope{parent: outer, relation: relation{fields: rel.fields, open: rel.open}})
-		return selected(r.selectAll(rel), rel.open)
+		r.orderBy(orderBy, &scope{parent: outer, relation: relation{fields: rel.fields, open: rel.open, rest: rel.rest}})
+		return rel.selected(r.selectAll(rel))
 	case *syntax.Values:
 		out = r.values(body, outer)
 	default:
@@ -86,6 +91,7 @@ func (r *resolver) body(body syntax.QueryBody, orderBy []*syntax.SortItem, outer
 func (r *resolver) orderBy(items []*syntax.SortItem, s *scope) {
 	for _, item := range items {
 		r.expr(item.Key, s)
+		r.meetOrdinal(item.Key, s.relation)
 	}
 }
 
@@ -101,16 +107,19 @@ func (r *resolver) specification(spec *syntax.QuerySpecification, orderBy []*syn
 	for _, item := range spec.Items {
 		switch item := item.(type) {
 		case *syntax.SingleColumn:
-			v := r.expr(item.Expr, from)
+			v, flow := r.traced(item.Expr, from)
 			v.constant = false
-			out.fields = append(out.fields, field{name: outputName(item), value: v})
+			out.fields = append(out.fields, field{name: outputName(item), from: flow, value: v})
 		case *syntax.AllColumns:
 			out = out.join(r.allColumns(item, from))
 		default:
 			r.noRule(item)
 		}
 	}
-	r.groupBy(spec.GroupBy, from)
+	if spec.Distinct {
+		r.meet(out.flow())
+	}
+	r.groupBy(spec.GroupBy, from, out)
 	r.having(spec.Having, from)
 	for _, definition := range spec.Windows {
 		r.window(definition.Window, from)
@@ -136,13 +145,16 @@ func outputName(item *syntax.SingleColumn) string {
 	return ""
 }
 
-func (r *resolver) groupBy(groupBy *syntax.GroupBy, from *scope) {
+func (r *resolver) groupBy(groupBy *syntax.GroupBy, from *scope, out relation) {
 	if groupBy == nil {
 		return
 	}
 	for _, element := range groupBy.Elements {
 		for _, set := range element.Sets {
-			r.exprs(set, from)
+			for _, key := range set {
+				r.expr(key, from)
+				r.meetOrdinal(key, out)
+			}
 		}
 	}
 }
@@ -150,14 +162,22 @@ func (r *resolver) groupBy(groupBy *syntax.GroupBy, from *scope) {
 func (r *resolver) setOperation(op *syntax.SetOperation, outer *scope) relation {
 	out := r.body(op.Left, nil, outer).detach()
 	right := r.body(op.Right, nil, outer)
-	if op.Corresponding || out.open || right.open || len(out.fields) != len(right.fields) {
-		out = out.blur()
+	uncertain := op.Corresponding || out.open || right.open || len(out.fields) != len(right.fields)
+	if (uncertain || op.Op != syntax.Union) && !r.spend(len(out.fields)) { // for their flows
+		return relation{open: true}
+	}
+	if uncertain {
+		out = out.blur().mixed(merge(out.flow(), right.flow()))
 	} else {
 		for i := range out.fields {
 			out.fields[i].value = either(out.fields[i].value, right.fields[i].value)
+			if op.Op != syntax.Except {
+				out.fields[i].from = merge(out.fields[i].from, right.fields[i].from)
+			}
 		}
 	}
 	if op.Op != syntax.Union { // the others compare rows, and could be planned as joins
+		r.meet(merge(out.flow(), right.flow()))
 		r.unit.Risky = r.unit.Risky || out.open
 		for _, f := range out.fields {
 			r.unit.Risky = r.unit.Risky || f.risky
@@ -169,15 +189,22 @@ func (r *resolver) setOperation(op *syntax.SetOperation, outer *scope) relation 
 func (r *resolver) values(values *syntax.Values, outer *scope) relation {
 	s := &scope{parent: outer}
 	var out relation
+	var all []*Flow
 	for n, row := range values.Rows {
-		var cells []value
+		var cells []field
+		cell := func(e syntax.Expr) {
+			v, flow := r.traced(e, s)
+			if cells = append(cells, field{from: flow, value: v}); flow != nil {
+				all = append(all, flow)
+			}
+		}
 		if fields, ok := unparen(row).(*syntax.Row); ok {
 			for _, f := range fields.Fields {
-				cells = append(cells, r.expr(f.Expr, s))
+				cell(f.Expr)
 				out.open = out.open || f.Alias != nil
 			}
 		} else {
-			cells = []value{r.expr(row, s)}
+			cell(row)
 			out.open = out.open || cells[0].typ.kind == unknownKind // it could be a row
 		}
 		if n == 0 {
@@ -185,15 +212,16 @@ func (r *resolver) values(values *syntax.Values, outer *scope) relation {
 		}
 		out.open = out.open || len(cells) != len(out.fields)
 		for i := range min(len(cells), len(out.fields)) {
+			out.fields[i].from = merge(out.fields[i].from, cells[i].from)
 			if n == 0 {
 				out.fields[i].value = value{typ: cells[i].typ, risky: cells[i].risky}
 			} else {
-				out.fields[i].value = either(out.fields[i].value, cells[i])
+				out.fields[i].value = either(out.fields[i].value, cells[i].value)
 			}
 		}
 	}
 	if out.open {
-		return out.blur()
+		return out.blur().mixed(merge(all...))
 	}
 	return out
 }

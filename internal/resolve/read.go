@@ -69,6 +69,7 @@ type Column struct {
 	Named bool
 
 	source *Column // of a view: the column that it passes on unchanged
+	flow   Flow
 }
 
 // Alias returns the name under which the rest of the query finds the table.
@@ -165,8 +166,13 @@ func (r *resolver) read(name schema.Name, typed *syntax.QualifiedName) (*Read, r
 	case read.Table.View != nil:
 		r.view(read, rel.fields)
 	case read.Table.Describes != schema.Name{}:
-		read.Base, _ = r.read(read.Table.Describes, typed)
+		var base relation
+		read.Base, base = r.read(read.Table.Describes, typed)
+		described := []*Flow{base.flow()}
 		read.Base.useAll()
+		for _, c := range read.Columns { // any may print the bounds of any
+			c.flow.from = described
+		}
 	}
 	return read, rel
 }
@@ -178,7 +184,7 @@ func (read *Read) relation(from *source) relation {
 	rel := relation{fields: make([]field, len(columns)), tables: []table{{from, read}}}
 	for i, stored := range read.Table.Columns {
 		c := &columns[i]
-		c.Column, c.Read = stored, read
+		c.Column, c.Read, c.flow.column = stored, read, c
 		read.Columns[i] = c
 		rel.fields[i] = c.field(from)
 	}
@@ -186,7 +192,7 @@ func (read *Read) relation(from *source) relation {
 }
 
 func (c *Column) field(from *source) field {
-	return field{name: syntax.ColumnKey(c.Name), of: from, column: c, value: value{typ: parseType(c.Type), origin: c}}
+	return field{name: syntax.ColumnKey(c.Name), of: from, column: c, from: &c.flow, value: value{typ: parseType(c.Type), origin: c}}
 }
 
 // hidden returns a column that the table has without listing it, or nil.
@@ -205,6 +211,7 @@ func (r *resolver) hidden(read *Read, name string) *Column {
 		return nil
 	}
 	c := &Column{Column: schema.Column{Name: name, Type: typ}, Read: read, Hidden: true}
+	c.flow.column = c
 	read.Columns = append(read.Columns, c)
 	return c
 }

@@ -35,12 +35,14 @@ func (r *resolver) relation(n syntax.Relation, s *scope) relation {
 		r.constant(n.Percentage)
 		return r.relation(n.Relation, s)
 	case *syntax.Unnest:
+		mark := len(r.met)
 		r.exprs(n.Exprs, &scope{parent: s})
-		return relation{open: true}
+		return relation{open: true, rest: r.take(mark)}
 	case *syntax.JSONTable:
-		inner := &scope{parent: s}
+		inner, mark := &scope{parent: s}, len(r.met)
 		r.exprs(n.Args, inner)
-		return relation{fields: r.jsonColumns(n.Columns, inner, nil)}
+		fields := r.jsonColumns(n.Columns, inner, nil)
+		return relation{fields: relation{fields: fields}.mixed(r.take(mark)).fields}
 	case *syntax.PatternRecognition:
 		return r.patternRecognition(n, s)
 	case *syntax.Pivot:
@@ -103,9 +105,11 @@ func (r *resolver) join(join *syntax.Join, outer *scope) relation {
 		if !r.scan(left.fields) || !r.scan(right.fields) {
 			break
 		}
-		v := either(takeKey(&left, name), takeKey(&right, name))
+		a, b := takeKey(&left, name), takeKey(&right, name)
+		v, flow := either(a.value, b.value), merge(a.from, b.from)
+		r.meet(flow)
 		r.unit.Risky = r.unit.Risky || v.risky || v.typ.kind == unknownKind
-		keys.fields = append(keys.fields, field{name: declared(name), value: v})
+		keys.fields = append(keys.fields, field{name: declared(name), from: flow, value: v})
 	}
 	leftWidth := len(keys.fields) + len(left.fields)
 	both := keys.join(left).join(right)
@@ -123,21 +127,21 @@ func (r *resolver) join(join *syntax.Join, outer *scope) relation {
 }
 
 // takeKey removes a column of USING from one side of a join.
-func takeKey(side *relation, name *syntax.Identifier) value {
-	v, count := unknown, 0
+func takeKey(side *relation, name *syntax.Identifier) (key field) {
+	count := 0
 	side.fields = slices.DeleteFunc(side.fields, func(f field) bool {
 		if f.name != syntax.ColumnKey(name.Name) {
 			return false
 		}
 		f.use()
-		v = f.value
+		key.value, key.from = f.value, merge(key.from, f.from)
 		count++
 		return true
 	})
 	if count != 1 {
-		return unknown
+		return field{value: unknown, from: merge(key.from, side.rest)}
 	}
-	return v
+	return key
 }
 
 func (r *resolver) jsonColumns(columns []*syntax.JSONTableColumn, s *scope, fields []field) []field {
@@ -154,25 +158,29 @@ func (r *resolver) jsonColumns(columns []*syntax.JSONTableColumn, s *scope, fiel
 func (r *resolver) patternRecognition(n *syntax.PatternRecognition, outer *scope) relation {
 	input := r.relation(n.Relation, outer)
 	s := &scope{parent: outer, relation: input}
-	r.exprs(n.PartitionBy, s)
-	r.orderBy(n.OrderBy, s)
-	r.pattern(n.Pattern, n.Measures, s)
-
 	var out relation
 	for _, key := range n.PartitionBy {
-		out.fields = append(out.fields, field{name: outputName(&syntax.SingleColumn{Expr: key}), value: unknown})
+		_, flow := r.traced(key, s)
+		r.meet(flow)
+		out.fields = append(out.fields, field{name: outputName(&syntax.SingleColumn{Expr: key}), from: flow, value: unknown})
 	}
+	r.orderBy(n.OrderBy, s)
+	mark := len(r.met)
+	r.pattern(n.Pattern, n.Measures, s)
+	matched := r.take(mark)
+	r.meet(matched)
 	for _, measure := range n.Measures {
-		out.fields = append(out.fields, field{name: outputName(measure), value: unknown})
+		out.fields = append(out.fields, field{name: outputName(measure), from: matched, value: unknown})
 	}
 	if !n.AllRows {
 		return out
 	}
 	for _, f := range input.fields {
 		if !slices.ContainsFunc(out.fields, func(key field) bool { return key.name == f.name }) {
-			out.fields = append(out.fields, field{name: f.name, column: f.column})
+			out.fields = append(out.fields, field{name: f.name, column: f.column, from: f.from})
 		}
 	}
+	out.rest = input.rest
 	return out.blur() // the order of the columns is Trino's business
 }
 
@@ -200,13 +208,14 @@ func (r *resolver) pivot(n *syntax.Pivot, outer *scope) relation {
 		r.expr(item.Expr, s)
 	}
 	r.exprs(n.Columns, s)
-	r.groupBy(n.GroupBy, s)
+	r.groupBy(n.GroupBy, s, relation{})
 	r.unit.Risky = true // its values become filters on the aggregates
-	return relation{open: true}
+	return relation{open: true, rest: s.flow()}
 }
 
 func (r *resolver) tableFunction(n *syntax.TableFunctionInvocation, outer *scope) relation {
 	r.call(n, n.Name)
+	mark := len(r.met)
 	for _, arg := range n.Args {
 		if named, ok := arg.(*syntax.NamedArgument); ok {
 			arg = named.Value
@@ -219,7 +228,7 @@ func (r *resolver) tableFunction(n *syntax.TableFunctionInvocation, outer *scope
 			r.constant(arg)
 		}
 	}
-	return relation{open: true}
+	return relation{open: true, rest: r.take(mark)}
 }
 
 func (r *resolver) tableArgument(arg *syntax.TableArgument, copartition [][]*syntax.QualifiedName, outer *scope) {
@@ -233,6 +242,7 @@ func (r *resolver) tableArgument(arg *syntax.TableArgument, copartition [][]*syn
 		rel = r.table(arg.Table, AliasedArgument, arg.Source, outer)
 	}
 	rel.useAll() // the function may read any of them
+	r.meet(rel.flow())
 	if arg.Alias != nil {
 		rel = rel.rename(arg.Columns).qualify(&source{name: []*syntax.Identifier{arg.Alias}})
 	}

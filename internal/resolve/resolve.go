@@ -59,6 +59,9 @@ type Unit struct {
 	// Err is the first reason to refuse the text. Resolving goes on after it,
 	// because the refusal of a hidden table must come first.
 	Err *failure.Error
+	// Tested is the flow of all by which rows are picked, joined, grouped or
+	// ordered, here or in a view that is read.
+	Tested Flow
 
 	arguments *Arguments
 }
@@ -119,6 +122,7 @@ type resolver struct {
 
 	recursing  []string // the recursive WITH queries being resolved
 	refs       []Ref    // in the predicates being resolved; Column is nil unless a condition may be copied to it
+	met        []*Flow  // mentions that no value has taken yet
 	subqueries int      // met so far
 	windows    int      // met so far
 	inSubquery int      // how many deep

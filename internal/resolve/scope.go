@@ -39,6 +39,7 @@ type field struct {
 	name   string  // as a syntax.ColumnKey; "" if it has none
 	of     *source // nil if it cannot be qualified
 	column *Column // set while it is a table's column that no subquery has selected
+	from   *Flow
 	value
 }
 
@@ -64,20 +65,21 @@ type relation struct {
 	// open is set if it has further columns, in unknown places, that only
 	// Trino can name: those of a table function, or of a row.
 	open bool
+	rest *Flow // of those columns
 }
 
 // join returns both relations side by side. It may reuse rel's memory.
 func (rel relation) join(right relation) relation {
 	if len(rel.fields) == 0 && len(rel.tables) == 0 {
-		right.open = right.open || rel.open
+		right.open, right.rest = right.open || rel.open, merge(rel.rest, right.rest)
 		return right
 	}
-	return relation{append(rel.fields, right.fields...), append(rel.tables, right.tables...), rel.open || right.open}
+	return relation{append(rel.fields, right.fields...), append(rel.tables, right.tables...), rel.open || right.open, merge(rel.rest, right.rest)}
 }
 
 // qualified returns a copy of rel under another name.
 func (rel relation) qualified(by *source) relation {
-	return relation{fields: slices.Clone(rel.fields), open: rel.open}.qualify(by)
+	return relation{fields: slices.Clone(rel.fields), open: rel.open, rest: rel.rest}.qualify(by)
 }
 
 func (rel relation) qualify(by *source) relation {
@@ -100,9 +102,10 @@ func (rel relation) rename(aliases []*syntax.Identifier) relation {
 	}
 	if rel.open || len(aliases) != len(rel.fields) {
 		rel.useAll() // any alias could be any of them
+		all := rel.flow()
 		rel.fields = make([]field, len(aliases))
 		for i := range rel.fields {
-			rel.fields[i].value = unknown
+			rel.fields[i].value, rel.fields[i].from = unknown, all
 		}
 	}
 	for i, alias := range aliases {
@@ -264,6 +267,7 @@ func (r *resolver) lookUp(e syntax.Expr, parts []*syntax.Identifier, from *scope
 			}
 			return v, true
 		}
+		r.meet(s.rest)
 	}
 	return r.lookUpHidden(e, parts, from, open)
 }
@@ -325,6 +329,7 @@ func (r *resolver) lookUpHidden(e syntax.Expr, parts []*syntax.Identifier, from 
 func (r *resolver) bind(e syntax.Expr, name []*syntax.Identifier, found []*field, local bool) value {
 	for _, f := range found {
 		f.use()
+		r.meet(f.from)
 		r.mention(f, e.Pos(), len(found) > 1)
 	}
 	f := found[0]

@@ -73,18 +73,20 @@ func (r *resolver) allColumns(all *syntax.AllColumns, from *scope) relation {
 				out.detach()
 			}
 			if s.open || from.open {
+				out.rest = s.rest
 				return out.blur()
 			}
 			return out
 		}
 	}
 	// A row's fields, or a relation whose columns only Trino can name.
+	mark := len(r.met)
 	if parts, ok := chain(all.Target, nil); ok && from.open {
 		r.lookUp(all.Target, parts, from)
 	} else {
 		r.expr(all.Target, from)
 	}
-	return relation{open: true}.rename(all.Aliases)
+	return relation{open: true, rest: r.take(mark)}.rename(all.Aliases)
 }
 
 // qualifiedBy returns the part of this level that the prefix names.
@@ -111,7 +113,7 @@ func (r *resolver) star(all *syntax.AllColumns, rel relation, shared bool) relat
 	if len(rel.tables) > 0 {
 		r.unit.Stars = append(r.unit.Stars, &Star{all.Span, fields, rel.tables, rel.open, all.Aliases, shared})
 	}
-	return selected(fields, rel.open).rename(all.Aliases)
+	return rel.selected(fields).rename(all.Aliases)
 }
 
 // selectAll uses the fields that * stands for, and returns them.
@@ -135,16 +137,16 @@ func (r *resolver) selectAll(rel relation) []field {
 	return fields
 }
 
-// selected returns the relation that a query gives by selecting the fields.
-func selected(fields []field, open bool) relation {
-	out := relation{fields: make([]field, len(fields)), open: open}
+// selected returns the relation that a query gives by selecting these of rel's fields.
+func (rel relation) selected(fields []field) relation {
+	out := relation{fields: make([]field, len(fields)), open: rel.open, rest: rel.rest}
 	for i, f := range fields {
-		out.fields[i] = field{name: f.name, value: f.value}
+		out.fields[i] = field{name: f.name, from: f.from, value: f.value}
 	}
 	return out
 }
 
-// blur forgets what was known of rel but the names of its fields.
+// blur forgets what was known of rel but the names and flows of its fields.
 func (rel relation) blur() relation {
 	for i := range rel.fields {
 		rel.fields[i].value = unknown

@@ -23,6 +23,8 @@ type Statement struct {
 	Write *Write
 	// Output holds the columns of CREATE TABLE AS, unless only Trino can name them.
 	Output []string
+	// Results are the columns that it returns or writes.
+	Results []Result
 	// HasBareNames is set if a name, here or in a view, stands for a WITH query.
 	// Those are the only names of relations that the rewriter does not complete.
 	HasBareNames bool
@@ -51,6 +53,7 @@ func Resolve(text *Text, arguments *Arguments, env Env) *Statement {
 	if !r.reading(out) && !r.writing(out) && !r.defining(out) && !r.altering(out) && !r.session(out) {
 		r.fail(out.Node, failure.NotSupported, "%s is not supported here", syntax.StatementName(out.Node))
 	}
+	r.tested(0)
 	out.HasBareNames = r.bare
 	return out
 }
@@ -59,13 +62,16 @@ func Resolve(text *Text, arguments *Arguments, env Env) *Statement {
 func (r *resolver) reading(out *Statement) bool {
 	switch n := out.Node.(type) {
 	case *syntax.RootQuery:
-		r.rootQuery(n)
+		out.Results = r.rootQuery(n).results()
 	case *syntax.ShowStats:
+		var described relation
 		if n.Table != nil {
-			r.selectAll(r.table(n.Table, Statistics, n.Table.Span, nil))
+			described = r.table(n.Table, Statistics, n.Table.Span, nil)
+			r.selectAll(described)
 		} else {
-			r.rootQuery(n.Query)
+			described = r.rootQuery(n.Query)
 		}
+		out.Results = []Result{{"*", described.flow()}} // it prints each column's bounds
 	case *syntax.Show:
 		r.show(out, n)
 	case *syntax.ShowCreate:
@@ -125,7 +131,8 @@ func (r *resolver) defining(out *Statement) bool {
 		}
 	case *syntax.CreateTableAsSelect:
 		r.create(out, n.Name, n.Replace, n.Properties)
-		if output := r.rootQuery(n.Query).rename(n.Columns); !output.open {
+		output := r.rootQuery(n.Query).rename(n.Columns)
+		if out.Results = output.results(); !output.open {
 			for _, f := range output.fields {
 				out.Output = append(out.Output, f.name)
 			}
@@ -134,7 +141,7 @@ func (r *resolver) defining(out *Statement) bool {
 		r.create(out, n.Name, n.Replace, n.Properties)
 		r.constant(n.GracePeriod)
 		r.Omitted = nil // its * is stored, and means every column
-		r.rootQuery(n.Query)
+		out.Results = r.rootQuery(n.Query).results()
 	case *syntax.CreateFunction:
 		out.Object = r.object(out, syntax.FunctionObject, n.Function.Name)
 		r.routine(n.Function)

@@ -38,12 +38,18 @@ func (r *resolver) view(read *Read, fields []field) {
 	}
 	read.View = unit
 	r.unit.Risky = r.unit.Risky || unit.Risky
+	r.unit.Tested.from = append(r.unit.Tested.from, &unit.Tested)
+	var all []*Flow
+	if output.open {
+		all = []*Flow{output.flow()}
+	}
 	for i := range fields {
 		if output.open {
-			fields[i].risky = true
+			fields[i].risky, read.Columns[i].flow.from = true, all
 			continue
 		}
 		from := output.fields[i]
+		read.Columns[i].flow.from = []*Flow{from.from}
 		// Where the types differ, Trino casts to the view's.
 		_, casts := unify(value{typ: from.typ}, value{typ: fields[i].typ})
 		fields[i].risky = from.risky || (!casts && from.typ != fields[i].typ)

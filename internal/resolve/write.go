@@ -28,7 +28,7 @@ func (r *resolver) writing(out *Statement) bool {
 	case *syntax.Insert:
 		r.refuseBranch(n.Branch)
 		r.subjectOf(out, n.Table)
-		r.rootQuery(n.Query)
+		out.Results = r.rootQuery(n.Query).written(out.Target, n.Columns)
 		return true
 	case *syntax.Delete:
 		r.refuseBranch(n.Branch)
@@ -85,8 +85,9 @@ func (r *resolver) guarded(out *Statement, predicate syntax.Expr, s *scope) {
 
 func (r *resolver) assignments(out *Statement, assignments []*syntax.Assignment, s *scope) {
 	for _, assignment := range assignments {
-		r.expr(assignment.Value, s)
+		_, flow := r.traced(assignment.Value, s)
 		name := assignment.Column.Name
+		out.Results = append(out.Results, Result{name, flow})
 		if target := out.Target; target != nil && target.Table != nil && target.Column(name) == nil {
 			r.fail(assignment.Column, failure.ColumnNotFound, "The UPDATE SET target column %s doesn't exist", name)
 		}
@@ -109,6 +110,12 @@ func (r *resolver) merge(out *Statement, n *syntax.Merge) {
 	for _, when := range n.Cases {
 		r.expr(when.Condition, s)
 		r.assignments(out, when.Assignments, s)
-		r.exprs(when.Values, s)
+		row := relation{fields: make([]field, len(when.Values))}
+		for i, e := range when.Values {
+			_, row.fields[i].from = r.traced(e, s)
+		}
+		if len(row.fields) > 0 {
+			out.Results = append(out.Results, row.written(out.Target, when.Columns)...)
+		}
 	}
 }

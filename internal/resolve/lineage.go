@@ -1,0 +1,177 @@
+package resolve
+
+import (
+	"slices"
+	"strconv"
+
+	"sluice/internal/syntax"
+)
+
+// Flow says which columns a value is made from. Flows form a graph, which
+// shares its parts and, under WITH RECURSIVE, has cycles. Where it is not
+// certain which of several columns a value comes from, it comes from all.
+type Flow struct {
+	column *Column // set if it is a table's or a view's
+	from   []*Flow
+
+	visit [2]int // the last trace that came by: in the clear, and behind a mask
+}
+
+// Result is a column that a statement returns or writes.
+type Result struct {
+	Name string // * for those that only Trino can name
+	*Flow
+}
+
+// merge returns the flow of a value that is made from all these. Any may be nil.
+func merge(flows ...*Flow) *Flow {
+	var one *Flow
+	for _, f := range flows {
+		if one == nil {
+			one = f
+		} else if f != nil && f != one {
+			return &Flow{from: slices.Clone(flows)}
+		}
+	}
+	return one
+}
+
+// flow returns that of all of rel's columns.
+func (rel relation) flow() *Flow {
+	all := &Flow{from: append(make([]*Flow, 0, len(rel.fields)+1), rel.rest)}
+	for i := range rel.fields {
+		all.from = append(all.from, rel.fields[i].from)
+	}
+	return all
+}
+
+// mixed makes each column of rel come from f.
+func (rel relation) mixed(f *Flow) relation {
+	for i := range rel.fields {
+		rel.fields[i].from = f
+	}
+	rel.rest = f
+	return rel
+}
+
+// meet notes a mention. Unless a value takes it, it counts as tested.
+func (r *resolver) meet(f *Flow) {
+	if f != nil {
+		r.met = append(r.met, f)
+	}
+}
+
+// take returns the flow of what was met since len(r.met) was mark.
+func (r *resolver) take(mark int) *Flow {
+	f := merge(r.met[mark:]...)
+	r.met = r.met[:mark]
+	return f
+}
+
+// traced is expr for a value that is passed on.
+func (r *resolver) traced(e syntax.Expr, s *scope) (value, *Flow) {
+	mark := len(r.met)
+	v := r.expr(e, s)
+	return v, r.take(mark)
+}
+
+// tested notes that rows are picked, joined, grouped or ordered by what was met since mark.
+func (r *resolver) tested(mark int) {
+	r.unit.Tested.from = append(r.unit.Tested.from, r.met[mark:]...)
+	r.met = r.met[:mark]
+}
+
+// meetOrdinal is meet for the 2 of ORDER BY 2.
+func (r *resolver) meetOrdinal(e syntax.Expr, out relation) {
+	if l, ok := e.(*syntax.Literal); ok && l.Kind == syntax.IntegerLiteral {
+		if n, _ := strconv.Atoi(l.Value); !out.open && n >= 1 && n <= len(out.fields) {
+			r.meet(out.fields[n-1].from)
+		}
+	}
+}
+
+// results returns rel's columns, under Trino's names.
+func (rel relation) results() []Result {
+	results := make([]Result, len(rel.fields), len(rel.fields)+1)
+	for i := range rel.fields {
+		f := &rel.fields[i]
+		if results[i] = (Result{f.name, f.from}); f.name == "" && rel.open {
+			results[i].Name = "*"
+		} else if f.name == "" {
+			results[i].Name = "_col" + strconv.Itoa(i)
+		}
+	}
+	if rel.open {
+		results = append(results, Result{"*", rel.rest})
+	}
+	return results
+}
+
+// written returns the results of putting rel into the listed columns of a
+// table or, if none is listed, into all.
+func (rel relation) written(target *Read, listed []*syntax.Identifier) []Result {
+	var results []Result
+	for _, name := range listed {
+		results = append(results, Result{Name: name.Name})
+	}
+	if len(listed) == 0 && target != nil && target.Table != nil {
+		for _, c := range target.Table.Columns {
+			results = append(results, Result{Name: c.Name})
+		}
+	}
+	if rel.open || len(rel.fields) != len(results) {
+		rel = relation{fields: make([]field, len(results))}.mixed(rel.flow())
+	}
+	for i := range results {
+		results[i].Flow = rel.fields[i].from
+	}
+	return results
+}
+
+// Tracer follows the flows of one statement to their columns.
+type Tracer struct {
+	// Masked reports whether a column is read through a mask.
+	Masked func(*Column) bool
+	// Steps counts the work so far.
+	Steps int
+
+	traces int
+	stack  []step
+}
+
+type step struct {
+	*Flow
+	masked bool
+}
+
+// Trace calls visit for each column that the flows take values from, a view's
+// before those behind it: at most once in the clear, and once masked.
+func (t *Tracer) Trace(visit func(c *Column, masked bool), flows ...*Flow) {
+	t.traces++
+	push := func(flows []*Flow, masked bool) {
+		t.Steps += len(flows)
+		for _, f := range slices.Backward(flows) {
+			if f != nil {
+				t.stack = append(t.stack, step{f, masked})
+			}
+		}
+	}
+	for push(flows, false); len(t.stack) > 0; {
+		s := t.stack[len(t.stack)-1]
+		t.stack = t.stack[:len(t.stack)-1]
+		if s.column != nil && !s.column.Used {
+			continue // Trino is not shown it
+		}
+		seen := &s.visit[0]
+		if s.masked = s.masked || s.column != nil && t.Masked(s.column); s.masked {
+			seen = &s.visit[1]
+		}
+		if *seen == t.traces {
+			continue
+		}
+		if *seen = t.traces; s.column != nil {
+			visit(s.column, s.masked)
+		}
+		push(s.from, s.masked)
+	}
+}

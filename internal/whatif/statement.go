@@ -1,0 +1,138 @@
+package whatif
+
+import (
+	"cmp"
+	"context"
+	"maps"
+	"regexp"
+	"strings"
+
+	"sluice/internal/audit"
+	"sluice/internal/failure"
+	"sluice/internal/identity"
+	"sluice/internal/policy"
+	"sluice/internal/query"
+	"sluice/internal/resolve"
+	"sluice/internal/syntax"
+	"sluice/internal/upstream"
+)
+
+// statement is one to decide again.
+type statement struct {
+	query.Request
+	// actor is the service that acts as the caller, if one does.
+	actor *identity.Principal
+}
+
+// recorded rebuilds the statement of an event, or says why it cannot.
+func recorded(e *audit.Fields, standIns map[string]any) (s statement, whyNot string) {
+	switch {
+	case e.SQL == "" || e.Context == nil && !e.Cut:
+		return s, "it has no statement"
+	case e.Cut:
+		return s, "Loki has only a part of it"
+	case e.Action == string(policy.ImpersonateUser):
+		return s, "the groups of the person whom a service named are not recorded"
+	}
+	c := e.Context
+	s.ID, s.ClientIP, s.SQL = e.RequestID, e.ClientIP, e.SQL
+	s.Caller = &identity.Principal{
+		Name: e.SubjectID, Type: identity.Type(e.SubjectType), Issuer: e.Issuer, Client: e.SourceService,
+		Groups: e.Groups, Scopes: c.Scopes, Claims: c.Claims,
+	}
+	if len(standIns)+len(c.Claims) > 0 && c.Claims[identity.ClaimsUnknown] == nil {
+		s.Caller.Claims = maps.Clone(standIns)
+		maps.Copy(s.Caller.Claims, c.Claims)
+		maps.DeleteFunc(s.Caller.Claims, func(_ string, value any) bool { return value == nil })
+	}
+	if e.ActorID != "" {
+		s.actor = &identity.Principal{Name: e.ActorID, Type: identity.Service, Client: e.SourceService, Groups: c.ActorGroups, Scopes: c.Scopes}
+	}
+	s.Session = upstream.Session{Catalog: c.Catalog, Schema: c.Schema, Path: c.Path, Properties: map[string]string{}}
+	for _, name := range c.Properties {
+		s.Session.Properties[name] = "" // a policy is asked only about the name
+	}
+	if c.Blanked {
+		s.SQL = fillBlanks(cmp.Or(e.PreparedSQL, e.SQL))
+	} else if e.PreparedSQL != "" {
+		s.Session.Prepared = map[string]string{preparedName(e.SQL): e.PreparedSQL}
+	}
+	return s, ""
+}
+
+// preparedName returns the name of the prepared statement that sql executes or describes.
+func preparedName(sql string) (name string) {
+	text, err := resolve.Parse(sql)
+	if err != nil {
+		return ""
+	}
+	syntax.Inspect(text.Statement, func(n syntax.Node) bool {
+		if id, ok := n.(*syntax.Identifier); ok && name == "" {
+			name = id.Value
+		}
+		return name == ""
+	})
+	return name
+}
+
+var blank = regexp.MustCompile(`(?i)"[^"]*"|(\b(?:date|time|timestamp|interval|decimal|json|uuid|ipaddress|real|zone|like|escape|comment|is)\s+)?\?`)
+
+// fillBlanks puts a literal wherever one was left out of the journal. Which
+// one makes no difference to a decision.
+func fillBlanks(sql string) string {
+	return blank.ReplaceAllStringFunc(sql, func(match string) string {
+		switch word, isBlank := strings.CutSuffix(match, "?"); {
+		case !isBlank:
+			return match
+		case word == "":
+			return "1"
+		default:
+			return word + "'1'"
+		}
+	})
+}
+
+// trial decides statements under two policies.
+type trial struct {
+	planner         *query.Planner
+	live, candidate *policy.Snapshot
+}
+
+// run returns the differences or, if the statement tells nothing of the two
+// policies, why not. It is decided anew under the live policy too, so that a
+// change of tables or rules since is not put down to the candidate.
+func (t trial) run(ctx context.Context, s statement) (differences []audit.Difference, whyNot string) {
+	before, after := t.decide(ctx, t.live, s), t.decide(ctx, t.candidate, s)
+	for _, plan := range []*query.Plan{before, after} {
+		if refusal := plan.Refusal; refusal != nil && refusal.Code != failure.PermissionDenied && before.Refusal != nil && after.Refusal != nil {
+			return nil, "it fails with " + refusal.Code.Name
+		}
+	}
+	return Compare(&before.Decision, &after.Decision), ""
+}
+
+func (t trial) decide(ctx context.Context, under *policy.Snapshot, s statement) *query.Plan {
+	if s.actor != nil {
+		verdict, err := under.For(s.actor).MayImpersonate(ctx, s.Caller.Name, append([]string{}, s.Caller.Groups...))
+		if err != nil || !verdict.Allowed {
+			refusal := failure.New(failure.PermissionDenied, "Access Denied: User %s cannot impersonate user %s", s.actor.Name, s.Caller.Name)
+			return &query.Plan{Refusal: refusal, Decision: audit.Decision{ResourceID: "all statements through " + s.actor.Name, Reason: refusal.Message}}
+		}
+	}
+	return t.planner.PlanUnder(ctx, under, s.Request)
+}
+
+const isListing = "it is a listing, which only Trino could answer"
+
+// lists reports whether planning the statement would run a part of it.
+func lists(d *audit.Decision) bool {
+	if strings.HasPrefix(d.Statement, "SHOW") && d.Statement != "SHOW STATS" || d.Statement == "DESCRIBE" {
+		return true
+	}
+	for _, t := range d.Tables {
+		if strings.HasPrefix(t.Name, "system.") || strings.Contains(t.Name, ".information_schema.") {
+			return true
+		}
+	}
+	return false
+}
