@@ -202,6 +202,7 @@ func transactions(t *testing.T, w *world, conn *pgx.Conn) {
 		"BEGIN; SET application_name = c; ROLLBACK; SHOW application_name", "BEGIN; SET; ROLLBACK; a; SHOW",
 		"BEGIN READ ONLY; DROP TABLE people", "BEGIN; error 25006",
 		"END", "ROLLBACK",
+		"EXECUTE IMMEDIATE 'START TRANSACTION'", "error 42000",
 		"SET default_transaction_read_only = on; EXECUTE IMMEDIATE 'DROP TABLE people'", "SET; error 25006",
 	)
 	before := len(w.Events(t, "policy_decision"))
@@ -272,6 +273,14 @@ func portals(t *testing.T, w *world, conn *pgx.Conn) {
 		"BEGIN; DECLARE long CURSOR FOR "+long+"; FETCH 2 long; COMMIT; FETCH long", "BEGIN; DECLARE CURSOR; t; t; FETCH 2; COMMIT; error 34000",
 	)
 	w.wantCancelled(t, long)
+
+	var many []pgproto3.FrontendMessage
+	for i := range 65 {
+		many = append(many, &pgproto3.Bind{DestinationPortal: fmt.Sprint(i)})
+	}
+	if got := exchange(t, conn, append(messages{&pgproto3.Parse{Query: "VALUES 1"}}, many...)...); !strings.HasSuffix(got, "BindComplete 54000 I") {
+		t.Errorf("too many portals gave %s", got)
+	}
 }
 
 func changedTable(t *testing.T, w *world, conn *pgx.Conn) {

@@ -121,7 +121,7 @@ func (c *connection) declare(ctx context.Context, p *portal) error {
 	if c.block == nil && !p.command.Hold {
 		return sqlstate.New(sqlstate.NoTransaction, "DECLARE CURSOR can only be used in transaction blocks")
 	}
-	query := &statement{template: p.template, effect: p.effect}
+	query := &statement{template: p.template, effect: p.effect, size: p.size}
 	query.givesRows = true
 	cursor := &portal{statement: query, sql: p.sql, hold: p.command.Hold, left: math.MaxInt64}
 	if err := c.keepPortal(p.command.Name, cursor); err != nil {

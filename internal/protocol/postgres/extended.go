@@ -68,7 +68,7 @@ func (c *connection) onParse(ctx context.Context, m *pgproto3.Parse) error {
 			return sqlstate.New(sqlstate.NotSupported, "parameter $%d has the type with OID %d, which the gateway does not have", i+1, oid)
 		}
 	}
-	s.size = len(m.Name) + len(m.Query) + 8*len(s.parameters)
+	s.size += len(m.Name) + len(m.Query) + 8*len(s.parameters)
 	if err := c.keepStatement(m.Name, s); err != nil {
 		return err
 	}
@@ -91,7 +91,7 @@ func (c *connection) onBind(ctx context.Context, m *pgproto3.Bind) error {
 	if err := c.inferParameters(ctx, s); err != nil {
 		return err
 	}
-	values := make([]dialect.Value, len(m.Parameters))
+	values, room := make([]dialect.Value, len(m.Parameters)), maxMessageBytes
 	for i, raw := range m.Parameters {
 		v := dialect.Value{Type: s.parameters[i], Text: string(raw), Null: raw == nil}
 		if binary[i] && !v.Null {
@@ -99,7 +99,9 @@ func (c *connection) onBind(ctx context.Context, m *pgproto3.Bind) error {
 				return err
 			}
 		}
-		values[i] = v
+		if values[i], room = v, room-len(v.Text); room < 0 {
+			return sqlstate.New(sqlstate.LimitExceeded, "the parameters, as text, are larger than %d MB", maxMessageBytes>>20)
+		}
 	}
 	p, err := c.bind(m.DestinationPortal, s, values)
 	if err != nil {

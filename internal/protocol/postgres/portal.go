@@ -33,6 +33,13 @@ type portal struct {
 	done     bool
 }
 
+func (p *portal) bytes() int {
+	if p.sql == nil {
+		return p.size
+	}
+	return p.size + len(p.sql.Text)
+}
+
 func (c *connection) bind(name string, s *statement, values []dialect.Value) (p *portal, err error) {
 	p = &portal{statement: s, left: math.MaxInt64}
 	if s.template != nil {
@@ -47,13 +54,17 @@ func (c *connection) keepPortal(name string, p *portal) error {
 	if name == "" {
 		c.closePortal("")
 	}
+	size := p.bytes()
+	for _, other := range c.portals {
+		size += other.bytes()
+	}
 	switch {
 	case c.portals[name] != nil:
 		return sqlstate.New(sqlstate.DuplicatePortal, "portal %.100q already exists", name)
 	case len(name) > maxNameBytes:
 		return sqlstate.New(sqlstate.LimitExceeded, "a portal's name may have at most %d bytes", maxNameBytes)
-	case name != "" && len(c.portals) >= maxPortals:
-		return sqlstate.New(sqlstate.LimitExceeded, "a connection may have at most %d portals and cursors; close some", maxPortals)
+	case name != "" && (len(c.portals) >= maxPortals || size > maxStatementBytes):
+		return sqlstate.New(sqlstate.LimitExceeded, "a connection may have at most %d portals and cursors, of %d MB in all; close some", maxPortals, maxStatementBytes>>20)
 	}
 	c.portals[name] = p
 	return nil

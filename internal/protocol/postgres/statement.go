@@ -13,10 +13,10 @@ import (
 	"sluice/internal/syntax"
 )
 
-// The limits on the prepared statements of one connection.
+// The limits on the prepared statements of one connection. Its portals may take as many bytes again.
 const (
 	maxStatements     = 5000
-	maxStatementBytes = 16 << 20
+	maxStatementBytes = 32 << 20
 )
 
 // statement is a command, SQL for Trino or for the catalog, or empty. It holds
@@ -61,7 +61,7 @@ func (c *connection) prepare(ctx context.Context, source dialect.Source) (s *sta
 	if s.template, err = dialect.Translate(source); err != nil {
 		return nil, c.refuse(ctx, err)
 	}
-	s.parameters = slices.Clone(s.template.Parameters)
+	s.parameters, s.size = slices.Clone(s.template.Parameters), s.template.Size()
 	outline, err := s.template.Outline(s.parameters, c.settings.zone())
 	if err != nil {
 		return nil, err

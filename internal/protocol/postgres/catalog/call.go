@@ -3,6 +3,7 @@ package catalog
 import (
 	"maps"
 	"regexp"
+	regexpsyntax "regexp/syntax"
 	"slices"
 	"strings"
 	"unicode/utf8"
@@ -110,7 +111,7 @@ var generalFunctions = map[string]function{
 	}},
 	"substring": substring, "substr": substring,
 	"regexp_like": {typ: types.Bool, least: 2, most: 2, apply: func(r *run, a []any) any {
-		return r.pattern(text(a[1])).MatchString(text(a[0]))
+		return r.matches(text(a[0]), text(a[1]))
 	}},
 	"bitwise_and": {least: 2, most: 2, apply: func(_ *run, a []any) any { return integer(a[0]) & integer(a[1]) }},
 	"contains": {typ: types.Bool, least: 2, most: 2, lenient: true, apply: func(_ *run, a []any) any {
@@ -164,24 +165,44 @@ func (r *run) join(values []any, separator string) string {
 	return strings.Join(parts, separator)
 }
 
+// A match cannot be interrupted, so both of its sides are limited.
 const (
-	maxPatternBytes = 2000
-	patternBytes    = 64 << 10 // what a compiled one is reckoned to take
+	maxPatternSize  = 2000 // in bytes, and in instructions once compiled
+	maxMatchedBytes = 16 << 10
+	keptPatterns    = 100
 )
 
-func (r *run) pattern(source string) *regexp.Regexp {
-	if r.step(); r.patterns[source] == nil {
-		if len(source) > maxPatternBytes {
-			raise(sqlstate.LimitExceeded, "a pattern in a query on pg_catalog may have at most %d bytes", maxPatternBytes)
-		}
-		r.keep(patternBytes)
-		compiled, err := regexp.Compile("(?s)" + source)
-		if err != nil {
-			raise(sqlstate.InvalidRegexp, "invalid regular expression: %.100q", source)
-		}
-		r.patterns[source] = compiled
+func (r *run) matches(value, pattern string) bool {
+	r.step()
+	if len(value) > maxMatchedBytes {
+		raise(sqlstate.LimitExceeded, "a query on pg_catalog may match a pattern against at most %d bytes", maxMatchedBytes)
 	}
-	return r.patterns[source]
+	if r.patterns[pattern] == nil {
+		if len(r.patterns) == keptPatterns {
+			clear(r.patterns)
+		}
+		r.patterns[pattern] = compilePattern(pattern)
+	}
+	return r.patterns[pattern].MatchString(value)
+}
+
+func compilePattern(pattern string) *regexp.Regexp {
+	size := len(pattern)
+	if size <= maxPatternSize {
+		parsed, err := regexpsyntax.Parse(pattern, regexpsyntax.Perl)
+		if err != nil {
+			raise(sqlstate.InvalidRegexp, "invalid regular expression: %.100q", pattern)
+		}
+		program, err := regexpsyntax.Compile(parsed.Simplify())
+		check(err)
+		size = len(program.Inst)
+	}
+	if size > maxPatternSize {
+		raise(sqlstate.LimitExceeded, "the pattern is too large for a query on pg_catalog: %.100q", pattern)
+	}
+	compiled, err := regexp.Compile("(?s)" + pattern)
+	check(err)
+	return compiled
 }
 
 func likeAsRegexp(like, escape string) string {

@@ -107,6 +107,7 @@ const (
 	maxBytes   = 256 << 20
 	maxColumns = 1664 // as in PostgreSQL
 	maxSources = 100
+	maxVisited = 1_000_000
 )
 
 // run is one evaluation of a query.
@@ -178,6 +179,14 @@ type compiler struct {
 	parameters []*types.Type
 	with       []namedPlan // innermost last
 	outermost  int         // the level of the outermost scope that has been referred to
+	visited    int         // columns
+}
+
+// visit is called before the compiler goes through some columns, since a few words can stand for thousands.
+func (c *compiler) visit(columns []column) {
+	if c.visited += len(columns); c.visited > maxVisited {
+		raise(sqlstate.LimitExceeded, "the query on pg_catalog is too complex")
+	}
 }
 
 func (c *compiler) fail(at syntax.Node, code failure.Code, format string, args ...any) {

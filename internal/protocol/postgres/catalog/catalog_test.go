@@ -75,15 +75,24 @@ func TestAQueryCannotRunAway(t *testing.T) {
 	for range 40 {
 		doubled = "SELECT s || s AS s FROM (" + doubled + ") d"
 	}
-	for _, sql := range []string{doubled, "SELECT 1 FROM pg_type a, pg_type b, pg_type c, pg_type d, pg_type e", "SELECT 1 FROM UNNEST(generate_series(1, 9000000000))"} {
+	for _, sql := range []string{
+		doubled, "SELECT 1 FROM pg_type a, pg_type b, pg_type c, pg_type d, pg_type e", "SELECT 1 FROM UNNEST(generate_series(1, 9000000000))",
+		"SELECT regexp_like('a', 'a{1000}b{1000}c{1000}')",
+		"WITH w AS (SELECT " + strings.Repeat("*, ", 40) + "1 FROM pg_class) " + strings.Repeat("SELECT * FROM w UNION ", 1000) + "TABLE w",
+	} {
 		if _, err := ask(t.Context(), Connection{}, sql); err == nil || sqlstate.From(err).Code != sqlstate.LimitExceeded {
 			t.Errorf("%.100s gives %v", sql, err)
 		}
 	}
 	cancelled, cancel := context.WithCancel(t.Context())
 	cancel()
-	if _, err := ask(cancelled, Connection{}, "SELECT 1 FROM pg_type a, pg_type b WHERE a.oid + b.oid = 0"); !errors.Is(err, context.Canceled) {
-		t.Errorf("a cancelled query gives %v", err)
+	for _, sql := range []string{
+		"SELECT 1 FROM pg_type a, pg_type b WHERE a.oid + b.oid = 0",
+		"SELECT " + strings.Repeat("(", 100) + "true" + strings.Repeat(" BETWEEN true AND true)", 100),
+	} {
+		if _, err := ask(cancelled, Connection{}, sql); !errors.Is(err, context.Canceled) {
+			t.Errorf("%.100s gives %v when it is cancelled", sql, err)
+		}
 	}
 }
 

@@ -32,6 +32,7 @@ func evalAll(exprs []expr, f *frame) []any {
 // strict applies a function of two values that gives null if either is.
 func strict(typ *types.Type, left, right expr, apply func(f *frame, a, b any) any) expr {
 	return expr{typ, func(f *frame) any {
+		f.run.step()
 		a, b := left.eval(f), right.eval(f)
 		if a == nil || b == nil {
 			return nil
@@ -242,7 +243,7 @@ func (c *compiler) like(n *syntax.Like, s *scope) expr {
 		escape = c.expr(n.Escape, s)
 	}
 	return negated(strict(types.Bool, c.expr(n.Value, s), c.expr(n.Pattern, s), func(f *frame, value, pattern any) any {
-		return f.run.pattern(likeAsRegexp(text(pattern), text(escape.eval(f)))).MatchString(text(value))
+		return f.run.matches(text(value), likeAsRegexp(text(pattern), text(escape.eval(f))))
 	}), n.Not)
 }
 

@@ -226,6 +226,7 @@ func (c *compiler) source(relation syntax.Relation, s *scope) *source {
 }
 
 func (c *compiler) rename(columns []column, names []*syntax.Identifier) []column {
+	c.visit(columns)
 	columns = slices.Clone(columns)
 	for i, name := range names {
 		if i == len(columns) {

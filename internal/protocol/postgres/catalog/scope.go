@@ -68,6 +68,7 @@ func (c *compiler) find(e syntax.Expr, s *scope) (at place, in *scope) {
 	}
 	for up := 0; s != nil && len(parts) > 0 && len(parts) <= 2; up, s = up+1, s.outer {
 		for i, source := range s.sources {
+			c.visit(source.columns)
 			j := slices.IndexFunc(source.columns, func(c column) bool { return c.name == parts[len(parts)-1] })
 			if j < 0 || len(parts) == 2 && source.name != parts[0] || len(parts) == 1 && slices.Contains(source.merged, j) {
 				continue

@@ -200,6 +200,7 @@ func (c *compiler) outputs(n *syntax.QuerySpecification, s *scope) (columns []co
 		case *syntax.AllColumns:
 			before, target := len(columns), path(item.Target)
 			for i, source := range s.sources {
+				c.visit(source.columns)
 				if item.Target == nil && source.merged != nil {
 					c.unsupported(item)
 				}

@@ -45,7 +45,12 @@ func text(value any) string {
 	case []any:
 		elements := make([]string, len(v))
 		for i, element := range v {
-			if elements[i] = "NULL"; element != nil {
+			switch element.(type) {
+			case nil:
+				elements[i] = "NULL"
+			case []any:
+				elements[i] = text(element)
+			default:
 				elements[i] = string(types.AppendElement(nil, []byte(text(element))))
 			}
 		}

@@ -26,7 +26,7 @@ func Split(message string) iter.Seq[Source] {
 		for before := 0; message != ""; {
 			end, empty := endOfStatement(message)
 			text := strings.TrimLeft(message[:end], " \t\r\n")
-			if !empty && !yield(Source{strings.TrimRight(text, " \t\r\n"), before + end - len(text)}) {
+			if !empty && !yield(Source{strings.Clone(strings.TrimRight(text, " \t\r\n")), before + end - len(text)}) {
 				return
 			}
 			end = min(end+len(";"), len(message))

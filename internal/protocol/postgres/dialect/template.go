@@ -24,6 +24,9 @@ type Template struct {
 	pieces []piece
 }
 
+// Size is roughly the memory that t takes, in bytes.
+func (t *Template) Size() int { return len(t.Text) + 64*len(t.pieces) }
+
 // An edit replaces a span. Each part is a string, a *slot, or a smaller span to be translated in turn.
 type edit struct {
 	syntax.Span
@@ -185,7 +188,7 @@ func (s *slot) writeCount(v Value) (string, error) {
 // Locate returns an error about s.Text as one about the client's text.
 func (s *SQL) Locate(err error) *sqlstate.Error {
 	e := *sqlstate.From(err)
-	if f, ok := errors.AsType[*failure.Error](err); ok && f.Line > 0 {
+	if f, ok := errors.AsType[*failure.Error](err); ok && f.Line > 0 && f.Line <= 1+strings.Count(s.Text, "\n") {
 		offset := offsetOf(s.Text, f.Line, f.Column)
 		i, _ := slices.BinarySearch(s.starts, offset+1)
 		p := s.pieces[max(0, i-1)]
