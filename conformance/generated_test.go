@@ -101,7 +101,10 @@ type venue struct {
 }
 
 // trial has the twins behind a gateway, and the pre-masked copy straight on Trino.
-type trial struct{ poisoned, benign, copy venue }
+type trial struct {
+	poisoned, benign, copy venue
+	gateway                *testbed.Gateway
+}
 
 func newTrial(t *testing.T, buildTags string) *trial {
 	newWorld := func(statements func(querygen.World) []string) querygen.World {
@@ -115,9 +118,13 @@ func newTrial(t *testing.T, buildTags string) *trial {
 	benign := newWorld(func(w querygen.World) []string { return w.Load(querygen.Benign) })
 	copied := newWorld(func(w querygen.World) []string { return w.Copy(poisoned) })
 
-	gateway := testbed.StartGateway(t, testbed.GatewayOptions{Governance: querygen.Governance(poisoned, benign), BuildTags: buildTags})
+	gateway := testbed.StartGateway(t, testbed.GatewayOptions{
+		Governance: querygen.Governance(poisoned, benign), BuildTags: buildTags, Postgres: true,
+		Config: "policy: {files: [governance.yaml, admin.yaml]}",
+		Files:  map[string]string{"admin.yaml": "version: 1\nroles: {admin: {level: 5, unrestricted: true}}"},
+	})
 	reader := gateway.Client("rita", querygen.Role)
-	return &trial{venue{poisoned, reader}, venue{benign, reader}, venue{copied, testbed.Direct(t)}}
+	return &trial{venue{poisoned, reader}, venue{benign, reader}, venue{copied, testbed.Direct(t)}, gateway}
 }
 
 // run judges cases a few at a time, and hands each verdict to report until that returns false.

@@ -141,8 +141,9 @@ func runTPC(t *testing.T, catalog string, queries []testbed.Statement, count int
 	}
 	raw, masked := testbed.Direct(t).In("memory", testbed.Schema(t, "memory")), testbed.Direct(t).In("memory", testbed.Schema(t, "memory"))
 	loadTPC(t, catalog, tables, raw, masked.Schema)
-	gateway := testbed.StartGateway(t, testbed.GatewayOptions{Governance: tpcGovernance(raw.Schema, tables)})
+	gateway := testbed.StartGateway(t, testbed.GatewayOptions{Governance: tpcGovernance(raw.Schema, tables), Postgres: true})
 	analyst := gateway.Client("anna", "analyst").In("memory", raw.Schema)
+	viaPostgres := gateway.PostgresClient(t, "anna", "analyst").In("memory", raw.Schema)
 
 	var ran, filled, changed atomic.Int32
 	t.Run("query", func(t *testing.T) {
@@ -157,6 +158,9 @@ func runTPC(t *testing.T, catalog string, queries []testbed.Statement, count int
 					return
 				}
 				want := compareTPC(t, analyst.Clone(), masked.Clone(), query.SQL)
+				if catalog == "tpch" {
+					t.Run("postgres", func(t *testing.T) { compareTPC(t, viaPostgres.Clone(), masked.Clone(), query.SQL) })
+				}
 				if hasData(want) {
 					filled.Add(1)
 					if answerDiff(raw.Clone().Must(t, query.SQL), want, false) != "" {

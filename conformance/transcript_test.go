@@ -1,6 +1,7 @@
 package conformance
 
 import (
+	"cmp"
 	"flag"
 	"fmt"
 	"os"
@@ -54,6 +55,9 @@ type replay struct {
 	gateway  *testbed.Gateway
 	sessions map[string]*testbed.Client
 	last     string
+
+	viaPostgres       bool
+	lostInTranslation bool // the last answer came through that door, and cannot be put back into Trino's form
 }
 
 func newReplay(t *testing.T) *replay {
@@ -88,6 +92,9 @@ func (r *replay) run(t *testing.T, file, text string) string {
 			fmt.Fprintln(&answer, " ", strings.ReplaceAll(r.unbind(line), "\n", " "))
 		}
 		got := answer.String()
+		if r.lostInTranslation {
+			return whole
+		}
 		if got != want && !*update {
 			t.Errorf("%s: %s%s %s\ngot:\n%swant:\n%s", file, user, prompt, sql, got, want)
 		}
@@ -116,7 +123,9 @@ func (r *replay) session(t *testing.T, user string) *testbed.Client {
 			if r.gateway == nil {
 				r.gateway = testbed.StartGateway(t, r.options)
 			}
-			client = r.gateway.Client(user, user)
+			if client = r.gateway.Client(user, user); r.viaPostgres {
+				client = r.gateway.PostgresClient(t, user, user)
+			}
 		}
 		r.sessions[user] = client.In("memory", r.schemas["$mem"])
 	}
@@ -125,13 +134,14 @@ func (r *replay) session(t *testing.T, user string) *testbed.Client {
 
 func (r *replay) step(t *testing.T, user, prompt, sql string) (lines []string) {
 	result := r.session(t, user).Query(t, r.bind(sql))
-	r.last = result.ID
+	r.last = cmp.Or(result.ID, r.last)
 	if user != "trino" && user != "admin" && !hidden.MatchString(sql) {
 		if leak := hidden.FindString(result.Received()); leak != "" {
 			t.Errorf("LEAK: %s%s %s\n%s", user, prompt, sql, leak)
 		}
 	}
-	if prompt == "=" {
+	r.lostInTranslation = r.viaPostgres && user != "trino" && lostInTranslation(sql, result)
+	if prompt == "=" && !r.lostInTranslation {
 		r.compare(t, result, sql)
 		return nil
 	}
@@ -158,6 +168,9 @@ func (r *replay) step(t *testing.T, user, prompt, sql string) (lines []string) {
 func (r *replay) compare(t *testing.T, got *testbed.Result, sql string) {
 	mem, copied := r.schemas["$mem"], r.schemas["$copy"]
 	want := testbed.Direct(t).In("memory", copied).Query(t, strings.ReplaceAll(r.bind(sql), mem, copied))
+	if r.viaPostgres && want.Error != nil {
+		want.Error.Type, want.Error.Code = "", 0 // that door gives a SQLSTATE for these
+	}
 	diff := ""
 	switch gotError, wantError := describeError(got.Error), strings.ReplaceAll(describeError(want.Error), copied, mem); {
 	case gotError != wantError:

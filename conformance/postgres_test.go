@@ -1,0 +1,64 @@
+package conformance
+
+import (
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+
+	"sluice/conformance/querygen"
+	"sluice/internal/testbed"
+)
+
+// These run the tests for leaks through the PostgreSQL door. TestTPCH goes
+// through both doors itself, and the door's own tests are in the folder postgres.
+
+func TestTranscriptsThroughPostgres(t *testing.T) {
+	files, err := filepath.Glob("testdata/*.transcript")
+	if err != nil || len(files) == 0 {
+		t.Fatal("there are no transcripts", err)
+	}
+	for _, file := range files {
+		t.Run(strings.TrimSuffix(filepath.Base(file), ".transcript"), func(t *testing.T) {
+			t.Parallel()
+			text, err := os.ReadFile(file)
+			noError(t, err)
+			r := newReplay(t)
+			r.viaPostgres, r.options.Postgres = true, true
+			r.run(t, file, string(text))
+		})
+	}
+}
+
+// otherMeaning matches the statements that the door answers itself, and those
+// whose answer the protocol has no place for: a count of refreshed rows, a
+// position in another statement, or a query's id.
+var otherMeaning = regexp.MustCompile(`^(DEALLOCATE|SET TIME ZONE|REFRESH|DESCRIBE OUTPUT)|\$last`)
+
+// lostInTranslation reports whether an answer may differ from a transcript's. It is still searched for leaks.
+func lostInTranslation(sql string, result *testbed.Result) bool {
+	return otherMeaning.MatchString(sql) ||
+		slices.ContainsFunc(result.Columns, func(c testbed.Column) bool { return c.Type == testbed.UnknownType })
+}
+
+// The copy is read through the door too, without protections, so that values of every type compare.
+func TestGeneratedQueriesThroughPostgres(t *testing.T) {
+	seed, count, withRows := setting(t, "SEED", 1), setting(t, "CASES", 50), uint64(0)
+	trial := newTrial(t, "")
+	reader := trial.gateway.PostgresClient(t, "rita", querygen.Role)
+	trial.poisoned.client, trial.benign.client, trial.copy.client = reader, reader, trial.gateway.PostgresClient(t, "admin", "admin")
+	trial.run(t, seed, 0, count, func(v verdict) bool {
+		if v.difference != "" {
+			t.Errorf("case %d of seed %d: %s\n%s", v.number, seed, v.difference, v.SQL)
+		}
+		if v.outcome == someRows {
+			withRows++
+		}
+		return true
+	})
+	if withRows < count/2 {
+		t.Errorf("only %d of %d cases have rows", withRows, count)
+	}
+}
