@@ -25,6 +25,7 @@ import (
 	"sluice/internal/query"
 	"sluice/internal/store"
 	"sluice/internal/upstream"
+	"sluice/internal/whatif"
 )
 
 type serveCommand struct {
@@ -62,6 +63,7 @@ type gateway struct {
 
 	trino    *upstream.Client
 	journal  *audit.Journal
+	archive  *whatif.Archive
 	store    *store.Store
 	tags     *tags.Sync // nil unless a sync is configured
 	engine   *policy.Engine
@@ -123,8 +125,9 @@ func (g *gateway) openPolicy(context.Context) (err error) {
 	if g.tags, err = openTags(g.cfg); err != nil {
 		return err
 	}
+	g.archive = whatif.NewArchive(g.journal, g.log)
 	g.engine, err = policy.Open(g.cfg.Policy, policy.Options{
-		DataDir: g.cfg.DataDir, Logger: g.log, OnChange: recordChange(g.journal), Tags: g.tags, Store: g.store, TrinoVersion: g.trino.Version,
+		DataDir: g.cfg.DataDir, Logger: g.log, OnChange: g.recordChange, Tags: g.tags, Store: g.store, TrinoVersion: g.trino.Version,
 	})
 	if err != nil {
 		return err
@@ -160,18 +163,4 @@ func openTags(cfg *config.Config) (*tags.Sync, error) {
 		return nil, nil
 	}
 	return tags.Open(*cfg.Policy.OpenMetadata, cfg.DataDir)
-}
-
-func recordChange(journal *audit.Journal) func(policy.Change) {
-	return func(change policy.Change) {
-		event := &audit.PolicyChange{
-			Subject:        audit.Subject{RequestID: query.NewRequestID(), SubjectID: "gateway", SubjectType: "system"},
-			PolicyRevision: change.Revision,
-			Source:         change.Source,
-			Summary:        change.Summary,
-		}
-		if journal.Append(event) != nil {
-			journal.Post(event) // to wait for the disk, ahead of any decision that cites the revision
-		}
-	}
 }

@@ -5,7 +5,11 @@ import (
 	"context"
 	"time"
 
+	"sluice/internal/audit"
+	"sluice/internal/policy"
+	"sluice/internal/query"
 	"sluice/internal/store"
+	"sluice/internal/whatif"
 )
 
 const (
@@ -16,8 +20,28 @@ const (
 )
 
 func (g *gateway) openAudit(context.Context) error {
-	g.watchers = append(g.watchers, g.announce, g.trimJournal)
+	inForce := []func() string{func() string { return g.engine.Snapshot().Revision() }}
+	if len(g.cfg.Audit.Shadow) > 0 {
+		opts := policy.Options{Tags: g.tags, TrinoVersion: g.trino.Version}
+		shadow := whatif.NewShadow(g.cfg, opts, g.engine, g.pipeline.Planner(), g.archive)
+		g.pipeline.Observe(shadow.Observe)
+		g.metrics, g.watchers, inForce = append(g.metrics, shadow), append(g.watchers, shadow.Run), append(inForce, shadow.Revision)
+	}
+	g.watchers = append(g.watchers, g.archive.Run, g.announce, func(ctx context.Context) { g.trimJournal(ctx, inForce) })
 	return nil
+}
+
+func (g *gateway) recordChange(change policy.Change) {
+	event := &audit.PolicyChange{
+		Subject:        audit.Subject{RequestID: query.NewRequestID(), SubjectID: "gateway", SubjectType: "system"},
+		PolicyRevision: change.Revision,
+		Source:         change.Source,
+		Summary:        change.Summary,
+	}
+	if g.journal.Append(event) != nil {
+		g.journal.Post(event) // to wait for the disk, ahead of any decision that cites the revision
+	}
+	g.archive.Keep(change.Snapshot)
 }
 
 // announce keeps the other replicas told of this one, so that their searches
@@ -39,12 +63,16 @@ func (g *gateway) describe() store.Replica {
 	return store.Replica{Name: status.Replica, Version: version(), PolicyRevision: g.engine.Snapshot().Revision(), Journal: status}
 }
 
-func (g *gateway) trimJournal(ctx context.Context) {
+func (g *gateway) trimJournal(ctx context.Context, inForce []func() string) {
 	for ticker := time.Tick(trimEvery); ; {
 		// A store that cannot be read may hold a longer retention than the last one known.
 		if g.store.Trouble() == nil {
 			days := cmp.Or(g.store.State().Settings().AuditRetentionDays, g.cfg.Audit.RetentionDays)
-			if err := g.journal.Trim(time.Duration(days) * 24 * time.Hour); err != nil {
+			var revisions []string
+			for _, revision := range inForce {
+				revisions = append(revisions, revision())
+			}
+			if err := g.journal.Trim(time.Duration(days)*24*time.Hour, revisions...); err != nil {
 				g.log.Error("old audit events cannot be removed", "error", err)
 			}
 		}

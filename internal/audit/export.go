@@ -32,6 +32,56 @@ func (w jsonWriter) Write(f *Found) error {
 
 func (w jsonWriter) Flush() error { return w.out.Flush() }
 
+// NewTextWriter writes for a terminal. Only an event's first line starts in the
+// first column, so no text of a user's can pass for an event.
+func NewTextWriter(out io.Writer) Writer { return textWriter{bufio.NewWriterSize(out, 64<<10)} }
+
+type textWriter struct{ out *bufio.Writer }
+
+const maxShownBytes = 1000
+
+func (w textWriter) Write(f *Found) error {
+	e, err := f.Fields()
+	if err != nil {
+		return err
+	}
+	who := e.SubjectID
+	if e.ActorID != "" {
+		who += " through " + e.ActorID
+	}
+	heading := []string{who, cmp.Or(e.Statement, e.Action), e.ResourceID, e.QueryID}
+	details := []string{clip(cmp.Or(e.PreparedSQL, e.SQL), maxShownBytes)}
+	switch f.Event {
+	case KindCompletion:
+		heading = append(heading, fmt.Sprint(e.DurationMS, " ms"))
+	case KindPolicyChange:
+		heading = append(heading, "revision "+e.PolicyRevision, "from "+e.Source)
+	case KindAuthFailure:
+		heading = append(heading, e.ClientIP)
+	}
+	if !e.Allowed {
+		details = append(details, clip(e.Account(), maxShownBytes))
+	}
+	for _, use := range f.Uses {
+		details = append(details, use.String())
+	}
+	if e.Cut {
+		details = append(details, fmt.Sprintf("cut in Loki: it is whole as event %d in the journal of replica %s", f.Seq, f.Replica))
+	}
+	_, err = fmt.Fprintf(w.out, "%s  %-8s  %s\n", f.Timestamp.Format("2006-01-02T15:04:05.000Z"),
+		Printable(cmp.Or(string(f.Outcome()), e.State, f.Event)), Printable(strings.Join(withoutEmpty(heading), "  ")))
+	for _, detail := range withoutEmpty(details) {
+		fmt.Fprintf(w.out, "    %s\n", OneLine(detail))
+	}
+	return err
+}
+
+func (w textWriter) Flush() error { return w.out.Flush() }
+
+func withoutEmpty(texts []string) []string {
+	return slices.DeleteFunc(texts, func(text string) bool { return text == "" })
+}
+
 var csvHeader = strings.Fields(`timestamp event outcome subject_id subject_type actor_id client_ip action resource_id
 	tables granted_by column_use reason sql policy_revision request_id replica seq`)
 
@@ -49,7 +99,8 @@ func (w csvWriter) Write(f *Found) error {
 	if err != nil {
 		return err
 	}
-	var tables, grounds, uses []string
+	var tables, uses []string
+	grounds := slices.Clone(e.GrantedBy)
 	for _, t := range e.Tables {
 		tables, grounds = addNew(tables, t.Name), addNew(grounds, t.GrantedBy...)
 	}
@@ -83,5 +134,5 @@ func (e *Fields) Account() string {
 		parts = append(parts, fmt.Sprintf("%s %s: %s", d.Effect, d.What, d.Resource))
 	}
 	parts = append(parts, e.Reason, e.Summary, e.Error)
-	return strings.Join(slices.DeleteFunc(parts, func(part string) bool { return part == "" }), "; ")
+	return strings.Join(withoutEmpty(parts), "; ")
 }

@@ -56,13 +56,13 @@ const (
 	Denied  Outcome = "denied"
 )
 
-// Outcome is "" unless r is a decision. It needs no decoding: no text can hold
-// a bare quote, and no field of that name comes earlier.
+// Outcome is "" unless r is a decision that has one. It needs no decoding: no
+// text can hold a bare quote, and no field of that name comes earlier.
 func (r Record) Outcome() Outcome {
-	if r.Event != KindDecision {
+	switch _, value, has := bytes.Cut(r.Line, []byte(`"allowed":`)); {
+	case r.Event != KindDecision || !has:
 		return ""
-	}
-	if _, value, _ := bytes.Cut(r.Line, []byte(`"allowed":`)); bytes.HasPrefix(value, []byte("true")) {
+	case bytes.HasPrefix(value, []byte("true")):
 		return Allowed
 	}
 	return Denied

@@ -45,8 +45,7 @@ type Journal struct {
 	stopped  chan struct{}
 	close    func() error
 
-	upkeep   sync.Mutex // held while old events and revisions are removed
-	revision string     // the one that was kept last
+	upkeep sync.Mutex // held while old events and revisions are removed
 
 	mu          sync.Mutex
 	queue       []pending

@@ -2,6 +2,7 @@ package audit
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -23,6 +24,7 @@ type Query struct {
 	Use       Use
 	Outcome   Outcome
 	RequestID string
+	Replica   string
 	// Text is a part of the statement or of the reason.
 	Text string
 	// Since is the first instant that counts, and Until the first that does not.
@@ -40,10 +42,19 @@ type filter struct {
 	table, column pattern
 	// needles are in the line of every match, in some case. Looking for them
 	// spares decoding nearly every other line.
-	needles []string
-	folded  [][]byte // the needles, folded
+	needles []needle
 	scratch []byte
 }
+
+type needle struct {
+	text   string
+	folded []byte
+	// ofColumn is set for a part of a column's own name, which the answer to
+	// another service does not have: that is about the whole table.
+	ofColumn bool
+}
+
+const datasetMark = `"resource_type":"dataset"`
 
 func newFilter(q Query) (f *filter, err error) {
 	f = &filter{Query: q}
@@ -53,7 +64,7 @@ func newFilter(q Query) (f *filter, err error) {
 		}
 	}
 	switch {
-	case max(len(q.User), len(q.Table), len(q.Column), len(q.RequestID), len(q.Text)) > maxQueryText:
+	case max(len(q.User), len(q.Table), len(q.Column), len(q.RequestID), len(q.Replica), len(q.Text)) > maxQueryText:
 		return nil, fmt.Errorf("a name or text to search for can have at most %d bytes", maxQueryText)
 	case !slices.Contains([]Outcome{"", Allowed, Denied}, q.Outcome):
 		return nil, errors.New("the outcome must be allowed or denied")
@@ -71,17 +82,24 @@ func newFilter(q Query) (f *filter, err error) {
 		return nil, err
 	}
 	f.Text = strings.ToLower(q.Text)
-	texts := slices.Concat([]string{q.User, q.RequestID, q.Text}, f.table.literals(), f.column.literals())
-	if q.Own != nil {
-		texts = append(texts, q.Own.SubjectID)
+	f.addNeedles(false, slices.Concat([]string{q.User, q.RequestID, q.Replica, q.Text}, f.table.literals())...)
+	if last := len(f.column) - 1; last >= 0 {
+		f.addNeedles(false, f.column[:last].literals()...)
+		f.addNeedles(true, f.column[last:].literals()...)
 	}
-	for _, text := range texts {
-		// What JSON may escape, or has a case outside ASCII, can be spelt otherwise in a line.
-		for _, needle := range strings.FieldsFunc(text, func(r rune) bool { return r < ' ' || r > '~' || r == '"' || r == '\\' }) {
-			f.needles, f.folded = append(f.needles, needle), append(f.folded, fold(nil, []byte(needle)))
-		}
+	if q.Own != nil {
+		f.addNeedles(false, q.Own.SubjectID)
 	}
 	return f, nil
+}
+
+func (f *filter) addNeedles(ofColumn bool, texts ...string) {
+	for _, whole := range texts {
+		// What JSON may escape, or has a case outside ASCII, can be spelt otherwise in a line.
+		for text := range strings.FieldsFuncSeq(whole, func(r rune) bool { return r < ' ' || r > '~' || r == '"' || r == '\\' }) {
+			f.needles = append(f.needles, needle{text, fold(nil, []byte(text)), ofColumn})
+		}
+	}
 }
 
 // fold sets the bit that makes an ASCII letter lower case in every byte. That
@@ -99,18 +117,20 @@ func fold(into, text []byte) []byte {
 }
 
 func (f *filter) hasNeedles(line []byte) bool {
-	if len(f.folded) == 0 {
+	if len(f.needles) == 0 {
 		return true
 	}
 	f.scratch = fold(f.scratch, line)
-	return !slices.ContainsFunc(f.folded, func(needle []byte) bool { return !bytes.Contains(f.scratch, needle) })
+	return !slices.ContainsFunc(f.needles, func(n needle) bool {
+		return !bytes.Contains(f.scratch, n.folded) && (!n.ofColumn || !bytes.Contains(line, []byte(datasetMark)))
+	})
 }
 
 // admits tests what needs no decoding.
 func (f *filter) admits(r Record) bool {
-	return (len(f.Kinds) == 0 || slices.Contains(f.Kinds, r.Event)) &&
+	return (len(f.Kinds) == 0 || slices.Contains(f.Kinds, r.Event)) && (f.Replica == "" || r.Replica == f.Replica) &&
 		!r.Timestamp.Before(f.Since) && (f.Until.IsZero() || r.Timestamp.Before(f.Until)) &&
-		(f.Outcome == "" || r.Outcome() == f.Outcome)
+		(f.Outcome == "" || r.Event == KindDecision && cmp.Or(r.Outcome(), f.Outcome) == f.Outcome)
 }
 
 // readsContent reports whether a match depends on what Loki's copy may have lost.
@@ -118,6 +138,9 @@ func (f *filter) readsContent() bool { return f.table != nil || f.column != nil 
 
 // match tests the rest, and returns the event as it is to be shown, or nil.
 func (f *filter) match(found *Found) (*Found, error) {
+	if f.Outcome != "" && found.Outcome() == "" {
+		return nil, nil // Loki has only its number
+	}
 	if f.Own == nil && f.User == "" && f.RequestID == "" && !f.readsContent() {
 		return found, nil
 	}
@@ -146,7 +169,7 @@ func (f *filter) match(found *Found) (*Found, error) {
 	case f.column == nil:
 		return found, nil
 	}
-	traced := found.Replica != "" && e.SQL != "" && !e.Cut && f.Own == nil
+	traced := e.SQL != "" && !e.Cut && f.Own == nil
 	found.Uses = slices.DeleteFunc(e.uses(f.column, traced), func(u ColumnUse) bool {
 		parts := SplitName(u.Column)
 		inTable := f.table == nil || len(f.column) > 1 || f.table.matches(strings.TrimSuffix(u.Column, ColumnName("", parts[len(parts)-1])))

@@ -36,7 +36,7 @@ type Record struct {
 	Timestamp time.Time `json:"timestamp"`
 	EventID   string    `json:"event_id"`
 	Event     string    `json:"event"`
-	Replica   string    `json:"replica,omitempty"` // "" in the events of gateways that had no lineage either
+	Replica   string    `json:"replica,omitempty"`
 	PrevHash  string    `json:"prev_hash"`
 	Hash      string    `json:"hash"`
 	// Line is the whole event. Unmarshal it into the type that Event names.

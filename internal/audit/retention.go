@@ -23,8 +23,9 @@ func setAside(dir string, text []byte) error {
 
 // Trim removes the oldest segments as far as all their events are older than
 // keep and, if Loki is configured, shipped. It first records that it does, by
-// which Verify tells retention from tampering. Zero keeps everything.
-func (j *Journal) Trim(keep time.Duration) error {
+// which Verify tells retention from tampering. Zero keeps everything. Kept
+// revisions go with the last event that cites them, unless they are in force.
+func (j *Journal) Trim(keep time.Duration, inForce ...string) error {
 	j.upkeep.Lock()
 	defer j.upkeep.Unlock()
 	if keep <= 0 {
@@ -45,7 +46,7 @@ func (j *Journal) Trim(keep time.Duration) error {
 			return err
 		}
 	}
-	return errors.Join(syncDir(j.dir), j.forgetRevisions())
+	return errors.Join(syncDir(j.dir), j.forgetRevisions(inForce))
 }
 
 // expired returns the segments that may go, and the last event in them.

@@ -11,6 +11,7 @@ import (
 	"path/filepath"
 	"regexp"
 	"strings"
+	"sync"
 
 	"github.com/google/renameio/v2"
 )
@@ -43,12 +44,28 @@ func piecePath(dir, hash string) string {
 	return filepath.Join(dir, revisionsDir, piecesDir, filepath.Base(hash))
 }
 
+// Piece is a part of a kept file. One that is used again is not hashed again.
+type Piece struct {
+	text func() []byte
+	hash string // guarded by Journal.upkeep
+}
+
+// NewPiece returns a piece whose text is asked for only when it must be hashed or written.
+func NewPiece(text func() []byte) *Piece { return &Piece{text: text} }
+
+func (p *Piece) keep(dir string) error {
+	text := sync.OnceValue(p.text)
+	if p.hash == "" {
+		p.hash = hashOf(text())
+	}
+	return writeOnce(piecePath(dir, p.hash), text)
+}
+
 // KeepRevision stores the files that a revision of the policy was made from,
 // for as long as it is in force or an event in the journal cites it.
-func (j *Journal) KeepRevision(revision string, files map[string][]byte) error {
+func (j *Journal) KeepRevision(revision string, files map[string][]*Piece) error {
 	j.upkeep.Lock()
 	defer j.upkeep.Unlock()
-	j.revision = revision
 	path, err := manifestPath(j.dir, revision)
 	if err != nil {
 		return err
@@ -57,41 +74,41 @@ func (j *Journal) KeepRevision(revision string, files map[string][]byte) error {
 		return err
 	}
 	kept := manifest{manifestVersion, map[string][]string{}}
-	for name, content := range files {
+	for name, pieces := range files {
 		kept.Files[name] = []string{}
-		for _, piece := range pieces(content) {
-			hash := hashOf(piece)
-			if err := writeOnce(piecePath(j.dir, hash), piece); err != nil {
+		for _, piece := range pieces {
+			if err := piece.keep(j.dir); err != nil {
 				return err
 			}
-			kept.Files[name] = append(kept.Files[name], hash)
+			kept.Files[name] = append(kept.Files[name], piece.hash)
 		}
 	}
 	text, err := json.Marshal(kept)
 	if err != nil {
 		return err
 	}
-	return writeOnce(path, text)
+	return writeOnce(path, func() []byte { return text })
 }
 
-// pieces cuts after lines that are picked by their content, so that an edit
+// Pieces cuts after lines that are picked by their content, so that an edit
 // changes only the piece around it.
-func pieces(content []byte) (all [][]byte) {
+func Pieces(content []byte) (all []*Piece) {
 	start, end := 0, 0
 	for line := range bytes.Lines(content) {
 		end += len(line)
 		if end-start > 4096 && crc32.ChecksumIEEE(line)%linesPerPiece == 0 || end == len(content) {
-			all, start = append(all, content[start:end]), end
+			text := content[start:end]
+			all, start = append(all, NewPiece(func() []byte { return text })), end
 		}
 	}
 	return all
 }
 
-func writeOnce(path string, content []byte) error {
+func writeOnce(path string, content func() []byte) error {
 	if _, err := os.Stat(path); err == nil {
 		return nil
 	}
-	return renameio.WriteFile(path, content, fileMode, renameio.WithTempDir(filepath.Dir(path)))
+	return renameio.WriteFile(path, content(), fileMode, renameio.WithTempDir(filepath.Dir(path)))
 }
 
 func readManifest(dir, revision string) (kept manifest, err error) {
@@ -135,8 +152,11 @@ func Revision(dir, revision string) (map[string][]byte, error) {
 }
 
 // forgetRevisions removes those that are neither in force nor cited.
-func (j *Journal) forgetRevisions() error {
-	cited := map[string]bool{j.revision: true}
+func (j *Journal) forgetRevisions(inForce []string) error {
+	cited := map[string]bool{}
+	for _, revision := range inForce {
+		cited[revision] = true
+	}
 	for l, err := range scanLines(j.dir, position{}, endOfJournal) {
 		if err != nil {
 			return err

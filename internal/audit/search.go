@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"iter"
 	"slices"
+	"time"
 
 	"sluice/internal/config"
 )
@@ -101,12 +102,33 @@ func (s *Search) Gaps() []string {
 	return gaps
 }
 
+// GapsFromNow is Gaps for one who follows new events, and misses no old ones.
+func (s *Search) GapsFromNow() []string {
+	running := slices.DeleteFunc(slices.Clone(s.replicas), func(r Status) bool { return r.Stopped })
+	return slices.Concat(s.gaps, s.source.gaps(&filter{Query: Query{Since: time.Now()}}, running))
+}
+
 // AddGap adds a reason that only the caller knows of.
 func (s *Search) AddGap(sentence string) { s.gaps = append(s.gaps, sentence) }
 
 // All yields every match, oldest first. An error ends the sequence.
 func (s *Search) All(ctx context.Context) iter.Seq2[*Found, error] {
 	return s.merge(ctx, make([]place, len(s.feeds)), false)
+}
+
+// Last is All for the newest matches, at most MaxPage.
+func (s *Search) Last(ctx context.Context, limit int) iter.Seq2[*Found, error] {
+	return func(yield func(*Found, error) bool) {
+		page, _, err := s.Page(ctx, "", limit)
+		if err != nil {
+			yield(nil, err)
+		}
+		for _, found := range slices.Backward(page) {
+			if !yield(found, nil) {
+				return
+			}
+		}
+	}
 }
 
 // MaxPage is the most events that a page holds. It also ends once they have maxPageBytes.
@@ -237,7 +259,7 @@ func (s *Search) test(in feed, line []byte) *Found {
 	found, err := s.filter.match(&Found{Record: record})
 	if err != nil {
 		s.damaged++
-	} else if found == nil && !sealed && s.filter.readsContent() {
+	} else if found == nil && !sealed && (s.filter.readsContent() || !bytes.Contains(line, []byte(`"subject_id":`))) {
 		s.cut++
 	}
 	return found

@@ -39,8 +39,12 @@ func (l *loki) id() string { return "loki" }
 
 func (l *loki) feeds(f *filter) ([]feed, error) {
 	var filters string
-	for _, needle := range f.needles {
-		filters += " |~ " + strconv.Quote("(?i)"+regexp.QuoteMeta(needle)+"|"+cutMark)
+	for _, n := range f.needles {
+		anyOf := "(?i)" + regexp.QuoteMeta(n.text) + "|" + cutMark
+		if n.ofColumn {
+			anyOf += "|" + datasetMark
+		}
+		filters += " |~ " + strconv.Quote(anyOf)
 	}
 	if len(f.Kinds) > 0 {
 		filters += " |~ " + strconv.Quote(`"event":"(`+strings.Join(f.Kinds, "|")+`)"`)
@@ -89,7 +93,8 @@ type lokiFeed struct {
 }
 
 func (*lokiFeed) sealed(line []byte) bool {
-	return bytes.HasPrefix(line, []byte(`{"version":`)) || !bytes.Contains(line, []byte(cutMark))
+	// A whole line ends with its hash, and a cut one with a number or a flag.
+	return bytes.HasSuffix(line, []byte(`"}`)) || !bytes.Contains(line, []byte(cutMark))
 }
 
 func (l *lokiFeed) end() (place, error) {

@@ -35,7 +35,7 @@ func Ship(ctx context.Context, dir string, cfg config.Loki, patience time.Durati
 	}
 	err = j.Close()
 	if p = j.shipper.snapshot(); p.lag() > 0 {
-		err = errors.Join(err, fmt.Errorf("Loki still lacks %d events, which a later run will send: %w",
+		err = errors.Join(err, fmt.Errorf("%d events have not reached Loki, and a later run will send them: %w",
 			p.lag(), cmp.Or(ctx.Err(), p.failure, context.DeadlineExceeded)))
 	}
 	status := j.Status()

@@ -19,6 +19,14 @@ func steers(r rune) bool {
 // ends among them, spelt out as \u001b is.
 func Printable(text string) string { return spellOut(text, steers) }
 
+// PrintableLines is Printable, but keeps line ends and tabs.
+func PrintableLines(text string) string {
+	return spellOut(strings.ReplaceAll(text, "\r\n", "\n"), func(r rune) bool { return r != '\n' && r != '\t' && steers(r) })
+}
+
+// OneLine is Printable with one space for each run of white space.
+func OneLine(text string) string { return Printable(strings.Join(strings.Fields(text), " ")) }
+
 func spellOut(text string, unsafe func(rune) bool) string {
 	if !strings.ContainsFunc(text, unsafe) {
 		return text
@@ -47,7 +55,7 @@ func printableJSON(line []byte) []byte {
 // Cell returns text as a cell of CSV that no spreadsheet takes for a formula,
 // and that is safe on a terminal too.
 func Cell(text string) string {
-	text = spellOut(strings.ReplaceAll(text, "\r\n", "\n"), func(r rune) bool { return r != '\n' && r != '\t' && steers(r) })
+	text = PrintableLines(text)
 	first, _ := utf8.DecodeRuneInString(strings.TrimLeftFunc(text, unicode.IsSpace))
 	if strings.ContainsRune("=+-@＝＋－＠", first) || strings.HasPrefix(text, "\t") {
 		return "'" + text

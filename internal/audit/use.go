@@ -109,7 +109,8 @@ func (d *Decision) uses(column pattern, traced bool) (uses []ColumnUse) {
 		mark(out.Masked, UseMasked, name)
 		mark(out.Clear, UseClear, name)
 		if out.Table != "" && column.matches(name) {
-			useOf(name, UseWritten)
+			written := useOf(name, UseWritten)
+			written.GrantedBy = addNew(written.GrantedBy, d.GrantedBy...)
 		}
 	}
 	for i := range uses {
@@ -132,7 +133,7 @@ func (d *Decision) explain(u *ColumnUse, t Table, column string) {
 		}
 	}
 	for _, view := range d.Tables {
-		if len(t.Via) > 0 && view.Name == t.Via[0] {
+		if len(t.Via) > 0 && view.Name == t.Via[0] && len(view.Via) == 0 {
 			u.GrantedBy = addNew(u.GrantedBy, view.GrantedBy...)
 		}
 	}

@@ -118,11 +118,7 @@ func Verify(dir string, known Evidence) (chain Chain, err error) {
 			chain.Expired = append(chain.Expired, head)
 		}
 	}
-	// A gateway that named no replica had no retention either, so its oldest
-	// segments could only be moved away by hand.
-	segments, _ := listSegments(dir) // Read has reported a failure
-	byHand := chain.First == known.From || v.first.Replica == "" && len(segments) > 0 && segments[0] > 1
-	if chain.First > 1 && !chain.Trimmed && !byHand {
+	if chain.First > 1 && !chain.Trimmed && chain.First != known.From {
 		v.note(fmt.Errorf("the events before %d are missing, and retention did not remove them", chain.First))
 	}
 	if more := v.count - maxFaults; more > 0 {

@@ -52,33 +52,15 @@ const (
 // Replay decides every statement that a search finds under both policies. The
 // report holds policy text and others' statements: it is for auditors.
 func Replay(ctx context.Context, planner *query.Planner, live, candidate *policy.Snapshot, search *audit.Search) (*Report, error) {
-	report, err := trial{planner, live, candidate}.replay(ctx, search.All(ctx))
-	if err != nil {
-		return nil, err
-	}
-	report.Gaps = append(report.Gaps, search.Gaps()...)
-	return report, nil
+	return trial{planner, live, candidate}.replay(ctx, search, search.All(ctx))
 }
 
 // Recent is Replay for the newest events of a search, at most audit.MaxPage.
 func Recent(ctx context.Context, planner *query.Planner, live, candidate *policy.Snapshot, search *audit.Search, limit int) (*Report, error) {
-	page, _, err := search.Page(ctx, "", limit)
-	if err != nil {
-		return nil, err
-	}
-	report, err := trial{planner, live, candidate}.replay(ctx, func(yield func(*audit.Found, error) bool) {
-		for i := 0; i < len(page) && yield(page[i], nil); i++ {
-			page[i] = nil
-		}
-	})
-	if err != nil {
-		return nil, err
-	}
-	report.Gaps = append(report.Gaps, search.Gaps()...)
-	return report, nil
+	return trial{planner, live, candidate}.replay(ctx, search, search.Last(ctx, limit))
 }
 
-func (t trial) replay(ctx context.Context, events iter.Seq2[*audit.Found, error]) (*Report, error) {
+func (t trial) replay(ctx context.Context, search *audit.Search, events iter.Seq2[*audit.Found, error]) (*Report, error) {
 	r := &replaying{
 		trial: t, standIns: standInClaims(t.live, t.candidate), impacts: map[impactKey]*Impact{},
 		report: Report{
@@ -110,6 +92,7 @@ func (t trial) replay(ctx context.Context, events iter.Seq2[*audit.Found, error]
 	if failed = cmp.Or(failed, ctx.Err()); failed != nil {
 		return nil, failed
 	}
+	r.report.Gaps = append(r.report.Gaps, search.Gaps()...)
 	return r.conclude(), nil
 }
 

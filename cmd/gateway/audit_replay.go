@@ -1,0 +1,108 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"os"
+	"slices"
+
+	"sluice/internal/audit"
+	"sluice/internal/config"
+	"sluice/internal/policy"
+	"sluice/internal/query"
+	"sluice/internal/store"
+	"sluice/internal/upstream"
+	"sluice/internal/whatif"
+)
+
+type replayCommand struct {
+	configFlag
+	eventFlags
+	formatFlag
+	Policy []string `required:"" sep:"none" placeholder:"PATH" help:"A governance file, or a folder of Rego, of the candidate; may be repeated."`
+	Strict bool     `help:"Fail if anyone would lose or gain anything, or if the report is partial."`
+}
+
+func (c *replayCommand) Run(ctx context.Context) error {
+	cfg, err := config.Load(c.Config)
+	if err != nil {
+		return err
+	}
+	planner, live, candidate, err := openWhatIf(ctx, cfg, c.Policy)
+	if err != nil {
+		return err
+	}
+	search, err := c.search(ctx, cfg, audit.KindDecision)
+	if err != nil {
+		return err
+	}
+	report, err := whatif.Replay(ctx, planner, live, candidate, search)
+	if err == nil {
+		err = c.printReport(report)
+	}
+	switch {
+	case err != nil:
+		return err
+	case report.Replayed == 0:
+		return errors.New("no statement was replayed, so this says nothing of the candidate")
+	case c.Strict && report.Changed+len(report.Gaps) > 0:
+		return errors.New("there are differences, or the report is partial, which --strict does not allow")
+	}
+	return nil
+}
+
+func (c *replayCommand) printReport(report *whatif.Report) error {
+	defer warnOfGaps(report.Gaps)
+	if c.Format != "text" {
+		list := listing{header: []string{"subject", "effect", "what", "resource", "before", "after", "statements", "request id", "sql"}}
+		for _, i := range report.Impacts {
+			list.add(i.SubjectID, i.Effect, i.What, i.Resource, i.Before, i.After, fmt.Sprint(i.Statements), i.RequestID, i.SQL)
+		}
+		return c.print(report, list)
+	}
+	for _, i := range report.Impacts {
+		fmt.Println(audit.Printable(fmt.Sprintf("%s %s %s: %s (%s)", i.SubjectID, i.Effect, i.What, i.Resource, count(i.Statements, "statement"))))
+		row("  before", audit.OneLine(i.Before))
+		row("  after", audit.OneLine(i.After))
+		row("  as in", audit.OneLine(i.SQL)+"\n\n")
+	}
+	fmt.Printf("%d of %s would be decided otherwise under revision %s than under %s.\n",
+		report.Changed, count(report.Replayed, "statement"), report.CandidateRevision, report.LiveRevision)
+	for _, why := range slices.Sorted(maps.Keys(report.PassedOver)) {
+		fmt.Printf("Passed over, since %s: %d.\n", audit.Printable(why), report.PassedOver[why])
+	}
+	return nil
+}
+
+// openWhatIf loads the policy as it is now, with the store's records, and the
+// one that has other sources. Without any, that is the same.
+func openWhatIf(ctx context.Context, cfg *config.Config, sources []string) (planner *query.Planner, live, candidate *policy.Snapshot, err error) {
+	trino, err := upstream.NewClient(cfg.Trino)
+	if err != nil {
+		return nil, nil, nil, err
+	}
+	opts := policy.Options{TrinoVersion: trino.Version}
+	if err := inStore(ctx, cfg, func(records *store.Store) error { opts.State = records.State(); return nil }); err != nil {
+		return nil, nil, nil, err
+	}
+	open := func(cfg config.Config) (*policy.Engine, error) {
+		engine, warnings, err := inspectPolicy(ctx, &cfg, opts, false)
+		for _, warning := range warnings {
+			fmt.Fprintln(os.Stderr, warning)
+		}
+		return engine, err
+	}
+	engine, err := open(*cfg)
+	other, changed := engine, *cfg
+	if err == nil && len(sources) > 0 {
+		if changed.Policy, err = whatif.Substitute(cfg.Policy, sources); err == nil {
+			other, err = open(changed)
+		}
+	}
+	if err != nil {
+		return nil, nil, nil, err
+	}
+	return query.NewPlanner(engine, trino, cfg), engine.Snapshot(), other.Snapshot(), nil
+}
