@@ -94,6 +94,7 @@ type planning struct {
 	ctx  context.Context
 	req  Request
 	plan *Plan
+	dry  bool // only the decision is wanted
 
 	caller *identity.Principal // under impersonation, the person
 	ask    *policy.Asker
@@ -119,8 +120,18 @@ func (pl *Planner) Plan(ctx context.Context, req Request) *Plan {
 
 // PlanUnder is Plan under another policy than the one in force.
 func (pl *Planner) PlanUnder(ctx context.Context, snapshot *policy.Snapshot, req Request) *Plan {
+	return pl.planned(ctx, snapshot, req, false)
+}
+
+// Decide is PlanUnder for a statement that will not run: the plan has a refusal
+// or a decision, and no SQL. Trino is asked for nothing but definitions.
+func (pl *Planner) Decide(ctx context.Context, snapshot *policy.Snapshot, req Request) *Plan {
+	return pl.planned(ctx, snapshot, req, true)
+}
+
+func (pl *Planner) planned(ctx context.Context, snapshot *policy.Snapshot, req Request, dry bool) *Plan {
 	start := time.Now()
-	p := &planning{Planner: pl, ctx: ctx, req: req, caller: req.Caller, plan: &Plan{Decision: newDecision(req, snapshot), Snapshot: snapshot}}
+	p := &planning{Planner: pl, ctx: ctx, req: req, dry: dry, caller: req.Caller, plan: &Plan{Decision: newDecision(req, snapshot), Snapshot: snapshot}}
 	p.conclude(p.run(snapshot), time.Since(start))
 	return p.plan
 }
@@ -152,11 +163,15 @@ func (p *planning) run(snapshot *policy.Snapshot) (err error) {
 		(*planning).resolve,
 		(*planning).protect,
 		(*planning).vet,
-		(*planning).foresee,
-		(*planning).filterListings,
-		(*planning).answerShow,
-		(*planning).rewrite,
 	} {
+		if err := step(p); err != nil || p.plan.change != nil {
+			return err
+		}
+	}
+	if p.dry {
+		return nil
+	}
+	for _, step := range [...]func(*planning) error{(*planning).foresee, (*planning).filterListings, (*planning).answerShow, (*planning).rewrite} {
 		if err := step(p); err != nil || p.plan.change != nil {
 			return err
 		}
@@ -189,6 +204,12 @@ func (pl *Planner) Finished(trail *Trail) {
 	if trail.changes {
 		pl.catalog.Forget(trail.changed)
 	}
+}
+
+// Table returns a table's or view's columns, whoever asks: tell only a caller
+// who may know of them.
+func (pl *Planner) Table(ctx context.Context, name schema.Name) (*schema.Table, error) {
+	return pl.catalog.Table(ctx, name)
 }
 
 // Exists reports whether there is a catalog, schema, table or view of that name,

@@ -11,7 +11,7 @@ import (
 // resolve completes the statement with what Trino knows of its tables.
 func (p *planning) resolve() error {
 	// A change is guarded by the table's columns, so it must not go by old ones.
-	if target := p.st.Target; target != nil && (p.plan.Trail.changes || p.writes()) {
+	if target := p.st.Target; target != nil && !p.dry && (p.plan.Trail.changes || p.writes()) {
 		p.known.wanted = slices.DeleteFunc(p.known.wanted, func(q question) bool { return q == question{about: target.Name} })
 		_ = p.known.refresh(target.Name)
 	}

@@ -135,7 +135,7 @@ func sourcesOf(s *policy.Snapshot) map[string][]*audit.Piece {
 		used := s.Model().UsedTags(s.Tags())
 		for _, tag := range slices.Sorted(maps.Keys(used)) {
 			for _, column := range used[tag] {
-				tagged.add(map[string]any{"tag": tag, "column": column})
+				tagged.add(map[string]any{"tag": tag, "column": audit.ColumnName(column.Table.String(), column.Name)})
 			}
 		}
 	}

@@ -62,7 +62,7 @@ func Recent(ctx context.Context, planner *query.Planner, live, candidate *policy
 
 func (t trial) replay(ctx context.Context, search *audit.Search, events iter.Seq2[*audit.Found, error]) (*Report, error) {
 	r := &replaying{
-		trial: t, standIns: standInClaims(t.live, t.candidate), impacts: map[impactKey]*Impact{},
+		trial: t, standIns: StandInClaims(t.live, t.candidate), impacts: map[impactKey]*Impact{},
 		report: Report{
 			LiveRevision: t.live.Revision(), CandidateRevision: t.candidate.Revision(),
 			PassedOver: map[string]int{}, Impacts: []Impact{}, Gaps: []string{},
@@ -147,9 +147,6 @@ func (r *replaying) differencesOf(ctx context.Context, found *audit.Found) (e *a
 		return nil, nil, "it cannot be read"
 	}
 	s, whyNot := recorded(e, r.standIns)
-	if whyNot == "" && lists(&e.Decision) {
-		whyNot = isListing
-	}
 	if whyNot == "" {
 		differences, whyNot = r.run(ctx, s)
 	}

@@ -86,7 +86,7 @@ func NewShadow(cfg *config.Config, opts policy.Options, live *policy.Engine, pla
 func (s *Shadow) Observe(req query.Request, plan *query.Plan) {
 	o := observed{req, plan.Decision.Subject, plan.Snapshot}
 	o.request.Session.Prepared, o.request.Session.Properties = maps.Clone(req.Session.Prepared), maps.Clone(req.Session.Properties) // a door may go on to change them
-	if s.queuedBytes.Add(o.bytes()) <= maxShadowedBytes && !lists(&plan.Decision) {
+	if s.queuedBytes.Add(o.bytes()) <= maxShadowedBytes {
 		select {
 		case s.queue <- o:
 			return

@@ -119,20 +119,5 @@ func (t trial) decide(ctx context.Context, under *policy.Snapshot, s statement) 
 			return &query.Plan{Refusal: refusal, Decision: audit.Decision{ResourceID: "all statements through " + s.actor.Name, Reason: refusal.Message}}
 		}
 	}
-	return t.planner.PlanUnder(ctx, under, s.Request)
-}
-
-const isListing = "it is a listing, which only Trino could answer"
-
-// lists reports whether planning the statement would run a part of it.
-func lists(d *audit.Decision) bool {
-	if strings.HasPrefix(d.Statement, "SHOW") && d.Statement != "SHOW STATS" || d.Statement == "DESCRIBE" {
-		return true
-	}
-	for _, t := range d.Tables {
-		if strings.HasPrefix(t.Name, "system.") || strings.Contains(t.Name, ".information_schema.") {
-			return true
-		}
-	}
-	return false
+	return t.planner.Decide(ctx, under, s.Request)
 }

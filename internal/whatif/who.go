@@ -51,7 +51,7 @@ func Who(ctx context.Context, planner *query.Planner, under *policy.Snapshot, na
 		return nil, err
 	}
 	s := &survey{ctx: ctx, planner: planner, under: under, model: under.Model(), table: name, columns: table.ColumnNames(),
-		claims: standInClaims(under), reaches: []Reach{}}
+		claims: StandInClaims(under), reaches: []Reach{}}
 	if column != "" {
 		if !slices.Contains(s.columns, column) {
 			return nil, failure.New(failure.ColumnNotFound, "%s has no column %.200q", name, column)
@@ -241,7 +241,7 @@ func (s *survey) decide(caller *identity.Principal) (r Reach, reads bool) {
 	if len(selected) == 0 {
 		return r, false
 	}
-	plan := s.planner.PlanUnder(s.ctx, s.under, query.Request{Caller: caller, SQL: "SELECT " + strings.Join(items, ", ") + " FROM " + s.table.SQL()})
+	plan := s.planner.Decide(s.ctx, s.under, query.Request{Caller: caller, SQL: "SELECT " + strings.Join(items, ", ") + " FROM " + s.table.SQL()})
 	if refusal := plan.Refusal; refusal != nil {
 		// A rule that does not fit the table shuts out those under it. Any other fault would pass for "nobody".
 		if !failure.Is(refusal, failure.PermissionDenied, failure.InvalidColumnMask, failure.InvalidRowFilter) {
