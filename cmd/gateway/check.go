@@ -15,7 +15,7 @@ import (
 
 type checkCommand struct {
 	configFlag
-	Offline bool `help:"Ask neither Trino nor OpenMetadata."`
+	Offline bool `help:"Ask neither Trino, OpenMetadata nor a PostgreSQL store."`
 	Strict  bool `help:"Fail on a warning too."`
 }
 
@@ -78,16 +78,21 @@ func compareWithTrino(ctx context.Context, cfg *config.Config, snapshot *policy.
 	return warnings, err
 }
 
-// inspectPolicy loads the policy as serve would, but writes nothing into
+// inspectPolicy loads the policy as serve would, but changes nothing in
 // data_dir, which a running gateway may be using.
 func inspectPolicy(ctx context.Context, cfg *config.Config, opts policy.Options, offline bool) (_ *policy.Engine, warnings yamlfile.Problems, err error) {
+	if opts.State == nil && (!offline || cfg.Store.URL == "") {
+		if opts.State, err = readStore(ctx, cfg); err != nil {
+			warnings = yamlfile.Problems{{Path: "store", Message: fmt.Sprintf("stored rules, grants and blocks are left out: %v", err)}}
+		}
+	}
 	if opts.Tags, err = openTags(cfg); err != nil {
 		return nil, nil, err
 	}
 	if opts.Tags != nil && !offline {
 		if _, saved := opts.Tags.Current(); !saved {
 			if err := opts.Tags.Fetch(ctx); err != nil {
-				warnings = yamlfile.Problems{{Path: "policy.openmetadata", Message: fmt.Sprintf("there are no tags: %v", err)}}
+				warnings = append(warnings, yamlfile.Problem{Path: "policy.openmetadata", Message: fmt.Sprintf("there are no tags: %v", err)})
 			}
 		}
 	}

@@ -5,6 +5,7 @@ import (
 	"context"
 	"time"
 
+	"sluice/internal/admin"
 	"sluice/internal/audit"
 	"sluice/internal/policy"
 	"sluice/internal/query"
@@ -60,7 +61,9 @@ func (g *gateway) announce(ctx context.Context) {
 
 func (g *gateway) describe() store.Replica {
 	status := g.journal.Status()
-	return store.Replica{Name: status.Replica, Version: version(), PolicyRevision: g.engine.Snapshot().Revision(), Journal: status}
+	replica := store.Replica{Name: status.Replica, Version: version(), PolicyRevision: g.engine.Snapshot().Revision(), Journal: status}
+	replica.Running, replica.Waiting = admin.Load(g.pipeline)
+	return replica
 }
 
 func (g *gateway) trimJournal(ctx context.Context, inForce []func() string) {

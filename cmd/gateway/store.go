@@ -1,3 +1,208 @@
 package main
 
-type storeCommands struct{}
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"maps"
+	"os"
+	"os/user"
+	"slices"
+
+	"sluice/internal/audit"
+	"sluice/internal/config"
+	"sluice/internal/governance"
+	"sluice/internal/policy"
+	"sluice/internal/query"
+	"sluice/internal/store"
+	"sluice/internal/yamlfile"
+)
+
+type storeCommands struct {
+	Export storeExportCommand `cmd:"" help:"Print the stored rules and grants as a governance file."`
+	Import storeImportCommand `cmd:"" help:"Store the rules and grants of a governance file."`
+}
+
+// readStore returns the store's records, and creates no store where there is none.
+func readStore(ctx context.Context, cfg *config.Config) (*store.State, error) {
+	if !store.Exists(cfg) {
+		return store.NewState(), nil
+	}
+	records, err := store.Open(ctx, cfg, nil)
+	if err != nil {
+		return nil, err
+	}
+	return records.State(), records.Close()
+}
+
+// changeStore makes a change as whoever runs the command. A running gateway
+// puts it in force, and records its event.
+func changeStore(ctx context.Context, cfg *config.Config, action, reason string, change func(*store.Tx) error) error {
+	records, err := store.Open(ctx, cfg, nil)
+	if err != nil {
+		return err
+	}
+	author := audit.Subject{RequestID: query.NewRequestID(), SubjectID: fmt.Sprint(os.Getuid()), SubjectType: "command"}
+	if account, err := user.Current(); err == nil {
+		author.SubjectID = account.Username
+	}
+	return errors.Join(records.Update(ctx, audit.AdminChange{Subject: author, Action: action, Reason: reason}, change), records.Close())
+}
+
+type storeExportCommand struct{ configFlag }
+
+const exportEnd = "# end of export"
+
+func (c *storeExportCommand) Run(ctx context.Context) error {
+	cfg, err := config.Load(c.Config)
+	if err != nil {
+		return err
+	}
+	if !store.Exists(cfg) { // or a wrong --config would pass for an empty store
+		return fmt.Errorf("there is no store at %s", store.Path(cfg))
+	}
+	state, err := readStore(ctx, cfg)
+	if err != nil {
+		return err
+	}
+	file := state.File()
+	var out bytes.Buffer
+	fmt.Fprintf(&out, "version: 1\nends_with: %q\n", exportEnd)
+	writeNamed(&out, "roles", file.Roles)
+	writeNamed(&out, "masks", file.Masks)
+	writeNamed(&out, "projects", file.Projects)
+	writeNamed(&out, "service_accounts", file.ServiceAccounts)
+	writeList(&out, "overrides", file.Overrides)
+	writeList(&out, "managed_access", file.ManagedAccess)
+	writeList(&out, "grants", file.Grants)
+	fmt.Fprintln(&out, exportEnd)
+	_, err = out.WriteTo(os.Stdout)
+	return err
+}
+
+// flow writes a value on one line, as JSON, which YAML reads with no guess at a type.
+func flow(value any) []byte {
+	var out bytes.Buffer
+	encoder := json.NewEncoder(&out)
+	encoder.SetEscapeHTML(false)
+	_ = encoder.Encode(value) // it came from JSON
+	return bytes.TrimSpace(out.Bytes())
+}
+
+func writeNamed[T any](out *bytes.Buffer, key string, values map[string]T) {
+	for i, name := range slices.Sorted(maps.Keys(values)) {
+		if i == 0 {
+			fmt.Fprintf(out, "%s:\n", key)
+		}
+		fmt.Fprintf(out, "  %s: %s\n", flow(name), flow(values[name]))
+	}
+}
+
+func writeList[T any](out *bytes.Buffer, key string, values []T) {
+	for i, value := range values {
+		if i == 0 {
+			fmt.Fprintf(out, "%s:\n", key)
+		}
+		fmt.Fprintf(out, "  - %s\n", flow(value))
+	}
+}
+
+type storeImportCommand struct {
+	configFlag
+	File    string `arg:"" help:"A governance file, such as an export."`
+	Replace bool   `help:"Also remove the stored rules and grants that the file lacks."`
+	DryRun  bool   `help:"Say what would change, and change nothing."`
+	Reason  string `placeholder:"TEXT" help:"For the audit event."`
+}
+
+func (c *storeImportCommand) Run(ctx context.Context) error {
+	cfg, err := config.Load(c.Config)
+	if err != nil {
+		return err
+	}
+	text, err := os.ReadFile(c.File)
+	if err != nil {
+		return err
+	}
+	var file governance.File
+	source, err := yamlfile.Decode(c.File, text, &file)
+	if err != nil {
+		return err
+	}
+	if !bytes.HasSuffix(bytes.TrimSpace(bytes.ReplaceAll(text, []byte{0}, nil)), []byte(file.EndsWith)) { // dropping zero bytes makes ASCII of UTF-16
+		return source.Problem([]any{"ends_with"}, "the file's last line is not %q; was it cut short?", file.EndsWith)
+	}
+	// Without the stored rules, so that an import can mend those that no longer fit the files.
+	engine, _, err := inspectPolicy(ctx, cfg, policy.Options{State: store.NewState()}, true)
+	if err != nil {
+		return err
+	}
+	var edits []store.Edit
+	change := func(tx *store.Tx) error {
+		if err := store.Import(tx, file, c.Replace); err != nil {
+			return err
+		}
+		edits = tx.Edits()
+		return errors.Join(tx.Err(), checkImport(engine, tx, file))
+	}
+	if !c.DryRun {
+		err = changeStore(ctx, cfg, "store.import", c.Reason, change)
+	} else if state, unread := readStore(ctx, cfg); unread != nil {
+		err = unread
+	} else {
+		err = change(store.Begin(state))
+	}
+	if mistake, ok := errors.AsType[*store.FileError](err); ok {
+		err = source.Problem(mistake.At, "%s", mistake.Message)
+	}
+	if err != nil {
+		return fmt.Errorf("%w\nNothing was imported.", err)
+	}
+	c.report(edits)
+	return nil
+}
+
+func checkImport(engine *policy.Engine, tx *store.Tx, file governance.File) error {
+	if !engine.Snapshot().BuiltIn() {
+		return errors.New("the built-in Rego is replaced (policy.rego or policy.bundle), so nothing would enforce stored rules")
+	}
+	state := tx.After()
+	after, err := engine.Candidate(state)
+	if err != nil {
+		return err
+	}
+	for i, rule := range file.Grants {
+		g, _ := rule.Parse() // Import has
+		if err := after.Model().CheckGrant(&g); err != nil && !tx.Before().Grants().Has(&g) {
+			return &store.FileError{At: []any{"grants", i}, Message: err.Error()}
+		}
+		if g.Privilege == governance.Assignee && state.Grants().WouldCycle(&g, after.Model().Grants()) {
+			return &store.FileError{At: []any{"grants", i}, Message: fmt.Sprintf("this would put the role %q inside itself", g.Object.Name.Object)}
+		}
+	}
+	return nil
+}
+
+func (c *storeImportCommand) report(edits []store.Edit) {
+	counts := map[string]int{}
+	for _, e := range edits {
+		switch {
+		case e.Value == nil:
+			counts[e.Kind+" removed"]++
+		case e.Version == 0:
+			counts[e.Kind+" added"]++
+		default:
+			counts[e.Kind+" changed"]++
+		}
+	}
+	for _, what := range slices.Sorted(maps.Keys(counts)) {
+		fmt.Printf("%s: %d\n", what, counts[what])
+	}
+	if c.DryRun {
+		fmt.Printf("%s would change.\n", count(len(edits), "record"))
+	} else {
+		fmt.Printf("%s changed.\n", count(len(edits), "record"))
+	}
+}

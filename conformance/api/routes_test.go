@@ -104,7 +104,7 @@ func (s *site) ruleCases(all routeCases) {
 	}
 	all.on("POST /api/projects/{id}/archive", forAdminOrSam, project, nil)
 	all.on("POST /api/projects/{id}/restore", forAdminOrSam, project, nil)
-	all.on("POST /api/projects/{id}/secret", statuses{401, 403, 403, 409, 409, 409}, project, nil) // there is no Keycloak
+	all.on("POST /api/projects/{id}/secret", statuses{401, 403, 403, 403, 403, 403}, project, nil) // under two_person
 
 	role := all.collection("/api/roles", s.olga, func() object { return object{"name": unique("r")} }, forSignedIn, forOwnerOrSam, forOwnerOrSam, forOwnerOrAdmin)
 	all.editable("/api/roles", s.olga, role, forAdminOrSam)

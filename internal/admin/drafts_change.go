@@ -139,7 +139,11 @@ func (s ruleSet[T, V]) edit(ch *rights.Change, change DraftChange) error {
 
 func (s ruleSet[T, V]) shown(j *rights.Judge, change DraftChange) (bool, error) {
 	var about []governance.Object
-	if old, found := s.all(j.Snapshot())[change.ID]; found {
+	old, found := s.kind.Get(j.Snapshot().State(), change.ID)
+	if !found && s.name != nil { // the id of a file's rule that has no name would confirm a guess at its text
+		old, found = s.fromFiles(j.Snapshot())[change.ID]
+	}
+	if found {
 		about = append(about, s.on(old))
 	}
 	if value, err := s.decode(change.Value); err == nil {

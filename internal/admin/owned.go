@@ -103,10 +103,13 @@ func (o owned[T, V]) show(c *call, id string) (view V, err error) {
 
 func (o owned[T, V]) toChange(ch *rights.Change, id string) (T, error) {
 	value, err := find(ch.Tx, o.kind, id)
-	if err == nil && !o.controls(ch.Actor, value) {
-		err = notOwner(noun(o.kind), o.owner(value))
+	switch {
+	case err != nil, o.owner(value) == ch.Self():
+		return value, err
+	case o.controls(ch.Actor, value):
+		return value, ch.CheckScopes()
 	}
-	return value, err
+	return value, notOwner(noun(o.kind), o.owner(value))
 }
 
 // add refuses an owner who has limit records already, not counting those that someone has settled.

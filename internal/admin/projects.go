@@ -31,6 +31,7 @@ type Setup struct {
 	Names         *provision.Names   `json:"names,omitempty" doc:"Absent if nothing was made for it outside the gateway."`
 	Description   string             `json:"description,omitempty"`
 	Complete      bool               `json:"complete" doc:"If false, make the same call again to resume."`
+	NewSchema     bool               `json:"new_schema,omitempty" doc:"The gateway made its schema, and the project has not been archived since."`
 	Steps         []provision.Result `json:"steps,omitempty" doc:"Of the last run."`
 	RetentionEnds time.Time          `json:"retention_ends,omitzero"`
 }
@@ -136,8 +137,8 @@ func createProject(c *call, in *Creation[NewProject]) (Project, error) {
 	}
 	id := projects.idFor(p)
 	err := c.applyRules("project.create", in.Reason, func(ch *rights.Change) error {
-		old, _ := store.Projects.Get(ch.Tx, id)
-		if begun, found := setups.Get(ch.Tx, id); found && !begun.Complete && !old.Archived {
+		old, recorded := store.Projects.Get(ch.Tx, id)
+		if begun, found := setups.Get(ch.Tx, id); found && recorded && !begun.Complete && !old.Archived {
 			return nil // to be resumed
 		}
 		setups.Put(ch.Tx, id, setup)
@@ -163,7 +164,7 @@ func (c *call) setArchived(target Target, archiving *Archiving) (Project, error)
 		setup, _ := setups.Get(ch.Tx, id)
 		if p.Archived != (archiving != nil) {
 			p.Archived, p.ArchivedAt = !p.Archived, time.Time{}
-			setup.Complete, setup.Steps, setup.RetentionEnds = setup.Names == nil, nil, time.Time{}
+			setup = Setup{Names: setup.Names, Description: setup.Description, Complete: setup.Names == nil}
 		}
 		if p.Archived {
 			if p.ArchivedAt = cmp.Or(p.ArchivedAt, now()); archiving.RetentionDays > 0 {
@@ -194,6 +195,11 @@ func (c *call) provision(id string) Project {
 	}
 	report := c.runSteps(steps...)
 	setup.Complete, setup.Steps = report.Complete, report.Steps
+	setup.NewSchema = setup.NewSchema || slices.ContainsFunc(report.Steps, func(r provision.Result) bool { return r.Step == "schema" && r.Status == provision.Done })
+	if report.Credentials != nil && !setup.NewSchema && c.twoPerson() {
+		report.Credentials = nil
+		c.warn("%s", secretNeedsTwo)
+	}
 	err := c.apply("project.provision", "", func(ch *rights.Change) error {
 		if ch.Event.WidensOwnAccess = report.Credentials != nil; setups.Version(ch.Tx, id) != setups.Version(c.state, id) {
 			return rights.Refusef(rights.Conflict, "version", "the project was changed meanwhile")
@@ -219,6 +225,12 @@ func (c *call) provision(id string) Project {
 	return view
 }
 
+const secretNeedsTwo = "under two_person the gateway shows no secret that reads existing data; have Keycloak's administrator take or replace it there"
+
+func (c *call) twoPerson() bool {
+	return c.Snapshot().Model() != nil && c.Snapshot().Model().TwoPerson()
+}
+
 // runSteps goes on if the caller hangs up, so that what was done is recorded.
 func (c *call) runSteps(steps ...provision.Step) provision.Report {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(c.ctx), provisionTimeout)
@@ -233,6 +245,8 @@ func replaceSecret(c *call, in *Explained) (Project, error) {
 	switch {
 	case err != nil:
 		return Project{}, err
+	case c.twoPerson():
+		return Project{}, rights.Refusef(rights.Forbidden, "two_person", secretNeedsTwo)
 	case setup.Names == nil || c.api.Config.Provision.ServiceAccount == nil || p.Archived:
 		return Project{}, rights.Refusef(rights.Conflict, "no_account", "the project has no working service account that the gateway made")
 	}

@@ -52,7 +52,11 @@ func readProposal(j *rights.Judge, id string) (Proposal, error) {
 func settleProposal(action string, settle func(*rights.Change, string) error) func(*call, *Explained) (Meta, error) {
 	return func(c *call, in *Explained) (Meta, error) {
 		return Meta{ID: in.ID}, c.apply(action, in.Reason, func(ch *rights.Change) error {
-			if _, err := readProposal(ch.Judge, in.ID); err != nil {
+			p, err := readProposal(ch.Judge, in.ID)
+			if err == nil && p.Author != ch.Self() {
+				err = ch.CheckScopes()
+			}
+			if err != nil {
 				return err
 			}
 			return settle(ch, in.ID)

@@ -50,10 +50,10 @@ func (a *API) settingRoutes() {
 }
 
 func settingSection[V any](a *API, name string, get func(Meta, store.Settings) V, set func(V, *store.Settings)) {
-	show := func(c *call, _ *struct{}) (V, error) {
-		return get(Meta{ID: name, Version: store.AllSettings.Version(c.state, store.SettingsID)}, c.state.Settings()), nil
+	show := func(c *call) V {
+		return get(Meta{ID: name, Version: store.AllSettings.Version(c.state, store.SettingsID)}, c.state.Settings())
 	}
-	handle(a, "GET /api/config/"+name, "Read the "+name+" settings", opsOrGrant, show)
+	handle(a, "GET /api/config/"+name, "Read the "+name+" settings", opsOrGrant, func(c *call, _ *struct{}) (V, error) { return show(c), nil })
 	handle(a, "PUT /api/config/"+name, "Change the "+name+" settings", opsOrGrant, func(c *call, in *struct {
 		Match
 		Why
@@ -67,7 +67,6 @@ func settingSection[V any](a *API, name string, get func(Meta, store.Settings) V
 			store.AllSettings.Put(ch.Tx, store.SettingsID, settings)
 			return err
 		})
-		view, _ := show(c, nil)
-		return view, err
+		return show(c), err
 	})
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	"sluice/internal/query"
 	"sluice/internal/rights"
 	"sluice/internal/store"
 	"sluice/internal/upstream"
@@ -91,7 +92,7 @@ func describeState(c *call, _ *struct{}) (State, error) {
 		Settings: c.state.Settings(), Grants: c.state.Grants().Len(), PendingExports: len(pendingExports(c.state)),
 		Unshipped: journal.Unshipped, RetentionOver: pastRetention(c.state),
 	}
-	state.Running, state.Waiting = a.Load()
+	state.Running, state.Waiting = Load(a.Pipeline)
 	for part, err := range map[string]error{"policy": a.Engine.Stale(), "store": a.Store.Trouble(), "journal": a.Journal.Healthy()} {
 		if err != nil {
 			state.Troubles[part] = err.Error()
@@ -101,8 +102,8 @@ func describeState(c *call, _ *struct{}) (State, error) {
 }
 
 // Load counts the open queries of this gateway.
-func (p Parts) Load() (running, waiting int) {
-	open := p.Pipeline.Running()
+func Load(pipeline *query.Pipeline) (running, waiting int) {
+	open := pipeline.Running()
 	for _, q := range open {
 		if q.Waiting {
 			waiting++

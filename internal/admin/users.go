@@ -53,10 +53,7 @@ func (a *API) userRoutes() {
 func showMe(c *call, _ *struct{}) (Me, error) {
 	me := Me{
 		Name: c.Caller.Name, Type: string(c.Caller.Type), Owner: string(c.Self()), Groups: c.Caller.Groups, Scopes: c.Caller.Scopes,
-		SignIn: string(c.Caller.SignIn), Tier: c.Tier.String(), May: []string{}, RulesEnforced: c.Enforced() == nil,
-	}
-	if model := c.Snapshot().Model(); model != nil {
-		me.TwoPerson = model.TwoPerson()
+		SignIn: string(c.Caller.SignIn), Tier: c.Tier.String(), May: []string{}, RulesEnforced: c.Enforced() == nil, TwoPerson: c.twoPerson(),
 	}
 	if settings := c.state.Settings(); settings.Maintenance {
 		me.Maintenance = cmp.Or(settings.MaintenanceMessage, "try again later")

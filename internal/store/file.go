@@ -1,0 +1,196 @@
+package store
+
+import (
+	"encoding/json"
+	"fmt"
+	"maps"
+	"reflect"
+	"slices"
+	"strings"
+
+	"sluice/internal/governance"
+)
+
+// This file turns the stored rules and grants into one governance file, and back.
+
+// File returns all that the state has and a governance file can say.
+func (s *State) File() governance.File {
+	file := governance.File{
+		Version: 1, Roles: map[string]governance.Role{}, Projects: map[string]governance.Project{},
+		ServiceAccounts: map[string]governance.ServiceAccount{}, Masks: map[string]governance.CustomMask{},
+	}
+	spelling := map[string]string{} // of each project, which rules may name in any letter case
+	s.eachRule(func(_, _ string, part governance.File) {
+		maps.Copy(file.Roles, part.Roles)
+		maps.Copy(file.ServiceAccounts, part.ServiceAccounts)
+		maps.Copy(file.Masks, part.Masks)
+		file.Overrides = append(file.Overrides, part.Overrides...)
+		for name, more := range part.Projects {
+			if first, known := spelling[projectKey(name)]; known { // eachRule gives the projects before their rules
+				p := file.Projects[first]
+				p.Masks, p.Filters = slices.Concat(p.Masks, more.Masks), slices.Concat(p.Filters, more.Filters)
+				file.Projects[first] = p
+			} else {
+				spelling[projectKey(name)], file.Projects[name] = name, more
+			}
+		}
+	})
+	for g := range s.grants.All() {
+		file.Grants = append(file.Grants, g.Rule())
+	}
+	for id := range Managed.All(s) {
+		file.ManagedAccess = append(file.ManagedAccess, id)
+	}
+	return file
+}
+
+func projectKey(name string) string { return governance.FoldName(strings.TrimSpace(name)) }
+
+// FileError is something in a file that the store cannot take.
+type FileError struct {
+	At      []any // the keys and indexes that lead to it
+	Message string
+}
+
+func (e *FileError) Error() string { return e.Message }
+
+// Import stores a file's rules and grants, in place of those of the same names.
+// With replace it also removes those that the file lacks. It changes nothing
+// that is stored already as the file has it. The error is a *FileError; whether
+// the result is a sound policy is for the caller to check.
+func Import(tx *Tx, file governance.File, replace bool) error {
+	if err := checkStorable(file); err != nil {
+		return err
+	}
+	projects, roles, accounts, custom := map[string]Project{}, map[string]Role{}, map[string]ServiceAccount{}, map[string]CustomMask{}
+	var masks []Mask
+	var filters []Filter
+	for _, name := range slices.Sorted(maps.Keys(file.Projects)) {
+		p := file.Projects[name]
+		for _, rule := range p.Masks {
+			masks = append(masks, Mask{name, rule})
+		}
+		for _, rule := range p.Filters {
+			filters = append(filters, Filter{name, rule})
+		}
+		if p.Masks, p.Filters = nil, nil; p.Extends {
+			continue
+		}
+		record := Project{Name: name, Project: p}
+		if old, _ := Projects.Get(tx, projectKey(name)); p.Archived {
+			record.ArchivedAt = old.ArchivedAt
+		}
+		projects[projectKey(name)] = record
+	}
+	for name, r := range file.Roles {
+		roles[governance.FoldName(name)] = Role{name, r}
+	}
+	for name, a := range file.ServiceAccounts {
+		accounts[governance.FoldName(name)] = ServiceAccount{name, a}
+	}
+	for name, m := range file.Masks {
+		custom[governance.FoldName(name)] = CustomMask{name, m}
+	}
+	grants, managed, err := parseSharing(file)
+	if err != nil {
+		return err
+	}
+	putAll(tx, Projects, projects, replace)
+	putAll(tx, Roles, roles, replace)
+	putAll(tx, ServiceAccounts, accounts, replace)
+	putAll(tx, CustomMasks, custom, replace)
+	putAll(tx, Masks, withIDs(tx, Masks, masks, func(m *Mask) *string { return &m.Project }), replace)
+	putAll(tx, Filters, withIDs(tx, Filters, filters, func(f *Filter) *string { return &f.Project }), replace)
+	putAll(tx, Overrides, withIDs(tx, Overrides, file.Overrides, func(o *governance.Override) *string { return &o.Project }), replace)
+	putAll(tx, Grants, grants, replace)
+	putAll(tx, Managed, managed, replace)
+	return nil
+}
+
+var storableKeys = []string{"version", "ends_with", "roles", "projects", "service_accounts", "masks", "overrides", "grants", "managed_access"}
+
+// checkStorable refuses what Import would otherwise drop.
+func checkStorable(file governance.File) error {
+	if file.Version != 1 {
+		return &FileError{[]any{"version"}, `the file must say "version: 1"`}
+	}
+	for field, value := range reflect.ValueOf(file).Fields() {
+		if key := field.Tag.Get("yaml"); !value.IsZero() && !slices.Contains(storableKeys, key) {
+			return &FileError{[]any{key}, "only a governance file can set " + key + "; leave it in one of policy.files"}
+		}
+	}
+	for name, p := range file.Projects {
+		if p.Masks, p.Filters = nil, nil; p.Extends && !reflect.DeepEqual(p, governance.Project{Extends: true}) {
+			return &FileError{[]any{"projects", name}, "the store adds only masks and filters to a project that is defined elsewhere"}
+		}
+	}
+	for key, names := range map[string][]string{
+		"projects": slices.Collect(maps.Keys(file.Projects)), "roles": slices.Collect(maps.Keys(file.Roles)),
+		"service_accounts": slices.Collect(maps.Keys(file.ServiceAccounts)), "masks": slices.Collect(maps.Keys(file.Masks)),
+	} {
+		seen := map[string]bool{}
+		for _, name := range names {
+			if seen[projectKey(name)] {
+				return &FileError{[]any{key, name}, fmt.Sprintf("%q is defined twice, in different letter case", name)}
+			}
+			seen[projectKey(name)] = true
+		}
+	}
+	return nil
+}
+
+func parseSharing(file governance.File) (grants map[string]governance.Grant, managed map[string]governance.Object, err error) {
+	grants, managed = map[string]governance.Grant{}, map[string]governance.Object{}
+	for i, rule := range file.Grants {
+		g, err := rule.Parse()
+		if err != nil {
+			return nil, nil, &FileError{[]any{"grants", i}, err.Error()}
+		}
+		if other, twice := grants[GrantID(&g)]; twice && other != g {
+			return nil, nil, &FileError{[]any{"grants", i}, "the file grants " + g.String() + " twice, and the store keeps one"}
+		}
+		grants[GrantID(&g)] = g
+	}
+	for i, text := range file.ManagedAccess {
+		object, err := governance.ParseManaged(text)
+		if err != nil {
+			return nil, nil, &FileError{[]any{"managed_access", i}, err.Error()}
+		}
+		managed[object.String()] = object
+	}
+	return grants, managed, nil
+}
+
+// withIDs gives each rule the record that already says the same, or else a new
+// id. New ones sort as the file has them.
+func withIDs[T any](tx *Tx, kind Kind[T], rules []T, project func(*T) *string) map[string]T {
+	text := func(rule T) string {
+		*project(&rule) = projectKey(*project(&rule))
+		body, _ := json.Marshal(rule) // it came from YAML or JSON
+		return string(body)
+	}
+	stored, byID, batch := map[string][]string{}, map[string]T{}, NewID()[:10]
+	for id, rule := range kind.All(tx) {
+		stored[text(rule)] = append(stored[text(rule)], id)
+	}
+	for i, rule := range rules {
+		if ids := stored[text(rule)]; len(ids) > 0 {
+			byID[ids[0]], _ = kind.Get(tx, ids[0])
+			stored[text(rule)] = ids[1:]
+		} else {
+			byID[fmt.Sprintf("%s%06d", batch, i)] = rule
+		}
+	}
+	return byID
+}
+
+func putAll[T any](tx *Tx, kind Kind[T], records map[string]T, replace bool) {
+	for id := range kind.All(tx.Before()) {
+		if _, kept := records[id]; replace && !kept {
+			kind.Delete(tx, id)
+		}
+	}
+	for _, id := range slices.Sorted(maps.Keys(records)) {
+		kind.Put(tx, id, records[id])
+	}
+}
