@@ -14,7 +14,12 @@ CASES ?= 10000
 SEED ?= 1
 FUZZTIME ?= 10m
 
-.PHONY: help demo build test test-clients test-tpcds test-generated lint fuzz bench
+DIST ?= dist
+VERSION ?= $(shell git describe --tags --always --dirty)
+PLATFORMS ?= linux_amd64 linux_arm64 darwin_amd64 darwin_arm64
+STATIC = -trimpath -ldflags '-s -w -X main.release=$(VERSION)'
+
+.PHONY: help demo build install dist test test-install test-clients test-tpcds test-generated lint fuzz bench
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-15s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
@@ -26,11 +31,25 @@ demo: ## Show one query as three people see it, on a real Trino
 build: ## Build bin/gateway
 	go build -o bin/gateway ./cmd/gateway
 
+install: ## Install the gateway into Go's bin folder
+	CGO_ENABLED=0 go install $(STATIC) ./cmd/gateway
+
+dist: ## Build static binaries for PLATFORMS, with checksums
+	rm -rf "$(DIST)"/sluice_*.tar.gz
+	set -e; for platform in $(PLATFORMS); do \
+		CGO_ENABLED=0 GOOS=$${platform%_*} GOARCH=$${platform#*_} go build $(STATIC) -o "$(DIST)/gateway" ./cmd/gateway; \
+		tar -czf "$(DIST)/sluice_$(VERSION)_$$platform.tar.gz" -C "$(DIST)" gateway -C "$(CURDIR)" LICENSE README.md docs; \
+	done
+	cd "$(DIST)" && rm gateway && shasum -a 256 sluice_*.tar.gz > SHA256SUMS
+
 test: ## Run the unit, Rego and conformance tests with the race detector
 	$(WITH_TRINO) go test -race -count=1 -timeout=60m ./...
 
 test-clients: ## Install real clients and a real Keycloak, and drive them through the gateway
 	$(WITH_TRINO) go test -tags clients -count=1 -timeout=40m -p 1 ./conformance/clients/...
+
+test-install: ## Unpack a release, install from a clone, and lint the files in deploy
+	$(WITH_TRINO) go test -tags install -count=1 -timeout=20m ./conformance/install
 
 test-tpcds: ## Compare all TPC-DS queries with a pre-masked copy, not a sample
 	TPCDS=all go test -count=1 -timeout=2h -v -run '^TestTPCDS$$' ./conformance
@@ -40,8 +59,8 @@ test-generated: ## Search for leaks with CASES generated queries from SEED
 	_JAVA_OPTIONS=-XX:TieredStopAtLevel=4 CASES=$(CASES) SEED=$(SEED) go test -count=1 -timeout=0 -v -run '^TestGeneratedQueries$$' ./conformance
 
 lint: $(GOLANGCI) ## Run golangci-lint, go vet and the strict Rego check
-	"$(GOLANGCI)" run --build-tags clients ./...
-	go vet -tags clients ./...
+	"$(GOLANGCI)" run --build-tags clients,install ./...
+	go vet -tags clients,install ./...
 	go test -count=1 ./policies -run TestRegoIsStrict
 
 fuzz: ## Run each fuzz target for FUZZTIME

@@ -61,11 +61,13 @@ func TestOwnershipGoesOnlyToWhatAStatementItselfHasMade(t *testing.T) {
 	isDenied(t, ann, "TABLE held")
 	gets(t, bob, "TABLE held", "2")
 
-	// Client and gateway both vanish.
-	hold(t, ann, "CREATE TABLE orphan (id bigint)", exists("orphan"))
+	// The gateway dies while the statement runs.
+	page = hold(t, ann, "CREATE TABLE orphan (id bigint)", exists("orphan"))
 	g.Kill()
 	noError(t, g.Start(t.Context()))
-	testbed.Eventually(t, "ann owns her table", func() bool { return ann.Query(t, "TABLE orphan").Error == nil })
+	_, err = ann.Finish(t.Context(), page)
+	noError(t, err)
+	ann.Must(t, "TABLE orphan")
 
 	// A drop that is never started gives way, and cannot be started later.
 	page, err = ann.Submit(t.Context(), "DROP TABLE orphan")

@@ -11,6 +11,7 @@ import (
 
 // commands lists the subcommands. Each has a file of its own, and a Run method.
 type commands struct {
+	Init    initCommand    `cmd:"" help:"Write a commented configuration and governance file to start from."`
 	Serve   serveCommand   `cmd:"" help:"Serve Trino's client protocol."`
 	Policy  policyCommands `cmd:"" help:"Check and test the policy."`
 	Explain explainCommand `cmd:"" help:"Show how a statement would be decided and rewritten, without running it."`

@@ -25,20 +25,43 @@ func Widens(before, after *Holdings) bool {
 			return true
 		}
 	}
+	for text, rule := range now.probes {
+		if _, had := old.probes[text]; !had && slices.ContainsFunc(now.reach, rule.table.overlaps) && old.hides(rule) {
+			return true
+		}
+	}
+	return false
+}
+
+// probe is a filter, or a mask that reads other columns. It sees raw values, so
+// a new one can spell out what is hidden from its own author.
+type probe struct {
+	table  pattern
+	column string // the only one that it reads, if it cannot fail either
+}
+
+func (s standing) hides(p probe) bool {
+	for _, hidden := range s.guards {
+		isColumn := len(hidden) > len(anyTable)
+		if hidden.overlaps(p.table) && (p.column == "" || isColumn && partMatches(hidden[3], p.column)) {
+			return true
+		}
+	}
 	return false
 }
 
 // standing is what the rules mean for one member, each fact as a text.
 type standing struct {
 	gains  map[string]bool
-	guards map[string]pattern // with the tables that each is about
+	guards map[string]pattern // with the tables or columns that each is about
+	probes map[string]probe
 	reach  []pattern
 }
 
 var anyTable = pattern{"*", "*", "*"}
 
 func (h *Holdings) standing() standing {
-	s := standing{gains: map[string]bool{}, guards: map[string]pattern{}}
+	s := standing{gains: map[string]bool{}, guards: map[string]pattern{}, probes: map[string]probe{}}
 	for _, held := range h.holders {
 		s.gains[held.id()] = true
 		for _, gain := range slices.Concat(held.Can, held.Impersonate) {
@@ -97,9 +120,15 @@ func (s *standing) addScope(h *holder) {
 func (s *standing) addGuards(m *Model, h *holder) {
 	for _, rule := range h.columns {
 		s.guards[fmt.Sprint(h.id(), rule.column, rule.denied, m.maskText(rule.Mask))] = rule.column
+		s.addMask(m, h, rule.column, rule.Mask)
 	}
 	for _, f := range h.filters {
 		s.guards[fmt.Sprint(h.id(), f.table, f.text())] = f.table
+		p := probe{table: f.table}
+		if f.Condition != nil {
+			p.column = f.Condition.Field
+		}
+		s.probes[fmt.Sprint(h.id(), f.table, f.text())] = p
 	}
 	tables := []pattern{anyTable}
 	if h.Kind == projectKind { // whose rules hold only in its scope
@@ -113,9 +142,16 @@ func (s *standing) addGuards(m *Model, h *holder) {
 	for tag, uses := range h.TagMasks {
 		for _, use := range uses {
 			for _, table := range tables {
-				s.guards[fmt.Sprint(h.id(), table, tag, m.maskText(use.Mask))] = table
+				s.guards[fmt.Sprint(h.id(), table, tag, m.maskText(use.Mask))] = append(slices.Clip(table), "*")
+				s.addMask(m, h, table, use.Mask)
 			}
 		}
+	}
+}
+
+func (s *standing) addMask(m *Model, h *holder, on pattern, name string) {
+	if custom := m.masks[name]; custom != nil && len(custom.reads) > 0 {
+		s.probes[fmt.Sprint(h.id(), on, m.maskText(name))] = probe{table: on}
 	}
 }
 

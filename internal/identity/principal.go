@@ -46,7 +46,7 @@ type Principal struct {
 	Expires time.Time
 
 	// Directory is where the people whom a service names are looked up. It may be nil.
-	Directory *Directory
+	Directory *Directory `json:"-"`
 }
 
 // Nobody is the principal of every caller without credentials.

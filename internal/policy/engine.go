@@ -206,7 +206,9 @@ func (e *Engine) publish(next *Snapshot, source string) {
 	if previous.rules != next.rules {
 		e.opts.Logger.Info("policy loaded", "revision", change.Revision, "source", source, "summary", change.Summary)
 		for _, warning := range next.Warnings() {
-			e.opts.Logger.Warn("policy warning", "warning", warning.Error())
+			if source != "store" { // the author of that change has been told
+				e.opts.Logger.Warn("policy warning", "warning", warning.Error())
+			}
 		}
 	}
 }

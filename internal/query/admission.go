@@ -90,8 +90,7 @@ func (a *admission) enter(caller string, b bounds, bytes int) (t *ticket, waits 
 		refusal = failure.New(failure.QueryRejected, "You have reached your limit of %d queries per minute; try again in %s",
 			perMinute, (wait + time.Second - 1).Truncate(time.Second))
 	case waits && len(l.waiting) >= a.maxQueued:
-		refusal = failure.New(failure.QueryQueueFull, "Too many queued queries: you may have %d running and %d waiting; cancel one, or try again when one has ended",
-			cmp.Or(b.own, b.overall), a.maxQueued)
+		refusal = errQueueFull(b, a.maxQueued)
 	case l.running+len(l.waiting) >= maxOpenPerCaller:
 		refusal = failure.New(failure.QueryQueueFull, "You have %d open queries; read them to their end or cancel them", maxOpenPerCaller)
 	case a.running+len(a.waiting) >= maxOpen, waits && a.waitingBytes+bytes > maxWaitingBytes:
@@ -111,6 +110,11 @@ func (a *admission) enter(caller string, b bounds, bytes int) (t *ticket, waits 
 		a.seat(t)
 	}
 	return t, waits, nil
+}
+
+func errQueueFull(b bounds, maxQueued int) *failure.Error {
+	return failure.New(failure.QueryQueueFull, "Too many queued queries: you may have %d running and %d waiting; cancel one, or try again when one has ended",
+		cmp.Or(b.own, b.overall), maxQueued)
 }
 
 // await waits until the ticket holds a slot, has been returned, or ctx ends,

@@ -62,7 +62,8 @@ type Planner struct {
 	cfg     *config.Config
 	trusted map[schema.Name]string
 	rules   *otter.Cache[ruleKey, *rewrite.Rule]
-	runs    *runTable // empty unless it has a pipeline
+	// open finds a query that only the gateways know. Without a pipeline there is none.
+	open func(ctx context.Context, queryID string) *run
 }
 
 // NewPlanner returns a planner that looks tables up in Trino.
@@ -84,7 +85,7 @@ func newPlanner(engine *policy.Engine, catalog *upstream.Catalog, cfg *config.Co
 	}
 	return &Planner{
 		engine: engine, rights: rights.New(engine), catalog: catalog, cfg: cfg, trusted: trusted,
-		rules: newRuleCache(cfg.Trino.SchemaCacheTTL), runs: newRunTable(),
+		rules: newRuleCache(cfg.Trino.SchemaCacheTTL), open: func(context.Context, string) *run { return nil },
 	}
 }
 
@@ -248,10 +249,10 @@ func (pl *Planner) MayCancel(ctx context.Context, caller *identity.Principal, qu
 // queryOwner returns the user that a query runs as. Trino does not know a
 // statement that is in line here, nor the id that it had there if it was sent again.
 func (pl *Planner) queryOwner(ctx context.Context, queryID string) (owner string, onlyHere bool, err error) {
-	r := pl.runs.withQueryID(queryID)
-	owner, err = pl.catalog.QueryOwner(ctx, queryID)
-	if r != nil && errors.Is(err, upstream.ErrUnknownQuery) {
-		return upstream.StoredName(r.snapshot().cursor.subject.SubjectID), true, nil
+	if owner, err = pl.catalog.QueryOwner(ctx, queryID); errors.Is(err, upstream.ErrUnknownQuery) {
+		if r := pl.open(ctx, queryID); r != nil {
+			return upstream.StoredName(r.snapshot().cursor.subject.SubjectID), true, nil
+		}
 	}
 	return owner, false, err
 }

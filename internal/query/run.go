@@ -34,6 +34,8 @@ type Pipeline struct {
 	clientTimeout time.Duration
 
 	admission *admission
+	line      *line // nil unless the store is shared
+	directory *identity.Directory
 	runs      *runTable
 	observe   func(Request, *Plan)
 	*runMetrics
@@ -41,9 +43,9 @@ type Pipeline struct {
 
 // NewPipeline returns a pipeline. Its Watch must run for as long as it is used.
 func NewPipeline(cfg *config.Config, engine *policy.Engine, trino *upstream.Client, journal *audit.Journal, log *slog.Logger) *Pipeline {
-	admission, planner := newAdmission(cfg.Queries.MaxQueued), NewPlanner(engine, trino, cfg)
-	return &Pipeline{
-		planner:       planner,
+	admission := newAdmission(cfg.Queries.MaxQueued)
+	p := &Pipeline{
+		planner:       NewPlanner(engine, trino, cfg),
 		engine:        engine,
 		trino:         trino,
 		journal:       journal,
@@ -51,9 +53,14 @@ func NewPipeline(cfg *config.Config, engine *policy.Engine, trino *upstream.Clie
 		id:            rand.Text()[:10],
 		clientTimeout: cfg.Queries.ClientTimeout,
 		admission:     admission,
-		runs:          planner.runs,
+		runs:          newRunTable(),
 		runMetrics:    newRunMetrics(admission),
 	}
+	p.planner.open = p.withQueryID
+	if records := engine.Store(); records != nil && records.Shared() {
+		p.line = &line{records}
+	}
+	return p
 }
 
 // Planner returns the one that decides this pipeline's statements.
@@ -92,24 +99,21 @@ func (p *Pipeline) Submit(ctx context.Context, req Request) *Page {
 		progress: progress{cursor: Cursor{queryID: req.ID, owner: req.Owner(), submitted: time.Now()}},
 		own:      true,
 	}
-	plan := p.planner.Plan(ctx, req)
+	plan := p.plan(ctx, req)
 	p.planning.Observe(time.Since(r.cursor.submitted).Seconds())
 
 	waits := false
 	if plan.Refusal == nil {
-		s := plan.Decision.Subject
-		r.ticket, waits, plan.Refusal = p.admission.enter(callerKey(s.Issuer, s.SubjectType, s.SubjectID), plan.bounds(), sqlBytes(req)+len(plan.SQL))
+		waits, plan.Refusal = p.admit(ctx, r, plan, sqlBytes(req)+len(plan.SQL))
 	}
 	refusal := p.record(plan)
 	if p.observe != nil {
 		p.observe(req, plan)
 	}
-	if refusal != nil {
-		p.admission.leave(r.ticket)
+	if r.cursor.follow(plan); refusal != nil {
+		p.release(r)
 		return failedPage(req.ID, refusal)
 	}
-
-	r.cursor.follow(plan)
 	if plan.change != nil {
 		return p.change(ctx, r, plan)
 	}
@@ -128,11 +132,31 @@ func (p *Pipeline) Submit(ctx context.Context, req Request) *Page {
 	}
 	first := r.cursor
 	if waits {
-		r.wait = &wait{request: req, sql: plan.SQL, session: plan.Session, revision: plan.Decision.PolicyRevision}
+		r.wait = &wait{req, plan.SQL, plan.Session, plan.Decision.PolicyRevision, r.sql}
 		r.waits, first.link = true, ""
 	}
-	p.runs.add(r)
+	if !waits || !plan.Trail.seated {
+		p.runs.add(r)
+	} else if failed := p.park(ctx, r, plan.bounds()); failed != nil {
+		p.end(r, outcomeOf(failed))
+		return failedPage(req.ID, failed)
+	}
 	return queuedPage(p.issue(first))
+}
+
+// plan decides on a statement. Before a denial stands, it looks for what
+// another gateway has just granted: the client's last statement may have made the table.
+func (p *Pipeline) plan(ctx context.Context, req Request) *Plan {
+	plan := p.planner.Plan(ctx, req)
+	if p.line == nil || plan.Refusal == nil || plan.Refusal.Code != failure.PermissionDenied || p.line.records.Trouble() != nil {
+		return plan
+	}
+	brief, cancel := context.WithTimeout(ctx, pollWait/2)
+	defer cancel()
+	if p.line.records.Refresh(brief) != nil || p.engine.Snapshot().Revision() == plan.Snapshot.Revision() {
+		return plan
+	}
+	return p.planner.Plan(ctx, req)
 }
 
 // Refuse records a statement that a door turns down for what came with it,

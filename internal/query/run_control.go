@@ -28,10 +28,11 @@ type Running struct {
 	Waiting   bool
 }
 
-// Running returns the open queries that this gateway has admitted or served, oldest first.
+// Running returns the open queries that this gateway has admitted or served,
+// and those that wait in the shared line, oldest first.
 func (p *Pipeline) Running() []Running {
 	var all []Running
-	for _, r := range p.runs.all() {
+	for _, r := range append(p.runs.all(), p.parkedRuns(context.Background())...) {
 		seen := r.snapshot()
 		all = append(all, Running{seen.cursor.subject, seen.cursor.queryID, r.sql, seen.cursor.submitted, seen.waits})
 	}
@@ -44,7 +45,7 @@ func (p *Pipeline) Running() []Running {
 // Stop cancels a query, here or at another gateway, for a caller whose right to
 // do so has been checked. For one that does not exist it returns ErrNotOwner.
 func (p *Pipeline) Stop(ctx context.Context, queryID string) error {
-	if r := p.runs.withQueryID(queryID); r != nil {
+	if r := p.withQueryID(ctx, queryID); r != nil {
 		return p.stop(ctx, r, errCanceled)
 	}
 	if _, err := p.planner.catalog.QueryOwner(ctx, queryID); errors.Is(err, upstream.ErrUnknownQuery) {
@@ -79,7 +80,7 @@ func (p *Pipeline) patience() time.Duration {
 func (p *Pipeline) forbids(r *run, c *Cursor) *failure.Error {
 	state := p.engine.Snapshot().State()
 	why := cmp.Or(state.Barred(c.subject.SubjectID, c.subject.SourceService), state.Barred(c.subject.ActorID, ""))
-	if why == "" && slices.ContainsFunc(r.tables, state.BlocksTable) {
+	if why == "" && slices.ContainsFunc(r.snapshot().tables, state.BlocksTable) {
 		why = "data that it uses has been blocked; ask an administrator"
 	}
 	if why != "" {

@@ -51,7 +51,7 @@ type effect struct {
 }
 
 // effectPatience is how long a statement waits for another on the same object,
-// and how long that one may stay unstarted meanwhile.
+// and how long that one's client may keep it waiting meanwhile.
 const effectPatience = 10 * time.Second
 
 var errInTheWay = errors.New("another effect is in the way")
@@ -73,7 +73,7 @@ func (e *effect) excludes(other *effect) bool {
 // begin records the effect of a statement that is registered and has not started.
 func (p *Pipeline) begin(ctx context.Context, e effect, c *Cursor) *failure.Error {
 	e.Subject, e.QueryID, e.Link = c.subject, c.queryID, c.link
-	for deadline := time.Now().Add(effectPatience + time.Second); ; {
+	for deadline := time.Now().Add(effectPatience + 3*time.Second); ; {
 		var first effect
 		e.Begun = time.Now().UTC()
 		err := p.engine.Store().Update(ctx, audit.AdminChange{Subject: e.Subject, Action: e.Verb}, func(tx *store.Tx) error {
@@ -101,12 +101,18 @@ func (p *Pipeline) begin(ctx context.Context, e effect, c *Cursor) *failure.Erro
 	}
 }
 
-// settleIfOver asks Trino about a statement, and reports whether its effect is settled.
-func (p *Pipeline) settleIfOver(ctx context.Context, e effect, mayStayUnstarted time.Duration) bool {
+// settleIfOver asks Trino about a statement, and reports whether its effect is
+// settled. It cancels one that has waited that long for its client alone: to
+// start it, or to read its end, before which Trino does not say that it has committed.
+func (p *Pipeline) settleIfOver(ctx context.Context, e effect, patience time.Duration) bool {
 	status, err := p.trino.Status(ctx, e.QueryID)
-	if errors.Is(err, upstream.ErrUnknownQuery) && time.Since(e.Begun) >= mayStayUnstarted {
+	unstarted := errors.Is(err, upstream.ErrUnknownQuery) && time.Since(e.Begun) >= patience
+	if unstarted || err == nil && status.State == "FINISHING" && status.Idle >= patience {
 		if err := p.trino.Cancel(ctx, e.Link); err != nil && !errors.Is(err, upstream.ErrUnknownQuery) {
 			return false
+		}
+		if !unstarted {
+			_ = p.trino.CancelByID(ctx, e.QueryID) // its status tells
 		}
 		if status, err = p.trino.Status(ctx, e.QueryID); errors.Is(err, upstream.ErrUnknownQuery) {
 			return p.settle(ctx, e, false)

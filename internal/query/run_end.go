@@ -56,7 +56,7 @@ func (p *Pipeline) end(r *run, o outcome) {
 		p.settleOwn(seen.cursor.subject.RequestID, o)
 	}
 	first := p.runs.end(r, o.stopped)
-	p.admission.leave(r.ticket)
+	p.release(r)
 	if !first {
 		return
 	}
@@ -80,6 +80,15 @@ func (p *Pipeline) Cancel(ctx context.Context, c *Cursor) error {
 		return nil //nolint:nilerr // it is why the query has ended already
 	case c.link != "":
 		r, _ = p.runs.resume(c, c.issuer != p.id)
+	case r == nil && c.trail.seated && p.line != nil:
+		if p.stopParked(ctx, c.subject.RequestID, errCanceled) {
+			return nil
+		}
+		page, err := p.afterLine(ctx, c)
+		if err != nil || page.Next == nil {
+			return err
+		}
+		return p.Cancel(ctx, page.Next)
 	case r == nil:
 		// In line at another gateway, where it will not start without its client.
 		return p.trino.CancelByID(ctx, c.queryID)
@@ -97,7 +106,7 @@ func (p *Pipeline) CancelStage(ctx context.Context, c *Cursor) error {
 
 // CancelByID stops a query on behalf of req's caller, or returns ErrNotOwner.
 func (p *Pipeline) CancelByID(ctx context.Context, req Request, queryID string) error {
-	r := p.runs.withQueryID(queryID)
+	r := p.withQueryID(ctx, queryID)
 	if r == nil || !owns(req, r.snapshot().cursor) {
 		// Anonymous callers share one name, so Trino's record cannot tell them apart.
 		if req.Caller.Type == identity.Anonymous {
@@ -120,7 +129,7 @@ func (p *Pipeline) CancelByID(ctx context.Context, req Request, queryID string) 
 // kill answers a call of kill_query, which is r, for a query that Trino would not find.
 func (p *Pipeline) kill(ctx context.Context, r *run, queryID string) *Page {
 	var failed *failure.Error
-	if target := p.runs.withQueryID(queryID); target == nil {
+	if target := p.withQueryID(ctx, queryID); target == nil {
 		failed = errNoTarget(queryID)
 	} else if err := p.stop(ctx, target, errKilled); err != nil {
 		failed = asFailure(err)
@@ -141,6 +150,10 @@ func owns(req Request, c Cursor) bool {
 // stop ends a query before its time, in Trino too.
 func (p *Pipeline) stop(ctx context.Context, r *run, why *failure.Error) error {
 	seen := r.snapshot()
+	if seen.waits && seen.cursor.trail.seated && p.line != nil {
+		p.stopParked(ctx, seen.cursor.subject.RequestID, why) // if it is being started, its starter sees that
+		return nil
+	}
 	if seen.waits {
 		p.end(r, outcomeOf(why))
 		// Either start sees the end and cancels, or it got there first.

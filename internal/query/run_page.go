@@ -79,7 +79,7 @@ func (p *Pipeline) Next(ctx context.Context, c *Cursor) (*Page, error) {
 		if c.trail.hasEffect {
 			p.settleOwn(c.subject.RequestID, outcome{})
 		}
-		p.admission.leave(r.ticket)
+		p.release(r)
 	}
 	return p.present(page, c), nil
 }

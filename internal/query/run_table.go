@@ -22,7 +22,6 @@ type run struct {
 	// These are set only if it is own.
 	ticket *ticket
 	sql    string
-	tables []schema.Name
 
 	starting sync.Mutex // held while the statement leaves the line; guards wait
 	wait     *wait
@@ -35,8 +34,10 @@ type run struct {
 
 // progress is what is known of a run so far.
 type progress struct {
-	cursor      Cursor // with a link even while it waits
+	cursor      Cursor        // with a link even while it waits
+	tables      []schema.Name // known only where it was decided
 	waits       bool
+	released    bool // its seat in the shared line has been given back
 	fetched     bool // this gateway has read a page from Trino
 	shared      bool // another gateway has served it too
 	touched     time.Time

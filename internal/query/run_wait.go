@@ -22,10 +22,11 @@ var errHolderGone = failure.New(failure.ServerShuttingDown,
 // wait is what a statement keeps while it is in line: what it was asked to
 // do, and what was decided then.
 type wait struct {
-	request  Request
-	sql      string
-	session  upstream.Session
-	revision string
+	Request  Request          `json:"request"`
+	SQL      string           `json:"sql"`
+	Session  upstream.Session `json:"session"`
+	Revision string           `json:"revision"`
+	Shown    string           `json:"shown"` // in the list of running queries
 }
 
 // nextInLine is Next for a statement that waits for a slot. Its pages have no
@@ -34,6 +35,9 @@ func (p *Pipeline) nextInLine(ctx context.Context, c *Cursor) (*Page, error) {
 	r, stopped := p.runs.find(c)
 	if stopped != nil {
 		return failedPage(c.queryID, stopped), nil
+	}
+	if c.trail.seated && p.line != nil {
+		return p.nextInSharedLine(ctx, c)
 	}
 	poll, cancel := context.WithTimeout(ctx, pollWait)
 	defer cancel()
@@ -83,16 +87,18 @@ func (p *Pipeline) start(ctx context.Context, r *run) {
 	}
 	r.wait = nil
 
-	plan := p.planner.Plan(ctx, w.request)
-	same := plan.Refusal == nil && plan.effect == nil && plan.SQL == w.sql && reflect.DeepEqual(plan.Session, w.session)
-	if !same || plan.Decision.PolicyRevision != w.revision {
+	plan := p.planner.Plan(ctx, w.Request)
+	same := plan.Refusal == nil && plan.effect == nil && plan.SQL == w.SQL && reflect.DeepEqual(plan.Session, w.Session)
+	if !same || plan.Decision.PolicyRevision != w.Revision {
 		if refusal := p.record(plan); refusal != nil {
 			p.end(r, outcomeOf(refusal))
 			return
 		}
 	}
 	c := r.snapshot().cursor
+	plan.Trail.seated = c.trail.seated
 	c.follow(plan)
+	r.update(func(seen *progress) { seen.tables = plan.tables })
 	// Trino gives a new id to a statement that is registered again.
 	if !same || !p.stillRegistered(ctx, r) {
 		if failed := p.register(ctx, plan, &c); failed != nil {

@@ -21,9 +21,10 @@ const (
 // Watch looks after the queries whose clients have gone quiet, and stops those
 // that may not go on, until ctx ends.
 func (p *Pipeline) Watch(ctx context.Context) {
-	var settling sync.WaitGroup
-	defer settling.Wait()
-	settling.Go(func() { p.watchEffects(ctx) })
+	var others sync.WaitGroup
+	defer others.Wait()
+	others.Go(func() { p.watchEffects(ctx) })
+	others.Go(func() { p.watchLine(ctx) })
 	ticker := time.NewTicker(time.Second / 2)
 	defer ticker.Stop()
 	for {
@@ -50,7 +51,7 @@ func (p *Pipeline) isDue(r *run) bool {
 	seen := r.snapshot()
 	idle := time.Since(seen.touched)
 	return time.Since(seen.checked) >= quietAfter &&
-		(idle >= p.patience() || idle >= quietAfter && !seen.waits && p.admission.blocks(r.ticket))
+		(idle >= p.patience() || idle >= quietAfter && !seen.waits && (seen.holdsSeat() || p.admission.blocks(r.ticket)))
 }
 
 // check finds out what has become of a quiet query. Silence here proves
@@ -66,7 +67,7 @@ func (p *Pipeline) check(ctx context.Context, r *run) {
 		return
 	}
 	if status.Over() {
-		p.admission.leave(r.ticket)
+		p.release(r)
 	}
 	seen := r.snapshot()
 	if time.Since(seen.touched) < p.patience() {
@@ -106,7 +107,7 @@ func (p *Pipeline) Drain(ctx context.Context) {
 		busy := false
 		for _, r := range p.runs.all() {
 			seen := r.snapshot()
-			if seen.waits {
+			if seen.waits && !seen.cursor.trail.seated {
 				_ = p.stop(ctx, r, errShuttingDown)
 			}
 			busy = busy || time.Since(seen.touched) < quietAfter

@@ -21,6 +21,7 @@ type Trail struct {
 	entangled bool // a policy's text sits inside the user's own expressions
 	hasEffect bool // the store has a record of it to settle
 	mayExist  bool // it was typed with IF NOT EXISTS, and sent without
+	seated    bool // it has a slot or a place in the shared line
 	changes   bool // the statement changes the definitions in changed
 	// changed is a schema, or the zero name if any schema may change.
 	changed   schema.Name
@@ -59,8 +60,8 @@ func (t *Trail) Explain(e *failure.Error) *failure.Error {
 // name a function that only a policy calls.
 func (t *Trail) ShowsWarnings() bool { return !t.protected }
 
-func (t *Trail) flags() [6]*bool {
-	return [...]*bool{&t.HideCounters, &t.protected, &t.entangled, &t.changes, &t.hasEffect, &t.mayExist}
+func (t *Trail) flags() [7]*bool {
+	return [...]*bool{&t.HideCounters, &t.protected, &t.entangled, &t.changes, &t.hasEffect, &t.mayExist, &t.seated}
 }
 
 // MarshalBinary encodes t. The link that carries it has the format's version.

@@ -132,6 +132,9 @@ func TestAChangeThatWidensItsAuthorsAccessIsFlagged(t *testing.T) {
 	project := func(groups ...string) store.Project {
 		return store.Project{Name: "new", Project: governance.Project{Groups: groups, Reach: governance.Reach{Scope: []string{"lake.new.*"}}}}
 	}
+	filter := func(column string) store.Filter {
+		return store.Filter{Project: "hr", FilterRule: governance.FilterRule{Table: "lake.hr.t", Column: column, Op: "LIKE", Value: "1%"}}
+	}
 	override := func(user string) governance.Override {
 		return governance.Override{User: user, Project: "pay", Reason: "r", ApprovedBy: "dpo", Expires: "2100-01-01", FilterRule: governance.FilterRule{Table: "lake.pay.t", Where: "true"}}
 	}
@@ -153,6 +156,8 @@ func TestAChangeThatWidensItsAuthorsAccessIsFlagged(t *testing.T) {
 		"lifting a mask that one reaches": {ada, deleting(store.Masks, "hr"), true},
 		"lifting one out of reach":        {sam, deleting(store.Masks, "pay"), false},
 		"adding a mask":                   {ada, putting(store.Masks, "more", mask("hr", "lake.hr.t.pay")), false},
+		"a filter on a masked column":     {ada, putting(store.Filters, "f", filter("ssn")), true},
+		"a filter on a clear column":      {ada, putting(store.Filters, "f", filter("name")), false},
 		"a project for one's group":       {ada, putting(store.Projects, "new", project("staff")), true},
 		"a project for others":            {ada, putting(store.Projects, "new", project("others")), false},
 		"an override for oneself":         {ada, putting(store.Overrides, "o", override("Ada")), true},

@@ -12,6 +12,8 @@ import (
 // part of a State, and leave no audit event. A name starts with its purpose
 // and a slash. Whoever lets strangers cause a ticket must ration that.
 
+const upsertTicket = "INSERT INTO sluice_tickets VALUES ($1, $2, $3) ON CONFLICT (name) DO UPDATE SET value = excluded.value, expires = excluded.expires"
+
 // PutTicket sets a ticket, which is gone after ttl.
 func (s *Store) PutTicket(ctx context.Context, name string, value []byte, ttl time.Duration) error {
 	_, err := s.putTicket(ctx, name, value, ttl, "")
@@ -26,9 +28,8 @@ func (s *Store) ClaimTicket(ctx context.Context, name string, value []byte, ttl 
 func (s *Store) putTicket(ctx context.Context, name string, value []byte, ttl time.Duration, where string, args ...any) (bool, error) {
 	ctx, cancel := context.WithTimeout(ctx, callTimeout)
 	defer cancel()
-	const insert = "INSERT INTO sluice_tickets VALUES ($1, $2, $3) ON CONFLICT (name) DO UPDATE SET value = excluded.value, expires = excluded.expires"
 	// With a leading byte no driver takes an empty value for NULL.
-	result, err := s.db.ExecContext(ctx, insert+where, append([]any{name, append([]byte{1}, value...), time.Now().Add(ttl).UnixMilli()}, args...)...)
+	result, err := s.db.ExecContext(ctx, upsertTicket+where, append([]any{name, append([]byte{1}, value...), time.Now().Add(ttl).UnixMilli()}, args...)...)
 	if err != nil {
 		return false, unavailable(err)
 	}
@@ -61,7 +62,11 @@ func (s *Store) readTicket(ctx context.Context, query, name string) (value []byt
 func (s *Store) Tickets(ctx context.Context, prefix string) (map[string][]byte, error) {
 	ctx, cancel := context.WithTimeout(ctx, callTimeout)
 	defer cancel()
-	rows, err := s.db.QueryContext(ctx, "SELECT name, value FROM sluice_tickets WHERE substr(name, 1, length($1)) = $1 AND expires > $2", prefix, time.Now().UnixMilli())
+	return readTickets(ctx, s.db, prefix)
+}
+
+func readTickets(ctx context.Context, db reader, prefix string) (map[string][]byte, error) {
+	rows, err := db.QueryContext(ctx, "SELECT name, value FROM sluice_tickets WHERE substr(name, 1, length($1)) = $1 AND expires > $2", prefix, time.Now().UnixMilli())
 	if err != nil {
 		return nil, unavailable(err)
 	}

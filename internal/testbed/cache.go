@@ -7,6 +7,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strings"
 	"syscall"
 	"testing"
 )
@@ -74,15 +75,22 @@ func condaCreate(ctx context.Context, tool, dir string, packages ...string) erro
 	return run(ctx, exec.Command(tool, append(args, packages...)...))
 }
 
-// CondaProgram returns the program of a conda-forge package of the same name.
-func CondaProgram(t testing.TB, name, version string) string {
+// Program returns this machine's program of that name, or else that of a package of conda-forge, such as "nginx" or "nginx=1.31".
+func Program(t testing.TB, pkg, name string) string {
 	t.Helper()
-	return filepath.Join(Cached(t, name+"-"+version, func(dir string) error {
+	if path, err := exec.LookPath(name); err == nil {
+		return path
+	}
+	dir := Cached(t, strings.ReplaceAll(pkg, "=", "-"), func(dir string) error {
 		for _, tool := range condaTools {
 			if _, err := exec.LookPath(tool); err == nil {
-				return condaCreate(t.Context(), tool, dir, name+"="+version)
+				return condaCreate(t.Context(), tool, dir, pkg)
 			}
 		}
-		return errors.New("this test needs micromamba, mamba or conda")
-	}), "bin", name)
+		return errors.New("install " + name + ", or micromamba, mamba or conda")
+	})
+	if path := filepath.Join(dir, "sbin", name); exists(path) {
+		return path
+	}
+	return filepath.Join(dir, "bin", name)
 }

@@ -15,7 +15,7 @@ const oauth2ProxyVersion = "7.15.1"
 // its alpha configuration, which must have it listen on address.
 func StartOAuth2Proxy(t testing.TB, address, settings string) {
 	t.Helper()
-	program := CondaProgram(t, "oauth2-proxy", oauth2ProxyVersion)
+	program := Program(t, "oauth2-proxy="+oauth2ProxyVersion, "oauth2-proxy")
 	dir := t.TempDir()
 	check(t, writeFiles(dir, map[string]string{"proxy.yaml": settings}))
 	proxy, err := StartProcess(exec.Command(program, "--alpha-config", filepath.Join(dir, "proxy.yaml"),

@@ -220,3 +220,6 @@ func (g *Gate) challenge(w http.ResponseWriter, r *http.Request, clientIP string
 	}
 	w.Header().Set("WWW-Authenticate", "Bearer "+challenge)
 }
+
+// Directory returns the source of the groups of people who come without a token. It may be nil.
+func (g *Gate) Directory() *identity.Directory { return g.directory }
