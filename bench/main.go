@@ -30,6 +30,7 @@ type part struct {
 
 var parts = []part{
 	{"memory", (*bench).largeResult},
+	{"open", (*bench).openQueries},
 	{"query", (*bench).wholeQuery},
 	{"plan", (*bench).planning},
 	{"policy", (*bench).decisions},

@@ -33,12 +33,16 @@ roles:
 // literal makes each statement's text new, so that no cache of whole statements could help.
 var literal atomic.Int64
 
+func newStatement() string {
+	return fmt.Sprintf("SELECT name, acctbal FROM tpch.tiny.customer WHERE acctbal > %d", literal.Add(1))
+}
+
 var nextURI = regexp.MustCompile(`"nextUri":"([^"]+)"`)
 
 // runQuery follows a query to its end and returns how many bytes came. It decodes
 // no rows, as that would cost more than what is being measured.
 func runQuery(ctx context.Context, client *testbed.Client) (size int, err error) {
-	sql := fmt.Sprintf("SELECT name, acctbal FROM tpch.tiny.customer WHERE acctbal > %d", literal.Add(1))
+	sql := newStatement()
 	for method, link := http.MethodPost, client.URL+"/v1/statement"; ; method, sql = http.MethodGet, "" {
 		reply, err := client.Do(ctx, method, link, sql)
 		if err != nil {
@@ -85,23 +89,63 @@ func (b *bench) largeResult(ctx context.Context) error {
 		return err
 	}
 	defer mock.Close()
-	var (
-		size int
-		took time.Duration
-	)
-	gateway, err := b.withGateway(ctx, mock, func(client *testbed.Client) (err error) {
+	var size int
+	speedOf := func(client *testbed.Client) (speed float64, err error) {
 		start := time.Now()
 		size, err = runQuery(ctx, client)
-		took = time.Since(start)
+		return float64(size) / 1e6 / time.Since(start).Seconds(), err
+	}
+	var speed float64
+	gateway, err := b.withGateway(ctx, mock, func(client *testbed.Client) (err error) {
+		speed, err = speedOf(client)
 		return err
 	})
 	if err != nil {
 		return err
 	}
+	proxy, client, err := b.startBareProxy(ctx, mock.URL)
+	if err != nil {
+		return err
+	}
+	bare, err := speedOf(client)
+	if proxy.Kill(); err != nil {
+		return err
+	}
 	b.section("A large result in pages of 1 MB, from a mock Trino")
 	b.over("size", float64(size)/1e6, 1000, "MB")
-	b.show("speed", float64(size)/1e6/took.Seconds(), "MB/s")
+	b.show("bare httputil.ReverseProxy", bare, "MB/s")
+	b.show("gateway", speed, "MB/s")
+	b.over("the gateway's share of that", 100*speed/bare, 90, "%")
 	b.under("the gateway's peak resident memory", float64(gateway.PeakMemory())/1e6, 100, "MB")
+	return nil
+}
+
+// openQueries leaves each query after its first page.
+func (b *bench) openQueries(ctx context.Context) error {
+	mock, err := newMockTrino(b.trino, 2, 10)
+	if err != nil {
+		return err
+	}
+	defer mock.Close()
+	b.section("Peak resident memory, on a mock Trino")
+	for _, test := range []struct{ each, limit int }{{0, 80}, {40, 256}} {
+		const callers = 50
+		mock.masked.Store(0)
+		gateway, err := b.withGateway(ctx, mock, func(client *testbed.Client) error {
+			_, err := throughput(callers, test.each, func() error {
+				page, err := client.Submit(ctx, newStatement())
+				for fetched := 0; fetched < 2 && err == nil; fetched++ {
+					page, err = client.Fetch(ctx, page.NextURI)
+				}
+				return err
+			})
+			return err
+		})
+		if err != nil {
+			return err
+		}
+		b.under(fmt.Sprint("with ", callers*test.each, " queries open"), float64(gateway.PeakMemory())/1e6, float64(test.limit), "MB")
+	}
 	return nil
 }
 
@@ -124,36 +168,38 @@ func (b *bench) wholeQuery(ctx context.Context) error {
 	_, err = b.withGateway(ctx, mock, func(client *testbed.Client) error {
 		governed, err := b.load(ctx, "gateway", client)
 		if err == nil {
-			b.show("the gateway adds, at the median", governed-bare, "µs")
+			b.show("the gateway adds, at the median", governed.median-bare.median, "µs")
+			b.show("the gateway adds, at the 99th percentile", governed.p99-bare.p99, "µs")
+			b.over("the gateway's requests", 3*governed.rate, 5000, "/s")
+			b.over("its share of the proxy's throughput", 100*governed.rate/bare.rate, 67, "%")
 		}
 		return err
 	})
 	return err
 }
 
-// load times queries one by one and then side by side, and returns the median of the first.
-func (b *bench) load(ctx context.Context, name string, client *testbed.Client) (float64, error) {
-	const warmUp, alone, callers, each = 500, 3000, 16, 600
+// loadFigures are the times of a query alone, and the queries a second side by side.
+type loadFigures struct{ median, p99, rate float64 }
+
+func (b *bench) load(ctx context.Context, name string, client *testbed.Client) (f loadFigures, err error) {
+	const warmUp, alone, callers, each = 500, 3000, 64, 200
 	var times []float64
 	for range warmUp + alone {
 		start := time.Now()
 		if _, err := runQuery(ctx, client); err != nil {
-			return 0, err
+			return f, err
 		}
 		times = append(times, float64(time.Since(start).Microseconds()))
 	}
-	times = times[warmUp:]
-	rate, err := throughput(callers, each, func() error {
+	f.median, f.p99 = median(times[warmUp:]), percentile(times[warmUp:], 0.99)
+	f.rate, err = throughput(callers, each, func() error {
 		_, err := runQuery(ctx, client)
 		return err
 	})
-	if err != nil {
-		return 0, err
-	}
-	b.show(name+", median", median(times), "µs")
-	b.show(name+", 99th percentile", percentile(times, 0.99), "µs")
-	b.show(fmt.Sprintf("%s, %d callers", name, callers), rate, "/s")
-	return median(times), nil
+	b.show(name+", median", f.median, "µs")
+	b.show(name+", 99th percentile", f.p99, "µs")
+	b.show(fmt.Sprintf("%s, %d callers", name, callers), f.rate, "/s")
+	return f, err
 }
 
 // throughput returns how many calls succeed in a second while several callers make them.
