@@ -14,7 +14,7 @@ import (
 	"sluice/internal/protocol/postgres/types"
 )
 
-// maxPortals limits the portals and cursors of one connection, each of which may hold a page.
+// maxPortals limits the portals and cursors of one connection, each of which may hold two pages.
 const maxPortals = 64
 
 // errChangedShape has the words by which drivers know to prepare a statement again.

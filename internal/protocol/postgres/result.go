@@ -21,13 +21,14 @@ const (
 	cleanUpTimeout = 10 * time.Second
 )
 
-// result is a statement's rows as they come. It holds one page at a time.
+// result is a statement's rows as they come. It holds at most two pages.
 type result struct {
 	c   *connection
 	sql *dialect.SQL // what its errors point into; nil for a look-up
 
 	page    *query.Page
 	next    *query.Cursor // nil once there are no more pages
+	ahead   *fetch        // of next, if it has begun
 	columns []types.Column
 	encoder *types.Encoder // set once the columns are known
 	count   int64          // of the rows that were changed
@@ -110,23 +111,54 @@ func (r *result) fail(err error) {
 	r.close()
 }
 
+// fetch is a request for a page. Its page and err are set once done is closed.
+type fetch struct {
+	done chan struct{}
+	stop context.CancelFunc
+	page *query.Page
+	err  error
+}
+
+// ask starts to fetch the next page, unless that has begun.
+func (r *result) ask() {
+	if r.ahead != nil || r.next == nil {
+		return
+	}
+	ctx, stop := context.WithCancel(context.WithoutCancel(r.c.life))
+	f, next := &fetch{done: make(chan struct{}), stop: stop}, r.next
+	r.ahead = f
+	go func() {
+		defer close(f.done)
+		defer stop()
+		f.err = r.c.guarded(func() (err error) {
+			for {
+				// The pipeline ends the query if an outage lasts.
+				if f.page, err = r.c.door.pipeline.Next(ctx, next); !errors.Is(err, upstream.ErrUnavailable) || ctx.Err() != nil {
+					return err
+				}
+				time.Sleep(retryPause)
+			}
+		})
+	}()
+}
+
 // advance drops the current page and waits for the next.
 func (r *result) advance(ctx context.Context) {
 	r.release()
-	for {
-		page, err := r.c.door.pipeline.Next(ctx, r.next)
-		switch {
-		case err == nil:
-			r.take(ctx, page)
-			return
-		case ctx.Err() != nil:
-			r.fail(context.Cause(ctx))
-			return
-		case !errors.Is(err, upstream.ErrUnavailable): // the pipeline ends the query if that lasts
-			r.fail(err)
-			return
-		}
-		time.Sleep(retryPause)
+	r.ask()
+	f := r.ahead
+	select {
+	case <-ctx.Done():
+		r.fail(context.Cause(ctx))
+		return
+	case <-f.done:
+	}
+	if r.ahead = nil; f.err != nil {
+		r.fail(f.err)
+		return
+	}
+	if r.take(ctx, f.page); r.err == nil && f.page.Data != nil {
+		r.ask() // so that Trino writes one page while the door encodes another
 	}
 }
 
@@ -143,6 +175,14 @@ func (r *result) release() {
 // close cancels the query if it is not over.
 func (r *result) close() {
 	r.release()
+	if f := r.ahead; f != nil {
+		f.stop()
+		if <-f.done; f.page != nil {
+			r.next = f.page.Next
+			f.page.Release()
+		}
+		r.ahead = nil
+	}
 	if r.next == nil {
 		return
 	}

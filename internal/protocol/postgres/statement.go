@@ -68,7 +68,7 @@ func (c *connection) prepare(ctx context.Context, source dialect.Source) (s *sta
 	}
 	parsed, err := syntax.Parse(outline.Text)
 	if err != nil {
-		return nil, c.refuse(ctx, &dialect.Unparsed{SQL: outline, Cause: err})
+		return nil, c.refuse(ctx, &dialect.ParseError{SQL: outline, Cause: err})
 	}
 	s.effect = c.effectOf(parsed.Statement)
 	if s.command != nil {
@@ -82,7 +82,7 @@ func (c *connection) prepare(ctx context.Context, source dialect.Source) (s *sta
 
 // refuse has a statement that does not parse recorded, as it would be at any door.
 func (c *connection) refuse(ctx context.Context, err error) error {
-	unparsed, ok := errors.AsType[*dialect.Unparsed](err)
+	unparsed, ok := errors.AsType[*dialect.ParseError](err)
 	refusal, known := errors.AsType[*failure.Error](errors.Unwrap(err))
 	switch {
 	case !ok || !known:

@@ -178,9 +178,10 @@ func settings(r *run, t *table, _ extent) []row {
 func roles(r *run, t *table, _ extent) []row {
 	all := []values{{"oid": ownerOID, "name": owner}, {"oid": callerOID, "name": r.User, "canlogin": true}}
 	return rowsOf(t, all, func(v values, column string) any {
-		if column == "usesysid" {
-			column = "oid"
-		} else if column == "rolconnlimit" {
+		switch column {
+		case "usesysid":
+			return v["oid"]
+		case "rolconnlimit":
 			return int64(-1)
 		}
 		return v[strings.TrimPrefix(strings.TrimPrefix(column, "rol"), "use")]

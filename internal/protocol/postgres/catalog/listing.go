@@ -1,8 +1,10 @@
 package catalog
 
 import (
+	"fmt"
 	"hash/fnv"
 	"maps"
+	"strings"
 	"time"
 
 	"sluice/internal/protocol/postgres/types"
@@ -76,13 +78,13 @@ func (l *listing) sql(database string, in schema.Name) string {
 	if l.from != "" {
 		from = schema.QuoteName(database) + ".information_schema." + l.from
 	}
-	sql := "SELECT " + l.key[1] + ", " + l.key[2] + ", " + l.columns + " FROM " + from + " WHERE " + l.key[0] + " = " + schema.QuoteText(database)
-	for i, part := range []string{in.Schema, in.Object} {
+	var conditions []string
+	for i, part := range []string{database, in.Schema, in.Object} {
 		if part != "" {
-			sql += " AND " + l.key[i+1] + " = " + schema.QuoteText(part)
+			conditions = append(conditions, l.key[i]+" = "+schema.QuoteText(part))
 		}
 	}
-	return sql + " ORDER BY 1, 2" + l.orderBy
+	return fmt.Sprintf("SELECT %s, %s, %s FROM %s WHERE %s ORDER BY 1, 2%s", l.key[1], l.key[2], l.columns, from, strings.Join(conditions, " AND "), l.orderBy)
 }
 
 // entry is a row of a listing.

@@ -42,7 +42,7 @@ type group struct {
 func (t *translation) open(i int) { t.groups = append(t.groups, group{opener: i}) }
 
 // Translate turns a statement into Trino's SQL. If Trino's parser refuses the
-// statement, the error is an [*Unparsed].
+// statement, the error is a [*ParseError].
 func Translate(source Source) (*Template, error) {
 	ts, err := source.lex()
 	if err != nil {
@@ -56,21 +56,21 @@ func Translate(source Source) (*Template, error) {
 	standIn := string(t.standIn)
 	parsed, err := syntax.Parse(standIn)
 	if err != nil {
-		return nil, &Unparsed{SQL: verbatim(source, standIn), Verbatim: standIn == source.Text, Cause: err}
+		return nil, &ParseError{SQL: verbatim(source, standIn), Verbatim: standIn == source.Text, Cause: err}
 	}
 	syntax.Inspect(parsed.Statement, t.respell)
 	return &Template{Source: source, Parameters: t.parameters, pieces: flatten(source.Text, t.edits)}, nil
 }
 
-// Unparsed is a statement that is not Trino's SQL, even with its spellings changed.
-type Unparsed struct {
+// ParseError is a statement that is not Trino's SQL, even with its spellings changed.
+type ParseError struct {
 	SQL      *SQL // what the parser read
 	Verbatim bool // that is the client's own text
 	Cause    error
 }
 
-func (u *Unparsed) Error() string { return u.Cause.Error() }
-func (u *Unparsed) Unwrap() error { return u.Cause }
+func (e *ParseError) Error() string { return e.Cause.Error() }
+func (e *ParseError) Unwrap() error { return e.Cause }
 
 // disguise writes the stand-ins, and makes the edits that need no tree.
 func (t *translation) disguise() {
