@@ -1,11 +1,14 @@
 # `make help` lists the targets. docs/testing.md says what each one proves.
 
 GOLANGCI_VERSION := 2.12.2
+TYPESCRIPT_VERSION := 5.9.3
 
 # The folder that os.UserCacheDir names, where internal/testbed keeps Trino too.
 CACHE := $(if $(filter Darwin,$(shell uname)),$(HOME)/Library/Caches,$(or $(XDG_CACHE_HOME),$(HOME)/.cache))/sluice
 GOLANGCI_DIR := $(CACHE)/golangci-lint-$(GOLANGCI_VERSION)
 GOLANGCI := $(GOLANGCI_DIR)/bin/golangci-lint
+TYPESCRIPT_DIR := $(CACHE)/typescript-$(TYPESCRIPT_VERSION)
+TSC := $(TYPESCRIPT_DIR)/node_modules/.bin/tsc
 
 # Runs a command with TRINO_URL set, starting a Trino for it unless that is set already.
 WITH_TRINO := go run ./internal/testbed/withtrino
@@ -58,10 +61,11 @@ test-tpcds: ## Compare all TPC-DS queries with a pre-masked copy, not a sample
 test-generated: ## Search for leaks with CASES generated queries from SEED
 	_JAVA_OPTIONS=-XX:TieredStopAtLevel=4 CASES=$(CASES) SEED=$(SEED) go test -count=1 -timeout=0 -v -run '^TestGeneratedQueries$$' ./conformance
 
-lint: $(GOLANGCI) ## Run golangci-lint, go vet and the strict Rego check
+lint: $(GOLANGCI) $(TSC) ## Run golangci-lint, go vet, the strict Rego check and the console's type check
 	"$(GOLANGCI)" run --build-tags clients,install ./...
 	go vet -tags clients,install ./...
 	go test -count=1 ./policies -run TestRegoIsStrict
+	"$(TSC)" --checkJs --noEmit --project internal/admin/console
 
 fuzz: ## Run each fuzz target for FUZZTIME
 	@grep -r --include='*_test.go' -o '^func Fuzz[A-Za-z0-9_]*' . | sort | while IFS=': ' read -r file _ target; do \
@@ -79,3 +83,6 @@ $(GOLANGCI):
 			--override-channels --channel conda-forge golangci-lint=$(GOLANGCI_VERSION) && exit; \
 	done; \
 	GOBIN="$(GOLANGCI_DIR)/bin" go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v$(GOLANGCI_VERSION)
+
+$(TSC):
+	npm install --silent --no-audit --no-fund --ignore-scripts --prefix "$(TYPESCRIPT_DIR)" typescript@$(TYPESCRIPT_VERSION)

@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"sluice/internal/admin"
+	"sluice/internal/admin/console"
 )
 
 func (g *gateway) openAdmin(ctx context.Context) error {
@@ -15,6 +16,7 @@ func (g *gateway) openAdmin(ctx context.Context) error {
 		return err
 	}
 	api.Register(g.mux)
+	console.Register(g.mux, g.gate)
 	g.watchers = append(g.watchers, api.Watch)
 	return api.OfferBootstrap(ctx)
 }

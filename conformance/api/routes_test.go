@@ -203,6 +203,7 @@ func TestEveryRouteAsEveryCaller(t *testing.T) {
 	s.ruleCases(all)
 	s.ownedCases(all)
 	s.serverCases(all)
+	s.insightCases(all)
 
 	document := readDocument(t, s)
 	for route := range document.responses {

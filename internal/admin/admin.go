@@ -79,6 +79,7 @@ func (a *API) addRoutes() {
 		a.userRoutes, a.bootstrapRoutes, a.keyRoutes, a.favoriteRoutes, a.schemaRoutes, a.queryRoutes, a.exportRoutes,
 		a.projectRoutes, a.ruleRoutes, a.grantRoutes, a.requestRoutes, a.draftRoutes, a.proposalRoutes, a.blockRoutes,
 		a.bulkRoutes, a.settingRoutes, a.stateRoutes, a.jobRoutes,
+		a.eventRoutes, a.whatIfRoutes, a.previewRoutes,
 	} {
 		add()
 	}

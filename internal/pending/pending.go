@@ -2,7 +2,6 @@
 package pending
 
 import (
-	_ "github.com/chromedp/chromedp"
 	_ "github.com/coreos/go-oidc/v3/oidc"
 	_ "github.com/jackc/pgx/v5/stdlib"
 	_ "github.com/tidwall/btree"

@@ -1,7 +1,9 @@
 package signin
 
 import (
+	"crypto/sha256"
 	"crypto/subtle"
+	"encoding/hex"
 	"errors"
 	"log/slog"
 	"net/http"
@@ -25,6 +27,9 @@ const (
 	LogoutRoute = "/oauth2/logout"
 )
 
+// CSRFHeader has the CSRFToken, in each change that is asked for with the cookie.
+const CSRFHeader = "X-Csrf-Token"
+
 const (
 	sessionCookie = "sluice-session"
 	consolePath   = "/console"
@@ -36,6 +41,7 @@ const (
 
 var (
 	errCrossSite = errors.New("the request comes from a page of another site")
+	errCSRF      = errors.New("the request lacks this session's CSRF token; reload the page")
 	errNotProxy  = errors.New(proxyUserHeader + " counts only from the proxy in auth.proxy; send a token")
 )
 
@@ -56,12 +62,27 @@ func (g *Gate) ambient(r *http.Request) (*identity.Principal, error) {
 		return nil, errCrossSite
 	case proxied:
 		return g.proxied(r)
+	case r.Method != http.MethodGet && r.Method != http.MethodHead &&
+		subtle.ConstantTimeCompare([]byte(r.Header.Get(CSRFHeader)), []byte(g.CSRFToken(r))) != 1:
+		return nil, errCSRF
 	}
 	caller, err := g.login.principal(r.Context(), cookie, sessionCookie)
 	if err != nil {
 		return nil, err
 	}
 	return caller.By(identity.ByConsole), nil
+}
+
+// CSRFToken returns the token of the request's session, or "" without one. It
+// follows from the cookie, which no page can read, so every replica has the same.
+// It guards where a browser or a proxy leaves out the headers that name the site.
+func (g *Gate) CSRFToken(r *http.Request) string {
+	cookie := g.site.cookieValue(r, sessionCookie)
+	if cookie == "" {
+		return ""
+	}
+	sum := sha256.Sum256([]byte(CSRFHeader + cookie))
+	return hex.EncodeToString(sum[:])
 }
 
 // proxied goes by the connection's own address, and takes only the name from the proxy.

@@ -44,8 +44,8 @@ func TestTheCookieCountsOnlyForTheGatewaysOwnPages(t *testing.T) {
 	f := start(t, "")
 	browser := f.enterConsole()
 	f.send(browser, http.MethodGet, "/console/grants", "Sec-Fetch-Site", "cross-site").is(http.StatusOK, carolInConsole)
-	f.send(browser, http.MethodPost, "/api/keys", "Sec-Fetch-Site", "same-origin").is(http.StatusOK, carolInConsole)
-	f.send(browser, http.MethodPost, "/api/keys", "Origin", f.URL).is(http.StatusOK, carolInConsole)
+	f.send(browser, http.MethodPost, "/api/keys", "Sec-Fetch-Site", "same-origin").is(http.StatusForbidden, "CSRF token")
+	f.send(browser, http.MethodPost, "/api/keys", "Origin", f.URL).is(http.StatusForbidden, "CSRF token")
 	for _, from := range [][]string{{"Sec-Fetch-Site", "cross-site"}, {"Sec-Fetch-Site", "same-site"}, {"Origin", "https://other.example"}, {"Origin", "null"}} {
 		f.send(browser, http.MethodDelete, "/api/keys/1", from...).is(http.StatusForbidden, "another site")
 		f.send(browser, http.MethodPost, LogoutRoute, from...).is(http.StatusForbidden, "You are not signed out")

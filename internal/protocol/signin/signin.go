@@ -82,6 +82,12 @@ func NewGate(cfg *config.Config, journal *audit.Journal, records *store.Store) (
 // HasLogin reports whether people can sign in with a browser.
 func (g *Gate) HasLogin() bool { return g.login != nil }
 
+// HasProxy reports whether a proxy in front of the gateway signs people in.
+func (g *Gate) HasProxy() bool { return g.proxy != nil }
+
+// Directory returns the source of the groups of people who are only named.
+func (g *Gate) Directory() *identity.Directory { return g.directory }
+
 // Register adds the routes of a login to mux, if one is configured.
 func (g *Gate) Register(mux *http.ServeMux) {
 	if g.login == nil {
@@ -120,7 +126,7 @@ func Status(err error) int {
 		return http.StatusTooManyRequests
 	case errors.Is(err, errSessionHeld):
 		return http.StatusServiceUnavailable
-	case errors.Is(err, errCrossSite):
+	case errors.Is(err, errCrossSite), errors.Is(err, errCSRF):
 		return http.StatusForbidden
 	}
 	return http.StatusUnauthorized

@@ -1,0 +1,84 @@
+package api
+
+import (
+	"net/http"
+	"testing"
+
+	"sluice/internal/testbed"
+)
+
+const salesTables = "/api/projects/sales/tables"
+
+func (s *site) insightCases(all routeCases) {
+	all.fixed("GET /api/events", forSignedIn, "", nil)
+	all.fixed("GET /api/events/tally", forSignedIn, "", nil)
+	all.fixed("POST /api/view-as", forAdmin, "", object{"user": "oscar", "sql": "SELECT 1"})
+	all.on("GET /api/drafts/{id}/what-if", forAdmin, func(t *testing.T) string {
+		return s.olga.create(t, "/api/drafts", draftOf(object{"kind": "mask", "value": maskOn("name", "md5")}))
+	}, nil)
+
+	const table, customer = "/api/projects/{id}/tables/{table}", salesTables + "/tpch.tiny.customer"
+	all.fixed("GET /api/projects/{id}/tables", forOwnerOrAdmin, salesTables, nil)
+	all.fixed("GET "+table, forOwnerOrAdmin, customer, nil)
+	all.fixed("POST "+table+"/try-filter", forOwnerOrAdmin, customer+"/try-filter", object{"where": "custkey > 1"})
+	all.fixed("POST "+table+"/try-masks", forOwnerOrAdmin, customer+"/try-masks", object{"column": "name", "value": "x"})
+}
+
+func TestOnlyAuditorsSeeOthersEventsAndPolicyText(t *testing.T) {
+	s := startSite(t, testbed.GatewayOptions{})
+	s.carol.Must(t, "SELECT phone FROM tpch.tiny.customer LIMIT 1")
+	s.oscar.isRefused(t, "SELECT phone FROM tpch.tiny.customer")
+	const decisions = "/api/events?event=policy_decision"
+
+	mentions(t, string(s.ada.get(t, decisions).has("items.*.subject_id", "oscar,carol").body), "REDACTED", "rewritten_sql")
+	neverMentions(t, string(s.carol.get(t, decisions).has("items.*.subject_id", "carol").body), "REDACTED", "rewritten_sql")
+	s.carol.get(t, decisions+"&user=oscar").has("items.*.subject_id", "")
+	s.ada.get(t, decisions+"&outcome=denied").has("items.*.subject_id", "oscar")
+	s.ada.get(t, decisions+"&limit=1&cursor="+s.ada.get(t, decisions+"&limit=1").at("next")).has("items.*.subject_id", "carol")
+	s.ada.get(t, "/api/events/tally?steps=2").has("buckets.*.allowed", "0,1", "buckets.*.denied", "0,1")
+	s.carol.get(t, "/api/events/tally?steps=2").has("buckets.*.allowed", "0,1", "buckets.*.denied", "0,0")
+	s.ada.call(t, "GET /api/events?since=soon", nil).is(http.StatusBadRequest, "field", "since")
+}
+
+func TestViewAsDecidesAndRunsNothing(t *testing.T) {
+	s := startSite(t, testbed.GatewayOptions{})
+	asCarol := object{"user": "carol", "sql": "SELECT phone FROM tpch.tiny.customer"}
+	s.ada.call(t, "POST /api/view-as", asCarol).is(http.StatusBadRequest, "field", "groups")
+
+	s.carol.Must(t, "SELECT 1")
+	viewed := s.ada.call(t, "POST /api/view-as", asCarol).is(http.StatusOK, "decision.allowed", "true", "groups_from", "journal")
+	mentions(t, viewed.at("decision.rewritten_sql"), "REDACTED")
+	asCarol["groups"] = []string{"analyst"}
+	s.ada.call(t, "POST /api/view-as", asCarol).is(http.StatusOK, "decision.allowed", "false")
+
+	for _, listing := range []string{"SHOW TABLES FROM tpch.tiny", "SELECT * FROM tpch.information_schema.tables", "SELECT * FROM system.jdbc.tables"} {
+		s.ada.call(t, "POST /api/view-as", object{"user": "carol", "sql": listing}).is(http.StatusOK, "decision.allowed", "true", "decision.rewritten_sql", "")
+	}
+	s.ada.get(t, "/api/events?event=policy_decision").has("items.*.sql", "SELECT 1")
+	mentions(t, s.changes(t), "view_as")
+}
+
+func TestAPreviewStaysInItsProjectAndChangesNothing(t *testing.T) {
+	s := startSite(t, testbed.GatewayOptions{Governance: `masks:
+  salted: {expression: "concat(col, '-salt')", types: [varchar]}
+  lookup: {expression: "(SELECT min(name) FROM tpch.tiny.region)", types: [varchar]}
+  broken: {expression: "CAST(CAST(col AS integer) AS varchar)", types: [varchar]}
+`})
+	s.olga.get(t, salesTables).has("items.*.name", "customer,nation")
+	s.olga.call(t, "GET "+salesTables+"/tpch.tiny.orders", nil).is(http.StatusNotFound)
+	s.olga.get(t, salesTables+"/tpch.tiny.customer").has("columns.2.denied", "true", "columns.4.mask", "redact", "predicate", "")
+
+	const tryFilter = "POST " + salesTables + "/tpch.tiny.nation/try-filter"
+	tried := s.olga.call(t, tryFilter, object{"column": "name", "op": "=", "value": "it's"}).is(http.StatusOK)
+	mentions(t, tried.at("predicate"), `"regionkey" = 1`, "AND", `"name" = 'it''s'`)
+	mentions(t, s.olga.call(t, tryFilter, object{"where": "name = claim('country')"}).is(http.StatusOK).at("predicate"), "<claim country>")
+	s.olga.call(t, tryFilter, object{"column": "regionkey", "op": "LIKE", "value": "1%"}).is(http.StatusBadRequest)
+	s.carol.gets(t, "SELECT count(*) FROM tpch.tiny.nation", "5")
+
+	const tryMasks = "POST " + salesTables + "/tpch.tiny.customer/try-masks"
+	value := object{"column": "name", "value": "o'clock"}
+	byAdmin := string(s.ada.call(t, tryMasks, value).is(http.StatusOK).body)
+	mentions(t, byAdmin, "o'cl****", "****lock", "o'clock-salt", "No result for this value")
+	neverMentions(t, byAdmin, "AFRICA", "year")
+	neverMentions(t, string(s.olga.call(t, tryMasks, value).is(http.StatusOK).body), "-salt")
+}

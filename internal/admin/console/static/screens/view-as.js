@@ -1,0 +1,44 @@
+import { Problem, send } from "../api.js";
+import { decisionDetail } from "../decision.js";
+import { fill, h } from "../dom.js";
+import { checkbox, field, form, input, row, submitButton, textarea } from "../form.js";
+import { card, empty, heading, muted, padded } from "../parts.js";
+import { lines } from "../words.js";
+
+const origins = { input: "With the groups given", directory: "With the directory's groups", journal: "With the groups of their last decision" };
+
+/** @param {string} text */
+function parseClaims(text) {
+  try {
+    return text.trim() ? JSON.parse(text) : undefined;
+  } catch {
+    throw new Problem({ status: 400, field: "claims", message: 'claims are a JSON object, such as {"region": "EMEA"}' });
+  }
+}
+
+/** @type {View} */
+export async function viewAs(params) {
+  const user = input("user", { required: true, value: params.get("user") ?? "" });
+  const sql = textarea("sql", { required: true, rows: 7, class: "mono", placeholder: "SELECT * FROM catalog.schema.table" });
+  const groups = textarea("groups");
+  const claims = textarea("claims", { class: "mono", placeholder: '{"region": "EMEA"}' });
+  const [catalog, schema, service] = [input("catalog"), input("schema"), input("service")];
+  const result = h("div", { "aria-live": "polite" }, card("", empty("eye", "No statement decided yet", "The decision and the rewritten SQL show here.")));
+  const question = form([
+    field("User", user), field("Statement", sql, "Ctrl+Enter decides."), row(field("Catalog", catalog), field("Schema", schema)),
+    row(field("Groups", groups, "One on each line; their own if empty."), field("Claims", claims, "Optional.")), checkbox("The user is a service account", service),
+  ], submitButton("Decide"), async () => {
+    fill(result);
+    /** @type {Api.Viewed} */
+    const viewed = await send("POST", "/view-as", {
+      user: user.value, sql: sql.value, catalog: catalog.value, schema: schema.value, service: service.checked,
+      groups: groups.value.trim() ? lines(groups.value) : undefined, claims: parseClaims(claims.value),
+    });
+    fill(result, card("Decision", padded(decisionDetail({ ...viewed.decision, sql: undefined })), muted(origins[viewed.groups_from])));
+  });
+  sql.addEventListener("keydown", (event) => event.key === "Enter" && (event.ctrlKey || event.metaKey) && question.requestSubmit());
+  return [
+    heading("View as", "What the gateway would decide for someone else. Nothing is run, so you never see their data."),
+    h("div", { class: "split" }, card("", padded(question)), result),
+  ];
+}
