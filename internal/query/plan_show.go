@@ -98,14 +98,9 @@ func (p *planning) answerShow() error {
 	if visible == nil {
 		return nil
 	}
-	core, err := rewrite.Core(p.st)
+	result, err := p.shownByTrino()
 	if err != nil {
 		return err
-	}
-	s := p.plan.Session
-	result, err := p.catalog.Rows(p.ctx, upstream.Session{User: s.User, Catalog: s.Catalog, Schema: s.Schema, Path: p.decided.Path, Properties: s.Properties}, core.SQL)
-	if err != nil {
-		return (&Trail{positions: core.Positions}).Explain(asFailure(err))
 	}
 	kept, err := visible(result.Texts())
 	if err != nil || len(kept) > maxListed && !slices.Contains(kept, false) {
@@ -119,6 +114,24 @@ func (p *planning) answerShow() error {
 	}
 	p.decided.Answer = rewrite.Rows(result.Columns, rows)
 	return nil
+}
+
+// shownByTrino returns Trino's whole answer to the SHOW statement.
+func (p *planning) shownByTrino() (*upstream.Result, error) {
+	// SQL editors ask for this as they open, and give up on a request that takes long.
+	if n, ok := p.st.Node.(*syntax.Show); ok && n.Kind == syntax.ShowFunctions && n.From == nil && n.Pattern == nil && len(p.path) == 0 {
+		return p.catalog.BuiltinFunctions(p.ctx)
+	}
+	core, err := rewrite.Core(p.st)
+	if err != nil {
+		return nil, err
+	}
+	s := p.plan.Session
+	result, err := p.catalog.Rows(p.ctx, upstream.Session{User: s.User, Catalog: s.Catalog, Schema: s.Schema, Path: p.decided.Path, Properties: s.Properties}, core.SQL)
+	if err != nil {
+		return nil, (&Trail{positions: core.Positions}).Explain(asFailure(err))
+	}
+	return result, nil
 }
 
 // requireShowTarget asks what permitShow has left until the table is known.

@@ -137,7 +137,24 @@ var Builtin = schema.Name{Catalog: "system", Schema: "builtin"}
 // Functions returns the functions that a schema lists, each with whether all
 // of its forms are deterministic.
 func (c *Catalog) Functions(ctx context.Context, in schema.Name) (map[string]bool, error) {
-	return recall(ctx, c, c.fact("functions", in, ""), func(ctx context.Context) (map[string]bool, error) {
+	list, err := c.functions(ctx, in)
+	return list.deterministic, err
+}
+
+// BuiltinFunctions returns the answer to SHOW FUNCTIONS in a session without a
+// path, which takes Trino seconds. The caller must not change it.
+func (c *Catalog) BuiltinFunctions(ctx context.Context) (*Result, error) {
+	list, err := c.functions(ctx, Builtin)
+	return list.shown, err
+}
+
+type functionList struct {
+	shown         *Result
+	deterministic map[string]bool
+}
+
+func (c *Catalog) functions(ctx context.Context, in schema.Name) (functionList, error) {
+	return recall(ctx, c, c.fact("functions", in, ""), func(ctx context.Context) (functionList, error) {
 		statement := "SHOW FUNCTIONS FROM " + in.SQL()
 		if in == Builtin {
 			statement = "SHOW FUNCTIONS" // named, it lists nothing
@@ -148,6 +165,6 @@ func (c *Catalog) Functions(ctx context.Context, in schema.Name) (map[string]boo
 			others, seen := functions[row[0]]
 			functions[row[0]] = row[4] == "true" && (others || !seen)
 		}
-		return functions, err
+		return functionList{result, functions}, err
 	})
 }

@@ -1,14 +1,49 @@
 package trinohttp
 
 import (
+	"io"
 	"maps"
 	"net/http"
+	"net/http/httptest"
+	"net/http/httputil"
+	"net/url"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 
 	"sluice/internal/testbed"
 )
+
+func TestShowFunctionsAsksTrinoOnce(t *testing.T) {
+	t.Parallel()
+	// In place of Trino's own list, which takes it seconds to plan.
+	const short = `SELECT name, 'varchar' r, 'varchar' a, 'scalar' k, true d, '' c FROM UNNEST(ARRAY['soundex', 'upper']) t (name)`
+	var asked atomic.Int32
+	trino := httptest.NewServer(&httputil.ReverseProxy{Rewrite: func(r *httputil.ProxyRequest) {
+		r.SetURL(must(url.Parse(testbed.Trino(t))))
+		if r.In.Method != http.MethodPost {
+			return
+		}
+		sql := string(must(io.ReadAll(r.In.Body)))
+		if strings.Contains(sql, "SHOW FUNCTIONS") {
+			asked.Add(1)
+			sql = short
+		}
+		r.Out.Body, r.Out.ContentLength = io.NopCloser(strings.NewReader(sql)), int64(len(sql))
+	}})
+	t.Cleanup(trino.Close)
+	g := start(t, trino.URL, governance+"functions: {soundex: {roles: [single]}}\n", "")
+	for role, want := range map[string]int{"single": 2, "filtered": 1} {
+		shown := g.Client("sam", role).Must(t, "SHOW FUNCTIONS").Lines()
+		if len(shown) != want || shown[want-1] != "upper|varchar|varchar|scalar|true|" {
+			t.Errorf("%s got %q", role, shown)
+		}
+	}
+	if asked.Load() != 1 {
+		t.Errorf("Trino was asked %d times", asked.Load())
+	}
+}
 
 func TestSignInFailuresSayWhyAndAreRecorded(t *testing.T) {
 	t.Parallel()
