@@ -72,6 +72,7 @@ func printPlan(plan *query.Plan) {
 func printTable(table audit.Table) {
 	row("Table", table.Name)
 	row("  through", table.Via...)
+	row("  granted by", table.GrantedBy...)
 	row("  columns", strings.Join(table.Columns, ", "))
 	for _, mask := range table.Masks {
 		row("  mask", mask.Column+": "+mask.Expression+from(mask.Rule))

@@ -197,6 +197,7 @@ func TestVerifyFindsTampering(t *testing.T) {
 			return l
 		},
 		":2: event 3 does not follow event 1": func(l [][]byte) [][]byte { return slices.Delete(l, 1, 2) },
+		":3: event 2 does not follow event 3": func(l [][]byte) [][]byte { return [][]byte{l[0], l[2], l[1]} },
 		":3: event 2 does not follow event 2": func(l [][]byte) [][]byte { return slices.Insert(l, 1, l[1]) },
 		":3: event 3 does not follow event 2": func(l [][]byte) [][]byte {
 			l[1], _ = appendLine(nil, parse(t, l[0]).link(), []byte(`"event":"forged, with a fitting hash"`))

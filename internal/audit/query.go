@@ -136,6 +136,11 @@ func (f *filter) admits(r Record) bool {
 // readsContent reports whether a match depends on what Loki's copy may have lost.
 func (f *filter) readsContent() bool { return f.table != nil || f.column != nil || f.Text != "" }
 
+// mayMatchWhole reports whether a cut line that does not match could if it were whole.
+func (f *filter) mayMatchWhole(cut []byte) bool {
+	return f.readsContent() || !bytes.Contains(cut, []byte(`"subject_id":`))
+}
+
 // match tests the rest, and returns the event as it is to be shown, or nil.
 func (f *filter) match(found *Found) (*Found, error) {
 	if f.Outcome != "" && found.Outcome() == "" {

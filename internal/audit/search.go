@@ -58,6 +58,7 @@ type Search struct {
 	seen     recent
 
 	damaged, cut int
+	seenCut      recent
 	gaps         []string
 }
 
@@ -259,7 +260,8 @@ func (s *Search) test(in feed, line []byte) *Found {
 	found, err := s.filter.match(&Found{Record: record})
 	if err != nil {
 		s.damaged++
-	} else if found == nil && !sealed && (s.filter.readsContent() || !bytes.Contains(line, []byte(`"subject_id":`))) {
+	} else if found == nil && !sealed && !s.seenCut.has(record.EventID) && s.filter.mayMatchWhole(line) {
+		s.seenCut.add(record.EventID)
 		s.cut++
 	}
 	return found

@@ -48,7 +48,7 @@ func BenchmarkPlan(b *testing.B) {
 		req := request(query.SQL)
 		req.Session.Catalog, req.Session.Schema = "tpch", "tiny"
 		snapshot := planner.engine.Snapshot()
-		p := &planning{Planner: planner, ctx: b.Context(), req: req, caller: req.Caller, plan: &Plan{}}
+		p := &planning{Planner: planner, ctx: b.Context(), req: req, caller: req.Caller, plan: &Plan{Snapshot: snapshot}}
 		if err := p.run(snapshot); err != nil {
 			b.Fatal(err)
 		}
@@ -64,7 +64,7 @@ func BenchmarkPlan(b *testing.B) {
 				return nil
 			}},
 			{"decide", func() error {
-				p.plan = &Plan{}
+				p.plan = &Plan{Snapshot: snapshot}
 				if err := p.identify(snapshot); err != nil {
 					return err
 				}

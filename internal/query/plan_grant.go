@@ -227,10 +227,7 @@ func each(grants []governance.Grant, do func(governance.Grant) error) error {
 // requireExisting keeps a grant from waiting for whoever takes the name later.
 // It is asked last, so it tells only one who may grant on the name.
 func (p *planning) requireExisting(o governance.Object) error {
-	if p.dry {
-		return nil
-	}
-	if !o.IsData() || p.plan.change == nil {
+	if p.dry || !o.IsData() || p.plan.change == nil {
 		return nil
 	}
 	exists, err := p.catalog.Exists(p.ctx, o.Name)

@@ -103,10 +103,13 @@ type trial struct {
 // change of tables or rules since is not put down to the candidate.
 func (t trial) run(ctx context.Context, s statement) (differences []audit.Difference, whyNot string) {
 	before, after := t.decide(ctx, t.live, s), t.decide(ctx, t.candidate, s)
-	for _, plan := range []*query.Plan{before, after} {
-		if refusal := plan.Refusal; refusal != nil && refusal.Code != failure.PermissionDenied && before.Refusal != nil && after.Refusal != nil {
-			return nil, "it fails with " + refusal.Code.Name
-		}
+	switch was, is := before.Refusal, after.Refusal; {
+	case was == nil:
+	case was.Code.Type != failure.UserError, // an outage, which must not make a gain of what follows it
+		is != nil && was.Code != failure.PermissionDenied:
+		return nil, "it fails with " + was.Code.Name
+	case is != nil && is.Code != failure.PermissionDenied:
+		return nil, "it fails with " + is.Code.Name
 	}
 	return Compare(&before.Decision, &after.Decision), ""
 }

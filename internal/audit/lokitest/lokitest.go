@@ -1,4 +1,4 @@
-// Package lokitest is a receiver of Loki's push API for tests. It enforces the
+// Package lokitest is a receiver of Loki's push and query APIs for tests. It enforces the
 // limits that Loki documents as its defaults, and fails on request.
 package lokitest
 
@@ -84,7 +84,7 @@ func Start(t testing.TB, limits Limits) *Receiver {
 	return r
 }
 
-// Fail makes every push get status and store nothing, until Fail(0).
+// Fail makes every request get status and store nothing, until Fail(0).
 func (r *Receiver) Fail(status int) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -113,6 +113,10 @@ func (r *Receiver) Pushes() int {
 }
 
 func (r *Receiver) ServeHTTP(w http.ResponseWriter, request *http.Request) {
+	if request.Method == http.MethodGet && request.URL.Path == QueryPath {
+		r.serveQuery(w, request)
+		return
+	}
 	if request.Method != http.MethodPost || request.URL.Path != PushPath {
 		http.NotFound(w, request)
 		return
@@ -166,10 +170,7 @@ func decode(header http.Header, body []byte) (entries []Entry, err error) {
 		return nil, errors.New("this receiver reads only application/json")
 	}
 	var push struct {
-		Streams []struct {
-			Stream map[string]string `json:"stream"`
-			Values [][]string        `json:"values"`
-		} `json:"streams"`
+		Streams []stream `json:"streams"`
 	}
 	if err := json.Unmarshal(body, &push); err != nil {
 		return nil, err

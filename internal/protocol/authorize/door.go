@@ -91,6 +91,7 @@ func (d *Door) serve(w http.ResponseWriter, r *http.Request) {
 		decision = policy.Denial(err.Error())
 	}
 	record := event(from, snapshot, request, decision, time.Since(started))
+	addGrounds(r.Context(), record, snapshot, from.Caller, request)
 	if fault, ok := errors.AsType[*failure.Error](err); ok && fault.Cause != nil {
 		record.Detail = fault.Cause.Error()
 		d.log.Warn("authorization request failed", "request_id", from.ID, "cause", fault.Cause)

@@ -1,11 +1,13 @@
 package authorize
 
 import (
+	"context"
 	"maps"
 	"slices"
 	"time"
 
 	"sluice/internal/audit"
+	"sluice/internal/identity"
 	"sluice/internal/policy"
 	"sluice/internal/query"
 )
@@ -22,6 +24,20 @@ func event(from query.Request, by *policy.Snapshot, request policy.Request, deci
 		Action: request.Action.Name, ResourceType: request.Resource.Type, ResourceID: request.Resource.ID,
 		LatencyMS: float64(took.Microseconds()) / 1000, Cached: decision.Cached, Tables: tablesOf(decision.Table),
 	}
+}
+
+var operations = map[string]policy.Operation{"read": policy.SelectFromColumns, "write": policy.InsertIntoTable}
+
+// addGrounds names the roles, projects and grants behind an allowed request for a table.
+func addGrounds(ctx context.Context, d *audit.Decision, by *policy.Snapshot, caller *identity.Principal, request policy.Request) {
+	if _, byLevel := request.Resource.Attributes["access_level"]; byLevel || d.ResourceType != "dataset" || len(d.Tables) == 0 || !by.BuiltIn() {
+		return
+	}
+	name, _ := policy.TableName(d.Tables[0].Name)
+	verdict, _ := by.For(caller).Allow(ctx, policy.Action{ // the request is decided; a failure here only leaves the grounds out
+		Operation: operations[d.Action], Resource: policy.Resource{Kind: policy.Table, Name: name},
+	})
+	d.Tables[0].GrantedBy = verdict.Grounds
 }
 
 func tablesOf(p *policy.Protected) []audit.Table {

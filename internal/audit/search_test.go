@@ -1,0 +1,299 @@
+package audit
+
+import (
+	"bytes"
+	"context"
+	"encoding/csv"
+	"errors"
+	"fmt"
+	"iter"
+	"net/http"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"sluice/internal/audit/lokitest"
+	"sluice/internal/config"
+)
+
+const people = "lake.crm.people"
+
+// story has an event for each way of touching the column ssn.
+func story() []Event {
+	read := func(id, user string, change func(*Decision)) Event {
+		d := &Decision{
+			Subject: Subject{RequestID: id, SubjectID: user, SubjectType: "user"}, Allowed: true, Reason: "allowed", SQL: "SELECT " + id,
+			RewrittenSQL: "policy text", Tables: []Table{{Name: people, Columns: []string{"ssn"}, GrantedBy: []string{"role " + user}}},
+		}
+		change(d)
+		return d
+	}
+	ssn := []string{people + ".ssn"}
+	return []Event{
+		read("clear", "ann", func(d *Decision) { d.Lineage = []Output{{Column: "x", Sources: Sources{Clear: ssn}}} }),
+		read("masked", "Bob", func(d *Decision) {
+			d.ActorID, d.Lineage = "superset", []Output{{Column: "x", Sources: Sources{Masked: ssn}}}
+			d.Tables[0].Masks = []Mask{{"ssn", "NULL", "policy text"}}
+		}),
+		read("tested", "ann", func(d *Decision) { d.Tested.Clear = ssn }),
+		read("denied", "zoë", func(d *Decision) { d.Allowed, d.Reason = false, `no "allowed":true for you` }),
+		read("other", "ann", func(d *Decision) { d.Tables = []Table{{Name: `lake."a.b".orders`, Columns: []string{"ssn"}}} }),
+		read("service", "spark", func(d *Decision) { d.SQL, d.ResourceType, d.Tables[0].Columns = "", "dataset", nil }),
+		&Completion{Subject: Subject{RequestID: "end", SubjectID: "ann", SubjectType: "user"}, QueryID: "q1", State: "finished"},
+	}
+}
+
+// record writes a journal of its own, and returns its folder and last status.
+func record(t *testing.T, loki *config.Loki, events ...Event) (string, Status) {
+	t.Helper()
+	dir := t.TempDir()
+	j := open(t, dir, loki)
+	for _, e := range events {
+		j.Post(e)
+	}
+	check(t, j.Close())
+	status := j.Status()
+	status.Stopped = true
+	return dir, status
+}
+
+func search(t *testing.T, source Source, q Query, replicas ...Status) *Search {
+	t.Helper()
+	s, err := NewSearch(source, q, replicas)
+	check(t, err)
+	return s
+}
+
+func lokiSource(t *testing.T, cfg *config.Loki) Source {
+	t.Helper()
+	source, err := Loki(*cfg)
+	check(t, err)
+	return source
+}
+
+func idsOf(t *testing.T, events iter.Seq2[*Found, error]) (ids []string) {
+	t.Helper()
+	for found, err := range events {
+		check(t, err)
+		ids = append(ids, parse(t, found.Line).RequestID)
+	}
+	return ids
+}
+
+func TestTheJournalAndLokiFindTheSame(t *testing.T) {
+	_, loki := startLoki(t, nil)
+	dir, _ := record(t, loki, story()...)
+	for _, c := range []struct {
+		q    Query
+		want string
+	}{
+		{Query{}, "clear masked tested denied other service end"},
+		{Query{User: "bob"}, "masked"},
+		{Query{User: "superset"}, "masked"},
+		{Query{User: "ZOË"}, "denied"},
+		{Query{User: "an"}, ""},
+		{Query{User: "ann", Kinds: []string{KindCompletion}}, "end"},
+		{Query{Outcome: Denied}, "denied"},
+		{Query{Outcome: Allowed, Table: "crm.peo*"}, "clear masked tested service"},
+		{Query{Table: `"a.b".orders`}, "other"},
+		{Query{Column: "SSN"}, "clear masked tested denied other"},
+		{Query{Column: "people.ssn", Use: UseSeen}, "clear masked service"},
+		{Query{Column: "people.ssn", Use: UseClear}, "clear service"},
+		{Query{Column: "ssn", Table: "people", Use: UseFiltered}, "tested"},
+		{Query{RequestID: "q1"}, "end"},
+		{Query{Text: `"allowed":TRUE for`}, "denied"},
+		{Query{Since: time.Now().Add(time.Minute)}, ""},
+		{Query{Until: time.Now().Add(-time.Minute)}, ""},
+		{Query{Replica: "another"}, ""},
+		{Query{Own: &Subject{SubjectID: "Bob", SubjectType: "user"}}, "masked"},
+		{Query{Own: &Subject{SubjectID: "Bob", SubjectType: "user", Issuer: "another"}}, ""},
+	} {
+		for _, source := range []Source{Journals{dir}, lokiSource(t, loki)} {
+			if got := strings.Join(idsOf(t, search(t, source, c.q).All(t.Context())), " "); got != c.want {
+				t.Errorf("%T, %+v: got %q, want %q", source, c.q, got, c.want)
+			}
+		}
+	}
+}
+
+func TestASubjectReadsNoPolicyText(t *testing.T) {
+	dir, _ := record(t, nil, story()...)
+	page, _, err := search(t, Journals{dir}, Query{Own: &Subject{SubjectID: "Bob", SubjectType: "user"}}).Page(t.Context(), "", 1)
+	check(t, err)
+	if line := string(page[0].Line); !strings.Contains(line, "SELECT masked") || strings.Contains(line, "policy text") || strings.Contains(line, "hash") {
+		t.Error(line)
+	}
+}
+
+func TestReadersSayWhoAndWhy(t *testing.T) {
+	dir, _ := record(t, nil, slices.Concat(story(), story()[:1])...)
+	readers, err := search(t, Journals{dir}, Query{Column: "people.ssn", Use: UseSeen}).Readers(t.Context())
+	check(t, err)
+	var got []string
+	for _, r := range readers {
+		got = append(got, fmt.Sprint(r.SubjectID, " ", r.Use, " ", r.Statements, r.GrantedBy))
+	}
+	if want := []string{"Bob masked 1 [role Bob]", "ann clear 2 [role ann]", "spark unknown 1 [role spark]"}; !slices.Equal(got, want) {
+		t.Errorf("got %q", got)
+	}
+}
+
+func TestBadQueriesAreRefused(t *testing.T) {
+	dir, _ := record(t, nil, story()...)
+	for _, q := range []Query{
+		{Kinds: []string{"decision"}}, {Outcome: "yes"}, {Use: UseClear}, {Column: "a", Use: "read"}, {Table: "a.b.c.d"}, {Column: `a."b`},
+		{Table: "a..b"}, {User: strings.Repeat("x", 1001)}, {Since: time.Now(), Until: time.Now().Add(-time.Hour)},
+	} {
+		if _, err := NewSearch(Journals{dir}, q, nil); !errors.Is(err, ErrQuery) {
+			t.Errorf("%+v gives %v", q, err)
+		}
+	}
+	for _, text := range []string{"yesterday", "-1h", "1d2", "99999999d", "01/03/2027"} {
+		if _, err := ParseTime(text, time.Now()); err == nil {
+			t.Errorf("%s passes for a time", text)
+		}
+	}
+	if _, _, err := search(t, Journals{dir}, Query{}).Page(t.Context(), "e30", 1); !errors.Is(err, ErrCursor) {
+		t.Errorf("a made-up cursor gives %v", err)
+	}
+	_, err := NewSearch(Journals{t.TempDir()}, Query{}, nil)
+	expectError(t, err, "there is no audit journal")
+}
+
+func TestPagesCoverEveryReplicaOnce(t *testing.T) {
+	_, loki := startLoki(t, nil)
+	ids := numbered(1300)
+	var dirs Journals
+	for part := range slices.Chunk(ids, 650) {
+		var events []Event
+		for _, id := range part {
+			events = append(events, decision(id))
+		}
+		dir, _ := record(t, loki, events...)
+		dirs = append(dirs, dir)
+	}
+	for _, source := range []Source{dirs, lokiSource(t, loki)} {
+		var paged []string
+		for cursor, more := "", true; more; more = cursor != "" {
+			page, next, err := search(t, source, Query{}).Page(t.Context(), cursor, 600)
+			check(t, err)
+			for _, found := range page {
+				paged = append(paged, parse(t, found.Line).RequestID)
+			}
+			cursor = next
+		}
+		for _, got := range [][]string{paged, idsOf(t, search(t, source, Query{}).All(t.Context()))} {
+			if !slices.Equal(slices.Sorted(slices.Values(got)), slices.Sorted(slices.Values(ids))) {
+				t.Errorf("%T: got %d events, want each of %d", source, len(got), len(ids))
+			}
+		}
+	}
+}
+
+func TestAPartialSearchSaysSo(t *testing.T) {
+	receiver, loki := startLoki(t, nil)
+	long := decision("long")
+	long.SQL = strings.Repeat(" ", 300_000) + "SELECT needle"
+	receiver.Reject(func(e lokitest.Entry) bool { return strings.Contains(e.Line, "poison") })
+	dir, own := record(t, loki, long, decision("poison"), decision("last"))
+	_, other := record(t, loki, decision("elsewhere"))
+	_, mute := record(t, nil, decision("unshipped"))
+	behind := other
+	behind.Unshipped = 3
+	recent := time.Now().Add(-time.Hour)
+	for _, c := range []struct {
+		source   Source
+		q        Query
+		replicas []Status
+		want     string
+	}{
+		{Journals{dir}, Query{Text: "needle"}, []Status{own}, ""},
+		{Journals{dir}, Query{}, []Status{own, other}, other.Replica + " was not searched"},
+		{lokiSource(t, loki), Query{Since: recent}, []Status{own, other}, ""},
+		{lokiSource(t, loki), Query{}, nil, "30 days only"},
+		{lokiSource(t, loki), Query{Since: recent}, []Status{mute}, "ships nothing"},
+		{lokiSource(t, loki), Query{Since: recent}, []Status{behind}, "had not shipped its last events (3)"},
+		{lokiSource(t, loki), Query{Since: recent, Text: "needle"}, nil, "only in part (2)"},
+		{lokiSource(t, loki), Query{Since: recent, User: "carol"}, nil, "only in part (1)"},
+	} {
+		s := search(t, c.source, c.q, c.replicas...)
+		idsOf(t, s.All(t.Context()))
+		if got := strings.Join(s.Gaps(), "; "); !strings.Contains(got, c.want) || c.want == "" && got != "" {
+			t.Errorf("%T, %+v: got %q, want %q", c.source, c.q, got, c.want)
+		}
+	}
+
+	edit(t, segmentPath(dir, 1), func(text []byte) []byte { return bytes.Replace(text, []byte("last"), []byte("lost"), 1) })
+	s := search(t, Journals{dir}, Query{})
+	if got := idsOf(t, s.All(t.Context())); len(got) != 2 || !strings.Contains(fmt.Sprint(s.Gaps()), "damaged") {
+		t.Errorf("got %v, and the gaps %v", got, s.Gaps())
+	}
+	receiver.Fail(http.StatusBadGateway)
+	_, _, err := search(t, lokiSource(t, loki), Query{}).Page(t.Context(), "", 1)
+	expectError(t, err, "status 502")
+}
+
+func TestFollowingGoesOnAcrossSegments(t *testing.T) {
+	for _, fromLoki := range []bool{false, true} {
+		_, loki := startLoki(t, nil)
+		dir := t.TempDir()
+		write(t, dir, loki, "a", "b", "c")
+		var source Source = Journals{dir}
+		if fromLoki {
+			source = lokiSource(t, loki)
+		}
+		ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+		var got string
+		for found, err := range search(t, source, Query{}).Follow(ctx, 2) {
+			check(t, err)
+			switch got += parse(t, found.Line).RequestID; got {
+			case "bc":
+				writeSegments(t, dir, loki, "d", "e")
+			case "bcde":
+				write(t, dir, loki, "f")
+			}
+			if len(got) == 5 {
+				break
+			}
+		}
+		if cancel(); got != "bcdef" {
+			t.Errorf("from Loki: %t: got %s", fromLoki, got)
+		}
+	}
+}
+
+func TestUsersTextStaysText(t *testing.T) {
+	const steering = "\x1b]0;title\a\u009b2J\u202e\r\n2027-01-01T00:00:00.000Z  allowed"
+	d := decision("id")
+	d.Allowed, d.SubjectID, d.SQL, d.Reason, d.ResourceID = false, "=cmd|' /C calc'!A0", " @SUM(1)"+steering, "\t+1"+steering, "-2"+steering
+	dir, _ := record(t, nil, d)
+	page, _, err := search(t, Journals{dir}, Query{}).Page(t.Context(), "", 1)
+	check(t, err)
+	var text, table, lines bytes.Buffer
+	for _, w := range []Writer{NewTextWriter(&text), NewCSVWriter(&table), NewJSONWriter(&lines)} {
+		check(t, errors.Join(w.Write(page[0]), w.Flush()))
+	}
+	if all := text.String() + table.String() + lines.String(); strings.ContainsAny(all, "\x1b\a\u009b\u202e\r") || strings.Contains(text.String(), "\n2027") {
+		t.Errorf("%q", all)
+	}
+	if parse(t, lines.Bytes()).SQL != d.SQL || !intact(bytes.TrimSpace(lines.Bytes())) {
+		t.Errorf("the JSON is not the event: %s", &lines)
+	}
+	rows, err := csv.NewReader(&table).ReadAll()
+	check(t, err)
+	for _, cell := range rows[1] {
+		if strings.IndexAny(strings.TrimSpace(cell), "=+-@") == 0 {
+			t.Errorf("the cell %q is a formula", cell)
+		}
+	}
+}
+
+func TestTally(t *testing.T) {
+	dir, _ := record(t, nil, story()...)
+	buckets, err := search(t, Journals{dir}, Query{Since: time.Now().Add(-90 * time.Minute)}).Tally(t.Context(), time.Hour)
+	check(t, err)
+	if len(buckets) != 2 || buckets[0].Allowed != 0 || buckets[1].Allowed != 5 || buckets[1].Denied != 1 {
+		t.Errorf("got %+v", buckets)
+	}
+}
