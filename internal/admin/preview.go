@@ -158,7 +158,8 @@ func (c *call) governed(in ProjectTable, added *Condition) (out Governed, err er
 		}
 		store.Filters.Put(tx, id, filter)
 	}
-	ask, err := c.standIn(tx, project.Groups, governance.Reach{})
+	// Only the group of its own name, which is the last: a further one may hold other projects and roles too.
+	ask, err := c.standIn(tx, project.Groups[max(0, len(project.Groups)-1):], governance.Reach{})
 	if err != nil {
 		return out, err
 	}
