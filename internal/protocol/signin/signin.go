@@ -85,9 +85,6 @@ func (g *Gate) HasLogin() bool { return g.login != nil }
 // HasProxy reports whether a proxy in front of the gateway signs people in.
 func (g *Gate) HasProxy() bool { return g.proxy != nil }
 
-// Directory returns the source of the groups of people who are only named.
-func (g *Gate) Directory() *identity.Directory { return g.directory }
-
 // Register adds the routes of a login to mux, if one is configured.
 func (g *Gate) Register(mux *http.ServeMux) {
 	if g.login == nil {
