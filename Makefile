@@ -22,7 +22,7 @@ VERSION ?= $(shell git describe --tags --always --dirty)
 PLATFORMS ?= linux_amd64 linux_arm64 darwin_amd64 darwin_arm64
 STATIC = -trimpath -ldflags '-s -w -X main.release=$(VERSION)'
 
-.PHONY: help demo build install dist test test-install test-clients test-tpcds test-generated lint fuzz bench
+.PHONY: help demo build install dist test test-units test-conformance test-install test-clients test-tpcds test-generated lint fuzz bench
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-15s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
@@ -45,8 +45,15 @@ dist: ## Build static binaries for PLATFORMS, with checksums
 	done
 	cd "$(DIST)" && rm gateway && shasum -a 256 sluice_*.tar.gz > SHA256SUMS
 
-test: ## Run the unit, Rego and conformance tests with the race detector
-	$(WITH_TRINO) go test -race -count=1 -timeout=60m ./...
+test: ## Run the unit and Rego tests with the race detector, and the conformance tests
+	$(WITH_TRINO) $(MAKE) --no-print-directory --keep-going test-units test-conformance
+
+test-units:
+	go test -race -count=1 -timeout=20m $$(go list ./... | grep -v /conformance)
+
+# RACE=-race gives the gateway the race detector too, which makes each start take seconds.
+test-conformance:
+	go test $(RACE) -count=1 -timeout=60m ./conformance/...
 
 test-clients: ## Install real clients and a real Keycloak, and drive them through the gateway
 	$(WITH_TRINO) go test -tags clients -count=1 -timeout=40m -p 1 ./conformance/clients/...

@@ -30,7 +30,7 @@ func build(ctx context.Context, tags string) (string, error) {
 	for _, sources := range []string{"cmd", "internal", "policies"} {
 		_ = filepath.WalkDir(filepath.Join(root, sources), func(string, fs.DirEntry, error) error { return nil })
 	}
-	binary, args := filepath.Join(root, "bin", "testbed", "gateway"), []string{"build"}
+	binary, args := filepath.Join(root, "bin", "testbed", "gateway"), []string{"build", "-ldflags=-w"} // linking takes half as long
 	if tags != "" {
 		binary, args = binary+"-"+tags, append(args, "-tags", tags)
 	}
