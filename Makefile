@@ -13,6 +13,7 @@ TSC := $(TYPESCRIPT_DIR)/node_modules/.bin/tsc
 # Runs a command with TRINO_URL set, starting a Trino for it unless that is set already.
 WITH_TRINO := go run ./internal/testbed/withtrino
 
+CLIENTS ?= .
 CASES ?= 10000
 SEED ?= 1
 FUZZTIME ?= 10m
@@ -56,7 +57,7 @@ test-conformance:
 	go test $(RACE) -count=1 -timeout=60m ./conformance/...
 
 test-clients: ## Install real clients and a real Keycloak, and drive them through the gateway
-	$(WITH_TRINO) go test -tags clients -count=1 -timeout=40m -p 1 ./conformance/clients/...
+	$(WITH_TRINO) go test -tags clients -count=1 -timeout=60m -p 1 -run '$(CLIENTS)' ./conformance/clients/...
 
 test-install: ## Unpack a release, install from a clone, and lint the files in deploy
 	$(WITH_TRINO) go test -tags install -count=1 -timeout=20m ./conformance/install
