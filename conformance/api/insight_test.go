@@ -40,6 +40,27 @@ func TestOnlyAuditorsSeeOthersEventsAndPolicyText(t *testing.T) {
 	s.ada.call(t, "GET /api/events?since=soon", nil).is(http.StatusBadRequest, "field", "since")
 }
 
+func TestAProjectsAuditorSeesThatProjectAlone(t *testing.T) {
+	s := startSite(t, testbed.GatewayOptions{})
+	s.ada.create(t, "/api/grants", grantOf("auditor", "project:sales", "user:ida"))
+	s.ada.create(t, "/api/grants", grantOf("select", "tpch.tiny.orders", "user:carol"))
+	s.carol.Must(t, "SELECT phone FROM tpch.tiny.customer LIMIT 1")
+	s.carol.Must(t, "SELECT count(*) FROM tpch.tiny.orders, tpch.tiny.nation WHERE false")
+	s.olga.Must(t, "SELECT count(*) FROM tpch.tiny.region")
+
+	ida := s.as("ida")
+	events := ida.get(t, "/api/events?event=policy_decision").has("items.*.subject_id", "carol,carol", "items.0.tables.*.name", "tpch.tiny.nation", "items.0.rewritten_sql", "")
+	mentions(t, events.at("items.1.rewritten_sql"), "REDACTED")
+	asCarol := func(sql string) answer { return ida.call(t, "POST /api/view-as", object{"user": "carol", "sql": sql}) }
+	asCarol("SELECT phone FROM tpch.tiny.customer").is(http.StatusOK, "decision.allowed", "true")
+	asCarol("SELECT 1 FROM tpch.tiny.customer, tpch.tiny.orders").is(http.StatusForbidden)
+	asCarol("SELECT 1 FROM tpch.tiny.customer, tpch.tiny.absent").is(http.StatusForbidden)
+	draft := s.olga.create(t, "/api/drafts", draftOf(object{"kind": "filter", "value": object{"project": "sales", "table": "tpch.tiny.customer", "where": "custkey > 1"}}))
+	report := string(ida.get(t, draft+"/what-if").body)
+	mentions(t, report, "carol")
+	neverMentions(t, report, "olga", "tiny.orders")
+}
+
 func TestViewAsDecidesAndRunsNothing(t *testing.T) {
 	s := startSite(t, testbed.GatewayOptions{})
 	asCarol := object{"user": "carol", "sql": "SELECT phone FROM tpch.tiny.customer"}

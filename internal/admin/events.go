@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"sluice/internal/audit"
+	"sluice/internal/governance"
 	"sluice/internal/policy"
 	"sluice/internal/rights"
 )
@@ -47,15 +48,44 @@ func (a *API) eventRoutes() {
 	handle(a, "GET /api/events/tally", "Count decisions over time", signedIn, tallyDecisions)
 }
 
-// eventQuery holds a caller who is no auditor to their own events.
+// confine holds a caller who does not audit the server to their own events,
+// and to the decisions about the tables of the projects that they audit.
+func (c *call) confine(order *ExportOrder) error {
+	order.Only = &c.Subject
+	if everything, err := allows(c.Judge, policy.ReadAudit, rights.Server); everything {
+		order.Only = nil
+		return nil
+	} else if err != nil || c.Enforced() != nil {
+		return err
+	}
+	for _, g := range c.Snapshot().Holdings(c.Caller).Named {
+		project, exists := c.Snapshot().Model().Project(g.Object.Name.Object)
+		if !exists || g.Object.Kind != governance.ProjectObject {
+			continue
+		}
+		if audits, err := allows(c.Judge, policy.ReadAudit, g.Object); err != nil {
+			return err
+		} else if audits {
+			order.Audits = append(order.Audits, project.Scope...)
+		}
+	}
+	return nil
+}
+
+// auditedScope returns the patterns of the tables that the caller audits, or nil for all. It refuses one who audits none.
+func (c *call) auditedScope(words string) ([]string, error) {
+	var order ExportOrder
+	if err := c.confine(&order); err != nil || order.Audits != nil {
+		return order.Audits, err
+	}
+	return nil, c.Require(policy.ReadAudit, rights.Server, words)
+}
+
 func (c *call) eventQuery(f EventFilter, kinds ...string) (audit.Query, error) {
 	order := ExportOrder{Created: time.Now().UTC(), ExportQuery: ExportQuery{
 		Events: kinds, User: f.User, Table: f.Table, Column: f.Column, Use: f.Use, Outcome: f.Outcome, Text: f.Text, Since: f.Since, Until: f.Until,
 	}}
-	auditor, err := allows(c.Judge, policy.ReadAudit, rights.Server)
-	if !auditor {
-		order.Only = &c.Subject
-	}
+	err := c.confine(&order)
 	q, mistake := order.query()
 	q.RequestID = f.Request
 	return q, cmp.Or(err, mistake)

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"slices"
 	"time"
 
 	"github.com/danielgtaylor/huma/v2"
@@ -43,7 +44,8 @@ type ExportOrder struct {
 	Owner   governance.Grantee `json:"owner"`
 	Created time.Time          `json:"created"`
 	// Only is set for an owner who is no auditor.
-	Only *audit.Subject `json:"only,omitempty" doc:"Set if it holds only this subject's events, without policy text or rewritten SQL."`
+	Only   *audit.Subject `json:"only,omitempty" doc:"Set if it holds only this subject's events, without policy text or rewritten SQL."`
+	Audits []string       `json:"audits,omitempty" doc:"The scopes of the projects that its owner audits. It holds the decisions about those tables too."`
 }
 
 // ExportResult is how an export ended.
@@ -121,7 +123,7 @@ func (a *API) exportRoutes() {
 func (o ExportOrder) query() (q audit.Query, err error) {
 	q = audit.Query{
 		Kinds: o.Events, User: o.User, Table: o.Table, Column: o.Column, Use: audit.Use(o.Use), Outcome: audit.Outcome(o.Outcome),
-		Text: o.Text, Until: o.Created, Own: o.Only,
+		Text: o.Text, Until: o.Created, Own: o.Only, Audits: o.Audits,
 	}
 	for _, bound := range []struct {
 		field, text string
@@ -140,10 +142,8 @@ func (o ExportOrder) query() (q audit.Query, err error) {
 func orderExport(c *call, in *Creation[ExportQuery]) (ExportJob, error) {
 	id, order := newID(), ExportOrder{ExportQuery: in.Body, Owner: c.Self(), Created: time.Now().UTC()}
 	order.Format = cmp.Or(order.Format, "csv")
-	if auditor, err := allows(c.Judge, policy.ReadAudit, rights.Server); err != nil {
+	if err := c.confine(&order); err != nil {
 		return ExportJob{}, err
-	} else if !auditor {
-		order.Only = &c.Subject
 	}
 	q, err := order.query()
 	if err == nil {
@@ -160,7 +160,12 @@ func orderExport(c *call, in *Creation[ExportQuery]) (ExportJob, error) {
 
 func downloadExport(c *call, id string) (*huma.StreamResponse, error) {
 	job, err := exports.show(c, id)
-	if err == nil && job.Only == nil { // its owner may have been an auditor only then
+	var now ExportOrder
+	if err == nil {
+		err = c.confine(&now)
+	}
+	lost := func(pattern string) bool { return !slices.Contains(now.Audits, pattern) }
+	if err == nil && now.Only != nil && (job.Only == nil || slices.ContainsFunc(job.Audits, lost)) { // its owner was an auditor only then
 		err = c.Require(policy.ReadAudit, rights.Server, "read others' events")
 	}
 	switch {

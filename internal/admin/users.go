@@ -30,6 +30,7 @@ type Me struct {
 	SignIn string   `json:"sign_in"`
 	Tier   string   `json:"tier" enum:"analyst,admin,ops"`
 	May    []string `json:"may" nullable:"false" doc:"Those of AdministerServer, ManageGrants, ShowRules, CreateRole and ReadAudit that the caller has on the whole server."`
+	Audits []string `json:"audits,omitempty" doc:"The scopes of the projects that the caller audits, if not the server."`
 
 	RulesEnforced bool   `json:"rules_enforced" doc:"False if the built-in Rego is replaced, so that rules and grants cannot be changed."`
 	TwoPerson     bool   `json:"two_person"`
@@ -65,7 +66,10 @@ func showMe(c *call, _ *struct{}) (Me, error) {
 			me.May = append(me.May, string(op))
 		}
 	}
-	return me, nil
+	var order ExportOrder
+	err := c.confine(&order)
+	me.Audits = order.Audits
+	return me, err
 }
 
 func showUser(c *call, id string) (User, error) {

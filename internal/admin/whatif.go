@@ -44,7 +44,8 @@ func (a *API) whatIfRoutes() {
 }
 
 func viewAs(c *call, in *struct{ Body ViewAs }) (Viewed, error) {
-	if err := c.Require(policy.ReadAudit, rights.Server, "view as another user"); err != nil {
+	scope, err := c.auditedScope("view as another user")
+	if err != nil {
 		return Viewed{}, err
 	}
 	if err := governance.CheckName(in.Body.User); err != nil {
@@ -65,6 +66,9 @@ func viewAs(c *call, in *struct{ Body ViewAs }) (Viewed, error) {
 	req.Caller, req.SQL, req.Session = other, in.Body.SQL, upstream.Session{Catalog: in.Body.Catalog, Schema: in.Body.Schema}
 	planner := c.api.Pipeline.Planner()
 	decision := planner.Decide(c.ctx, c.Snapshot(), req).Decision
+	if scope != nil && !decision.Within(scope) {
+		return Viewed{}, rights.Refusef(rights.Forbidden, string(policy.ReadAudit), "you can view as another user only a valid statement on the tables of the projects that you audit")
+	}
 	if decision.Allowed && !isListing(&decision) {
 		decision = planner.PlanUnder(c.ctx, c.Snapshot(), req).Decision // with the rewritten SQL
 	}
@@ -138,7 +142,7 @@ func (c *call) lookUp(user string) (groups []string, claims map[string]any, from
 }
 
 func replayDraft(c *call, in *Replay) (*whatif.Report, error) {
-	if err := c.Require(policy.ReadAudit, rights.Server, "replay others' statements"); err != nil {
+	if _, err := c.auditedScope("replay others' statements"); err != nil {
 		return nil, err
 	}
 	d, err := drafts.toRead(c, in.ID)
@@ -153,6 +157,7 @@ func replayDraft(c *call, in *Replay) (*whatif.Report, error) {
 	if err != nil {
 		return nil, err
 	}
+	q.Own = nil // which leaves a project's auditor the decisions that they may read whole
 	search, err := c.api.Store.SearchAudit(c.ctx, c.api.Config, q)
 	if err != nil {
 		return nil, err

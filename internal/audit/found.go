@@ -82,7 +82,10 @@ const everyOwnField = "version seq timestamp event_id event replica request_id s
 
 // ForSubject returns the event as its own subject may read it: without the
 // policy's text or rewritten SQL. It returns nil if they may read none of it.
-func (f *Found) ForSubject() (*Found, error) {
+func (f *Found) ForSubject() (*Found, error) { return f.stripped(nil) }
+
+// stripped is ForSubject with other tables than the subject's, unless those are nil.
+func (f *Found) stripped(tables []Table) (*Found, error) {
 	further, shown := ownFields[f.Event]
 	if !shown {
 		return nil, nil
@@ -102,7 +105,9 @@ func (f *Found) ForSubject() (*Found, error) {
 		}
 	}
 	// Those of a refusal could tell what a table has that its subject may not see.
-	if fields.Allowed {
+	if tables != nil {
+		own["tables"] = tables
+	} else if fields.Allowed {
 		own["tables"] = ownTables(fields.Tables)
 	}
 	// A refusal may be about a table behind a view, of which its subject was not told.

@@ -32,6 +32,11 @@ type Query struct {
 	// Own, if set, limits the search to the events of this issuer, type and id,
 	// each as ForSubject gives it. What is stripped cannot be searched for either.
 	Own *Subject
+	// Audits has patterns for the tables of a project's auditor. A decision about
+	// none but those is found whole. With Own, so is one that reads others too,
+	// but as its subject would get it and with only those tables. Without Own,
+	// nothing else is found.
+	Audits []string
 }
 
 const maxQueryText = 1000
@@ -87,7 +92,7 @@ func newFilter(q Query) (f *filter, err error) {
 		f.addNeedles(false, f.column[:last].literals()...)
 		f.addNeedles(true, f.column[last:].literals()...)
 	}
-	if q.Own != nil {
+	if q.Own != nil && q.Audits == nil {
 		f.addNeedles(false, q.Own.SubjectID)
 	}
 	return f, nil
@@ -146,18 +151,16 @@ func (f *filter) match(found *Found) (*Found, error) {
 	if f.Outcome != "" && found.Outcome() == "" {
 		return nil, nil // Loki has only its number
 	}
-	if f.Own == nil && f.User == "" && f.RequestID == "" && !f.readsContent() {
+	if f.Own == nil && f.Audits == nil && f.User == "" && f.RequestID == "" && !f.readsContent() {
 		return found, nil
 	}
 	e, err := found.Fields()
 	if err != nil {
 		return nil, err
 	}
-	if own := f.Own; own != nil {
-		if e.SubjectID != own.SubjectID || e.SubjectType != own.SubjectType || e.Issuer != own.Issuer {
-			return nil, nil
-		}
-		if found, err = found.ForSubject(); found == nil || err != nil {
+	whole := f.Own == nil && f.Audits == nil || found.Event == KindDecision && e.Within(f.Audits)
+	if !whole {
+		if found, err = f.strip(found, e); found == nil || err != nil {
 			return nil, err
 		}
 		if e, err = found.Fields(); err != nil {
@@ -174,7 +177,7 @@ func (f *filter) match(found *Found) (*Found, error) {
 	case f.column == nil:
 		return found, nil
 	}
-	traced := e.SQL != "" && !e.Cut && f.Own == nil
+	traced := e.SQL != "" && !e.Cut && whole
 	found.Uses = slices.DeleteFunc(e.uses(f.column, traced), func(u ColumnUse) bool {
 		parts := SplitName(u.Column)
 		inTable := f.table == nil || len(f.column) > 1 || f.table.matches(strings.TrimSuffix(u.Column, ColumnName("", parts[len(parts)-1])))
@@ -186,8 +189,38 @@ func (f *filter) match(found *Found) (*Found, error) {
 	return found, nil
 }
 
+// strip returns what someone who may not read all of an event gets of it, or nil.
+func (f *filter) strip(found *Found, e *Fields) (*Found, error) {
+	own := f.Own
+	if own == nil {
+		return nil, nil
+	}
+	audited := slices.DeleteFunc(slices.Clone(e.Tables), func(t Table) bool { return !matchesAny(f.Audits, t.Name) })
+	switch {
+	case e.SubjectID == own.SubjectID && e.SubjectType == own.SubjectType && e.Issuer == own.Issuer:
+		return found.ForSubject()
+	case found.Event == KindDecision && (len(audited) > 0 || e.isAboutTable() && matchesAny(f.Audits, e.ResourceID)):
+		return found.stripped(audited)
+	}
+	return nil, nil
+}
+
+func matchesAny(patterns []string, table string) bool {
+	return len(SplitName(table)) == 3 && slices.ContainsFunc(patterns, func(text string) bool { return pattern(SplitName(text)).matches(table) })
+}
+
+func (d *Decision) isAboutTable() bool {
+	return d.ResourceType == "table" || d.ResourceType == "dataset"
+}
+
+// Within reports whether a decision is about tables, and about none that the patterns do not match.
+func (d *Decision) Within(patterns []string) bool {
+	return d.isAboutTable() && matchesAny(patterns, d.ResourceID) &&
+		!slices.ContainsFunc(d.Tables, func(t Table) bool { return !matchesAny(patterns, t.Name) })
+}
+
 func (e *Fields) touches(table pattern) bool {
-	return (e.ResourceType == "table" || e.ResourceType == "dataset") && table.matches(e.ResourceID) ||
+	return e.isAboutTable() && table.matches(e.ResourceID) ||
 		slices.ContainsFunc(e.Tables, func(t Table) bool { return table.matches(t.Name) })
 }
 

@@ -5,7 +5,7 @@ declare namespace Api {
   interface Page<T> { items: T[]; next?: string; gaps?: string[] }
   interface Problem { status: number; message: string; field?: string }
   interface Me {
-    name: string; owner: string; tier: "analyst" | "admin" | "ops"; may: string[];
+    name: string; owner: string; tier: "analyst" | "admin" | "ops"; may: string[]; audits?: string[];
     rules_enforced: boolean; two_person: boolean; maintenance?: string;
   }
 

@@ -9,7 +9,7 @@ export async function loadMe() {
   me = await get("/me");
 }
 
-export const audits = () => me.may.includes("ReadAudit");
+export const audits = () => me.may.includes("ReadAudit") || Boolean(me.audits);
 export const administers = () => me.may.includes("AdministerServer");
 export const isAdmin = () => me.tier !== "analyst";
 export const operates = () => me.tier === "ops" || (administers() && !isAdmin());
