@@ -49,7 +49,7 @@ func (s *site) startSuperset(t *testing.T, administrator string, users ...string
 }
 
 func (s *site) startRedis(t *testing.T) (address string) {
-	redis := testbed.CondaProgram(t, "redis-server", redisVersion)
+	redis := testbed.Program(t, "redis-server="+redisVersion, "redis-server")
 	address, err := testbed.FreeAddress()
 	noError(t, err)
 	host, port, _ := net.SplitHostPort(address)
