@@ -181,7 +181,7 @@ func fillJournal(dir string, like examples, from, to int) error {
 		})
 	}
 	writers.Wait()
-	return errors.Join(append(failures, journal.Close())...)
+	return errors.Join(errors.Join(failures...), journal.Close())
 }
 
 type cost struct{ seconds, megabytes float64 }

@@ -65,14 +65,14 @@ func (s *site) switchTo(user string) {
 	s.signIn(user)
 }
 
-func (s *site) carolGets(sql string, want ...string) {
+func (s *site) carolGets(want ...string) {
 	s.t.Helper()
 	var got []string
-	for _, row := range s.carol.Must(s.t, sql).Rows {
+	for _, row := range s.carol.Must(s.t, customers).Rows {
 		got = append(got, strings.Join(row.Text(), " "))
 	}
 	if !slices.Equal(got, want) {
-		s.t.Fatalf("%s gives %q, want %q", sql, got, want)
+		s.t.Fatalf("%s gives %q, want %q", customers, got, want)
 	}
 }
 

@@ -16,19 +16,19 @@ func TestAStewardsDay(t *testing.T) {
 
 	s.addMask()
 	s.addFilter()
-	s.carolGets(customers, "1 ****2988", "2 ****3665", "3 ****3364")
+	s.carolGets("1 ****2988", "2 ****3665", "3 ****3364")
 
 	s.switchTo("carol")
 	s.askForMoreRows()
 	s.switchTo("olga")
 	s.approveOverride()
-	s.carolGets(customers, "4 ****5944")
+	s.carolGets("4 ****5944")
 
 	s.switchTo("otto")
 	s.findDecision()
 	s.viewAsCarol()
 	s.reviewDraft()
-	s.carolGets(customers, "4 14-128-190-5944")
+	s.carolGets("4 14-128-190-5944")
 }
 
 func (s *site) addMask() {
@@ -146,7 +146,7 @@ func (s *site) reviewDraft() {
 	s.submit("Remove")
 	s.sees("− mask: last4", "carol", "gains clear values")
 	s.photograph("draft")
-	s.carolGets(customers, "4 ****5944")
+	s.carolGets("4 ****5944")
 	s.click("Apply")
 	s.submit("Apply")
 	s.sees("Applied")

@@ -2,7 +2,6 @@ package admin
 
 import (
 	"cmp"
-	"fmt"
 	"slices"
 	"strings"
 
@@ -113,15 +112,15 @@ func listProjectTables(c *call, in *struct {
 func schemasOf(scope []string) (conditions []string) {
 	for _, pattern := range scope {
 		const wild = "any_part_at_all"
-		where := "true"
+		terms := []string{"true"}
 		if name, _, err := governance.ParseName(strings.ReplaceAll(pattern, "*", wild), false); err == nil {
 			for i, column := range []string{"table_cat", "table_schem"} {
 				if part := name.Parts()[i]; !strings.Contains(part, wild) {
-					where += fmt.Sprintf(" AND %s = %s", column, schema.QuoteText(part))
+					terms = append(terms, column+" = "+schema.QuoteText(part))
 				}
 			}
 		}
-		conditions = append(conditions, where)
+		conditions = append(conditions, strings.Join(terms, " AND "))
 	}
 	slices.Sort(conditions)
 	return slices.Compact(conditions)

@@ -235,12 +235,12 @@ func ParseTime(text string, now time.Time) (time.Time, error) {
 			return at, nil
 		}
 	}
-	duration, unit := text, time.Duration(1)
+	duration, unit := text, int64(1)
 	if days, ok := strings.CutSuffix(text, "d"); ok {
 		duration, unit = days+"h", 24
 	}
-	if age, err := time.ParseDuration(duration); err == nil && age >= 0 && age < 100*365*24*time.Hour/unit {
-		return now.Add(-age * unit), nil
+	if age, err := time.ParseDuration(duration); err == nil && age >= 0 && int64(age) < int64(100*365*24*time.Hour)/unit {
+		return now.Add(-time.Duration(int64(age) * unit)), nil
 	}
 	return time.Time{}, fmt.Errorf("%.100q is not a time: write 2027-03-01, 2027-03-01T14:30 (UTC), or an age such as 90m, 24h or 7d", text)
 }

@@ -81,11 +81,12 @@ func (j journalFeed) read(_ context.Context, from place, backward bool) iter.Seq
 		}
 		for _, segment := range segments {
 			at := position{Segment: segment}
-			if segment == from.Part {
+			switch {
+			case segment == from.Part:
 				at.Offset = max(from.At, 0)
-			} else if from.Part > 0 && (segment > from.Part) == backward {
+			case from.Part > 0 && (segment > from.Part) == backward:
 				continue
-			} else if backward {
+			case backward:
 				at.Offset = math.MaxInt64
 			}
 			if !j.mayMatch(segment) {

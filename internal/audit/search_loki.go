@@ -38,20 +38,21 @@ func Loki(cfg config.Loki) (Source, error) { return newLoki(cfg) }
 func (l *loki) id() string { return "loki" }
 
 func (l *loki) feeds(f *filter) ([]feed, error) {
-	var filters string
+	var stages []string
 	for _, n := range f.needles {
 		anyOf := "(?i)" + regexp.QuoteMeta(n.text) + "|" + cutMark
 		if n.ofColumn {
 			anyOf += "|" + datasetMark
 		}
-		filters += " |~ " + strconv.Quote(anyOf)
+		stages = append(stages, " |~ " + strconv.Quote(anyOf))
 	}
 	if len(f.Kinds) > 0 {
-		filters += " |~ " + strconv.Quote(`"event":"(`+strings.Join(f.Kinds, "|")+`)"`)
+		stages = append(stages, " |~ " + strconv.Quote(`"event":"(`+strings.Join(f.Kinds, "|")+`)"`))
 	}
 	if f.Outcome == Denied {
-		filters += " != " + strconv.Quote(`"allowed":true,"reason"`)
+		stages = append(stages, " != " + strconv.Quote(`"allowed":true,"reason"`))
 	}
+	filters := strings.Join(stages, "")
 	since := f.Since
 	if since.IsZero() {
 		since = cmp.Or(f.Until, time.Now()).Add(-lokiWindow)

@@ -247,7 +247,7 @@ func TestFollowingGoesOnAcrossSegments(t *testing.T) {
 		var got string
 		for found, err := range search(t, source, Query{}).Follow(ctx, 2) {
 			check(t, err)
-			switch got += parse(t, found.Line).RequestID; got {
+			switch got = fmt.Sprint(got, parse(t, found.Line).RequestID); got {
 			case "bc":
 				writeSegments(t, dir, loki, "d", "e")
 			case "bcde":

@@ -51,6 +51,7 @@ type ColumnUse struct {
 // String returns the use as a sentence without its subject.
 func (u ColumnUse) String() string {
 	text := u.Column + ": " + string(u.Use)
+	var more []string
 	for _, part := range []struct {
 		words, between string
 		items          []string
@@ -59,10 +60,10 @@ func (u ColumnUse) String() string {
 		{"; granted by ", ", ", u.GrantedBy}, {"; override ", ", ", u.Overrides},
 	} {
 		if len(part.items) > 0 {
-			text += part.words + strings.Join(part.items, part.between)
+			more = append(more, part.words+strings.Join(part.items, part.between))
 		}
 	}
-	return text
+	return text + strings.Join(more, "")
 }
 
 // uses returns what became of the columns that match. Traced is whether the

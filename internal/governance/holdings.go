@@ -72,7 +72,7 @@ func (m *Model) Holdings(member Member, stored *Grants, now time.Time) *Holdings
 		}
 	}
 	h.byToken = len(h.holders)
-	for i := 0; i < len(h.Grantees); i++ { // which grows by the roles that are found
+	for i := 0; i < len(h.Grantees); i++ { //nolint:intrange // it grows by the roles that are found
 		for _, set := range [...]*Grants{m.grants, stored} {
 			for g := range set.To(h.Grantees[i], Object{}) {
 				if g.Object.IsData() {

@@ -149,7 +149,7 @@ func (p *program) compile(data storage.Store) *ast.Compiler {
 	return compiler
 }
 
-func (s *rules) prepare(p *program, compiler *ast.Compiler, data storage.Store) error {
+func (r *rules) prepare(p *program, compiler *ast.Compiler, data storage.Store) error {
 	var failures []error
 	prepare := func(query string) *rego.PreparedEvalQuery {
 		prepared, err := rego.New(
@@ -164,18 +164,18 @@ func (s *rules) prepare(p *program, compiler *ast.Compiler, data storage.Store) 
 	for _, rule := range entryPoints {
 		ref := ast.MustParseRef("data.trino." + string(rule))
 		if _, err := p.data.Find(ref[1:]); err == nil || len(compiler.GetRules(ref)) > 0 {
-			s.queries[rule] = prepare(ref.String())
+			r.queries[rule] = prepare(ref.String())
 		}
 	}
-	if s.builtIn {
-		s.queries[groundsRule] = prepare(`[data.trino.allow, data.trino.grounds]`)
+	if r.builtIn {
+		r.queries[groundsRule] = prepare(`[data.trino.allow, data.trino.grounds]`)
 	}
 	for _, name := range p.resourceTypes() {
-		s.resourceTypes[name] = prepare(authorizeQuery(name))
+		r.resourceTypes[name] = prepare(authorizeQuery(name))
 	}
-	if s.queries[allowRule] == nil && len(s.resourceTypes) == 0 {
+	if r.queries[allowRule] == nil && len(r.resourceTypes) == 0 {
 		missing := yamlfile.Problem{Path: "Rego", Message: "no rule is named data.trino.allow, so everything would be refused"}
-		return slices.Concat(s.warnings, yamlfile.Problems{missing}).Err()
+		return slices.Concat(r.warnings, yamlfile.Problems{missing}).Err()
 	}
 	return errors.Join(failures...)
 }

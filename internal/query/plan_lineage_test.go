@@ -90,7 +90,7 @@ func TestTheEventSaysWhyAndWhatOnlyThePolicyRead(t *testing.T) {
 	d := allowed(t, planner, req).Decision
 	got := fmt.Sprint(d.GrantedBy, d.Context.Claims)
 	for _, table := range d.Tables {
-		got += fmt.Sprint(" ", table.Name, table.GrantedBy, table.PolicyColumns)
+		got = fmt.Sprint(got, " ", table.Name, table.GrantedBy, table.PolicyColumns)
 	}
 	if want := "[role reader] map[absent:<nil> country:FR] c.s.t[role reader] [tenant] c.s.u[role reader] [] c.s.open[] []"; got != want {
 		t.Errorf(" got %s\nwant %s", got, want)

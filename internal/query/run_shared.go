@@ -148,10 +148,10 @@ func (p *Pipeline) afterLine(ctx context.Context, c *Cursor) (*Page, error) {
 		return nil, upstream.ErrUnavailable
 	}
 	var started Cursor
-	if started.UnmarshalBinary(body) != nil {
-		return failedPage(c.queryID, errCanceled), nil
+	if started.UnmarshalBinary(body) == nil {
+		return queuedPage(p.issue(started)), nil
 	}
-	return queuedPage(p.issue(started)), nil
+	return failedPage(c.queryID, errCanceled), nil
 }
 
 // stopParked ends a statement that is parked, and reports whether it was.

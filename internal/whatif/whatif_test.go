@@ -154,7 +154,7 @@ func TestWho(t *testing.T) {
 		for _, r := range reaches {
 			text := fmt.Sprint(r.Kind, " ", r.Name, " ", r.Roles, r.Clear, len(r.Masked), r.Denied)
 			for _, filter := range r.Filters {
-				text += " " + filter.Expression
+				text = fmt.Sprint(text, " ", filter.Expression)
 			}
 			got = append(got, text)
 		}
