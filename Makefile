@@ -49,15 +49,16 @@ dist: ## Build static binaries for PLATFORMS, with checksums
 test: ## Run the unit and Rego tests with the race detector, and the conformance tests
 	$(WITH_TRINO) $(MAKE) --no-print-directory --keep-going test-units test-conformance
 
+# `make lint` has run go vet.
 test-units:
-	go test -race -count=1 -timeout=20m $$(go list ./... | grep -v /conformance)
+	go test -race -vet=off -count=1 -timeout=20m $$(go list ./... | grep -v /conformance)
 
 # RACE=-race gives the gateway the race detector too, which makes each start take seconds.
 test-conformance:
-	go test $(RACE) -count=1 -timeout=60m ./conformance/...
+	go test $(RACE) -vet=off -count=1 -timeout=60m ./conformance/...
 
 test-clients: ## Install real clients and a real Keycloak, and drive them through the gateway
-	$(WITH_TRINO) go test -tags clients -count=1 -timeout=60m -p 1 -run '$(CLIENTS)' ./conformance/clients/...
+	$(WITH_TRINO) go test -tags clients -vet=off -count=1 -timeout=60m -p 1 -run '$(CLIENTS)' ./conformance/clients/...
 
 test-install: ## Unpack a release, install from a clone, and lint the files in deploy
 	$(WITH_TRINO) go test -tags install -count=1 -timeout=20m ./conformance/install
@@ -72,7 +73,7 @@ test-generated: ## Search for leaks with CASES generated queries from SEED
 lint: $(GOLANGCI) $(TSC) ## Run golangci-lint, go vet, the strict Rego check and the console's type check
 	"$(GOLANGCI)" run --build-tags clients,install ./...
 	go vet -tags clients,install ./...
-	go test -count=1 ./policies -run TestRegoIsStrict
+	go test -vet=off -count=1 ./policies -run TestRegoIsStrict
 	"$(TSC)" --checkJs --noEmit --project internal/admin/console
 
 fuzz: ## Run each fuzz target for FUZZTIME

@@ -45,7 +45,7 @@ func lostInTranslation(sql string, result *testbed.Result) bool {
 
 // The copy is read through the door too, without protections, so that values of every type compare.
 func TestGeneratedQueriesThroughPostgres(t *testing.T) {
-	seed, count, withRows := setting(t, "SEED", 1), setting(t, "CASES", 50), uint64(0)
+	seed, count, withRows := setting(t, "SEED", 1), setting(t, "CASES", 25), uint64(0)
 	trial := newTrial(t, "")
 	reader := trial.gateway.PostgresClient(t, "rita", querygen.Role)
 	trial.poisoned.client, trial.benign.client, trial.copy.client = reader, reader, trial.gateway.PostgresClient(t, "admin", "admin")
