@@ -10,6 +10,7 @@ import (
 	"runtime"
 	"strconv"
 	"strings"
+	"sync/atomic"
 	"syscall"
 	"time"
 )
@@ -20,6 +21,7 @@ type Process struct {
 	log    string
 	exited chan struct{}
 	err    error // how it ended; set before exited is closed
+	peak   atomic.Int64
 }
 
 // StartProcess starts cmd, with its output appended to the file log.
@@ -46,6 +48,7 @@ func StartProcess(cmd *exec.Cmd, log string) (*Process, error) {
 		dismiss()
 		close(p.exited)
 	}()
+	go p.watchMemory()
 	return p, nil
 }
 
@@ -102,12 +105,23 @@ func (p *Process) Log() string {
 
 // PeakMemory returns the most bytes that the process, now ended, ever had resident.
 func (p *Process) PeakMemory() int64 {
-	<-p.exited
-	peak := p.cmd.ProcessState.SysUsage().(*syscall.Rusage).Maxrss
-	if runtime.GOOS == "darwin" {
-		return peak
+	if <-p.exited; runtime.GOOS == "darwin" {
+		return p.cmd.ProcessState.SysUsage().(*syscall.Rusage).Maxrss
 	}
-	return peak << 10
+	return p.peak.Load()
+}
+
+// watchMemory reads the kernel's high-water mark while the process lives. The
+// one that Linux reports at its end starts from that of this program.
+func (p *Process) watchMemory() {
+	for ; !p.Exited() && runtime.GOOS == "linux"; time.Sleep(50 * time.Millisecond) {
+		status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", p.PID()))
+		_, rest, _ := strings.Cut(string(status), "VmHWM:")
+		var kilobytes int64
+		if _, err := fmt.Sscan(rest, &kilobytes); err == nil {
+			p.peak.Store(kilobytes << 10)
+		}
+	}
 }
 
 // Signal sends a signal without waiting.
