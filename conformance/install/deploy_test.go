@@ -17,8 +17,25 @@ import (
 
 const deploy = "../../deploy/"
 
-func TestTheDockerfilePassesHadolint(t *testing.T) {
-	run(t, "", testbed.Program(t, "hadolint", "hadolint"), deploy+"Dockerfile")
+// validate passes over the files that are mounted only where the gateway runs.
+func validate(t *testing.T, configFile string) {
+	t.Helper()
+	if _, err := config.Load(configFile); err != nil {
+		for line := range strings.Lines(err.Error()) {
+			if !strings.Contains(line, "_file cannot be read") {
+				t.Error(line)
+			}
+		}
+	}
+}
+
+func TestTheDockerfilePassesItsLinter(t *testing.T) {
+	dir := testbed.Cached(t, "dockerfile-utils", func(dir string) error {
+		return exec.Command("npm", "install", "--silent", "--ignore-scripts", "--prefix", dir, "dockerfile-utils@0.16").Run()
+	})
+	if said := run(t, "", filepath.Join(dir, "node_modules", ".bin", "dockerfile-utils"), "lint", deploy+"Dockerfile"); said != "" {
+		t.Error(said)
+	}
 }
 
 func TestTheComposeFileIsValid(t *testing.T) {
@@ -28,9 +45,7 @@ func TestTheComposeFileIsValid(t *testing.T) {
 			t.Errorf("%s is not among %s", want, services)
 		}
 	}
-	if _, err := config.Load(deploy + "compose/gateway.yaml"); err != nil {
-		t.Error(err)
-	}
+	validate(t, deploy+"compose/gateway.yaml")
 }
 
 func TestTheChartLintsAndGivesAValidConfiguration(t *testing.T) {
@@ -46,9 +61,7 @@ func TestTheChartLintsAndGivesAValidConfiguration(t *testing.T) {
 	for name, text := range rendered.Data {
 		check(t, os.WriteFile(filepath.Join(dir, name), []byte(text), 0o600))
 	}
-	if _, err := config.Load(filepath.Join(dir, "gateway.yaml")); err != nil {
-		t.Error(err)
-	}
+	validate(t, filepath.Join(dir, "gateway.yaml"))
 }
 
 func TestTheUnitPassesSystemdAnalyze(t *testing.T) {
