@@ -44,13 +44,13 @@ func (l *loki) feeds(f *filter) ([]feed, error) {
 		if n.ofColumn {
 			anyOf += "|" + datasetMark
 		}
-		stages = append(stages, " |~ " + strconv.Quote(anyOf))
+		stages = append(stages, " |~ "+strconv.Quote(anyOf))
 	}
 	if len(f.Kinds) > 0 {
-		stages = append(stages, " |~ " + strconv.Quote(`"event":"(`+strings.Join(f.Kinds, "|")+`)"`))
+		stages = append(stages, " |~ "+strconv.Quote(`"event":"(`+strings.Join(f.Kinds, "|")+`)"`))
 	}
 	if f.Outcome == Denied {
-		stages = append(stages, " != " + strconv.Quote(`"allowed":true,"reason"`))
+		stages = append(stages, " != "+strconv.Quote(`"allowed":true,"reason"`))
 	}
 	filters := strings.Join(stages, "")
 	since := f.Since
