@@ -51,11 +51,11 @@ test: ## Run the unit and Rego tests with the race detector, and the conformance
 
 # `make lint` has run go vet.
 test-units:
-	go test -race -vet=off -count=1 -timeout=20m $$(go list ./... | grep -v /conformance)
+	go test -race -vet=off -count=1 -timeout=20m ./cmd/gateway ./internal/... ./policies ./schemas
 
 # RACE=-race gives the gateway the race detector too, which makes each start take seconds.
 test-conformance:
-	go test $(RACE) -vet=off -count=1 -timeout=60m ./conformance/...
+	go test $(RACE) -vet=off -count=1 -timeout=60m ./conformance/... ./cmd/demo ./bench
 
 test-clients: ## Install real clients and a real Keycloak, and drive them through the gateway
 	$(WITH_TRINO) go test -tags clients -vet=off -count=1 -timeout=60m -p 1 -run '$(CLIENTS)' ./conformance/clients/...

@@ -30,7 +30,7 @@ var mayImport = map[string]string{
 	"query":       "rights config syntax resolve rewrite identity policy upstream audit governance store",
 	"protocol":    "config syntax identity policy upstream audit store query",
 	"provision":   "config identity upstream",
-	"whatif":      "config syntax identity governance store policy upstream audit query",
+	"whatif":      "config syntax resolve identity governance store policy upstream audit query",
 	"admin":       "rights config yamlfile syntax identity governance store policy upstream audit query protocol provision whatif",
 }
 
