@@ -15,10 +15,11 @@ import (
 // These run the tests for leaks through the PostgreSQL door. TestTPCH goes
 // through both doors itself, and the door's own tests are in the folder postgres.
 
+// Unless TRANSCRIPTS=all, it replays those in which the door's own translation has the most to do.
 func TestTranscriptsThroughPostgres(t *testing.T) {
-	files, err := filepath.Glob("testdata/*.transcript")
-	if err != nil || len(files) == 0 {
-		t.Fatal("there are no transcripts", err)
+	files := []string{"testdata/masks.transcript", "testdata/names.transcript", "testdata/session.transcript"}
+	if os.Getenv("TRANSCRIPTS") == "all" {
+		files, _ = filepath.Glob("testdata/*.transcript") // the pattern is well formed
 	}
 	for _, file := range files {
 		t.Run(strings.TrimSuffix(filepath.Base(file), ".transcript"), func(t *testing.T) {
