@@ -99,7 +99,7 @@ scopes: {select: [query], modify: [write], create: [write]}`)
 	isDenied(t, with("query", "reader", "a-team"), amounts, "none of your roles or projects")
 	isDenied(t, with("openid", "reader", "pay"), amounts, "OAuth scopes")
 	isDenied(t, with("query", "admin"), insertPay, "OAuth scopes [write]")
-	isDenied(t, with("query write", "viewer"), insertPay, "modify")
+	isDenied(t, with("query write", "viewer"), insertPay, "gives insert")
 
 	manager := with("query write", "org/leads")
 	manager.Must(t, insertPay)
@@ -119,9 +119,9 @@ projects:
 	gets(t, pat, "SELECT * FROM notes, drafts, old, (SELECT count(*) FROM pay)", "1|2|3|4")
 	pat.Must(t, insertPay)
 	pat.Must(t, "INSERT INTO drafts VALUES 1")
-	isDenied(t, pat, "INSERT INTO notes VALUES 1", "modify")
-	isDenied(t, pat, "INSERT INTO old VALUES 1", "modify")
-	isDenied(t, r.person("pat", "reader", "pay"), insertPay, "modify")
+	isDenied(t, pat, "INSERT INTO notes VALUES 1", "gives insert")
+	isDenied(t, pat, "INSERT INTO old VALUES 1", "gives insert")
+	isDenied(t, r.person("pat", "reader", "pay"), insertPay, "gives insert")
 }
 
 func TestTheHighestRoleThatReachesTheTableDecides(t *testing.T) {

@@ -74,7 +74,9 @@ func TestOwnershipGoesOnlyToWhatAStatementItselfHasMade(t *testing.T) {
 	noError(t, err)
 	admin.Must(t, "DROP TABLE orphan")
 	bob.Must(t, "CREATE TABLE orphan AS SELECT 3 id")
-	_, _ = ann.Finish(t.Context(), page)
+	if result, err := ann.Finish(t.Context(), page); err != nil || result.Error == nil || result.Error.Name != "ABANDONED_QUERY" {
+		t.Errorf("the drop must not reach Trino: %v, %v", result, err)
+	}
 	gets(t, bob, "TABLE orphan", "3")
 }
 

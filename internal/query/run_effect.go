@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"strings"
 	"time"
 
 	"sluice/internal/audit"
@@ -119,6 +120,22 @@ func (p *Pipeline) settleIfOver(ctx context.Context, e effect, patience time.Dur
 		}
 	}
 	return err == nil && status.Over() && p.settle(ctx, e, status.State == upstream.Finished)
+}
+
+// displaced refuses to start a statement whose effect has been settled without
+// it. Trino cancels an unstarted query only once it has started, which is too late for a quick one.
+func (p *Pipeline) displaced(ctx context.Context, c *Cursor) *failure.Error {
+	if !c.trail.hasEffect || !strings.HasPrefix(string(c.link), "/v1/statement/queued/") {
+		return nil
+	}
+	records := p.engine.Store()
+	if records.Refresh(ctx) == nil && effects.Version(records.State(), c.subject.RequestID) != 0 {
+		return nil
+	}
+	if _, err := p.trino.Status(ctx, c.queryID); err == nil { // it has started already
+		return nil
+	}
+	return failure.New(failure.Abandoned, "The statement was not started in time, or the gateway's store cannot be reached; it has not run, so submit it again")
 }
 
 // settleOwn settles the effect of a query that has ended here, before its client learns of the end.

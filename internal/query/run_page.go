@@ -1,6 +1,7 @@
 package query
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"strings"
@@ -49,7 +50,7 @@ func (p *Pipeline) Next(ctx context.Context, c *Cursor) (*Page, error) {
 	}
 	r, stopped := p.runs.resume(c, c.issuer != p.id)
 	if stopped == nil {
-		if stopped = p.forbids(r, c); stopped != nil {
+		if stopped = cmp.Or(p.forbids(r, c), p.displaced(ctx, c)); stopped != nil {
 			_ = p.stop(ctx, r, stopped) // or else the watcher does
 		}
 	}
