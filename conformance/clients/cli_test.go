@@ -85,10 +85,10 @@ func checkTerminal(t *testing.T, s *site) {
 	mentions(t, screen.until(t, prompt), "aborted by user")
 	s.endsWith(t, id, "USER_CANCELED")
 
-	// After Ctrl-C the CLI may show one more prompt, and drop what was typed at the first.
-	output := enter("TABLE spenders")
-	if !strings.Contains(output, "rows)") {
-		output = enter("TABLE spenders")
+	// After Ctrl-C the CLI may show one more prompt, and drop some or all of what was typed at the first.
+	output := ""
+	for try := 0; try < 4 && !strings.Contains(output, "rows)"); try++ {
+		output = enter("    TABLE spenders")
 	}
 	showsEmails(t, output, carolsBigSpenders)
 	showsNoSecret(t, screen.Log())
