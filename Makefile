@@ -70,8 +70,9 @@ test-tpcds: ## Compare all TPC-DS queries with a pre-masked copy, not a sample
 test-generated: ## Search for leaks with CASES generated queries from SEED
 	_JAVA_OPTIONS=-XX:TieredStopAtLevel=4 CASES=$(CASES) SEED=$(SEED) go test -count=1 -timeout=0 -v -run '^TestGeneratedQueries$$' ./conformance
 
+# golangci-lint caches findings with their paths, so checkouts cannot share a cache.
 lint: $(GOLANGCI) $(TSC) ## Run golangci-lint, go vet, the strict Rego check and the console's type check
-	"$(GOLANGCI)" run --build-tags clients,install ./...
+	GOLANGCI_LINT_CACHE="$(CURDIR)/bin/.lint-cache" "$(GOLANGCI)" run --build-tags clients,install ./...
 	go vet -tags clients,install ./...
 	go test -vet=off -count=1 ./policies -run TestRegoIsStrict
 	"$(TSC)" --checkJs --noEmit --project internal/admin/console
