@@ -138,9 +138,9 @@ func (h *Holdings) from(start Object, while func(*Grant) bool) iter.Seq[*Grant] 
 // Held is a role, a project or a service account of a member's.
 type Held struct {
 	ID, Kind     string
-	Level        int
 	Can          []string
 	Unrestricted bool
+	Archived     bool
 	// Granted is set for a role that the token does not give, and Own for the project of the member's account.
 	Granted, Own bool
 }
@@ -149,7 +149,7 @@ type Held struct {
 func (h *Holdings) Held() []Held {
 	all := make([]Held, len(h.holders))
 	for i, held := range h.holders {
-		all[i] = Held{held.id(), held.Kind, held.Level, held.Can, held.Unrestricted, i >= h.byToken, held == h.ownProject}
+		all[i] = Held{held.id(), held.Kind, held.Can, held.Unrestricted, held.Archived, i >= h.byToken, held == h.ownProject}
 	}
 	return all
 }

@@ -36,12 +36,15 @@ func init() {
 		call  func(*facts, []*ast.Term) (*ast.Term, error)
 	}{
 		"name":          {1, (*facts).name},
+		"reached":       {1, (*facts).reached},
 		"lookup":        {2, (*facts).lookup},
-		"scoped":        {2, (*facts).scoped},
+		"scoped":        {3, (*facts).scoped},
 		"projects":      {2, (*facts).projects},
 		"rules":         {2, (*facts).rules},
 		"picked":        {3, (*facts).picked},
 		"holder":        {2, (*facts).holder},
+		"able":          {2, (*facts).able},
+		"highest":       {1, (*facts).highest},
 		"member":        {1, (*facts).member},
 		"grants_on":     {2, (*facts).grantsOn},
 		"grants_inside": {3, (*facts).grantsInside},
@@ -90,19 +93,90 @@ var nameKeys = []struct {
 }
 
 // name takes a resource, and gives [catalog, schema, object]. It is undefined for one that has no such name.
-func (*facts) name(args []*ast.Term) (*ast.Term, error) {
+func (*facts) name(args []*ast.Term) (*ast.Term, error) { return nameOf(args[0]), nil }
+
+// reached takes an action, and gives the name of its resource, or of its first,
+// and that of the outermost view through which it is reached, or null.
+func (*facts) reached(args []*ast.Term) (*ast.Term, error) {
+	first := ast.InternedTerm(0)
+	name, view := nameOf(args[0].Get(ast.InternedTerm("resource"))), ast.InternedNullTerm
+	if name == nil {
+		name = nameOf(under(args[0], "filterResources", first))
+	}
+	if outermost := under(args[0], "views", first); outermost != nil {
+		view = nameOf(ast.ObjectTerm(item("table", outermost)))
+	}
+	if view == nil {
+		return nil, errNoName
+	}
+	if name == nil {
+		return nil, nil
+	}
+	return ast.ArrayTerm(name, view), nil
+}
+
+func nameOf(resource *ast.Term) *ast.Term {
 	for _, shape := range nameKeys {
-		resource := args[0].Get(ast.InternedTerm(shape.kind))
-		if resource == nil {
+		if resource == nil || resource.Get(ast.InternedTerm(shape.kind)) == nil {
 			continue
 		}
 		parts := []*ast.Term{ast.InternedEmptyString, ast.InternedEmptyString, ast.InternedEmptyString}
 		for i, key := range shape.keys {
-			if parts[i] = resource.Get(ast.InternedTerm(key)); parts[i] == nil {
-				return nil, nil
+			if parts[i] = under(resource, shape.kind, ast.InternedTerm(key)); parts[i] == nil {
+				return nil
 			}
 		}
-		return ast.ArrayTerm(parts...), nil
+		return ast.ArrayTerm(parts...)
 	}
-	return nil, nil
+	return nil
+}
+
+// under returns object[name][key], or nil.
+func under(object *ast.Term, name string, key *ast.Term) *ast.Term {
+	if inner := object.Get(ast.InternedTerm(name)); inner != nil {
+		return inner.Get(key)
+	}
+	return nil
+}
+
+// eachOf visits the items of an array that may be absent.
+func eachOf(array *ast.Term, visit func(*ast.Term)) {
+	if array == nil {
+		return
+	}
+	if items, ok := array.Value.(*ast.Array); ok {
+		items.Foreach(visit)
+	}
+}
+
+// arrayOf and setOf share the empty ones, which most are.
+func arrayOf(items []*ast.Term) *ast.Term {
+	if len(items) == 0 {
+		return ast.InternedEmptyArray
+	}
+	return ast.ArrayTerm(items...)
+}
+
+func setOf(items []*ast.Term) *ast.Term {
+	if len(items) == 0 {
+		return ast.InternedEmptySet
+	}
+	return ast.SetTerm(items...)
+}
+
+func subset(holders *ast.Term, keep func(id *ast.Term) bool) (*ast.Term, error) {
+	ids, ok := holders.Value.(ast.Set)
+	if !ok {
+		return nil, misshapen("the holders", "a set", holders.Value)
+	}
+	var kept []*ast.Term
+	for _, id := range ids.Slice() {
+		if keep(id) {
+			kept = append(kept, id)
+		}
+	}
+	if len(kept) == ids.Len() {
+		return holders, nil
+	}
+	return setOf(kept), nil
 }

@@ -69,104 +69,74 @@ func (f *facts) pattern(expression ast.Value) *regexp.Regexp {
 	return compiled.(*regexp.Regexp)
 }
 
-// each visits the members of an object that may be absent.
-func each(object ast.Value, visit func(key, value *ast.Term)) {
-	if object, ok := object.(ast.Object); ok {
-		object.Foreach(visit)
+// scoped takes what lookup does and a set of holders, and gives those whose scope has the name.
+func (f *facts) scoped(args []*ast.Term) (*ast.Term, error) {
+	entries, err := f.entries(args[0], args[1])
+	if err != nil {
+		return nil, err
 	}
+	return subset(args[2], func(id *ast.Term) bool {
+		return slices.ContainsFunc(entries, func(entry *ast.Term) bool { return under(entry, "holders", id) != nil })
+	})
 }
 
-// scoped takes what lookup does, and gives the ids of the holders whose scope has the name.
-func (f *facts) scoped(args []*ast.Term) (*ast.Term, error) { return f.scopedWithPrefix(args, "") }
-
-// projects is scoped for projects alone.
+// projects takes what lookup does, and gives all the projects whose scope has the name.
 func (f *facts) projects(args []*ast.Term) (*ast.Term, error) {
-	return f.scopedWithPrefix(args, "project ")
-}
-
-func (f *facts) scopedWithPrefix(args []*ast.Term, prefix string) (*ast.Term, error) {
 	entries, err := f.entries(args[0], args[1])
 	ids := ast.NewSet()
 	for _, entry := range entries {
-		each(fieldOf(entry.Value, "holders"), func(id, _ *ast.Term) {
-			if strings.HasPrefix(textOf(id.Value), prefix) {
-				ids.Add(id)
-			}
-		})
-	}
-	return ast.NewTerm(ids), err
-}
-
-// rules takes a table's name and a set of holders, and gives their rules for it.
-func (f *facts) rules(args []*ast.Term) (*ast.Term, error) {
-	entries, err := f.entries(ast.InternedTerm("tables"), args[0])
-	holders, ok := args[1].Value.(ast.Set)
-	if !ok {
-		return nil, misshapen("the holders", "a set", args[1].Value)
-	}
-	var found []*ast.Term
-	for _, entry := range entries {
-		if byHolder := entry.Get(ast.InternedTerm("rules")); byHolder != nil {
-			holders.Foreach(func(id *ast.Term) {
-				if rules := byHolder.Get(id); rules != nil {
-					found = append(found, rules)
+		if holders, ok := fieldOf(entry.Value, "holders").(ast.Object); ok {
+			holders.Foreach(func(id, _ *ast.Term) {
+				if strings.HasPrefix(textOf(id.Value), "project ") {
+					ids.Add(id)
 				}
 			})
 		}
 	}
-	return ast.ArrayTerm(found...), err
+	return ast.NewTerm(ids), err
 }
 
-// picked takes choices of columns, the masks on tags, and columns as names or
-// as resources. For each on which a mask is used, by name or by a tag, it gives
-// [index, name, name with its quotes doubled, type, uses].
-func (f *facts) picked(args []*ast.Term) (*ast.Term, error) {
-	var lists [3][]ast.Value
-	for i := range lists {
-		var err error
-		if lists[i], err = asList("each argument", args[i].Value); err != nil {
-			return nil, err
+// rules takes a table's name and a set of holders. It gives the holders, and lists of what may hold for them there:
+//
+//	denied, masks  their choices of columns
+//	tag_masks      the masks that each puts on tags
+//	tags           the choices that put tags on columns, if any holder masks a tag
+//	filters        [holder, filter]
+//	overrides      those of everyone, by user
+func (f *facts) rules(args []*ast.Term) (*ast.Term, error) {
+	entries, err := f.entries(ast.InternedTerm("tables"), args[0])
+	if err != nil {
+		return nil, err
+	}
+	holders, ok := args[1].Value.(ast.Set)
+	if !ok {
+		return nil, misshapen("the holders", "a set", args[1].Value)
+	}
+	var denied, masks, tagMasks, tags, filters, overrides []*ast.Term
+	gather := func(list *[]*ast.Term, from *ast.Term, key string) {
+		if found := from.Get(ast.InternedTerm(key)); found != nil {
+			*list = append(*list, found)
 		}
 	}
-	var found []*ast.Term
-	for i, column := range lists[2] {
-		name, typ := column, ast.Value(ast.String(""))
-		if resource := fieldOf(column, "column"); resource != nil {
-			name, typ = fieldOf(resource, "columnName"), fieldOf(resource, "columnType")
+	for _, id := range holders.Slice() {
+		if holder := f.published(id); holder != nil {
+			gather(&tagMasks, holder, "tag_masks")
 		}
-		if _, isText := name.(ast.String); !isText || typ == nil {
-			return nil, misshapen("a column", "a name and a type", column)
-		}
-		if uses := f.usesOn(ast.NewTerm(name), lists[0], lists[1]); uses != nil {
-			escaped := ast.StringTerm(strings.ReplaceAll(textOf(name), `"`, `""`))
-			found = append(found, ast.ArrayTerm(ast.InternedTerm(i), ast.NewTerm(name), escaped, ast.NewTerm(typ), ast.ArrayTerm(uses...)))
-		}
-	}
-	return ast.ArrayTerm(found...), nil
-}
-
-func (f *facts) usesOn(column *ast.Term, choices, tagMasks []ast.Value) (uses []*ast.Term) {
-	under := func(object ast.Value, key *ast.Term, visit func(*ast.Term)) {
-		if items := ast.NewTerm(object).Get(key); items != nil {
-			items.Value.(*ast.Array).Foreach(visit)
-		}
-	}
-	use := func(item *ast.Term) {
-		if _, isTag := item.Value.(ast.String); !isTag {
-			uses = append(uses, item)
-			return
-		}
-		for _, byTag := range tagMasks {
-			under(byTag, item, func(use *ast.Term) { uses = append(uses, use) })
-		}
-	}
-	for _, choice := range choices {
-		under(fieldOf(choice, "names"), column, use)
-		under(choice, ast.InternedTerm("patterns"), func(pick *ast.Term) {
-			if f.pattern(fieldOf(pick.Value, "regex")).MatchString(textOf(column.Value)) {
-				use(pick.Get(ast.InternedTerm("item")))
+		for _, entry := range entries {
+			if rules := under(entry, "rules", id); rules != nil {
+				gather(&denied, rules, "denied")
+				gather(&masks, rules, "masks")
+				eachOf(rules.Get(ast.InternedTerm("filters")), func(filter *ast.Term) { filters = append(filters, ast.ArrayTerm(id, filter)) })
 			}
-		})
+		}
 	}
-	return uses
+	for _, entry := range entries {
+		if gather(&overrides, entry, "overrides"); tagMasks != nil {
+			gather(&tags, entry, "tags")
+		}
+	}
+	return ast.ObjectTerm(
+		item("holders", args[1]), item("denied", arrayOf(denied)), item("masks", arrayOf(masks)), item("tag_masks", arrayOf(tagMasks)),
+		item("tags", arrayOf(tags)), item("filters", arrayOf(filters)), item("overrides", arrayOf(overrides)),
+	), nil
 }

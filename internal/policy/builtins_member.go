@@ -2,7 +2,6 @@ package policy
 
 import (
 	"cmp"
-	"maps"
 	"slices"
 	"strings"
 
@@ -19,6 +18,37 @@ import (
 func (f *facts) holder(args []*ast.Term) (*ast.Term, error) {
 	o := governance.NamedObject(governance.ObjectKind(textOf(args[0].Value)), textOf(args[1].Value))
 	return ast.StringTerm(f.snapshot.model.ID(o)), nil
+}
+
+// published returns data.governance.holders[id], or nil.
+func (f *facts) published(id *ast.Term) *ast.Term {
+	return under(f.snapshot.data.root.Get(ast.InternedTerm("governance")), "holders", id)
+}
+
+// able takes a set of holders and a privilege, and gives those that have it in their can.
+func (f *facts) able(args []*ast.Term) (*ast.Term, error) {
+	return subset(args[0], func(id *ast.Term) (able bool) {
+		if holder := f.published(id); holder != nil {
+			eachOf(holder.Get(ast.InternedTerm("can")), func(privilege *ast.Term) { able = able || privilege.Equal(args[1]) })
+		}
+		return able
+	})
+}
+
+// highest takes a set of roles, and gives those of the highest level. It is undefined if there is none.
+func (f *facts) highest(args []*ast.Term) (*ast.Term, error) {
+	ids, ok := args[0].Value.(ast.Set)
+	if !ok || ids.Len() == 0 {
+		return nil, nil
+	}
+	level := func(id *ast.Term) (level int) {
+		if holder := f.published(id); holder != nil {
+			level, _ = fieldOf(holder.Value, "level").(ast.Number).Int()
+		}
+		return level
+	}
+	top := level(slices.MaxFunc(ids.Slice(), func(a, b *ast.Term) int { return cmp.Compare(level(a), level(b)) }))
+	return subset(args[0], func(id *ast.Term) bool { return level(id) == top })
 }
 
 // who reads input.context.identity or input.subject.
@@ -44,15 +74,18 @@ func grantTerm(g *governance.Grant) *ast.Term {
 }
 
 // sets gathers terms by key.
-type sets[K comparable] map[K][]*ast.Term
+type sets map[string][]*ast.Term
 
-func (s sets[K]) add(term *ast.Term, key K, when bool) {
+func (s sets) add(term *ast.Term, key string, when bool) {
 	if when {
 		s[key] = append(s[key], term)
 	}
 }
 
-func objectOfSets(s sets[string]) *ast.Term {
+func objectOfSets(s sets) *ast.Term {
+	if len(s) == 0 {
+		return ast.InternedEmptyObject
+	}
 	fields := make([]field, 0, len(s))
 	for key, terms := range s {
 		fields = append(fields, item(key, ast.SetTerm(terms...)))
@@ -62,7 +95,7 @@ func objectOfSets(s sets[string]) *ast.Term {
 
 // member takes an identity, and gives its holders sorted into sets, and its grants on all but data.
 func (f *facts) member(args []*ast.Term) (*ast.Term, error) {
-	h, found, byLevel := f.of(args[0]), sets[string]{}, sets[int]{}
+	h, found := f.of(args[0]), sets{}
 	kind, name, groups := who(args[0].Value)
 	for _, group := range groups {
 		found.add(ast.StringTerm(strings.TrimPrefix(group, "/")), "groups", true)
@@ -76,17 +109,13 @@ func (f *facts) member(args []*ast.Term) (*ast.Term, error) {
 		found.add(id, "unrestricted", held.Unrestricted)
 		found.add(id, "projects", held.Kind == "project")
 		found.add(id, "own_projects", held.Own)
+		found.add(id, "archived", held.Archived)
 		found.add(id, "accounts", held.Kind == "service account")
-		byLevel.add(id, -held.Level, ofToken)
 		for _, privilege := range held.Can {
 			found.add(ast.InternedTerm(privilege), "abilities", true)
 		}
 	}
-	var levels []*ast.Term
-	for _, level := range slices.Sorted(maps.Keys(byLevel)) {
-		levels = append(levels, ast.SetTerm(byLevel[level]...))
-	}
-	onProjects, onRoles := sets[string]{}, sets[string]{}
+	onProjects, onRoles := sets{}, sets{}
 	for _, g := range h.Named {
 		grant, id := grantTerm(g), f.snapshot.model.ID(g.Object)
 		found.add(grant, "on_server", g.Object.Kind == governance.Server)
@@ -94,18 +123,18 @@ func (f *facts) member(args []*ast.Term) (*ast.Term, error) {
 		onRoles.add(grant, id, g.Object.Kind == governance.RoleObject)
 	}
 	fields := []field{
-		textItem("name", name), textItem("type", kind), item("by_level", ast.ArrayTerm(levels...)),
+		textItem("name", name), textItem("type", kind),
 		item("has_grants", ast.InternedTerm(h.HasData() || len(h.Named) > 0)),
 		item("on_projects", objectOfSets(onProjects)), item("on_roles", objectOfSets(onRoles)),
 	}
 	for _, key := range memberSets {
-		fields = append(fields, item(key, ast.SetTerm(found[key]...)))
+		fields = append(fields, item(key, setOf(found[key])))
 	}
 	return ast.ObjectTerm(fields...), nil
 }
 
 var memberSets = []string{
-	"groups", "holders", "roles", "token_roles", "selecting", "unrestricted", "projects", "own_projects", "accounts", "abilities", "on_server",
+	"groups", "holders", "roles", "token_roles", "selecting", "unrestricted", "projects", "own_projects", "archived", "accounts", "abilities", "on_server",
 }
 
 func (f *facts) ofAndOn(args []*ast.Term) (*governance.Holdings, governance.Object, error) {

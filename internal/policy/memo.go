@@ -2,21 +2,35 @@ package policy
 
 import (
 	"slices"
+	"sync"
 
 	"github.com/open-policy-agent/opa/v1/ast"
-	"github.com/open-policy-agent/opa/v1/topdown"
 )
 
-// callerPackages are those under data.sluice that read nothing of
-// input.action. A test holds them to that.
-var callerPackages = map[string]bool{"caller": true, "grants": true, "access": true, "protection": true, "sql": true}
+// lifetime is how long the result of a rule holds.
+type lifetime int
+
+const (
+	ofQuestion  lifetime = iota
+	ofStatement          // it reads nothing of input.action
+	ofRevision           // it reads no input at all, and is called with few different arguments
+)
+
+// lifetimes are those of the packages under data.sluice. A test holds the packages to them.
+var lifetimes = map[string]lifetime{
+	"caller": ofStatement, "claims": ofStatement, "grants": ofStatement, "access": ofStatement, "protection": ofStatement,
+	"forms": ofRevision, "types": ofRevision,
+}
 
 // memo is OPA's record of the rules that it has evaluated. OPA starts one for
-// each question; this one keeps what depends only on the caller for all the
-// questions of a statement, which would each work out the same roles and projects.
+// each question, and so would work out the caller's roles and projects, and
+// the SQL of each mask, again and again. This one keeps each result for its lifetime.
 type memo struct {
-	frames   []results // of the question in hand; a `with` adds one
-	ofCaller results   // nil if nothing may be kept
+	frames    []results // of the question in hand; a `with` adds one
+	statement results   // nil if nothing may be kept past the question
+	revision  *sharedResults
+	// fresh are the results for the revision, which keep shares once the evaluation has succeeded.
+	fresh results
 }
 
 // results are by the hash of their rule and arguments. OPA's own record is a
@@ -29,6 +43,27 @@ type result struct {
 	next  *result
 }
 
+func (r results) find(key ast.Ref) *result {
+	found := r[key.Hash()]
+	for found != nil && !found.key.Equal(key) {
+		found = found.next
+	}
+	return found
+}
+
+func (r results) add(key ast.Ref, value *ast.Term) {
+	hash := key.Hash()
+	r[hash] = &result{key, value, r[hash]}
+}
+
+// sharedResults start again at maxSharedResults, since there is no end of types.
+type sharedResults struct {
+	sync.RWMutex
+	results
+}
+
+const maxSharedResults = 2000
+
 func (m *memo) Push() { m.frames = append(m.frames, results{}) }
 
 func (m *memo) Pop() { m.frames = m.frames[:len(m.frames)-1] }
@@ -36,37 +71,73 @@ func (m *memo) Pop() { m.frames = m.frames[:len(m.frames)-1] }
 func (*memo) Keys() []ast.Ref { return nil } // only OPA's debugger asks
 
 func (m *memo) Get(key ast.Ref) (value *ast.Term, undefined bool) {
-	for r := m.placeOf(key)[key.Hash()]; r != nil; r = r.next {
-		if r.key.Equal(key) {
-			return r.value, r.value == nil
-		}
+	place, lasts := m.placeOf(key)
+	found := place.find(key)
+	if found == nil && lasts == ofRevision {
+		m.revision.RLock()
+		defer m.revision.RUnlock()
+		found = m.revision.find(key)
 	}
-	return nil, false
+	if found == nil {
+		return nil, false
+	}
+	return found.value, found.value == nil
 }
 
 func (m *memo) Put(key ast.Ref, value *ast.Term) {
-	place, hash := m.placeOf(key), key.Hash()
-	place[hash] = &result{slices.Clone(key), value, place[hash]}
+	place, _ := m.placeOf(key)
+	place.add(slices.Clone(key), value)
 }
 
-func (m *memo) placeOf(key ast.Ref) results {
-	rule := key
-	if function, isCall := key[0].Value.(ast.Ref); isCall {
-		rule = function // and the arguments follow
+func (m *memo) placeOf(key ast.Ref) (results, lifetime) {
+	if m.statement != nil {
+		rule := key
+		if function, isCall := key[0].Value.(ast.Ref); isCall {
+			rule = function // and the arguments follow
+		}
+		switch lifetimeOf(rule) {
+		case ofStatement:
+			return m.statement, ofStatement
+		case ofRevision:
+			return m.fresh, ofRevision
+		case ofQuestion:
+		}
 	}
-	if m.ofCaller != nil && len(rule) > 3 && textOf(rule[1].Value) == "sluice" && callerPackages[textOf(rule[2].Value)] {
-		return m.ofCaller
+	return m.frames[len(m.frames)-1], ofQuestion
+}
+
+func lifetimeOf(rule ast.Ref) lifetime {
+	if len(rule) < 3 || textOf(rule[1].Value) != "sluice" {
+		return ofQuestion
 	}
-	return m.frames[len(m.frames)-1]
+	return lifetimes[textOf(rule[2].Value)]
+}
+
+func (m *memo) keep() {
+	if len(m.fresh) == 0 {
+		return
+	}
+	m.revision.Lock()
+	defer m.revision.Unlock()
+	if m.revision.results == nil || len(m.revision.results) >= maxSharedResults {
+		m.revision.results = results{}
+	}
+	for _, r := range m.fresh {
+		for ; r != nil; r = r.next {
+			if m.revision.find(r.key) == nil {
+				m.revision.add(r.key, r.value)
+			}
+		}
+	}
 }
 
 // memo returns the one for the next question. The built-in Rego never changes
 // the caller by a `with`. The user's might, or have any package under those names.
-func (a *Asker) memo() topdown.VirtualCache {
+func (a *Asker) memo() *memo {
 	if a.ofCaller == nil && a.snapshot.builtIn && !a.snapshot.habits.with {
-		a.ofCaller = make(results, 48)
+		a.ofCaller = make(results, 28)
 	}
-	return &memo{frames: []results{make(results, 16)}, ofCaller: a.ofCaller}
+	return &memo{frames: []results{make(results, 14)}, statement: a.ofCaller, revision: &a.snapshot.shared, fresh: results{}}
 }
 
 // baseData reads data directly. OPA's own cache of it is built anew for each

@@ -1,38 +1,52 @@
 package policy
 
 import (
+	"fmt"
 	"testing"
 
 	"github.com/open-policy-agent/opa/v1/ast"
 )
 
-// If one of these packages read the question, its answer to the first would be
-// given for the second too.
-func TestCallerPackagesReadOnlyTheCaller(t *testing.T) {
-	shared := func(ref ast.Ref) bool {
-		return len(ref) > 2 && textOf(ref[1].Value) == "sluice" && callerPackages[textOf(ref[2].Value)]
+// If a package read more than its lifetime allows, its answer to one question or
+// caller would be given for the next too.
+func TestPackagesReadOnlyWhatLastsAsLongAsTheirResults(t *testing.T) {
+	lasts := func(ref ast.Ref) lifetime {
+		switch under := func(prefix string) bool { return ref.HasPrefix(ast.MustParseRef(prefix)) }; {
+		case under("input.context"), under("input.subject"), under("gateway"), under("time"):
+			return ofStatement
+		case under("data.governance"), under("data.sluice.sql"), !ast.RootDocumentNames.Contains(ref[0]):
+			return ofRevision
+		}
+		return lifetimeOf(ref)
 	}
-	readable := []ast.Ref{ast.MustParseRef("input.context"), ast.MustParseRef("input.subject"), ast.MustParseRef("data.governance")}
 	modules, _ := builtInModules()
 	found := 0
 	for _, module := range modules {
-		if !shared(module.Package.Path) {
-			continue
+		if lifetimeOf(module.Package.Path) != ofQuestion {
+			found++
 		}
-		found++
 		ast.WalkRefs(module, func(ref ast.Ref) bool {
-			fine := shared(ref) || !ast.RootDocumentNames.Contains(ref[0])
-			for _, prefix := range readable {
-				fine = fine || ref.HasPrefix(prefix)
-			}
-			if !fine {
+			if lasts(ref) < lasts(module.Package.Path) {
 				t.Errorf("%v reads %v", module.Package.Path, ref)
 			}
 			return false
 		})
 	}
-	if found != len(callerPackages) {
+	if found != len(lifetimes) {
 		t.Errorf("found %d of the packages", found)
+	}
+}
+
+func TestResultsForARevisionAreBounded(t *testing.T) {
+	snapshot := open(t, withGovernance(t, "version: 1\nroles: {r: {can: [select], scope: c.s.*, masks: {column: c.s.t.x, mask: md5}}}")).Snapshot()
+	for length := range maxSharedResults {
+		columns := columnsOf(fmt.Sprintf("x varchar(%d)", length))
+		if masks := must(snapshot.For(person("pat", "r")).Masks(t.Context(), Read{Table: named("c.s.t")}, columns)); masks[0].Mask != "md5" {
+			t.Fatalf("got %v", masks)
+		}
+		if kept := len(snapshot.shared.results); kept == 0 || kept > maxSharedResults+10 {
+			t.Fatalf("%d results are kept", kept)
+		}
 	}
 }
 

@@ -69,6 +69,7 @@ type rules struct {
 	// patterns does the same for gateway.lookup.
 	patterns      sync.Map
 	prefixLengths [3][]int
+	shared        sharedResults
 
 	// These come from the governance files, if there are any.
 	model    *governance.Model
@@ -195,11 +196,14 @@ func (a *Asker) run(ctx context.Context, query *rego.PreparedEvalQuery, input as
 	cancel := topdown.NewCancel()
 	defer context.AfterFunc(ctx, cancel.Cancel)()
 
+	memo := a.memo()
 	results, err := query.Eval(ctx, rego.EvalParsedInput(input), rego.EvalTime(a.now), rego.EvalExternalCancel(cancel),
 		rego.EvalMetrics(metrics.NoOp()), rego.EvalInterQueryBuiltinValueCache(s.values),
-		rego.EvalVirtualCache(a.memo()), rego.EvalBaseCache(s.data))
+		rego.EvalVirtualCache(memo), rego.EvalBaseCache(s.data))
 	if err != nil || ctx.Err() != nil {
 		a.ofCaller = nil // it may hold the start of an answer
+	} else {
+		memo.keep()
 	}
 	switch {
 	case ctx.Err() != nil:

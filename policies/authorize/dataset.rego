@@ -154,10 +154,14 @@ refusals contains mask.viewExpression.refuse if some mask in column_masks
 
 refusals contains "the attribute columns maps each column's name to its type" if not columns_well_formed
 
-filters contains object.get(filter, "condition", {"sql": filter.expression}) if {
+filters contains shown(filter) if {
 	allow
 	some filter in row_filters
 }
+
+shown(filter) := object.filter(filter.condition, ["field", "operator", "value"]) if {
+	filter.condition
+} else := {"sql": filter.expression}
 
 mask_of[column] := mask.viewExpression if {
 	some mask in column_masks

@@ -25,38 +25,25 @@ sources(need, name) := caller.member.unrestricted if {
 } else := set() if {
 	# Even *.*.* stops short of the cluster's own tables.
 	name[0] == "system"
-} else := (by_scope(need, name) & caller.own_projects) | grants.ownerships(need, name) if {
+} else := gateway.scoped("tables", name, offering(need) & caller.member.own_projects) | grants.ownerships(need, name) if {
 	need == "select"
 	is_private(name)
-} else := by_scope(need, name) | grants.giving(ability[need], need, name)
-
-by_scope(need, name) := offering(ability[need], reaching("tables", name))
-
-# The caller's holders whose scope has the name.
-reaching(level, name) := gateway.scoped(level, name) & caller.holders
-
-# A project gives what the caller's roles can. Anything else gives its own can.
-offering(privilege, ids) := {id |
-	id := ids[_]
-	offers(id, privilege)
+} else := gateway.scoped("tables", name, offering(privilege)) | grants.giving(privilege, need, name) if {
+	privilege := ability[need]
 }
 
-offers(id, privilege) if {
-	data.governance.holders[id].can[_] == privilege
-} else if {
-	caller.projects[id]
-	not closed(id, privilege)
-	data.governance.holders[acting_in(id)[_]].can[_] == privilege
-}
+# The caller's holders that give the privilege within their scope. A project
+# gives what the caller's roles can, and to its service account what that can.
+offering(privilege) := gateway.able(caller.holders, privilege) | open_projects(privilege) if {
+	gateway.able(caller.member.roles, privilege) != set()
+} else := gateway.able(caller.holders, privilege) | (open_projects(privilege) & caller.member.own_projects) if {
+	gateway.able(caller.member.accounts, privilege) != set()
+} else := gateway.able(caller.holders, privilege)
 
-acting_in(project) := caller.roles | caller.accounts if {
-	caller.own_projects[project]
-} else := caller.roles
-
-closed(project, privilege) if {
-	data.governance.holders[project].archived
-	grants.writes[privilege]
-}
+# An archived project is only read.
+open_projects(privilege) := caller.member.projects if {
+	privilege in {"describe", "select"}
+} else := caller.member.projects - caller.member.archived
 
 # Whether it is the name of a table that only its owners may read.
 is_private(name) if regex.match(data.governance.private, name[2])
@@ -95,7 +82,7 @@ holds_something(level, name) if {
 something_in(level, name) if {
 	caller.unrestricted
 } else if {
-	offering("describe", reaching(level, name))[_]
+	gateway.scoped(level, name, offering("describe"))[_]
 } else if {
 	grants.something_in(level, name)
 }

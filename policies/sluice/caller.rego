@@ -27,8 +27,6 @@ role_names contains data.governance.holders[id].name if some id in roles
 # Only a service's token can match an account, whatever a person is called.
 accounts := member.accounts
 
-own_projects := member.own_projects
-
 projects := member.projects
 
 teams contains group if {
@@ -61,10 +59,6 @@ enrolled if member.accounts[_]
 enrolled if member.abilities[_]
 
 unrestricted if member.unrestricted[_]
-
-# Those of the given roles of the token that have the highest level: all of them,
-# on a tie. It is undefined if there is none.
-highest(ids) := [top | top := ids & member.by_level[_]; top[_]][0]
 
 # The client's OAuth scopes narrow what anyone may do, an administrator too.
 default token_allows(_) := false

@@ -197,7 +197,7 @@ owner_listed(_) if {
 # An objection refuses what the privileges would allow, and is the reason given.
 objections contains why if {
 	input.action.resource.table.columns[0]
-	request.rules[_].denied
+	request.rules.denied[0]
 	columns.denied != set()
 	why := sprintf("you are denied the columns [%s]; leave them out", [concat(", ", columns.denied)])
 }

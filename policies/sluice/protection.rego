@@ -10,35 +10,36 @@ holders_on(table, view) := set() if {
 } else := set() if {
 	access.is_listing(table)
 } else := caller.accounts if {
-	id := caller.member.own_projects[_]
-	access.reaching("tables", table)[id]
-} else := (roles_on(table, view) | projects_on(table)) | caller.accounts
+	caller.member.own_projects[_]
+	gateway.scoped("tables", table, caller.member.own_projects)[_]
+} else := union({roles_on(table, view), projects_on(table), caller.member.accounts})
 
-# Their rules for the table, each with its holder and some of masks, denied and filters.
-rules_on(table, view) := gateway.rules(table, holders_on(table, view))
+# Their rules for the table, by kind.
+rules_on([table, view]) := gateway.rules(table, holders_on(table, view))
 
 # A role counts only if the caller reads through it, so a high role elsewhere
 # lifts nothing here. If none does, nothing is lifted at all.
 roles_on(table, view) := roles if {
-	roles := caller.highest(readers(table))
-} else := caller.roles | (caller.public & access.reaching("tables", table)) if {
+	roles := gateway.highest(readers(table))
+} else := caller.member.roles | gateway.scoped("tables", table, caller.public) if {
 	view == null
 } else := roles if {
-	roles := caller.highest(readers(view))
-} else := caller.roles | caller.public
+	roles := gateway.highest(readers(view))
+} else := caller.member.roles | caller.public
 
 # Any role reads through a project. Without one, it needs a scope of its own.
 # A role that was granted is not among them, since a grant lifts no mask.
 readers(table) := caller.member.selecting if {
-	own_projects(table)[_]
-} else := caller.member.selecting & access.reaching("tables", table)
+	joined(table) != set()
+} else := gateway.scoped("tables", table, caller.member.selecting)
 
-own_projects(table) := caller.projects & access.reaching("tables", table)
+# The caller's projects that have the table.
+joined(table) := gateway.scoped("tables", table, caller.member.projects)
 
 # A member gets its own projects' rules; an outsider gets those of all.
 projects_on(table) := own if {
-	own := own_projects(table)
-	own[_]
+	own := joined(table)
+	own != set()
 } else := gateway.projects("tables", table)
 
 # The patterns by which some rule finds the table.

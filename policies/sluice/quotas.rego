@@ -8,7 +8,7 @@ holders := caller.public if {
 	caller.type == "anonymous"
 } else := caller.accounts | top if {
 	# A role that was granted lifts no limit.
-	top := caller.highest(caller.token_roles)
+	top := gateway.highest(caller.token_roles)
 } else := caller.accounts | caller.roles
 
 settings(key) := {data.governance.holders[id].limits[key] | some id in holders}

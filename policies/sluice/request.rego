@@ -16,15 +16,8 @@ columns := input.action.resource.table.columns if {
 	input.action.resource.table.columns
 } else := input.action.filterResources[0].table.columns
 
-# The view that the statement names, if the table is reached through one.
-default view := null
-
-view := gateway.name({"table": input.action.views[0]})
-
-# Whose rules hold on the table, and those of them that name it.
-holders := protection.holders_on(name, view)
-
-rules := protection.rules_on(name, view)
+# The rules that hold for the caller on the table.
+rules := protection.rules_on(gateway.reached(input.action))
 
 # The gateway filters the rows of listings itself; no rule hides more in them.
 protected if not access.is_listing(name)

@@ -1,8 +1,6 @@
 # Writing SQL. Names and values go through these, so that they stay names and values.
 package sluice.sql
 
-import data.sluice.caller
-
 # Not replace, which builds a table of 6 kB at each call.
 name(text) := concat("", [`"`, concat(`""`, split(text, `"`)), `"`])
 
@@ -21,31 +19,15 @@ scalar(value) := concat("", ["'", concat("''", split(value, "'")), "'"]) if {
 	type_name(value) in {"number", "boolean"}
 } else := "NULL"
 
-# The token's claim of that name or, failing that, at that dotted path.
-claim(key) := literal(object.get(claims, key, object.get(claims, split(key, "."), null)))
+# The text between the uses of a column, made ready to be joined by its name.
+around_column(segments, base, qualifier) := [concat("", array.flatten([[after | i > 0], segment, [before | i < count(segments) - 1]])) |
+	[opening, closing] := conversion(base)
+	[before, after] := [concat("", [opening, qualifier, `"`]), concat("", [`"`, closing])]
+	some i, segment in segments
+]
 
-claims := object.get(caller.identity, "claims", {})
-
-# The claims of a person without a token may be unknown. That is not absent:
-# a rule may give more to those who lack a claim.
-lacks_claims(template) if {
-	claims._claims_unknown
-	some part in template
-	not is_string(part)
-}
-
-# A template of data.governance with its claims filled in.
-fill(template) := concat("", [piece(part) | some part in template])
-
-piece(part) := part if {
-	is_string(part)
-} else := claim(part.claim)
-
-# A type's first word: varchar for varchar(25).
-base_type(type) := split(split(type, "(")[0], " ")[0]
-
-family(type) := name if {
-	name := data.governance.type_families[type]
-} else := concat(" ", [base_type(type), "with time zone"]) if {
-	endswith(type, " with time zone")
-} else := object.get(data.governance.type_families, base_type(type), "other")
+# Without its padding a char hashes as the same varchar does, and a short value
+# cannot pass for a long one and show whole.
+conversion(base) := ["", ""] if {
+	base != "char"
+} else := ["rtrim(CAST(", " AS varchar))"]
