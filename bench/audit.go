@@ -40,21 +40,14 @@ const (
 )
 
 func (b *bench) auditing(ctx context.Context) error {
-	dir, err := os.MkdirTemp(b.dir, "gateway")
-	if err != nil {
-		return err
-	}
-	defer func() { _ = os.RemoveAll(dir) }()
-	g, err := testbed.NewGateway(ctx, dir, testbed.GatewayOptions{
+	g, err := b.startGateway(ctx, testbed.GatewayOptions{
 		TrinoURL: b.trino, Governance: auditedRules,
 		Files: map[string]string{"next.yaml": strings.Replace(auditedRules, "last4", "redact", 1)},
 	})
-	if err == nil {
-		err = g.Start(ctx)
-	}
 	if err != nil {
 		return err
 	}
+	defer func() { _ = os.RemoveAll(g.Dir) }()
 	delays, err := timeTail(ctx, g)
 	if err := errors.Join(err, g.Stop()); err != nil {
 		return err

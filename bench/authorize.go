@@ -36,11 +36,7 @@ func (a asker) ask(ctx context.Context) ([]byte, error) {
 
 // withPlatform runs work against a gateway that has the large policy.
 func (b *bench) withPlatform(ctx context.Context, work func(*testbed.Gateway, []asker) error) error {
-	dir, err := os.MkdirTemp(b.dir, "gateway")
-	if err != nil {
-		return err
-	}
-	g, err := testbed.NewGateway(ctx, dir, testbed.GatewayOptions{TrinoURL: b.trino, Governance: policytest.Platform(policytest.Projects)})
+	g, err := b.newGateway(ctx, testbed.GatewayOptions{TrinoURL: b.trino, Governance: policytest.Platform(policytest.Projects)})
 	if err != nil {
 		return err
 	}

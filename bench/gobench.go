@@ -73,30 +73,68 @@ func (b *bench) planning(ctx context.Context) error {
 }
 
 func (b *bench) decisions(ctx context.Context) error {
-	timings, err := b.goBenchmarks(ctx, "internal/policy", "^Benchmark(.*Decision|Load)$", "2s")
+	const (
+		uncached, tenth, cached = "UncachedDecision/projects=500", "UncachedDecision/projects=50", "CachedDecision"
+		wide, allMasked, load   = "WideTableDecision/masked=100", "WideTableDecision/masked=1000", "Load"
+	)
+	took, err := b.timingsOf(ctx, "internal/policy", "^Benchmark(.*Decision|Load)$", "3s", uncached, tenth, cached, wide, allMasked, load)
 	if err != nil {
 		return err
 	}
-	var missing []error
-	of := func(name string) float64 {
-		i := slices.IndexFunc(timings, func(t timing) bool { return t.name == name })
-		if i < 0 {
-			missing = append(missing, fmt.Errorf("Benchmark%s did not run", name))
-			return 0
-		}
-		return timings[i].microseconds
-	}
-	uncached, tenth, cached := of("UncachedDecision/projects=500"), of("UncachedDecision/projects=50"), of("CachedDecision")
-	wide, allMasked, load := of("WideTableDecision/masked=100"), of("WideTableDecision/masked=1000"), of("Load")
-	if missing != nil {
-		return errors.Join(missing...)
-	}
 	b.section("Deciding on a table's access, filters and masks: 5,000 users, 500 projects, 10,000 rules")
-	b.under("uncached", uncached, 500, "µs")
-	b.under("uncached, to a policy a tenth the size", uncached/tenth, 2, "×")
-	b.under("cached", cached, 10, "µs")
-	b.under("1,000 columns, 100 masked, uncached", wide/1000, 20, "ms")
-	b.under("1,000 columns, all masked, uncached", allMasked/1000, 20, "ms")
-	b.show("loading the policy", load/1000, "ms")
+	b.under("uncached", took[uncached], 500, "µs")
+	b.under("uncached, to a policy a tenth the size", took[uncached]/took[tenth], 2, "×")
+	b.under("cached", took[cached], 10, "µs")
+	b.under("1,000 columns, 100 masked, uncached", took[wide]/1000, 20, "ms")
+	b.under("1,000 columns, all masked, uncached", took[allMasked]/1000, 20, "ms")
+	b.show("loading the policy", took[load]/1000, "ms")
+	return nil
+}
+
+// timingsOf returns the results of the benchmarks that match, by name. It fails unless those that are wanted ran.
+func (b *bench) timingsOf(ctx context.Context, pkg, pattern, duration string, wanted ...string) (map[string]float64, error) {
+	timings, err := b.goBenchmarks(ctx, pkg, pattern, duration)
+	if err != nil {
+		return nil, err
+	}
+	byName := map[string]float64{}
+	for _, t := range timings {
+		byName[t.name] = t.microseconds
+	}
+	for _, name := range wanted {
+		if byName[name] == 0 {
+			return nil, fmt.Errorf("Benchmark%s did not run", name)
+		}
+	}
+	return byName, nil
+}
+
+func (b *bench) parsing(ctx context.Context) error {
+	const ours, oldest, newest = "Parsers/sluice", "Parsers/trino=434", "Parsers/trino=484"
+	took, err := b.timingsOf(ctx, "conformance/grammar", "^BenchmarkParsers$", "5s", ours, oldest, newest)
+	if err != nil {
+		return err
+	}
+	b.section("Parsing the 125 queries of TPC-H and TPC-DS")
+	b.show("the gateway", took[ours]/1000, "ms")
+	b.show("Trino 434, warmed up", took[oldest]/1000, "ms")
+	b.show("Trino 484, warmed up", took[newest]/1000, "ms")
+	b.over("the faster Trino's time, to the gateway's", min(took[oldest], took[newest])/took[ours], 5, "×")
+	return nil
+}
+
+// growing allows half as much again as ten times, for a working set that outgrows
+// the processor's cache. A step that is quadratic would give a hundred.
+func (b *bench) growing(ctx context.Context) error {
+	b.section("Planning a statement of ten times the size")
+	for _, way := range []string{"length", "tables", "columns"} {
+		small, large := "Growth/"+way+"/times=1", "Growth/"+way+"/times=10"
+		took, err := b.timingsOf(ctx, "internal/query", "^BenchmarkGrowth$/"+way, "2s", small, large)
+		if err != nil {
+			return err
+		}
+		b.show(way+", before", took[small]/1000, "ms")
+		b.under(way+", after to before", took[large]/took[small], 15, "×")
+	}
 	return nil
 }

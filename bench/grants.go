@@ -25,11 +25,7 @@ func (b *bench) granting(ctx context.Context) error {
 	b.section("The same policy with 100,000 grants")
 	b.under("a decision by a grant, uncached", timings[0].microseconds, 500, "µs")
 
-	dir, err := os.MkdirTemp(b.dir, "gateway")
-	if err != nil {
-		return err
-	}
-	g, err := testbed.NewGateway(ctx, dir, testbed.GatewayOptions{TrinoURL: b.trino, Governance: policytest.Platform(policytest.Projects)})
+	g, err := b.newGateway(ctx, testbed.GatewayOptions{TrinoURL: b.trino, Governance: policytest.Platform(policytest.Projects)})
 	if err == nil {
 		err = fillStore(ctx, g.Path("gateway.yaml"))
 	}

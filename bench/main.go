@@ -21,6 +21,7 @@ type bench struct {
 	report
 	trino string // a real one, for the columns of tables
 	dir   string
+	data  string // holds tables that take minutes to make, from run to run
 }
 
 type part struct {
@@ -29,16 +30,21 @@ type part struct {
 }
 
 var parts = []part{
-	{"memory", (*bench).largeResult},
+	{"results", (*bench).largeResults},
 	{"open", (*bench).openQueries},
 	{"query", (*bench).wholeQuery},
 	{"plan", (*bench).planning},
+	{"parser", (*bench).parsing},
+	{"growth", (*bench).growing},
 	{"policy", (*bench).decisions},
 	{"grants", (*bench).granting},
 	{"authorize", (*bench).authorizing},
 	{"reload", (*bench).reloading},
 	{"audit", (*bench).auditing},
 	{"postgres", (*bench).postgresRows},
+	{"listing", (*bench).listing},
+	{"tpch", func(b *bench, ctx context.Context) error { return b.tpc(ctx, tpch) }},
+	{"tpcds", func(b *bench, ctx context.Context) error { return b.tpc(ctx, tpcds) }},
 }
 
 func main() {
@@ -64,7 +70,7 @@ func run(chosen []string) error {
 			return fmt.Errorf("there is no part %q; there are %v", name, names)
 		}
 	}
-	ctx, cancel := context.WithTimeout(context.Background(), 30*time.Minute)
+	ctx, cancel := context.WithTimeout(context.Background(), 3*time.Hour)
 	defer cancel()
 	ctx, stopListening := signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM)
 	defer stopListening()
@@ -79,7 +85,7 @@ func run(chosen []string) error {
 	if err != nil {
 		return err
 	}
-	b := &bench{report: report{out: os.Stdout}, trino: trino, dir: root + "/bin/bench"}
+	b := &bench{report: report{out: os.Stdout}, trino: trino, dir: root + "/bin/bench", data: root + "/bin/bench-data"}
 	if err := os.MkdirAll(b.dir, 0o700); err != nil {
 		return err
 	}
@@ -97,4 +103,21 @@ func run(chosen []string) error {
 		return fmt.Errorf("targets missed: %d", b.misses)
 	}
 	return nil
+}
+
+// newGateway returns one with a folder of its own, not yet started.
+func (b *bench) newGateway(ctx context.Context, options testbed.GatewayOptions) (*testbed.Gateway, error) {
+	dir, err := os.MkdirTemp(b.dir, "gateway")
+	if err != nil {
+		return nil, err
+	}
+	return testbed.NewGateway(ctx, dir, options)
+}
+
+func (b *bench) startGateway(ctx context.Context, options testbed.GatewayOptions) (*testbed.Gateway, error) {
+	gateway, err := b.newGateway(ctx, options)
+	if err != nil {
+		return nil, err
+	}
+	return gateway, gateway.Start(ctx)
 }

@@ -1,11 +1,11 @@
 package main
 
 import (
+	"crypto/sha256"
 	"fmt"
 	"io"
 	"net/http"
 	"net/http/httptest"
-	"net/http/httputil"
 	"net/url"
 	"strconv"
 	"strings"
@@ -23,13 +23,16 @@ type mockTrino struct {
 	rows  []byte // the data of each page
 	pages int
 
-	queries, masked atomic.Int64
+	queries  atomic.Int64
+	unmasked atomic.Int64 // of those from the gateway
 }
 
 const (
 	mockSuffix = "_mock0"
-	mockRow    = `["0123456789ABCDEF0123456789ABCDEF0123456789ABCDEF0123456789ABCDEF",12345678.25]`
-	mockHeader = `"columns":[{"name":"name","type":"varchar","typeSignature":{"rawType":"varchar","arguments":[]}},` +
+	// mockRow takes a hash and a number, so that a page compresses as real rows do.
+	mockRow      = `["%X",%d.25]`
+	mockRowBytes = 80
+	mockHeader   = `"columns":[{"name":"name","type":"varchar","typeSignature":{"rawType":"varchar","arguments":[]}},` +
 		`{"name":"acctbal","type":"double","typeSignature":{"rawType":"double","arguments":[]}}]`
 )
 
@@ -38,31 +41,21 @@ func newMockTrino(realURL string, pages, rowsPerPage int) (*mockTrino, error) {
 	if err != nil {
 		return nil, err
 	}
-	m := &mockTrino{
-		real:  bareProxy(target),
-		rows:  []byte("[" + strings.Repeat(mockRow+",", rowsPerPage-1) + mockRow + "]"),
-		pages: pages,
+	rows := make([]string, rowsPerPage)
+	for i := range rows {
+		rows[i] = fmt.Sprintf(mockRow, sha256.Sum256([]byte(strconv.Itoa(i))), 10_000_000+i)
 	}
+	m := &mockTrino{real: bareProxy(target), rows: []byte("[" + strings.Join(rows, ",") + "]"), pages: pages}
 	m.Server = httptest.NewServer(m)
 	return m, nil
-}
-
-// bareProxy is the least that can stand in front of Trino.
-func bareProxy(target *url.URL) http.Handler {
-	return &httputil.ReverseProxy{
-		Transport: &http.Transport{MaxIdleConnsPerHost: 64},
-		Rewrite: func(r *httputil.ProxyRequest) {
-			r.SetURL(target)
-			r.Out.Host = r.In.Host // from which Trino makes its links
-		},
-	}
 }
 
 func (m *mockTrino) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	switch path := strings.Split(r.URL.Path, "/"); { // /v1/statement/STEP/ID/SLUG/TOKEN
 	case r.Method == http.MethodPost && r.Header.Get("X-Trino-Source") != upstream.OwnSource:
-		if sql, _ := io.ReadAll(r.Body); strings.Contains(string(sql), "sha256") {
-			m.masked.Add(1)
+		// Only the bare proxy passes the token on.
+		if sql, _ := io.ReadAll(r.Body); !strings.Contains(string(sql), "sha256") && r.Header.Get("Authorization") == "" {
+			m.unmasked.Add(1)
 		}
 		m.reply(w, r, fmt.Sprintf("20200101_000000_%05d%s", m.queries.Add(1), mockSuffix), "queued", 1, "QUEUED")
 	case len(path) != 7 || !strings.HasSuffix(path[4], mockSuffix):

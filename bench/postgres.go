@@ -40,14 +40,7 @@ func (b *bench) postgresRows(ctx context.Context) (err error) {
 		return err
 	}
 
-	dir, err := os.MkdirTemp(b.dir, "gateway")
-	if err != nil {
-		return err
-	}
-	gateway, err := testbed.NewGateway(ctx, dir, testbed.GatewayOptions{TrinoURL: b.trino, Governance: fmt.Sprintf(millionRowsGovernance, schema), Postgres: true})
-	if err == nil {
-		err = gateway.Start(ctx)
-	}
+	gateway, err := b.startGateway(ctx, testbed.GatewayOptions{TrinoURL: b.trino, Governance: fmt.Sprintf(millionRowsGovernance, schema), Postgres: true})
 	if err != nil {
 		return err
 	}

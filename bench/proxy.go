@@ -6,12 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"net/url"
-	"os"
-	"os/exec"
-	"path/filepath"
-	"regexp"
-	"strings"
 	"sync/atomic"
 	"time"
 
@@ -37,8 +31,6 @@ func newStatement() string {
 	return fmt.Sprintf("SELECT name, acctbal FROM tpch.tiny.customer WHERE acctbal > %d", literal.Add(1))
 }
 
-var nextURI = regexp.MustCompile(`"nextUri":"([^"]+)"`)
-
 // runQuery follows a query to its end and returns how many bytes came. It decodes
 // no rows, as that would cost more than what is being measured.
 func runQuery(ctx context.Context, client *testbed.Client) (size int, err error) {
@@ -50,9 +42,10 @@ func runQuery(ctx context.Context, client *testbed.Client) (size int, err error)
 		}
 		size += len(reply.Body)
 		head, _, hasRows := bytes.Cut(reply.Body, []byte(`"data":`))
-		switch next := nextURI.FindSubmatch(head); {
-		case next != nil:
-			link = string(next[1])
+		switch _, next, goesOn := bytes.Cut(head, []byte(`"nextUri":"`)); {
+		case goesOn:
+			next, _, _ = bytes.Cut(next, []byte(`"`))
+			link = string(next)
 		case hasRows:
 			return size, nil
 		default:
@@ -63,60 +56,88 @@ func runQuery(ctx context.Context, client *testbed.Client) (size int, err error)
 
 // withGateway runs work against a gateway in front of a mock, and stops it afterwards.
 func (b *bench) withGateway(ctx context.Context, mock *mockTrino, work func(*testbed.Client) error) (*testbed.Process, error) {
-	dir, err := os.MkdirTemp(b.dir, "gateway")
+	address, err := testbed.FreeAddress()
 	if err != nil {
 		return nil, err
 	}
-	gateway, err := testbed.NewGateway(ctx, dir, testbed.GatewayOptions{TrinoURL: mock.URL, Governance: governance})
+	behindProxy := fmt.Sprintf("{listen: '%s', public_url: 'http://%[1]s', behind_proxy: [127.0.0.1/32]}", address)
+	gateway, err := b.newGateway(ctx, testbed.GatewayOptions{TrinoURL: mock.URL, Governance: governance, Config: behindProxy})
 	if err != nil {
 		return nil, err
 	}
+	gateway.URL = "http://" + address
 	if err := gateway.Start(ctx); err != nil {
 		return nil, err
 	}
-	before := mock.queries.Load()
 	err = work(gateway.Client("anna", "analyst"))
-	if err == nil && mock.masked.Load() != mock.queries.Load()-before {
+	if err == nil && mock.unmasked.Load() > 0 {
 		err = errors.New("some queries reached Trino without their mask")
 	}
 	return gateway.Process, errors.Join(err, gateway.Stop())
 }
 
-func (b *bench) largeResult(ctx context.Context) error {
-	const megabyte = 1 << 20
-	mock, err := newMockTrino(b.trino, 1024, megabyte/len(mockRow+",")+1)
+// sideBySide runs work against a gateway and a bare proxy, both in front of a mock.
+func (b *bench) sideBySide(ctx context.Context, pages, rows int, work func(bare, governed *testbed.Client) error) (*testbed.Process, error) {
+	mock, err := newMockTrino(b.trino, pages, rows)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	defer mock.Close()
-	var size int
-	speedOf := func(client *testbed.Client) (speed float64, err error) {
+	return b.withGateway(ctx, mock, func(governed *testbed.Client) error {
+		proxy, bare, err := b.startBareProxy(ctx, mock.URL, governed)
+		if err != nil {
+			return err
+		}
+		defer proxy.Kill()
+		return work(bare, governed)
+	})
+}
+
+// inTurns measures two clients by turns, since a shared machine's speed drifts,
+// and returns the median of each. The first round only warms up.
+func inTurns(rounds int, first, second *testbed.Client, measure func(*testbed.Client) (float64, error)) (ofFirst, ofSecond float64, err error) {
+	var figures [2][]float64
+	for range 1 + rounds {
+		for i, client := range []*testbed.Client{first, second} {
+			figure, err := measure(client)
+			if err != nil {
+				return 0, 0, err
+			}
+			figures[i] = append(figures[i], figure)
+		}
+	}
+	return median(figures[0][1:]), median(figures[1][1:]), nil
+}
+
+func (b *bench) largeResults(ctx context.Context) error {
+	const megabyte = 1 << 20
+	speed := func(client *testbed.Client) (float64, error) {
 		start := time.Now()
-		size, err = runQuery(ctx, client)
+		size, err := runQuery(ctx, client)
 		return float64(size) / 1e6 / time.Since(start).Seconds(), err
 	}
-	var speed float64
-	gateway, err := b.withGateway(ctx, mock, func(client *testbed.Client) (err error) {
-		speed, err = speedOf(client)
-		return err
-	})
-	if err != nil {
-		return err
+	for _, test := range []struct {
+		name          string
+		pages, rounds int
+		via           http.RoundTripper
+	}{{"1 GB in pages of 1 MB", 1024, 3, &http.Transport{}}, {"128 MB in such pages, with gzip", 128, 5, &fromAfar{}}} {
+		b.section("A result of " + test.name + ", from a mock Trino")
+		gateway, err := b.sideBySide(ctx, test.pages, megabyte/mockRowBytes, func(bare, governed *testbed.Client) error {
+			bare.HTTP = &http.Client{Transport: test.via}
+			governed.HTTP = bare.HTTP
+			ofBare, ofGateway, err := inTurns(test.rounds, bare, governed, speed)
+			if err == nil {
+				b.show("bare httputil.ReverseProxy", ofBare, "MB/s")
+				b.show("gateway", ofGateway, "MB/s")
+				b.over("the gateway's share of that", 100*ofGateway/ofBare, 90, "%")
+			}
+			return err
+		})
+		if err != nil {
+			return err
+		}
+		b.under("the gateway's peak resident memory", float64(gateway.PeakMemory())/1e6, 100, "MB")
 	}
-	proxy, client, err := b.startBareProxy(ctx, mock.URL)
-	if err != nil {
-		return err
-	}
-	bare, err := speedOf(client)
-	if proxy.Kill(); err != nil {
-		return err
-	}
-	b.section("A large result in pages of 1 MB, from a mock Trino")
-	b.over("size", float64(size)/1e6, 1000, "MB")
-	b.show("bare httputil.ReverseProxy", bare, "MB/s")
-	b.show("gateway", speed, "MB/s")
-	b.over("the gateway's share of that", 100*speed/bare, 90, "%")
-	b.under("the gateway's peak resident memory", float64(gateway.PeakMemory())/1e6, 100, "MB")
 	return nil
 }
 
@@ -130,7 +151,6 @@ func (b *bench) openQueries(ctx context.Context) error {
 	b.section("Peak resident memory, on a mock Trino")
 	for _, test := range []struct{ each, limit int }{{0, 80}, {40, 256}} {
 		const callers = 50
-		mock.masked.Store(0)
 		gateway, err := b.withGateway(ctx, mock, func(client *testbed.Client) error {
 			_, err := throughput(callers, test.each, func() error {
 				page, err := client.Submit(ctx, newStatement())
@@ -150,56 +170,44 @@ func (b *bench) openQueries(ctx context.Context) error {
 }
 
 func (b *bench) wholeQuery(ctx context.Context) error {
-	mock, err := newMockTrino(b.trino, 1, 10)
-	if err != nil {
-		return err
-	}
-	defer mock.Close()
+	const rounds, callers, each = 7, 64, 50
 	b.section("A whole query of three requests on a mock Trino; the gateway syncs its journal for each")
-
-	proxy, client, err := b.startBareProxy(ctx, mock.URL)
-	if err != nil {
-		return err
-	}
-	bare, err := b.load(ctx, "bare httputil.ReverseProxy", client)
-	if proxy.Kill(); err != nil {
-		return err
-	}
-	_, err = b.withGateway(ctx, mock, func(client *testbed.Client) error {
-		governed, err := b.load(ctx, "gateway", client)
-		if err == nil {
-			b.show("the gateway adds, at the median", governed.median-bare.median, "µs")
-			b.show("the gateway adds, at the 99th percentile", governed.p99-bare.p99, "µs")
-			b.over("the gateway's requests", 3*governed.rate, 5000, "/s")
-			b.over("its share of the proxy's throughput", 100*governed.rate/bare.rate, 67, "%")
+	_, err := b.sideBySide(ctx, 1, 10, func(bare, governed *testbed.Client) error {
+		ofBare, ofGateway, err := inTurns(rounds, bare, governed, func(client *testbed.Client) (float64, error) {
+			return throughput(callers, each, func() error {
+				_, err := runQuery(ctx, client)
+				return err
+			})
+		})
+		if err != nil {
+			return err
 		}
-		return err
+		b.show(fmt.Sprint("bare httputil.ReverseProxy, ", callers, " callers"), ofBare, "/s")
+		b.show("gateway", ofGateway, "/s")
+		b.over("the gateway's requests", 3*ofGateway, 5000, "/s")
+		b.over("its share of the proxy's throughput", 100*ofGateway/ofBare, 67, "%")
+		return b.latency(ctx, bare, governed)
 	})
 	return err
 }
 
-// loadFigures are the times of a query alone, and the queries a second side by side.
-type loadFigures struct{ median, p99, rate float64 }
-
-func (b *bench) load(ctx context.Context, name string, client *testbed.Client) (f loadFigures, err error) {
-	const warmUp, alone, callers, each = 500, 3000, 64, 200
-	var times []float64
-	for range warmUp + alone {
-		start := time.Now()
-		if _, err := runQuery(ctx, client); err != nil {
-			return f, err
+func (b *bench) latency(ctx context.Context, bare, governed *testbed.Client) error {
+	times := map[*testbed.Client][]float64{}
+	for range 3000 {
+		for _, client := range []*testbed.Client{bare, governed} {
+			start := time.Now()
+			if _, err := runQuery(ctx, client); err != nil {
+				return err
+			}
+			times[client] = append(times[client], float64(time.Since(start).Microseconds()))
 		}
-		times = append(times, float64(time.Since(start).Microseconds()))
 	}
-	f.median, f.p99 = median(times[warmUp:]), percentile(times[warmUp:], 0.99)
-	f.rate, err = throughput(callers, each, func() error {
-		_, err := runQuery(ctx, client)
-		return err
-	})
-	b.show(name+", median", f.median, "µs")
-	b.show(name+", 99th percentile", f.p99, "µs")
-	b.show(fmt.Sprintf("%s, %d callers", name, callers), f.rate, "/s")
-	return f, err
+	for _, percent := range []float64{50, 99} {
+		alone := percentile(times[bare], percent/100)
+		b.show(fmt.Sprintf("one caller, p%v through the proxy", percent), alone, "µs")
+		b.show("the gateway adds", percentile(times[governed], percent/100)-alone, "µs")
+	}
+	return nil
 }
 
 // throughput returns how many calls succeed in a second while several callers make them.
@@ -216,39 +224,4 @@ func throughput(callers, each int, call func() error) (float64, error) {
 	}
 	err := group.Wait()
 	return float64(callers*each) / time.Since(start).Seconds(), err
-}
-
-// proxyVariable makes this program the bare proxy. It holds "address target".
-const proxyVariable = "SLUICE_BENCH_PROXY"
-
-// startBareProxy gives the proxy a process of its own, as the gateway has.
-func (b *bench) startBareProxy(ctx context.Context, target string) (*testbed.Process, *testbed.Client, error) {
-	address, err := testbed.FreeAddress()
-	if err != nil {
-		return nil, nil, err
-	}
-	self, err := os.Executable()
-	if err != nil {
-		return nil, nil, err
-	}
-	cmd := exec.Command(self)
-	cmd.Env = append(os.Environ(), proxyVariable+"="+address+" "+target)
-	proxy, err := testbed.StartProcess(cmd, filepath.Join(b.dir, "proxy.log"))
-	if err != nil {
-		return nil, nil, err
-	}
-	client := &testbed.Client{URL: "http://" + address, User: "anna"}
-	return proxy, client, testbed.Poll(ctx, func() bool {
-		_, err := runQuery(ctx, client)
-		return err == nil || proxy.Exited()
-	})
-}
-
-func serveBareProxy(setting string) error {
-	address, target, _ := strings.Cut(setting, " ")
-	trino, err := url.Parse(target)
-	if err != nil {
-		return err
-	}
-	return http.ListenAndServe(address, bareProxy(trino))
 }

@@ -16,7 +16,7 @@ func (r *report) section(title string) { fmt.Fprintf(r.out, "\n%s\n", title) }
 
 // show prints a figure that has no target.
 func (r *report) show(name string, value float64, unit string) {
-	fmt.Fprintf(r.out, "  %-44s %9.1f %s\n", name, value, unit)
+	fmt.Fprintf(r.out, "  %-44s %9.2f %s\n", name, value, unit)
 }
 
 func (r *report) under(name string, value, limit float64, unit string) {
@@ -33,7 +33,7 @@ func (r *report) judge(name string, value float64, unit, target string, met bool
 		verdict = "MISSED"
 		r.misses++
 	}
-	fmt.Fprintf(r.out, "  %-44s %9.1f %-5s  %-11s %s\n", name, value, unit, target, verdict)
+	fmt.Fprintf(r.out, "  %-44s %9.2f %-5s  %-11s %s\n", name, value, unit, target, verdict)
 }
 
 // percentile returns the value below which the given share of them lies.

@@ -3,6 +3,7 @@
 # package hooks.
 package trino
 
+import data.sluice.access
 import data.sluice.columns
 import data.sluice.filters
 import data.sluice.masks
@@ -72,6 +73,10 @@ items := [{"table": object.union(table, {"columns": [column]})} | some column in
 	input.action.operation == "FilterColumns"
 	table := object.remove(input.action.filterResources[0].table, ["columns"])
 } else := input.action.filterResources
+
+# The catalogs and schemas in which a listing would hide no table, so that the
+# gateway need not ask about each. It does not use this if there are hooks.
+whole := {i | some i, resource in input.action.filterResources; access.may("describe", gateway.name(resource))}
 
 rowFilters contains filter if some filter in filters.expressions
 

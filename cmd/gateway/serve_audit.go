@@ -15,8 +15,8 @@ import (
 
 const (
 	trimEvery = time.Minute
-	// farewellTimeout bounds each of the two things that a replica does last:
-	// waiting for Loki, and telling the store.
+	// farewellTimeout bounds each of the things that a replica does last:
+	// waiting for Loki, telling the store, and sending its traces.
 	farewellTimeout = time.Second
 )
 

@@ -34,6 +34,7 @@ type Config struct {
 	Authorize Authorize `yaml:"authorize"`
 
 	Postgres Postgres `yaml:"postgres"`
+	Tracing  *Tracing `yaml:"tracing"`
 
 	Store     Store     `yaml:"store"`
 	Keycloak  *Keycloak `yaml:"keycloak"`
@@ -99,6 +100,7 @@ func (c *Config) check(s section) {
 	c.Queries.check(s.in("queries"))
 	c.Authorize.check(s.in("authorize"))
 	c.checkPostgres(s.in("postgres"))
+	c.Tracing.check(s.in("tracing"))
 	c.Store.check(s.in("store"))
 	c.Keycloak.check(s.in("keycloak"))
 	c.checkProvision(s.in("provision"))

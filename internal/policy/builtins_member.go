@@ -3,7 +3,6 @@ package policy
 import (
 	"cmp"
 	"slices"
-	"strings"
 
 	"github.com/open-policy-agent/opa/v1/ast"
 
@@ -52,18 +51,17 @@ func (f *facts) highest(args []*ast.Term) (*ast.Term, error) {
 }
 
 // who reads input.context.identity or input.subject.
-func who(identity ast.Value) (kind, name string, groups []string) {
-	listed, _ := asList("groups", fieldOf(identity, "groups")) // none, if it is no list
-	for _, group := range listed {
-		groups = append(groups, textOf(group))
-	}
-	return cmp.Or(textOf(fieldOf(identity, "type")), "user"), cmp.Or(textOf(fieldOf(identity, "user")), textOf(fieldOf(identity, "id"))), groups
+func who(identity ast.Value) (kind, name string) {
+	return cmp.Or(textOf(fieldOf(identity, "type")), "user"), cmp.Or(textOf(fieldOf(identity, "user")), textOf(fieldOf(identity, "id")))
 }
 
 func (f *facts) of(identity *ast.Term) *governance.Holdings {
 	if f.identity == nil || f.identity != identity && !f.identity.Equal(identity) {
-		kind, name, groups := who(identity.Value)
-		member := governance.Member{Self: granteeOf(kind, name), Groups: groups}
+		member := governance.Member{Self: granteeOf(who(identity.Value))}
+		listed, _ := asList("groups", fieldOf(identity.Value, "groups")) // none, if it is no list
+		for _, group := range listed {
+			member.Groups = append(member.Groups, textOf(group))
+		}
 		f.identity, f.holdings = identity, f.snapshot.model.Holdings(member, f.snapshot.state.Grants(), f.now)
 	}
 	return f.holdings
@@ -95,26 +93,31 @@ func objectOfSets(s sets) *ast.Term {
 
 // member takes an identity, and gives its holders sorted into sets, and its grants on all but data.
 func (f *facts) member(args []*ast.Term) (*ast.Term, error) {
-	h, found := f.of(args[0]), sets{}
-	kind, name, groups := who(args[0].Value)
-	for _, group := range groups {
-		found.add(ast.StringTerm(strings.TrimPrefix(group, "/")), "groups", true)
-	}
-	for _, held := range h.Held() {
-		id, ofToken := ast.StringTerm(held.ID), held.Kind == "role" && !held.Granted
-		found.add(id, "holders", true)
-		found.add(id, "roles", held.Kind == "role")
-		found.add(id, "token_roles", ofToken)
-		found.add(id, "selecting", ofToken && slices.Contains(held.Can, "select"))
-		found.add(id, "unrestricted", held.Unrestricted)
-		found.add(id, "projects", held.Kind == "project")
-		found.add(id, "own_projects", held.Own)
-		found.add(id, "archived", held.Archived)
-		found.add(id, "accounts", held.Kind == "service account")
+	h := f.of(args[0])
+	all, found := h.Held(), sets{}
+	ids := make([]*ast.Term, len(all))
+	for i, held := range all {
+		ids[i] = ast.StringTerm(held.ID)
 		for _, privilege := range held.Can {
 			found.add(ast.InternedTerm(privilege), "abilities", true)
 		}
 	}
+	// Sets are dear to make, and most are empty or equal to the one before.
+	var last []*ast.Term
+	set := ast.InternedEmptySet
+	those := func(key string, keep func(governance.Held) bool) field {
+		var kept []*ast.Term
+		for i, held := range all {
+			if keep(held) {
+				kept = append(kept, ids[i])
+			}
+		}
+		if !slices.Equal(kept, last) {
+			last, set = kept, setOf(kept)
+		}
+		return item(key, set)
+	}
+	ofToken := func(h governance.Held) bool { return h.Kind == "role" && !h.Granted }
 	onProjects, onRoles := sets{}, sets{}
 	for _, g := range h.Named {
 		grant, id := grantTerm(g), f.snapshot.model.ID(g.Object)
@@ -122,19 +125,21 @@ func (f *facts) member(args []*ast.Term) (*ast.Term, error) {
 		onProjects.add(grant, id, g.Object.Kind == governance.ProjectObject)
 		onRoles.add(grant, id, g.Object.Kind == governance.RoleObject)
 	}
-	fields := []field{
+	kind, name := who(args[0].Value)
+	return ast.ObjectTerm(
 		textItem("name", name), textItem("type", kind),
-		item("has_grants", ast.InternedTerm(h.HasData() || len(h.Named) > 0)),
-		item("on_projects", objectOfSets(onProjects)), item("on_roles", objectOfSets(onRoles)),
-	}
-	for _, key := range memberSets {
-		fields = append(fields, item(key, setOf(found[key])))
-	}
-	return ast.ObjectTerm(fields...), nil
-}
-
-var memberSets = []string{
-	"groups", "holders", "roles", "token_roles", "selecting", "unrestricted", "projects", "own_projects", "archived", "accounts", "abilities", "on_server",
+		those("holders", func(governance.Held) bool { return true }),
+		those("roles", func(h governance.Held) bool { return h.Kind == "role" }),
+		those("token_roles", ofToken),
+		those("selecting", func(h governance.Held) bool { return ofToken(h) && slices.Contains(h.Can, "select") }),
+		those("unrestricted", func(h governance.Held) bool { return h.Unrestricted }),
+		those("projects", func(h governance.Held) bool { return h.Kind == "project" }),
+		those("own_projects", func(h governance.Held) bool { return h.Own }),
+		those("archived", func(h governance.Held) bool { return h.Archived }),
+		those("accounts", func(h governance.Held) bool { return h.Kind == "service account" }),
+		item("abilities", setOf(found["abilities"])), item("has_grants", ast.InternedTerm(h.HasData() || len(h.Named) > 0)),
+		item("on_server", setOf(found["on_server"])), item("on_projects", objectOfSets(onProjects)), item("on_roles", objectOfSets(onRoles)),
+	), nil
 }
 
 func (f *facts) ofAndOn(args []*ast.Term) (*governance.Holdings, governance.Object, error) {

@@ -35,8 +35,9 @@ const (
 	onDenyRule     entryPoint = "onDeny"
 	functionsRule  entryPoint = "checkedFunctions"
 	limitsRule     entryPoint = "limits"
-	// Only the built-in Rego has this one. It is evaluated together with allow.
+	// Only the built-in Rego has these. The first is evaluated together with allow.
 	groundsRule entryPoint = "grounds"
+	wholeRule   entryPoint = "whole"
 )
 
 var entryPoints = []entryPoint{
@@ -150,6 +151,8 @@ func (p *program) compile(data storage.Store) *ast.Compiler {
 	return compiler
 }
 
+var hooksRef = ast.MustParseRef("data.hooks")
+
 func (r *rules) prepare(p *program, compiler *ast.Compiler, data storage.Store) error {
 	var failures []error
 	prepare := func(query string) *rego.PreparedEvalQuery {
@@ -170,6 +173,9 @@ func (r *rules) prepare(p *program, compiler *ast.Compiler, data storage.Store) 
 	}
 	if r.builtIn {
 		r.queries[groundsRule] = prepare(`[data.trino.allow, data.trino.grounds]`)
+		if _, err := p.data.Find(hooksRef[1:]); err != nil && len(compiler.GetRulesWithPrefix(hooksRef)) == 0 {
+			r.queries[wholeRule] = prepare(`data.trino.whole`)
+		}
 	}
 	for _, name := range p.resourceTypes() {
 		r.resourceTypes[name] = prepare(authorizeQuery(name))

@@ -1,6 +1,7 @@
 package query
 
 import (
+	"fmt"
 	"strings"
 	"testing"
 	"time"
@@ -86,6 +87,51 @@ func BenchmarkPlan(b *testing.B) {
 					if err := stage.run(); err != nil {
 						b.Fatal(err)
 					}
+				}
+			})
+		}
+	}
+}
+
+// BenchmarkGrowth plans a statement at one size and at ten times that, in each
+// way in which a statement grows. Every table has a filter, and every tenth column a mask.
+func BenchmarkGrowth(b *testing.B) {
+	const growthRules = "version: 1\nroles:\n  reader: {can: [select], scope: c.s.*, masks: {column: c.s.*.*0, mask: sha256}, filters: {table: c.s.*, where: c1 <> ''}}"
+	list := func(count int, format, separator string) string {
+		items := make([]string, count)
+		for i := range items {
+			items[i] = fmt.Sprintf(format, i)
+		}
+		return strings.Join(items, separator)
+	}
+	for _, way := range []struct {
+		name string
+		grow func(times int) (tables, columns int, sql string)
+	}{
+		{"length", func(times int) (int, int, string) {
+			return 1, 10, "SELECT " + list(100*times, "concat(c0, 'x%d') AS a%[1]d", ", ") + " FROM t0 WHERE CASE " + list(100*times, "WHEN c2 = '%d' THEN length(c3) > %[1]d", " ") + " END"
+		}},
+		{"tables", func(times int) (int, int, string) {
+			return 50 * times, 10, "SELECT t0.c0 FROM (VALUES 'x') v (k) " + list(50*times, "JOIN t%d ON t%[1]d.c2 = v.k", " ")
+		}},
+		{"columns", func(times int) (int, int, string) {
+			return 1, 500 * times, "SELECT " + list(500*times, "c%d", ", ") + " FROM (SELECT * FROM t0)"
+		}},
+	} {
+		for _, times := range []int{1, 10} {
+			b.Run(fmt.Sprint(way.name, "/times=", times), func(b *testing.B) {
+				count, width, sql := way.grow(times)
+				columns, tables := make([]schema.Column, width), make([]*schema.Table, count)
+				for i := range columns {
+					columns[i] = schema.Column{Name: fmt.Sprint("c", i), Type: "varchar"}
+				}
+				for i := range tables {
+					tables[i] = &schema.Table{Name: schema.Name{Catalog: "c", Schema: "s", Object: fmt.Sprint("t", i)}, Columns: columns}
+				}
+				planner, req := offline(b, growthRules, tables, config.Config{}), request(sql)
+				allowed(b, planner, req)
+				for b.Loop() {
+					allowed(b, planner, req)
 				}
 			})
 		}

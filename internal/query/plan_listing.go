@@ -109,30 +109,80 @@ func (p *planning) filterListing(read *resolve.Read) (*rewrite.Rule, error) {
 	}
 	columns := listings[[2]string{read.Name.Schema, read.Name.Object}]
 	filter := rewrite.Needed(read, &p.decided)
-	visible := p.visible
 	if read.Name == queriesTable {
-		visible = p.visibleOwners
-	} else if read.Name.Catalog == "system" && len(columns) > 1 {
+		keys, err := p.candidates(rewrite.Candidates(read.Name, columns, filter), p.visibleOwners)
+		return filter.Only(columns, keys), err
+	}
+	catalogs, err := [][]string{{read.Name.Catalog}}, error(nil)
+	if read.Name.Catalog == "system" && len(columns) > 1 {
 		// So that a hidden catalog can neither slow the listing down nor fail it.
-		catalogs, err := p.candidates("SELECT table_cat FROM "+catalogsTable.SQL(), visible)
-		if err != nil {
+		if catalogs, err = p.candidates("SELECT table_cat FROM "+catalogsTable.SQL(), p.visible); err != nil {
 			return nil, err
 		}
 		filter = filter.Only(columns[:1], catalogs)
 	}
-	keys, err := p.candidates(rewrite.Candidates(read, columns, filter), visible)
+	var keys [][]string
+	if len(columns) == tableWidth && p.ask.KnowsWhole() {
+		keys, err = p.tableKeys(read, columns, filter, catalogs)
+	} else {
+		keys, err = p.candidates(rewrite.Candidates(read.Name, columns, filter), p.visible)
+	}
 	return filter.Only(columns, keys), err
 }
 
-// candidates runs a query for names, and returns keys that match those of them
-// that are visible, and none of the others.
-func (p *planning) candidates(query string, visible func([][]string) ([]bool, error)) ([][]string, error) {
+// tableKeys is candidates for a listing of tables, from the top down. Trino
+// lists tables twice only in the schemas that the caller sees a part of.
+func (p *planning) tableKeys(read *resolve.Read, columns []string, filter *rewrite.Rule, catalogs [][]string) ([][]string, error) {
+	keys, catalogs, err := p.wholeOrPart(catalogs)
+	if err != nil || len(catalogs) == 0 {
+		return keys, err
+	}
+	from := schema.Name{Catalog: read.Name.Catalog, Schema: "information_schema", Object: "schemata"}
+	if read.Name.Catalog == "system" {
+		from.Schema, from.Object = "jdbc", "schemas"
+	}
+	naming := listings[[2]string{from.Schema, from.Object}]
+	schemas, err := p.names(rewrite.Candidates(from, naming, rewrite.Everything.Only(naming[:1], catalogs)))
+	if err != nil {
+		return nil, err
+	}
+	whole, schemas, err := p.wholeOrPart(schemas)
+	if keys = append(keys, whole...); err != nil || len(schemas) == 0 {
+		return keys, err
+	}
+	for part := range schemaWidth { // each by itself, which Trino can push down
+		filter = filter.Only(columns[part:part+1], distinct(schemas, part))
+	}
+	tables, err := p.candidates(rewrite.Candidates(read.Name, columns, filter.Only(columns, schemas)), p.visible)
+	return append(keys, tables...), err
+}
+
+// distinct returns the values that one part of the names has, as keys.
+func distinct(names [][]string, part int) (keys [][]string) {
+	for _, name := range names {
+		keys = append(keys, name[part:part+1])
+	}
+	slices.SortFunc(keys, slices.Compare)
+	return slices.CompactFunc(keys, slices.Equal)
+}
+
+// names runs a query for names, as the caller.
+func (p *planning) names(query string) ([][]string, error) {
 	s := p.plan.Session
 	result, err := p.catalog.Rows(p.ctx, upstream.Session{User: s.User, Catalog: s.Catalog, Schema: s.Schema}, query)
 	if err != nil {
 		return nil, lookupFailed(err)
 	}
-	names := result.Texts()
+	return result.Texts(), nil
+}
+
+// candidates runs a query for names, and returns keys that match those of them
+// that are visible, and none of the others.
+func (p *planning) candidates(query string, visible func([][]string) ([]bool, error)) ([][]string, error) {
+	names, err := p.names(query)
+	if err != nil {
+		return nil, err
+	}
 	kept, err := visible(names)
 	if err != nil {
 		return nil, err

@@ -93,6 +93,11 @@ func (p *planning) answerShow() error {
 		if err := p.requireShowTarget(); err != nil {
 			return err
 		}
+		if n.Kind == syntax.ShowTables && p.st.Object.Schema != "" && p.ask.KnowsWhole() {
+			if whole, _, err := p.wholeOrPart([][]string{p.st.Object.Parts()}); err != nil || whole != nil {
+				return err // Trino's own answer is the right one
+			}
+		}
 		visible = p.visibleIn(n)
 	}
 	if visible == nil {

@@ -28,6 +28,29 @@ func (p *planning) visible(names [][]string) ([]bool, error) {
 	return kept, err
 }
 
+// wholeOrPart sorts the visible ones of some catalogs or schemas by whether a
+// listing shows every table in them.
+func (p *planning) wholeOrPart(names [][]string) (whole, part [][]string, err error) {
+	slices.SortFunc(names, slices.Compare) // so that the same listing gives the same SQL
+	kept, err := p.visible(names)
+	if err != nil {
+		return nil, nil, err
+	}
+	items := make([]policy.Resource, len(names))
+	for i, name := range names {
+		items[i] = named(nameOf(prefixOf(name, len(name))))
+	}
+	isWhole, err := p.ask.Whole(p.ctx, items)
+	for i := range isWhole {
+		if kept[i] && isWhole[i] {
+			whole = append(whole, names[i])
+		} else if kept[i] {
+			part = append(part, names[i])
+		}
+	}
+	return whole, part, err
+}
+
 func nameOf(p prefix) schema.Name { return schema.Name{Catalog: p[0], Schema: p[1], Object: p[2]} }
 
 // groups returns the places of the kept names by their first parts, and those parts in order.

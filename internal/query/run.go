@@ -92,21 +92,32 @@ func (p *Pipeline) Anonymous(ctx context.Context) *identity.Principal {
 // statement with Trino if it is allowed. The first page has no rows; a refusal
 // is a page with an Error.
 func (p *Pipeline) Submit(ctx context.Context, req Request) *Page {
+	ctx, span := startStatement(ctx, req)
+	page := p.submit(ctx, req)
+	endSpan(span, page, nil)
+	return page
+}
+
+func (p *Pipeline) submit(ctx context.Context, req Request) *Page {
 	if refusal := p.maintenance(); refusal != nil {
 		return p.Refuse(req, refusal)
 	}
 	r := &run{
-		progress: progress{cursor: Cursor{queryID: req.ID, owner: req.Owner(), submitted: time.Now()}},
+		progress: progress{cursor: Cursor{queryID: req.ID, owner: req.Owner(), submitted: time.Now(), trace: traceOf(ctx)}},
 		own:      true,
 	}
-	plan := p.plan(ctx, req)
+	planning, span := tracer.Start(ctx, "plan")
+	plan := p.plan(planning, req)
+	endPlanSpan(span, plan)
 	p.planning.Observe(time.Since(r.cursor.submitted).Seconds())
 
 	waits := false
 	if plan.Refusal == nil {
 		waits, plan.Refusal = p.admit(ctx, r, plan, sqlBytes(req)+len(plan.SQL))
 	}
+	_, span = tracer.Start(ctx, "journal")
 	refusal := p.record(plan)
+	span.End()
 	if p.observe != nil {
 		p.observe(req, plan)
 	}
@@ -189,7 +200,9 @@ func (p *Pipeline) record(plan *Plan) *failure.Error {
 
 // register sends a plan's statement to Trino and points c at its first page.
 func (p *Pipeline) register(ctx context.Context, plan *Plan, c *Cursor) *failure.Error {
-	page, err := p.trino.Submit(ctx, plan.Session, plan.SQL)
+	sending, span := tracer.Start(ctx, "register", towardsTrino)
+	page, err := p.trino.Submit(sending, plan.Session, plan.SQL)
+	endSpan(span, nil, err)
 	if err != nil {
 		failed := asFailure(err)
 		p.logFault(c.subject.RequestID, failed)

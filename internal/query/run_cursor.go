@@ -29,6 +29,7 @@ type Cursor struct {
 	warnings  []string
 	trail     Trail
 	submitted time.Time
+	trace     string // the statement's span, if it is traced
 
 	issuer string // the Pipeline that gave the cursor out
 	issued time.Time
@@ -73,18 +74,15 @@ func (c *Cursor) follow(plan *Plan) {
 func (c *Cursor) texts() []*string {
 	s := &c.subject
 	return []*string{
-		&c.queryID, (*string)(&c.link), &c.owner, &c.issuer,
+		&c.queryID, (*string)(&c.link), &c.owner, &c.issuer, &c.trace,
 		&s.RequestID, &s.SubjectID, &s.SubjectType, &s.Issuer, &s.SourceService, &s.ClientIP, &s.ActorID,
 	}
 }
 
-// MarshalBinary encodes a version, two times, and then texts with their
+// Encode returns a version, two times, and then texts with their
 // lengths: those of texts, the trail, and the warnings.
-func (c *Cursor) MarshalBinary() ([]byte, error) {
-	trail, err := c.trail.MarshalBinary()
-	if err != nil {
-		return nil, err
-	}
+func (c *Cursor) Encode() []byte {
+	trail := c.trail.encode()
 	b := append(make([]byte, 0, 512+len(trail)), cursorVersion)
 	b = binary.BigEndian.AppendUint64(b, uint64(c.submitted.UnixMilli()))
 	b = binary.BigEndian.AppendUint64(b, uint64(c.issued.UnixMilli()))
@@ -96,11 +94,11 @@ func (c *Cursor) MarshalBinary() ([]byte, error) {
 	for _, warning := range c.warnings {
 		add(warning)
 	}
-	return b, nil
+	return b
 }
 
-// UnmarshalBinary is the reverse of MarshalBinary.
-func (c *Cursor) UnmarshalBinary(b []byte) error {
+// Decode is the reverse of Encode.
+func (c *Cursor) Decode(b []byte) error {
 	const head = 1 + 8 + 8
 	unknown := errors.New("not a cursor of this version")
 	if len(b) < head || b[0] != cursorVersion {
@@ -126,5 +124,5 @@ func (c *Cursor) UnmarshalBinary(b []byte) error {
 		*field = texts[i]
 	}
 	c.warnings = texts[len(fields)+1:]
-	return c.trail.UnmarshalBinary([]byte(texts[len(fields)]))
+	return c.trail.decode([]byte(texts[len(fields)]))
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"io"
 	"strings"
 	"time"
 
@@ -44,7 +45,19 @@ func queuedPage(next *Cursor) *Page {
 // Whatever ends the query is a page with an Error. An error means that the
 // query goes on: it is upstream.ErrUnavailable if asking again may help,
 // upstream.ErrPageGone, or the context's.
-func (p *Pipeline) Next(ctx context.Context, c *Cursor) (*Page, error) {
+func (p *Pipeline) Next(ctx context.Context, c *Cursor) (*Page, error) { return p.NextTo(ctx, c, nil) }
+
+// NextTo is Next for a door that passes rows on as bytes. For a large page it
+// calls relay, as an upstream.Relay. If the page that it then returns is not
+// Relayed, those rows were cut off, and the client must be made to ask again.
+func (p *Pipeline) NextTo(ctx context.Context, c *Cursor, relay func(start *Page) io.Writer) (*Page, error) {
+	ctx, span := c.startSpan(ctx, "page")
+	page, err := p.next(ctx, c, relay)
+	endSpan(span, page, err)
+	return page, err
+}
+
+func (p *Pipeline) next(ctx context.Context, c *Cursor, relay func(*Page) io.Writer) (*Page, error) {
 	if c.link == "" {
 		return p.nextInLine(ctx, c)
 	}
@@ -57,7 +70,11 @@ func (p *Pipeline) Next(ctx context.Context, c *Cursor) (*Page, error) {
 	if stopped != nil {
 		return failedPage(c.queryID, stopped), nil
 	}
-	page, err := p.trino.Fetch(ctx, c.link)
+	var to upstream.Relay
+	if relay != nil {
+		to = func(start *upstream.Page) io.Writer { return relay(p.present(start, c)) }
+	}
+	page, err := p.trino.FetchTo(ctx, c.link, to)
 	if err != nil {
 		return p.fetchFailed(ctx, r, err)
 	}
@@ -127,7 +144,7 @@ func (p *Pipeline) present(from *upstream.Page, c *Cursor) *Page {
 // fetchFailed decides whether a page that could not be read ends the query.
 // An outage does once it has lasted: clients retry in silence, some for ever.
 func (p *Pipeline) fetchFailed(ctx context.Context, r *run, err error) (*Page, error) {
-	if ctx.Err() != nil || errors.Is(err, upstream.ErrPageGone) {
+	if ctx.Err() != nil || errors.Is(err, upstream.ErrPageGone) || errors.Is(err, upstream.ErrNotTaken) {
 		return nil, err
 	}
 	seen, failed := r.snapshot(), asFailure(err)

@@ -70,7 +70,7 @@ func (seen *progress) holdsSeat() bool { return seen.cursor.trail.seated && !see
 
 // park hands a waiting statement over to the store.
 func (p *Pipeline) park(ctx context.Context, r *run, b bounds) *failure.Error {
-	cursor, _ := r.cursor.MarshalBinary() // which has no way to fail
+	cursor := r.cursor.Encode()
 	body, err := json.Marshal(parked{*r.wait, cursor, seat{Own: b.own, Overall: b.overall, Arrived: r.cursor.submitted}})
 	if err == nil {
 		err = p.line.records.PutTicket(ctx, parkedTickets+r.cursor.subject.RequestID, body, placeTime)
@@ -88,7 +88,7 @@ func (p *Pipeline) unpark(body []byte) (*run, seat) {
 	decoder := json.NewDecoder(bytes.NewReader(body))
 	decoder.UseNumber() // so that claims keep every digit
 	r := &run{own: true, wait: &kept.Wait, progress: progress{waits: true}}
-	if decoder.Decode(&kept) != nil || r.cursor.UnmarshalBinary(kept.Cursor) != nil {
+	if decoder.Decode(&kept) != nil || r.cursor.Decode(kept.Cursor) != nil {
 		return nil, seat{}
 	}
 	kept.Wait.Request.Caller.Directory, r.sql = p.directory, kept.Wait.Shown
@@ -128,7 +128,7 @@ func (p *Pipeline) startParked(ctx context.Context, r *run, c *Cursor) (*Page, e
 	seen := r.snapshot()
 	_, stopped := p.runs.find(c)
 	if stopped == nil {
-		cursor, _ := seen.cursor.MarshalBinary()
+		cursor := seen.cursor.Encode()
 		_ = records.PutTicket(ctx, startedTickets+id, cursor, p.clientTimeout) // only for a client that does not get this reply
 	}
 	if still, err := records.TakeTicket(ctx, parkedTickets+id); err == nil && still == nil && stopped == nil {
@@ -148,7 +148,7 @@ func (p *Pipeline) afterLine(ctx context.Context, c *Cursor) (*Page, error) {
 		return nil, upstream.ErrUnavailable
 	}
 	var started Cursor
-	if started.UnmarshalBinary(body) == nil {
+	if started.Decode(body) == nil {
 		return queuedPage(p.issue(started)), nil
 	}
 	return failedPage(c.queryID, errCanceled), nil

@@ -22,12 +22,9 @@ func TestACursorSurvivesItsEncoding(t *testing.T) {
 	for i := range subject.NumField() { // so that a field added to the audit subject is not lost
 		subject.Field(i).SetString(subject.Type().Field(i).Name)
 	}
-	encoded, err := want.MarshalBinary()
-	if err != nil {
-		t.Fatal(err)
-	}
+	encoded := want.Encode()
 	var got Cursor
-	if err := got.UnmarshalBinary(encoded); err != nil || !got.trail.HideCounters {
+	if err := got.Decode(encoded); err != nil || !got.trail.HideCounters {
 		t.Fatalf("got %+v, %v", got, err)
 	}
 	if got.trail = want.trail; !reflect.DeepEqual(got, want) {
@@ -35,7 +32,7 @@ func TestACursorSurvivesItsEncoding(t *testing.T) {
 	}
 
 	encoded[0]++
-	if got.UnmarshalBinary(encoded) == nil || got.UnmarshalBinary(nil) == nil {
+	if got.Decode(encoded) == nil || got.Decode(nil) == nil {
 		t.Error("accepted a cursor of another version")
 	}
 }

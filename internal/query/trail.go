@@ -64,8 +64,8 @@ func (t *Trail) flags() [7]*bool {
 	return [...]*bool{&t.HideCounters, &t.protected, &t.entangled, &t.changes, &t.hasEffect, &t.mayExist, &t.seated}
 }
 
-// MarshalBinary encodes t. The link that carries it has the format's version.
-func (t *Trail) MarshalBinary() ([]byte, error) {
+// encode has no version: the link that carries it has one.
+func (t *Trail) encode() []byte {
 	data := make([]byte, 1, 64+len(t.positions))
 	for i, flag := range t.flags() {
 		if *flag {
@@ -75,13 +75,12 @@ func (t *Trail) MarshalBinary() ([]byte, error) {
 	for _, part := range []string{t.changed.Catalog, t.changed.Schema} {
 		data = append(binary.AppendVarint(data, int64(len(part))), part...)
 	}
-	return append(data, t.positions...), nil
+	return append(data, t.positions...)
 }
 
 var errShortTrail = errors.New("query trail is cut short")
 
-// UnmarshalBinary decodes what MarshalBinary wrote.
-func (t *Trail) UnmarshalBinary(data []byte) error {
+func (t *Trail) decode(data []byte) error {
 	if len(data) == 0 {
 		return errShortTrail
 	}

@@ -12,8 +12,8 @@ import (
 
 // Candidates returns the query for the distinct values of some columns of a
 // listing, in the rows that the statement could need and that pass a filter.
-func Candidates(read *resolve.Read, columns []string, within *Rule) string {
-	return "SELECT DISTINCT " + strings.Join(quoteNames(columns), ", ") + " FROM " + read.Name.SQL() + " WHERE " + within.sql
+func Candidates(listing schema.Name, columns []string, within *Rule) string {
+	return "SELECT DISTINCT " + strings.Join(quoteNames(columns), ", ") + " FROM " + listing.SQL() + " WHERE " + within.sql
 }
 
 // Needed returns the filter that keeps the rows of a listing that the

@@ -24,18 +24,25 @@ type Statement struct {
 // beside the checkout and is no part of it, so without it the test is skipped.
 func Corpus(t testing.TB, name string) []Statement {
 	t.Helper()
-	root, err := Root()
-	check(t, err)
-	text, err := os.ReadFile(filepath.Join(root, "..", "shared", "corpus", name+".jsonl"))
+	statements, err := ReadCorpus(name)
 	if errors.Is(err, fs.ErrNotExist) {
 		t.Skipf("the corpus is absent: %v", err)
 	}
 	check(t, err)
-	var statements []Statement
+	return statements
+}
+
+// ReadCorpus is Corpus outside a test.
+func ReadCorpus(name string) (statements []Statement, err error) {
+	root, err := Root()
+	if err != nil {
+		return nil, err
+	}
+	text, err := os.ReadFile(filepath.Join(root, "..", "shared", "corpus", name+".jsonl"))
 	for line := range bytes.Lines(text) {
 		var statement Statement
-		check(t, json.Unmarshal(line, &statement))
+		err = errors.Join(err, json.Unmarshal(line, &statement))
 		statements = append(statements, statement)
 	}
-	return statements
+	return statements, err
 }

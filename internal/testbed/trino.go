@@ -3,6 +3,7 @@ package testbed
 import (
 	"context"
 	"crypto/rand"
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -58,6 +59,11 @@ func StartTrino(ctx context.Context, progress io.Writer) (url string, stop func(
 		}
 		return url, func() {}, nil
 	}
+	return StartTrinoWith(ctx, progress, nil)
+}
+
+// StartTrinoWith starts a Trino whatever TRINO_URL says, with more files in its folder.
+func StartTrinoWith(ctx context.Context, progress io.Writer, files map[string]string) (url string, stop func(), err error) {
 	install, err := installTrino(ctx, progress)
 	if err != nil {
 		return "", nil, err
@@ -72,7 +78,7 @@ func StartTrino(ctx context.Context, progress io.Writer) (url string, stop func(
 	}
 	var server *Process
 	err = Step(progress, fmt.Sprint("Starting Trino ", install.version), func() (err error) {
-		if err = install.configure(dir, address); err == nil {
+		if err = errors.Join(install.configure(dir, address), writeFiles(dir, files)); err == nil {
 			server, err = install.start(ctx, dir, &Client{URL: "http://" + address, User: "testbed"})
 		}
 		return err

@@ -153,7 +153,7 @@ func statusFailure(status int, complaint string) *failure.Error {
 // unavailable explains a request that broke off, which is not Trino's fault
 // if the caller gave up.
 func unavailable(ctx context.Context, cause error) error {
-	if errors.Is(ctx.Err(), context.Canceled) {
+	if ctx.Err() != nil && !errors.Is(context.Cause(ctx), context.DeadlineExceeded) {
 		return ctx.Err()
 	}
 	return down(cause)

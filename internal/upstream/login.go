@@ -68,7 +68,7 @@ func Knock(ctx context.Context, gateway config.Trino, url, token string) error {
 	if token == "" {
 		header.Set(userHeader, gateway.User)
 	}
-	page, err := c.page(ctx, http.MethodPost, "/v1/statement", header, strings.NewReader("SELECT 1"))
+	page, err := c.page(ctx, http.MethodPost, "/v1/statement", header, strings.NewReader("SELECT 1"), nil)
 	if err != nil {
 		return err
 	}

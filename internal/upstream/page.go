@@ -10,6 +10,9 @@ import (
 	"net/http"
 	"strings"
 	"sync"
+	"time"
+
+	"go.opentelemetry.io/otel/propagation"
 
 	"sluice/internal/failure"
 )
@@ -43,6 +46,9 @@ type Page struct {
 	// Changes are the headers with which Trino tells a client to change its session.
 	Changes            http.Header
 	StartedTransaction string
+
+	// Relayed is set if the rows have gone to a Relay, and so are not in Data.
+	Relayed bool
 
 	buffer *bytes.Buffer
 }
@@ -101,7 +107,8 @@ func (c *Client) Submit(ctx context.Context, s Session, sql string) (*Page, erro
 	// Registering twice runs nothing twice. This unsent header lets net/http
 	// try again when Trino has closed an idle connection.
 	header["Idempotency-Key"] = nil
-	page, err := c.page(ctx, http.MethodPost, "/v1/statement", header, strings.NewReader(sql))
+	propagation.TraceContext{}.Inject(ctx, propagation.HeaderCarrier(header))
+	page, err := c.page(ctx, http.MethodPost, "/v1/statement", header, strings.NewReader(sql), nil)
 	if errors.Is(err, ErrUnknownQuery) {
 		return nil, unreadable(errors.New("POST /v1/statement was not found: trino.url is not a Trino coordinator"))
 	}
@@ -110,7 +117,12 @@ func (c *Client) Submit(ctx context.Context, s Session, sql string) (*Page, erro
 
 // Fetch reads the page at link. The latest page can be fetched again.
 func (c *Client) Fetch(ctx context.Context, link Link) (*Page, error) {
-	return c.page(ctx, http.MethodGet, string(link), nil, nil)
+	return c.FetchTo(ctx, link, nil)
+}
+
+// FetchTo is Fetch with a Relay, which may be nil.
+func (c *Client) FetchTo(ctx context.Context, link Link, to Relay) (*Page, error) {
+	return c.page(ctx, http.MethodGet, string(link), nil, nil, to)
 }
 
 // Heartbeat tells Trino that the query's client is still there.
@@ -129,53 +141,83 @@ func (c *Client) Cancel(ctx context.Context, link Link) error {
 	return c.call(ctx, http.MethodDelete, string(link), nil)
 }
 
-func (c *Client) page(ctx context.Context, method, path string, header http.Header, body io.Reader) (*Page, error) {
-	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
-	defer cancel()
+func (c *Client) page(ctx context.Context, method, path string, header http.Header, body io.Reader, to Relay) (*Page, error) {
+	ctx, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
+	patience := time.AfterFunc(requestTimeout, func() { cancel(context.DeadlineExceeded) })
+	defer patience.Stop()
 	resp, err := c.send(ctx, method, path, header, body)
 	if err != nil {
 		return nil, err
 	}
 	defer resp.Body.Close()
 
-	buffer, _ := pageBuffers.Get().(*bytes.Buffer)
-	page := &Page{buffer: buffer}
-	if err := c.read(ctx, page, resp); err != nil {
+	page := newPage(resp.Header)
+	if err = c.receive(page, resp.Body, to, patience); err != nil {
+		err = cutOff(ctx, err)
+	} else if err = c.setFields(page, page.buffer.Bytes()); err == nil && page.Stats.State == "" {
+		err = unreadable(errors.New("a page without a state"))
+	}
+	if err != nil {
 		page.Release()
 		return nil, err
 	}
 	return page, nil
 }
 
-func (c *Client) read(ctx context.Context, page *Page, resp *http.Response) error {
-	size, err := page.buffer.ReadFrom(io.LimitReader(resp.Body, MaxPageBytes+1))
-	switch {
-	case err != nil:
-		return unavailable(ctx, err)
-	case size > MaxPageBytes:
-		return failure.New(failure.GenericInternal, "A page of the result is larger than the gateway's limit of %d MB; select smaller values", MaxPageBytes>>20)
-	}
-	err = scanObject(page.buffer.Bytes(), func(key, value []byte) error {
-		if err := c.setField(page, key, value); err != nil {
-			return fmt.Errorf("field %s: %w", key, err)
-		}
-		return nil
-	})
-	if err != nil {
-		return unreadable(err)
-	}
-	if !ValidQueryID(page.QueryID) || page.Stats.State == "" {
-		return unreadable(errors.New("a page without a query id or a state"))
-	}
-
-	page.StartedTransaction = resp.Header.Get("X-Trino-Started-Transaction-Id")
+func newPage(header http.Header) *Page {
+	buffer, _ := pageBuffers.Get().(*bytes.Buffer)
+	page := &Page{buffer: buffer, StartedTransaction: header.Get("X-Trino-Started-Transaction-Id")}
 	for _, name := range changeHeaders {
-		if values := resp.Header[name]; values != nil {
+		if values := header[name]; values != nil {
 			if page.Changes == nil {
 				page.Changes = http.Header{}
 			}
 			page.Changes[name] = values
 		}
+	}
+	return page
+}
+
+// receive reads a reply into the page's buffer, but for the rows that are relayed.
+func (c *Client) receive(page *Page, body io.ReadCloser, to Relay, patience *time.Timer) error {
+	body = http.MaxBytesReader(nil, body, MaxPageBytes)
+	size, err := page.buffer.ReadFrom(io.LimitReader(body, relayFromBytes))
+	if err != nil || size < relayFromBytes {
+		return err
+	}
+	if to != nil {
+		if err := c.relay(page, body, to, patience); err != nil {
+			return err
+		}
+	}
+	_, err = page.buffer.ReadFrom(body)
+	return err
+}
+
+// cutOff explains an error of receive.
+func cutOff(ctx context.Context, err error) error {
+	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
+		return failure.New(failure.GenericInternal, "A page of the result is larger than the gateway's limit of %d MB; select smaller values", MaxPageBytes>>20)
+	}
+	if errors.Is(err, ErrNotTaken) {
+		return err
+	}
+	return unavailable(ctx, err)
+}
+
+func (c *Client) setFields(page *Page, doc []byte) error {
+	err := scanObject(doc, func(key, value []byte) error {
+		if err := c.setField(page, key, value); err != nil {
+			return fmt.Errorf("field %s: %w", key, err)
+		}
+		return nil
+	})
+	if err == nil && !ValidQueryID(page.QueryID) {
+		err = errors.New("a page without a query id")
+	}
+	if err != nil {
+		return unreadable(err)
 	}
 	return nil
 }

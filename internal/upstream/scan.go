@@ -39,31 +39,56 @@ func scanObject(doc []byte, visit func(key, value []byte) error) error {
 	return nil
 }
 
+// rowsAt returns the offset of the array under "data" in the start of a page, or -1.
+func rowsAt(start []byte) int {
+	for i, separator := skipSpace(start, 0), byte('{'); byteAt(start, i) == separator; separator = ',' {
+		key, at := memberKey(start, skipSpace(start, i+1))
+		if at < 0 {
+			break
+		}
+		if string(key) == "data" && byteAt(start, at) == '[' {
+			return at
+		}
+		if i = skipValue(start, at); i < 0 {
+			break
+		}
+		i = skipSpace(start, i)
+	}
+	return -1
+}
+
 // member reads the "key": value at i. Like the skip functions, it returns the
 // offset just past what it read, or -1.
 func member(doc []byte, i int) (key, value []byte, end int) {
-	if byteAt(doc, i) != '"' {
+	if key, i = memberKey(doc, i); i < 0 {
 		return nil, nil, -1
 	}
-	if end = skipString(doc, i); end < 0 {
+	if end = skipValue(doc, i); end < 0 {
 		return nil, nil, -1
+	}
+	return key, doc[i:end], end
+}
+
+// memberKey reads the "key": at i.
+func memberKey(doc []byte, i int) (key []byte, end int) {
+	if byteAt(doc, i) != '"' {
+		return nil, -1
+	}
+	if end = skipString(doc, i); end < 0 {
+		return nil, -1
 	}
 	key = doc[i+1 : end-1]
 	if bytes.IndexByte(key, '\\') >= 0 {
 		var name string
 		if json.Unmarshal(doc[i:end], &name) != nil {
-			return nil, nil, -1
+			return nil, -1
 		}
 		key = []byte(name)
 	}
 	if i = skipSpace(doc, end); byteAt(doc, i) != ':' {
-		return nil, nil, -1
+		return nil, -1
 	}
-	i = skipSpace(doc, i+1)
-	if end = skipValue(doc, i); end < 0 {
-		return nil, nil, -1
-	}
-	return key, doc[i:end], end
+	return key, skipSpace(doc, i+1)
 }
 
 func skipValue(doc []byte, i int) int {
@@ -71,7 +96,10 @@ func skipValue(doc []byte, i int) int {
 	case '"':
 		return skipString(doc, i)
 	case '[', '{':
-		return skipNested(doc, i)
+		if length, ended := new(nesting).read(doc[i:]); ended {
+			return i + length
+		}
+		return -1
 	}
 	length := bytes.IndexAny(doc[i:], ",} \t\r\n")
 	if length <= 0 || !json.Valid(doc[i:i+length]) {
@@ -98,11 +126,18 @@ const (
 	caseBit  = 0x20 // all that tells [ from { and ] from }
 )
 
-// skipNested skips the array or object at i. It takes eight bytes at a step,
-// and goes byte by byte only where there is an escape or the value may end.
-func skipNested(doc []byte, i int) int {
-	depth := 0
-	var quoted uint64 // 1 inside a string
+// nesting follows an array or object, which may come in parts.
+type nesting struct {
+	depth   int
+	quoted  uint64 // 1 inside a string
+	escaped int    // 1 if the last part ended with a backslash
+}
+
+// read returns how much of doc belongs to the value, and whether that is its
+// end. It takes eight bytes at a step, and goes byte by byte only where there
+// is an escape or the value may end.
+func (n *nesting) read(doc []byte) (length int, ended bool) {
+	depth, quoted, i := n.depth, n.quoted, n.escaped
 	for i < len(doc) {
 		for ; i+8 <= len(doc); i += 8 {
 			word := binary.LittleEndian.Uint64(doc[i:])
@@ -132,12 +167,13 @@ func skipNested(doc []byte, i int) int {
 				depth++
 			case c|caseBit == '}':
 				if depth--; depth == 0 {
-					return i + 1
+					return i + 1, true
 				}
 			}
 		}
 	}
-	return -1
+	*n = nesting{depth, quoted, i - len(doc)}
+	return len(doc), false
 }
 
 // matches returns 1 in each byte of word that equals c, and 0 in the others.

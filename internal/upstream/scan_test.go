@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"reflect"
+	"slices"
 	"strings"
 	"testing"
 	"unicode/utf8"
@@ -71,6 +72,19 @@ func TestNoValueCanPassForAMember(t *testing.T) {
 		data, err := json.Marshal([]any{value(t, 5), value(t, 5)})
 		if err != nil {
 			t.Fatal(err)
+		}
+		// A relayed page comes in parts, which may end anywhere.
+		var rows nesting
+		size, length, ended := rapid.IntRange(1, 20).Draw(t, "size of a part"), 0, false
+		for part := range slices.Chunk(append(data, `,"stats":["]"]}`...), size) {
+			if !ended {
+				var more int
+				more, ended = rows.read(part)
+				length += more
+			}
+		}
+		if !ended || length != len(data) {
+			t.Fatalf("%s ends after %d bytes", data, length)
 		}
 		for pad := range 8 {
 			agreeWithEncodingJSON(t.Fatalf, fmt.Appendf(nil, `{"data":[%*s%s],"stats":{"state":"]"}}`, pad, "", data))

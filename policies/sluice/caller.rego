@@ -15,7 +15,7 @@ name := member.name
 
 type := member.type
 
-groups := member.groups
+groups contains trim_prefix(group, "/") if some group in identity.groups
 
 token_roles := member.token_roles
 

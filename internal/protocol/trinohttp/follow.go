@@ -13,7 +13,7 @@ func (d *Door) linked(route string, handle func(http.ResponseWriter, *http.Reque
 	return func(w http.ResponseWriter, r *http.Request) {
 		var cursor query.Cursor
 		content, err := d.sealer.open(r.PathValue("link"), route+r.PathValue("id"))
-		if err == nil && cursor.UnmarshalBinary(content) != nil {
+		if err == nil && cursor.Decode(content) != nil {
 			err = errBadLink
 		}
 		switch {
@@ -28,28 +28,25 @@ func (d *Door) linked(route string, handle func(http.ResponseWriter, *http.Reque
 }
 
 // link returns the URL of a cursor under route, or "" for no cursor.
-func (d *Door) link(r *http.Request, route string, c *query.Cursor) (string, error) {
+func (d *Door) link(r *http.Request, route string, c *query.Cursor) string {
 	if c == nil {
-		return "", nil
-	}
-	content, err := c.MarshalBinary()
-	if err != nil {
-		return "", err
+		return ""
 	}
 	path := route + c.QueryID()
-	return d.baseURL(r) + path + "/" + d.sealer.seal(content, path), nil
+	return d.baseURL(r) + path + "/" + d.sealer.seal(c.Encode(), path)
 }
 
 func (d *Door) next(w http.ResponseWriter, r *http.Request, c *query.Cursor) {
-	page, err := d.pipeline.Next(r.Context(), c)
-	if err != nil {
+	out := &pageWriter{door: d, w: w, r: r, owner: c.Owner()}
+	page, err := d.pipeline.NextTo(r.Context(), c, out.relay)
+	switch {
+	case out.body != nil && (err != nil || !page.Relayed):
+		panic(http.ErrAbortHandler) // so that no client takes a part for the page
+	case err != nil:
 		writeError(w, err)
-		return
+	default:
+		out.write(page)
 	}
-	if id := page.StartedTransaction; id != "" {
-		w.Header().Set("X-Trino-Started-Transaction-Id", d.sealer.bindTransaction(id, c.Owner()))
-	}
-	d.writePage(w, r, page)
 }
 
 func (d *Door) heartbeat(_ http.ResponseWriter, r *http.Request, c *query.Cursor) {

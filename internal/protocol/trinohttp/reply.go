@@ -2,18 +2,8 @@ package trinohttp
 
 import (
 	"encoding/json"
-	"errors"
-	"io"
-	"maps"
-	"net/http"
-	"strconv"
-	"strings"
-	"sync"
-
-	"github.com/klauspost/compress/gzip"
 
 	"sluice/internal/failure"
-	"sluice/internal/protocol/signin"
 	"sluice/internal/query"
 	"sluice/internal/upstream"
 )
@@ -90,47 +80,14 @@ func newQueryError(e *failure.Error) *queryError {
 	}
 }
 
-// writePage sends a page and releases it.
-func (d *Door) writePage(w http.ResponseWriter, r *http.Request, page *query.Page) {
-	defer page.Release()
-	parts, err := d.encodePage(r, page)
-	if err != nil {
-		http.Error(w, "The gateway could not encode the page", http.StatusInternalServerError)
-		return
-	}
-	size := 0
-	for _, part := range parts {
-		size += len(part)
-	}
-	d.resultBytesOut.Add(float64(len(page.Data)))
-
-	header := w.Header()
-	maps.Copy(header, page.Changes)
-	header.Set("Content-Type", "application/json")
-	header.Set("X-Content-Type-Options", "nosniff")
-	header.Set("Cache-Control", "no-store")
-	if !d.worthCompressing(r, size) {
-		header.Set("Content-Length", strconv.Itoa(size))
-		writeParts(w, parts)
-		return
-	}
-	header.Set("Content-Encoding", "gzip")
-	compressor, _ := compressors.Get().(*gzip.Writer)
-	defer compressors.Put(compressor)
-	compressor.Reset(w)
-	writeParts(compressor, parts)
-	_ = compressor.Close()
+// encode returns the start of a JSON object.
+func (h pageHead) encode() []byte {
+	object, _ := json.Marshal(h) // texts always have a JSON form
+	return object[:len(object)-len("}")]
 }
 
-// encodePage returns the pieces of a page's JSON. Columns and rows are pieces
-// of their own, so they go from Trino's reply to the socket without a copy.
-func (d *Door) encodePage(r *http.Request, page *query.Page) ([][]byte, error) {
-	next, nextErr := d.link(r, pageRoute, page.Next)
-	stage, stageErr := d.link(r, stageRoute, page.PartialCancel)
-	head, headErr := json.Marshal(pageHead{
-		ID: page.QueryID, InfoURI: d.baseURL(r) + queryRoute + page.QueryID + "/about",
-		PartialCancelURI: stage, NextURI: next,
-	})
+// encodeTail returns what follows a page's rows.
+func encodeTail(page *query.Page) ([]byte, error) {
 	rest := pageTail{
 		Stats: page.RawStats, Error: newQueryError(page.Error),
 		Warnings:   append([]upstream.Warning{}, page.Warnings...), // never null
@@ -139,50 +96,9 @@ func (d *Door) encodePage(r *http.Request, page *query.Page) ([][]byte, error) {
 	if page.RawStats == nil {
 		rest.Stats = plainStats{Stats: page.Stats, Queued: page.Stats.State == upstream.Queued}
 	}
-	tail, tailErr := json.Marshal(rest)
-	if err := errors.Join(nextErr, stageErr, headErr, tailErr); err != nil {
-		return nil, err
+	tail, err := json.Marshal(rest)
+	if err == nil {
+		tail[0] = ','
 	}
-
-	parts := [][]byte{head[:len(head)-len("}")]}
-	if page.Columns != nil {
-		parts = append(parts, []byte(`,"columns":`), page.Columns)
-	}
-	if page.Data != nil {
-		parts = append(parts, []byte(`,"data":`), page.Data)
-	}
-	return append(parts, []byte(","), tail[len("{"):]), nil
-}
-
-func writeParts(w io.Writer, parts [][]byte) {
-	for _, part := range parts {
-		if _, err := w.Write(part); err != nil {
-			return // the client has gone, and may ask for the page again
-		}
-	}
-}
-
-const minCompressedBytes = 8 << 10
-
-var compressors = sync.Pool{New: func() any {
-	w, _ := gzip.NewWriterLevel(nil, gzip.BestSpeed) // fails only on a bad level
-	return w
-}}
-
-// worthCompressing says no for a client on this machine, which gets the bytes
-// faster than they can be compressed.
-func (d *Door) worthCompressing(r *http.Request, size int) bool {
-	return d.compress && size >= minCompressedBytes && acceptsGzip(r.Header) && !signin.ClientIP(r, d.proxies).IsLoopback()
-}
-
-func acceptsGzip(h http.Header) bool {
-	for _, value := range h.Values("Accept-Encoding") {
-		for item := range strings.SplitSeq(strings.ToLower(value), ",") {
-			name, quality, weighted := strings.Cut(strings.ReplaceAll(item, " ", ""), ";q=")
-			if name == "gzip" {
-				return !weighted || strings.Trim(quality, "0.") != ""
-			}
-		}
-	}
-	return false
+	return tail, err
 }

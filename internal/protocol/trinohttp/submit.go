@@ -9,6 +9,8 @@ import (
 	"strings"
 	"unicode/utf8"
 
+	"go.opentelemetry.io/otel/propagation"
+
 	"sluice/internal/failure"
 	"sluice/internal/query"
 	"sluice/internal/upstream"
@@ -38,7 +40,8 @@ func (d *Door) submit(w http.ResponseWriter, r *http.Request, req query.Request)
 		d.writePage(w, r, d.pipeline.Refuse(req, refusal))
 		return
 	}
-	d.writePage(w, r, d.pipeline.Submit(r.Context(), req))
+	traced := propagation.TraceContext{}.Extract(r.Context(), propagation.HeaderCarrier(r.Header))
+	d.writePage(w, r, d.pipeline.Submit(traced, req))
 }
 
 // readRequest fills in req's SQL and Session. Its errors are about requests

@@ -1,0 +1,146 @@
+package trinohttp
+
+import (
+	"io"
+	"maps"
+	"net/http"
+	"strconv"
+	"strings"
+	"sync"
+
+	"github.com/klauspost/compress/gzip"
+
+	"sluice/internal/protocol/signin"
+	"sluice/internal/query"
+)
+
+// pageWriter sends one page, whole or as its rows arrive. Columns and rows go
+// from Trino's reply to the socket without a copy.
+type pageWriter struct {
+	door  *Door
+	w     http.ResponseWriter
+	r     *http.Request
+	owner string // of the transaction, if the page starts one
+
+	body       io.Writer // nil until the headers are set
+	compressor *gzip.Writer
+	err        error // the client has gone, and may ask for the page again
+}
+
+const unknownSize = -1
+
+// writePage sends a statement's first page and releases it.
+func (d *Door) writePage(w http.ResponseWriter, r *http.Request, page *query.Page) {
+	(&pageWriter{door: d, w: w, r: r}).write(page)
+}
+
+// write sends a page, or the rest of one that was relayed, and releases it.
+func (pw *pageWriter) write(page *query.Page) {
+	defer page.Release()
+	tail, err := encodeTail(page)
+	switch {
+	case err != nil && page.Relayed:
+		panic(http.ErrAbortHandler)
+	case err != nil:
+		http.Error(pw.w, "The gateway could not encode the page", http.StatusInternalServerError)
+		return
+	case !page.Relayed:
+		head, size := pw.head(page, page.Data != nil), len(page.Data)+len(tail)
+		for _, part := range head {
+			size += len(part)
+		}
+		pw.begin(page, size)
+		pw.send(head...)
+		_, _ = pw.Write(page.Data)
+	}
+	if pw.send(tail); pw.compressor != nil {
+		_ = pw.compressor.Close()
+		compressors.Put(pw.compressor)
+	}
+}
+
+// relay sends the start of a page, and returns where its rows go.
+func (pw *pageWriter) relay(start *query.Page) io.Writer {
+	pw.begin(start, unknownSize)
+	pw.send(pw.head(start, true)...)
+	return pw
+}
+
+// Write sends rows.
+func (pw *pageWriter) Write(rows []byte) (int, error) {
+	if pw.send(rows); pw.err != nil {
+		return 0, pw.err
+	}
+	pw.door.resultBytesOut.Add(float64(len(rows)))
+	return len(rows), nil
+}
+
+func (pw *pageWriter) send(parts ...[]byte) {
+	for _, part := range parts {
+		if pw.err == nil {
+			_, pw.err = pw.body.Write(part)
+		}
+	}
+}
+
+// head returns the pieces of a page's JSON that come before its rows.
+func (pw *pageWriter) head(page *query.Page, hasRows bool) [][]byte {
+	d, r := pw.door, pw.r
+	parts := append(make([][]byte, 0, 4), pageHead{
+		ID: page.QueryID, InfoURI: d.baseURL(r) + queryRoute + page.QueryID + "/about",
+		PartialCancelURI: d.link(r, stageRoute, page.PartialCancel), NextURI: d.link(r, pageRoute, page.Next),
+	}.encode())
+	if page.Columns != nil {
+		parts = append(parts, []byte(`,"columns":`), page.Columns)
+	}
+	if hasRows {
+		parts = append(parts, []byte(`,"data":`))
+	}
+	return parts
+}
+
+// begin sets the headers.
+func (pw *pageWriter) begin(page *query.Page, size int) {
+	header := pw.w.Header()
+	maps.Copy(header, page.Changes)
+	if id := page.StartedTransaction; id != "" {
+		header.Set("X-Trino-Started-Transaction-Id", pw.door.sealer.bindTransaction(id, pw.owner))
+	}
+	header.Set("Content-Type", "application/json")
+	header.Set("X-Content-Type-Options", "nosniff")
+	header.Set("Cache-Control", "no-store")
+	switch pw.body = pw.w; {
+	case (size == unknownSize || size >= minCompressedBytes) && pw.door.worthCompressing(pw.r):
+		header.Set("Content-Encoding", "gzip")
+		pw.compressor, _ = compressors.Get().(*gzip.Writer)
+		pw.compressor.Reset(pw.w)
+		pw.body = pw.compressor
+	case size != unknownSize:
+		header.Set("Content-Length", strconv.Itoa(size))
+	}
+}
+
+const minCompressedBytes = 8 << 10
+
+var compressors = sync.Pool{New: func() any {
+	w, _ := gzip.NewWriterLevel(nil, gzip.BestSpeed) // fails only on a bad level
+	return w
+}}
+
+// worthCompressing says no for a client on this machine, which gets the bytes
+// faster than they can be compressed.
+func (d *Door) worthCompressing(r *http.Request) bool {
+	return d.compress && acceptsGzip(r.Header) && !signin.ClientIP(r, d.proxies).IsLoopback()
+}
+
+func acceptsGzip(h http.Header) bool {
+	for _, value := range h.Values("Accept-Encoding") {
+		for item := range strings.SplitSeq(strings.ToLower(value), ",") {
+			name, quality, weighted := strings.Cut(strings.ReplaceAll(item, " ", ""), ";q=")
+			if name == "gzip" {
+				return !weighted || strings.Trim(quality, "0.") != ""
+			}
+		}
+	}
+	return false
+}

@@ -1,0 +1,63 @@
+package upstream
+
+import (
+	"errors"
+	"io"
+	"slices"
+	"sync"
+	"time"
+)
+
+// A Relay is shown the start of a large page that is not the query's last: its
+// id, links, columns and headers. It returns where the rows go as they arrive,
+// so that the client reads while Trino still writes.
+type Relay func(start *Page) io.Writer
+
+// ErrNotTaken means that a Relay's writer failed.
+var ErrNotTaken = errors.New("the client did not take the page")
+
+const (
+	relayFromBytes = 32 << 10
+	chunkBytes     = 128 << 10
+)
+
+var chunks = sync.Pool{New: func() any { return new([chunkBytes]byte) }}
+
+// relay passes on the rows of a page whose start is in its buffer, and leaves
+// null there in their place. If that start does not reach the rows, it does nothing.
+func (c *Client) relay(page *Page, rest io.Reader, to Relay, patience *time.Timer) error {
+	received := page.buffer.Bytes()
+	at := rowsAt(received)
+	if at < 0 {
+		return nil
+	}
+	start := Page{Changes: page.Changes, StartedTransaction: page.StartedTransaction}
+	if c.setFields(&start, slices.Concat(received[:at], []byte("null}"))) != nil || start.Next == "" || start.Error != nil {
+		return nil //nolint:nilerr // it is for the whole page to tell
+	}
+	out := to(&start)
+	page.Relayed = true
+
+	chunk, _ := chunks.Get().(*[chunkBytes]byte)
+	defer chunks.Put(chunk)
+	var rows nesting
+	for part := received[at:]; ; {
+		length, ended := rows.read(part)
+		patience.Stop() // a slow client is no fault of Trino's
+		if _, err := out.Write(part[:length]); err != nil {
+			return errors.Join(ErrNotTaken, err)
+		}
+		patience.Reset(requestTimeout)
+		if ended {
+			after := slices.Concat([]byte("null"), part[length:])
+			page.buffer.Truncate(at)
+			page.buffer.Write(after)
+			return nil
+		}
+		n, err := io.ReadAtLeast(rest, chunk[:], 1)
+		if err != nil {
+			return err
+		}
+		part = chunk[:n]
+	}
+}
