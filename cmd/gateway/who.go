@@ -7,7 +7,6 @@ import (
 	"slices"
 	"strings"
 
-	"sluice/internal/audit"
 	"sluice/internal/config"
 	"sluice/internal/schema"
 	"sluice/internal/syntax"
@@ -22,7 +21,7 @@ type whoCommand struct {
 }
 
 func (c *whoCommand) Run(ctx context.Context) error {
-	parts := audit.SplitName(syntax.Fold(strings.TrimSpace(c.Name)))
+	parts := schema.SplitName(syntax.Fold(strings.TrimSpace(c.Name)))
 	if len(parts) < 3 || len(parts) > 4 || slices.Contains(parts, "") {
 		return fmt.Errorf("%.200q is not catalog.schema.table or catalog.schema.table.column", c.Name)
 	}

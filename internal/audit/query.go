@@ -9,6 +9,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"sluice/internal/schema"
 )
 
 // Query picks events: those that meet every field that is set. Names and texts
@@ -179,7 +181,7 @@ func (f *filter) match(found *Found) (*Found, error) {
 	}
 	traced := e.SQL != "" && !e.Cut && whole
 	found.Uses = slices.DeleteFunc(e.uses(f.column, traced), func(u ColumnUse) bool {
-		parts := SplitName(u.Column)
+		parts := schema.SplitName(u.Column)
 		inTable := f.table == nil || len(f.column) > 1 || f.table.matches(strings.TrimSuffix(u.Column, ColumnName("", parts[len(parts)-1])))
 		return !inTable || !u.Use.within(f.Use)
 	})
@@ -206,7 +208,7 @@ func (f *filter) strip(found *Found, e *Fields) (*Found, error) {
 }
 
 func matchesAny(patterns []string, table string) bool {
-	return len(SplitName(table)) == 3 && slices.ContainsFunc(patterns, func(text string) bool { return pattern(SplitName(text)).matches(table) })
+	return len(schema.SplitName(table)) == 3 && slices.ContainsFunc(patterns, func(text string) bool { return pattern(schema.SplitName(text)).matches(table) })
 }
 
 func (d *Decision) isAboutTable() bool {

@@ -3,6 +3,8 @@ package audit
 import (
 	"slices"
 	"strings"
+
+	"sluice/internal/schema"
 )
 
 // Use is what a statement did with a column.
@@ -86,7 +88,7 @@ func (d *Decision) uses(column pattern, traced bool) (uses []ColumnUse) {
 			columns = column[last:]
 		}
 		for _, name := range columns {
-			if matchesPart(column[last], strings.ToLower(name)) {
+			if schema.PartMatches(column[last], strings.ToLower(name)) {
 				d.explain(useOf(ColumnName(t.Name, name), UseNamed), t, name)
 			}
 		}

@@ -108,30 +108,14 @@ func (p pattern) overlaps(q pattern) bool {
 
 // contains reports whether every name that q matches is matched by p.
 func (p pattern) contains(q pattern) bool {
-	return slices.EqualFunc(p, q, partMatches)
+	return slices.EqualFunc(p, q, schema.PartMatches)
 }
 
 func isWild(part string) bool { return strings.Contains(part, "*") }
 
-func partMatches(part, name string) bool {
-	first, rest, wild := strings.Cut(part, "*")
-	if !wild {
-		return part == name
-	}
-	name, ok := strings.CutPrefix(name, first)
-	for ok {
-		var middle string
-		if middle, rest, wild = strings.Cut(rest, "*"); !wild {
-			return strings.HasSuffix(name, middle)
-		}
-		_, name, ok = strings.Cut(name, middle)
-	}
-	return false
-}
-
 func partsOverlap(a, b string) bool {
 	if !isWild(a) || !isWild(b) {
-		return partMatches(a, b) || partMatches(b, a)
+		return schema.PartMatches(a, b) || schema.PartMatches(b, a)
 	}
 	// The stars of each absorb the middle of the other, so only the ends can clash.
 	aStart, aEnd := ends(a)

@@ -5,6 +5,8 @@ import (
 	"testing"
 
 	"pgregory.net/rapid"
+
+	"sluice/internal/schema"
 )
 
 // The checks at load match in Go, and the Rego by the published expression.
@@ -12,10 +14,10 @@ func TestGoAndRegoMatchAlike(t *testing.T) {
 	part := rapid.StringMatching(`[ab.*]{0,5}`)
 	rapid.Check(t, func(t *rapid.T) {
 		a, b, name := part.Draw(t, "a"), part.Draw(t, "b"), rapid.StringMatching(`[ab.\n]{0,4}`).Draw(t, "name")
-		if partMatches(a, name) != regexp.MustCompile(partRegex(a)).MatchString(name) {
+		if schema.PartMatches(a, name) != regexp.MustCompile(partRegex(a)).MatchString(name) {
 			t.Error("they differ")
 		}
-		if partMatches(a, name) && partMatches(b, name) && !partsOverlap(a, b) {
+		if schema.PartMatches(a, name) && schema.PartMatches(b, name) && !partsOverlap(a, b) {
 			t.Error("both match the name, yet do not overlap")
 		}
 	})

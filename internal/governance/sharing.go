@@ -110,5 +110,5 @@ func (m *Model) TwoPerson() bool { return m.twoPerson }
 
 // IsPrivate reports whether a table's name is one that only its owners may read.
 func (m *Model) IsPrivate(table schema.Name) bool {
-	return table.Object != "" && slices.ContainsFunc(m.private, func(p string) bool { return partMatches(p, table.Object) })
+	return table.Object != "" && slices.ContainsFunc(m.private, func(p string) bool { return schema.PartMatches(p, table.Object) })
 }

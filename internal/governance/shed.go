@@ -67,7 +67,9 @@ func (m *Model) rulesOn(h *holder, table schema.Name, columns []string, synced S
 
 // masksOn returns the masks that a holder puts on a column, and its denial.
 func (m *Model) masksOn(h *holder, table schema.Name, column string, synced SyncedTags) (masks []string) {
-	picks := func(rule columnRule) bool { return rule.column.matches(table) && partMatches(rule.column[3], column) }
+	picks := func(rule columnRule) bool {
+		return rule.column.matches(table) && schema.PartMatches(rule.column[3], column)
+	}
 	for _, rule := range h.columns {
 		if picks(rule) {
 			masks = append(masks, fmt.Sprint(rule.Mask, rule.denied))
@@ -105,5 +107,5 @@ func (h *holder) covers(table schema.Name) bool {
 }
 
 func (p pattern) matches(table schema.Name) bool {
-	return partMatches(p[0], table.Catalog) && partMatches(p[1], table.Schema) && partMatches(p[2], table.Object)
+	return schema.PartMatches(p[0], table.Catalog) && schema.PartMatches(p[1], table.Schema) && schema.PartMatches(p[2], table.Object)
 }

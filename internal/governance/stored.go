@@ -3,6 +3,7 @@ package governance
 import (
 	"slices"
 
+	"sluice/internal/schema"
 	"sluice/internal/syntax"
 )
 
@@ -49,7 +50,7 @@ func (l *loader) checkStoredCalls() {
 		return
 	}
 	for _, call := range l.documents[0].root.found.storedCalls {
-		if slices.ContainsFunc(l.permits, func(p *permit) bool { return p.section == "functions" && partMatches(p.name[2], call.name) }) {
+		if slices.ContainsFunc(l.permits, func(p *permit) bool { return p.section == "functions" && schema.PartMatches(p.name[2], call.name) }) {
 			call.at.fail("a stored expression cannot call %s, which is kept for some roles", call.name)
 		}
 	}

@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+
+	"sluice/internal/schema"
 )
 
 // Widens reports whether a member could see or change more data by the rules
@@ -43,7 +45,7 @@ type probe struct {
 func (s standing) hides(p probe) bool {
 	for _, hidden := range s.guards {
 		isColumn := len(hidden) > len(anyTable)
-		if hidden.overlaps(p.table) && (p.column == "" || isColumn && partMatches(hidden[3], p.column)) {
+		if hidden.overlaps(p.table) && (p.column == "" || isColumn && schema.PartMatches(hidden[3], p.column)) {
 			return true
 		}
 	}

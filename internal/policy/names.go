@@ -2,9 +2,7 @@ package policy
 
 import (
 	"context"
-	"encoding/csv"
 	"slices"
-	"strings"
 
 	"sluice/internal/failure"
 	"sluice/internal/governance"
@@ -96,9 +94,7 @@ func (s *Snapshot) withholds(r Request) string {
 
 // TableName reads catalog.schema.table, in which a part with a dot is double-quoted.
 func TableName(text string) (name schema.Name, ok bool) {
-	reader := csv.NewReader(strings.NewReader(syntax.Fold(text)))
-	reader.Comma = '.'
-	if parts, _ := reader.Read(); len(parts) == 3 {
+	if parts := schema.SplitName(syntax.Fold(text)); len(parts) == 3 {
 		return schema.Name{Catalog: parts[0], Schema: parts[1], Object: parts[2]}, true
 	}
 	return name, false
