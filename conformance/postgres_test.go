@@ -2,10 +2,8 @@ package conformance
 
 import (
 	"os"
-	"path/filepath"
 	"regexp"
 	"slices"
-	"strings"
 	"testing"
 
 	"sluice/conformance/querygen"
@@ -17,20 +15,15 @@ import (
 
 // Unless TRANSCRIPTS=all, it replays those in which the door's own translation has the most to do.
 func TestTranscriptsThroughPostgres(t *testing.T) {
-	files := []string{"testdata/masks.transcript", "testdata/names.transcript", "testdata/session.transcript"}
+	names := []string{"masks", "names", "session"}
 	if os.Getenv("TRANSCRIPTS") == "all" {
-		files, _ = filepath.Glob("testdata/*.transcript") // the pattern is well formed
+		names = []string{"*"}
 	}
-	for _, file := range files {
-		t.Run(strings.TrimSuffix(filepath.Base(file), ".transcript"), func(t *testing.T) {
-			t.Parallel()
-			text, err := os.ReadFile(file)
-			noError(t, err)
-			r := newReplay(t)
-			r.viaPostgres, r.options.Postgres = true, true
-			r.run(t, file, string(text))
-		})
-	}
+	eachTranscript(t, func(t *testing.T, file, text string) {
+		r := newReplay(t)
+		r.viaPostgres, r.options.Postgres = true, true
+		r.run(t, file, text)
+	}, names...)
 }
 
 // otherMeaning matches the statements that the door answers itself, and those

@@ -32,20 +32,29 @@ var update = flag.Bool("update", false, "write what Trino answers into the trans
 // What is hidden holds the word "secret" or the digits 777123, and so do the
 // policies' expressions. Whatever a transcript says, only admin may receive those.
 func TestTranscripts(t *testing.T) {
-	files, err := filepath.Glob("testdata/*.transcript")
-	if err != nil || len(files) == 0 {
-		t.Fatal("there are no transcripts", err)
-	}
-	for _, file := range files {
-		t.Run(strings.TrimSuffix(filepath.Base(file), ".transcript"), func(t *testing.T) {
-			t.Parallel()
-			text, err := os.ReadFile(file)
-			noError(t, err)
-			replayed := newReplay(t).run(t, file, string(text))
-			if *update {
-				noError(t, os.WriteFile(file, []byte(replayed), 0o600))
-			}
-		})
+	eachTranscript(t, func(t *testing.T, file, text string) {
+		replayed := newReplay(t).run(t, file, text)
+		if *update {
+			noError(t, os.WriteFile(file, []byte(replayed), 0o600))
+		}
+	}, "*")
+}
+
+// eachTranscript runs a parallel subtest for each transcript whose name fits one of the patterns.
+func eachTranscript(t *testing.T, test func(t *testing.T, file, text string), patterns ...string) {
+	for _, pattern := range patterns {
+		files, err := filepath.Glob("testdata/" + pattern + ".transcript")
+		if len(files) == 0 {
+			t.Fatal("there is no transcript", pattern, err)
+		}
+		for _, file := range files {
+			t.Run(strings.TrimSuffix(filepath.Base(file), ".transcript"), func(t *testing.T) {
+				t.Parallel()
+				text, err := os.ReadFile(file)
+				noError(t, err)
+				test(t, file, string(text))
+			})
+		}
 	}
 }
 
