@@ -84,24 +84,12 @@ func searchLoki(cfg *config.Config, q audit.Query, replicas []audit.Status) (*au
 	return audit.NewSearch(source, q, replicas)
 }
 
-// inStore calls use with the store, unless there is none yet.
-func inStore(ctx context.Context, cfg *config.Config, use func(*store.Store) error) error {
-	if !store.Exists(cfg) {
-		return nil
-	}
-	records, err := store.Open(ctx, cfg, nil)
-	if err != nil {
-		return err
-	}
-	return errors.Join(use(records), records.Close())
-}
-
 func replicasOf(ctx context.Context, cfg *config.Config) (replicas []audit.Status, err error) {
 	err = inStore(ctx, cfg, func(records *store.Store) (err error) {
 		replicas, err = records.Journals(ctx)
 		return err
 	})
-	return replicas, err
+	return replicas, unlessNoStore(err)
 }
 
 // warnOfGaps writes to standard error, so that the output stays JSON or CSV.

@@ -120,9 +120,9 @@ func (c *shipCommand) Run(ctx context.Context) error {
 		fmt.Printf("But it refused %s, of which unshipped.log has a copy.\n", count(int(shipment.Rejected), "event"))
 	}
 	// So that searches no longer say that they lack this replica's last events.
-	return inStore(ctx, cfg, func(records *store.Store) error {
+	return unlessNoStore(inStore(ctx, cfg, func(records *store.Store) error {
 		return records.PutReplica(ctx, store.Replica{Name: shipment.Replica, Journal: shipment.Status})
-	})
+	}))
 }
 
 type revisionCommand struct {

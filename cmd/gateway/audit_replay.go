@@ -12,7 +12,6 @@ import (
 	"sluice/internal/config"
 	"sluice/internal/policy"
 	"sluice/internal/query"
-	"sluice/internal/store"
 	"sluice/internal/upstream"
 	"sluice/internal/whatif"
 )
@@ -84,7 +83,7 @@ func openWhatIf(ctx context.Context, cfg *config.Config, sources []string) (plan
 		return nil, nil, nil, err
 	}
 	opts := policy.Options{TrinoVersion: trino.Version}
-	if err := inStore(ctx, cfg, func(records *store.Store) error { opts.State = records.State(); return nil }); err != nil {
+	if opts.State, err = readStore(ctx, cfg); unlessNoStore(err) != nil {
 		return nil, nil, nil, err
 	}
 	open := func(cfg config.Config) (*policy.Engine, error) {

@@ -45,9 +45,6 @@ func (c *blockCommand) Run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if !store.Exists(cfg) { // a block in a new store would stop nobody
-		return fmt.Errorf("there is no store at %s; run this where the gateway runs, with its configuration", store.Path(cfg))
-	}
 	if c.Kind == "list" {
 		return listBlocks(ctx, cfg)
 	}

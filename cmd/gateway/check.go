@@ -82,7 +82,7 @@ func compareWithTrino(ctx context.Context, cfg *config.Config, snapshot *policy.
 // data_dir, which a running gateway may be using.
 func inspectPolicy(ctx context.Context, cfg *config.Config, opts policy.Options, offline bool) (_ *policy.Engine, warnings yamlfile.Problems, err error) {
 	if opts.State == nil && (!offline || cfg.Store.URL == "") {
-		if opts.State, err = readStore(ctx, cfg); err != nil {
+		if opts.State, err = readStore(ctx, cfg); unlessNoStore(err) != nil {
 			warnings = yamlfile.Problems{{Path: "store", Message: fmt.Sprintf("stored rules, grants and blocks are left out: %v", err)}}
 		}
 	}

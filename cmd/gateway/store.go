@@ -25,30 +25,57 @@ type storeCommands struct {
 	Import storeImportCommand `cmd:"" help:"Store the rules and grants of a governance file."`
 }
 
-// readStore returns the store's records, and creates no store where there is none.
+// inStore calls use with the store, which it neither creates nor migrates.
+func inStore(ctx context.Context, cfg *config.Config, use func(*store.Store) error) error {
+	records, err := store.Attach(ctx, cfg)
+	if errors.Is(err, store.ErrNoStore) {
+		return fmt.Errorf("%w; run this where the gateway runs, with its configuration", err)
+	} else if err != nil {
+		return err
+	}
+	return errors.Join(use(records), records.Close())
+}
+
+// unlessNoStore is for the commands to which no store is the same as an empty one.
+func unlessNoStore(err error) error {
+	if errors.Is(err, store.ErrNoStore) {
+		return nil
+	}
+	return err
+}
+
+// readStore returns the store's records. With an error, there are none.
 func readStore(ctx context.Context, cfg *config.Config) (*store.State, error) {
-	if !store.Exists(cfg) {
-		return store.NewState(), nil
-	}
-	records, err := store.Open(ctx, cfg, nil)
-	if err != nil {
-		return nil, err
-	}
-	return records.State(), records.Close()
+	state := store.NewState()
+	err := inStore(ctx, cfg, func(records *store.Store) error {
+		state = records.State()
+		return nil
+	})
+	return state, err
 }
 
 // changeStore makes a change as whoever runs the command. A running gateway
 // puts it in force, and records its event.
 func changeStore(ctx context.Context, cfg *config.Config, action, reason string, change func(*store.Tx) error) error {
-	records, err := store.Open(ctx, cfg, nil)
-	if err != nil {
-		return err
-	}
 	author := audit.Subject{RequestID: query.NewRequestID(), SubjectID: fmt.Sprint(os.Getuid()), SubjectType: "command"}
 	if account, err := user.Current(); err == nil {
 		author.SubjectID = account.Username
 	}
-	return errors.Join(records.Update(ctx, audit.AdminChange{Subject: author, Action: action, Reason: reason}, change), records.Close())
+	return inStore(ctx, cfg, func(records *store.Store) error {
+		return records.Update(ctx, audit.AdminChange{Subject: author, Action: action, Reason: reason}, change)
+	})
+}
+
+// ensureStore creates a store where there is none.
+func ensureStore(ctx context.Context, cfg *config.Config) error {
+	records, err := store.Attach(ctx, cfg)
+	if errors.Is(err, store.ErrNoStore) {
+		records, err = store.Open(ctx, cfg, nil)
+	}
+	if err != nil {
+		return err
+	}
+	return records.Close()
 }
 
 type storeExportCommand struct{ configFlag }
@@ -59,9 +86,6 @@ func (c *storeExportCommand) Run(ctx context.Context) error {
 	cfg, err := config.Load(c.Config)
 	if err != nil {
 		return err
-	}
-	if !store.Exists(cfg) { // or a wrong --config would pass for an empty store
-		return fmt.Errorf("there is no store at %s", store.Path(cfg))
 	}
 	state, err := readStore(ctx, cfg)
 	if err != nil {
@@ -148,8 +172,10 @@ func (c *storeImportCommand) Run(ctx context.Context) error {
 		return errors.Join(tx.Err(), checkImport(engine, tx, file))
 	}
 	if !c.DryRun {
-		err = changeStore(ctx, cfg, "store.import", c.Reason, change)
-	} else if state, unread := readStore(ctx, cfg); unread != nil {
+		if err = ensureStore(ctx, cfg); err == nil {
+			err = changeStore(ctx, cfg, "store.import", c.Reason, change)
+		}
+	} else if state, unread := readStore(ctx, cfg); unlessNoStore(unread) != nil {
 		err = unread
 	} else {
 		err = change(store.Begin(state))

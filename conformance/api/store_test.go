@@ -8,6 +8,8 @@ import (
 	"sync"
 	"testing"
 
+	"github.com/jackc/pgx/v5"
+
 	"sluice/internal/testbed"
 )
 
@@ -178,4 +180,26 @@ func TestExportAndImport(t *testing.T) {
 	mentions(t, fails(t, other.Command("policy", "check", "--offline")), "stored mask", `unknown project "sales"`)
 	says(other, "version: 1\n", []string{"--replace"}, "grant removed: 2")
 	succeeds(t, other.Command("policy", "check", "--offline"))
+}
+
+func TestNoCommandMigratesOrCreatesTheStore(t *testing.T) {
+	postgres := testbed.Postgres(t)
+	g := testbed.PrepareGateway(t, testbed.GatewayOptions{Governance: governance, Config: fmt.Sprintf(`store: {url: %q}`, postgres.URL)})
+	db, err := pgx.Connect(t.Context(), postgres.URL)
+	noError(t, err)
+	defer func() { _ = db.Close(t.Context()) }()
+	block := []string{"block", "user", "carol", "--reason", "an incident"}
+
+	neverMentions(t, succeeds(t, g.Command("policy", "check")), "left out")
+	mentions(t, fails(t, g.Command(block...)), "there is no store") // a block in a new one would stop nobody
+
+	_, err = db.Exec(t.Context(), "CREATE TABLE sluice_store AS SELECT 0 AS version")
+	noError(t, err)
+	const remedy = "`gateway serve` migrates the store"
+	mentions(t, succeeds(t, g.Command("policy", "check")), remedy)
+	for _, command := range [][]string{
+		block, {"policy", "who", "tpch.tiny.nation"}, {"audit", "replay", "--policy", g.Path("governance.yaml")}, {"store", "export"},
+	} {
+		mentions(t, fails(t, g.Command(command...)), remedy)
+	}
 }

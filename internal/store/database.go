@@ -27,15 +27,8 @@ var migrationFiles embed.FS
 // migrations are in order. A store's version is the number of them that it has had.
 var migrations, _ = fs.Glob(migrationFiles, "migrations/*.sql")
 
-// Path returns the file of the SQLite store.
-func Path(cfg *config.Config) string { return filepath.Join(cfg.DataDir, "store.db") }
-
-// Exists reports whether Open would find a store rather than create one. It
-// takes one in PostgreSQL on trust.
-func Exists(cfg *config.Config) bool {
-	_, err := os.Stat(Path(cfg))
-	return cfg.Store.URL != "" || !errors.Is(err, fs.ErrNotExist)
-}
+// sqlitePath returns the file of the SQLite store.
+func sqlitePath(cfg *config.Config) string { return filepath.Join(cfg.DataDir, "store.db") }
 
 func (s *Store) connect(cfg *config.Config) (err error) {
 	if cfg.Store.URL != "" {
@@ -55,37 +48,58 @@ func (s *Store) connect(cfg *config.Config) (err error) {
 	}
 	// Only to set who may read it. An open store must not be opened again here:
 	// closing any handle on a file drops the locks that the process has on it.
-	if file, err := os.OpenFile(Path(cfg), os.O_CREATE|os.O_EXCL, 0o600); err == nil {
+	if file, err := os.OpenFile(sqlitePath(cfg), os.O_CREATE|os.O_EXCL, 0o600); err == nil {
 		_ = file.Close()
 	}
 	options := url.Values{"_txlock": {"immediate"}, "_pragma": {"busy_timeout(30000)", "synchronous(FULL)"}}
-	if s.db, err = sql.Open("sqlite", (&url.URL{Scheme: "file", Path: Path(cfg), RawQuery: options.Encode()}).String()); err == nil {
+	if s.db, err = sql.Open("sqlite", (&url.URL{Scheme: "file", Path: sqlitePath(cfg), RawQuery: options.Encode()}).String()); err == nil {
 		s.db.SetMaxOpenConns(4)
 	}
 	return err
 }
 
+// readVersion returns the version of the store's format, and whether the database has a store at all.
+func (s *Store) readVersion(ctx context.Context, db reader) (version int, exists bool, err error) {
+	find := "SELECT count(*) > 0 FROM sqlite_schema WHERE name = 'sluice_store'"
+	if s.Shared() {
+		find = "SELECT count(*) > 0 FROM pg_tables WHERE tablename = 'sluice_store' AND schemaname = current_schema"
+	}
+	if err = db.QueryRowContext(ctx, find).Scan(&exists); err == nil && exists {
+		err = db.QueryRowContext(ctx, "SELECT version FROM sluice_store").Scan(&version)
+	}
+	return version, exists, unavailable(err)
+}
+
+// requireCurrent refuses a store that migrate would change.
+func (s *Store) requireCurrent(ctx context.Context) error {
+	switch version, exists, err := s.readVersion(ctx, s.db); {
+	case err != nil:
+		return err
+	case !exists:
+		return fmt.Errorf("%w in that database", ErrNoStore)
+	case version < len(migrations):
+		return fmt.Errorf("it has version %d and this program needs %d; it was left as it is, since running gateways may be using it. "+
+			"Run this command with their binary, or upgrade them first: `gateway serve` migrates the store", version, len(migrations))
+	default:
+		return checkVersion(version)
+	}
+}
+
 // migrate brings the store to this gateway's version, in one transaction.
-func (s *Store) migrate(ctx context.Context, postgres bool) error {
+func (s *Store) migrate(ctx context.Context) error {
 	tx, err := s.db.BeginTx(ctx, nil)
 	if err != nil {
 		return unavailable(err)
 	}
 	defer func() { _ = tx.Rollback() }()
-	find := "SELECT count(*) > 0 FROM sqlite_schema WHERE name = 'sluice_store'"
-	if postgres {
-		find = "SELECT count(*) > 0 FROM pg_tables WHERE tablename = 'sluice_store' AND schemaname = current_schema"
+	if s.Shared() {
 		if _, err := tx.ExecContext(ctx, "SELECT pg_advisory_xact_lock(hashtext('sluice_store'))"); err != nil {
 			return unavailable(err)
 		}
 	}
-	var exists bool
-	var version int
-	if err = tx.QueryRowContext(ctx, find).Scan(&exists); err == nil && exists {
-		err = tx.QueryRowContext(ctx, "SELECT version FROM sluice_store").Scan(&version)
-	}
+	version, _, err := s.readVersion(ctx, tx)
 	if err != nil {
-		return unavailable(err)
+		return err
 	}
 	if err := checkVersion(version); err != nil {
 		return err
@@ -96,7 +110,7 @@ func (s *Store) migrate(ctx context.Context, postgres bool) error {
 			return fmt.Errorf("migration %d: %w", i+1, err)
 		}
 	}
-	if err = tx.Commit(); err == nil && !postgres {
+	if err = tx.Commit(); err == nil && !s.Shared() {
 		_, err = s.db.ExecContext(ctx, "PRAGMA journal_mode = WAL") // so that reading never waits for a change
 	}
 	return unavailable(err)

@@ -25,7 +25,9 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
+	"io/fs"
 	"log/slog"
+	"os"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -70,13 +72,29 @@ type Store struct {
 	recorded sync.Map // sequences in the outbox that this gateway has in its journal
 }
 
+// ErrNoStore is in the error of Attach where Open would create a store.
+var ErrNoStore = errors.New("there is no store")
+
 // Open reads the whole store, after creating or migrating it. journal may be nil.
 func Open(ctx context.Context, cfg *config.Config, journal *audit.Journal) (*Store, error) {
+	return open(ctx, cfg, journal, (*Store).migrate)
+}
+
+// Attach is Open for a command. It neither creates a store nor migrates one,
+// which would lock out the older gateways that are running on it.
+func Attach(ctx context.Context, cfg *config.Config) (*Store, error) {
+	if _, err := os.Stat(sqlitePath(cfg)); cfg.Store.URL == "" && errors.Is(err, fs.ErrNotExist) {
+		return nil, fmt.Errorf("%w at %s", ErrNoStore, sqlitePath(cfg))
+	}
+	return open(ctx, cfg, nil, (*Store).requireCurrent)
+}
+
+func open(ctx context.Context, cfg *config.Config, journal *audit.Journal, prepare func(*Store, context.Context) error) (*Store, error) {
 	s := &Store{journal: journal, maxStale: cfg.Store.MaxStale, turn: make(chan struct{}, 1)}
 	if err := s.connect(cfg); err != nil {
 		return nil, fmt.Errorf("open the store: %w", err)
 	}
-	err := s.migrate(ctx, cfg.Store.URL != "")
+	err := prepare(s, ctx)
 	if err == nil {
 		err = s.Refresh(ctx)
 	}

@@ -7,6 +7,7 @@ import (
 	"maps"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -86,6 +87,7 @@ func TestStore(t *testing.T) {
 		"a_replica_far_behind_catches_up":    testFarBehind,
 		"each_change_leaves_an_event":        testEvents,
 		"a_newer_store_is_refused_untouched": testNewerVersion,
+		"a_command_migrates_nothing":         testAttach,
 		"tickets":                            testTickets,
 	} {
 		t.Run("sqlite/"+name, func(t *testing.T) { test(t, newDatabase(t, "")) })
@@ -220,6 +222,28 @@ func testNewerVersion(t *testing.T, d database) {
 	var version, sequence int
 	if err := running.db.QueryRowContext(t.Context(), "SELECT version, sequence FROM sluice_store").Scan(&version, &sequence); err != nil || version != 99 || sequence != 0 {
 		t.Errorf("it is now at version %d and change %d: %v", version, sequence, err)
+	}
+}
+
+func testAttach(t *testing.T, d database) {
+	for range 2 { // the first must not have made one
+		if _, err := Attach(t.Context(), d.cfg); !errors.Is(err, ErrNoStore) {
+			t.Errorf("without a store: %v", err)
+		}
+	}
+	running := d.open(nil)
+	d.change(running, func(tx *Tx) { Users.Put(tx, "x", User{}) })
+	if command := must(Attach(t.Context(), d.cfg)); Users.Version(command.State(), "x") != 1 || command.Close() != nil {
+		t.Error("the command does not read the store")
+	}
+
+	defer func(own []string) { migrations = own }(migrations)
+	migrations = append(slices.Clone(migrations), "one more")
+	if _, err := Attach(t.Context(), d.cfg); err == nil || !strings.Contains(err.Error(), "`gateway serve` migrates") {
+		t.Errorf("a newer command got %v", err)
+	}
+	if version, _, err := running.readVersion(t.Context(), running.db); err != nil || version != len(migrations)-1 {
+		t.Errorf("it is now at version %d: %v", version, err)
 	}
 }
 
