@@ -160,7 +160,8 @@ func (f *filter) match(found *Found) (*Found, error) {
 	if err != nil {
 		return nil, err
 	}
-	whole := f.Own == nil && f.Audits == nil || found.Event == KindDecision && e.Within(f.Audits)
+	// A cut event may have lost some of its tables, and kept their rules in rewritten_sql.
+	whole := f.Own == nil && f.Audits == nil || found.Event == KindDecision && !e.Cut && e.Within(f.Audits)
 	if !whole {
 		if found, err = f.strip(found, e); found == nil || err != nil {
 			return nil, err

@@ -297,3 +297,28 @@ func TestTally(t *testing.T) {
 		t.Errorf("got %+v", buckets)
 	}
 }
+
+func TestATallyOverCenturiesIsRefused(t *testing.T) {
+	dir, _ := record(t, nil, story()...)
+	q := Query{Since: time.Now().Add(-time.Hour), Until: time.Now().AddDate(7000, 0, 0)}
+	if _, err := search(t, Journals{dir}, q).Tally(t.Context(), q.Until.Sub(q.Since)/48+1); !errors.Is(err, ErrQuery) {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestACutEventIsNeverWholeToAProjectsAuditor(t *testing.T) {
+	_, loki := startLoki(t, nil)
+	loki.MaxLineBytes = shortLineBytes
+	d := decision("wide")
+	d.ResourceType, d.ResourceID, d.RewrittenSQL, d.Tables = "table", "lake.crm.t0", "another project's mask", nil
+	for i := range 300 {
+		d.Tables = append(d.Tables, Table{Name: fmt.Sprint("lake.crm.t", i)})
+	}
+	d.Tables = append(d.Tables, Table{Name: "lake.hr.pay"})
+	record(t, loki, d)
+	page, _, err := search(t, lokiSource(t, loki), Query{Own: &Subject{SubjectID: "ida"}, Audits: []string{"lake.crm.*"}}).Page(t.Context(), "", 1)
+	check(t, err)
+	if line := string(page[0].Line); !strings.Contains(line, cutMark) || strings.Contains(line, d.RewrittenSQL) {
+		t.Error(line)
+	}
+}

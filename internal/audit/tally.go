@@ -13,7 +13,11 @@ type Bucket struct {
 	Denied  int       `json:"denied"`
 }
 
-const maxBuckets = 2000
+const (
+	maxBuckets = 2000
+	// maxTallied keeps the sums below from overflowing a Duration.
+	maxTallied = 100 * 365 * 24 * time.Hour
+)
 
 // Tally counts the decisions that match, in steps from the query's Since up to
 // its Until, or now.
@@ -22,8 +26,8 @@ func (s *Search) Tally(ctx context.Context, step time.Duration) ([]Bucket, error
 	if until.IsZero() {
 		until = time.Now()
 	}
-	if step <= 0 || !since.Before(until) || until.Sub(since)/step >= maxBuckets {
-		return nil, fmt.Errorf("%w: a tally needs a start in the past, and fewer than %d steps", ErrQuery, maxBuckets)
+	if step = min(step, maxTallied); step <= 0 || !since.Before(until) || until.Sub(since) > maxTallied || until.Sub(since)/step >= maxBuckets {
+		return nil, fmt.Errorf("%w: a tally needs a start in the past, at most 100 years, and fewer than %d steps", ErrQuery, maxBuckets)
 	}
 	buckets := make([]Bucket, (until.Sub(since)+step-1)/step)
 	for i := range buckets {
