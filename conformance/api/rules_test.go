@@ -66,6 +66,17 @@ func TestMasksAndFilters(t *testing.T) {
 		s.ada.call(t, "PUT /api/masks", nil).is(405, "status", "405")
 		s.oscar.call(t, "GET /api/users", nil).is(403, "tier_needed", "admin", "tier", "analyst")
 	})
+	t.Run("a mistake tells nothing of a table outside the project", func(t *testing.T) {
+		for path, rule := range map[string]object{
+			"masks":     {"column": "tpch.tiny.orders.totalprize", "mask": "md5"},
+			"filters":   {"table": "tpch.tiny.orders", "where": "totalprize > 1"},
+			"overrides": {"table": "tpch.tiny.orders", "where": "totalprize > 1", "user": "carol", "reason": "r", "expires": "2200-01-01"},
+		} {
+			rule["project"] = "sales"
+			neverMentions(t, string(s.olga.call(t, "POST /api/"+path, rule).body), "totalprice", "no column")
+		}
+		mentions(t, s.olga.call(t, "POST /api/masks", maskOn("nmae", "md5")).is(400).at("message"), `no column "nmae"`)
+	})
 	t.Run("a number keeps its digits", func(t *testing.T) {
 		filter := s.olga.create(t, "/api/filters", `{"project": "sales", "table": "tpch.tiny.customer", "column": "custkey", "op": "<", "value": 9007199254740993}`)
 		s.olga.get(t, filter).has("value", "9007199254740993")

@@ -32,7 +32,8 @@ type draftKind interface {
 	shown(*rights.Judge, DraftChange) (bool, error)
 	// current returns the stored record, or nil.
 	current(v store.View, id string) (value any, version int64)
-	patterns(v store.View, id string) []string
+	// reachOf returns what a stored record names, and the object that it is a rule of.
+	reachOf(v store.View, id string) (governance.Reach, governance.Object)
 }
 
 var draftKinds = map[string]draftKind{
@@ -215,4 +216,6 @@ func (draftGrants) current(v store.View, id string) (any, int64) {
 	return nil, 0
 }
 
-func (draftGrants) patterns(store.View, string) []string { return nil }
+func (draftGrants) reachOf(store.View, string) (governance.Reach, governance.Object) {
+	return governance.Reach{}, rights.Server
+}

@@ -7,6 +7,7 @@ import (
 
 	"sluice/internal/failure"
 	"sluice/internal/governance"
+	"sluice/internal/policy"
 	"sluice/internal/rights"
 	"sluice/internal/schema"
 	"sluice/internal/store"
@@ -30,25 +31,68 @@ func (c *call) applyRules(action, reason string, edit func(*rights.Change) error
 	return c.apply(action, reason, edit)
 }
 
-// verify does for the rules of one change what `policy check` does for all.
-func (c *call) verify(tried rights.Result) error {
-	var paths, patterns []string
+// changedRule is a rule that a change adds or replaces.
+type changedRule struct {
+	governance.Reach
+	path string // of its problems
+	on   governance.Object
+}
+
+func changedRules(tried rights.Result) (rules []changedRule) {
 	for _, e := range tried.Edits {
 		if kind, isRule := draftKinds[e.Kind]; isRule && e.Value != nil {
-			paths = append(paths, "stored "+e.Kind+" "+e.ID)
-			patterns = append(patterns, kind.patterns(tried.After.State(), e.ID)...)
+			reach, on := kind.reachOf(tried.After.State(), e.ID)
+			rules = append(rules, changedRule{reach, "stored " + e.Kind + " " + e.ID, on})
 		}
+	}
+	return rules
+}
+
+func (r changedRule) names(table schema.Name) bool {
+	patterns := slices.Concat(r.Scope, r.DenyColumns)
+	for _, rule := range r.Masks {
+		patterns = append(patterns, rule.Column)
+	}
+	for _, rule := range r.Filters {
+		patterns = append(patterns, rule.Table)
+	}
+	return slices.ContainsFunc(patterns, func(p string) bool { return governance.Matches(p, table.Parts()...) })
+}
+
+// verify does for the rules of one change what `policy check` does for all.
+//
+// Its mistakes tell a table's columns and types. So for one who only keeps a
+// project's rules, it looks at no table outside that project.
+func (c *call) verify(tried rights.Result) error {
+	for _, e := range tried.Edits {
 		if g, given := store.Grants.Get(tried.After.State(), e.ID); given && e.Kind == store.Grants.Name() {
 			if err := c.checkExists("object", g.Object); err != nil {
 				return err
 			}
 		}
 	}
-	if paths == nil || tried.After.Model() == nil {
+	rules, model := changedRules(tried), tried.After.Model()
+	if rules == nil || model == nil {
 		return nil
 	}
-	warnings, err := tried.After.Model().Verify(c.ctx, func(ctx context.Context, name schema.Name) (*schema.Table, error) {
-		if !slices.ContainsFunc(patterns, func(p string) bool { return governance.Matches(p, name.Parts()...) }) {
+	anyTable, err := allows(c.Judge, policy.AdministerServer, rights.Server)
+	if err != nil {
+		return err
+	}
+	others := func(p yamlfile.Problem) bool {
+		return !slices.ContainsFunc(rules, func(r changedRule) bool { return r.path == p.Path })
+	}
+	warnings := slices.DeleteFunc(slices.Clone(tried.After.Warnings()), others)
+	more, err := model.Verify(c.ctx, func(ctx context.Context, name schema.Name) (*schema.Table, error) {
+		rules = slices.DeleteFunc(rules, func(r changedRule) bool {
+			project, _ := model.Project(r.on.Name.Object)
+			outside := !anyTable && r.names(name) && !c.inScope(project, name)
+			if outside {
+				c.warn("%s is not among the project's tables, so the rule was not compared with it", name)
+			}
+			return outside
+		})
+		if !slices.ContainsFunc(rules, func(r changedRule) bool { return r.names(name) }) {
 			return nil, nil // a mistake in another rule, which is passed over below
 		}
 		table, err := c.api.catalog.Reload(ctx, name)
@@ -57,8 +101,7 @@ func (c *call) verify(tried rights.Result) error {
 		}
 		return table, err
 	})
-	others := func(p yamlfile.Problem) bool { return !slices.Contains(paths, p.Path) }
-	for _, warning := range slices.DeleteFunc(slices.Concat(tried.After.Warnings(), warnings), others) {
+	for _, warning := range append(warnings, slices.DeleteFunc(more, others)...) {
 		c.warn("%s", warning.Message)
 	}
 	mistakes, compared := errors.AsType[yamlfile.Problems](err)
@@ -82,18 +125,10 @@ func (c *call) checkExists(field string, o governance.Object) error {
 	return &rights.Error{Kind: rights.NotFound, Field: field, Message: "Trino has no " + string(o.Kind) + " " + o.Name.String()}
 }
 
-func (s ruleSet[T, V]) patterns(v store.View, id string) []string {
+func (s ruleSet[T, V]) reachOf(v store.View, id string) (reach governance.Reach, on governance.Object) {
 	value, _ := s.kind.Get(v, id)
-	if s.reach == nil {
-		return nil
+	if s.reach != nil {
+		reach = s.reach(value)
 	}
-	reach := s.reach(value)
-	all := slices.Concat(reach.Scope, reach.DenyColumns)
-	for _, rule := range reach.Masks {
-		all = append(all, rule.Column)
-	}
-	for _, rule := range reach.Filters {
-		all = append(all, rule.Table)
-	}
-	return all
+	return reach, s.on(value)
 }
