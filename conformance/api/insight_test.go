@@ -61,6 +61,28 @@ func TestAProjectsAuditorSeesThatProjectAlone(t *testing.T) {
 	neverMentions(t, report, "olga", "tiny.orders")
 }
 
+func TestAnAuditorsOwnDraftTellsOfNoHiddenRule(t *testing.T) {
+	s := startSite(t, testbed.GatewayOptions{Governance: `masks: {salted: {expression: "concat(col, '-pepper')", types: [varchar]}}` + "\n"})
+	s.ada.create(t, "/api/grants", grantOf("auditor", "project:sales", "user:ida"))
+	s.ada.create(t, "/api/projects", object{"name": "merger", "record_only": true})
+	s.carol.Must(t, firstName)
+	ida := s.as("ida")
+	whatIf := func(c caller, change object) answer {
+		return c.call(t, "GET "+c.create(t, "/api/drafts", draftOf(change))+"/what-if", nil)
+	}
+	for _, change := range []object{
+		{"kind": "mask", "value": maskOn("name", "salted")},
+		{"kind": "mask", "value": object{"project": "mergers", "tag": "PII", "mask": "md5"}},
+		{"kind": "role", "id": "admins"},
+	} {
+		got := whatIf(ida, change)
+		neverMentions(t, string(got.body), "pepper", "merger", "governance file")
+		got.has("rule", "ShowRules")
+	}
+	whatIf(ida, object{"kind": "mask", "value": maskOn("name", "md5")}).is(http.StatusOK, "changed", "1")
+	mentions(t, whatIf(s.ada, object{"kind": "mask", "value": maskOn("name", "salted")}).at("impacts.0.after"), "pepper")
+}
+
 func TestViewAsDecidesAndRunsNothing(t *testing.T) {
 	s := startSite(t, testbed.GatewayOptions{})
 	asCarol := object{"user": "carol", "sql": "SELECT phone FROM tpch.tiny.customer"}
@@ -72,7 +94,10 @@ func TestViewAsDecidesAndRunsNothing(t *testing.T) {
 	asCarol["groups"] = []string{"analyst"}
 	s.ada.call(t, "POST /api/view-as", asCarol).is(http.StatusOK, "decision.allowed", "false")
 
-	for _, listing := range []string{"SHOW TABLES FROM tpch.tiny", "SELECT * FROM tpch.information_schema.tables", "SELECT * FROM system.jdbc.tables"} {
+	for _, listing := range []string{
+		"SHOW TABLES FROM tpch.tiny", "SELECT * FROM tpch.information_schema.tables", "SELECT * FROM system.jdbc.tables",
+		"EXPLAIN SHOW TABLES FROM tpch.tiny", "EXECUTE IMMEDIATE 'SHOW TABLES FROM tpch.tiny'",
+	} {
 		s.ada.call(t, "POST /api/view-as", object{"user": "carol", "sql": listing}).is(http.StatusOK, "decision.allowed", "true", "decision.rewritten_sql", "")
 	}
 	s.ada.get(t, "/api/events?event=policy_decision").has("items.*.sql", "SELECT 1")

@@ -87,6 +87,7 @@ func TestMasksAndFilters(t *testing.T) {
 		s.ada.call(t, "DELETE /api/projects/sales", nil).is(409, "rule", "file")
 		s.carol.get(t, "/api/masks").has("items", "[]")
 		s.carol.call(t, "GET "+inFile, nil).is(404)
+		s.oscar.call(t, "GET /api/roles/admins", nil).is(403, "message", s.oscar.call(t, "GET /api/roles/none", nil).at("message"))
 		for _, project := range []string{"sales", "none"} {
 			s.oscar.call(t, "GET /api/projects/"+project, nil).is(403, "rule", "ShowRules")
 		}

@@ -66,7 +66,7 @@ func tryMasks(c *call, in *struct {
 		switch out.Samples[i].Mask = name; {
 		case name == "null": // of any type, even one to which no text can be cast
 			out.Samples[i].Result = "NULL"
-		case hidden[name] || expressions[i].Mask != name || hasSubquery(expressions[i].SQL):
+		case hidden(name) || expressions[i].Mask != name || hasSubquery(expressions[i].SQL):
 			out.Samples[i].WhyNot = "This mask cannot be tried here"
 		default:
 			places = append(places, i)
@@ -117,15 +117,15 @@ func (c *call) maskSQL(names []string, columnType string) ([]policy.Expression, 
 	return ask.Masks(c.ctx, policy.Read{Table: sampleTable, Columns: columns}, columns)
 }
 
-// hiddenMasks are the custom ones, for a caller who may not read them: one may
-// hold a salt, and its results would confirm guesses at masked values.
-func (c *call) hiddenMasks() (map[string]bool, error) {
-	hidden := map[string]bool{}
+// hiddenMasks tells the custom ones, for a caller who may not read them: one may
+// hold a salt, and its text or results would confirm guesses at masked values.
+func (c *call) hiddenMasks() (hidden func(name string) bool, err error) {
 	shown, err := allows(c.Judge, policy.ShowRules, rights.Server)
-	for _, mask := range customMasks.all(c.Snapshot()) {
-		hidden[mask.Name] = !shown
-	}
-	return hidden, err
+	custom := customMasks.all(c.Snapshot())
+	return func(name string) bool {
+		_, isCustom := custom[governance.FoldName(strings.TrimSpace(name))]
+		return isCustom && !shown
+	}, err
 }
 
 // hasSubquery is true of what could read a table, or cannot be read itself.

@@ -146,13 +146,16 @@ func (s ruleSet[T, V]) toRead(j *rights.Judge, v store.View, id string) (T, erro
 	}
 	words := "see this " + noun(s.kind)
 	switch {
-	case found && (s.name != nil || !strings.HasPrefix(id, filePrefix)):
+	case found && s.name == nil && !strings.HasPrefix(id, filePrefix):
 		return value, j.Require(policy.ShowRules, s.on(value), words)
-	case found: // its id follows from its text, so a 403 would confirm a guess
+	case found:
 		if shown, err := allows(j, policy.ShowRules, s.on(value)); shown || err != nil {
 			return value, err
 		}
-	case s.name != nil: // and so would a 404, of a name
+	}
+	// A name, or an id that follows from a rule's text, can be guessed. So a
+	// hidden rule and a missing one get the very same answer.
+	if s.name != nil {
 		if err := j.Require(policy.ShowRules, rights.Server, words); err != nil {
 			return value, err
 		}

@@ -78,9 +78,11 @@ func viewAs(c *call, in *struct{ Body ViewAs }) (Viewed, error) {
 	return Viewed{decision, from}, nil
 }
 
-// isListing reports whether rewriting the statement would run a part of it, and so show its answer.
+// isListing reports whether rewriting the statement would run a part of it, and
+// so show its answer. EXPLAIN without a table may be of a SHOW.
 func isListing(d *audit.Decision) bool {
-	return strings.HasPrefix(d.Statement, "SHOW") || strings.HasPrefix(d.Statement, "DESCRIBE") || slices.ContainsFunc(d.Tables, func(t audit.Table) bool {
+	verb, _, _ := strings.Cut(d.Statement, " ")
+	return verb == "SHOW" || verb == "DESCRIBE" || verb == "EXPLAIN" && len(d.Tables) == 0 || slices.ContainsFunc(d.Tables, func(t audit.Table) bool {
 		return strings.HasPrefix(t.Name, "system.") || strings.Contains(t.Name, ".information_schema.")
 	})
 }
@@ -149,7 +151,7 @@ func replayDraft(c *call, in *Replay) (*whatif.Report, error) {
 	if err != nil {
 		return nil, err
 	}
-	tried, err := c.api.Preview(c.ctx, c.Snapshot(), d.DraftText)
+	tried, err := c.previewFor(d.DraftText)
 	if err != nil {
 		return nil, err
 	}
@@ -163,4 +165,22 @@ func replayDraft(c *call, in *Replay) (*whatif.Report, error) {
 		return nil, err
 	}
 	return whatif.Recent(c.ctx, c.api.Pipeline.Planner(), c.Snapshot(), tried.After, search, in.Limit)
+}
+
+// previewFor is Preview for a caller who will read its mistakes, and the text of the rules that it makes.
+func (c *call) previewFor(draft DraftText) (tried rights.Result, err error) {
+	errHidden := rights.Refusef(rights.Forbidden, string(policy.ShowRules), "you can replay a draft only if you may see all the rules and custom masks that it names")
+	if sees, err := c.seesRulesOf(draft.Changes); err != nil || !sees && len(draft.Changes) > 0 {
+		return tried, cmp.Or(err, error(errHidden))
+	}
+	if tried, err = c.api.Preview(c.ctx, c.Snapshot(), draft); err != nil {
+		return tried, err
+	}
+	hidden, err := c.hiddenMasks()
+	for _, rule := range changedRules(tried) {
+		if slices.ContainsFunc(rule.Masks, func(m governance.MaskRule) bool { return hidden(m.Mask) }) {
+			return tried, errHidden
+		}
+	}
+	return tried, err
 }
