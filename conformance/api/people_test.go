@@ -21,6 +21,8 @@ func TestUsersTiersAndKeys(t *testing.T) {
 	s.ada.call(t, "POST /api/users", object{"name": "friend", "tier": "ops"}).is(403, "rule", "tier")
 	s.ada.call(t, "DELETE /api/users/root", nil).is(403, "rule", "tier")
 	s.ada.call(t, "POST /api/blocks", object{"kind": "user", "name": "ROOT", "reason": "r"}).is(403, "tier_needed", "ops")
+	root.create(t, "/api/users", object{"name": "otto", "groups": []string{"operators"}})
+	s.ada.call(t, "POST /api/blocks", object{"kind": "user", "name": "otto", "reason": "r"}).is(403, "tier_needed", "ops")
 	root.call(t, "PUT /api/users/root", object{"name": "root"}, "If-Match", "*").is(409, "rule", "last_ops")
 
 	robot := caller{s.WithToken(s.Issuer.ServiceToken("robot"))}

@@ -54,7 +54,7 @@ func (c *call) blockView(b store.Block) Block {
 // checkRank keeps a block from doing what deactivating may not.
 func checkRank(ch *rights.Change, b store.Block) error {
 	user, _ := store.Users.Get(ch.Tx, store.UserID(b.Name))
-	if tier, _ := rights.ParseTier(user.Tier); b.Kind == store.BlockUser && tier > ch.Tier {
+	if tier := ch.RankOf(user); b.Kind == store.BlockUser && tier > ch.Tier {
 		return errTier(tier, ch.Tier)
 	}
 	return nil

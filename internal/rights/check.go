@@ -67,7 +67,7 @@ func (c *Change) checkUsers(edits []store.Edit) error {
 		}
 		before, _ := store.Users.Get(c.Before(), e.ID)
 		after, _ := store.Users.Get(c.Tx, e.ID)
-		old, now := c.rankOf(before), c.rankOf(after)
+		old, now := c.RankOf(before), c.RankOf(after)
 		switch {
 		// Even to the tier that a role gives, which would then outlast the role.
 		case c.isSelf(e.ID) && (now > old || recorded(after) > recorded(before)):
@@ -91,8 +91,8 @@ func recorded(user store.User) Tier {
 	return tier
 }
 
-// rankOf counts the record's groups too, which the user's API keys get.
-func (c *Change) rankOf(user store.User) Tier {
+// RankOf returns the tier of a user's record. It counts the record's groups too, which the user's API keys get.
+func (c *Change) RankOf(user store.User) Tier {
 	tier := recorded(user)
 	if model := c.snapshot.Model(); model != nil {
 		byRole, _ := ParseTier(model.Tier(user.Groups))
