@@ -114,6 +114,32 @@ func TestMasksAndFilters(t *testing.T) {
 	})
 }
 
+func TestGrantsArePagedAcrossTheStoreAndTheFiles(t *testing.T) {
+	s := startSite(t, testbed.GatewayOptions{})
+	for _, user := range []string{"oscar", "a", "b"} {
+		for _, table := range []string{"region", "orders"} {
+			s.ada.create(t, "/api/grants", grantOf("select", "tpch.tiny."+table, "user:"+user))
+		}
+	}
+	for _, c := range []struct {
+		caller
+		filter string
+		want   int
+	}{
+		{s.ada, "", 10}, {s.oscar, "", 2}, {s.ada, "&grantee=user:olga", 3}, {s.ada, "&object=tpch.tiny", 7},
+		{s.olga, "&object=tpch", 4}, {s.ada, "&object=tpch.tiny.region&grantee=user:a", 1},
+	} {
+		var ids []string
+		for cursor, more := "", true; more; more = cursor != "" {
+			page := c.get(t, "/api/grants?limit=2&cursor="+cursor+c.filter)
+			ids, cursor = append(ids, strings.Split(page.at("items.*.id"), ",")...), page.at("next")
+		}
+		if whole := c.get(t, "/api/grants?limit=100"+c.filter).at("items.*.id"); len(ids) != c.want || strings.Join(ids, ",") != whole {
+			t.Errorf("%s%s: the pages have %v, want the %d of %s", c.User, c.filter, ids, c.want, whole)
+		}
+	}
+}
+
 func TestSchemaIsWhatSQLShows(t *testing.T) {
 	s := startSite(t, testbed.GatewayOptions{})
 	const tables = "/api/schema/catalogs/TPCH/schemas/tiny/tables"

@@ -1,7 +1,6 @@
 package admin
 
 import (
-	"iter"
 	"maps"
 	"math"
 	"slices"
@@ -81,33 +80,47 @@ func fileGrants(snapshot *policy.Snapshot) *governance.Grants {
 	return snapshot.Model().Grants()
 }
 
+// listGrants goes through the grants in order of id, from the cursor to the end of one page.
 func listGrants(c *call, in *GrantFilter) (page Page[Grant], err error) {
 	var grantee governance.Grantee
-	pick := (*governance.Grants).All
+	var inside governance.Object
 	if in.Grantee != "" {
 		if grantee, err = governance.ParseGrantee(in.Grantee); err != nil {
 			return page, rights.Invalidf("grantee", "%v", err)
 		}
-		pick = func(set *governance.Grants) iter.Seq[*governance.Grant] { return set.To(grantee, governance.Object{}) }
 	}
 	if in.Object != "" {
-		object, err := governance.ParseObject(in.Object)
-		if err != nil {
+		if inside, err = governance.ParseObject(in.Object); err != nil {
 			return page, rights.Invalidf("object", "%v", err)
 		}
-		pick = func(set *governance.Grants) iter.Seq[*governance.Grant] { return set.Inside(object) }
 	}
-	byID := map[string]*governance.Grant{}
-	for prefix, set := range map[string]*governance.Grants{"": c.state.Grants(), filePrefix: fileGrants(c.Snapshot())} {
-		visible, err := c.Visible(pick(set), math.MaxInt)
-		if err != nil {
-			return page, err
-		}
-		for _, g := range visible {
-			if grantee == "" || g.Grantee == grantee {
-				byID[prefix+store.GrantID(g)] = g
+	after, err := in.after()
+	if err != nil {
+		return page, err
+	}
+	wanted := func(g *governance.Grant) bool {
+		return (in.Grantee == "" || g.Grantee == grantee) && (in.Object == "" || inside.Contains(g.Object))
+	}
+	stored := func(yield func(*governance.Grant) bool) {
+		for _, g := range store.Grants.Range(c.state, "", after) {
+			if wanted(&g) && !yield(new(g)) {
+				return
 			}
 		}
+	}
+	byID := map[string]*governance.Grant{}
+	visible, err := c.Visible(stored, in.Limit+1)
+	for _, g := range visible {
+		byID[store.GrantID(g)] = g
+	}
+	if err == nil && len(visible) <= in.Limit { // filePrefix sorts after every stored id
+		visible, err = c.Visible(fileGrants(c.Snapshot()).All(), math.MaxInt)
+		for _, g := range slices.DeleteFunc(visible, func(g *governance.Grant) bool { return !wanted(g) }) {
+			byID[filePrefix+store.GrantID(g)] = g
+		}
+	}
+	if err != nil {
+		return page, err
 	}
 	return pageOf(in.Paging, sorted(byID), func(id string, g *governance.Grant) (*Grant, error) { return new(c.grantView(id, g)), nil })
 }
