@@ -5,6 +5,8 @@ import (
 	"strings"
 	"testing"
 
+	"sluice/internal/config"
+	"sluice/internal/store"
 	"sluice/internal/testbed"
 )
 
@@ -89,6 +91,28 @@ func TestExportsHoldOnlyWhatTheirOwnerMayRead(t *testing.T) {
 	if count := s.nobody.get(t, "/api/export-jobs/pending-count").body; string(count) != "0\n" {
 		t.Errorf("the count is %q", count)
 	}
+}
+
+func TestADeletedExportLeavesTheStore(t *testing.T) {
+	s := startSite(t, testbed.GatewayOptions{})
+	cfg, err := config.Load(s.Path("gateway.yaml"))
+	noError(t, err)
+	records, err := store.Open(t.Context(), cfg, nil)
+	noError(t, err)
+	defer func() { noError(t, records.Close()) }()
+	chunks := func() int {
+		tickets, err := records.Tickets(t.Context(), "export/")
+		noError(t, err)
+		return len(tickets)
+	}
+	export := func() string { return s.carol.awaitExport(t, s.carol.create(t, "/api/export-jobs", object{})) }
+	gone, kept := export(), export()
+	s.carol.call(t, "DELETE "+gone, nil).is(200)
+	export() // which runs after the deletion has been seen
+	if got := chunks(); got != 2 {
+		t.Errorf("two jobs have %d chunks", got)
+	}
+	s.carol.get(t, kept+"/download")
 }
 
 func TestBulkDelete(t *testing.T) {

@@ -125,7 +125,7 @@ func (a *API) serve(w http.ResponseWriter, r *http.Request) {
 // Watch runs exports and jobs, and follows schema refreshes, until ctx ends.
 func (a *API) Watch(ctx context.Context) {
 	var workers sync.WaitGroup
-	workers.Go(func() { every(ctx, time.Second/4, a.runExports) })
+	workers.Go(func() { every(ctx, time.Second/4, a.followExports()) })
 	workers.Go(func() { every(ctx, time.Second/4, a.followRefreshes()) })
 	workers.Go(func() { every(ctx, time.Minute, a.runDueJobs) })
 	workers.Wait()

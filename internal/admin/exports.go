@@ -79,14 +79,17 @@ var exports = owned[ExportOrder, ExportJob]{
 	},
 }
 
-const pending = "pending"
+const (
+	pending = "pending"
+	failed  = "failed"
+)
 
 func exportStatus(v store.View, id string, _ ExportOrder) string {
 	switch result, ended := exportResults.Get(v, id); {
 	case !ended:
 		return pending
 	case result.Error != "":
-		return "failed"
+		return failed
 	}
 	return "done"
 }

@@ -26,10 +26,33 @@ const (
 
 var errExportTooLarge = fmt.Errorf("the export is larger than %d MiB, compressed; ask for a shorter time", maxChunks*chunkBytes>>20)
 
-func chunkTicket(job string, n int) string { return fmt.Sprintf("export/%s/%d", job, n) }
+func chunkPrefix(job string) string { return "export/" + job + "/" }
 
-func (a *API) runExports(ctx context.Context) {
-	for _, id := range pendingExports(a.Store.State()) {
+func chunkTicket(job string, n int) string { return fmt.Sprint(chunkPrefix(job), n) }
+
+// followExports runs the pending jobs, and removes the chunks of those that
+// have failed or been deleted. Else maxExports would not bound what one person
+// can put in the store.
+func (a *API) followExports() func(context.Context) {
+	mayHaveChunks := map[string]bool{}
+	return func(ctx context.Context) {
+		state, wanted := a.Store.State(), map[string]bool{}
+		for id, order := range exports.kind.All(state) {
+			if exportStatus(state, id, order) != failed {
+				wanted[id], mayHaveChunks[id] = true, true
+			}
+		}
+		for id := range mayHaveChunks {
+			if !wanted[id] && a.Store.DropTickets(ctx, chunkPrefix(id)) == nil {
+				delete(mayHaveChunks, id)
+			}
+		}
+		a.runExports(ctx, state)
+	}
+}
+
+func (a *API) runExports(ctx context.Context, state *store.State) {
+	for _, id := range pendingExports(state) {
 		claim := "export-claim/" + id
 		if claimed, _ := a.Store.ClaimTicket(ctx, claim, nil, claimLifetime); !claimed { // the store logs its own outage
 			continue

@@ -270,6 +270,10 @@ func testTickets(t *testing.T, d database) {
 		t.Errorf("got %s", got)
 	}
 	race(&takes, func(s *Store) bool { return must(s.TakeTicket(ctx, "login/a")) != nil })
+	must(replicas[0].ClaimTicket(ctx, "login/b", nil, time.Hour))
+	if err := replicas[1].DropTickets(ctx, "other/"); err != nil || must(replicas[0].Ticket(ctx, "other/a")) != nil || must(replicas[0].Ticket(ctx, "login/b")) == nil {
+		t.Errorf("not just the one prefix was dropped: %v", err)
+	}
 	if claims.Load() != 1 || takes.Load() != 1 {
 		t.Errorf("claimed %d times and taken %d times", claims.Load(), takes.Load())
 	}

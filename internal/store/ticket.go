@@ -65,6 +65,14 @@ func (s *Store) Tickets(ctx context.Context, prefix string) (map[string][]byte, 
 	return readTickets(ctx, s.db, prefix)
 }
 
+// DropTickets removes those whose names have a prefix.
+func (s *Store) DropTickets(ctx context.Context, prefix string) error {
+	ctx, cancel := context.WithTimeout(ctx, callTimeout)
+	defer cancel()
+	_, err := s.db.ExecContext(ctx, "DELETE FROM sluice_tickets WHERE substr(name, 1, length($1)) = $1", prefix)
+	return unavailable(err)
+}
+
 func readTickets(ctx context.Context, db reader, prefix string) (map[string][]byte, error) {
 	rows, err := db.QueryContext(ctx, "SELECT name, value FROM sluice_tickets WHERE substr(name, 1, length($1)) = $1 AND expires > $2", prefix, time.Now().UnixMilli())
 	if err != nil {
