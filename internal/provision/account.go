@@ -17,7 +17,7 @@ const (
 	stateAttribute   = "sluice.state"
 )
 
-// A client goes through these states in order.
+// A client goes through these states in order, and is active again once its project is restored.
 const (
 	pending  = "pending" // disabled, and nobody has been shown a secret
 	active   = "active"
@@ -50,9 +50,9 @@ func (p *Provisioner) createAccount(ctx context.Context, names Names) (Outcome, 
 		return Outcome{}, err
 	case !p.made(client, names):
 		return Outcome{}, fmt.Errorf("Keycloak already has a client %s; %w. Rename that client, or the project", names.Client, ErrForeignClient)
-	case client.Attributes[stateAttribute] != pending && !client.Enabled:
+	case client.Attributes[stateAttribute] == active && !client.Enabled: // by Keycloak's administrator
 		return Outcome{Note: "it is disabled, and stays so"}, nil
-	case client.Attributes[stateAttribute] != pending:
+	case client.Attributes[stateAttribute] == active:
 		return Outcome{Note: "its secret was shown when it was made"}, nil
 	}
 	outcome, err := p.newSecret(ctx, client)

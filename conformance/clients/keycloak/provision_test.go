@@ -86,11 +86,16 @@ func TestProvisioningSteps(t *testing.T) {
 
 		run(t, p.Archive(names), provision.Done)
 		run(t, p.Archive(names), provision.Unchanged)
-		run(t, create(p, names), provision.Unchanged, provision.Unchanged)
 		run(t, []provision.Step{p.ReplaceSecret(names)}, provision.Failed)
 		if signsIn(second) {
 			t.Error("the account of an archived project signs in")
 		}
+
+		if restored := run(t, create(p, names), provision.Unchanged, provision.Done).Credentials; !signsIn(restored) || signsIn(second) {
+			t.Error("a restored project has no account, or its old secret works")
+		}
+		realm.Admin(t, http.MethodPut, "/clients/"+clients[0].ID, map[string]any{"enabled": false}, nil)
+		run(t, create(p, names), provision.Unchanged, provision.Unchanged) // what an administrator has disabled stays so
 	})
 
 	t.Run("another's client is left alone", func(t *testing.T) {
