@@ -196,7 +196,7 @@ func (c *call) provision(id string) Project {
 	report := c.runSteps(steps...)
 	setup.Complete, setup.Steps = report.Complete, report.Steps
 	setup.NewSchema = setup.NewSchema || slices.ContainsFunc(report.Steps, func(r provision.Result) bool { return r.Step == "schema" && r.Status == provision.Done })
-	if report.Credentials != nil && !setup.NewSchema && c.twoPerson() {
+	if report.Credentials != nil && c.twoPerson() {
 		report.Credentials = nil
 		c.warn("%s", secretNeedsTwo)
 	}
@@ -225,7 +225,9 @@ func (c *call) provision(id string) Project {
 	return view
 }
 
-const secretNeedsTwo = "under two_person the gateway shows no secret that reads existing data; have Keycloak's administrator take or replace it there"
+// With a secret, even of an empty project, an administrator could give its account
+// access, and two_person would not see that as their own.
+const secretNeedsTwo = "under two_person the gateway shows no service account's secret; have Keycloak's administrator take or replace it there"
 
 func (c *call) twoPerson() bool {
 	return c.Snapshot().Model() != nil && c.Snapshot().Model().TwoPerson()

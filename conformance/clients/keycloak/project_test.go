@@ -65,7 +65,7 @@ func TestAProjectsSecretThroughTheAPI(t *testing.T) {
 		t.Error("one person got a secret that reads existing data")
 	}
 	call(http.MethodPost, "projects/projet-first/secret", "", 403)
-	if call(http.MethodPost, "projects", `{"name": "second"}`, 201).Credentials == nil {
-		t.Error("a new, empty project has no secret")
+	if call(http.MethodPost, "projects", `{"name": "second", "scope": ["tpch.*.*"]}`, 201).Credentials != nil {
+		t.Error("one person got the secret of a new project that reaches existing data")
 	}
 }
