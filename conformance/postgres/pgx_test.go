@@ -281,6 +281,15 @@ func portals(t *testing.T, w *world, conn *pgx.Conn) {
 	if got := exchange(t, conn, append(messages{&pgproto3.Parse{Query: "VALUES 1"}}, many...)...); !strings.HasSuffix(got, "BindComplete 54000 I") {
 		t.Errorf("too many portals gave %s", got)
 	}
+	large := " CURSOR FOR SELECT '" + strings.Repeat("x", 2000) + "' FROM pg_tablespace, generate_series(1, 10000) g"
+	converse(t, conn, "BEGIN; DECLARE a"+large+"; CLOSE a; DECLARE b"+large+"; DECLARE c2"+large, "BEGIN; DECLARE CURSOR; CLOSE CURSOR; DECLARE CURSOR; error 54000", "ROLLBACK", "ROLLBACK")
+
+	converse(t, conn, "PREPARE inner_one FROM SELECT 1", "PREPARE")
+	exchange(t, conn, &pgproto3.Parse{Name: "outer", Query: "EXECUTE inner_one"})
+	converse(t, conn, "PREPARE inner_one FROM CREATE TABLE own_described AS SELECT 1 AS n", "PREPARE")
+	if got := exchange(t, conn, &pgproto3.Describe{ObjectType: 'S', Name: "outer"}); got != "0A000 I" {
+		t.Errorf("describing what has become a write gave %s", got)
+	}
 }
 
 func changedTable(t *testing.T, w *world, conn *pgx.Conn) {
@@ -335,6 +344,12 @@ func auditEvents(t *testing.T, w *world, conn *pgx.Conn) {
 		if len(events[0]) == 0 || !reflect.DeepEqual(events[0], events[1]) {
 			t.Errorf("%s\n      HTTP: %v\nPostgreSQL: %v", sql, events[0], events[1])
 		}
+	}
+
+	_, err := conn.PgConn().Exec(t.Context(), "CREATE CATALOG c USING x WITH (port = 1::text, password 'hunter2')").ReadAll()
+	failsWith(t, err, "42601", "hunter2")
+	if all := w.Events(t, "policy_decision"); !strings.Contains(all[len(all)-1].JSON, "cannot be parsed") || strings.Contains(all[len(all)-1].JSON, "hunter2") {
+		t.Errorf("a statement that does not parse is recorded as %s", all[len(all)-1].JSON)
 	}
 }
 

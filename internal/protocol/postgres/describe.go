@@ -146,6 +146,9 @@ func (c *connection) outputsOf(ctx context.Context, s *statement, outline *diale
 		}
 		return columns, err
 	}
+	if err := c.checkEffect(s, outline); err != nil {
+		return nil, err
+	}
 	// What is left only reads, and not all of it can be described but by starting it.
 	r := c.submit(ctx, outline, c.session())
 	defer r.close()

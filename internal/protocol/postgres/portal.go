@@ -31,13 +31,26 @@ type portal struct {
 	borrowed bool  // the result is a cursor's
 	left     int64 // how many more rows it may give
 	done     bool
+	answer   int // the bytes of a result from the catalog, which a named portal keeps whole
 }
 
 func (p *portal) bytes() int {
 	if p.sql == nil {
 		return p.size
 	}
-	return p.size + len(p.sql.Text)
+	return p.size + len(p.sql.Text) + p.answer
+}
+
+// portalsHaveRoom reports whether the connection's portals can take so many more bytes.
+func (c *connection) portalsHaveRoom(bytes int) bool {
+	for _, p := range c.portals {
+		bytes += p.bytes()
+	}
+	return bytes <= maxStatementBytes
+}
+
+func errPortalLimit() error {
+	return sqlstate.New(sqlstate.LimitExceeded, "a connection may have at most %d portals and cursors, of %d MB in all; close some", maxPortals, maxStatementBytes>>20)
 }
 
 func (c *connection) bind(name string, s *statement, values []dialect.Value) (p *portal, err error) {
@@ -54,17 +67,13 @@ func (c *connection) keepPortal(name string, p *portal) error {
 	if name == "" {
 		c.closePortal("")
 	}
-	size := p.bytes()
-	for _, other := range c.portals {
-		size += other.bytes()
-	}
 	switch {
 	case c.portals[name] != nil:
 		return sqlstate.New(sqlstate.DuplicatePortal, "portal %.100q already exists", name)
 	case len(name) > maxNameBytes:
 		return sqlstate.New(sqlstate.LimitExceeded, "a portal's name may have at most %d bytes", maxNameBytes)
-	case name != "" && (len(c.portals) >= maxPortals || size > maxStatementBytes):
-		return sqlstate.New(sqlstate.LimitExceeded, "a connection may have at most %d portals and cursors, of %d MB in all; close some", maxPortals, maxStatementBytes>>20)
+	case name != "" && (len(c.portals) >= maxPortals || !c.portalsHaveRoom(p.bytes())):
+		return errPortalLimit()
 	}
 	c.portals[name] = p
 	return nil
@@ -120,7 +129,7 @@ func (c *connection) open(ctx context.Context, p *portal) (err error) {
 	case p.command != nil:
 		err = c.openCommand(ctx, p)
 	case p.forCatalog:
-		p.result, err = c.askCatalog(ctx, p.sql)
+		p.result, err = c.askCatalog(ctx, p)
 	default:
 		if p.result, err = c.run(ctx, p); err == nil {
 			err = p.result.open(ctx)
@@ -140,7 +149,8 @@ func (c *connection) open(ctx context.Context, p *portal) (err error) {
 	return nil
 }
 
-func (c *connection) askCatalog(ctx context.Context, sql *dialect.SQL) (*result, error) {
+func (c *connection) askCatalog(ctx context.Context, p *portal) (*result, error) {
+	sql := p.sql
 	q, err := catalog.Compile(sql.Text)
 	if err != nil {
 		return nil, sql.Locate(err)
@@ -152,6 +162,12 @@ func (c *connection) askCatalog(ctx context.Context, sql *dialect.SQL) (*result,
 	}, &c.oids)
 	if err != nil {
 		return nil, sql.Locate(err)
+	}
+	if p != c.portals[""] {
+		if !c.portalsHaveRoom(len(data)) {
+			return nil, errPortalLimit()
+		}
+		p.answer = len(data)
 	}
 	return localResult(q.Columns, data), nil
 }

@@ -90,7 +90,12 @@ func (c *connection) refuse(ctx context.Context, err error) error {
 	case unparsed.Verbatim:
 		return c.submit(ctx, unparsed.SQL, c.session()).drain(ctx)
 	}
-	return unparsed.SQL.Locate(c.door.pipeline.Refuse(c.request("", c.session()), refusal).Error)
+	// The parser's words quote the statement, and may hold a value that the journal must not.
+	recorded := failure.New(refusal.Code, "a statement with PostgreSQL's spellings cannot be parsed")
+	if fault := c.door.pipeline.Refuse(c.request("", c.session()), recorded).Error; fault.Code != refusal.Code {
+		return fault
+	}
+	return unparsed.SQL.Locate(refusal)
 }
 
 func (c *connection) effectOf(tree syntax.Statement) effect {
@@ -150,11 +155,14 @@ func (c *connection) keepStatement(name string, s *statement) error {
 
 func (c *connection) closeStatement(name string) { delete(c.statements, name) }
 
-// effectNow is the effect of a portal's EXECUTE, whose statement may have been prepared anew.
-func (c *connection) effectNow(p *portal) effect {
-	parsed, err := syntax.Parse(p.sql.Text)
-	if err != nil {
-		return p.effect // the pipeline will refuse it
+// checkEffect refuses an EXECUTE whose statement has been prepared anew as one of another kind.
+func (c *connection) checkEffect(s *statement, sql *dialect.SQL) error {
+	if !s.indirect {
+		return nil
 	}
-	return c.effectOf(parsed.Statement)
+	// The pipeline will refuse what does not parse.
+	if parsed, err := syntax.Parse(sql.Text); err == nil && c.effectOf(parsed.Statement) != s.effect {
+		return sqlstate.New(sqlstate.NotSupported, "the statement that this one executes has been replaced; prepare it again")
+	}
+	return nil
 }

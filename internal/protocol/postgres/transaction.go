@@ -48,8 +48,8 @@ func (c *connection) begin(modes []dialect.Setting) error {
 
 // run sends a portal's statement to Trino.
 func (c *connection) run(ctx context.Context, p *portal) (*result, error) {
-	if p.indirect && c.effectNow(p) != p.effect {
-		return nil, sqlstate.New(sqlstate.NotSupported, "the statement that this one executes has been replaced; prepare it again")
+	if err := c.checkEffect(p.statement, p.sql); err != nil {
+		return nil, err
 	}
 	if p.writes && c.settings.get("transaction_read_only") == "on" {
 		return nil, sqlstate.New(sqlstate.ReadOnlyTransaction, "cannot execute %s in a read-only transaction", p.name)
