@@ -205,7 +205,7 @@ func (c *tailCommand) Run(ctx context.Context) error {
 	for found, err := range search.Follow(ctx, c.Last) {
 		if err != nil {
 			if trouble == nil {
-				fmt.Fprintln(os.Stderr, err)
+				complain(err)
 			}
 			trouble = err
 			continue

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"os"
 	"slices"
 
 	"sluice/internal/audit"
@@ -89,7 +88,7 @@ func openWhatIf(ctx context.Context, cfg *config.Config, sources []string) (plan
 	open := func(cfg config.Config) (*policy.Engine, error) {
 		engine, warnings, err := inspectPolicy(ctx, &cfg, opts, false)
 		for _, warning := range warnings {
-			fmt.Fprintln(os.Stderr, warning)
+			complain(warning)
 		}
 		return engine, err
 	}

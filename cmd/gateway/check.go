@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 
+	"sluice/internal/audit"
 	"sluice/internal/config"
 	"sluice/internal/failure"
 	"sluice/internal/policy"
@@ -43,7 +44,7 @@ func (c *checkCommand) Run(ctx context.Context) error {
 	fmt.Println()
 	for _, warning := range warnings {
 		warning.Message = "warning: " + warning.Message
-		fmt.Println(warning)
+		fmt.Println(audit.PrintableLines(fmt.Sprint(warning)))
 	}
 	switch {
 	case mistakes != nil:

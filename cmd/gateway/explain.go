@@ -127,7 +127,7 @@ func (c *explainCommand) planner(ctx context.Context, cfg *config.Config) (*poli
 	}
 	engine, warnings, err := inspectPolicy(ctx, cfg, policy.Options{TrinoVersion: trino.Version}, false)
 	for _, warning := range warnings {
-		fmt.Fprintln(os.Stderr, warning)
+		complain(warning)
 	}
 	return engine, query.NewPlanner(engine, trino, cfg), err
 }

@@ -15,8 +15,9 @@ import (
 const labelWidth = 14
 
 // row prints lines in a column beside their label, and nothing if there are none.
+// They may hold what users wrote in a view, a name or a stored rule.
 func row(label string, lines ...string) {
-	for line := range strings.Lines(strings.Join(lines, "\n")) {
+	for line := range strings.Lines(audit.PrintableLines(strings.Join(lines, "\n"))) {
 		fmt.Printf("%-*s%s\n", labelWidth, label, strings.TrimSuffix(line, "\n"))
 		label = ""
 	}
@@ -66,7 +67,7 @@ func printPlan(plan *query.Plan) {
 		fmt.Println()
 		printTable(table)
 	}
-	fmt.Printf("\nSent to Trino\n%s\n", plan.SQL)
+	fmt.Printf("\nSent to Trino\n%s\n", audit.PrintableLines(plan.SQL))
 }
 
 func printTable(table audit.Table) {

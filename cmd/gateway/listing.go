@@ -80,7 +80,7 @@ func (l *listing) printBlocks() {
 		}
 		fmt.Println(audit.Printable(cells[0]))
 		for i := 1; i < len(cells); i++ {
-			row("  "+l.header[i], audit.PrintableLines(cells[i]))
+			row("  "+l.header[i], cells[i])
 		}
 	}
 }

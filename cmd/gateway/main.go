@@ -7,6 +7,8 @@ import (
 	"os"
 
 	"github.com/alecthomas/kong"
+
+	"sluice/internal/audit"
 )
 
 // commands lists the subcommands. Each has a file of its own, and a Run method.
@@ -40,8 +42,11 @@ func main() {
 		kong.ShortUsageOnError())
 	chosen.BindTo(context.Background(), (*context.Context)(nil))
 	if err := chosen.Run(); err != nil {
-		// Without a prefix, so that editors can follow a file:line:column.
-		fmt.Fprintln(os.Stderr, err)
+		complain(err)
 		os.Exit(1)
 	}
 }
+
+// complain prints a mistake or a warning, which may quote what users wrote. It
+// adds no prefix, so that editors can follow a file:line:column.
+func complain(problem any) { fmt.Fprintln(os.Stderr, audit.PrintableLines(fmt.Sprint(problem))) }

@@ -107,12 +107,12 @@ func (c *storeExportCommand) Run(ctx context.Context) error {
 }
 
 // flow writes a value on one line, as JSON, which YAML reads with no guess at a type.
-func flow(value any) []byte {
+func flow(value any) string {
 	var out bytes.Buffer
 	encoder := json.NewEncoder(&out)
 	encoder.SetEscapeHTML(false)
-	_ = encoder.Encode(value) // it came from JSON
-	return bytes.TrimSpace(out.Bytes())
+	_ = encoder.Encode(value)                                    // it came from JSON
+	return audit.Printable(string(bytes.TrimSpace(out.Bytes()))) // whose escapes are JSON's too
 }
 
 func writeNamed[T any](out *bytes.Buffer, key string, values map[string]T) {

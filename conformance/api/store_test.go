@@ -203,3 +203,16 @@ func TestNoCommandMigratesOrCreatesTheStore(t *testing.T) {
 		mentions(t, fails(t, g.Command(command...)), remedy)
 	}
 }
+
+func TestStoredTextCannotSteerAnOperatorsTerminal(t *testing.T) {
+	const steering = "\x1b[2J\u202e"
+	s := startSite(t, testbed.GatewayOptions{})
+	s.olga.create(t, "/api/filters", object{"project": "sales", "table": "tpch.tiny.nation", "where": "name <> '" + steering + "'"})
+	for _, command := range [][]string{{"explain", "--user", "carol", "--groups", "analyst,sales", countNations}, {"store", "export"}} {
+		if output := succeeds(t, s.Command(command...)); strings.ContainsAny(output, "\x1b\u202e") || !strings.Contains(output, `\u001b[2J\u202e`) {
+			t.Errorf("%s prints %q", command[0], output)
+		}
+	}
+	s.Replace(t, "export.yaml", succeeds(t, s.Command("store", "export")))
+	mentions(t, succeeds(t, s.Command("store", "import", "--replace", s.Path("export.yaml"))), "0 records changed")
+}

@@ -125,9 +125,9 @@ func (s *site) proposeAndApprove() {
 func (s *site) stopQuery() {
 	s.click("Running queries")
 	s.sees("Nothing is running")
-	page, err := s.carol.Submit(s.t.Context(), "SELECT 1 -- "+hostile+"\u202e")
+	page, err := s.carol.Submit(s.t.Context(), "SELECT 1 -- "+hostile+"\u202e\u200f\r+ 1")
 	noError(s.t, err)
-	s.sees(`\u202e`)
+	s.sees(`\u202e\u200f\u000d+ 1`)
 	s.seesAsText("queries")
 	s.click("Stop")
 	s.submit("Stop")

@@ -41,7 +41,8 @@ function nodes(content) {
 }
 
 // These would show nothing, or turn text around so that a statement reads as another.
-const deceptive = /[\u0000-\u0008\u000b\u000c\u000e-\u001f\u007f-\u009f\u200b\u202a-\u202e\u2066-\u2069]/g;
+// A lone carriage return is among them: it breaks no line here, and ends a comment in Trino.
+const deceptive = /[\u0000-\u0008\u000b\u000c\u000e-\u001f\u007f-\u009f\u200b\p{Bidi_Control}]|\r(?!\n)/gu;
 
 /** @param {string} text */
 function visible(text) {
