@@ -102,10 +102,7 @@ func (l *loki) push(ctx context.Context, entries ...entry) error {
 		return err
 	}
 	request.Header.Set("Content-Type", "application/json")
-	if err := l.authorize(request); err != nil {
-		return err
-	}
-	response, err := l.client.Do(request)
+	response, err := l.do(request)
 	if err != nil {
 		return err
 	}
@@ -139,6 +136,18 @@ func (l *loki) encode(entries []entry) ([]byte, error) {
 		}
 	}
 	return marshal(map[string]any{"streams": streams})
+}
+
+// do leaves the URL out of its error, since that may hold a key.
+func (l *loki) do(request *http.Request) (*http.Response, error) {
+	if err := l.authorize(request); err != nil {
+		return nil, err
+	}
+	response, err := l.client.Do(request)
+	if failed, ok := errors.AsType[*url.Error](err); ok {
+		err = failed.Err
+	}
+	return response, err
 }
 
 func (l *loki) authorize(request *http.Request) error {

@@ -182,12 +182,9 @@ func (l *loki) query(ctx context.Context, logQL string, start, end int64, limit 
 		"query": {logQL}, "start": {fmt.Sprint(start)}, "end": {fmt.Sprint(end)}, "limit": {fmt.Sprint(limit)}, "direction": {direction},
 	}.Encode()
 	request.URL.RawQuery = strings.TrimPrefix(request.URL.RawQuery, "&")
-	if err := l.authorize(request); err != nil {
-		return nil, err
-	}
-	response, err := l.client.Do(request)
+	response, err := l.do(request)
 	if err != nil {
-		return nil, errors.Unwrap(err) // without the URL, which is long and may hold a key
+		return nil, err
 	}
 	defer response.Body.Close()
 	if response.StatusCode != http.StatusOK {

@@ -263,3 +263,11 @@ func TestSilentLokiDelaysOnlyTheDrain(t *testing.T) {
 	write(t, dir, loki)
 	expectEvents(t, received(t, receiver), "a", "b")
 }
+
+func TestAKeyInLokisURLIsInNoError(t *testing.T) {
+	server := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) { panic(http.ErrAbortHandler) }))
+	defer server.Close()
+	if _, err := ProbeLoki(t.Context(), config.Loki{URL: server.URL + "/push?key=hunter2"}); err == nil || strings.Contains(err.Error(), "hunter2") {
+		t.Errorf("got %v", err)
+	}
+}
