@@ -145,7 +145,7 @@ func (f *filter) readsContent() bool { return f.table != nil || f.column != nil 
 
 // mayMatchWhole reports whether a cut line that does not match could if it were whole.
 func (f *filter) mayMatchWhole(cut []byte) bool {
-	return f.readsContent() || !bytes.Contains(cut, []byte(`"subject_id":`))
+	return f.readsContent() || f.Audits != nil || !bytes.Contains(cut, []byte(`"subject_id":`))
 }
 
 // match tests the rest, and returns the event as it is to be shown, or nil.

@@ -321,4 +321,8 @@ func TestACutEventIsNeverWholeToAProjectsAuditor(t *testing.T) {
 	if line := string(page[0].Line); !strings.Contains(line, cutMark) || strings.Contains(line, d.RewrittenSQL) {
 		t.Error(line)
 	}
+	lost := search(t, lokiSource(t, loki), Query{Own: &Subject{SubjectID: "ida"}, Audits: []string{"lake.hr.*"}})
+	if ids := idsOf(t, lost.All(t.Context())); len(ids) > 0 || !strings.Contains(fmt.Sprint(lost.Gaps()), "only in part") {
+		t.Errorf("the auditor of the table that was cut off gets %v, and the gaps %v", ids, lost.Gaps())
+	}
 }
