@@ -42,7 +42,7 @@ func withoutRepeats(all []fields) []fields {
 
 func caughtUp(t *testing.T, j *Journal) map[string]float64 {
 	t.Helper()
-	eventually(t, "Loki has every event", func() bool { return j.shipper.snapshot().lag() == 0 })
+	eventually(t, "Loki has every event", func() bool { return j.Status().Unshipped == 0 }) // Status waits for the commit that Append has just left
 	return metrics(t, j)
 }
 
