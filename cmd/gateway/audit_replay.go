@@ -5,14 +5,12 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"os"
 	"slices"
 
 	"sluice/internal/audit"
 	"sluice/internal/config"
 	"sluice/internal/policy"
 	"sluice/internal/query"
-	"sluice/internal/store"
 	"sluice/internal/upstream"
 	"sluice/internal/whatif"
 )
@@ -84,13 +82,13 @@ func openWhatIf(ctx context.Context, cfg *config.Config, sources []string) (plan
 		return nil, nil, nil, err
 	}
 	opts := policy.Options{TrinoVersion: trino.Version}
-	if err := inStore(ctx, cfg, func(records *store.Store) error { opts.State = records.State(); return nil }); err != nil {
+	if opts.State, err = readStore(ctx, cfg); unlessNoStore(err) != nil {
 		return nil, nil, nil, err
 	}
 	open := func(cfg config.Config) (*policy.Engine, error) {
 		engine, warnings, err := inspectPolicy(ctx, &cfg, opts, false)
 		for _, warning := range warnings {
-			fmt.Fprintln(os.Stderr, warning)
+			complain(warning)
 		}
 		return engine, err
 	}

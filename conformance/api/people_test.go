@@ -5,6 +5,8 @@ import (
 	"strings"
 	"testing"
 
+	"sluice/internal/config"
+	"sluice/internal/store"
 	"sluice/internal/testbed"
 )
 
@@ -21,6 +23,8 @@ func TestUsersTiersAndKeys(t *testing.T) {
 	s.ada.call(t, "POST /api/users", object{"name": "friend", "tier": "ops"}).is(403, "rule", "tier")
 	s.ada.call(t, "DELETE /api/users/root", nil).is(403, "rule", "tier")
 	s.ada.call(t, "POST /api/blocks", object{"kind": "user", "name": "ROOT", "reason": "r"}).is(403, "tier_needed", "ops")
+	root.create(t, "/api/users", object{"name": "otto", "groups": []string{"operators"}})
+	s.ada.call(t, "POST /api/blocks", object{"kind": "user", "name": "otto", "reason": "r"}).is(403, "tier_needed", "ops")
 	root.call(t, "PUT /api/users/root", object{"name": "root"}, "If-Match", "*").is(409, "rule", "last_ops")
 
 	robot := caller{s.WithToken(s.Issuer.ServiceToken("robot"))}
@@ -87,6 +91,28 @@ func TestExportsHoldOnlyWhatTheirOwnerMayRead(t *testing.T) {
 	if count := s.nobody.get(t, "/api/export-jobs/pending-count").body; string(count) != "0\n" {
 		t.Errorf("the count is %q", count)
 	}
+}
+
+func TestADeletedExportLeavesTheStore(t *testing.T) {
+	s := startSite(t, testbed.GatewayOptions{})
+	cfg, err := config.Load(s.Path("gateway.yaml"))
+	noError(t, err)
+	records, err := store.Open(t.Context(), cfg, nil)
+	noError(t, err)
+	defer func() { noError(t, records.Close()) }()
+	chunks := func() int {
+		tickets, err := records.Tickets(t.Context(), "export/")
+		noError(t, err)
+		return len(tickets)
+	}
+	export := func() string { return s.carol.awaitExport(t, s.carol.create(t, "/api/export-jobs", object{})) }
+	gone, kept := export(), export()
+	s.carol.call(t, "DELETE "+gone, nil).is(200)
+	export() // which runs after the deletion has been seen
+	if got := chunks(); got != 2 {
+		t.Errorf("two jobs have %d chunks", got)
+	}
+	s.carol.get(t, kept+"/download")
 }
 
 func TestBulkDelete(t *testing.T) {

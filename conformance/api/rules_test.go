@@ -66,6 +66,17 @@ func TestMasksAndFilters(t *testing.T) {
 		s.ada.call(t, "PUT /api/masks", nil).is(405, "status", "405")
 		s.oscar.call(t, "GET /api/users", nil).is(403, "tier_needed", "admin", "tier", "analyst")
 	})
+	t.Run("a mistake tells nothing of a table outside the project", func(t *testing.T) {
+		for path, rule := range map[string]object{
+			"masks":     {"column": "tpch.tiny.orders.totalprize", "mask": "md5"},
+			"filters":   {"table": "tpch.tiny.orders", "where": "totalprize > 1"},
+			"overrides": {"table": "tpch.tiny.orders", "where": "totalprize > 1", "user": "carol", "reason": "r", "expires": "2200-01-01"},
+		} {
+			rule["project"] = "sales"
+			neverMentions(t, string(s.olga.call(t, "POST /api/"+path, rule).body), "totalprice", "no column")
+		}
+		mentions(t, s.olga.call(t, "POST /api/masks", maskOn("nmae", "md5")).is(400).at("message"), `no column "nmae"`)
+	})
 	t.Run("a number keeps its digits", func(t *testing.T) {
 		filter := s.olga.create(t, "/api/filters", `{"project": "sales", "table": "tpch.tiny.customer", "column": "custkey", "op": "<", "value": 9007199254740993}`)
 		s.olga.get(t, filter).has("value", "9007199254740993")
@@ -76,6 +87,7 @@ func TestMasksAndFilters(t *testing.T) {
 		s.ada.call(t, "DELETE /api/projects/sales", nil).is(409, "rule", "file")
 		s.carol.get(t, "/api/masks").has("items", "[]")
 		s.carol.call(t, "GET "+inFile, nil).is(404)
+		s.oscar.call(t, "GET /api/roles/admins", nil).is(403, "message", s.oscar.call(t, "GET /api/roles/none", nil).at("message"))
 		for _, project := range []string{"sales", "none"} {
 			s.oscar.call(t, "GET /api/projects/"+project, nil).is(403, "rule", "ShowRules")
 		}
@@ -100,6 +112,32 @@ func TestMasksAndFilters(t *testing.T) {
 		s.ada.create(t, "/api/users", object{"name": "a"})
 		s.ada.get(t, "/api/users?limit=2&cursor="+next).has("items.*.id", "f", "next", "")
 	})
+}
+
+func TestGrantsArePagedAcrossTheStoreAndTheFiles(t *testing.T) {
+	s := startSite(t, testbed.GatewayOptions{})
+	for _, user := range []string{"oscar", "a", "b"} {
+		for _, table := range []string{"region", "orders"} {
+			s.ada.create(t, "/api/grants", grantOf("select", "tpch.tiny."+table, "user:"+user))
+		}
+	}
+	for _, c := range []struct {
+		caller
+		filter string
+		want   int
+	}{
+		{s.ada, "", 10}, {s.oscar, "", 2}, {s.ada, "&grantee=user:olga", 3}, {s.ada, "&object=tpch.tiny", 7},
+		{s.olga, "&object=tpch", 4}, {s.ada, "&object=tpch.tiny.region&grantee=user:a", 1},
+	} {
+		var ids []string
+		for cursor, more := "", true; more; more = cursor != "" {
+			page := c.get(t, "/api/grants?limit=2&cursor="+cursor+c.filter)
+			ids, cursor = append(ids, strings.Split(page.at("items.*.id"), ",")...), page.at("next")
+		}
+		if whole := c.get(t, "/api/grants?limit=100"+c.filter).at("items.*.id"); len(ids) != c.want || strings.Join(ids, ",") != whole {
+			t.Errorf("%s%s: the pages have %v, want the %d of %s", c.User, c.filter, ids, c.want, whole)
+		}
+	}
 }
 
 func TestSchemaIsWhatSQLShows(t *testing.T) {

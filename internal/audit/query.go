@@ -9,6 +9,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"sluice/internal/schema"
 )
 
 // Query picks events: those that meet every field that is set. Names and texts
@@ -143,7 +145,7 @@ func (f *filter) readsContent() bool { return f.table != nil || f.column != nil 
 
 // mayMatchWhole reports whether a cut line that does not match could if it were whole.
 func (f *filter) mayMatchWhole(cut []byte) bool {
-	return f.readsContent() || !bytes.Contains(cut, []byte(`"subject_id":`))
+	return f.readsContent() || f.Audits != nil || !bytes.Contains(cut, []byte(`"subject_id":`))
 }
 
 // match tests the rest, and returns the event as it is to be shown, or nil.
@@ -158,7 +160,8 @@ func (f *filter) match(found *Found) (*Found, error) {
 	if err != nil {
 		return nil, err
 	}
-	whole := f.Own == nil && f.Audits == nil || found.Event == KindDecision && e.Within(f.Audits)
+	// A cut event may have lost some of its tables, and kept their rules in rewritten_sql.
+	whole := f.Own == nil && f.Audits == nil || found.Event == KindDecision && !e.Cut && e.Within(f.Audits)
 	if !whole {
 		if found, err = f.strip(found, e); found == nil || err != nil {
 			return nil, err
@@ -179,7 +182,7 @@ func (f *filter) match(found *Found) (*Found, error) {
 	}
 	traced := e.SQL != "" && !e.Cut && whole
 	found.Uses = slices.DeleteFunc(e.uses(f.column, traced), func(u ColumnUse) bool {
-		parts := SplitName(u.Column)
+		parts := schema.SplitName(u.Column)
 		inTable := f.table == nil || len(f.column) > 1 || f.table.matches(strings.TrimSuffix(u.Column, ColumnName("", parts[len(parts)-1])))
 		return !inTable || !u.Use.within(f.Use)
 	})
@@ -206,7 +209,7 @@ func (f *filter) strip(found *Found, e *Fields) (*Found, error) {
 }
 
 func matchesAny(patterns []string, table string) bool {
-	return len(SplitName(table)) == 3 && slices.ContainsFunc(patterns, func(text string) bool { return pattern(SplitName(text)).matches(table) })
+	return len(schema.SplitName(table)) == 3 && slices.ContainsFunc(patterns, func(text string) bool { return pattern(schema.SplitName(text)).matches(table) })
 }
 
 func (d *Decision) isAboutTable() bool {

@@ -42,7 +42,7 @@ func withoutRepeats(all []fields) []fields {
 
 func caughtUp(t *testing.T, j *Journal) map[string]float64 {
 	t.Helper()
-	eventually(t, "Loki has every event", func() bool { return j.shipper.snapshot().lag() == 0 })
+	eventually(t, "Loki has every event", func() bool { return j.Status().Unshipped == 0 }) // Status waits for the commit that Append has just left
 	return metrics(t, j)
 }
 
@@ -262,4 +262,12 @@ func TestSilentLokiDelaysOnlyTheDrain(t *testing.T) {
 	receiver, loki := startLoki(t, nil)
 	write(t, dir, loki)
 	expectEvents(t, received(t, receiver), "a", "b")
+}
+
+func TestAKeyInLokisURLIsInNoError(t *testing.T) {
+	server := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) { panic(http.ErrAbortHandler) }))
+	defer server.Close()
+	if _, err := ProbeLoki(t.Context(), config.Loki{URL: server.URL + "/push?key=hunter2"}); err == nil || strings.Contains(err.Error(), "hunter2") {
+		t.Errorf("got %v", err)
+	}
 }
