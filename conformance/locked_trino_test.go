@@ -72,7 +72,7 @@ func startLockedTrino(t *testing.T) *lockedTrino {
 	roots.AppendCertsFromPEM([]byte(l.files["trino-ca.pem"]))
 	l.plainURL = testbed.OwnTrino(t, files, &testbed.Client{
 		URL: l.url, Token: l.token("sluice"), HTTP: &http.Client{Transport: &http.Transport{TLSClientConfig: &tls.Config{RootCAs: roots}}},
-	})
+	}).URL
 	return l
 }
 

@@ -14,7 +14,7 @@ import (
 // File permissions do not stop root, nor a file that is open already. A limit
 // on the size of the gateway's files acts as a full disk does.
 func TestJournalUnwritable(t *testing.T) {
-	trino := newRelay(t).up(t)
+	trino := testbed.NewRelay(t, testbed.Trino(t)).Up(t)
 	s := startStory(t, testbed.GatewayOptions{TrinoURL: trino.URL})
 	s.Completion(t, s.checkCarol(t).ID)
 
@@ -25,7 +25,7 @@ func TestJournalUnwritable(t *testing.T) {
 	full := unix.Rlimit{Cur: uint64(journal.Size()) + 100, Max: roomy.Max} // room for part of an event
 	noError(t, unix.Prlimit(s.PID(), unix.RLIMIT_FSIZE, &full, nil))
 
-	trino.intercept(func(r *http.Request) {
+	trino.Intercept(func(r *http.Request) {
 		if r.Header.Get("X-Trino-Source") == "unrecorded" {
 			t.Error("a statement reached Trino without its decision on disk")
 		}

@@ -27,7 +27,7 @@ func (s *story) awaitStatus(t *testing.T, route string, want int) (body string) 
 }
 
 func TestTrinoDown(t *testing.T) {
-	trino := newRelay(t)
+	trino := testbed.NewRelay(t, testbed.Trino(t))
 	s := startStory(t, testbed.GatewayOptions{TrinoURL: trino.URL}) // it starts all the same
 	carol := s.as(scoring.Carol)
 	checkDown := func() {
@@ -42,24 +42,24 @@ func TestTrinoDown(t *testing.T) {
 	}
 
 	checkDown()
-	trino.up(t)
+	trino.Up(t)
 	s.awaitStatus(t, "/readyz", http.StatusOK)
 	s.checkCarol(t)
 
 	// In mid-query the client is told to try again, as every client does on 503.
 	first, err := carol.Submit(t.Context(), s.Query())
 	noError(t, err)
-	trino.down(t)
+	trino.Down(t)
 	_, err = carol.Fetch(t.Context(), first.NextURI)
 	if reply, ok := errors.AsType[*testbed.StatusError](err); !ok || reply.Status != http.StatusServiceUnavailable {
 		t.Fatalf("got %v, want 503", err)
 	}
-	trino.up(t)
+	trino.Up(t)
 	result, err := carol.Finish(t.Context(), first)
 	noError(t, err)
 	sameLines(t, result.Lines(), carolsEmails)
 
-	trino.down(t)
+	trino.Down(t)
 	checkDown()
 }
 
@@ -93,10 +93,10 @@ func TestLokiDown(t *testing.T) {
 }
 
 func TestTheDecisionIsOnDiskBeforeTrinoHearsOfIt(t *testing.T) {
-	trino := newRelay(t).up(t)
+	trino := testbed.NewRelay(t, testbed.Trino(t)).Up(t)
 	s := startStory(t, testbed.GatewayOptions{TrinoURL: trino.URL})
 	var submitted atomic.Int32
-	trino.intercept(func(r *http.Request) {
+	trino.Intercept(func(r *http.Request) {
 		if r.Method != http.MethodPost || r.Header.Get("X-Trino-Source") != "the-test" {
 			return
 		}

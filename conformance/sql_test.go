@@ -159,10 +159,10 @@ func TestAStatementInAHeaderIsDecidedWhateverItsForm(t *testing.T) {
 
 func TestATableIsLookedUpOnceHoweverManyWait(t *testing.T) {
 	t.Parallel()
-	relay := newRelay(t).up(t)
+	relay := testbed.NewRelay(t, testbed.Trino(t)).Up(t)
 	s := startStory(t, testbed.GatewayOptions{TrinoURL: relay.URL})
 	var lookups atomic.Int32
-	relay.intercept(func(r *http.Request) {
+	relay.Intercept(func(r *http.Request) {
 		if r.Method != http.MethodPost {
 			return
 		}

@@ -44,23 +44,43 @@ type PostgresServer struct {
 // Postgres returns a running server, which ends with the test.
 func Postgres(t testing.TB) *PostgresServer {
 	t.Helper()
-	bin, err := PostgresBin(t.Context())
+	s, stop, err := StartPostgres(t.Context())
 	check(t, err)
+	t.Cleanup(stop)
+	return s
+}
+
+// StartPostgres returns a server that runs until stop is called or this program ends.
+func StartPostgres(ctx context.Context) (s *PostgresServer, stop func(), err error) {
+	bin, err := PostgresBin(ctx)
+	if err != nil {
+		return nil, nil, err
+	}
 	address, err := FreeAddress()
-	check(t, err)
+	if err != nil {
+		return nil, nil, err
+	}
 	// Not t.TempDir, which another account cannot enter.
 	dir, remove, err := TempDir("postgres")
-	check(t, err)
-	t.Cleanup(remove)
-	s := &PostgresServer{URL: "postgres://sluice@" + address + "/postgres?sslmode=disable", bin: bin, dir: dir}
+	if err != nil {
+		return nil, nil, err
+	}
+	s = &PostgresServer{URL: "postgres://sluice@" + address + "/postgres?sslmode=disable", bin: bin, dir: dir}
 	_, s.port, _ = net.SplitHostPort(address)
 	if os.Geteuid() == 0 {
-		check(t, s.leaveRoot())
+		err = s.leaveRoot()
 	}
-	check(t, run(t.Context(), s.command("initdb", "--no-sync", "--no-locale", "--encoding=UTF8", "--auth=trust", "--username=sluice")))
-	s.Start(t)
-	t.Cleanup(s.Stop)
-	return s
+	if err == nil {
+		err = run(ctx, s.command("initdb", "--no-sync", "--no-locale", "--encoding=UTF8", "--auth=trust", "--username=sluice"))
+	}
+	if err == nil {
+		err = s.start(ctx)
+	}
+	if err != nil {
+		remove()
+		return nil, nil, err
+	}
+	return s, func() { s.Stop(); remove() }, nil
 }
 
 func (s *PostgresServer) leaveRoot() error {
@@ -95,12 +115,16 @@ func (s *PostgresServer) command(program string, args ...string) *exec.Cmd {
 // Start waits until the server takes connections.
 func (s *PostgresServer) Start(t testing.TB) {
 	t.Helper()
-	var err error
-	s.process, err = StartProcess(s.command("postgres", "-h", "127.0.0.1", "-p", s.port, "-k", ""), filepath.Join(s.dir, "log"))
-	check(t, err)
-	check(t, s.process.await(t.Context(), func(context.Context) bool {
+	check(t, s.start(t.Context()))
+}
+
+func (s *PostgresServer) start(ctx context.Context) (err error) {
+	if s.process, err = StartProcess(s.command("postgres", "-h", "127.0.0.1", "-p", s.port, "-k", ""), filepath.Join(s.dir, "log")); err != nil {
+		return err
+	}
+	return s.process.await(ctx, func(context.Context) bool {
 		return s.command("pg_isready", "-h", "127.0.0.1", "-p", s.port, "-U", "sluice").Run() == nil
-	}))
+	})
 }
 
 // Stop ends the server at once, as a crash would.
