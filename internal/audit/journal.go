@@ -59,8 +59,9 @@ type Journal struct {
 
 // pending is an event on its way to the disk.
 type pending struct {
-	fields []byte
-	done   chan<- error // nil for a posted event
+	fields  []byte
+	done    chan<- error    // nil for a posted event
+	written chan<- struct{} // if not nil, told when the write has been tried, ahead of the sync
 }
 
 // totals counts events since Open.
@@ -109,7 +110,7 @@ func Open(dir string, cfg config.Audit) (*Journal, error) {
 // describes must not go ahead.
 func (j *Journal) Append(e Event) error {
 	done := make(chan error, 1)
-	if err := j.enqueue(e, done); err != nil {
+	if err := j.enqueue(e, pending{done: done}); err != nil {
 		return err
 	}
 	return <-done
@@ -117,7 +118,21 @@ func (j *Journal) Append(e Event) error {
 
 // Post records e without waiting. While the disk fails, a bounded amount of
 // posted events waits in memory; the journal later says how many did not fit.
-func (j *Journal) Post(e Event) {
+func (j *Journal) Post(e Event) { j.post(e, nil) }
+
+// Write is Post that returns once the operating system has e, which then
+// outlasts this process. It waits neither for the sync nor for a failing disk.
+func (j *Journal) Write(e Event) {
+	written := make(chan struct{}, 1)
+	if j.post(e, written); j.Healthy() == nil {
+		select {
+		case <-written:
+		case <-time.After(retryEvery):
+		}
+	}
+}
+
+func (j *Journal) post(e Event, written chan<- struct{}) {
 	if failure, ok := e.(*AuthFailure); ok {
 		if !j.failures.Allow() {
 			j.mu.Lock()
@@ -127,7 +142,7 @@ func (j *Journal) Post(e Event) {
 		}
 		e = clipped(*failure)
 	}
-	if err := j.enqueue(e, nil); err != nil {
+	if err := j.enqueue(e, pending{written: written}); err != nil {
 		slog.Error("an audit event is lost", "event", e.kind(), "error", err)
 	}
 }
@@ -147,7 +162,7 @@ func clip(text string, limit int) string {
 	return strings.ToValidUTF8(text[:limit], "") + "…"
 }
 
-func (j *Journal) enqueue(e Event, done chan<- error) error {
+func (j *Journal) enqueue(e Event, p pending) error {
 	fields, err := encode(e, j.replica)
 	if err != nil {
 		return err
@@ -157,15 +172,16 @@ func (j *Journal) enqueue(e Event, done chan<- error) error {
 	if j.closed {
 		return errClosed
 	}
-	if done == nil {
+	if p.done == nil {
 		if j.postedBytes+len(fields) > maxPostedBytes {
 			j.totals.lost++
 			return nil
 		}
 		j.postedBytes += len(fields)
 	}
-	j.queue = append(j.queue, pending{fields, done})
-	if done != nil || j.failure == nil {
+	p.fields = fields
+	j.queue = append(j.queue, p)
+	if p.done != nil || j.failure == nil {
 		signal(j.wake)
 	}
 	return nil

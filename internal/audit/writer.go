@@ -69,6 +69,9 @@ func (w *writer) commit(events []pending) error {
 	}
 
 	_, err := w.file.Write(lines)
+	for _, e := range events {
+		signal(e.written)
+	}
 	if err == nil {
 		err = w.file.Sync()
 	}

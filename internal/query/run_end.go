@@ -61,7 +61,7 @@ func (p *Pipeline) end(r *run, o outcome) {
 		return
 	}
 	p.completions.WithLabelValues(o.state()).Inc()
-	p.journal.Post(&audit.Completion{
+	p.journal.Write(&audit.Completion{
 		Subject:      seen.cursor.subject,
 		QueryID:      seen.cursor.queryID,
 		State:        o.state(),
