@@ -238,22 +238,26 @@ func blamesEntries(err error) bool {
 // later one is accepted: a wrong URL earns a 400 too, and must lose nothing.
 func (s *shipper) shipSingly(ctx context.Context, batch []entry, err error) error {
 	var refused []entry
-	for _, e := range batch {
+	for _, whole := range batch {
+		e := whole
 		if len(batch) > 1 {
 			err = s.loki.push(ctx, e)
 		}
 		if blamesEntries(err) {
 			e, err = s.pushFallback(ctx, e)
+			if err == nil && len(e.record.Line) < len(whole.record.Line) && s.loki.push(ctx, whole) == nil { // Loki has only just recovered
+				e = whole
+			}
 		}
 		switch {
 		case err == nil:
-			if err := s.giveUp(refused); err != nil {
+			if err := s.giveUp(ctx, refused); err != nil {
 				return err
 			}
 			s.accept(e)
 			refused = nil
 		case blamesEntries(err) && len(refused)+1 < maxRefusedInARow:
-			refused = append(refused, e)
+			refused = append(refused, whole)
 		default:
 			return err
 		}
@@ -271,8 +275,15 @@ func (s *shipper) pushFallback(ctx context.Context, e entry) (form entry, err er
 	return form, err
 }
 
-func (s *shipper) giveUp(entries []entry) error {
+// giveUp first tries each entry once more: Loki may have refused everything until now.
+func (s *shipper) giveUp(ctx context.Context, entries []entry) error {
 	for _, e := range entries {
+		if err := s.loki.push(ctx, e); err == nil {
+			s.update(func(p *progress) { p.shipped++ })
+			continue
+		} else if !blamesEntries(err) {
+			return err
+		}
 		start := position{e.end.Segment, e.end.Offset - int64(e.bytes) - 1}
 		for whole, err := range scanLines(s.dir, start, e.end) {
 			if err = cmp.Or(err, setAside(s.dir, whole.text)); err != nil {
