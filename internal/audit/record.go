@@ -24,6 +24,9 @@ const (
 	sealBytes = len(hashField) + 2*sha256.Size + len(`"}`)
 )
 
+// ErrTooLarge is a fault of one event, and none of the journal.
+var ErrTooLarge = fmt.Errorf("the audit event is larger than %d MiB", MaxEventBytes>>20)
+
 var (
 	errDamaged = errors.New("the line does not match its hash")
 	errVersion = errors.New("written in a format that this version of the gateway does not know")
@@ -65,7 +68,7 @@ func encode(e Event, replica string) ([]byte, error) {
 		return nil, fmt.Errorf("encode an audit event: %w", err)
 	}
 	if len(object) > MaxEventBytes {
-		return nil, fmt.Errorf("the audit event is larger than %d MiB", MaxEventBytes>>20)
+		return nil, ErrTooLarge
 	}
 	fields := fmt.Appendf(make([]byte, 0, len(object)+192), `"timestamp":"%s","event_id":"%s","event":"%s","replica":"%s",`,
 		time.Now().UTC().Format(timeLayout), uuid.NewString(), e.kind(), replica)

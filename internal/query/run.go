@@ -174,7 +174,14 @@ func (p *Pipeline) record(plan *Plan) *failure.Error {
 	if refusal != nil && decision.Allowed { // by the policy, but not by admission
 		decision.Allowed, decision.Reason = false, refusal.Message
 	}
-	if err := p.journal.Append(decision); err != nil {
+	err := p.journal.Append(decision)
+	if errors.Is(err, audit.ErrTooLarge) {
+		refusal = failure.New(failure.QueryTextTooLarge, "With its views and protections written out, the statement is too large to record: the limit is %d MB", audit.MaxEventBytes>>20)
+		decision.Allowed, decision.Reason, decision.RewrittenSQL = false, refusal.Message, ""
+		decision.Tables, decision.Lineage, decision.Tested = nil, nil, audit.Sources{}
+		err = p.journal.Append(decision)
+	}
+	if err != nil {
 		refusal = failure.New(failure.GenericInternal,
 			"The gateway cannot write its audit journal, and runs no statement until it can; tell its operator").Because(err)
 	}
