@@ -3,7 +3,6 @@ package resolve
 import (
 	"slices"
 
-	"sluice/internal/failure"
 	"sluice/internal/schema"
 	"sluice/internal/syntax"
 )
@@ -148,8 +147,7 @@ func Object(name schema.Name, env Env) *Read {
 func (r *resolver) read(name schema.Name, typed *syntax.QualifiedName) (*Read, relation) {
 	read := &Read{Name: name, Typed: typed, Span: typed.Span, Form: Subject}
 	if r.reads++; r.reads > MaxReads {
-		read.Err = failure.New(failure.QueryRejected,
-			"The statement refers to more than %d tables, counting those in its views", MaxReads)
+		read.Err = r.exceed("The statement refers to more than %d tables, counting those in its views", MaxReads)
 		return read, relation{open: true}
 	}
 	if read.Table, read.Err = r.Catalog.Table(name); read.Err != nil {

@@ -98,6 +98,10 @@ type shared struct {
 	work  int                         // see spend
 	bare  bool                        // a name was taken for a WITH query's
 	homes map[schema.Name]schema.Name // of the views with unqualified names
+
+	definitions map[*schema.Table]*Text // each view is parsed once, however often it is read
+	viewBytes   int                     // of the definitions resolved so far
+	exceeded    *failure.Error          // the first limit that the statement has passed
 }
 
 // resolver works on one text.
@@ -143,9 +147,18 @@ const maxWork = 1_000_000
 // statement may go on. If not, it is refused.
 func (r *resolver) spend(columns int) bool {
 	if r.work += columns; r.work > maxWork {
-		r.note(failure.New(failure.QueryRejected, "The statement's queries and views have more than %d columns in all", maxWork))
+		r.note(r.exceed("The statement's queries and views have more than %d columns in all", maxWork))
 	}
 	return r.work <= maxWork
+}
+
+// exceed returns the refusal of a statement that is past a limit. It names no
+// object, so it holds for each view on the way as it is.
+func (s *shared) exceed(format string, limit int) *failure.Error {
+	if s.exceeded == nil {
+		s.exceeded = failure.New(failure.QueryRejected, format, limit)
+	}
+	return s.exceeded
 }
 
 // scan is spend for a pass over fields that copies none.

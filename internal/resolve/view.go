@@ -9,6 +9,9 @@ import (
 	"sluice/internal/syntax"
 )
 
+// maxViewBytes bounds the work on views: a long one can be read thousands of times.
+const maxViewBytes = 16 << 20
+
 var (
 	errNoQuery   = errors.New("its definition is not a query")
 	errRecursive = errors.New("it is defined by itself")
@@ -26,6 +29,10 @@ func (r *resolver) view(read *Read, fields []field) {
 		return
 	}
 	unit, output, err := r.definition(read.Table)
+	if r.exceeded != nil {
+		read.Err = r.exceeded
+		return
+	}
 	if err == nil && !output.open && len(output.fields) != len(fields) {
 		err = errStale
 	}
@@ -74,7 +81,7 @@ func (r *resolver) definition(view *schema.Table) (*Unit, relation, error) {
 	if slices.Contains(r.views, view.Name) {
 		return nil, relation{}, errRecursive
 	}
-	text, err := Parse(view.View.SQL)
+	text, err := r.parsed(view)
 	if err != nil {
 		return nil, relation{}, err
 	}
@@ -84,6 +91,10 @@ func (r *resolver) definition(view *schema.Table) (*Unit, relation, error) {
 	}
 	in := func(home schema.Name) (*resolver, relation) {
 		inner := &resolver{shared: r.shared, unit: &Unit{Text: text}, home: home, views: append(slices.Clip(r.views), view.Name)}
+		if r.viewBytes += len(text.SQL); r.viewBytes > maxViewBytes {
+			inner.note(r.exceed("The statement's views expand to more than %d MB of SQL", maxViewBytes>>20))
+			return inner, relation{open: true}
+		}
 		return inner, inner.query(root.Query, nil)
 	}
 
@@ -106,4 +117,21 @@ func (r *resolver) definition(view *schema.Table) (*Unit, relation, error) {
 		return nil, relation{}, inner.unit.Err
 	}
 	return inner.unit, output, nil
+}
+
+func (s *shared) parsed(view *schema.Table) (text *Text, err error) {
+	if s.exceeded != nil {
+		return nil, s.exceeded
+	}
+	if text = s.definitions[view]; text != nil {
+		return text, nil
+	}
+	if text, err = Parse(view.View.SQL); err != nil {
+		return nil, err
+	}
+	if s.definitions == nil {
+		s.definitions = map[*schema.Table]*Text{}
+	}
+	s.definitions[view] = text
+	return text, nil
 }
