@@ -1,6 +1,7 @@
 package policy
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"math"
@@ -19,6 +20,10 @@ import (
 func refusal(err error) *failure.Error {
 	if worded, ok := errors.AsType[*failure.Error](err); ok {
 		return worded
+	}
+	if errors.Is(err, context.DeadlineExceeded) {
+		return failure.New(failure.GenericInternal,
+			"The policy could not be evaluated within its time limit, so the request is refused; try a simpler one, or tell an administrator").Because(err)
 	}
 	return failure.New(failure.GenericInternal,
 		"The policy could not be evaluated, so the request is refused; an administrator can find the cause in the gateway's log").Because(err)
