@@ -8,6 +8,7 @@ import (
 	"errors"
 	"net/http"
 	"sync/atomic"
+	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 
@@ -31,6 +32,7 @@ type Door struct {
 	publicURL string
 	proxies   config.Networks
 	compress  bool
+	patience  time.Duration // with a client that does not read its page
 
 	closed         atomic.Bool
 	resultBytesOut prometheus.Counter
@@ -55,6 +57,7 @@ func New(cfg *config.Config, pipeline *query.Pipeline, gate *signin.Gate, journa
 		publicURL: cfg.PublicURL,
 		proxies:   cfg.BehindProxy,
 		compress:  !cfg.Queries.DisableCompression,
+		patience:  cfg.Queries.ClientTimeout,
 		resultBytesOut: prometheus.NewCounter(prometheus.CounterOpts{
 			Name: "sluice_result_bytes_total", Help: "Bytes of rows passed to clients, before compression.",
 		}),

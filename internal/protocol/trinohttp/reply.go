@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"time"
 
 	"github.com/klauspost/compress/gzip"
 
@@ -103,6 +104,9 @@ func (d *Door) writePage(w http.ResponseWriter, r *http.Request, page *query.Pag
 		size += len(part)
 	}
 	d.resultBytesOut.Add(float64(len(page.Data)))
+	if size >= minCompressedBytes { // a smaller page fits the socket's buffer
+		_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(d.patience)) // or the server's own holds
+	}
 
 	header := w.Header()
 	maps.Copy(header, page.Changes)
