@@ -37,6 +37,7 @@ type Pipeline struct {
 	line      *line // nil unless the store is shared
 	directory *identity.Directory
 	runs      *runTable
+	strays    strays
 	observe   func(Request, *Plan)
 	*runMetrics
 }

@@ -163,7 +163,7 @@ func (p *Pipeline) stop(ctx context.Context, r *run, why *failure.Error) error {
 	}
 	// The caller need not stay for the record to be made.
 	ctx = context.WithoutCancel(ctx)
-	if err := p.trino.Cancel(ctx, seen.cursor.link); err != nil && !errors.Is(err, upstream.ErrUnknownQuery) {
+	if err := p.cancel(ctx, seen.cursor); err != nil {
 		return err
 	}
 	result := outcomeOf(why)

@@ -137,8 +137,9 @@ func (p *Pipeline) fetchFailed(ctx context.Context, r *run, err error) (*Page, e
 		if r.outage() < min(outageGrace, p.clientTimeout) {
 			return nil, err
 		}
+		p.strays.add(seen.cursor, 0)
 	case !errors.Is(err, upstream.ErrUnknownQuery):
-		_ = p.trino.Cancel(ctx, seen.cursor.link) // or else Trino abandons it in time
+		_ = p.cancel(ctx, seen.cursor)
 	case !r.own && !seen.fetched:
 		// A stale link: the query may well have ended, and been recorded, long ago.
 		p.runs.drop(r)

@@ -107,7 +107,7 @@ func (p *Pipeline) start(ctx context.Context, r *run) {
 		}
 	}
 	if !p.runs.started(r, c) { // cancelled meanwhile
-		_ = p.trino.Cancel(ctx, c.link)
+		_ = p.cancel(ctx, c)
 	}
 }
 

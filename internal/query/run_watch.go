@@ -25,6 +25,7 @@ func (p *Pipeline) Watch(ctx context.Context) {
 	defer others.Wait()
 	others.Go(func() { p.watchEffects(ctx) })
 	others.Go(func() { p.watchLine(ctx) })
+	others.Go(func() { p.watchStrays(ctx) })
 	ticker := time.NewTicker(time.Second / 2)
 	defer ticker.Stop()
 	for {
@@ -74,13 +75,16 @@ func (p *Pipeline) check(ctx context.Context, r *run) {
 		return
 	}
 
+	if errors.Is(err, upstream.ErrUnavailable) {
+		p.strays.add(seen.cursor, p.patience())
+	}
 	switch {
 	case err != nil && !r.own:
 		p.runs.drop(r)
 	case errors.Is(err, upstream.ErrUnknownQuery): // never started, and now it must not
-		_ = p.trino.Cancel(ctx, seen.cursor.link)
+		_ = p.cancel(ctx, seen.cursor)
 		p.end(r, outcomeOf(errAbandoned))
-	case err != nil: // left to Trino's own timeout
+	case err != nil:
 		p.logFault(seen.cursor.subject.RequestID, asFailure(err))
 		p.end(r, outcome{errorName: failure.Abandoned.Name})
 	case status.Over():
