@@ -17,6 +17,8 @@ type Auth struct {
 	Proxy *AuthProxy `yaml:"proxy"`
 	// MaxKeyLifetime is how far ahead a new API key may expire.
 	MaxKeyLifetime time.Duration `yaml:"max_key_lifetime"`
+	// MaxRequestsPerSecond is how often one caller may sign in to an HTTP route. 0 is no limit.
+	MaxRequestsPerSecond int `yaml:"max_requests_per_second"`
 }
 
 // The values of Auth.Directory; see Config.Directory for its default.
@@ -86,6 +88,7 @@ func (i *Issuer) Discovery() string {
 
 func (a *Auth) check(s section) {
 	a.checkSignIn(s)
+	s.rate("max_requests_per_second", a.MaxRequestsPerSecond)
 	for i := range a.Issuers {
 		issuer, s := &a.Issuers[i], s.in("issuers", i)
 		issuer.check(s)

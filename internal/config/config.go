@@ -66,6 +66,7 @@ func Load(path string) (*Config, error) {
 	cfg := &Config{
 		Listen:    "127.0.0.1:8443",
 		DataDir:   "data",
+		Auth:      Auth{MaxRequestsPerSecond: 10_000},
 		Queries:   DefaultQueries(),
 		Authorize: Authorize{MaxAnonymousPerSecond: 100},
 		Trino:     Trino{User: "sluice", SchemaCacheTTL: time.Minute},

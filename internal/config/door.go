@@ -9,6 +9,8 @@ type Queries struct {
 	ClientTimeout time.Duration `yaml:"client_timeout"`
 	// MaxQueued is how many statements of one caller may wait for a slot.
 	MaxQueued int `yaml:"max_queued"`
+	// MaxPerSecond is how many statements one caller may send in a second. 0 is no limit.
+	MaxPerSecond int `yaml:"max_per_second"`
 	// DisableCompression sends every page as plain JSON.
 	DisableCompression bool `yaml:"disable_compression"`
 	// ShutdownTimeout is how long a gateway that is told to stop goes on
@@ -18,7 +20,7 @@ type Queries struct {
 
 // DefaultQueries returns the values of the keys that a file leaves out.
 func DefaultQueries() Queries {
-	return Queries{ClientTimeout: 5 * time.Minute, MaxQueued: 100, ShutdownTimeout: 20 * time.Second}
+	return Queries{ClientTimeout: 5 * time.Minute, MaxQueued: 100, MaxPerSecond: 1000, ShutdownTimeout: 20 * time.Second}
 }
 
 func (q *Queries) check(s section) {
@@ -27,6 +29,13 @@ func (q *Queries) check(s section) {
 	}
 	if q.MaxQueued < 0 {
 		s.fail("max_queued", "must not be negative")
+	}
+	s.rate("max_per_second", q.MaxPerSecond)
+}
+
+func (s section) rate(key string, perSecond int) {
+	if perSecond < 0 || perSecond > 1_000_000 {
+		s.fail(key, "must be from 0 to 1000000")
 	}
 }
 
@@ -38,7 +47,5 @@ type Authorize struct {
 }
 
 func (a *Authorize) check(s section) {
-	if a.MaxAnonymousPerSecond < 0 || a.MaxAnonymousPerSecond > 1_000_000 {
-		s.fail("max_anonymous_per_second", "must be from 0 to 1000000")
-	}
+	s.rate("max_anonymous_per_second", a.MaxAnonymousPerSecond)
 }

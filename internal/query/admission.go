@@ -23,9 +23,8 @@ const waiterPatience = 5 * time.Second
 
 // bounds are what one statement is held to. A zero is no bound.
 type bounds struct {
-	own       int // on its caller's running queries
-	overall   int // on everyone's
-	perMinute int
+	own     int // on its caller's running queries
+	overall int // on everyone's
 }
 
 // admission holds each caller to its limits, within this process.
@@ -43,7 +42,7 @@ type admission struct {
 type lane struct {
 	running int
 	waiting []*ticket     // oldest first
-	recent  []time.Time   // admissions of the last minute, oldest first
+	recent  []time.Time   // statements of the last minute, oldest first
 	moved   chan struct{} // closed and replaced when a waiter's turn may have come
 }
 
@@ -69,26 +68,23 @@ func newAdmission(maxQueued int) *admission {
 	return &admission{maxQueued: maxQueued, lanes: map[string]*lane{}}
 }
 
+func (a *admission) laneOf(caller string) *lane {
+	if a.lanes[caller] == nil {
+		a.lanes[caller] = &lane{moved: make(chan struct{})}
+	}
+	return a.lanes[caller]
+}
+
 // enter gives a statement of so many bytes a slot or a place in line. The
 // ticket must be given to leave.
 func (a *admission) enter(caller string, b bounds, bytes int) (t *ticket, waits bool, refusal *failure.Error) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	l := a.lanes[caller]
-	if l == nil {
-		l = &lane{moved: make(chan struct{})}
-		a.lanes[caller] = l
-	}
-	now := time.Now()
-	l.forget(now)
+	l, now := a.laneOf(caller), time.Now()
 	t = &ticket{lane: l, bounds: b, bytes: bytes, asked: now}
 	waits = !a.mayRun(t, now)
 
-	switch perMinute := b.perMinute; {
-	case perMinute > 0 && len(l.recent) >= perMinute:
-		wait := l.recent[len(l.recent)-perMinute].Add(time.Minute).Sub(now)
-		refusal = failure.New(failure.QueryRejected, "You have reached your limit of %d queries per minute; try again in %s",
-			perMinute, (wait + time.Second - 1).Truncate(time.Second))
+	switch {
 	case waits && len(l.waiting) >= a.maxQueued:
 		refusal = errQueueFull(b, a.maxQueued)
 	case l.running+len(l.waiting) >= maxOpenPerCaller:
@@ -100,9 +96,6 @@ func (a *admission) enter(caller string, b bounds, bytes int) (t *ticket, waits 
 		return nil, false, refusal
 	}
 
-	if b.perMinute > 0 {
-		l.recent = append(l.recent, now)
-	}
 	if waits {
 		l.waiting, a.waiting = append(l.waiting, t), append(a.waiting, t)
 		a.waitingBytes += bytes
@@ -234,12 +227,6 @@ func (t *ticket) isNext(now time.Time) bool {
 	}
 	first := slices.IndexFunc(t.lane.waiting, present)
 	return first < 0 || t.lane.waiting[first] == t
-}
-
-func (l *lane) forget(now time.Time) {
-	for len(l.recent) > 0 && now.Sub(l.recent[0]) >= time.Minute {
-		l.recent = l.recent[1:]
-	}
 }
 
 func (l *lane) wake() {

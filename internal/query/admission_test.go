@@ -73,21 +73,30 @@ func TestAdmissionPassesOverASilentWaiter(t *testing.T) {
 
 func TestAdmissionCountsTheLastMinute(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		a, limits := newAdmission(0), bounds{perMinute: 2}
-		a.leave(mustEnter(t, a, "ann", limits, false))
-		time.Sleep(45 * time.Second)
-		a.leave(mustEnter(t, a, "ann", limits, false))
+		a := newAdmission(0)
+		spend := func() time.Time {
+			t.Helper()
+			spent, refusal := a.spend("ann", 2)
+			if refusal != nil {
+				t.Fatal(refusal)
+			}
+			return spent
+		}
 		refused := func(wait string) {
 			t.Helper()
 			a.prune()
-			_, _, refusal := a.enter("ann", limits, 0)
+			_, refusal := a.spend("ann", 2)
 			if refusal == nil || refusal.Code != failure.QueryRejected || !strings.HasSuffix(refusal.Message, "again in "+wait) {
 				t.Fatalf("got %v, want a wait of %s", refusal, wait)
 			}
 		}
+		spend()
+		time.Sleep(45 * time.Second)
+		a.refund("ann", spend())
+		spend()
 		refused("15s")
 		time.Sleep(15 * time.Second)
-		a.leave(mustEnter(t, a, "ann", limits, false))
+		spend()
 		refused("45s")
 
 		time.Sleep(time.Minute)

@@ -33,6 +33,8 @@ type Request struct {
 	ClientIP string
 	SQL      string
 	Session  upstream.Session
+
+	turn *turn // set only while a pipeline first plans it
 }
 
 // Plan is the decision on a statement and, if it may run, what to send.

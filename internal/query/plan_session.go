@@ -43,8 +43,10 @@ func (p *planning) identify(snapshot *policy.Snapshot) (err error) {
 	if err := p.require(policy.Action{Operation: policy.ExecuteQuery}, "execute query"); err != nil {
 		return err
 	}
-	p.plan.Limits, err = p.ask.Limits(p.ctx)
-	return err
+	if p.plan.Limits, err = p.ask.Limits(p.ctx); err != nil {
+		return err
+	}
+	return p.req.turn.take(p)
 }
 
 // openSession checks the caller's session, and makes the one that Trino gets.

@@ -33,6 +33,7 @@ type Pipeline struct {
 	id            string // of this process, in the cursors that it gives out
 	clientTimeout time.Duration
 
+	throttle  throttle
 	admission *admission
 	line      *line // nil unless the store is shared
 	directory *identity.Directory
@@ -53,6 +54,7 @@ func NewPipeline(cfg *config.Config, engine *policy.Engine, trino *upstream.Clie
 		log:           log,
 		id:            rand.Text()[:10],
 		clientTimeout: cfg.Queries.ClientTimeout,
+		throttle:      newThrottle(cfg.Queries.MaxPerSecond),
 		admission:     admission,
 		runs:          newRunTable(),
 		runMetrics:    newRunMetrics(admission),
@@ -96,11 +98,16 @@ func (p *Pipeline) Submit(ctx context.Context, req Request) *Page {
 	if refusal := p.maintenance(); refusal != nil {
 		return p.Refuse(req, refusal)
 	}
+	if page := p.throttled(req); page != nil {
+		return page
+	}
 	r := &run{
 		progress: progress{cursor: Cursor{queryID: req.ID, owner: req.Owner(), submitted: time.Now()}},
 		own:      true,
 	}
-	plan := p.plan(ctx, req)
+	counted := req
+	counted.turn = &turn{admission: p.admission}
+	plan := p.plan(ctx, counted)
 	p.planning.Observe(time.Since(r.cursor.submitted).Seconds())
 
 	waits := false
@@ -112,6 +119,7 @@ func (p *Pipeline) Submit(ctx context.Context, req Request) *Page {
 		p.observe(req, plan)
 	}
 	if r.cursor.follow(plan); refusal != nil {
+		counted.turn.giveBack()
 		p.release(r)
 		return failedPage(req.ID, refusal)
 	}
@@ -163,6 +171,13 @@ func (p *Pipeline) plan(ctx context.Context, req Request) *Plan {
 // Refuse records a statement that a door turns down for what came with it,
 // and returns the page that says so. Its text, never parsed, is not recorded.
 func (p *Pipeline) Refuse(req Request, refusal *failure.Error) *Page {
+	if page := p.throttled(req); page != nil {
+		return page
+	}
+	return p.refuse(req, refusal)
+}
+
+func (p *Pipeline) refuse(req Request, refusal *failure.Error) *Page {
 	plan := &Plan{Refusal: refusal, Decision: newDecision(req, p.engine.Snapshot())}
 	plan.Decision.Reason = refusal.Message
 	return failedPage(req.ID, p.record(plan))
@@ -218,7 +233,7 @@ func (p *Pipeline) register(ctx context.Context, plan *Plan, c *Cursor) *failure
 
 // bounds returns the policy's limits, with the operators' settings.
 func (plan *Plan) bounds() bounds {
-	b := bounds{perMinute: plan.Limits.MaxQueriesPerMinute}
+	var b bounds
 	if settings := plan.Snapshot.State().Settings(); plan.change == nil && !plan.urgent {
 		own, set := plan.Limits.MaxConcurrentQueries, settings.MaxConcurrentPerUser
 		b.own, b.overall = min(cmp.Or(own, set), cmp.Or(set, own)), settings.MaxConcurrent
