@@ -37,6 +37,7 @@ type Gate struct {
 	site    *site
 	proxies config.Networks
 	guesses guesses
+	flood   flood
 
 	maxKeyLifetime time.Duration
 
@@ -53,7 +54,7 @@ func NewGate(cfg *config.Config, journal *audit.Journal, records *store.Store) (
 	})
 	g = &Gate{
 		Collector: failures, failures: failures, records: records, journal: journal,
-		proxies: cfg.BehindProxy, guesses: newGuesses(), proxy: cfg.Auth.Proxy, maxKeyLifetime: cfg.Auth.MaxKeyLifetime,
+		proxies: cfg.BehindProxy, guesses: newGuesses(), flood: newFlood(cfg.Auth), proxy: cfg.Auth.Proxy, maxKeyLifetime: cfg.Auth.MaxKeyLifetime,
 	}
 	if g.verifier, err = identity.NewVerifier(cfg.Auth); err != nil {
 		return nil, err
@@ -109,7 +110,11 @@ type Tokenless func(context.Context) *identity.Principal
 func (g *Gate) Admit(w http.ResponseWriter, r *http.Request, tokenless Tokenless) (query.Request, error) {
 	req := attempt(g.ClientIP(r))
 	caller, err := g.identify(r, req.ClientIP, tokenless)
-	if req.Caller, err = g.settle(req, caller, err); err != nil {
+	req.Caller, err = g.settle(req, caller, err)
+	if refusal := g.flood.check(w, req, err); refusal != nil {
+		return req, refusal
+	}
+	if err != nil {
 		g.challenge(w, r, req.ClientIP, err)
 		return req, fmt.Errorf("Authentication failed: %w", err)
 	}
@@ -119,7 +124,7 @@ func (g *Gate) Admit(w http.ResponseWriter, r *http.Request, tokenless Tokenless
 // Status returns the HTTP status for an error of Admit, which as a rule is 401.
 func Status(err error) int {
 	switch {
-	case errors.Is(err, ErrThrottled):
+	case errors.Is(err, ErrThrottled), errors.Is(err, errFlood):
 		return http.StatusTooManyRequests
 	case errors.Is(err, errSessionHeld):
 		return http.StatusServiceUnavailable
