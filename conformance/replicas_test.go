@@ -75,10 +75,17 @@ func TestReplicas(t *testing.T) {
 func (c *cluster) testRevoke(t *testing.T) {
 	admin := c.client("root", "admin", c.replicas[0])
 	admin.Must(t, "GRANT SELECT ON tpch.tiny.region TO sam")
-	gets(t, c.client("sam", "staff", c.replicas[1]), "SELECT count(*) FROM tpch.tiny.region", "5")
+	for _, g := range c.replicas { // which then has the answer in its cache
+		gets(t, c.client("sam", "staff", g), "SELECT count(*) FROM tpch.tiny.region", "5")
+	}
 	admin.Must(t, "REVOKE SELECT ON tpch.tiny.region FROM sam")
-	for _, g := range c.replicas {
-		testbed.Eventually(t, "the revoke holds", func() bool { return c.client("sam", "staff", g).Query(t, "TABLE tpch.tiny.region").Error != nil })
+	for _, g := range c.replicas { // make bench times this
+		var result *testbed.Result
+		testbed.Eventually(t, "the revoke holds", func() bool {
+			result = c.client("sam", "staff", g).Query(t, "SELECT count(*) FROM tpch.tiny.region")
+			return result.Error != nil
+		})
+		failsWith(t, result, "PERMISSION_DENIED")
 	}
 }
 
@@ -152,7 +159,9 @@ func (c *cluster) testRestarts(t *testing.T) {
 	}
 	stop()
 	load.Wait()
-	if decided := len(c.events(t, "policy_decision", "lou")); decided < int(done.Load()) {
-		t.Errorf("%d queries left %d decisions", done.Load(), decided)
+	for _, kind := range []string{"policy_decision", "query_completed"} {
+		if recorded := len(c.events(t, kind, "lou")); recorded < int(done.Load()) {
+			t.Errorf("%d queries left %d events of the kind %s", done.Load(), recorded, kind)
+		}
 	}
 }
