@@ -35,6 +35,7 @@ var parts = []part{
 	{"plan", (*bench).planning},
 	{"policy", (*bench).decisions},
 	{"grants", (*bench).granting},
+	{"replicas", (*bench).revoking},
 	{"authorize", (*bench).authorizing},
 	{"reload", (*bench).reloading},
 	{"audit", (*bench).auditing},
