@@ -163,6 +163,7 @@ func (p *Pipeline) stop(ctx context.Context, r *run, why *failure.Error) error {
 	}
 	// The caller need not stay for the record to be made.
 	ctx = context.WithoutCancel(ctx)
+	r.update(func(seen *progress) { seen.stopping = why })
 	if err := p.cancel(ctx, seen.cursor); err != nil {
 		return err
 	}

@@ -59,6 +59,13 @@ func (p *Pipeline) cancel(ctx context.Context, c Cursor) error {
 	return err
 }
 
+// stopAgain repeats a stop that Trino did not answer, once it does.
+func (p *Pipeline) stopAgain(ctx context.Context, r *run) {
+	if why := r.snapshot().stopping; why != nil {
+		_ = p.stop(ctx, r, why) // or else the watcher does, in time
+	}
+}
+
 func (p *Pipeline) watchStrays(ctx context.Context) {
 	for ticker := time.Tick(quietAfter); ; {
 		select {
@@ -70,6 +77,9 @@ func (p *Pipeline) watchStrays(ctx context.Context) {
 			gone, err := p.catch(ctx, id, s)
 			if gone || time.Since(s.since) > strayLife {
 				p.strays.remove(id)
+			}
+			if r := p.runs.withQueryID(id); gone && r != nil {
+				p.stopAgain(ctx, r)
 			}
 			if errors.Is(err, upstream.ErrUnavailable) {
 				break

@@ -43,6 +43,7 @@ type progress struct {
 	touched     time.Time
 	checked     time.Time // when Trino was last asked about it
 	outageSince time.Time
+	stopping    *failure.Error // why it is to end, if that has been tried
 	rows, bytes int64
 }
 
