@@ -17,13 +17,14 @@ CLIENTS ?= .
 CASES ?= 10000
 SEED ?= 1
 FUZZTIME ?= 10m
+SOAK ?= 10m
 
 DIST ?= dist
 VERSION ?= $(shell git describe --tags --always --dirty)
 PLATFORMS ?= linux_amd64 linux_arm64 darwin_amd64 darwin_arm64
 STATIC = -trimpath -ldflags '-s -w -X main.release=$(VERSION)'
 
-.PHONY: help demo build install dist test test-units test-conformance test-install test-clients test-tpcds test-generated lint fuzz bench
+.PHONY: help demo build install dist test test-units test-conformance test-faults test-soak test-install test-clients test-tpcds test-generated lint fuzz bench
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-15s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
@@ -57,6 +58,13 @@ test-units:
 test-conformance:
 	go test $(RACE) -vet=off -count=1 -timeout=60m ./conformance/... ./cmd/demo ./bench
 
+# Most of these wait for a timeout, so many run at once.
+test-faults: ## Break Trino, the issuer, Loki, the disk, clients and gateways, and pass each limit
+	SEED=$(SEED) $(WITH_TRINO) go test -tags faults -vet=off -count=1 -timeout=20m -parallel 16 ./conformance/faults
+
+test-soak: ## Show that memory stays flat under mixed load for SOAK
+	SOAK=$(SOAK) $(WITH_TRINO) go test -tags faults -vet=off -count=1 -timeout=0 -v -run '^TestSoak$$' ./conformance/faults
+
 test-clients: ## Install real clients and a real Keycloak, and drive them through the gateway
 	$(WITH_TRINO) go test -tags clients -vet=off -count=1 -timeout=60m -p 1 -run '$(CLIENTS)' ./conformance/clients/...
 
@@ -72,8 +80,8 @@ test-generated: ## Search for leaks with CASES generated queries from SEED
 
 # golangci-lint caches findings with their paths, so checkouts cannot share a cache.
 lint: $(GOLANGCI) $(TSC) ## Run golangci-lint, go vet, the strict Rego check and the console's type check
-	GOLANGCI_LINT_CACHE="$(CURDIR)/bin/.lint-cache" "$(GOLANGCI)" run --build-tags clients,install ./...
-	go vet -tags clients,install ./...
+	GOLANGCI_LINT_CACHE="$(CURDIR)/bin/.lint-cache" "$(GOLANGCI)" run --build-tags clients,install,faults ./...
+	go vet -tags clients,install,faults ./...
 	go test -vet=off -count=1 ./policies -run TestRegoIsStrict
 	"$(TSC)" --checkJs --noEmit --project internal/admin/console
 

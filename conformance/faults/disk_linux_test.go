@@ -1,0 +1,49 @@
+//go:build faults
+
+package faults
+
+import (
+	"net/http"
+	"os"
+	"testing"
+
+	"golang.org/x/sys/unix"
+
+	"sluice/internal/testbed"
+)
+
+// A limit on the size of the gateway's files acts as a full disk does, and needs no mount.
+func TestTheDiskFillsUnderLoad(t *testing.T) {
+	t.Parallel()
+	s := startSite(t, 1, testbed.GatewayOptions{})
+	var roomy unix.Rlimit
+	noError(t, unix.Prlimit(s.PID(), unix.RLIMIT_FSIZE, nil, &roomy))
+	l := s.startLoad(t, true, "reader", "single", "single")
+	ann := s.as("ann", "reader")
+
+	for range 3 {
+		awaitMore(t, "been answered", &l.answered, 2)
+		open := untilRows(t, ann)
+		journal, err := os.Stat(s.JournalFiles()[0])
+		noError(t, err)
+		noError(t, unix.Prlimit(s.PID(), unix.RLIMIT_FSIZE, &unix.Rlimit{Cur: uint64(journal.Size()) + 100, Max: roomy.Max}, nil))
+
+		s.awaitReadiness(t, http.StatusServiceUnavailable)
+		_, err = s.read(t, ann)
+		mentions(t, err, "cannot write its audit journal")
+		awaitMore(t, "failed", &l.failed, 20)
+		// What has begun can end, and its event waits for room.
+		reply, err := ann.Do(t.Context(), http.MethodDelete, open.NextURI, "")
+		if noError(t, err); reply.Status != http.StatusNoContent {
+			t.Errorf("a cancel got %d", reply.Status)
+		}
+
+		noError(t, unix.Prlimit(s.PID(), unix.RLIMIT_FSIZE, &roomy, nil))
+		s.awaitReadiness(t, http.StatusOK)
+	}
+	l.stop()
+	s.checkAftermath(t)
+	if gaps := s.Events(t, "journal_gap"); len(gaps) < 3 {
+		t.Errorf("the journal tells of %d outages, want 3", len(gaps))
+	}
+}
