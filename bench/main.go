@@ -38,6 +38,7 @@ var parts = []part{
 	{"growth", (*bench).growing},
 	{"policy", (*bench).decisions},
 	{"grants", (*bench).granting},
+	{"replicas", (*bench).revoking},
 	{"authorize", (*bench).authorizing},
 	{"reload", (*bench).reloading},
 	{"audit", (*bench).auditing},

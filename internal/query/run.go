@@ -33,10 +33,12 @@ type Pipeline struct {
 	id            string // of this process, in the cursors that it gives out
 	clientTimeout time.Duration
 
+	throttle  throttle
 	admission *admission
 	line      *line // nil unless the store is shared
 	directory *identity.Directory
 	runs      *runTable
+	strays    strays
 	observe   func(Request, *Plan)
 	*runMetrics
 }
@@ -52,6 +54,7 @@ func NewPipeline(cfg *config.Config, engine *policy.Engine, trino *upstream.Clie
 		log:           log,
 		id:            rand.Text()[:10],
 		clientTimeout: cfg.Queries.ClientTimeout,
+		throttle:      newThrottle(cfg.Queries.MaxPerSecond),
 		admission:     admission,
 		runs:          newRunTable(),
 		runMetrics:    newRunMetrics(admission),
@@ -102,12 +105,17 @@ func (p *Pipeline) submit(ctx context.Context, req Request) *Page {
 	if refusal := p.maintenance(); refusal != nil {
 		return p.Refuse(req, refusal)
 	}
+	if page := p.throttled(req); page != nil {
+		return page
+	}
 	r := &run{
 		progress: progress{cursor: Cursor{queryID: req.ID, owner: req.Owner(), submitted: time.Now(), trace: traceOf(ctx)}},
 		own:      true,
 	}
+	counted := req
+	counted.turn = &turn{admission: p.admission}
 	planning, span := tracer.Start(ctx, "plan")
-	plan := p.plan(planning, req)
+	plan := p.plan(planning, counted)
 	endPlanSpan(span, plan)
 	p.planning.Observe(time.Since(r.cursor.submitted).Seconds())
 
@@ -122,6 +130,7 @@ func (p *Pipeline) submit(ctx context.Context, req Request) *Page {
 		p.observe(req, plan)
 	}
 	if r.cursor.follow(plan); refusal != nil {
+		counted.turn.giveBack()
 		p.release(r)
 		return failedPage(req.ID, refusal)
 	}
@@ -173,6 +182,13 @@ func (p *Pipeline) plan(ctx context.Context, req Request) *Plan {
 // Refuse records a statement that a door turns down for what came with it,
 // and returns the page that says so. Its text, never parsed, is not recorded.
 func (p *Pipeline) Refuse(req Request, refusal *failure.Error) *Page {
+	if page := p.throttled(req); page != nil {
+		return page
+	}
+	return p.refuse(req, refusal)
+}
+
+func (p *Pipeline) refuse(req Request, refusal *failure.Error) *Page {
 	plan := &Plan{Refusal: refusal, Decision: newDecision(req, p.engine.Snapshot())}
 	plan.Decision.Reason = refusal.Message
 	return failedPage(req.ID, p.record(plan))
@@ -185,7 +201,14 @@ func (p *Pipeline) record(plan *Plan) *failure.Error {
 	if refusal != nil && decision.Allowed { // by the policy, but not by admission
 		decision.Allowed, decision.Reason = false, refusal.Message
 	}
-	if err := p.journal.Append(decision); err != nil {
+	err := p.journal.Append(decision)
+	if errors.Is(err, audit.ErrTooLarge) {
+		refusal = failure.New(failure.QueryTextTooLarge, "With its views and protections written out, the statement is too large to record: the limit is %d MB", audit.MaxEventBytes>>20)
+		decision.Allowed, decision.Reason, decision.RewrittenSQL = false, refusal.Message, ""
+		decision.Tables, decision.Lineage, decision.Tested = nil, nil, audit.Sources{}
+		err = p.journal.Append(decision)
+	}
+	if err != nil {
 		refusal = failure.New(failure.GenericInternal,
 			"The gateway cannot write its audit journal, and runs no statement until it can; tell its operator").Because(err)
 	}
@@ -223,7 +246,7 @@ func (p *Pipeline) register(ctx context.Context, plan *Plan, c *Cursor) *failure
 
 // bounds returns the policy's limits, with the operators' settings.
 func (plan *Plan) bounds() bounds {
-	b := bounds{perMinute: plan.Limits.MaxQueriesPerMinute}
+	var b bounds
 	if settings := plan.Snapshot.State().Settings(); plan.change == nil && !plan.urgent {
 		own, set := plan.Limits.MaxConcurrentQueries, settings.MaxConcurrentPerUser
 		b.own, b.overall = min(cmp.Or(own, set), cmp.Or(set, own)), settings.MaxConcurrent

@@ -61,7 +61,7 @@ func (p *Pipeline) end(r *run, o outcome) {
 		return
 	}
 	p.completions.WithLabelValues(o.state()).Inc()
-	p.journal.Post(&audit.Completion{
+	p.journal.Write(&audit.Completion{
 		Subject:      seen.cursor.subject,
 		QueryID:      seen.cursor.queryID,
 		State:        o.state(),
@@ -163,7 +163,8 @@ func (p *Pipeline) stop(ctx context.Context, r *run, why *failure.Error) error {
 	}
 	// The caller need not stay for the record to be made.
 	ctx = context.WithoutCancel(ctx)
-	if err := p.trino.Cancel(ctx, seen.cursor.link); err != nil && !errors.Is(err, upstream.ErrUnknownQuery) {
+	r.update(func(seen *progress) { seen.stopping = why })
+	if err := p.cancel(ctx, seen.cursor); err != nil {
 		return err
 	}
 	result := outcomeOf(why)

@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"time"
 
 	"github.com/klauspost/compress/gzip"
 
@@ -109,8 +110,12 @@ func (pw *pageWriter) begin(page *query.Page, size int) {
 	header.Set("Content-Type", "application/json")
 	header.Set("X-Content-Type-Options", "nosniff")
 	header.Set("Cache-Control", "no-store")
+	large := size == unknownSize || size >= minCompressedBytes
+	if large { // a smaller page fits the socket's buffer
+		_ = http.NewResponseController(pw.w).SetWriteDeadline(time.Now().Add(pw.door.patience)) // or the server's own holds
+	}
 	switch pw.body = pw.w; {
-	case (size == unknownSize || size >= minCompressedBytes) && pw.door.worthCompressing(pw.r):
+	case large && pw.door.worthCompressing(pw.r):
 		header.Set("Content-Encoding", "gzip")
 		pw.compressor, _ = compressors.Get().(*gzip.Writer)
 		pw.compressor.Reset(pw.w)
