@@ -60,8 +60,9 @@ func (b *bench) withGateway(ctx context.Context, mock *mockTrino, work func(*tes
 	if err != nil {
 		return nil, err
 	}
-	behindProxy := fmt.Sprintf("{listen: '%s', public_url: 'http://%[1]s', behind_proxy: [127.0.0.1/32]}", address)
-	gateway, err := b.newGateway(ctx, testbed.GatewayOptions{TrinoURL: mock.URL, Governance: governance, Config: behindProxy})
+	// One caller stands for many here, and so needs a higher rate.
+	settings := fmt.Sprintf("{listen: '%s', public_url: 'http://%[1]s', behind_proxy: [127.0.0.1/32], queries: {max_per_second: 10000}}", address)
+	gateway, err := b.newGateway(ctx, testbed.GatewayOptions{TrinoURL: mock.URL, Governance: governance, Config: settings})
 	if err != nil {
 		return nil, err
 	}

@@ -53,6 +53,8 @@ func (g *generator) value(t reflect.Type, path string) object {
 		return g.orVariable(object{"type": "boolean"})
 	case kind == reflect.Int, kind == reflect.Int64:
 		return g.orVariable(object{"type": "integer"})
+	case kind == reflect.Float64:
+		return g.orVariable(object{"type": "number"})
 	case kind == reflect.Interface:
 		return object{"type": []string{"string", "number", "boolean", "null", "array"}}
 	case kind == reflect.Slice:

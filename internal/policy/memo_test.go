@@ -2,6 +2,7 @@ package policy
 
 import (
 	"fmt"
+	"strings"
 	"testing"
 
 	"github.com/open-policy-agent/opa/v1/ast"
@@ -11,7 +12,7 @@ import (
 // caller would be given for the next too.
 func TestPackagesReadOnlyWhatLastsAsLongAsTheirResults(t *testing.T) {
 	lasts := func(ref ast.Ref) lifetime {
-		switch under := func(prefix string) bool { return ref.HasPrefix(ast.MustParseRef(prefix)) }; {
+		switch under := func(prefix string) bool { return strings.HasPrefix(ref.String()+".", prefix+".") || strings.HasPrefix(ref.String(), prefix+"[") }; {
 		case under("input.context"), under("input.subject"), under("gateway"), under("time"):
 			return ofStatement
 		case under("data.governance"), under("data.sluice.sql"), !ast.RootDocumentNames.Contains(ref[0]):
