@@ -25,6 +25,11 @@ const (
 	// retryEvery is how soon a failed disk is tried again when nothing new is appended.
 	retryEvery = 500 * time.Millisecond
 
+	// A sync costs as much processor time as a statement. When many callers
+	// write at once, a pause after each lets more of them share the next.
+	busyBatch = 4
+	busyPause = 2 * time.Millisecond
+
 	// Anyone can fail to sign in, and must not be able to fill the disk by it.
 	failuresPerSecond = 10
 	failureBurst      = 1000
@@ -245,6 +250,9 @@ func (j *Journal) run() {
 		if len(notes)+len(batch) > 0 {
 			j.settle(batch, len(notes), upTo, j.writer.commit(append(notes, batch...)))
 		}
+		if len(batch) >= busyBatch {
+			time.Sleep(busyPause)
+		}
 	}
 }
 
@@ -283,6 +291,9 @@ func (j *Journal) settle(batch []pending, notes int, upTo totals, err error) {
 	}
 	j.failure = err
 
+	if err == nil && j.shipper != nil {
+		j.shipper.follow(j.writer.tip) // before any caller can ask how far it has come
+	}
 	var unwritten []pending
 	for _, e := range batch {
 		switch {
@@ -301,7 +312,4 @@ func (j *Journal) settle(batch []pending, notes int, upTo totals, err error) {
 	}
 	j.totals.written += int64(notes + len(batch))
 	j.reported, j.head = upTo, j.writer.tip.link
-	if j.shipper != nil {
-		j.shipper.follow(j.writer.tip)
-	}
 }

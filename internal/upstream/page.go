@@ -228,7 +228,7 @@ func (c *Client) setField(page *Page, key, value []byte) (err error) {
 	}
 	switch string(key) {
 	case "id":
-		err = json.Unmarshal(value, &page.QueryID)
+		page.QueryID, err = parseText(value)
 	case "nextUri":
 		page.Next, err = parseLink(value)
 	case "partialCancelUri":
@@ -246,7 +246,9 @@ func (c *Client) setField(page *Page, key, value []byte) (err error) {
 	case "error":
 		page.Error, err = c.parseError(value)
 	case "warnings":
-		err = json.Unmarshal(value, &page.Warnings)
+		if string(value) != "[]" {
+			err = json.Unmarshal(value, &page.Warnings)
+		}
 	case "updateType":
 		page.UpdateType = value
 	case "updateCount":
@@ -272,9 +274,18 @@ func (c *Client) parseError(value []byte) (*failure.Error, error) {
 	return c.queryFailure(code, e.Message, e.ErrorLocation.LineNumber, e.ErrorLocation.ColumnNumber), nil
 }
 
+// parseText spares the decoder a string without escapes, as ids and links are.
+func parseText(value []byte) (text string, err error) {
+	if value[0] == '"' && bytes.IndexByte(value, '\\') < 0 {
+		return string(value[1 : len(value)-1]), nil
+	}
+	err = json.Unmarshal(value, &text)
+	return text, err
+}
+
 func parseLink(value []byte) (Link, error) {
-	var uri string
-	if err := json.Unmarshal(value, &uri); err != nil {
+	uri, err := parseText(value)
+	if err != nil {
 		return "", err
 	}
 	path, err := apiPath(uri)

@@ -18,7 +18,7 @@ var ErrNotTaken = errors.New("the client did not take the page")
 
 const (
 	relayFromBytes = 32 << 10
-	chunkBytes     = 128 << 10
+	chunkBytes     = 256 << 10
 )
 
 var chunks = sync.Pool{New: func() any { return new([chunkBytes]byte) }}
@@ -54,8 +54,8 @@ func (c *Client) relay(page *Page, rest io.Reader, to Relay, patience *time.Time
 			page.buffer.Write(after)
 			return nil
 		}
-		n, err := io.ReadAtLeast(rest, chunk[:], 1)
-		if err != nil {
+		n, err := io.ReadAtLeast(rest, chunk[:], relayFromBytes) // since each write costs system calls
+		if n == 0 {
 			return err
 		}
 		part = chunk[:n]
