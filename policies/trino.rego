@@ -15,13 +15,14 @@ import data.sluice.request
 default allow := false
 
 allow if {
-	permitted
+	operations.allowed
 	vetoes == set()
 }
 
-permitted if operations.allowed
-
-permitted if data.hooks.allow == true
+allow if {
+	data.hooks.allow == true
+	vetoes == set()
+}
 
 vetoes contains why if some why in request.items(data.hooks.deny)
 
@@ -36,8 +37,6 @@ vetoes contains "a rule of the policy forbids it" if {
 reason := min(vetoes) if {
 	count(vetoes) > 0
 } else := operations.reason
-
-grounds := operations.grounds
 
 onDeny := "null" if permits.gives_null
 

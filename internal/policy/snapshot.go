@@ -172,7 +172,7 @@ func (r *rules) prepare(p *program, compiler *ast.Compiler, data storage.Store) 
 		}
 	}
 	if r.builtIn {
-		r.queries[groundsRule] = prepare(`[data.trino.allow, data.trino.grounds]`)
+		r.queries[groundsRule] = prepare(`[data.trino.allow, data.sluice.operations.grounds]`)
 		if _, err := p.data.Find(hooksRef[1:]); err != nil && len(compiler.GetRulesWithPrefix(hooksRef)) == 0 {
 			r.queries[wholeRule] = prepare(`data.trino.whole`)
 		}

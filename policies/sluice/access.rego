@@ -25,20 +25,22 @@ sources(need, name) := caller.member.unrestricted if {
 } else := set() if {
 	# Even *.*.* stops short of the cluster's own tables.
 	name[0] == "system"
-} else := gateway.scoped("tables", name, offering(need) & caller.member.own_projects) | grants.ownerships(need, name) if {
+} else := offering(need, gateway.scoped("tables", name, caller.member.own_projects)) | grants.ownerships(need, name) if {
 	need == "select"
 	is_private(name)
-} else := gateway.scoped("tables", name, offering(privilege)) | grants.giving(privilege, need, name) if {
+} else := offering(privilege, gateway.scoped("tables", name, caller.holders)) | grants.giving(privilege, need, name) if {
 	privilege := ability[need]
 }
 
-# The caller's holders that give the privilege within their scope. A project
-# gives what the caller's roles can, and to its service account what that can.
-offering(privilege) := gateway.able(caller.holders, privilege) | open_projects(privilege) if {
+# Those of the caller's holders that give the privilege. A project gives what
+# the caller's roles can, and to its service account what that can.
+offering(privilege, ids) := ids if {
+	ids == set()
+} else := gateway.able(ids, privilege) | (ids & open_projects(privilege)) if {
 	gateway.able(caller.member.roles, privilege) != set()
-} else := gateway.able(caller.holders, privilege) | (open_projects(privilege) & caller.member.own_projects) if {
+} else := gateway.able(ids, privilege) | ((ids & open_projects(privilege)) & caller.member.own_projects) if {
 	gateway.able(caller.member.accounts, privilege) != set()
-} else := gateway.able(caller.holders, privilege)
+} else := gateway.able(ids, privilege)
 
 # An archived project is only read.
 open_projects(privilege) := caller.member.projects if {
@@ -82,7 +84,7 @@ holds_something(level, name) if {
 something_in(level, name) if {
 	caller.unrestricted
 } else if {
-	gateway.scoped(level, name, offering("describe"))[_]
+	offering("describe", gateway.scoped(level, name, caller.holders))[_]
 } else if {
 	grants.something_in(level, name)
 }

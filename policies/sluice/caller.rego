@@ -44,7 +44,9 @@ admitted if type == "anonymous"
 
 admitted if enrolled
 
-holders := member.holders | public
+holders := member.holders | public if {
+	data.governance.holders.anonymous
+} else := member.holders
 
 # No role, no access.
 known if enrolled

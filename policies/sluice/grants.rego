@@ -29,10 +29,10 @@ held(name) := gateway.grants_on(caller.identity, name) | caller.member.on_server
 of_projects(level, name) := {grant | grant := caller.member.on_projects[gateway.projects(level, name)[_]][_]}
 
 # The labels of the grants that meet a need, within what the caller's roles can.
-giving(ability, need, name) := {grant[1] |
+giving(ability, need, name) := {label |
 	caller.member.has_grants
-	grant := held(name)[_]
-	meets[need][grant[0]]
+	[privilege, label] := held(name)[_]
+	meets[need][privilege]
 	caller.member.abilities[ability]
 	not archived(ability, name)
 }
@@ -44,11 +44,9 @@ ownerships(need, name) := {grant[1] |
 }
 
 archived(ability, name) if {
-	writes[ability]
+	ability in {"modify", "create"}
 	data.governance.holders[gateway.projects("tables", name)[_]].archived
 }
-
-writes := {"modify", "create"}
 
 # A grant makes the catalog and the schema that it is in visible, and nothing beside it.
 something_in(level, name) if {

@@ -78,17 +78,24 @@ allowed if {
 	administration.allowed
 }
 
+need := needs[input.action.operation]
+
 # Why an action on data is allowed, for the audit event.
 default grounds := set()
 
-grounds := access.sources(needs[input.action.operation], request.name)
+grounds := access.sources(need, request.name)
 
 granted if input.action.operation == "ExecuteQuery"
 
 granted if {
-	needs[input.action.operation]
+	access.may(need, request.name)
+	not input.action.targetResource
+}
+
+granted if {
+	input.action.targetResource
+	access.may(need, request.name)
 	lacking == set()
-	request.name
 }
 
 # A definer's view hands the table on to others, which takes more than reading it.
@@ -138,10 +145,7 @@ call_needs := "select" if {
 	request.name != ["system", "runtime", "kill_query"]
 }
 
-lacking contains [need, request.name] if {
-	need := needs[input.action.operation]
-	not access.may(need, request.name)
-}
+lacking contains [need, request.name] if not access.may(need, request.name)
 
 # Under another name anyone could read it.
 lacking contains ["select", request.name] if {
@@ -263,7 +267,7 @@ reason := "sign in with a token; nothing is open to anonymous callers" if {
 	privilege_wanted == "select"
 	access.is_private(request.name)
 } else := sprintf("none of your roles, projects or grants gives %s there; %s", [privilege_wanted, remedy]) if {
-	needs[operation]
+	need
 } else := "you may not pass on select there" if {
 	operation == "CreateViewWithSelectFromColumns"
 } else := "the policy has no rule for this operation"

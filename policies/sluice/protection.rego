@@ -12,7 +12,11 @@ holders_on(table, view) := set() if {
 } else := caller.accounts if {
 	caller.member.own_projects[_]
 	gateway.scoped("tables", table, caller.member.own_projects)[_]
-} else := union({roles_on(table, view), projects_on(table), caller.member.accounts})
+} else := union({roles_on(table, view), own, caller.member.accounts}) if {
+	# A member gets its own projects' rules; an outsider gets those of all.
+	own := gateway.scoped("tables", table, caller.member.projects)
+	own != set()
+} else := union({roles_on(table, view), gateway.projects("tables", table), caller.member.accounts})
 
 # Their rules for the table, by kind.
 rules_on([table, view]) := gateway.rules(table, holders_on(table, view))
@@ -30,17 +34,8 @@ roles_on(table, view) := roles if {
 # Any role reads through a project. Without one, it needs a scope of its own.
 # A role that was granted is not among them, since a grant lifts no mask.
 readers(table) := caller.member.selecting if {
-	joined(table) != set()
+	gateway.scoped("tables", table, caller.member.projects) != set()
 } else := gateway.scoped("tables", table, caller.member.selecting)
-
-# The caller's projects that have the table.
-joined(table) := gateway.scoped("tables", table, caller.member.projects)
-
-# A member gets its own projects' rules; an outsider gets those of all.
-projects_on(table) := own if {
-	own := joined(table)
-	own != set()
-} else := gateway.projects("tables", table)
 
 # The patterns by which some rule finds the table.
 footprint(table) := {[id, entry.pattern] |

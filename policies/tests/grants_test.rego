@@ -115,6 +115,6 @@ test_a_private_name_is_for_owners_and_the_projects_account if {
 }
 
 test_the_grounds_name_each_source if {
-	grounds := data.trino.grounds with input as ask.question(ask.named("select", ["worker", "Sales"]), ask.select("vault.sales.orders", []))
+	grounds := data.sluice.operations.grounds with input as ask.question(ask.named("select", ["worker", "Sales"]), ask.select("vault.sales.orders", []))
 	grounds == {"project Sales", "grant of select on schema:vault.sales to user:select"}
 }
