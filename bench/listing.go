@@ -34,7 +34,7 @@ func (b *bench) listing(ctx context.Context) error {
 				sees int
 			}{{"by_schema", 9050}, {"by_table", 1000}} {
 				governed := gateway.Client("anna", role.name)
-				alone, through, err := inTurns(7, direct, governed, func(client *testbed.Client) (float64, error) {
+				alone, through, err := inTurns(3, direct, governed, func(client *testbed.Client) (float64, error) {
 					start := time.Now()
 					result, err := client.Exec(ctx, listing.sql)
 					if want := map[*testbed.Client]int{direct: 10_000, governed: role.sees}[client]; err == nil && len(result.Rows) != want {

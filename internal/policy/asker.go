@@ -170,7 +170,7 @@ func (a *Asker) masksByName(ctx context.Context, read Read, columns []schema.Col
 }
 
 func (a *Asker) masks(ctx context.Context, read Read, columns []schema.Column) (map[int]Expression, error) {
-	resources := columnResources(read.Table, columns)
+	resources := a.columnResources(read.Table, columns)
 	if a.defines(batchMasksRule) && len(columns) > 0 {
 		value, err := a.evaluate(ctx, batchMasksRule, GetColumnMask, append(read.fields(), item("filterResources", ast.ArrayTerm(resources...)))...)
 		if err != nil {

@@ -17,7 +17,7 @@ func (a *Asker) Filter(ctx context.Context, op Operation, items []Resource) ([]b
 }
 
 // KnowsWhole reports whether Whole can be asked. If so, no table is shown in a schema that is not.
-func (a *Asker) KnowsWhole() bool { return a.defines(wholeRule) }
+func (a *Asker) KnowsWhole() bool { return a.snapshot.unhooked }
 
 // Whole asks in which of the catalogs or schemas a listing would hide no table.
 func (a *Asker) Whole(ctx context.Context, items []Resource) ([]bool, error) {

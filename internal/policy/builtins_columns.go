@@ -10,7 +10,7 @@ import (
 // The function that finds the masks on columns.
 
 // picked takes lists of choices of columns, the masks on tags, and columns as
-// names or as resources. For each on which a mask is used, by name or by a tag,
+// names, [name, type] or resources. For each on which a mask is used, by name or by a tag,
 // it gives [index, name with its quotes doubled, type, set of masks, rules].
 // The rules are by mask the first that uses it and, if there are several masks, under "" all of them.
 func (f *facts) picked(args []*ast.Term) (*ast.Term, error) {
@@ -24,7 +24,9 @@ func (f *facts) picked(args []*ast.Term) (*ast.Term, error) {
 	}
 	for i := range columns.Len() {
 		name, typ := columns.Elem(i), ast.InternedEmptyString
-		if resource := name.Get(ast.InternedTerm("column")); resource != nil {
+		if pair, ok := name.Value.(*ast.Array); ok && pair.Len() == 2 {
+			name, typ = pair.Elem(0), pair.Elem(1)
+		} else if resource := name.Get(ast.InternedTerm("column")); resource != nil {
 			name, typ = resource.Get(ast.InternedTerm("columnName")), resource.Get(ast.InternedTerm("columnType"))
 		}
 		if name == nil || typ == nil || ast.ValueName(name.Value) != "string" {

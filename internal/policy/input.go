@@ -10,7 +10,8 @@ import (
 	"sluice/internal/schema"
 )
 
-// This file writes questions in the shapes of Trino's OPA plugin.
+// This file writes questions in the shapes of Trino's OPA plugin. Where no Rego
+// of the user's can see them, it leaves out what the built-in Rego does not read.
 
 // The operations whose table has columns, and whose resource has properties.
 var (
@@ -76,15 +77,17 @@ func (a *Asker) input(op Operation, action ...field) (ast.Value, error) {
 		if err != nil {
 			return nil, err
 		}
-		var properties []field
-		for name, value := range a.snapshot.engine.cfg.Context {
-			properties = append(properties, textItem(name, value))
+		context := []field{item("identity", who)}
+		if !a.snapshot.unhooked {
+			var properties []field
+			for name, value := range a.snapshot.engine.cfg.Context {
+				properties = append(properties, textItem(name, value))
+			}
+			context = append(context,
+				item("softwareStack", ast.ObjectTerm(textItem("trinoVersion", a.trinoVersion))),
+				item("properties", ast.ObjectTerm(properties...)))
 		}
-		a.context = ast.ObjectTerm(
-			item("identity", who),
-			item("softwareStack", ast.ObjectTerm(textItem("trinoVersion", a.trinoVersion))),
-			item("properties", ast.ObjectTerm(properties...)),
-		)
+		a.context = ast.ObjectTerm(context...)
 	}
 	action = append(action, textItem("operation", string(op)))
 	return ast.NewObject(item("context", a.context), item("action", ast.ObjectTerm(action...))), nil
@@ -174,11 +177,15 @@ func (r Read) fields() []field {
 	return []field{item("views", ast.ArrayTerm(views...))}
 }
 
-func columnResources(table schema.Name, columns []schema.Column) []*ast.Term {
+func (a *Asker) columnResources(table schema.Name, columns []schema.Column) []*ast.Term {
 	name := tableFields(table)
 	whole := item("table", ast.ObjectTerm(name...))
 	resources := make([]*ast.Term, len(columns))
 	for i, c := range columns {
+		if i > 0 && a.snapshot.unhooked { // the first names the table
+			resources[i] = ast.ArrayTerm(ast.StringTerm(c.Name), ast.StringTerm(c.Type))
+			continue
+		}
 		column := ast.ObjectTerm(name[0], name[1], name[2], textItem("columnName", c.Name), textItem("columnType", c.Type))
 		resources[i] = ast.ObjectTerm(item("column", column), whole)
 	}

@@ -1,7 +1,6 @@
 package policy
 
 import (
-	"slices"
 	"sync"
 
 	"github.com/open-policy-agent/opa/v1/ast"
@@ -41,6 +40,7 @@ type result struct {
 	key   ast.Ref
 	value *ast.Term // nil if the rule is undefined
 	next  *result
+	room  [5]*ast.Term // for most keys, to save an allocation
 }
 
 func (r results) find(key ast.Ref) *result {
@@ -53,7 +53,8 @@ func (r results) find(key ast.Ref) *result {
 
 func (r results) add(key ast.Ref, value *ast.Term) {
 	hash := key.Hash()
-	r[hash] = &result{key, value, r[hash]}
+	added := &result{value: value, next: r[hash]}
+	added.key, r[hash] = append(added.room[:0], key...), added
 }
 
 // sharedResults start again at maxSharedResults, since there is no end of types.
@@ -86,7 +87,7 @@ func (m *memo) Get(key ast.Ref) (value *ast.Term, undefined bool) {
 
 func (m *memo) Put(key ast.Ref, value *ast.Term) {
 	place, _ := m.placeOf(key)
-	place.add(slices.Clone(key), value)
+	place.add(key, value)
 }
 
 func (m *memo) placeOf(key ast.Ref) (results, lifetime) {

@@ -12,7 +12,9 @@ import (
 // caller would be given for the next too.
 func TestPackagesReadOnlyWhatLastsAsLongAsTheirResults(t *testing.T) {
 	lasts := func(ref ast.Ref) lifetime {
-		switch under := func(prefix string) bool { return strings.HasPrefix(ref.String()+".", prefix+".") || strings.HasPrefix(ref.String(), prefix+"[") }; {
+		switch under := func(prefix string) bool {
+			return strings.HasPrefix(ref.String()+".", prefix+".") || strings.HasPrefix(ref.String(), prefix+"[")
+		}; {
 		case under("input.context"), under("input.subject"), under("gateway"), under("time"):
 			return ofStatement
 		case under("data.governance"), under("data.sluice.sql"), !ast.RootDocumentNames.Contains(ref[0]):

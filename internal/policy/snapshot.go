@@ -57,6 +57,7 @@ type rules struct {
 	in       inputs
 	digest   string
 	builtIn  bool
+	unhooked bool // only the built-in Rego reads the questions about SQL
 	digests  digests
 	habits   habits
 	warnings yamlfile.Problems
@@ -173,7 +174,8 @@ func (r *rules) prepare(p *program, compiler *ast.Compiler, data storage.Store) 
 	}
 	if r.builtIn {
 		r.queries[groundsRule] = prepare(`[data.trino.allow, data.sluice.operations.grounds]`)
-		if _, err := p.data.Find(hooksRef[1:]); err != nil && len(compiler.GetRulesWithPrefix(hooksRef)) == 0 {
+		_, err := p.data.Find(hooksRef[1:])
+		if r.unhooked = err != nil && len(compiler.GetRulesWithPrefix(hooksRef)) == 0; r.unhooked {
 			r.queries[wholeRule] = prepare(`data.trino.whole`)
 		}
 	}

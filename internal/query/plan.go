@@ -113,6 +113,7 @@ type planning struct {
 
 	decided  rewrite.Decisions
 	listings []*resolve.Read
+	recorded map[string][]int // by name, the places of tables in the audit event
 }
 
 // Plan decides on a statement. It runs nothing of the caller's but listings,

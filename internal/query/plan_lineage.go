@@ -99,9 +99,8 @@ func (p *planning) recordPolicyColumns() {
 		if len(columns) == 0 {
 			continue
 		}
-		name := read.Name.String()
-		for i := range p.plan.Decision.Tables {
-			if t := &p.plan.Decision.Tables[i]; t.Name == name && len(t.Filters)+len(t.Masks) > 0 {
+		for t := range p.recordsOf(read.Name.String()) {
+			if len(t.Filters)+len(t.Masks) > 0 {
 				unread := slices.DeleteFunc(slices.Clone(columns), func(c string) bool { return slices.Contains(t.Columns, c) })
 				t.PolicyColumns = union(t.PolicyColumns, unread)
 			}

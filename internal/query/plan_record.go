@@ -2,6 +2,7 @@ package query
 
 import (
 	"fmt"
+	"iter"
 	"maps"
 	"slices"
 	"strings"
@@ -59,17 +60,36 @@ func (p *planning) recordRead(read *resolve.Read, via route) *audit.Table {
 	for _, view := range via.views {
 		views = append(views, view.String())
 	}
-	i := slices.IndexFunc(d.Tables, func(t audit.Table) bool { return t.Name == name && slices.Equal(t.Via, views) })
-	if i < 0 {
-		i, d.Tables = len(d.Tables), append(d.Tables, audit.Table{Name: name, Via: views})
+	var t *audit.Table
+	for entry := range p.recordsOf(name) {
+		if slices.Equal(entry.Via, views) {
+			t = entry
+		}
 	}
-	t := &d.Tables[i]
+	if t == nil {
+		p.recorded = with(p.recorded, name, add(p.recorded[name], len(d.Tables)))
+		d.Tables = append(d.Tables, audit.Table{Name: name, Via: views})
+		t = &d.Tables[len(d.Tables)-1]
+	}
 	t.Columns = union(t.Columns, read.Used())
 	// Inside a definer's view the view's own grounds count, and a write needs no right to select.
 	if t.GrantedBy == nil && p.plan.Refusal == nil && !via.lent && (read.Form != resolve.Subject || len(t.Columns) > 0) {
 		t.GrantedBy = p.grounds(selectFrom(governed(read)))
 	}
 	return t
+}
+
+// recordsOf returns the event's entries for a table. A step that only tries
+// a read out takes its entries back, so each place is checked.
+func (p *planning) recordsOf(name string) iter.Seq[*audit.Table] {
+	return func(yield func(*audit.Table) bool) {
+		tables := p.plan.Decision.Tables
+		for _, i := range p.recorded[name] {
+			if i < len(tables) && tables[i].Name == name && !yield(&tables[i]) {
+				return
+			}
+		}
+	}
 }
 
 func recordFilter(t *audit.Table, filter policy.Expression) {

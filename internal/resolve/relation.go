@@ -82,7 +82,7 @@ func (r *resolver) reach(item syntax.Relation, left relation, outer *scope) *sco
 func (r *resolver) join(join *syntax.Join, outer *scope) relation {
 	first := len(r.unit.Reads)
 	left := r.relation(join.Left, outer)
-	middle := len(r.unit.Reads)
+	middle, before := len(r.unit.Reads), r.lastJoin
 	right := r.relation(join.Right, r.reach(join.Right, left, outer))
 	if join.Natural {
 		r.fail(join, failure.NotSupported, "Natural join not supported")
@@ -116,7 +116,18 @@ func (r *resolver) join(join *syntax.Join, outer *scope) relation {
 	if !r.scan(both.fields) {
 		return relation{open: true}
 	}
-	r.predicate(join.On, &scope{parent: outer, relation: both}, picked)
+	on := &scope{parent: outer, relation: both}
+	// The joins of a long chain share one index, or each ON would search all the tables before it.
+	links := 1
+	if join.Using == nil && join.Left == before.join {
+		if links = before.links + 1; before.index != nil {
+			on.index = before.index.extend(both.fields, leftWidth)
+		} else if links >= longChain {
+			on.index = fieldIndex{}.extend(both.fields, 0)
+		}
+	}
+	r.predicate(join.On, on, picked)
+	r.lastJoin = chained{join, links, on.index}
 	if keepsLeft {
 		relation{fields: both.fields[leftWidth:]}.detach()
 	}
@@ -125,6 +136,15 @@ func (r *resolver) join(join *syntax.Join, outer *scope) relation {
 	}
 	return both
 }
+
+// chained is a join that has just been resolved, with the length of the chain that it ends.
+type chained struct {
+	join  *syntax.Join
+	links int
+	index fieldIndex // nil if it has none
+}
+
+const longChain = 32
 
 // takeKey removes a column of USING from one side of a join.
 func takeKey(side *relation, name *syntax.Identifier) (key field) {

@@ -131,6 +131,8 @@ type resolver struct {
 	windows    int      // met so far
 	inSubquery int      // how many deep
 	inLambda   int
+
+	lastJoin chained
 }
 
 func (r *resolver) fail(at syntax.Node, code failure.Code, format string, args ...any) {

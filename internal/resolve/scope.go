@@ -137,8 +137,37 @@ type scope struct {
 	labels []*syntax.Identifier // of a row pattern
 
 	lookups int
-	index   map[string][]int // of fields, by name
+	index   fieldIndex
 }
+
+// fieldIndex has the places of fields by name, and by that and the last part of their source's.
+type fieldIndex map[[2]string][]int
+
+// extend adds the fields from a place on.
+func (x fieldIndex) extend(fields []field, from int) fieldIndex {
+	for i := from; i < len(fields); i++ {
+		f := &fields[i]
+		key := [2]string{"", f.name}
+		if x[key] = append(x[key], i); f.of != nil && len(f.of.name) > 0 {
+			if key[0] = f.of.name[len(f.of.name)-1].Name; key[0] != "" {
+				x[key] = append(x[key], i)
+			}
+		}
+	}
+	return x
+}
+
+// candidates returns the places of all the fields that the name could stand for.
+func (x fieldIndex) candidates(name []*syntax.Identifier) []int {
+	key := [2]string{"", syntax.ColumnKey(name[len(name)-1].Name)}
+	if len(name) > 1 {
+		key[0] = name[len(name)-2].Name
+	}
+	return x[key]
+}
+
+// wide is the number of fields from which an index can pay.
+const wide = 64
 
 // named returns the WITH query of that name.
 func (s *scope) named(name string) (relation, bool) {
@@ -155,14 +184,11 @@ func (s *scope) named(name string) (relation, bool) {
 func (s *scope) find(name []*syntax.Identifier, found []*field) []*field {
 	prefix, last := name[:len(name)-1], syntax.ColumnKey(name[len(name)-1].Name)
 	// An index pays only for wide tables whose columns are listed.
-	if s.lookups++; s.lookups == 16 && len(s.fields) > 64 {
-		s.index = make(map[string][]int, len(s.fields))
-		for i, f := range s.fields {
-			s.index[f.name] = append(s.index[f.name], i)
-		}
+	if s.lookups++; s.lookups == 16 && len(s.fields) > wide && s.index == nil {
+		s.index = make(fieldIndex, 2*len(s.fields)).extend(s.fields, 0)
 	}
 	if s.index != nil {
-		for _, i := range s.index[last] {
+		for _, i := range s.index.candidates(name) {
 			if f := &s.fields[i]; f.of.matches(prefix) {
 				found = append(found, f)
 			}
@@ -278,7 +304,7 @@ func (r *resolver) find(s *scope, name []*syntax.Identifier, found []*field) []*
 		return nil
 	}
 	found = s.find(name, found)
-	r.spend(len(s.index[syntax.ColumnKey(name[len(name)-1].Name)]) + len(found))
+	r.spend(len(s.index.candidates(name)) + len(found))
 	return found
 }
 
