@@ -114,8 +114,8 @@ func (s suite) load(ctx context.Context, trino *testbed.Client, scale, schema st
 		return err
 	}
 	_, err = trino.Exec(ctx, "CREATE SCHEMA IF NOT EXISTS lake."+schema)
-	for _, table := range tables.Rows {
-		if err == nil {
+	for _, row := range tables.Rows {
+		if table := row.Text(); err == nil {
 			_, err = trino.Exec(ctx, fmt.Sprintf("CREATE TABLE IF NOT EXISTS lake.%s.%s AS SELECT %s FROM %s.%s.%[2]s", schema, table[0], table[1], s.name, scale))
 		}
 	}
