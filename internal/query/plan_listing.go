@@ -113,67 +113,35 @@ func (p *planning) filterListing(read *resolve.Read) (*rewrite.Rule, error) {
 		keys, err := p.candidates(rewrite.Candidates(read.Name, columns, filter), p.visibleOwners)
 		return filter.Only(columns, keys), err
 	}
-	catalogs, err := [][]string{{read.Name.Catalog}}, error(nil)
+	catalogs := [][]string{{read.Name.Catalog}}
 	if read.Name.Catalog == "system" && len(columns) > 1 {
 		// So that a hidden catalog can neither slow the listing down nor fail it.
+		var err error
 		if catalogs, err = p.candidates("SELECT table_cat FROM "+catalogsTable.SQL(), p.visible); err != nil {
 			return nil, err
 		}
 		filter = filter.Only(columns[:1], catalogs)
 	}
-	var keys [][]string
-	if len(columns) == tableWidth && p.ask.KnowsWhole() {
-		keys, err = p.tableKeys(read, columns, filter, catalogs)
-	} else {
-		keys, err = p.candidates(rewrite.Candidates(read.Name, columns, filter), p.visible)
+	if len(columns) == tableWidth {
+		return p.filterTables(read, columns, filter, catalogs)
 	}
+	keys, err := p.candidates(rewrite.Candidates(read.Name, columns, filter), p.visible)
 	return filter.Only(columns, keys), err
-}
-
-// tableKeys is candidates for a listing of tables, from the top down. Trino
-// lists tables twice only in the schemas that the caller sees a part of.
-func (p *planning) tableKeys(read *resolve.Read, columns []string, filter *rewrite.Rule, catalogs [][]string) ([][]string, error) {
-	keys, catalogs, err := p.wholeOrPart(catalogs)
-	if err != nil || len(catalogs) == 0 {
-		return keys, err
-	}
-	from := schema.Name{Catalog: read.Name.Catalog, Schema: "information_schema", Object: "schemata"}
-	if read.Name.Catalog == "system" {
-		from.Schema, from.Object = "jdbc", "schemas"
-	}
-	naming := listings[[2]string{from.Schema, from.Object}]
-	schemas, err := p.names(rewrite.Candidates(from, naming, rewrite.Everything.Only(naming[:1], catalogs)))
-	if err != nil {
-		return nil, err
-	}
-	whole, schemas, err := p.wholeOrPart(schemas)
-	if keys = append(keys, whole...); err != nil || len(schemas) == 0 {
-		return keys, err
-	}
-	for part := range schemaWidth { // each by itself, which Trino can push down
-		filter = filter.Only(columns[part:part+1], distinct(schemas, part))
-	}
-	tables, err := p.candidates(rewrite.Candidates(read.Name, columns, filter.Only(columns, schemas)), p.visible)
-	return append(keys, tables...), err
-}
-
-// distinct returns the values that one part of the names has, as keys.
-func distinct(names [][]string, part int) (keys [][]string) {
-	for _, name := range names {
-		keys = append(keys, name[part:part+1])
-	}
-	slices.SortFunc(keys, slices.Compare)
-	return slices.CompactFunc(keys, slices.Equal)
 }
 
 // names runs a query for names, as the caller.
 func (p *planning) names(query string) ([][]string, error) {
+	result, err := p.rows(query)
+	return result.Texts(), err
+}
+
+func (p *planning) rows(query string) (*upstream.Result, error) {
 	s := p.plan.Session
 	result, err := p.catalog.Rows(p.ctx, upstream.Session{User: s.User, Catalog: s.Catalog, Schema: s.Schema}, query)
 	if err != nil {
 		return nil, lookupFailed(err)
 	}
-	return result.Texts(), nil
+	return result, nil
 }
 
 // candidates runs a query for names, and returns keys that match those of them
@@ -187,11 +155,14 @@ func (p *planning) candidates(query string, visible func([][]string) ([]bool, er
 	if err != nil {
 		return nil, err
 	}
-	keys := shorten(names, kept, tableWidth)
-	if len(keys) > maxListed {
-		keys = shorten(names, kept, schemaWidth)
+	return keysOf(names, kept), nil
+}
+
+func keysOf(names [][]string, kept []bool) [][]string {
+	if keys := shorten(names, kept, tableWidth); len(keys) <= maxListed {
+		return keys
 	}
-	return keys, nil
+	return shorten(names, kept, schemaWidth)
 }
 
 // The number of parts in the name of a schema and of a table.

@@ -159,14 +159,14 @@ func TestWhichColumnsAreUsed(t *testing.T) {
 
 func TestALongChainOfJoinsResolvesAsAShortOneDoes(t *testing.T) {
 	const longChain = 40 // past the length from which joins share an index
-	sql := "SELECT 1 FROM t x0"
+	var joins strings.Builder
 	for i := 1; i < 3*longChain; i++ {
 		if i == 2*longChain { // which moves the fields
-			sql += " JOIN (SELECT 1 k) j ON true JOIN (SELECT 1 k) l USING (k)"
+			joins.WriteString(" JOIN (SELECT 1 k) j ON true JOIN (SELECT 1 k) l USING (k)")
 		}
-		sql += fmt.Sprintf(" JOIN t x%d ON x%[1]d.a = x%d.b", i, i-1)
+		fmt.Fprintf(&joins, " JOIN t x%d ON x%[1]d.a = x%d.b", i, i-1)
 	}
-	reads := mustResolve(t, sql+" JOIN u ON u.c = x0.c").Reads
+	reads := mustResolve(t, "SELECT 1 FROM t x0"+joins.String()+" JOIN u ON u.c = x0.c").Reads
 	for i, read := range reads {
 		want := cmp.Or(map[int]string{0: "b c", len(reads) - 2: "a", len(reads) - 1: "c"}[i], "a b")
 		if got := strings.Join(read.Used(), " "); got != want {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"encoding/json"
 	"fmt"
+	"slices"
 	"strings"
 
 	"sluice/internal/resolve"
@@ -14,6 +15,12 @@ import (
 // listing, in the rows that the statement could need and that pass a filter.
 func Candidates(listing schema.Name, columns []string, within *Rule) string {
 	return "SELECT DISTINCT " + strings.Join(quoteNames(columns), ", ") + " FROM " + listing.SQL() + " WHERE " + within.sql
+}
+
+// Listed returns the query for the rows of a listing that pass a filter.
+func Listed(listing schema.Name, columns []schema.Column, within *Rule) string {
+	names := (&schema.Table{Columns: columns}).ColumnNames()
+	return "SELECT " + strings.Join(quoteNames(names), ", ") + " FROM " + listing.SQL() + " WHERE " + within.sql
 }
 
 // Needed returns the filter that keeps the rows of a listing that the
@@ -56,6 +63,20 @@ func (rule *Rule) Only(columns []string, keys [][]string) *Rule {
 	return &Rule{sql: rule.sql + " AND (" + strings.Join(terms, " OR ") + ")"}
 }
 
+// Inside is Only for one or more keys that name catalogs or schemas. It tests
+// each part by itself too, so that Trino lists nothing else.
+func (rule *Rule) Inside(columns []string, keys [][]string) *Rule {
+	for part := range slices.MinFunc(keys, func(a, b []string) int { return len(a) - len(b) }) {
+		var values [][]string
+		for _, key := range keys {
+			values = append(values, key[part:part+1])
+		}
+		slices.SortFunc(values, slices.Compare)
+		rule = rule.Only(columns[part:part+1], slices.CompactFunc(values, slices.Equal))
+	}
+	return rule.Only(columns, keys)
+}
+
 // QueryText masks the column of that name in a listing of queries.
 func QueryText(column string) *Rule {
 	name := schema.QuoteName(column)
@@ -63,18 +84,30 @@ func QueryText(column string) *Rule {
 		"'-- Rewritten by the gateway. The audit log has the statement.', " + name + ")"}
 }
 
-// Rows returns a query that gives the rows, in order. Their values are strings,
+// Rows is [UnorderedRows] in the order that they are given.
+func Rows(columns []schema.Column, rows [][]any) string {
+	return UnorderedRows(columns, rows) + ` ORDER BY "number"`
+}
+
+// UnorderedRows returns a query that gives the rows. Their values are strings,
 // booleans or nil. They travel as one JSON literal, because Trino takes seconds
 // to plan a long VALUES.
-func Rows(columns []schema.Column, rows [][]any) string {
+func UnorderedRows(columns []schema.Column, rows [][]any) string {
 	selected := make([]string, len(columns))
 	for i, c := range columns {
 		if strings.HasPrefix(c.Type, "varchar") {
 			c.Type = "varchar" // the bound is the length of the longest value, hidden ones too
 		}
-		selected[i] = fmt.Sprintf(`CAST("row"[%d] AS %s) AS %s`, i+1, c.Type, schema.QuoteName(c.Name))
+		selected[i] = fmt.Sprintf(`CAST("system"."builtin"."element_at"("row", %d) AS %s) AS %s`, i+1, c.Type, schema.QuoteName(c.Name))
 	}
-	encoded, _ := json.Marshal(append([][]any{}, rows...)) // such values always have a JSON form
+	short := make([][]any, len(rows))
+	for i, row := range rows {
+		for len(row) > 0 && row[len(row)-1] == nil { // element_at gives NULL past the end
+			row = row[:len(row)-1]
+		}
+		short[i] = append([]any{}, row...)
+	}
+	encoded, _ := json.Marshal(short) // such values always have a JSON form
 	return "SELECT " + cmp.Or(strings.Join(selected, ", "), "*") + " FROM UNNEST(CAST(JSON " + schema.QuoteText(string(encoded)) +
-		` AS array(array(varchar)))) WITH ORDINALITY AS "rows" ("row", "number") ORDER BY "number"`
+		` AS array(array(varchar)))) WITH ORDINALITY AS "rows" ("row", "number")`
 }

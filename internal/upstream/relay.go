@@ -33,7 +33,7 @@ func (c *Client) relay(page *Page, rest io.Reader, to Relay, patience *time.Time
 	}
 	start := Page{Changes: page.Changes, StartedTransaction: page.StartedTransaction}
 	if c.setFields(&start, slices.Concat(received[:at], []byte("null}"))) != nil || start.Next == "" || start.Error != nil {
-		return nil //nolint:nilerr // it is for the whole page to tell
+		return nil // it is for the whole page to tell
 	}
 	out := to(&start)
 	page.Relayed = true

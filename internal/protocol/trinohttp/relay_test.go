@@ -30,7 +30,10 @@ func TestRowsReachTheClientBeforeTrinoHasSentThemAll(t *testing.T) {
 		}
 		fmt.Fprint(w, `["z"]],"later":["surprise"],"stats":{"state":"RUNNING"}}`)
 	})
-	reply := must(http.Get(first.NextURI))
+	reply, err := http.Get(first.NextURI)
+	if err != nil {
+		t.Fatal(err)
+	}
 	defer reply.Body.Close()
 	early := must(io.ReadAll(io.LimitReader(reply.Body, int64(len(rows)/2))))
 	close(taken)
