@@ -79,7 +79,7 @@ func TestReadersStopInALargePage(t *testing.T) {
 			reply, err := ann.HTTP.Get(page.NextURI)
 			noError(t, err)
 			t.Cleanup(func() { _ = reply.Body.Close() })
-			if reply.ContentLength > 10<<20 {
+			if reply.ContentLength < 0 || reply.ContentLength > 10<<20 { // one that is relayed has no length
 				unread = append(unread, reply.Body)
 				break
 			}

@@ -19,7 +19,8 @@ const impatient = "queries: {client_timeout: 5s}"
 func TestTrinoStallsAndRestarts(t *testing.T) {
 	t.Parallel()
 	trino := testbed.OwnTrino(t, nil, nil)
-	s := startSite(t, 1, testbed.GatewayOptions{TrinoURL: trino.URL, Config: impatient})
+	// A new Trino is slow, and one query must stay open while the next one starts.
+	s := startSite(t, 1, testbed.GatewayOptions{TrinoURL: trino.URL, Config: "queries: {client_timeout: 15s}"})
 	t.Run("it stalls", func(t *testing.T) { s.stall(t, trino) })
 	t.Run("it restarts", func(t *testing.T) { s.restart(t, trino) })
 }

@@ -13,6 +13,7 @@ import (
 	"encoding/json"
 	"regexp"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"sluice/internal/failure"
@@ -87,6 +88,7 @@ func Compile(sql string) (q *Query, err error) {
 func (q *Query) Run(ctx context.Context, connection Connection, oids *OIDs) (data []byte, err error) {
 	defer catch(&err)
 	r := newRun(ctx, connection, oids)
+	defer func() { keptByAll.Add(-int64(r.bytes)) }()
 	rows := [][]any{}
 	for _, values := range q.plan.rows(&frame{run: r}) {
 		values = slices.Clone(values)
@@ -109,6 +111,11 @@ const (
 	maxSources = 100
 	maxVisited = 1_000_000
 )
+
+// maxBytesOfAll bounds keptByAll, the memory of the queries under way on all connections.
+const maxBytesOfAll = 2 * maxBytes
+
+var keptByAll atomic.Int64
 
 // run is one evaluation of a query.
 type run struct {
@@ -145,8 +152,11 @@ func (r *run) step() {
 
 // keep is called before memory is taken.
 func (r *run) keep(bytes int) {
-	if r.bytes += bytes; r.bytes > maxBytes {
+	if bytes > maxBytes-r.bytes {
 		raise(sqlstate.LimitExceeded, "a query on pg_catalog may use at most %d MB; ask for one schema or table", maxBytes>>20)
+	}
+	if r.bytes += bytes; keptByAll.Add(int64(bytes)) > maxBytesOfAll {
+		raise(sqlstate.LimitExceeded, "the queries on pg_catalog may use at most %d MB together; try again", maxBytesOfAll>>20)
 	}
 }
 

@@ -96,6 +96,19 @@ func TestAQueryCannotRunAway(t *testing.T) {
 	}
 }
 
+func TestQueriesShareOneLimitOnMemory(t *testing.T) {
+	const sql = "SELECT typname FROM pg_type"
+	keptByAll.Add(maxBytesOfAll) // by other connections
+	_, err := ask(t.Context(), Connection{}, sql)
+	keptByAll.Add(-maxBytesOfAll)
+	if err == nil || !strings.Contains(err.Error(), "together") {
+		t.Errorf("got %v", err)
+	}
+	if _, err := ask(t.Context(), Connection{}, sql); err != nil || keptByAll.Load() != 0 {
+		t.Errorf("once they have ended, got %v, and %d bytes are kept", err, keptByAll.Load())
+	}
+}
+
 // Any text is answered or refused; a panic would end the connection.
 func FuzzQuery(f *testing.F) {
 	f.Add("SELECT DISTINCT typname || 'x', row_number() OVER (ORDER BY oid), (t.typname).n FROM pg_type t WHERE oid IN (SELECT 23) ORDER BY 1 OFFSET 1 LIMIT 2")
