@@ -2,6 +2,7 @@
 
 GOLANGCI_VERSION := 2.12.2
 TYPESCRIPT_VERSION := 5.9.3
+GOVULNCHECK_VERSION := 1.10.0
 
 # The folder that os.UserCacheDir names, where internal/testbed keeps Trino too.
 CACHE := $(if $(filter Darwin,$(shell uname)),$(HOME)/Library/Caches,$(or $(XDG_CACHE_HOME),$(HOME)/.cache))/sluice
@@ -24,7 +25,7 @@ VERSION ?= $(shell git describe --tags --always --dirty)
 PLATFORMS ?= linux_amd64 linux_arm64 darwin_amd64 darwin_arm64
 STATIC = -trimpath -ldflags '-s -w -X main.release=$(VERSION)'
 
-.PHONY: help demo build install dist test test-units test-conformance test-faults test-soak test-install test-clients test-tpcds test-generated lint fuzz bench
+.PHONY: help demo build install dist test test-units test-conformance test-faults test-soak test-install test-clients test-tpcds test-generated lint vuln fuzz bench
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-15s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
@@ -84,6 +85,9 @@ lint: $(GOLANGCI) $(TSC) ## Run golangci-lint, go vet, the strict Rego check and
 	go vet -tags clients,install,faults ./...
 	go test -vet=off -count=1 ./policies -run TestRegoIsStrict
 	"$(TSC)" --checkJs --noEmit --project internal/admin/console
+
+vuln: ## Look for known vulnerabilities in what the gateway calls; VULNDB names a copy of Go's database
+	go run golang.org/x/vuln/cmd/govulncheck@v$(GOVULNCHECK_VERSION) $(if $(VULNDB),-db $(VULNDB)) ./cmd/gateway
 
 fuzz: ## Run each fuzz target for FUZZTIME
 	@grep -r --include='*_test.go' -o '^func Fuzz[A-Za-z0-9_]*' . | sort | while IFS=': ' read -r file _ target; do \
