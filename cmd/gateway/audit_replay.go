@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"runtime"
 	"slices"
 
 	"sluice/internal/audit"
@@ -24,6 +25,10 @@ type replayCommand struct {
 }
 
 func (c *replayCommand) Run(ctx context.Context) error {
+	// Plans are garbage at once, so on a small heap the collector would take a quarter of the time.
+	ballast := make([]byte, 32<<20)
+	defer runtime.KeepAlive(ballast)
+
 	cfg, err := config.Load(c.Config)
 	if err != nil {
 		return err

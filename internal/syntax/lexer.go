@@ -19,7 +19,7 @@ type lexed struct {
 // lex follows Trino in taking the longest token at each place. It cannot
 // fail: the parser reports an invalid token when it gets that far.
 func lex(sql string) lexed {
-	l := lexed{upper: upperASCII(sql), tokens: make([]token, 0, len(sql)/5+8)}
+	l := lexed{upper: upperASCII(sql), tokens: make([]token, 0, len(sql)/4+8)}
 	text := l.upper
 	for i := 0; i < len(text); {
 		if c := text[i]; c == ' ' || c == '\n' || c == '\t' || c == '\r' {
