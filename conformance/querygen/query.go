@@ -172,10 +172,11 @@ func (g *generator) grouped(outputs []column, s scope, source string) string {
 	if len(keys) > 0 {
 		sql += " GROUP BY " + fmt.Sprintf(pick(g, []string{"%s", "%s", "%s", "ROLLUP (%s)", "CUBE (%s)", "GROUPING SETS ((%s), ())"}), strings.Join(keys, ", "))
 	}
-	if g.chance(35) {
+	if g.chance(55) {
 		// Trino moves a condition on the keys below the aggregation.
 		onKeys := slices.DeleteFunc(slices.Clone(s), func(c column) bool { return !slices.Contains(keys, c.name) })
-		sql += " HAVING " + pick(g, []string{g.fill("max({small}) > 2", s, 1), g.expression(boolean, onKeys, 2)})
+		onAggregates := pick(g, []string{"max({small}) > 2", "100 / min({small}) > 12", "sum({price}) * 1.5 > 2", "CAST(max({digits}) AS integer) < 9"})
+		sql += " HAVING " + pick(g, []string{g.fill(onAggregates, s, 1), g.expression(boolean, onKeys, 2)})
 	}
 	return sql
 }

@@ -99,6 +99,22 @@ func TestWhatTrinoGets(t *testing.T) {
 				`AS "rows" RIGHT JOIN UNNEST(ARRAY[true]) ON true) AS "t" WHERE 1 / a = 1 AND a < 5 AND b < 'x'`,
 		},
 		{
+			"nor one with a call, which may have to give NULL",
+			"SELECT 1 FROM t WHERE 1 / a = 1 AND year(d) = 2020",
+			`/* sluice */ SELECT 1 FROM (SELECT "rows".* FROM (SELECT "a", "d" FROM "c"."s"."t" WHERE ("tenant" = 7)) ` +
+				`AS "rows" RIGHT JOIN UNNEST(ARRAY[true]) ON true) AS "t" WHERE 1 / a = 1 AND year(d) = 2020`,
+		},
+		{
+			"a test of groups that can fail is held in its place",
+			"SELECT a FROM t GROUP BY a HAVING 1 / a > 1 AND count(*) > 1",
+			`/* sluice */ SELECT a FROM (SELECT "a" FROM "c"."s"."t" WHERE ("tenant" = 7)) AS "t" GROUP BY a HAVING (1 / a > 1) = (system.builtin.random() < 2) AND count(*) > 1`,
+		},
+		{
+			"but only where rows are hidden",
+			"SELECT a FROM open GROUP BY a HAVING 1 / a > 1",
+			`SELECT a FROM (SELECT "a" FROM "c"."s"."open") AS "open" GROUP BY a HAVING 1 / a > 1`,
+		},
+		{
 			"a comment at either end is kept in a form that cannot end early, and others are blanked",
 			"-- tag */ 1\rSELECT /*+ x */ 1 /* end */",
 			"/* tag * / 1 */ SELECT          1 /* end */",
@@ -121,9 +137,14 @@ func TestTheFenceIsUsedOnlyWhereSomethingCanFail(t *testing.T) {
 		"SELECT 1 / a, CAST(b AS int) FROM t ORDER BY 1 / a":                                false,
 		"SELECT 1 FROM t WHERE a IN (1, 2) AND b LIKE 'x%' OR d > DATE '2020-01-01'":        false,
 		"SELECT 1 FROM t WHERE c BETWEEN 1 AND 2.5 AND d < current_date - INTERVAL '1' DAY": false,
-		"SELECT sum(t.a * 2) FROM t JOIN u USING (a) HAVING sum(u.c / t.a) > 1":             false,
+		"SELECT sum(a * 2) FROM t JOIN u USING (a) HAVING sum(u.c * a) > 1":                 false,
 		"SELECT 1 FROM t WHERE a IN (SELECT a FROM u) AND NOT EXISTS (TABLE open)":          false,
 		"SELECT 1 FROM open WHERE 1 / a = 1":                                                false,
+		"SELECT 1 FROM t WHERE lower(b) = 'x' AND year(d) = 2019 + 1 AND c * 1.2 > a % 10":  false,
+		"SELECT 1 FROM t WHERE c > (SELECT avg(c) FROM u WHERE u.a = t.a)":                  false,
+		"SELECT 1 FROM (SELECT sum(a) AS x FROM t GROUP BY d) WHERE 1 / x > 1":              false,
+		"SELECT 1 FROM (SELECT sum(a) AS x FROM t GROUP BY d), u WHERE 1 / x > 1":           true,
+		"SELECT 1 FROM t WHERE year(d) + 1 = 2020":                                          true,
 		"SELECT 1 FROM t WHERE 1 / a = 1":                                                   true,
 		"SELECT 1 FROM t WHERE c IN (0.1234567890123456789012345678901234567)":              true,
 		"SELECT 1 FROM t WHERE b LIKE 'x' ESCAPE 'x'":                                       true,

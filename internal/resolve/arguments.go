@@ -20,7 +20,10 @@ func Bind(text *Text, using []syntax.Expr, env Env) *Arguments {
 	r := &resolver{shared: &shared{Env: env}, unit: &Unit{Text: text}, home: env.Home, subject: &Read{}}
 	arguments := &Arguments{Unit: r.unit, Exprs: using, values: make([]value, len(using))}
 	for i, e := range using {
-		arguments.values[i] = r.expr(e, &scope{})
+		calls := len(r.unit.Calls)
+		if arguments.values[i] = r.expr(e, &scope{}); len(r.unit.Calls) > calls {
+			arguments.values[i] = unknown // or a condition that has it could be copied
+		}
 		if r.subqueries > 0 {
 			r.fail(e, failure.NotConstant, "Constant expression cannot contain a subquery")
 		}

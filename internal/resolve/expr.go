@@ -1,7 +1,7 @@
 package resolve
 
 import (
-	"slices"
+	"time"
 
 	"sluice/internal/failure"
 	"sluice/internal/schema"
@@ -35,17 +35,14 @@ func (r *resolver) expr(e syntax.Expr, s *scope) value {
 		if e.Op == syntax.Not {
 			return test(v.isSafeTest())
 		}
-		return unknown
+		return signed(v)
 	case *syntax.Comparison:
 		return test(comparesSafely(r.expr(e.Left, s), r.expr(e.Right, s)) && e.Op != syntax.Overlaps)
 	case *syntax.Between:
 		return test(comparesSafely(r.expr(e.Value, s), r.expr(e.Min, s), r.expr(e.Max, s)))
 	case *syntax.InList:
 		operands := append(make([]value, 0, 1+len(e.List)), r.expr(e.Value, s))
-		for _, item := range e.List {
-			operands = append(operands, r.expr(item, s))
-		}
-		return test(comparesSafely(operands...))
+		return test(comparesSafely(r.operands(operands, e.List, s)...))
 	case *syntax.Like:
 		safe := comparesSafely(r.expr(e.Value, s), r.expr(e.Pattern, s), r.expr(e.Escape, s))
 		return test(safe && r.isValidPattern(e))
@@ -57,12 +54,7 @@ func (r *resolver) expr(e syntax.Expr, s *scope) value {
 		return r.cast(e, s)
 
 	case *syntax.Subquery:
-		rows := r.subquery(e.Query, s)
-		if e.Kind == syntax.ExistsSubquery {
-			return test(true) // its own predicates have been judged
-		}
-		r.meet(rows.flow())
-		return unknown
+		return r.subqueryValue(e, s)
 	case *syntax.SubqueryPredicate:
 		return r.subqueryPredicate(e, s)
 	case *syntax.Lambda:
@@ -74,16 +66,9 @@ func (r *resolver) expr(e syntax.Expr, s *scope) value {
 		r.expr(e.Body, inner)
 		r.inLambda--
 	case *syntax.FunctionCall:
-		r.functionCall(e, s)
+		return r.functionCall(e, s)
 	case *syntax.SpecialCall:
-		r.exprs(e.Args, s)
-		switch e.Name {
-		case "current_path":
-			r.unit.Paths = append(r.unit.Paths, e.Span)
-		case "current_schema":
-			r.unit.Schemas = append(r.unit.Schemas, e.Span)
-		}
-		return sessionValue(e.Name)
+		return r.specialCall(e, s)
 	case *syntax.MethodCall:
 		r.expr(e.Receiver, s)
 		r.exprs(e.Args, s)
@@ -92,12 +77,7 @@ func (r *resolver) expr(e syntax.Expr, s *scope) value {
 		r.window(e.Window, s)
 
 	case *syntax.Case:
-		r.expr(e.Operand, s)
-		for _, when := range e.Whens {
-			r.expr(when.Condition, s)
-			r.expr(when.Result, s)
-		}
-		r.expr(e.Else, s)
+		return r.choice(e, s)
 	case *syntax.CaseOperand:
 	case *syntax.Subscript:
 		r.expr(e.Base, s)
@@ -128,6 +108,14 @@ func (r *resolver) exprs(list []syntax.Expr, s *scope) {
 	}
 }
 
+// operands is exprs that appends their values to a list.
+func (r *resolver) operands(values []value, list []syntax.Expr, s *scope) []value {
+	for _, e := range list {
+		values = append(values, r.expr(e, s))
+	}
+	return values
+}
+
 // constant resolves an expression in a place where no table may be read.
 func (r *resolver) constant(e syntax.Expr) {
 	if e == nil {
@@ -153,11 +141,33 @@ func (r *resolver) dereference(e syntax.Expr, s *scope) value {
 }
 
 func (r *resolver) cast(cast *syntax.Cast, s *scope) value {
-	r.expr(cast.Value, s)
-	if text, ok := r.unit.ConstantText(cast.Value); ok && cast.Type.Name == "date" && isDate(text) {
-		return typedLiteral("date", text)
+	v := r.expr(cast.Value, s)
+	if cast.Type.Name == "date" && r.spellsDate(cast.Value) {
+		return constantOf(sqlType{kind: dateKind})
 	}
-	return value{typ: parseType(syntax.Fold(cast.Type.Text(r.unit.SQL))), risky: true}
+	return converted(v, cast.Type)
+}
+
+func (r *resolver) spellsDate(e syntax.Expr) bool {
+	text, ok := r.unit.ConstantText(e)
+	if !ok {
+		return false
+	}
+	_, err := time.Parse("2006-1-2", text)
+	return err == nil
+}
+
+func (r *resolver) choice(e *syntax.Case, s *scope) value {
+	var conditions, results []value
+	if e.Operand != nil {
+		conditions = append(conditions, r.expr(e.Operand, s))
+	}
+	for _, when := range e.Whens {
+		conditions = append(conditions, r.expr(when.Condition, s))
+		results = append(results, r.expr(when.Result, s))
+	}
+	chosen := either(append(results, r.expr(e.Else, s))...)
+	return operation(chosen.typ, comparesSafely(conditions...), chosen)
 }
 
 func (r *resolver) subquery(q *syntax.Query, s *scope) relation {
@@ -165,6 +175,28 @@ func (r *resolver) subquery(q *syntax.Query, s *scope) relation {
 	r.inSubquery++
 	defer func() { r.inSubquery-- }()
 	return r.query(q, s)
+}
+
+// column returns the value of a subquery's only column.
+func (rel relation) column() value {
+	if rel.open || len(rel.fields) != 1 {
+		return unknown
+	}
+	return value{typ: rel.fields[0].typ, risky: rel.fields[0].risky}
+}
+
+func (r *resolver) subqueryValue(e *syntax.Subquery, s *scope) value {
+	rows := r.subquery(e.Query, s)
+	if e.Kind == syntax.ExistsSubquery {
+		return test(true) // its own predicates have been judged
+	}
+	r.meet(rows.flow())
+	// It fails on a second row. Trino finds that out after the filters in a
+	// table's subquery, but the target of a write has no subquery.
+	if e.Kind != syntax.ScalarSubquery || r.subject != nil {
+		return unknown
+	}
+	return rows.column()
 }
 
 // subqueryPredicate resolves x IN (query) and its kin. Wherever it stands,
@@ -176,69 +208,13 @@ func (r *resolver) subqueryPredicate(e *syntax.SubqueryPredicate, s *scope) valu
 	rows := r.subquery(e.Query, s)
 	r.meet(rows.flow())
 
-	column := unknown
-	if !rows.open && len(rows.fields) == 1 {
-		column = rows.fields[0].value
-	}
+	column := rows.column()
 	if len(mentions) > 0 && r.exposed == nil && !comparesSafely(operand, value{typ: column.typ}) {
 		r.exposed = &mentions[0]
 	}
 	safe := comparesSafely(operand, column)
 	r.unit.Risky = r.unit.Risky || !safe
 	return test(safe)
-}
-
-// IsSyntax reports whether Trino's parser takes a call of this name for syntax
-// of its own, so that it is no function and has no schema.
-func IsSyntax(name string) bool {
-	switch name {
-	case "if", "coalesce", "nullif", "try", "format", "$internal$bind":
-		return true
-	}
-	return false
-}
-
-var navigations = []string{"first", "last", "prev", "next", "classifier", "match_number"}
-
-func (r *resolver) functionCall(call *syntax.FunctionCall, s *scope) {
-	if noted := r.call(call, call.Name); noted != nil && s != nil && len(s.labels) > 0 {
-		noted.Navigates = slices.Contains(navigations, call.Name.String())
-	}
-	if parts := call.Name.Parts; len(parts) > 1 && !r.noColumns {
-		// In a later Trino a.f() can be a method of the column a.
-		for level := s; level != nil; level = level.parent {
-			for n := 1; n < len(parts); n++ {
-				for _, f := range r.find(level, parts[:n], nil) {
-					f.use()
-					r.meet(f.from)
-					r.mention(f, call.Name.Span, true)
-				}
-			}
-		}
-	}
-	r.exprs(call.Args, s)
-	r.orderBy(call.OrderBy, s)
-	// Trino lifts an aggregate's filter into a predicate of the query.
-	r.predicate(call.Filter, s, noRead)
-	if call.Window != nil {
-		r.window(call.Window, s)
-	}
-}
-
-// call notes a call, and returns it unless it is of no function.
-func (r *resolver) call(node syntax.Node, name *syntax.QualifiedName) *Call {
-	call := &Call{Node: node, Span: name.Span, Name: schema.Name{Object: name.Parts[0].Name}}
-	if len(name.Parts) > 1 {
-		var err *failure.Error
-		if call.Name, err = r.qualify(name, name.Parts); err != nil {
-			r.note(err)
-			return nil
-		}
-	} else if IsSyntax(call.Name.Object) {
-		return nil
-	}
-	r.unit.Calls = append(r.unit.Calls, call)
-	return call
 }
 
 func (r *resolver) window(w *syntax.Window, s *scope) {

@@ -39,22 +39,43 @@ func Conjuncts(e syntax.Expr, visit func(syntax.Expr)) {
 }
 
 // predicate resolves a condition that Trino may move towards the tables.
-func (r *resolver) predicate(e syntax.Expr, s *scope, picked reads) {
-	Conjuncts(e, func(conjunct syntax.Expr) { r.conjunct(conjunct, s, picked) })
+func (r *resolver) predicate(e syntax.Expr, s *scope, picked reads) { r.clause(e, s, picked, false) }
+
+// clause is predicate for a WHERE or a HAVING, whose rows may all be made of groups.
+func (r *resolver) clause(e syntax.Expr, s *scope, picked reads, ofGroups bool) {
+	// A view's text may stay as it is stored, and Trino takes a correlated subquery apart.
+	holds := ofGroups && e != nil && len(r.views) == 0 && s.standsAlone()
+	Conjuncts(e, func(conjunct syntax.Expr) { r.conjunct(conjunct, s, picked, holds && isInequality(conjunct)) })
+}
+
+// isInequality reports whether e is a test that cannot be the key of a join. Holding a key would leave a cross join.
+func isInequality(e syntax.Expr) bool {
+	switch e := unparen(e).(type) {
+	case *syntax.Comparison:
+		return e.Op != syntax.Equal && e.Op != syntax.NotDistinct
+	case *syntax.Between:
+		return true
+	}
+	return false
 }
 
 // conjunct reports whether e cannot fail, and has no subquery.
-func (r *resolver) conjunct(e syntax.Expr, s *scope, picked reads) (plain bool) {
-	first, subqueries := len(r.refs), r.subqueries
+func (r *resolver) conjunct(e syntax.Expr, s *scope, picked reads, canBeHeld bool) (plain bool) {
+	first, subqueries, calls := len(r.refs), r.subqueries, len(r.unit.Calls)
 	safe := r.expr(e, s).isSafeTest()
 	refs := r.refs[first:]
 	r.refs = r.refs[:first]
 
-	r.unit.Risky = r.unit.Risky || !safe
+	if !safe && canBeHeld {
+		r.unit.Held = append(r.unit.Held, e.Pos())
+	} else {
+		r.unit.Risky = r.unit.Risky || !safe
+	}
 	if !safe || r.subqueries > subqueries {
 		return false
 	}
-	if read := readOf(refs); read != nil && picked.from <= read.order && read.order < picked.to {
+	// A copy would have none of the edits that calls get.
+	if read := readOf(refs); read != nil && len(r.unit.Calls) == calls && picked.from <= read.order && read.order < picked.to {
 		addCondition(Condition{Unit: r.unit, Span: e.Pos(), Refs: slices.Clone(refs)})
 	}
 	return true
@@ -86,35 +107,6 @@ func addCondition(c Condition) {
 			c.Refs[i].Column = ref.Column.source
 		}
 	}
-}
-
-// having resolves a HAVING clause. A test of an aggregate stays above the
-// aggregation; any other term can move to the tables like one in WHERE.
-func (r *resolver) having(e syntax.Expr, s *scope) {
-	Conjuncts(e, func(conjunct syntax.Expr) {
-		if c, ok := unparen(conjunct).(*syntax.Comparison); ok && isAggregate(c.Left) && r.isLiteral(c.Right) {
-			r.expr(conjunct, s)
-		} else {
-			r.conjunct(conjunct, s, noRead)
-		}
-	})
-}
-
-func isAggregate(e syntax.Expr) bool {
-	call, ok := unparen(e).(*syntax.FunctionCall)
-	if !ok || len(call.Name.Parts) > 1 || call.Filter != nil || call.Window != nil {
-		return false
-	}
-	switch call.Name.Parts[0].Name {
-	case "count", "sum", "avg", "min", "max":
-		return true
-	}
-	return false
-}
-
-func (r *resolver) isLiteral(e syntax.Expr) bool {
-	literal, ok := r.unit.Bound(e).(*syntax.Literal)
-	return ok && literal.Kind != syntax.NullLiteral
 }
 
 // isValidPattern reports whether a LIKE has a constant pattern that Trino can

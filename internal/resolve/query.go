@@ -42,7 +42,7 @@ func (r *resolver) query(q *syntax.Query, outer *scope) relation {
 // with returns the scope that holds the named queries. Each sees those before
 // it and, under RECURSIVE, itself; a later one's name is still a table's.
 func (r *resolver) with(with *syntax.With, outer *scope) *scope {
-	s := &scope{parent: outer, with: make(map[string]relation, len(with.Queries))}
+	s := &scope{parent: outer, with: make(map[string]withQuery, len(with.Queries))}
 	for _, named := range with.Queries {
 		// Trino would then take the name for a table's, in all of the outer query.
 		if slices.Contains(r.recursing, named.Name.Name) {
@@ -53,10 +53,12 @@ func (r *resolver) with(with *syntax.With, outer *scope) *scope {
 		if with.Recursive {
 			itself = &Flow{}
 			r.recursing = append(slices.Clip(around), named.Name.Name)
-			s.with[named.Name.Name] = relation{open: true, rest: itself}.rename(named.Columns)
+			s.with[named.Name.Name] = withQuery{relation{open: true, rest: itself}.rename(named.Columns), 1}
 		}
 		// One text serves every reference, so no reference's condition may be copied into it.
-		s.with[named.Name.Name] = r.query(named.Query, s).rename(named.Columns).detach()
+		before := r.ungrouped
+		rows := r.query(named.Query, s).rename(named.Columns).detach()
+		s.with[named.Name.Name], r.ungrouped = withQuery{rows, min(r.ungrouped-before, 1)}, before
 		if r.recursing = around; itself != nil {
 			itself.from = []*Flow{s.with[named.Name.Name].flow()}
 		}
@@ -96,11 +98,11 @@ func (r *resolver) orderBy(items []*syntax.SortItem, s *scope) {
 }
 
 func (r *resolver) specification(spec *syntax.QuerySpecification, orderBy []*syntax.SortItem, outer *scope) relation {
-	from := &scope{parent: outer}
+	from, ungrouped := &scope{parent: outer}, r.ungrouped
 	for _, item := range spec.From {
 		from.relation = from.join(r.relation(item, r.reach(item, from.relation, outer)))
 	}
-	r.predicate(spec.Where, from, anyRead)
+	r.clause(spec.Where, from, anyRead, r.ungrouped == ungrouped)
 
 	windows := r.windows
 	out := relation{fields: make([]field, 0, len(spec.Items))}
@@ -120,12 +122,15 @@ func (r *resolver) specification(spec *syntax.QuerySpecification, orderBy []*syn
 		r.meet(out.flow())
 	}
 	r.groupBy(spec.GroupBy, from, out)
-	r.having(spec.Having, from)
+	r.clause(spec.Having, from, noRead, spec.GroupBy != nil)
 	for _, definition := range spec.Windows {
 		r.window(definition.Window, from)
 	}
 	if len(orderBy) > 0 {
 		r.orderBy(orderBy, &scope{parent: from, relation: out})
+	}
+	if spec.GroupBy != nil {
+		r.ungrouped = ungrouped
 	}
 	if spec.GroupBy != nil || r.windows > windows {
 		out.detach()

@@ -119,6 +119,7 @@ func (r *resolver) table(t *syntax.Table, form Form, span syntax.Span, s *scope)
 			if r.bare = true; !r.spend(len(named.fields)) {
 				return relation{open: true}
 			}
+			r.ungrouped += named.ungrouped
 			return named.qualified(&source{name: parts})
 		}
 	}
@@ -133,6 +134,7 @@ func (r *resolver) table(t *syntax.Table, form Form, span syntax.Span, s *scope)
 	read, rel := r.read(name, t.Name)
 	read.Form, read.Span, read.Period, read.order = form, span, t.Period, len(r.unit.Reads)
 	r.unit.Reads = append(r.unit.Reads, read)
+	r.ungrouped++
 	return rel
 }
 

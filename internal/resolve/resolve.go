@@ -56,6 +56,9 @@ type Unit struct {
 	// join, here or in a view that is read. Trino may then evaluate it on any
 	// row that it scans, and print that row's value in the error.
 	Risky bool
+	// Held holds the conjuncts that can fail but leave Risky unset, because they
+	// test only groups. That is safe if Trino is kept from moving them.
+	Held []syntax.Span
 	// Err is the first reason to refuse the text. Resolving goes on after it,
 	// because the refusal of a hidden table must come first.
 	Err *failure.Error
@@ -129,6 +132,7 @@ type resolver struct {
 	met        []*Flow  // mentions that no value has taken yet
 	subqueries int      // met so far
 	windows    int      // met so far
+	ungrouped  int      // the tables met so far whose rows have passed no GROUP BY
 	inSubquery int      // how many deep
 	inLambda   int
 

@@ -133,11 +133,26 @@ func (rel relation) detach() relation {
 type scope struct {
 	parent *scope
 	relation
-	with   map[string]relation
+	with   map[string]withQuery
 	labels []*syntax.Identifier // of a row pattern
 
 	lookups int
 	index   fieldIndex
+}
+
+type withQuery struct {
+	relation
+	ungrouped int // 1 if it has a table whose rows pass no GROUP BY
+}
+
+// standsAlone reports whether no outer query has a column that this level could name.
+func (s *scope) standsAlone() bool {
+	for s = s.parent; s != nil; s = s.parent {
+		if len(s.fields)+len(s.tables) > 0 || s.open {
+			return false
+		}
+	}
+	return true
 }
 
 // fieldIndex has the places of fields by name, and by that and the last part of their source's.
@@ -170,13 +185,13 @@ func (x fieldIndex) candidates(name []*syntax.Identifier) []int {
 const wide = 64
 
 // named returns the WITH query of that name.
-func (s *scope) named(name string) (relation, bool) {
+func (s *scope) named(name string) (withQuery, bool) {
 	for ; s != nil; s = s.parent {
 		if rel, ok := s.with[name]; ok {
 			return rel, true
 		}
 	}
-	return relation{}, false
+	return withQuery{}, false
 }
 
 // find returns the fields of this level that the name stands for. There can be

@@ -4,7 +4,6 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
-	"time"
 
 	"sluice/internal/syntax"
 )
@@ -19,7 +18,9 @@ type value struct {
 	// constant is set for a literal, or a value of the session, that is small
 	// enough to be cast to any later kind of time.
 	constant bool
-	moved    bool // by an interval, which a second one could take out of range
+	moved    bool  // by an interval, which a second one could take out of range
+	digits   uint8 // of a small integer constant, at most; else 0
+	positive bool  // and it is known to be above 0
 	// origin is the column that it is, if a condition on it picks that
 	// column's rows.
 	origin *Column
@@ -39,7 +40,8 @@ const (
 	daysKind // an interval of whole days, months or years
 
 	// Within each of these groups Trino casts to the later kind.
-	exactKind
+	integerKind
+	decimalKind
 	floatKind
 
 	dateKind
@@ -47,13 +49,18 @@ const (
 	zonedKind
 )
 
-// sqlType is as much of a type as tells whether a cast to another can fail.
+// sqlType is as much of a type as tells whether an operation on it can fail.
 type sqlType struct {
 	kind         kind
-	whole, scale uint8 // the digits of an exact number, before and after the point
+	whole, scale uint8 // the digits of an exact number: at most so many before the point, and just so many after
 }
 
 const maxDigits = 38
+
+var (
+	integer = sqlType{integerKind, 10, 0}
+	bigint  = sqlType{integerKind, 19, 0}
+)
 
 func parseType(text string) sqlType {
 	name, arguments, _ := strings.Cut(text, "(")
@@ -64,13 +71,13 @@ func parseType(text string) sqlType {
 	case "varchar", "char":
 		return sqlType{kind: textKind}
 	case "bigint":
-		return sqlType{exactKind, 19, 0}
+		return bigint
 	case "integer", "int":
-		return sqlType{exactKind, 10, 0}
+		return integer
 	case "smallint":
-		return sqlType{exactKind, 5, 0}
+		return sqlType{integerKind, 5, 0}
 	case "tinyint":
-		return sqlType{exactKind, 3, 0}
+		return sqlType{integerKind, 3, 0}
 	case "decimal":
 		return parseDecimal(strings.TrimSuffix(arguments, ")"))
 	case "double", "real":
@@ -99,7 +106,7 @@ func parseDecimal(arguments string) sqlType {
 	if err1 != nil || err2 != nil || scale > precision || precision > maxDigits {
 		return sqlType{}
 	}
-	return sqlType{exactKind, uint8(precision - scale), uint8(scale)}
+	return sqlType{decimalKind, uint8(precision - scale), uint8(scale)}
 }
 
 // unify returns the type that Trino casts the values to, and whether none of
@@ -135,8 +142,8 @@ func family(k kind) kind {
 	switch {
 	case k >= dateKind:
 		return dateKind
-	case k >= exactKind:
-		return exactKind
+	case k >= integerKind:
+		return integerKind
 	}
 	return k
 }
@@ -151,10 +158,10 @@ func comparesSafely(operands ...value) bool {
 	return ok
 }
 
-// either returns the value of a column that takes its rows from a and b.
-func either(a, b value) value {
-	typ, ok := unify(a, b)
-	return value{typ: typ, risky: a.risky || b.risky || !ok}
+// either returns the value that is now one of these and now another.
+func either(values ...value) value {
+	typ, ok := unify(values...)
+	return operation(typ, ok, values...)
 }
 
 // test returns the value of a predicate.
@@ -181,10 +188,14 @@ func literal(l *syntax.Literal) value {
 	case syntax.DecimalLiteral:
 		return decimalLiteral(l.Value)
 	case syntax.IntegerLiteral:
-		if _, err := strconv.ParseInt(l.Value, 10, 32); err == nil {
-			return constantOf(parseType("integer"))
+		switch n, err := strconv.ParseInt(l.Value, 10, 32); {
+		case err != nil:
+			return constantOf(bigint)
+		case len(l.Value) > smallDigits:
+			return constantOf(integer)
+		default:
+			return smallInteger(uint8(len(l.Value)), n > 0)
 		}
-		return constantOf(parseType("bigint"))
 	}
 	return unknown
 }
@@ -194,7 +205,7 @@ func decimalLiteral(text string) value {
 	if len(whole)+len(fraction) > maxDigits || strings.Trim(whole+fraction, "0123456789") != "" {
 		return unknown
 	}
-	return constantOf(sqlType{exactKind, uint8(len(whole)), uint8(len(fraction))})
+	return constantOf(sqlType{decimalKind, uint8(len(whole)), uint8(len(fraction))})
 }
 
 var localTimestamp = regexp.MustCompile(`^\d{4}-\d\d?-\d\d?( \d\d?:\d\d?(:\d\d?(\.\d+)?)?)?$`)
@@ -226,11 +237,6 @@ func typedLiteral(typ, text string) value {
 	return constantOf(parsed)
 }
 
-func isDate(text string) bool {
-	_, err := time.Parse(time.DateOnly, text)
-	return err == nil
-}
-
 // sessionValue judges CURRENT_DATE and its kin.
 func sessionValue(name string) value {
 	switch name {
@@ -242,16 +248,6 @@ func sessionValue(name string) value {
 		return constantOf(sqlType{kind: zonedKind})
 	case "current_user", "current_catalog", "current_schema", "current_path":
 		return constantOf(sqlType{kind: textKind})
-	}
-	return unknown
-}
-
-// arithmetic knows one sum that cannot fail: a constant time moved once by a
-// few days, months or years, as in a range of partitions.
-func arithmetic(left value, op syntax.Operator, right value) value {
-	moves := (op == syntax.Plus || op == syntax.Minus) && family(left.typ.kind) == dateKind && right.typ.kind == daysKind
-	if moves && left.constant && !left.moved && right.constant {
-		return value{typ: left.typ, constant: true, moved: true}
 	}
 	return unknown
 }

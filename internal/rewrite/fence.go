@@ -12,3 +12,8 @@ package rewrite
 // names no column still sinks to the scan, and whether it fails there tells
 // if any file matched the conditions beside it.
 const fence = " RIGHT JOIN UNNEST(ARRAY[true]) ON true"
+
+// hold follows a test in parentheses and leaves its value as it is. But Trino
+// cannot know that, so it must make the test once for each row that the query
+// names: it may not move it below an aggregation, nor copy it to another table.
+const hold = " = (system.builtin.random() < 2)"

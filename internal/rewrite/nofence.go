@@ -2,5 +2,5 @@
 
 package rewrite
 
-// fence is left out of this build, which shows that the leak tests can fail.
-const fence = ""
+// These are left out of this build, which shows that the leak tests can fail.
+const fence, hold = "", ""

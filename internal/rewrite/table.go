@@ -27,6 +27,20 @@ func (e *editor) guardReads() {
 		}
 	}
 	e.guardCalls()
+	if len(e.unit.Held) > 0 && !e.Fence && e.hidesRows() {
+		for _, span := range e.unit.Held {
+			e.wrap(span, "(", ")"+hold)
+		}
+	}
+}
+
+func (d *Decisions) hidesRows() bool {
+	for _, g := range d.Guards {
+		if len(g.Filters) > 0 {
+			return true
+		}
+	}
+	return false
 }
 
 // guardCalls edits what depends on the function path.

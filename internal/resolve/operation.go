@@ -1,0 +1,172 @@
+package resolve
+
+import "sluice/internal/syntax"
+
+// This file knows the operations that cannot fail. TestWhatCannotFailDoesNot
+// holds each to a real Trino.
+//
+// Invariant: such an operation fails on no value of its operands' types. It is
+// not enough that a count n is small: given n = t.big, Trino evaluates n * 2 as
+// t.big * 2 on every row of t. Only a constant is taken at its value.
+
+// operation returns the value of one whose result is of the given type.
+func operation(typ sqlType, neverFails bool, operands ...value) value {
+	for _, v := range operands {
+		neverFails = neverFails && !v.risky
+	}
+	return value{typ: typ, risky: !neverFails}
+}
+
+// smallDigits is how many digits an integer constant may have and surely be an int.
+const smallDigits = 9
+
+func smallInteger(digits uint8, positive bool) value {
+	if digits > smallDigits {
+		return value{typ: integer, risky: true}
+	}
+	return value{typ: integer, constant: true, digits: digits, positive: positive}
+}
+
+func (v value) isSmall() bool    { return v.constant && v.digits > 0 }
+func (v value) isPositive() bool { return v.isSmall() && v.positive }
+
+func arithmetic(left value, op syntax.Operator, right value) value {
+	a, b := left.typ, right.typ
+	adds := op == syntax.Plus || op == syntax.Minus
+	switch {
+	case family(a.kind) == dateKind && b.kind == daysKind:
+		// A constant time may be moved once, as in a range of partitions.
+		if adds && left.constant && !left.moved && right.constant {
+			return value{typ: a, constant: true, moved: true}
+		}
+	case family(a.kind) != integerKind || family(b.kind) != integerKind || op == syntax.Concat:
+	case max(a.kind, b.kind) == floatKind:
+		return operation(sqlType{kind: floatKind}, true, left, right)
+	case left.isSmall() && right.isSmall() && adds:
+		return smallInteger(max(left.digits, right.digits)+1, false)
+	case left.isSmall() && right.isSmall() && op == syntax.Multiply:
+		return smallInteger(left.digits+right.digits, false)
+	case max(a.kind, b.kind) == integerKind:
+		divides := op == syntax.Divide || op == syntax.Modulus
+		return operation(sqlType{integerKind, max(a.whole, b.whole), 0}, divides && right.isPositive(), left, right)
+	case adds:
+		return decimalResult(max(a.whole, b.whole)+1, max(a.scale, b.scale), left, right)
+	case op == syntax.Multiply: // Trino 477 and later add a digit
+		return decimalResult(a.whole+b.whole+1, a.scale+b.scale, left, right)
+	}
+	return unknown
+}
+
+// decimalResult is for a result that needs so many digits. If no type has them,
+// it can overflow, and Trino's releases differ on which they drop.
+func decimalResult(whole, scale uint8, operands ...value) value {
+	if whole+scale > maxDigits {
+		return unknown
+	}
+	return operation(sqlType{decimalKind, whole, scale}, true, operands...)
+}
+
+// signed is for -v and abs(v), which overflow on the least integer.
+func signed(v value) value {
+	if family(v.typ.kind) != integerKind {
+		return unknown
+	}
+	return operation(v.typ, v.typ.kind != integerKind, v)
+}
+
+// converted returns the value of a cast.
+func converted(v value, to *syntax.Type) value {
+	from, typ := v.typ, typeNamed(to)
+	var fits bool
+	switch typ.kind {
+	case textKind:
+		fits = to.Name == "varchar" && len(to.Arguments) == 0 && (from.kind == textKind || from.kind == dateKind || family(from.kind) == integerKind)
+	case integerKind, decimalKind:
+		fits = from.kind >= integerKind && from.kind <= typ.kind && from.whole <= typ.whole && from.scale <= typ.scale
+	case floatKind:
+		fits = family(from.kind) == integerKind
+	case dateKind:
+		fits = family(from.kind) == dateKind
+	default:
+	}
+	return operation(typ, fits || from.kind == nullKind, v)
+}
+
+func typeNamed(t *syntax.Type) sqlType {
+	if t.Name != "decimal" {
+		return parseType(t.Name)
+	}
+	digits := [2]string{"", "0"}
+	for i, argument := range t.Arguments {
+		literal, ok := argument.(*syntax.Literal)
+		if !ok || i >= len(digits) {
+			return sqlType{}
+		}
+		digits[i] = literal.Value
+	}
+	return parseDecimal(digits[0] + "," + digits[1])
+}
+
+// scalar returns the value of a built-in function. No other can have its bare
+// name: Trino looks there first, and under protections an inline one is refused.
+func scalar(name string, args []value) value {
+	if len(args) == 0 {
+		return unknown
+	}
+	first, alone := args[0], len(args) == 1
+	switch name {
+	case "coalesce":
+		return either(args...)
+	case "if":
+		chosen := either(args[1:]...)
+		return operation(chosen.typ, first.isSafeTest(), chosen)
+	case "nullif":
+		return operation(first.typ, comparesSafely(args...))
+	case "abs":
+		return signed(first)
+	case "lower", "upper", "trim", "ltrim", "rtrim":
+		return operation(sqlType{kind: textKind}, alone && first.typ.kind == textKind, first)
+	case "length":
+		return operation(bigint, first.typ.kind == textKind, args...)
+	case "substr", "substring":
+		if first.typ.kind == textKind && !alone && args[1].isPositive() && args[len(args)-1].isPositive() {
+			return operation(first.typ, true, args...)
+		}
+	case "date":
+		return operation(sqlType{kind: dateKind}, family(first.typ.kind) == dateKind, args...)
+	case "year", "quarter", "month", "week", "day", "day_of_month", "day_of_week", "day_of_year":
+		return operation(bigint, family(first.typ.kind) == dateKind, args...)
+	}
+	return unknown
+}
+
+// aggregate returns the type of an aggregate or window function of a value. Trino
+// works these out from rows that have passed the filters, so a predicate on one
+// does not evaluate its argument. That is not so for all: bool_or(x) can become WHERE x.
+func aggregate(name string, of sqlType) (typ sqlType, ok bool) {
+	switch name {
+	case "count", "rank", "dense_rank", "row_number":
+		return bigint, true
+	case "min", "max":
+		return of, true
+	case "sum":
+		switch of.kind {
+		case integerKind:
+			return bigint, true
+		case decimalKind:
+			return sqlType{decimalKind, maxDigits - of.scale, of.scale}, true
+		default:
+		}
+	case "avg":
+		switch of.kind {
+		case integerKind:
+			return sqlType{kind: floatKind}, true
+		case decimalKind:
+			return of, true
+		default:
+		}
+	default:
+		return typ, false
+	}
+	return of, of.kind == floatKind
+}
