@@ -96,7 +96,7 @@ var grammar = map[kind]forms{
 			"({small} IS DISTINCT FROM {=small})", "({price} >= {=price})", "({price} <= {price})", "({digits} < '4')",
 			"({text} <> {=text})", "({text} NOT LIKE 'E%')", "({card} LIKE '*%')", "({card} < '1')", "({card} = {=card})", "({card} NOT LIKE 'h%')",
 			"({birthday} <> {=birthday})", "({birthday} <= {=birthday})", "({date} <= {=date})",
-			"({price} * 1.5 - {small} < 3)", "({small} % 3 <> 1)", "(lower({text}) <> 'eu')", "(extract(MONTH FROM {date}) < 4 + 2)",
+			"({small} * 1.5 - {small} < 3)", "({small} % 3 <> 1)", "(lower({text}) <> 'eu')", "(extract(MONTH FROM {date}) < 4 + 2)",
 			"(CAST({price} AS double) / {small} < 1.01)", "(CAST({small} AS varchar) <> {digits})", "(abs(-{price}) > 1)",
 			"({boolean} OR {boolean})", "({boolean} AND {boolean})", "(NOT {boolean} OR {boolean})",
 		},

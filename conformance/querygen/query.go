@@ -175,7 +175,7 @@ func (g *generator) grouped(outputs []column, s scope, source string) string {
 	if g.chance(55) {
 		// Trino moves a condition on the keys below the aggregation.
 		onKeys := slices.DeleteFunc(slices.Clone(s), func(c column) bool { return !slices.Contains(keys, c.name) })
-		onAggregates := pick(g, []string{"max({small}) > 2", "100 / min({small}) > 12", "sum({price}) * 1.5 > 2", "CAST(max({digits}) AS integer) < 9"})
+		onAggregates := pick(g, []string{"max({small}) > 2", "100 / min({small}) > 12", "sum({small}) * 1.5 > 2", "CAST(max({digits}) AS integer) < 9"})
 		sql += " HAVING " + pick(g, []string{g.fill(onAggregates, s, 1), g.expression(boolean, onKeys, 2)})
 	}
 	return sql
