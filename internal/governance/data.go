@@ -134,6 +134,25 @@ func (m *Model) ComparedColumns() map[string]bool {
 	return names
 }
 
+// Claims returns the names of the claims that the masks and filters read.
+func (m *Model) Claims() []string {
+	var templates []template
+	for _, f := range m.filters() {
+		templates = append(templates, f.SQL)
+	}
+	for _, custom := range m.masks {
+		templates = append(templates, custom.Segments...)
+	}
+	var names []string
+	for _, part := range slices.Concat(templates...) {
+		if read, ok := part.(claim); ok {
+			names = append(names, read.Name)
+		}
+	}
+	slices.Sort(names)
+	return slices.Compact(names)
+}
+
 // filters returns those of all holders and overrides.
 func (m *Model) filters() []*filter {
 	var all []*filter

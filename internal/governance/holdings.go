@@ -40,8 +40,9 @@ type share struct {
 
 // Holdings returns what a member has by the files' grants and the stored ones.
 func (m *Model) Holdings(member Member, stored *Grants, now time.Time) *Holdings {
-	h := &Holdings{model: m, member: member, now: now}
-	seen := map[Grantee]bool{}
+	room := len(member.Groups) + 1
+	h := &Holdings{model: m, member: member, now: now, Grantees: make([]Grantee, 0, 2*room), holders: make([]*holder, 0, room)}
+	seen := make(map[Grantee]bool, 2*room)
 	add := func(g Grantee) {
 		if !seen[g] && member.Self != "" {
 			seen[g], h.Grantees = true, append(h.Grantees, g)

@@ -23,13 +23,15 @@ import (
 type Asker struct {
 	facts
 	caller       *identity.Principal
+	claims       map[string]any // those of the caller that the policy can read
 	trinoVersion string
 
 	// key starts with the hash of what all the questions share; the rest is the
 	// question in hand.
 	key       key
+	keyRoom   [256]byte
 	context   *ast.Term // input.context, made when first needed
-	ofCaller  results
+	memo      *memo
 	checked   *checkedNames
 	evaluated bool
 }
@@ -39,7 +41,8 @@ func (s *Snapshot) For(caller *identity.Principal) *Asker { return s.At(caller, 
 
 // At is For as of another moment, by which overrides and grants may have ended.
 func (s *Snapshot) At(caller *identity.Principal, now time.Time) *Asker {
-	a := &Asker{facts: facts{snapshot: s, now: now}, caller: caller, key: make(key, 0, 512)}
+	a := &Asker{facts: facts{snapshot: s, now: now}, caller: caller, claims: s.habits.readable(caller)}
+	a.key = a.keyRoom[:0]
 	if version := s.engine.opts.TrinoVersion; version != nil {
 		a.trinoVersion = version()
 	}
@@ -47,7 +50,7 @@ func (s *Snapshot) At(caller *identity.Principal, now time.Time) *Asker {
 	a.key.text(s.digest, a.trinoVersion, caller.Name, string(caller.Type))
 	a.key.list(caller.Groups)
 	a.key.list(caller.Scopes)
-	a.key.object(caller.Claims)
+	a.key.object(a.claims)
 	// Each expiry that passes changes every key, so no answer outlives one.
 	a.key.number(sort.Search(len(s.expiries), func(i int) bool { return s.expiries[i].After(now) }))
 	if s.model != nil {
@@ -139,7 +142,7 @@ func (a *Asker) denial(ctx context.Context, op Operation, action []field) (Verdi
 }
 
 func (a *Asker) filtersByName(ctx context.Context, read Read) ([]Expression, error) {
-	var compared []schema.Column
+	compared := make([]schema.Column, 0, 4) // on the stack
 	for _, column := range read.Columns {
 		if a.snapshot.compared[column.Name] {
 			compared = append(compared, column)
@@ -162,14 +165,14 @@ func (a *Asker) filtersByName(ctx context.Context, read Read) ([]Expression, err
 	})
 }
 
-// masksByName returns the masks by the column's index. The map is shared.
-func (a *Asker) masksByName(ctx context.Context, read Read, columns []schema.Column) (map[int]Expression, error) {
+// masksByName returns a list that is shared.
+func (a *Asker) masksByName(ctx context.Context, read Read, columns []schema.Column) ([]columnMask, error) {
 	a.begin(maskRule, GetColumnMask)
 	a.key.read(read, columns)
-	return remember(a, func() (map[int]Expression, error) { return a.masks(ctx, read, columns) })
+	return remember(a, func() ([]columnMask, error) { return a.masks(ctx, read, columns) })
 }
 
-func (a *Asker) masks(ctx context.Context, read Read, columns []schema.Column) (map[int]Expression, error) {
+func (a *Asker) masks(ctx context.Context, read Read, columns []schema.Column) ([]columnMask, error) {
 	resources := a.columnResources(read.Table, columns)
 	if a.defines(batchMasksRule) && len(columns) > 0 {
 		value, err := a.evaluate(ctx, batchMasksRule, GetColumnMask, append(read.fields(), item("filterResources", ast.ArrayTerm(resources...)))...)
@@ -178,11 +181,13 @@ func (a *Asker) masks(ctx context.Context, read Read, columns []schema.Column) (
 		}
 		return asMasks(value, len(columns))
 	}
-	masks := map[int]Expression{}
+	var masks []columnMask
 	for i, resource := range resources {
 		value, err := a.evaluate(ctx, maskRule, GetColumnMask, append(read.fields(), item("resource", resource))...)
 		if err == nil && !isNothing(value) {
-			masks[i], err = asExpression(maskRule, value)
+			mask := columnMask{index: i}
+			mask.Expression, err = asExpression(maskRule, value)
+			masks = append(masks, mask)
 		}
 		if err != nil {
 			return nil, err

@@ -93,7 +93,7 @@ func (s *Snapshot) Authorize(ctx context.Context, subject *identity.Principal, r
 	}
 	a := s.For(subject)
 	decide := func() (Decision, error) {
-		input, err := r.input(subject, a.now)
+		input, err := r.input(a)
 		if err != nil {
 			return Decision{}, err
 		}
@@ -119,8 +119,8 @@ func (s *Snapshot) Authorize(ctx context.Context, subject *identity.Principal, r
 	return decision, err
 }
 
-func (r Request) input(subject *identity.Principal, now time.Time) (ast.Value, error) {
-	who, err := identityTerm(subject, "id")
+func (r Request) input(a *Asker) (ast.Value, error) {
+	who, err := a.identityTerm("id")
 	if err != nil {
 		return nil, err
 	}
@@ -136,7 +136,7 @@ func (r Request) input(subject *identity.Principal, now time.Time) (ast.Value, e
 		item("subject", who),
 		item("resource", ast.ObjectTerm(textItem("type", r.Resource.Type), textItem("id", r.Resource.ID), item("attributes", attributes))),
 		item("action", ast.ObjectTerm(textItem("name", r.Action.Name), item("context", details))),
-		item("environment", ast.ObjectTerm(textItem("request_id", r.ID), textItem("timestamp", now.UTC().Format(time.RFC3339Nano)))),
+		item("environment", ast.ObjectTerm(textItem("request_id", r.ID), textItem("timestamp", a.now.UTC().Format(time.RFC3339Nano)))),
 	), nil
 }
 

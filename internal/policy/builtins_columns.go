@@ -22,6 +22,7 @@ func (f *facts) picked(args []*ast.Term) (*ast.Term, error) {
 	if !ok {
 		return nil, misshapen("the columns", "a list", args[2].Value)
 	}
+	alone := map[string]*ast.Term{}
 	for i := range columns.Len() {
 		name, typ := columns.Elem(i), ast.InternedEmptyString
 		if pair, ok := name.Value.(*ast.Array); ok && pair.Len() == 2 {
@@ -36,7 +37,7 @@ func (f *facts) picked(args []*ast.Term) (*ast.Term, error) {
 			if text := textOf(name.Value); strings.Contains(text, `"`) {
 				name = ast.StringTerm(strings.ReplaceAll(text, `"`, `""`))
 			}
-			masks, rules := byMask(uses)
+			masks, rules := byMask(uses, alone)
 			found = append(found, ast.ArrayTerm(ast.InternedTerm(i), name, typ, masks, rules))
 		}
 	}
@@ -63,7 +64,17 @@ func (f *facts) usesOn(column *ast.Term, choices []*ast.Term, tagMasks *ast.Term
 	return uses
 }
 
-func byMask(uses []*ast.Term) (masks, rules *ast.Term) {
+// byMask keeps in alone the set of each mask that is a column's only one, for the next such column.
+func byMask(uses []*ast.Term, alone map[string]*ast.Term) (masks, rules *ast.Term) {
+	if len(uses) == 1 {
+		mask := uses[0].Get(ast.InternedTerm("mask"))
+		if name, ok := mask.Value.(ast.String); ok {
+			if alone[string(name)] == nil {
+				alone[string(name)] = ast.SetTerm(mask)
+			}
+			return alone[string(name)], ast.ObjectTerm(field{mask, uses[0].Get(ast.InternedTerm("rule"))})
+		}
+	}
 	slices.SortFunc(uses, ast.TermValueCompare)
 	names, first := ast.NewSet(), ast.NewObject()
 	var labels []string

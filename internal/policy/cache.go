@@ -62,10 +62,11 @@ type key []byte
 func (k *key) number(n int) { *k = binary.AppendVarint(*k, int64(n)) }
 
 func (k *key) text(texts ...string) {
+	written := *k
 	for _, text := range texts {
-		k.number(len(text))
-		*k = append(*k, text...)
+		written = append(binary.AppendVarint(written, int64(len(text))), text...)
 	}
+	*k = written
 }
 
 func (k *key) list(texts []string) {

@@ -110,3 +110,27 @@ func TestTheEnvironmentIsInTheKeyOnlyIfItIsRead(t *testing.T) {
 		}
 	}
 }
+
+func TestOnlyTheClaimsThatRulesReadTellCallersApart(t *testing.T) {
+	s := open(t, withGovernance(t, `version: 1
+masks: {own: {expression: "claim('in.mask')"}}
+roles: {r: {can: [select], scope: c.s.*, masks: {column: c.s.t.x, mask: own}, filters: {table: c.s.t, where: "x = claim('in filter')"}}}`)).Snapshot()
+	for _, c := range []struct {
+		claims       map[string]any
+		cached       bool
+		filter, mask string
+	}{
+		{map[string]any{"exp": 1.0}, false, "x = NULL", "NULL"},
+		{map[string]any{"exp": 2.0}, true, "x = NULL", "NULL"},
+		{map[string]any{"in filter": "a"}, false, "x = 'a'", "NULL"},
+		{map[string]any{"in.mask": "b"}, false, "x = NULL", "'b'"},
+		{map[string]any{"in": map[string]any{"mask": "c"}}, false, "x = NULL", "'c'"},
+	} {
+		caller := person("pat", "r")
+		caller.Claims = c.claims
+		a := s.For(caller)
+		if filter, mask := filtersOf(t, a, "c.s.t"), maskOf(t, a, "c.s.t", "x"); filter != c.filter || mask != c.mask || a.Cached() != c.cached {
+			t.Errorf("%v gives %s and %s, cached: %t", c.claims, filter, mask, a.Cached())
+		}
+	}
+}

@@ -1,6 +1,8 @@
 package policy
 
 import (
+	"strings"
+
 	"github.com/open-policy-agent/opa/v1/ast"
 
 	"sluice/internal/failure"
@@ -20,6 +22,10 @@ type habits struct {
 	claims bool
 	// with: it evaluates something on other input or data than the question's.
 	with bool
+	// waits: it may call a function, such as http.send, that only a context can stop.
+	waits bool
+	// onlyClaims, if set, holds all the claims that it can read.
+	onlyClaims []string
 }
 
 var (
@@ -30,7 +36,7 @@ var (
 // habitsOf looks only at the user's modules. The built-in ones read the clock
 // for overrides alone, whose ends the cache knows.
 func habitsOf(p *program) habits {
-	h := habits{membership: p.builtIn}
+	h := habits{membership: p.builtIn, waits: len(p.own) > 0}
 	var visitor *ast.GenericVisitor
 	mindsUnknown := false
 	visitor = ast.NewGenericVisitor(func(node any) (skipInside bool) {
@@ -57,7 +63,31 @@ func habitsOf(p *program) habits {
 		visitor.Walk(module)
 	}
 	h.membership, h.claims = h.membership || h.claims, h.claims && !mindsUnknown
+	if p.builtIn && len(p.own) == 0 && p.model != nil {
+		h.onlyClaims = []string{identity.ClaimsUnknown}
+		for _, name := range p.model.Claims() {
+			root, _, _ := strings.Cut(name, ".") // the name may be a path
+			h.onlyClaims = append(h.onlyClaims, name, root)
+		}
+	}
 	return h
+}
+
+// readable returns the caller's claims without those that the policy cannot
+// read. Some differ in every token, and would keep a cached answer from being used.
+func (h habits) readable(caller *identity.Principal) (claims map[string]any) {
+	if h.onlyClaims == nil {
+		return caller.Claims
+	}
+	for _, name := range h.onlyClaims {
+		if value, ok := caller.Claims[name]; ok {
+			if claims == nil {
+				claims = map[string]any{}
+			}
+			claims[name] = value
+		}
+	}
+	return claims
 }
 
 // checkClaims refuses a caller for whom the policy's answers would rest on a guess.

@@ -6,7 +6,6 @@ import (
 
 	"github.com/open-policy-agent/opa/v1/ast"
 
-	"sluice/internal/identity"
 	"sluice/internal/schema"
 )
 
@@ -44,20 +43,21 @@ func textArray(texts []string) *ast.Term {
 	for i, text := range texts {
 		terms[i] = ast.StringTerm(text)
 	}
-	return ast.ArrayTerm(terms...)
+	return arrayOf(terms)
 }
 
 func objectTerm(fields map[string]any) (*ast.Term, error) {
 	if fields == nil {
-		return ast.ObjectTerm(), nil
+		return ast.InternedEmptyObject, nil
 	}
 	value, err := ast.InterfaceToValue(fields)
 	return ast.NewTerm(value), err
 }
 
 // identityTerm has the caller's name under nameKey.
-func identityTerm(caller *identity.Principal, nameKey string) (*ast.Term, error) {
-	claims, err := objectTerm(caller.Claims)
+func (a *Asker) identityTerm(nameKey string) (*ast.Term, error) {
+	caller := a.caller
+	claims, err := objectTerm(a.claims)
 	if err != nil {
 		return nil, fmt.Errorf("the token's claims: %w", err)
 	}
@@ -73,7 +73,7 @@ func identityTerm(caller *identity.Principal, nameKey string) (*ast.Term, error)
 // input returns the whole input for an action with these fields.
 func (a *Asker) input(op Operation, action ...field) (ast.Value, error) {
 	if a.context == nil {
-		who, err := identityTerm(a.caller, "user")
+		who, err := a.identityTerm("user")
 		if err != nil {
 			return nil, err
 		}
@@ -174,16 +174,19 @@ func (r Read) fields() []field {
 	for i, view := range r.Views {
 		views[i] = ast.ObjectTerm(tableFields(view)...)
 	}
-	return []field{item("views", ast.ArrayTerm(views...))}
+	return []field{item("views", arrayOf(views))}
 }
 
 func (a *Asker) columnResources(table schema.Name, columns []schema.Column) []*ast.Term {
 	name := tableFields(table)
 	whole := item("table", ast.ObjectTerm(name...))
-	resources := make([]*ast.Term, len(columns))
+	resources, types := make([]*ast.Term, len(columns)), map[string]*ast.Term{}
 	for i, c := range columns {
 		if i > 0 && a.snapshot.unhooked { // the first names the table
-			resources[i] = ast.ArrayTerm(ast.StringTerm(c.Name), ast.StringTerm(c.Type))
+			if types[c.Type] == nil {
+				types[c.Type] = ast.StringTerm(c.Type)
+			}
+			resources[i] = ast.ArrayTerm(ast.StringTerm(c.Name), types[c.Type])
 			continue
 		}
 		column := ast.ObjectTerm(name[0], name[1], name[2], textItem("columnName", c.Name), textItem("columnType", c.Type))

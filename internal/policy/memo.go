@@ -30,6 +30,7 @@ type memo struct {
 	revision  *sharedResults
 	// fresh are the results for the revision, which keep shares once the evaluation has succeeded.
 	fresh results
+	spare []result // allocated together
 }
 
 // results are by the hash of their rule and arguments. OPA's own record is a
@@ -51,10 +52,10 @@ func (r results) find(key ast.Ref) *result {
 	return found
 }
 
-func (r results) add(key ast.Ref, value *ast.Term) {
+func (r results) add(added *result, key ast.Ref, value *ast.Term) {
 	hash := key.Hash()
-	added := &result{value: value, next: r[hash]}
-	added.key, r[hash] = append(added.room[:0], key...), added
+	added.key, added.value, added.next = append(added.room[:0], key...), value, r[hash]
+	r[hash] = added
 }
 
 // sharedResults start again at maxSharedResults, since there is no end of types.
@@ -86,8 +87,12 @@ func (m *memo) Get(key ast.Ref) (value *ast.Term, undefined bool) {
 }
 
 func (m *memo) Put(key ast.Ref, value *ast.Term) {
+	if len(m.spare) == 0 {
+		m.spare = make([]result, 8)
+	}
 	place, _ := m.placeOf(key)
-	place.add(key, value)
+	place.add(&m.spare[0], key, value)
+	m.spare = m.spare[1:]
 }
 
 func (m *memo) placeOf(key ast.Ref) (results, lifetime) {
@@ -126,19 +131,25 @@ func (m *memo) keep() {
 	for _, r := range m.fresh {
 		for ; r != nil; r = r.next {
 			if m.revision.find(r.key) == nil {
-				m.revision.add(r.key, r.value)
+				m.revision.add(new(result), r.key, r.value)
 			}
 		}
 	}
 }
 
-// memo returns the one for the next question. The built-in Rego never changes
+// nextMemo returns the one for the next question. The built-in Rego never changes
 // the caller by a `with`. The user's might, or have any package under those names.
-func (a *Asker) memo() *memo {
-	if a.ofCaller == nil && a.snapshot.builtIn && !a.snapshot.habits.with {
-		a.ofCaller = make(results, 28)
+func (a *Asker) nextMemo() *memo {
+	if a.memo == nil {
+		a.memo = &memo{frames: []results{make(results, 14)}, revision: &a.snapshot.shared, fresh: results{}}
+		if a.snapshot.builtIn && !a.snapshot.habits.with {
+			a.memo.statement = make(results, 28)
+		}
 	}
-	return &memo{frames: []results{make(results, 14)}, statement: a.ofCaller, revision: &a.snapshot.shared, fresh: results{}}
+	a.memo.frames = a.memo.frames[:1]
+	clear(a.memo.frames[0])
+	clear(a.memo.fresh)
+	return a.memo
 }
 
 // baseData reads data directly. OPA's own cache of it is built anew for each

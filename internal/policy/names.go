@@ -18,31 +18,50 @@ const blockedReason = "it has been blocked; ask an administrator"
 
 // Names returns a table's name, and those whose rules still hold on it.
 func (s *Snapshot) Names(table schema.Name) []schema.Name {
-	names := []schema.Name{table}
-	for range store.FormerNames.All(s.state) { // as a rule there is none, and no name need be written
-		former, _ := store.FormerNames.Get(s.state, governance.DataObject(table).String())
-		for _, o := range former {
-			names = append(names, o.Name)
-		}
-		break
+	return append([]schema.Name{table}, s.formerNames(table)...)
+}
+
+func (s *Snapshot) formerNames(table schema.Name) (names []schema.Name) {
+	if s.ordinary {
+		return nil
+	}
+	former, _ := store.FormerNames.Get(s.state, governance.DataObject(table).String())
+	for _, o := range former {
+		names = append(names, o.Name)
 	}
 	return names
+}
+
+func (s *Snapshot) blocks(table schema.Name) bool { return !s.ordinary && s.state.BlocksTable(table) }
+
+// isOrdinary reports whether nothing is blocked and no table has a former name, as is the rule.
+func isOrdinary(state *store.State) bool {
+	for range store.Blocks.All(state) {
+		return false
+	}
+	for range store.FormerNames.All(state) {
+		return false
+	}
+	return true
 }
 
 // whileBlocked are the operations that mending an incident needs.
 var whileBlocked = []Operation{ManageGrants, ShowGrants, SetTableAuthorization, SetViewAuthorization}
 
 func (a *Asker) isBlocked(action Action) bool {
-	blocked := func(r Resource) bool { return r.Kind == Table && a.snapshot.state.BlocksTable(r.Name) }
+	blocked := func(r Resource) bool { return r.Kind == Table && a.snapshot.blocks(r.Name) }
 	return (blocked(action.Resource) || blocked(action.Target)) && !slices.Contains(whileBlocked, action.Operation)
 }
 
 // RowFilters returns the conditions that a row must all meet to be seen.
 func (a *Asker) RowFilters(ctx context.Context, read Read) (all []Expression, err error) {
-	shown := append(slices.Clip(read.Views), read.Table)[0]
+	shown := read.Table
+	if len(read.Views) > 0 {
+		shown = read.Views[0]
+	}
 	for _, read.Table = range a.snapshot.Names(read.Table) {
 		// Here, because a definer's view reads its tables without asking.
-		if a.snapshot.state.BlocksTable(read.Table) {
+		if a.snapshot.blocks(read.Table) {
 			return nil, failure.New(failure.PermissionDenied, "Access Denied: Cannot read %s: its data has been blocked; ask an administrator", shown)
 		}
 		filters, err := a.filtersByName(ctx, read)
@@ -66,7 +85,8 @@ func (a *Asker) Masks(ctx context.Context, read Read, columns []schema.Column) (
 		if err != nil {
 			return nil, err
 		}
-		for i, mask := range masks {
+		for _, found := range masks {
+			i, mask := found.index, found.Expression
 			if all[i].SQL != "" && all[i].SQL != mask.SQL {
 				mask = Expression{SQL: "NULL", Mask: "null", Identity: all[i].Identity + " and " + mask.Identity}
 			}
@@ -84,7 +104,7 @@ func (s *Snapshot) withholds(r Request) string {
 	switch table, _ := TableName(r.Resource.ID); {
 	case table.Object == "":
 		return ""
-	case s.state.BlocksTable(table):
+	case s.blocks(table):
 		return blockedReason
 	case len(s.Names(table)) > 1:
 		return "the table keeps the rules of a former name, which only SQL through the gateway applies"

@@ -163,22 +163,29 @@ func asKept(v ast.Value, count int) ([]bool, error) {
 	return kept, err
 }
 
-// asMasks reads the masks of count columns, by index.
-func asMasks(v ast.Value, count int) (map[int]Expression, error) {
+// columnMask is the mask of the column at an index.
+type columnMask struct {
+	index int
+	Expression
+}
+
+// asMasks reads the masks of count columns.
+func asMasks(v ast.Value, count int) ([]columnMask, error) {
 	if isNothing(v) {
 		return nil, fmt.Errorf("%s is undefined; it must give an empty list for no masks", batchMasksRule)
 	}
 	items, err := asList(batchMasksRule, v)
-	masks := make(map[int]Expression, len(items))
-	for _, item := range items {
+	masks, seen := make([]columnMask, len(items)), make([]bool, count)
+	for n, item := range items {
 		i, err := asNumber("the index in "+batchMasksRule, fieldOf(item, "index"), count)
 		if err != nil {
 			return nil, err
 		}
-		if _, twice := masks[i]; twice {
+		if seen[i] {
 			return nil, fmt.Errorf("%s gives two masks for the column at index %d", batchMasksRule, i)
 		}
-		if masks[i], err = asExpression(batchMasksRule, fieldOf(item, "viewExpression")); err != nil {
+		seen[i], masks[n].index = true, i
+		if masks[n].Expression, err = asExpression(batchMasksRule, fieldOf(item, "viewExpression")); err != nil {
 			return nil, err
 		}
 	}

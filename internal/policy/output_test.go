@@ -94,3 +94,9 @@ func TestAHookOnTheCatalogStopsADatasetToo(t *testing.T) {
 		t.Errorf("got %+v", d)
 	}
 }
+
+func TestTheBuiltInRegoHasTheTimeLimitToo(t *testing.T) {
+	cfg := withGovernance(t, oneReader)
+	cfg.Timeout = time.Nanosecond
+	wantRefusal(t, askAll(t, open(t, cfg).Snapshot().For(person("pat", "reader"))), "policy.timeout")
+}

@@ -13,7 +13,6 @@ import (
 	"github.com/open-policy-agent/opa/v1/rego"
 	"github.com/open-policy-agent/opa/v1/storage"
 	"github.com/open-policy-agent/opa/v1/storage/inmem"
-	"github.com/open-policy-agent/opa/v1/topdown"
 	opacache "github.com/open-policy-agent/opa/v1/topdown/cache"
 
 	"sluice/internal/governance"
@@ -49,6 +48,7 @@ type Snapshot struct {
 	*rules
 	state    *store.State
 	revision string
+	ordinary bool // see isOrdinary
 }
 
 // rules is the part of a Snapshot that takes time to make. A grant does not change it.
@@ -198,27 +198,27 @@ func (a *Asker) run(ctx context.Context, query *rego.PreparedEvalQuery, input as
 	if err := s.habits.checkClaims(a.caller); err != nil {
 		return nil, err
 	}
-	ctx, release := context.WithTimeout(context.WithValue(ctx, factsKey{}, &a.facts), s.engine.cfg.Timeout)
-	defer release()
-	// OPA would start a goroutine for this at each evaluation.
-	cancel := topdown.NewCancel()
-	defer context.AfterFunc(ctx, cancel.Cancel)()
+	stop := &deadline{ctx: context.WithValue(ctx, factsKey{}, &a.facts), end: time.Now().Add(s.engine.cfg.Timeout)}
+	if s.habits.waits {
+		var release func()
+		stop.ctx, release = context.WithDeadline(stop.ctx, stop.end)
+		defer release()
+	}
 
-	memo := a.memo()
-	results, err := query.Eval(ctx, rego.EvalParsedInput(input), rego.EvalTime(a.now), rego.EvalExternalCancel(cancel),
+	memo := a.nextMemo()
+	results, err := query.Eval(stop.ctx, rego.EvalParsedInput(input), rego.EvalTime(a.now), rego.EvalExternalCancel(stop),
 		rego.EvalMetrics(metrics.NoOp()), rego.EvalInterQueryBuiltinValueCache(s.values),
 		rego.EvalVirtualCache(memo), rego.EvalBaseCache(s.data))
-	if err != nil || ctx.Err() != nil {
-		a.ofCaller = nil // it may hold the start of an answer
-	} else {
-		memo.keep()
+	// Checked first: an http.send that was cut off may have left a value behind.
+	if stopped := stop.err(); stopped != nil {
+		err = fmt.Errorf("the evaluation was stopped (policy.timeout is %s): %w", s.engine.cfg.Timeout, stopped)
 	}
-	switch {
-	case ctx.Err() != nil:
-		// Checked first: an http.send that was cut off may have left a value behind.
-		return nil, fmt.Errorf("the evaluation was stopped (policy.timeout is %s): %w", s.engine.cfg.Timeout, ctx.Err())
-	case err != nil || len(results) == 0:
+	if err != nil {
+		a.memo = nil // it may hold the start of an answer
 		return nil, err
+	}
+	if memo.keep(); len(results) == 0 {
+		return nil, nil
 	}
 	return results[0].Expressions[0].Value.(ast.Value), nil
 }

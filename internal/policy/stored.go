@@ -71,7 +71,7 @@ func (e *Engine) follow(state *store.State) {
 
 // with returns the snapshot of these rules and the rest of a state.
 func (r *rules) with(state *store.State) *Snapshot {
-	s := &Snapshot{rules: r, state: state, revision: r.digest}
+	s := &Snapshot{rules: r, state: state, revision: r.digest, ordinary: isOrdinary(state)}
 	if current := r.engine.Snapshot(); current != nil && current.rules == r && current.state.Epoch() == state.Epoch() {
 		s.revision = current.revision
 		return s

@@ -8,12 +8,10 @@
 package whatif
 
 import (
-	"encoding/json"
 	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strings"
 
@@ -63,8 +61,6 @@ func holdsRego(folder string) (found bool) {
 	return found
 }
 
-var claimHole = regexp.MustCompile(`\{"claim":("(?:[^"\\]|\\.)*")\}`)
-
 // StandInClaims returns a text such as <claim region> for each claim that a
 // mask or filter reads. Without it, two claims that are not known would both
 // give NULL, and look alike.
@@ -74,12 +70,8 @@ func StandInClaims(snapshots ...*policy.Snapshot) map[string]any {
 		if s.Model() == nil {
 			continue
 		}
-		data, _ := s.Model().Data(s.Tags()) // the snapshot was made from it
-		for _, match := range claimHole.FindAllSubmatch(data, -1) {
-			var name string
-			if json.Unmarshal(match[1], &name) == nil {
-				claims[name] = "<claim " + name + ">"
-			}
+		for _, name := range s.Model().Claims() {
+			claims[name] = "<claim " + name + ">"
 		}
 	}
 	return claims

@@ -50,6 +50,9 @@ open_projects(privilege) := caller.member.projects if {
 # Whether it is the name of a table that only its owners may read.
 is_private(name) if regex.match(data.governance.private, name[2])
 
+# With a default, OPA remembers that answer too.
+default is_listing(_) := false
+
 is_listing(name) if {
 	name[1] == "information_schema"
 } else if {
