@@ -159,6 +159,20 @@ func TestTheFenceIsUsedOnlyWhereSomethingCanFail(t *testing.T) {
 	}
 }
 
+func TestAWriteIsRefusedWhereASubqueryCouldFailForAHiddenRow(t *testing.T) {
+	planner := offline(t, rules, someTables(), config.Config{})
+	for condition, refused := range map[string]bool{
+		"EXISTS (SELECT 1 FROM u WHERE u.a = t.a HAVING count(*) > 1)":            false,
+		"EXISTS (SELECT 1 FROM u WHERE u.a = t.a HAVING max(1 / u.a) > 1)":        true,
+		"EXISTS (SELECT 1 FROM u WHERE u.a = t.a GROUP BY d HAVING sum(u.a) > 1)": true,
+		"c = (SELECT c FROM u WHERE u.a = t.a)":                                   true,
+	} {
+		if refusal := planner.Plan(t.Context(), request("DELETE FROM t WHERE "+condition)).Refusal; (refusal != nil) != refused || refused && refusal.Code != failure.NotSupported {
+			t.Errorf("%s gives %v", condition, refusal)
+		}
+	}
+}
+
 func TestTheSessionThatTrinoGets(t *testing.T) {
 	planner := offline(t, rules, someTables(), config.Config{})
 	req := request("EXECUTE used")

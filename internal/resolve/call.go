@@ -50,12 +50,12 @@ func (r *resolver) functionCall(call *syntax.FunctionCall, s *scope) value {
 	case name == "date" && len(args) == 1 && r.spellsDate(call.Args[0]):
 		return constantOf(sqlType{kind: dateKind})
 	default:
-		return r.result(name, args)
+		return r.result(call, name, args)
 	}
 }
 
 // result returns the value of a call by a bare name.
-func (r *resolver) result(name string, args []value) value {
+func (r *resolver) result(call *syntax.FunctionCall, name string, args []value) value {
 	var first value
 	if len(args) == 1 { // max(x, 3) is an array
 		first = args[0]
@@ -65,7 +65,10 @@ func (r *resolver) result(name string, args []value) value {
 		return scalar(name, args)
 	}
 	// In a write, Trino may work an aggregate out for the hidden rows of the target too.
-	return value{typ: typ, risky: r.subject != nil && (first.risky || name == "sum" || name == "avg")}
+	if r.subject != nil {
+		return operation(typ, name != "sum" && name != "avg" && call.Window == nil && call.OrderBy == nil, args...)
+	}
+	return value{typ: typ}
 }
 
 func (r *resolver) specialCall(call *syntax.SpecialCall, s *scope) value {
