@@ -27,7 +27,7 @@ import (
 //
 // SEED and CASES choose the cases, and FIRST the number to start from.
 func TestGeneratedQueries(t *testing.T) {
-	seed, first, count := setting(t, "SEED", 1), setting(t, "FIRST", 0), setting(t, "CASES", 100)
+	seed, first, count := setting(t, "SEED", 1), setting(t, "FIRST", 0), setting(t, "CASES", 300)
 	trial := newTrial(t, "")
 	tally, differences, start := map[outcome]uint64{}, 0, time.Now()
 	done := uint64(0)
