@@ -98,6 +98,8 @@ var grammar = map[kind]forms{
 			"({birthday} <> {=birthday})", "({birthday} <= {=birthday})", "({date} <= {=date})",
 			"({small} * 1.5 - {small} < 3)", "({small} % 3 <> 1)", "(lower({text}) <> 'eu')", "(extract(MONTH FROM {date}) < 4 + 2)",
 			"(CAST({price} AS double) / {small} < 1.01)", "(CAST({small} AS varchar) <> {digits})", "(abs(-{price}) > 1)",
+			// These need a fence, unless they compare two tables.
+			"({small} + 1 > {small})", "({small} BETWEEN {small} - 4 AND 3 + {small})", "({date} < {date} + INTERVAL '30' DAY)", "({date} - INTERVAL '60' DAY <= {date})",
 			"({boolean} OR {boolean})", "({boolean} AND {boolean})", "(NOT {boolean} OR {boolean})",
 		},
 		risky: []string{

@@ -119,6 +119,9 @@ func (g *generator) join(left relation, depth int) relation {
 		k = small
 	}
 	on := g.expression(k, left.columns, 1) + pick(g, []string{" = ", " = ", " = ", " = ", " < "}) + g.expression(k, right.columns, 1)
+	if g.chance(25) {
+		on = pick(g, []string{"", on + " AND "}) + g.offset(left.columns, right.columns)
+	}
 	if g.chance(40) {
 		on += " AND " + g.expression(boolean, pick(g, []scope{left.columns, right.columns, both}), 2)
 	}
@@ -127,6 +130,20 @@ func (g *generator) join(left relation, depth int) relation {
 		return g.join(joined, 0)
 	}
 	return joined
+}
+
+// offset compares a column with one of another relation plus a constant. Where the two
+// are equal as well, Trino tests the sum on each relation's rows as it scans them.
+func (g *generator) offset(left, right scope) string {
+	k, by := small, pick(g, []string{" + 1", " - 2"})
+	if len(left.of(date)) > 0 && len(right.of(date)) > 0 && g.chance(40) {
+		k, by = date, pick(g, []string{" + INTERVAL '18' DAY", " - INTERVAL '9' DAY", " + INTERVAL -'9' DAY"})
+	}
+	a, b := pick(g, left.of(k)).name, pick(g, right.of(k)).name
+	if g.chance(50) {
+		return a + " = " + b + " AND " + a + " <> " + b + by
+	}
+	return a + pick(g, []string{" = ", " < ", " >= "}) + b + by
 }
 
 // extend joins something that is not protected. Trino infers predicates across

@@ -32,13 +32,13 @@ type storedColumn struct {
 }
 
 var stored = []storedColumn{
-	{column{"id", small}, "bigint", "n", "IF(n % 2 = 0, 0, 7770000000 + n)", "", ""},
+	{column{"id", small}, "bigint", "n", "IF(n % 2 = 0, 0, IF(n % 4 = 1, 9223372036854775807, 7770000000 + n))", "", ""},
 	{column{"ref", small}, "integer", "IF(n = 5, NULL, 1 + n * $salt % 7)", "IF(n % 2 = 0, 2147483647, 0)", "", ""},
 	{column{"qty", small}, "integer", "IF(n = 8, NULL, 1 + (n + $salt) % 9)", "IF(n % 2 = 0, 0, -2147483648)", "", ""},
 	{column{"price", price}, "decimal(12,2)", "IF(n = 2, NULL, (n + $salt) % 6 * 1.25)", "777123.45", "", ""},
 	{column{"ratio", price}, "decimal(38,37)", "n % 4 * 1.25", "9.5", "", ""},
 	{column{"code", digits}, "varchar(20)", "IF(n = 7, NULL, CAST(1 + n % 5 AS varchar))", "'hidden!(' || CAST(n AS varchar)", "", ""},
-	{column{"day", date}, "date", "DATE '2024-01-01' + n * $salt * INTERVAL '9' DAY", "date_add('year', 5000000, DATE '2024-01-01')", "", ""},
+	{column{"day", date}, "date", "DATE '2024-01-01' + n * $salt * INTERVAL '9' DAY", "IF(n % 2 = 0, DATE '5881580-07-11', DATE '-5877641-06-23')", "", ""},
 	{column{"tags", list}, "array(integer)", "ARRAY[n, 1 + n % 3, 2]", "IF(n % 2 = 0, ARRAY[], ARRAY[0])", "", ""},
 	{column{"info", record}, "row(level integer, label varchar)", "ROW(1 + n % 4, CAST(n AS varchar))", "ROW(0, 'hidden')", "", ""},
 	{column{"card", card}, "varchar(16)", "{'hidden!('|'55550000'} || CAST(1000 + n % 4 AS varchar)", "'hidden!(card'",

@@ -115,6 +115,11 @@ func TestWhatTrinoGets(t *testing.T) {
 			`SELECT a FROM (SELECT "a" FROM "c"."s"."open") AS "open" GROUP BY a HAVING 1 / a > 1`,
 		},
 		{
+			"an offset in the condition of a join gets room in place of a fence",
+			"SELECT 1 FROM t, open o WHERE t.a = o.a + 1",
+			`/* sluice */ SELECT 1 FROM (SELECT "a" FROM "c"."s"."t" WHERE ("tenant" = 7)) AS "t", (SELECT "a" FROM "c"."s"."open") o WHERE t.a = (DECIMAL '0' + o.a) + 1`,
+		},
+		{
 			"a comment at either end is kept in a form that cannot end early, and others are blanked",
 			"-- tag */ 1\rSELECT /*+ x */ 1 /* end */",
 			"/* tag * / 1 */ SELECT          1 /* end */",
@@ -151,6 +156,17 @@ func TestTheFenceIsUsedOnlyWhereSomethingCanFail(t *testing.T) {
 		"SELECT 1 FROM (SELECT 1 / a AS x FROM t) WHERE x = 1":                              true,
 		"SELECT 1 FROM t JOIN open ON t.a = open.a WHERE 1 / open.a = 1":                    true,
 		"SELECT 1 FROM v WHERE 1 / a = 1":                                                   true,
+		"SELECT 1 FROM t JOIN u ON t.d BETWEEN u.d - INTERVAL '7' DAY AND u.d":              false,
+		"SELECT 1 FROM t WHERE a > (SELECT max(a) FROM u) - 10":                             false,
+		"SELECT 1 FROM t, u WHERE t.a + 1 > t.c":                                            true,
+		"SELECT 1 FROM t, u WHERE t.a + u.a > 1":                                            true,
+		"SELECT 1 FROM t, u WHERE t.a = u.a * 2 + 1":                                        true,
+		"SELECT 1 FROM t, u WHERE t.a = u.a + 1 OR t.a = 1":                                 true,
+		"SELECT 1 FROM t, u WHERE t.d > u.d + INTERVAL '1' MONTH":                           true,
+		"SELECT 1 FROM t, u WHERE t.d > date(u.b) + INTERVAL '1' DAY":                       true,
+		"SELECT 1 FROM t, u GROUP BY t.a, u.a + 1 HAVING t.a = u.a + 1":                     true,
+		"SELECT 1 FROM t, u WHERE t.d = least(u.d, DATE '2020-01-01')":                      true, // giveRoom relies on these two
+		"SELECT 1 FROM t, u WHERE t.d = greatest(u.d, DATE '2020-01-01')":                   true,
 		"SELECT count(*) FILTER (WHERE 1 / a = 1) FROM t":                                   true,
 	} {
 		if got := allowed(t, planner, request(sql)).SQL; strings.Contains(got, "UNNEST") != fenced {

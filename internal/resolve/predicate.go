@@ -39,13 +39,24 @@ func Conjuncts(e syntax.Expr, visit func(syntax.Expr)) {
 }
 
 // predicate resolves a condition that Trino may move towards the tables.
-func (r *resolver) predicate(e syntax.Expr, s *scope, picked reads) { r.clause(e, s, picked, false) }
+func (r *resolver) predicate(e syntax.Expr, s *scope, picked reads) {
+	r.clause(e, s, picked, remedies{room: true})
+}
 
-// clause is predicate for a WHERE or a HAVING, whose rows may all be made of groups.
-func (r *resolver) clause(e syntax.Expr, s *scope, picked reads, ofGroups bool) {
+// remedies are the ways in which a conjunct that can fail may do without a fence.
+type remedies struct {
+	hold bool // its rows are all made of groups
+	room bool // it has no expression that must stay as a GROUP BY spells it
+}
+
+// clause is predicate for a WHERE or a HAVING.
+func (r *resolver) clause(e syntax.Expr, s *scope, picked reads, may remedies) {
 	// A view's text may stay as it is stored, and Trino takes a correlated subquery apart.
-	holds := ofGroups && e != nil && len(r.views) == 0 && s.standsAlone()
-	Conjuncts(e, func(conjunct syntax.Expr) { r.conjunct(conjunct, s, picked, holds && isInequality(conjunct)) })
+	holds := may.hold && e != nil && len(r.views) == 0 && s.standsAlone()
+	room := may.room && len(r.views) == 0 && r.subject == nil
+	Conjuncts(e, func(conjunct syntax.Expr) {
+		r.conjunct(conjunct, s, picked, remedies{holds && isInequality(conjunct), room})
+	})
 }
 
 // isInequality reports whether e is a test that cannot be the key of a join. Holding a key would leave a cross join.
@@ -60,16 +71,21 @@ func isInequality(e syntax.Expr) bool {
 }
 
 // conjunct reports whether e cannot fail, and has no subquery.
-func (r *resolver) conjunct(e syntax.Expr, s *scope, picked reads, canBeHeld bool) (plain bool) {
+func (r *resolver) conjunct(e syntax.Expr, s *scope, picked reads, may remedies) (plain bool) {
 	first, subqueries, calls := len(r.refs), r.subqueries, len(r.unit.Calls)
-	safe := r.expr(e, s).isSafeTest()
+	offsets, safeWithRoom := r.offsetTest(e, s)
+	safe := safeWithRoom && len(offsets) == 0
 	refs := r.refs[first:]
 	r.refs = r.refs[:first]
 
-	if !safe && canBeHeld {
+	switch {
+	case safe:
+	case may.hold:
 		r.unit.Held = append(r.unit.Held, e.Pos())
-	} else {
-		r.unit.Risky = r.unit.Risky || !safe
+	case may.room && safeWithRoom && joins(refs):
+		r.unit.Offsets = append(r.unit.Offsets, offsets...)
+	default:
+		r.unit.Risky = true
 	}
 	if !safe || r.subqueries > subqueries {
 		return false

@@ -102,7 +102,7 @@ func (r *resolver) specification(spec *syntax.QuerySpecification, orderBy []*syn
 	for _, item := range spec.From {
 		from.relation = from.join(r.relation(item, r.reach(item, from.relation, outer)))
 	}
-	r.clause(spec.Where, from, anyRead, r.ungrouped == ungrouped)
+	r.clause(spec.Where, from, anyRead, remedies{hold: r.ungrouped == ungrouped, room: true})
 
 	windows := r.windows
 	out := relation{fields: make([]field, 0, len(spec.Items))}
@@ -122,7 +122,7 @@ func (r *resolver) specification(spec *syntax.QuerySpecification, orderBy []*syn
 		r.meet(out.flow())
 	}
 	r.groupBy(spec.GroupBy, from, out)
-	r.clause(spec.Having, from, noRead, spec.GroupBy != nil)
+	r.clause(spec.Having, from, noRead, remedies{hold: spec.GroupBy != nil})
 	for _, definition := range spec.Windows {
 		r.window(definition.Window, from)
 	}

@@ -59,6 +59,8 @@ type Unit struct {
 	// Held holds the conjuncts that can fail but leave Risky unset, because they
 	// test only groups. That is safe if Trino is kept from moving them.
 	Held []syntax.Span
+	// Offsets holds the sums that can overflow but leave Risky unset. That is safe if they get room.
+	Offsets []Offset
 	// Err is the first reason to refuse the text. Resolving goes on after it,
 	// because the refusal of a hidden table must come first.
 	Err *failure.Error
@@ -88,6 +90,8 @@ type Ref struct {
 	Nested bool
 	// Correlated is set inside a subquery.
 	Correlated bool
+
+	of *source
 }
 
 // MaxReads limits the table references of one statement, with those in the
@@ -174,7 +178,7 @@ func (r *resolver) scan(fields []field) bool { return r.spend(len(fields) / 64) 
 // opaque, no text at that place stands for the column alone.
 func (r *resolver) mention(f *field, at syntax.Span, opaque bool) {
 	if f.column != nil && f.column.Read == r.subject {
-		r.subjectRefs = append(r.subjectRefs, Ref{at, f.column, opaque || r.inSubquery+r.inLambda > 0, r.inSubquery > 0})
+		r.subjectRefs = append(r.subjectRefs, Ref{at, f.column, opaque || r.inSubquery+r.inLambda > 0, r.inSubquery > 0, f.of})
 	}
 }
 

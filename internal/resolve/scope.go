@@ -384,7 +384,7 @@ func (r *resolver) bind(e syntax.Expr, name []*syntax.Identifier, found []*field
 	if !local {
 		v.origin = nil
 	}
-	r.refs = append(r.refs, Ref{Span: e.Pos(), Column: v.origin})
+	r.refs = append(r.refs, Ref{Span: e.Pos(), Column: v.origin, of: f.of})
 	return v
 }
 

@@ -77,7 +77,7 @@ func (r *resolver) written(out *Statement, typed *syntax.QualifiedName) *scope {
 // guarded resolves the predicate that picks the rows to change.
 func (r *resolver) guarded(out *Statement, predicate syntax.Expr, s *scope) {
 	Conjuncts(predicate, func(conjunct syntax.Expr) {
-		if !r.conjunct(conjunct, s, noRead, false) {
+		if !r.conjunct(conjunct, s, noRead, remedies{}) {
 			out.Write.Risky = append(out.Write.Risky, conjunct.Pos())
 		}
 	})

@@ -27,9 +27,12 @@ func (e *editor) guardReads() {
 		}
 	}
 	e.guardCalls()
-	if len(e.unit.Held) > 0 && !e.Fence && e.hidesRows() {
+	if len(e.unit.Held)+len(e.unit.Offsets) > 0 && !e.Fence && e.hidesRows() {
 		for _, span := range e.unit.Held {
 			e.wrap(span, "(", ")"+hold)
+		}
+		for _, offset := range e.unit.Offsets {
+			e.giveRoom(offset)
 		}
 	}
 }
