@@ -171,7 +171,7 @@ func (b *bench) openQueries(ctx context.Context) error {
 }
 
 func (b *bench) wholeQuery(ctx context.Context) error {
-	const rounds, callers, each = 7, 64, 50
+	const rounds, callers, each = 21, 64, 50
 	b.section("A whole query of three requests on a mock Trino; the gateway syncs its journal for each")
 	_, err := b.sideBySide(ctx, 1, 10, func(bare, governed *testbed.Client) error {
 		ofBare, ofGateway, err := inTurns(rounds, bare, governed, func(client *testbed.Client) (float64, error) {

@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"strconv"
+	"sync"
 	"time"
 
 	"github.com/google/uuid"
@@ -63,22 +64,35 @@ func encode(e Event, replica string) ([]byte, error) {
 		listed.Groups = []string{}
 		e = &listed
 	}
-	object, err := marshal(e)
+	out, _ := encodings.Get().(*bytes.Buffer)
+	out.Reset()
+	object, err := marshalTo(out, e)
+	if out.Cap() <= maxPooledBytes {
+		defer encodings.Put(out)
+	}
 	if err != nil {
 		return nil, fmt.Errorf("encode an audit event: %w", err)
 	}
 	if len(object) > MaxEventBytes {
 		return nil, ErrTooLarge
 	}
-	fields := fmt.Appendf(make([]byte, 0, len(object)+192), `"timestamp":"%s","event_id":"%s","event":"%s","replica":"%s",`,
-		time.Now().UTC().Format(timeLayout), uuid.NewString(), e.kind(), replica)
+	fields := append(make([]byte, 0, len(object)+192), `"timestamp":"`...)
+	fields = time.Now().UTC().AppendFormat(fields, timeLayout)
+	for _, text := range []string{`","event_id":"`, uuid.NewString(), `","event":"`, e.kind(), `","replica":"`, replica, `",`} {
+		fields = append(fields, text...)
+	}
 	return append(fields, object[1:len(object)-1]...), nil
 }
 
-// marshal leaves < and > as they are, so that SQL can be searched for as typed.
-func marshal(value any) ([]byte, error) {
-	var out bytes.Buffer
-	encoder := json.NewEncoder(&out)
+const maxPooledBytes = 64 << 10
+
+var encodings = sync.Pool{New: func() any { return new(bytes.Buffer) }}
+
+func marshal(value any) ([]byte, error) { return marshalTo(new(bytes.Buffer), value) }
+
+// marshalTo leaves < and > as they are, so that SQL can be searched for as typed.
+func marshalTo(out *bytes.Buffer, value any) ([]byte, error) {
+	encoder := json.NewEncoder(out)
 	encoder.SetEscapeHTML(false)
 	err := encoder.Encode(value)
 	return printableJSON(bytes.TrimSuffix(out.Bytes(), []byte("\n"))), err

@@ -79,7 +79,10 @@ func (p *Pipeline) patience() time.Duration {
 // forbids returns why an open query may not go on, or nil.
 func (p *Pipeline) forbids(r *run, c *Cursor) *failure.Error {
 	state := p.engine.Snapshot().State()
-	why := cmp.Or(state.Barred(c.subject.SubjectID, c.subject.SourceService), state.Barred(c.subject.ActorID, ""))
+	why := state.Barred(c.subject.SubjectID, c.subject.SourceService)
+	if why == "" && c.subject.ActorID != "" {
+		why = state.Barred(c.subject.ActorID, "")
+	}
 	if why == "" && slices.ContainsFunc(r.snapshot().tables, state.BlocksTable) {
 		why = "data that it uses has been blocked; ask an administrator"
 	}

@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"strconv"
 	"strings"
 	"time"
 
@@ -53,7 +54,8 @@ func (r *Request) Owner() string {
 
 // callerKey keeps apart equal names from different issuers. No key is a prefix of another.
 func callerKey(issuer, kind, name string) string {
-	return fmt.Sprintf("%q%q%q", issuer, kind, name)
+	key := make([]byte, 0, 128)
+	return string(strconv.AppendQuote(strconv.AppendQuote(strconv.AppendQuote(key, issuer), kind), name))
 }
 
 // follow takes from a plan what later pages need.
@@ -107,7 +109,7 @@ func (c *Cursor) Decode(b []byte) error {
 	c.submitted = time.UnixMilli(int64(binary.BigEndian.Uint64(b[1:])))
 	c.issued = time.UnixMilli(int64(binary.BigEndian.Uint64(b[9:])))
 
-	var texts []string
+	texts := make([]string, 0, 16)
 	for b = b[head:]; len(b) > 0; {
 		length, n := binary.Uvarint(b)
 		if n <= 0 || length > uint64(len(b)-n) {
@@ -123,6 +125,6 @@ func (c *Cursor) Decode(b []byte) error {
 	for i, field := range fields {
 		*field = texts[i]
 	}
-	c.warnings = texts[len(fields)+1:]
+	c.warnings = append([]string{}, texts[len(fields)+1:]...)
 	return c.trail.decode([]byte(texts[len(fields)]))
 }

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"strconv"
 	"strings"
 	"sync"
 	"time"
@@ -55,11 +56,11 @@ type Page struct {
 
 // Stats are the figures of a query that the gateway reads.
 type Stats struct {
-	State             string `json:"state"`
-	QueuedTimeMillis  int64  `json:"queuedTimeMillis"`
-	ElapsedTimeMillis int64  `json:"elapsedTimeMillis"`
-	ProcessedRows     int64  `json:"processedRows"`
-	ProcessedBytes    int64  `json:"processedBytes"`
+	State             string
+	QueuedTimeMillis  int64
+	ElapsedTimeMillis int64
+	ProcessedRows     int64
+	ProcessedBytes    int64
 }
 
 // The states of a query that the gateway tells apart.
@@ -242,7 +243,7 @@ func (c *Client) setField(page *Page, key, value []byte) (err error) {
 		page.Data = value
 	case "stats":
 		page.RawStats = value
-		err = json.Unmarshal(value, &page.Stats)
+		err = scanObject(value, page.Stats.setField)
 	case "error":
 		page.Error, err = c.parseError(value)
 	case "warnings":
@@ -255,6 +256,30 @@ func (c *Client) setField(page *Page, key, value []byte) (err error) {
 		page.UpdateCount = value
 	}
 	return err
+}
+
+// setField spares the decoder Trino's tree of stages, which every page has.
+func (s *Stats) setField(key, value []byte) (err error) {
+	switch string(key) {
+	case "state":
+		s.State, err = parseText(value)
+	case "queuedTimeMillis":
+		s.QueuedTimeMillis, err = parseNumber(value)
+	case "elapsedTimeMillis":
+		s.ElapsedTimeMillis, err = parseNumber(value)
+	case "processedRows":
+		s.ProcessedRows, err = parseNumber(value)
+	case "processedBytes":
+		s.ProcessedBytes, err = parseNumber(value)
+	}
+	return err
+}
+
+func parseNumber(value []byte) (int64, error) {
+	if string(value) == "null" {
+		return 0, nil
+	}
+	return strconv.ParseInt(string(value), 10, 64)
 }
 
 // parseError leaves out failureInfo, whose causes can quote any text of the query.

@@ -23,6 +23,8 @@ func TestRepliesThatAreNotPagesFail(t *testing.T) {
 		"html":         "<html>",
 		"no id":        `{"stats":{"state":"RUNNING"}}`,
 		"no state":     `{"id":"q"}`,
+		"odd stats":    `{"id":"q","stats":["RUNNING"]}`,
+		"odd figure":   `{"id":"q","stats":{"state":"RUNNING","processedRows":"many"}}`,
 		"odd id":       `{"id":"../x","stats":{"state":"RUNNING"}}`,
 		"spooled data": start + `,"data":{"segments":[{"uri":"http://bucket"}]}}`,
 		"foreign link": start + `,"nextUri":"http://elsewhere/steal"}`,
@@ -31,6 +33,16 @@ func TestRepliesThatAreNotPagesFail(t *testing.T) {
 		if e := failureOf(t, err); !strings.Contains(e.Message, "does not understand") || errors.Is(e, ErrUnavailable) {
 			t.Errorf("%s: got %v", name, e)
 		}
+	}
+}
+
+func TestTheFiguresAreTheQuerysAndNotAStages(t *testing.T) {
+	page, err := fetchFrom(t, func(w http.ResponseWriter, _ *http.Request) {
+		fmt.Fprint(w, `{"id":"q","stats":{"state":"RUNNING","queuedTimeMillis":1,"elapsedTimeMillis":2,"processedRows":3,"processedBytes":4,
+			"rootStage":{"state":"FINISHED","processedRows":9,"subStages":[{"processedBytes":9}]},"progressPercentage":12.5}}`)
+	})
+	if want := (Stats{"RUNNING", 1, 2, 3, 4}); err != nil || page.Stats != want {
+		t.Errorf("got %+v, %v", page, err)
 	}
 }
 

@@ -39,14 +39,20 @@ func NewBox(key []byte) (*Box, error) {
 // Seal returns a version, a nonce, and the encrypted expiry and content, as
 // text that fits a URL or a cookie. It opens only for the same purpose.
 func (b *Box) Seal(content []byte, purpose string, lifetime time.Duration) string {
-	plain := binary.BigEndian.AppendUint64(make([]byte, 0, 8+len(content)), uint64(time.Now().Add(lifetime).Unix()))
-	plain = append(plain, content...)
+	return string(b.AppendSealed(nil, content, purpose, lifetime))
+}
 
-	sealed := make([]byte, 1+b.aead.NonceSize(), 1+b.aead.NonceSize()+len(plain)+b.aead.Overhead())
+// AppendSealed appends what Seal returns to text.
+func (b *Box) AppendSealed(text, content []byte, purpose string, lifetime time.Duration) []byte {
+	start := 1 + b.aead.NonceSize()
+	sealed := make([]byte, start, start+8+len(content)+b.aead.Overhead())
 	sealed[0] = version
 	nonce := sealed[1:]
 	_, _ = rand.Read(nonce) // never fails
-	return urlSafe.EncodeToString(b.aead.Seal(sealed, nonce, plain, []byte(purpose)))
+
+	plain := binary.BigEndian.AppendUint64(sealed[start:], uint64(time.Now().Add(lifetime).Unix()))
+	plain = append(plain, content...) // where its encryption will be
+	return urlSafe.AppendEncode(text, b.aead.Seal(sealed, nonce, plain, []byte(purpose)))
 }
 
 // Open returns what was sealed.
@@ -56,7 +62,7 @@ func (b *Box) Open(text, purpose string) ([]byte, error) {
 	if err != nil || len(sealed) < start || sealed[0] != version {
 		return nil, ErrDamaged
 	}
-	plain, err := b.aead.Open(nil, sealed[1:start], sealed[start:], []byte(purpose))
+	plain, err := b.aead.Open(sealed[start:start], sealed[1:start], sealed[start:], []byte(purpose))
 	if err != nil {
 		return nil, ErrDamaged
 	}

@@ -27,13 +27,10 @@ func (d *Door) linked(route string, handle func(http.ResponseWriter, *http.Reque
 	}
 }
 
-// link returns the URL of a cursor under route, or "" for no cursor.
-func (d *Door) link(r *http.Request, route string, c *query.Cursor) string {
-	if c == nil {
-		return ""
-	}
+// appendLink appends the URL of a cursor under route to a JSON string that is open.
+func (d *Door) appendLink(b []byte, base, route string, c *query.Cursor) []byte {
 	path := route + c.QueryID()
-	return d.baseURL(r) + path + "/" + d.sealer.seal(c.Encode(), path)
+	return d.sealer.seal(appendText(b, base, path, "/"), c.Encode(), path)
 }
 
 func (d *Door) next(w http.ResponseWriter, r *http.Request, c *query.Cursor) {

@@ -2,46 +2,20 @@ package trinohttp
 
 import (
 	"encoding/json"
+	"strconv"
+	"strings"
 
 	"sluice/internal/failure"
 	"sluice/internal/query"
 	"sluice/internal/upstream"
 )
 
-// A page is written in Trino's order of fields: pageHead, columns, data, pageTail.
-type pageHead struct {
-	ID               string `json:"id"`
-	InfoURI          string `json:"infoUri"`
-	PartialCancelURI string `json:"partialCancelUri,omitempty"`
-	NextURI          string `json:"nextUri,omitempty"`
-}
+// A page is written in Trino's order of fields: its id and links, columns, data, and
+// the rest. What every page has is appended as text, at a fraction of an encoder's cost.
 
-type pageTail struct {
-	Stats       any                `json:"stats"`
-	Error       *queryError        `json:"error,omitempty"`
-	Warnings    []upstream.Warning `json:"warnings"`
-	UpdateType  json.RawMessage    `json:"updateType,omitempty"`
-	UpdateCount json.RawMessage    `json:"updateCount,omitempty"`
-}
-
-// plainStats stands in for Trino's stats. The fields that are never set are
-// there for the clients that expect them.
-type plainStats struct {
-	upstream.Stats
-	Queued               bool `json:"queued"`
-	Scheduled            bool `json:"scheduled"`
-	Nodes                int  `json:"nodes"`
-	TotalSplits          int  `json:"totalSplits"`
-	QueuedSplits         int  `json:"queuedSplits"`
-	RunningSplits        int  `json:"runningSplits"`
-	CompletedSplits      int  `json:"completedSplits"`
-	CPUTimeMillis        int  `json:"cpuTimeMillis"`
-	WallTimeMillis       int  `json:"wallTimeMillis"`
-	PhysicalInputBytes   int  `json:"physicalInputBytes"`
-	PhysicalWrittenBytes int  `json:"physicalWrittenBytes"`
-	PeakMemoryBytes      int  `json:"peakMemoryBytes"`
-	SpilledBytes         int  `json:"spilledBytes"`
-}
+// unusedStats are there for the clients that expect them.
+const unusedStats = `,"scheduled":false,"nodes":0,"totalSplits":0,"queuedSplits":0,"runningSplits":0,"completedSplits":0,` +
+	`"cpuTimeMillis":0,"wallTimeMillis":0,"physicalInputBytes":0,"physicalWrittenBytes":0,"peakMemoryBytes":0,"spilledBytes":0}`
 
 type queryError struct {
 	Message     string      `json:"message"`
@@ -67,9 +41,6 @@ type location struct {
 }
 
 func newQueryError(e *failure.Error) *queryError {
-	if e == nil {
-		return nil
-	}
 	var at *location
 	if e.Line > 0 && e.Column > 0 {
 		at = &location{e.Line, e.Column}
@@ -80,25 +51,54 @@ func newQueryError(e *failure.Error) *queryError {
 	}
 }
 
-// encode returns the start of a JSON object.
-func (h pageHead) encode() []byte {
-	object, _ := json.Marshal(h) // texts always have a JSON form
-	return object[:len(object)-len("}")]
+// appendTail appends what follows a page's rows.
+func appendTail(b []byte, page *query.Page) []byte {
+	if b = append(b, `,"stats":`...); page.RawStats != nil {
+		b = append(b, page.RawStats...)
+	} else {
+		b = appendStats(b, page.Stats)
+	}
+	if page.Error != nil {
+		b = appendJSON(append(b, `,"error":`...), newQueryError(page.Error))
+	}
+	if b = append(b, `,"warnings":`...); len(page.Warnings) > 0 {
+		b = appendJSON(b, page.Warnings)
+	} else {
+		b = append(b, "[]"...)
+	}
+	if page.UpdateType != nil {
+		b = append(append(b, `,"updateType":`...), page.UpdateType...)
+	}
+	if page.UpdateCount != nil {
+		b = append(append(b, `,"updateCount":`...), page.UpdateCount...)
+	}
+	return append(b, '}')
 }
 
-// encodeTail returns what follows a page's rows.
-func encodeTail(page *query.Page) ([]byte, error) {
-	rest := pageTail{
-		Stats: page.RawStats, Error: newQueryError(page.Error),
-		Warnings:   append([]upstream.Warning{}, page.Warnings...), // never null
-		UpdateType: page.UpdateType, UpdateCount: page.UpdateCount,
+// appendStats appends what stands in for Trino's stats.
+func appendStats(b []byte, s upstream.Stats) []byte {
+	b = append(appendText(append(b, `{"state":"`...), s.State), '"')
+	b = strconv.AppendInt(append(b, `,"queuedTimeMillis":`...), s.QueuedTimeMillis, 10)
+	b = strconv.AppendInt(append(b, `,"elapsedTimeMillis":`...), s.ElapsedTimeMillis, 10)
+	b = strconv.AppendInt(append(b, `,"processedRows":`...), s.ProcessedRows, 10)
+	b = strconv.AppendInt(append(b, `,"processedBytes":`...), s.ProcessedBytes, 10)
+	b = strconv.AppendBool(append(b, `,"queued":`...), s.State == upstream.Queued)
+	return append(b, unusedStats...)
+}
+
+// appendText appends texts to a JSON string that is open.
+func appendText(b []byte, texts ...string) []byte {
+	for _, text := range texts {
+		if strings.ContainsFunc(text, func(r rune) bool { return r < ' ' || r > '~' || r == '"' || r == '\\' }) {
+			quoted := appendJSON(nil, text)
+			text = string(quoted[1 : len(quoted)-1])
+		}
+		b = append(b, text...)
 	}
-	if page.RawStats == nil {
-		rest.Stats = plainStats{Stats: page.Stats, Queued: page.Stats.State == upstream.Queued}
-	}
-	tail, err := json.Marshal(rest)
-	if err == nil {
-		tail[0] = ','
-	}
-	return tail, err
+	return b
+}
+
+func appendJSON(b []byte, value any) []byte {
+	text, _ := json.Marshal(value) // texts and whole numbers always have a JSON form
+	return append(b, text...)
 }

@@ -47,8 +47,9 @@ func newSealer(secret []byte, lifetime time.Duration) (*sealer, error) {
 	return &sealer{links: links, transactionKey: keys[seal.KeyBytes:], lifetime: lifetime}, nil
 }
 
-func (s *sealer) seal(content []byte, path string) string {
-	return s.links.Seal(content, path, s.lifetime)
+// seal appends the last part of a link to b.
+func (s *sealer) seal(b, content []byte, path string) []byte {
+	return s.links.AppendSealed(b, content, path, s.lifetime)
 }
 
 func (s *sealer) open(text, path string) ([]byte, error) {

@@ -11,7 +11,7 @@ import (
 func TestALinkIsSecretUnchangeableAndMortal(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		s, content := must(newSealer([]byte("one"), time.Hour)), []byte("Trino's slug")
-		link := s.seal(content, "/path")
+		link := string(s.seal(nil, content, "/path"))
 		raw := must(urlSafe.DecodeString(link))
 		if bytes.Contains(raw, content) {
 			t.Error("the content can be read")

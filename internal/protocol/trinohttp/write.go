@@ -15,8 +15,8 @@ import (
 	"sluice/internal/query"
 )
 
-// pageWriter sends one page, whole or as its rows arrive. Columns and rows go
-// from Trino's reply to the socket without a copy.
+// pageWriter sends one page, whole or as its rows arrive. Rows go from Trino's
+// reply to the socket without a copy.
 type pageWriter struct {
 	door  *Door
 	w     http.ResponseWriter
@@ -30,6 +30,11 @@ type pageWriter struct {
 
 const unknownSize = -1
 
+// scratchBytes holds all but the rows of most pages.
+const scratchBytes = 16 << 10
+
+var scratches = sync.Pool{New: func() any { return new([scratchBytes]byte) }}
+
 // writePage sends a statement's first page and releases it.
 func (d *Door) writePage(w http.ResponseWriter, r *http.Request, page *query.Page) {
 	(&pageWriter{door: d, w: w, r: r}).write(page)
@@ -38,20 +43,13 @@ func (d *Door) writePage(w http.ResponseWriter, r *http.Request, page *query.Pag
 // write sends a page, or the rest of one that was relayed, and releases it.
 func (pw *pageWriter) write(page *query.Page) {
 	defer page.Release()
-	tail, err := encodeTail(page)
-	switch {
-	case err != nil && page.Relayed:
-		panic(http.ErrAbortHandler)
-	case err != nil:
-		http.Error(pw.w, "The gateway could not encode the page", http.StatusInternalServerError)
-		return
-	case !page.Relayed:
-		head, size := pw.head(page, page.Data != nil), len(page.Data)+len(tail)
-		for _, part := range head {
-			size += len(part)
-		}
-		pw.begin(page, size)
-		pw.send(head...)
+	scratch, _ := scratches.Get().(*[scratchBytes]byte)
+	defer scratches.Put(scratch)
+	tail := appendTail(scratch[:0], page)
+	if !page.Relayed {
+		head := pw.appendHead(tail[len(tail):], page, page.Data != nil)
+		pw.begin(page, len(head)+len(page.Data)+len(tail))
+		pw.send(head)
 		_, _ = pw.Write(page.Data)
 	}
 	if pw.send(tail); pw.compressor != nil {
@@ -63,7 +61,7 @@ func (pw *pageWriter) write(page *query.Page) {
 // relay sends the start of a page, and returns where its rows go.
 func (pw *pageWriter) relay(start *query.Page) io.Writer {
 	pw.begin(start, unknownSize)
-	pw.send(pw.head(start, true)...)
+	pw.send(pw.appendHead(nil, start, true))
 	return pw
 }
 
@@ -76,28 +74,30 @@ func (pw *pageWriter) Write(rows []byte) (int, error) {
 	return len(rows), nil
 }
 
-func (pw *pageWriter) send(parts ...[]byte) {
-	for _, part := range parts {
-		if pw.err == nil {
-			_, pw.err = pw.body.Write(part)
-		}
+func (pw *pageWriter) send(part []byte) {
+	if pw.err == nil {
+		_, pw.err = pw.body.Write(part)
 	}
 }
 
-// head returns the pieces of a page's JSON that come before its rows.
-func (pw *pageWriter) head(page *query.Page, hasRows bool) [][]byte {
-	d, r := pw.door, pw.r
-	parts := append(make([][]byte, 0, 4), pageHead{
-		ID: page.QueryID, InfoURI: d.baseURL(r) + queryRoute + page.QueryID + "/about",
-		PartialCancelURI: d.link(r, stageRoute, page.PartialCancel), NextURI: d.link(r, pageRoute, page.Next),
-	}.encode())
-	if page.Columns != nil {
-		parts = append(parts, []byte(`,"columns":`), page.Columns)
+// appendHead appends what comes before a page's rows.
+func (pw *pageWriter) appendHead(b []byte, page *query.Page, hasRows bool) []byte {
+	base := pw.door.baseURL(pw.r)
+	b = appendText(append(b, `{"id":"`...), page.QueryID)
+	b = appendText(append(b, `","infoUri":"`...), base, queryRoute, page.QueryID, "/about")
+	if page.PartialCancel != nil {
+		b = pw.door.appendLink(append(b, `","partialCancelUri":"`...), base, stageRoute, page.PartialCancel)
+	}
+	if page.Next != nil {
+		b = pw.door.appendLink(append(b, `","nextUri":"`...), base, pageRoute, page.Next)
+	}
+	if b = append(b, '"'); page.Columns != nil {
+		b = append(append(b, `,"columns":`...), page.Columns...)
 	}
 	if hasRows {
-		parts = append(parts, []byte(`,"data":`))
+		b = append(b, `,"data":`...)
 	}
-	return parts
+	return b
 }
 
 // begin sets the headers.
