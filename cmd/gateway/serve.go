@@ -9,6 +9,7 @@ import (
 	"net/http"
 	"os"
 	"os/signal"
+	"runtime"
 	"sync"
 	"syscall"
 
@@ -49,8 +50,13 @@ func (c *serveCommand) Run() error {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
 	context.AfterFunc(ctx, stop) // so that a second signal ends the process at once
+	defer runtime.KeepAlive(make([]byte, ballastBytes))
 	return serve(ctx, cfg, log)
 }
+
+// ballastBytes are never touched. Go collects whenever the heap has doubled, which under a
+// small policy is ten times a second. A higher GOGC would cost a large policy far more memory.
+const ballastBytes = 8 << 20
 
 // gateway is the parts of a running gateway. Each step of serve adds to it.
 type gateway struct {
