@@ -37,9 +37,9 @@ func (r *resolver) expr(e syntax.Expr, s *scope) value {
 		}
 		return signed(v)
 	case *syntax.Comparison:
-		return test(comparesSafely(r.expr(e.Left, s), r.expr(e.Right, s)) && e.Op != syntax.Overlaps)
+		return comparison(e, func(e syntax.Expr) value { return r.expr(e, s) })
 	case *syntax.Between:
-		return test(comparesSafely(r.expr(e.Value, s), r.expr(e.Min, s), r.expr(e.Max, s)))
+		return between(e, func(e syntax.Expr) value { return r.expr(e, s) })
 	case *syntax.InList:
 		operands := append(make([]value, 0, 1+len(e.List)), r.expr(e.Value, s))
 		return test(comparesSafely(r.operands(operands, e.List, s)...))
@@ -100,6 +100,15 @@ func (r *resolver) expr(e syntax.Expr, s *scope) value {
 		r.noRule(e)
 	}
 	return unknown
+}
+
+// comparison and between leave it to operand how their operands are resolved.
+func comparison(e *syntax.Comparison, operand func(syntax.Expr) value) value {
+	return test(comparesSafely(operand(e.Left), operand(e.Right)) && e.Op != syntax.Overlaps)
+}
+
+func between(e *syntax.Between, operand func(syntax.Expr) value) value {
+	return test(comparesSafely(operand(e.Value), operand(e.Min), operand(e.Max)))
 }
 
 func (r *resolver) exprs(list []syntax.Expr, s *scope) {

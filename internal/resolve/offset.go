@@ -27,9 +27,9 @@ func (r *resolver) offsetTest(e syntax.Expr, s *scope) (offsets []Offset, safe b
 	}
 	switch test := unparen(e).(type) {
 	case *syntax.Comparison:
-		safe = comparesSafely(operand(test.Left), operand(test.Right)) && test.Op != syntax.Overlaps
+		safe = comparison(test, operand).isSafeTest()
 	case *syntax.Between:
-		safe = comparesSafely(operand(test.Value), operand(test.Min), operand(test.Max))
+		safe = between(test, operand).isSafeTest()
 	default:
 		safe = r.expr(e, s).isSafeTest()
 	}

@@ -91,7 +91,7 @@ type Ref struct {
 	// Correlated is set inside a subquery.
 	Correlated bool
 
-	of *source
+	of *source // the relation that it is of, where bind recorded it
 }
 
 // MaxReads limits the table references of one statement, with those in the
@@ -178,7 +178,9 @@ func (r *resolver) scan(fields []field) bool { return r.spend(len(fields) / 64) 
 // opaque, no text at that place stands for the column alone.
 func (r *resolver) mention(f *field, at syntax.Span, opaque bool) {
 	if f.column != nil && f.column.Read == r.subject {
-		r.subjectRefs = append(r.subjectRefs, Ref{at, f.column, opaque || r.inSubquery+r.inLambda > 0, r.inSubquery > 0, f.of})
+		r.subjectRefs = append(r.subjectRefs, Ref{
+			Span: at, Column: f.column, Nested: opaque || r.inSubquery+r.inLambda > 0, Correlated: r.inSubquery > 0,
+		})
 	}
 }
 

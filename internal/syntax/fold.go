@@ -10,13 +10,14 @@ import (
 // toLowerCase(ENGLISH). A name that folded otherwise here could reach a table
 // under the policy of another.
 func Fold(name string) string {
-	if isASCII(name) {
+	if IsASCII(name) {
 		return strings.ToLower(name)
 	}
 	return foldUnicode([]rune(name))
 }
 
-func isASCII(name string) bool {
+// IsASCII reports whether a name reads the same in every encoding and every version of Unicode.
+func IsASCII(name string) bool {
 	for i := range len(name) {
 		if name[i] >= utf8.RuneSelf {
 			return false
@@ -32,7 +33,7 @@ func isASCII(name string) bool {
 //
 //	ColumnKey(reference.Name) == ColumnKey(alias.Value)
 func ColumnKey(name string) string {
-	if isASCII(name) {
+	if IsASCII(name) {
 		return strings.ToLower(name)
 	}
 	return strings.Map(func(r rune) rune { return unicode.ToLower(lower16(unicode.ToUpper(r))) }, name)

@@ -10,10 +10,11 @@ import (
 	"slices"
 	"strings"
 	"sync"
-	"unicode"
 
 	"github.com/klauspost/compress/zstd"
 	"golang.org/x/text/encoding/charmap"
+
+	"sluice/internal/syntax"
 )
 
 // Session is the state that a client sends with each statement, decoded.
@@ -147,7 +148,7 @@ func (s *Session) header() http.Header {
 // fromLatin1 reads a header's bytes as Trino does, so that a name means the
 // same to both.
 func fromLatin1(value string) string {
-	if isASCII(value) {
+	if syntax.IsASCII(value) {
 		return value
 	}
 	text, _ := charmap.ISO8859_1.NewDecoder().String(value) // every byte has a meaning
@@ -157,17 +158,13 @@ func fromLatin1(value string) string {
 // toLatin1 leaves text that Latin-1 cannot hold in UTF-8, which Trino misreads
 // but keeps apart from other text.
 func toLatin1(text string) string {
-	if isASCII(text) {
+	if syntax.IsASCII(text) {
 		return text
 	}
 	if value, err := charmap.ISO8859_1.NewEncoder().String(text); err == nil {
 		return value
 	}
 	return text
-}
-
-func isASCII(text string) bool {
-	return !strings.ContainsFunc(text, func(r rune) bool { return r > unicode.MaxASCII })
 }
 
 // StoredName returns a user's name as Trino has it in its listings.
