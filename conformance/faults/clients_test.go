@@ -10,6 +10,7 @@ import (
 	"net"
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -91,6 +92,72 @@ func TestReadersStopInALargePage(t *testing.T) {
 	for _, page := range unread {
 		_, err := io.Copy(io.Discard, page)
 		mentions(t, err, "unexpected EOF")
+	}
+}
+
+// Only the gateway that serves the last page sees a query end.
+func TestReplicasForgetWhatEndedElsewhere(t *testing.T) {
+	t.Parallel()
+	s := startSite(t, 3, testbed.GatewayOptions{}) // whose patience of five minutes outlasts the test
+	for range 10 {
+		s.answers(t, s.as("ann", "reader"))
+	}
+	s.checkAftermath(t)
+}
+
+func TestClientsLeaveBeforeTheLastPage(t *testing.T) {
+	t.Parallel()
+	s := startSite(t, 3, testbed.GatewayOptions{Config: impatient})
+	ann := s.as("ann", "reader")
+	var ids []string
+	for range 6 {
+		ids = append(ids, s.untilFinished(t, ann))
+		id, err := s.read(t, ann)
+		noError(t, err)
+		ids = append(ids, id)
+	}
+	s.checkAftermath(t)
+	time.Sleep(12 * time.Second) // by which every replica that served a page has lost patience
+	s.finishedOnce(t, ids...)
+}
+
+func TestAGatewayStopsBeforeTheLastPage(t *testing.T) {
+	t.Parallel()
+	s := startSite(t, 1, testbed.GatewayOptions{})
+	id := s.untilFinished(t, s.as("ann", "reader"))
+	noError(t, s.Stop())
+	s.finishedOnce(t, id)
+}
+
+// untilFinished reads a query as many clients do: until it says that it has finished, and not its last page.
+func (s *site) untilFinished(t *testing.T, client *testbed.Client) (id string) {
+	t.Helper()
+	for range 50 { // Trino may say so only on the last page
+		page, err := client.Submit(t.Context(), fmt.Sprint("SELECT name, ", serial.Add(1), " FROM tpch.tiny.nation"))
+		for err == nil && page.NextURI != "" {
+			if page.Stats["state"] == "FINISHED" {
+				return page.ID
+			}
+			page, err = client.Fetch(t.Context(), page.NextURI)
+		}
+		noError(t, err)
+	}
+	t.Fatal("no query finished before its last page")
+	return ""
+}
+
+func (s *site) finishedOnce(t *testing.T, ids ...string) {
+	t.Helper()
+	states := map[string][]string{}
+	for _, event := range s.journal(t) {
+		if event.Event == "query_completed" {
+			states[event.QueryID] = append(states[event.QueryID], event.State)
+		}
+	}
+	for _, id := range ids {
+		if !slices.Equal(states[id], []string{"finished"}) {
+			t.Errorf("the ends of %s: %q", id, states[id])
+		}
 	}
 }
 

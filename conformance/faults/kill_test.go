@@ -30,6 +30,7 @@ func TestAHundredKills(t *testing.T) {
 		noError(t, victim.Start(t.Context()))
 	}
 	l.stop()
+	s.lookUps.Clear() // no other process knows of a dead one's
 	s.checkAftermath(t)
 	t.Logf("seed %d: %d queries were answered, and the journals have %d events", seed, l.answered.Load(), len(s.journal(t)))
 }

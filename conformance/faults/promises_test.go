@@ -16,6 +16,7 @@ import (
 	"time"
 
 	"sluice/internal/testbed"
+	"sluice/internal/upstream"
 )
 
 // This file holds what must be true whatever has gone wrong.
@@ -23,13 +24,14 @@ import (
 // witness sees each request on its way to Trino, and fails the test for a
 // caller's statement whose very text is not in a journal at that moment.
 func (s *site) witness(t *testing.T, r *http.Request) {
-	if r.Header.Get("X-Trino-Source") == "sluice-metadata" {
-		return
+	started := &s.started
+	if r.Header.Get("X-Trino-Source") == upstream.OwnSource {
+		started = &s.lookUps
 	}
 	if rest, queued := strings.CutPrefix(r.URL.Path, "/v1/statement/queued/"); queued && r.Method == http.MethodGet {
-		s.started.Store(strings.Split(rest, "/")[0], true)
+		started.Store(strings.Split(rest, "/")[0], true)
 	}
-	if r.Method != http.MethodPost || r.Body == nil {
+	if started == &s.lookUps || r.Method != http.MethodPost || r.Body == nil {
 		return
 	}
 	sql, err := io.ReadAll(r.Body)
@@ -73,7 +75,11 @@ func (s *site) checkAftermath(t *testing.T) {
 	t.Helper()
 	settles(t, "queries still run in Trino", func() []string {
 		open := s.direct.Must(t, "SELECT query_id FROM system.runtime.queries WHERE state NOT IN ('FINISHED', 'FAILED')").Lines()
-		return slices.DeleteFunc(open, func(id string) bool { _, ours := s.started.Load(id); return !ours })
+		return slices.DeleteFunc(open, func(id string) bool {
+			_, started := s.started.Load(id)
+			_, lookUp := s.lookUps.Load(id)
+			return !started && !lookUp
+		})
 	})
 	settles(t, "slots are still taken", func() (held []string) {
 		for _, g := range s.replicas {

@@ -39,6 +39,7 @@ type site struct {
 	clients  *http.Transport
 
 	started    sync.Map // the ids of the callers' queries that Trino was asked to start
+	lookUps    sync.Map // and those of the gateways' own
 	goroutines map[*testbed.Gateway]float64
 }
 

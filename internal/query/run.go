@@ -39,6 +39,7 @@ type Pipeline struct {
 	directory *identity.Directory
 	runs      *runTable
 	strays    strays
+	untold    untold // empty unless the store is shared
 	observe   func(Request, *Plan)
 	*runMetrics
 }

@@ -70,6 +70,9 @@ func (p *Pipeline) end(r *run, o outcome) {
 		RowsScanned:  seen.rows,
 		BytesScanned: seen.bytes,
 	})
+	if p.line != nil {
+		p.untold.add(seen.cursor.subject.RequestID)
+	}
 }
 
 // Cancel stops the query of c. Holding the cursor is the right to do so.
@@ -79,7 +82,7 @@ func (p *Pipeline) Cancel(ctx context.Context, c *Cursor) error {
 	case stopped != nil:
 		return nil //nolint:nilerr // it is why the query has ended already
 	case c.link != "":
-		r, _ = p.runs.resume(c, c.issuer != p.id)
+		r, _ = p.runs.resume(c)
 	case r == nil && c.trail.seated && p.line != nil:
 		if p.stopParked(ctx, c.subject.RequestID, errCanceled) {
 			return nil

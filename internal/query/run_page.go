@@ -61,7 +61,7 @@ func (p *Pipeline) next(ctx context.Context, c *Cursor, relay func(*Page) io.Wri
 	if c.link == "" {
 		return p.nextInLine(ctx, c)
 	}
-	r, stopped := p.runs.resume(c, c.issuer != p.id)
+	r, stopped := p.runs.resume(c)
 	if stopped == nil {
 		if stopped = cmp.Or(p.forbids(r, c), p.displaced(ctx, c)); stopped != nil {
 			_ = p.stop(ctx, r, stopped) // or else the watcher does
@@ -174,7 +174,7 @@ func (p *Pipeline) Heartbeat(ctx context.Context, c *Cursor) {
 		}
 		return
 	}
-	if _, stopped := p.runs.resume(c, c.issuer != p.id); stopped == nil {
+	if _, stopped := p.runs.resume(c); stopped == nil {
 		_ = p.trino.Heartbeat(ctx, c.link) // a fault shows at the next page
 	}
 }

@@ -66,6 +66,12 @@ func (p *Pipeline) release(r *run) {
 	}
 }
 
+// releaseOwnSlot is release for a query whose seat another gateway has given back.
+func (p *Pipeline) releaseOwnSlot(r *run) {
+	r.update(func(seen *progress) { seen.released = true })
+	p.admission.leave(r.ticket)
+}
+
 func (seen *progress) holdsSeat() bool { return seen.cursor.trail.seated && !seen.released }
 
 // park hands a waiting statement over to the store.
@@ -225,8 +231,7 @@ func (p *Pipeline) renewLeases(ctx context.Context) {
 	renewed, err := p.line.records.RenewTickets(ctx, names, leaseTime)
 	for name, r := range holders {
 		if err == nil && !renewed[name] { // it has ended at another gateway
-			r.update(func(seen *progress) { seen.released = true })
-			p.admission.leave(r.ticket)
+			p.releaseOwnSlot(r)
 		}
 	}
 }

@@ -39,7 +39,7 @@ type progress struct {
 	waits       bool
 	released    bool // its seat in the shared line has been given back
 	fetched     bool // this gateway has read a page from Trino
-	shared      bool // another gateway has served it too
+	finished    bool // by the latest of those
 	touched     time.Time
 	checked     time.Time // when Trino was last asked about it
 	outageSince time.Time
@@ -63,10 +63,16 @@ func (r *run) touch() {
 	r.update(func(p *progress) { p.touched = time.Now() })
 }
 
+// isQuiet reports whether a run is out of the line, and nobody reads it here.
+func (r *run) isQuiet() bool {
+	seen := r.snapshot()
+	return !seen.waits && time.Since(seen.touched) >= quietAfter
+}
+
 func (r *run) served(link upstream.Link, stats upstream.Stats) {
 	r.update(func(p *progress) {
 		p.cursor.link, p.fetched, p.touched, p.outageSince = link, true, time.Now(), time.Time{}
-		p.rows, p.bytes = stats.ProcessedRows, stats.ProcessedBytes
+		p.finished, p.rows, p.bytes = stats.State == upstream.Finished, stats.ProcessedRows, stats.ProcessedBytes
 	})
 }
 
@@ -122,9 +128,21 @@ func (t *runTable) withQueryID(id string) *run {
 	return t.byQuery[id]
 }
 
+func (t *runTable) withRequestID(id string) *run {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.byRequest[id]
+}
+
+func (t *runTable) isEmpty() bool {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return len(t.byRequest) == 0
+}
+
 // resume is find for a client that has shown up with c: it always returns a
 // run, taking on the query if it was submitted elsewhere or before a restart.
-func (t *runTable) resume(c *Cursor, fromElsewhere bool) (*run, *failure.Error) {
+func (t *runTable) resume(c *Cursor) (*run, *failure.Error) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	stopped, ended := t.ending(c.subject.RequestID)
@@ -135,7 +153,7 @@ func (t *runTable) resume(c *Cursor, fromElsewhere bool) (*run, *failure.Error) 
 			t.index(r, c)
 		}
 	}
-	r.update(func(p *progress) { p.touched, p.shared = time.Now(), p.shared || fromElsewhere })
+	r.touch()
 	return r, stopped
 }
 

@@ -21,8 +21,10 @@ const (
 // Watch looks after the queries whose clients have gone quiet, and stops those
 // that may not go on, until ctx ends.
 func (p *Pipeline) Watch(ctx context.Context) {
+	defer p.closeRecords()
 	var others sync.WaitGroup
 	defer others.Wait()
+	others.Go(func() { p.watchEnds(ctx) })
 	others.Go(func() { p.watchEffects(ctx) })
 	others.Go(func() { p.watchLine(ctx) })
 	others.Go(func() { p.watchStrays(ctx) })
@@ -50,9 +52,15 @@ func (p *Pipeline) Watch(ctx context.Context) {
 
 func (p *Pipeline) isDue(r *run) bool {
 	seen := r.snapshot()
-	idle := time.Since(seen.touched)
 	return time.Since(seen.checked) >= quietAfter &&
-		(idle >= p.patience() || idle >= quietAfter && !seen.waits && (seen.holdsSeat() || p.admission.blocks(r.ticket)))
+		(time.Since(seen.touched) >= p.patienceWith(r) || r.isQuiet() && (seen.holdsSeat() || p.admission.blocks(r.ticket)))
+}
+
+func (p *Pipeline) patienceWith(r *run) time.Duration {
+	if p.line != nil && !r.own {
+		return p.patience() + submitterFirst
+	}
+	return p.patience()
 }
 
 // check finds out what has become of a quiet query. Silence here proves
@@ -70,8 +78,8 @@ func (p *Pipeline) check(ctx context.Context, r *run) {
 	if status.Over() {
 		p.release(r)
 	}
-	seen := r.snapshot()
-	if time.Since(seen.touched) < p.patience() {
+	seen, patience := r.snapshot(), p.patienceWith(r)
+	if time.Since(seen.touched) < patience {
 		return
 	}
 
@@ -79,7 +87,7 @@ func (p *Pipeline) check(ctx context.Context, r *run) {
 		p.strays.add(seen.cursor, p.patience())
 	}
 	switch {
-	case err != nil && !r.own:
+	case err != nil && !r.own && !seen.fetched: // known only by a link, which may be stale
 		p.runs.drop(r)
 	case errors.Is(err, upstream.ErrUnknownQuery): // never started, and now it must not
 		_ = p.cancel(ctx, seen.cursor)
@@ -87,18 +95,12 @@ func (p *Pipeline) check(ctx context.Context, r *run) {
 	case err != nil:
 		p.logFault(seen.cursor.subject.RequestID, asFailure(err))
 		p.end(r, outcome{errorName: failure.Abandoned.Name})
-	case status.Over():
-		result := outcome{errorName: status.ErrorName}
-		hadLastPage := result.state() == "finished" || result.state() == "failed"
-		if hadLastPage && (seen.shared || !seen.fetched) {
-			p.runs.drop(r) // recorded by the gateway that served that page
-		} else {
-			p.end(r, result)
-		}
-	case status.Idle >= p.patience():
-		_ = p.stop(ctx, r, errAbandoned) // if Trino does not answer, the next check tries again
-	default:
+	case status.Idle < patience:
 		r.update(func(seen *progress) { seen.touched = time.Now().Add(-status.Idle) })
+	case status.Over():
+		p.end(r, outcome{errorName: status.ErrorName})
+	default:
+		_ = p.stop(ctx, r, errAbandoned) // if Trino does not answer, the next check tries again
 	}
 }
 
