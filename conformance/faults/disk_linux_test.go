@@ -5,6 +5,7 @@ package faults
 import (
 	"net/http"
 	"os"
+	"regexp"
 	"testing"
 
 	"golang.org/x/sys/unix"
@@ -45,5 +46,26 @@ func TestTheDiskFillsUnderLoad(t *testing.T) {
 	s.checkAftermath(t)
 	if gaps := s.Events(t, "journal_gap"); len(gaps) < 3 {
 		t.Errorf("the journal tells of %d outages, want 3", len(gaps))
+	}
+}
+
+func TestAGatewayStopsOnAFullDisk(t *testing.T) {
+	t.Parallel()
+	s := startSite(t, 1, testbed.GatewayOptions{})
+	ann := s.as("ann", "reader")
+	open := untilRows(t, ann)
+	for range 4 { // the limit holds for the log too, which must stay the shorter file
+		s.answers(t, ann)
+	}
+	journal, err := os.Stat(s.JournalFiles()[0])
+	noError(t, err)
+	full := uint64(journal.Size())
+	noError(t, unix.Prlimit(s.PID(), unix.RLIMIT_FSIZE, &unix.Rlimit{Cur: full, Max: full}, nil))
+	_, err = ann.Do(t.Context(), http.MethodDelete, open.NextURI, "")
+	noError(t, err)
+
+	mentions(t, s.Stop(), "exit status 1")
+	if !regexp.MustCompile(`is not in the journal.*query_completed.*` + open.ID).MatchString(s.Log()) {
+		t.Errorf("the log does not have the completion:\n%s", s.Log())
 	}
 }

@@ -219,6 +219,9 @@ func (j *Journal) shutDown() error {
 	j.mu.Unlock()
 	signal(j.wake)
 	<-j.stopped
+	for _, e := range j.queue { // the disk has failed to the end, and the log may be on another
+		slog.Error("an audit event is not in the journal", "fields", string(e.fields))
+	}
 	if j.shipper != nil {
 		j.shipper.drain()
 	}
