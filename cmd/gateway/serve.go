@@ -10,6 +10,7 @@ import (
 	"os"
 	"os/signal"
 	"runtime"
+	"runtime/pprof"
 	"sync"
 	"syscall"
 
@@ -31,8 +32,9 @@ import (
 
 type serveCommand struct {
 	configFlag
-	LogLevel  slog.Level `default:"info" placeholder:"LEVEL" help:"Log from this level up: debug, info, warn or error (default: ${default})."`
-	LogFormat string     `default:"text" enum:"text,json" help:"The form of the log: text or json."`
+	LogLevel   slog.Level `default:"info" placeholder:"LEVEL" help:"Log from this level up: debug, info, warn or error (default: ${default})."`
+	LogFormat  string     `default:"text" enum:"text,json" help:"The form of the log: text or json."`
+	CPUProfile string     `name:"cpu-profile" env:"SLUICE_CPU_PROFILE" placeholder:"FILE" help:"Profile the processor until the gateway stops, for go tool pprof."`
 }
 
 func (c *serveCommand) Run() error {
@@ -46,6 +48,16 @@ func (c *serveCommand) Run() error {
 		log = slog.New(slog.NewJSONHandler(os.Stderr, options))
 	}
 	slog.SetDefault(log)
+	if c.CPUProfile != "" {
+		file, err := os.Create(c.CPUProfile)
+		if err != nil {
+			return err
+		}
+		defer func() { pprof.StopCPUProfile(); _ = file.Close() }()
+		if err := pprof.StartCPUProfile(file); err != nil {
+			return err
+		}
+	}
 
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()

@@ -3,6 +3,8 @@ package main
 import (
 	"bufio"
 	"net/http"
+	"os/exec"
+	"path/filepath"
 	"regexp"
 	"strings"
 	"syscall"
@@ -46,6 +48,17 @@ func TestServeLogsThePortThatItWasGiven(t *testing.T) {
 	}
 	if events := g.Events(t, "policy_changed"); len(events) != 1 || events[0].PolicyRevision != g.Decision(t, "SELECT 1").PolicyRevision {
 		t.Errorf("got %+v", events)
+	}
+}
+
+func TestServeWritesAProfile(t *testing.T) {
+	profile := filepath.Join(t.TempDir(), "cpu.pprof")
+	t.Setenv("SLUICE_CPU_PROFILE", profile)
+	if err := testbed.StartGateway(t, testbed.GatewayOptions{Governance: adminOnly}).Stop(); err != nil {
+		t.Fatal(err)
+	}
+	if out, err := exec.Command("go", "tool", "pprof", "-top", profile).CombinedOutput(); !strings.Contains(string(out), "Type: cpu") {
+		t.Errorf("pprof says: %v\n%s", err, out)
 	}
 }
 
