@@ -1,6 +1,9 @@
 package main
 
 import (
+	"context"
+	"errors"
+	"io"
 	"slices"
 	"strings"
 	"testing"
@@ -23,6 +26,17 @@ func TestAMissedTargetIsCounted(t *testing.T) {
 	}
 	if r.misses != 2 || !slices.Equal(missed, []string{"slow", "few"}) {
 		t.Errorf("%d misses:\n%s", r.misses, &out)
+	}
+}
+
+func TestAFailedPartStopsNoOther(t *testing.T) {
+	b := &bench{report: report{out: io.Discard}}
+	err := b.measure(t.Context(), []part{
+		{"first", func(*bench, context.Context) error { return errors.New("no corpus") }},
+		{"second", func(b *bench, _ context.Context) error { b.under("slow", 2, 1, "s"); return nil }},
+	})
+	if err == nil || err.Error() != "first: no corpus\ntargets missed: 1" {
+		t.Errorf("got %v", err)
 	}
 }
 

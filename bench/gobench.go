@@ -29,19 +29,24 @@ func parseTimings(output string) []timing {
 	return timings
 }
 
-// goBenchmarks runs those of a package's benchmarks that match a pattern.
-func (b *bench) goBenchmarks(ctx context.Context, pkg, pattern, duration string) ([]timing, error) {
-	cmd := exec.CommandContext(ctx, "go", "test", "-v", "-run=^$", "-bench="+pattern, "-benchtime="+duration, "sluice/"+pkg)
+func (b *bench) goTest(ctx context.Context, pkg string, flags ...string) (string, error) {
+	cmd := exec.CommandContext(ctx, "go", slices.Concat([]string{"test", "-v"}, flags, []string{"sluice/" + pkg})...)
 	cmd.Env = append(os.Environ(), "TRINO_URL="+b.trino)
 	output, err := cmd.CombinedOutput()
-	timings := parseTimings(string(output))
-	if err == nil && len(timings) == 0 {
-		err = errors.New("no benchmark ran")
-	}
 	if err != nil {
-		return nil, fmt.Errorf("%s: %w\n%s", pkg, err, output)
+		return "", fmt.Errorf("%s: %w\n%s", pkg, err, output)
 	}
-	return timings, nil
+	return string(output), nil
+}
+
+// goBenchmarks runs those of a package's benchmarks that match a pattern.
+func (b *bench) goBenchmarks(ctx context.Context, pkg, pattern, duration string) ([]timing, error) {
+	output, err := b.goTest(ctx, pkg, "-run=^$", "-bench="+pattern, "-benchtime="+duration)
+	timings := parseTimings(output)
+	if err == nil && len(timings) == 0 {
+		err = fmt.Errorf("%s: no benchmark ran\n%s", pkg, output)
+	}
+	return timings, err
 }
 
 // planning reads results named Plan/QUERY/STAGE.

@@ -6,6 +6,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"os/signal"
@@ -33,6 +34,7 @@ var parts = []part{
 	{"results", (*bench).largeResults},
 	{"open", (*bench).openQueries},
 	{"query", (*bench).wholeQuery},
+	{"limits", (*bench).limits},
 	{"plan", (*bench).planning},
 	{"parser", (*bench).parsing},
 	{"growth", (*bench).growing},
@@ -93,17 +95,25 @@ func run(chosen []string) error {
 	defer func() { _ = os.RemoveAll(b.dir) }()
 
 	fmt.Printf("%s on %s/%s with %d processors\n", runtime.Version(), runtime.GOOS, runtime.GOARCH, runtime.NumCPU())
+	return b.measure(ctx, slices.DeleteFunc(slices.Clone(parts), func(p part) bool {
+		return len(chosen) > 0 && !slices.Contains(chosen, p.name)
+	}))
+}
+
+// measure goes on after a part that fails, as those do that need the corpus where it is absent.
+func (b *bench) measure(ctx context.Context, parts []part) (failures error) {
 	for _, p := range parts {
-		if len(chosen) == 0 || slices.Contains(chosen, p.name) {
-			if err := p.measure(b, ctx); err != nil {
-				return fmt.Errorf("%s: %w", p.name, err)
-			}
+		if err := p.measure(b, ctx); err != nil {
+			failures = errors.Join(failures, fmt.Errorf("%s: %w", p.name, err))
+		}
+		if ctx.Err() != nil {
+			return errors.Join(failures, ctx.Err())
 		}
 	}
 	if b.misses > 0 {
-		return fmt.Errorf("targets missed: %d", b.misses)
+		failures = errors.Join(failures, fmt.Errorf("targets missed: %d", b.misses))
 	}
-	return nil
+	return failures
 }
 
 // newGateway returns one with a folder of its own, not yet started.

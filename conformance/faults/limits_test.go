@@ -39,7 +39,7 @@ func admits(t *testing.T, client *testbed.Client, sql string) {
 	}
 }
 
-// refuses logs the time that a refusal takes. A test on a busy machine cannot judge it.
+// refuses logs the time that a refusal takes, for `make bench` to judge.
 func refuses(t *testing.T, what string, try attempt, want string) {
 	t.Helper()
 	start := time.Now()

@@ -2,6 +2,7 @@ package testbed
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"io/fs"
@@ -20,12 +21,12 @@ type Statement struct {
 	Tables      []string `json:"tables"`
 }
 
-// Corpus returns the statements of "tpch", "tpcds" or "docs". The corpus lies
-// beside the checkout and is no part of it, so without it the test is skipped.
+// Corpus returns the statements of "tpch", "tpcds" or "docs". The corpus is no
+// part of the checkout, so without it the test is skipped, unless CORPUS names its folder.
 func Corpus(t testing.TB, name string) []Statement {
 	t.Helper()
 	statements, err := ReadCorpus(name)
-	if errors.Is(err, fs.ErrNotExist) {
+	if errors.Is(err, fs.ErrNotExist) && os.Getenv("CORPUS") == "" {
 		t.Skipf("the corpus is absent: %v", err)
 	}
 	check(t, err)
@@ -38,7 +39,8 @@ func ReadCorpus(name string) (statements []Statement, err error) {
 	if err != nil {
 		return nil, err
 	}
-	text, err := os.ReadFile(filepath.Join(root, "..", "shared", "corpus", name+".jsonl"))
+	dir := cmp.Or(os.Getenv("CORPUS"), filepath.Join(root, "..", "shared", "corpus"))
+	text, err := os.ReadFile(filepath.Join(dir, name+".jsonl"))
 	for line := range bytes.Lines(text) {
 		var statement Statement
 		err = errors.Join(err, json.Unmarshal(line, &statement))
