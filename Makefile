@@ -23,6 +23,8 @@ SOAK ?= 10m
 DIST ?= dist
 VERSION ?= $(shell git describe --tags --always --dirty)
 PLATFORMS ?= linux_amd64 linux_arm64 darwin_amd64 darwin_arm64
+# Only what git tracks: an example that was run has a key in its folder.
+SHIPPED = $(shell git ls-files LICENSE README.md deploy docs examples 'schemas/*.json')
 STATIC = -trimpath -ldflags '-s -w -X main.release=$(VERSION)'
 
 .PHONY: help demo build install dist test test-units test-conformance test-faults test-soak test-install test-clients test-tpcds test-generated lint vuln fuzz bench
@@ -44,7 +46,7 @@ dist: ## Build static binaries for PLATFORMS, with checksums
 	rm -rf "$(DIST)"/sluice_*.tar.gz
 	set -e; for platform in $(PLATFORMS); do \
 		CGO_ENABLED=0 GOOS=$${platform%_*} GOARCH=$${platform#*_} go build $(STATIC) -o "$(DIST)/gateway" ./cmd/gateway; \
-		tar -czf "$(DIST)/sluice_$(VERSION)_$$platform.tar.gz" -C "$(DIST)" gateway -C "$(CURDIR)" LICENSE README.md docs; \
+		tar -czf "$(DIST)/sluice_$(VERSION)_$$platform.tar.gz" -C "$(DIST)" gateway -C "$(CURDIR)" $(SHIPPED); \
 	done
 	cd "$(DIST)" && rm gateway && shasum -a 256 sluice_*.tar.gz > SHA256SUMS
 
@@ -70,10 +72,10 @@ test-clients: ## Install real clients and a real Keycloak, and drive them throug
 	$(WITH_TRINO) go test -tags clients -vet=off -count=1 -timeout=60m -p 1 -run '$(CLIENTS)' ./conformance/clients/...
 
 test-install: ## Unpack a release, install from a clone, and lint the files in deploy
-	$(WITH_TRINO) go test -tags install -count=1 -timeout=20m ./conformance/install
+	$(WITH_TRINO) go test -tags install -count=1 -timeout=40m ./conformance/install
 
 test-tpcds: ## Compare all TPC-DS queries with a pre-masked copy, not a sample
-	TPCDS=all go test -count=1 -timeout=2h -v -run '^TestTPCDS$$' ./conformance
+	CORPUS="$(or $(CORPUS),$(CURDIR)/../shared/corpus)" TPCDS=all go test -count=1 -timeout=2h -v -run '^TestTPCDS$$' ./conformance
 
 # So long a run repays Java's optimising compiler, which the testbed turns off.
 test-generated: ## Search for leaks with CASES generated queries from SEED

@@ -5,6 +5,7 @@ package install
 
 import (
 	"crypto/sha256"
+	"debug/buildinfo"
 	"debug/elf"
 	"fmt"
 	"net/http"
@@ -37,15 +38,30 @@ func run(t *testing.T, dir string, command ...string) string {
 }
 
 func TestAReleaseDoesTheMainJob(t *testing.T) {
-	dist, elsewhere := t.TempDir(), t.TempDir()
-	run(t, "../..", "make", "dist", "DIST="+dist, "VERSION=v0.0.0-test", "PLATFORMS="+runtime.GOOS+"_"+runtime.GOARCH)
-	name := "sluice_v0.0.0-test_" + runtime.GOOS + "_" + runtime.GOARCH + ".tar.gz"
-	archive, err := os.ReadFile(filepath.Join(dist, name))
+	dist, unpacked := t.TempDir(), map[string]string{}
+	run(t, "../..", "make", "dist", "DIST="+dist, "VERSION=v0.0.0-test")
+	sums, err := os.ReadFile(filepath.Join(dist, "SHA256SUMS"))
 	check(t, err)
-	if sums, _ := os.ReadFile(filepath.Join(dist, "SHA256SUMS")); string(sums) != fmt.Sprintf("%x  %s\n", sha256.Sum256(archive), name) {
-		t.Errorf("the checksums are %s", sums)
+	for _, platform := range []string{"linux_amd64", "linux_arm64", "darwin_amd64", "darwin_arm64"} {
+		name := "sluice_v0.0.0-test_" + platform + ".tar.gz"
+		archive, err := os.ReadFile(filepath.Join(dist, name))
+		if check(t, err); !strings.Contains(string(sums), fmt.Sprintf("%x  %s\n", sha256.Sum256(archive), name)) {
+			t.Errorf("the checksum of %s is not in %s", name, sums)
+		}
+		unpacked[platform] = t.TempDir()
+		run(t, unpacked[platform], "tar", "-xzf", filepath.Join(dist, name))
+		info, err := buildinfo.ReadFile(filepath.Join(unpacked[platform], "gateway"))
+		check(t, err)
+		system, processor, _ := strings.Cut(platform, "_")
+		for _, want := range []string{"GOOS=" + system, "GOARCH=" + processor, "CGO_ENABLED=0"} {
+			if !strings.Contains(info.String(), want+"\n") {
+				t.Errorf("%s was not built with %s", name, want)
+			}
+		}
 	}
-	run(t, elsewhere, "tar", "-xzf", filepath.Join(dist, name))
+
+	elsewhere := unpacked[runtime.GOOS+"_"+runtime.GOARCH]
+	run(t, elsewhere, "ls", "README.md", "docs/operations.md", "deploy/sluice.service", "examples/README.md", "schemas/gateway.schema.json")
 	binary := filepath.Join(elsewhere, "gateway")
 	if program, err := elf.Open(binary); err == nil && program.Section(".interp") != nil {
 		t.Error("the binary is not static")
