@@ -66,7 +66,7 @@ func TestOwnerTellsCallersApart(t *testing.T) {
 func TestEndedQueriesAreRememberedWithinABound(t *testing.T) {
 	table := newRunTable()
 	end := func(i int) bool {
-		r, _ := table.resume(&Cursor{queryID: strconv.Itoa(i), subject: audit.Subject{RequestID: strconv.Itoa(i)}}, false)
+		r, _ := table.resume(&Cursor{queryID: strconv.Itoa(i), subject: audit.Subject{RequestID: strconv.Itoa(i)}})
 		return table.end(r, nil)
 	}
 	const total = 2*endedGeneration + 10
