@@ -11,7 +11,7 @@ import (
 // It needs no valid statement. If the text does not even lex, there is no
 // telling where a literal was meant to end, so the result stops at the first.
 func BlankLiterals(sql string) string {
-	l := lex(sql[:min(len(sql), utf8.UTFMax*MaxLength)])
+	l := lex(sql[:min(len(sql), utf8.UTFMax*MaxLength)], nil)
 	broken := len(l.upper) < len(sql)
 	for i := range l.tokens {
 		broken = broken || l.strayAt(i)

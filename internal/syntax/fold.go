@@ -10,10 +10,22 @@ import (
 // toLowerCase(ENGLISH). A name that folded otherwise here could reach a table
 // under the policy of another.
 func Fold(name string) string {
+	if isFoldedASCII(name) {
+		return name
+	}
 	if IsASCII(name) {
 		return strings.ToLower(name)
 	}
 	return foldUnicode([]rune(name))
+}
+
+func isFoldedASCII(name string) bool {
+	for i := range len(name) {
+		if c := name[i]; c >= utf8.RuneSelf || c-'A' < 26 {
+			return false
+		}
+	}
+	return true
 }
 
 // IsASCII reports whether a name reads the same in every encoding and every version of Unicode.

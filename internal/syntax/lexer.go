@@ -1,6 +1,8 @@
 package syntax
 
 import (
+	"encoding/binary"
+	"slices"
 	"strings"
 	"unicode/utf8"
 )
@@ -18,8 +20,9 @@ type lexed struct {
 
 // lex follows Trino in taking the longest token at each place. It cannot
 // fail: the parser reports an invalid token when it gets that far.
-func lex(sql string) lexed {
-	l := lexed{upper: upperASCII(sql), tokens: make([]token, 0, len(sql)/4+8)}
+// It uses the memory of room for the tokens, if that is enough.
+func lex(sql string, room []token) lexed {
+	l := lexed{upper: upperASCII(sql), tokens: slices.Grow(room[:0], len(sql)/4+8)}
 	text := l.upper
 	for i := 0; i < len(text); {
 		if c := text[i]; c == ' ' || c == '\n' || c == '\t' || c == '\r' {
@@ -58,14 +61,23 @@ func (l *lexed) tokenAt(i int) *token {
 	return &l.tokens[min(i, len(l.tokens)-1)]
 }
 
+// upperASCII takes eight bytes at a time, since a branch on each is mispredicted at every word.
 func upperASCII(s string) string {
-	upper := []byte(s)
-	for i, c := range upper {
-		if c-'a' < 26 {
-			upper[i] = c - 'a' + 'A'
+	const each, high = 0x0101010101010101, 0x8080808080808080
+	var upper strings.Builder
+	upper.Grow(len(s))
+	var chunk [256]byte
+	for s != "" {
+		n := copy(chunk[:], s)
+		for i := 0; i < n; i += 8 {
+			x := binary.LittleEndian.Uint64(chunk[i:])
+			fromA, pastZ := x&^high+each*(0x80-'a'), x&^high+each*(0x80-'z'-1) // each sets a byte's high bit
+			binary.LittleEndian.PutUint64(chunk[i:], x^(fromA&^pastZ&^x&high)>>2)
 		}
+		upper.Write(chunk[:n])
+		s = s[n:]
 	}
-	return string(upper)
+	return upper.String()
 }
 
 // commentLength returns the length of the comment that starts s, or 0.

@@ -65,6 +65,23 @@ func lexByRules(upper string) (tokens []token, comments []Span) {
 	}
 }
 
+func TestUpperASCIIChangesOnlyLetters(t *testing.T) {
+	var text, want []byte
+	for pair := range 1 << 16 { // every byte beside every other
+		for _, c := range []byte{byte(pair >> 8), byte(pair)} {
+			if text = append(text, c); 'a' <= c && c <= 'z' {
+				c -= 'a' - 'A'
+			}
+			want = append(want, c)
+		}
+	}
+	for from := range 9 {
+		if upperASCII(string(text[from:])) != string(want[from:]) {
+			t.Errorf("it differs from byte %d on", from)
+		}
+	}
+}
+
 func FuzzLexer(f *testing.F) {
 	for _, seed := range []string{
 		"SELECT a.b, \"c\"\"d\", `e` FROM t -- note\rWHERE /* a /* b */ x <> 'it''s' || U&'\\00e9' AND y != X'0a'",
@@ -75,7 +92,7 @@ func FuzzLexer(f *testing.F) {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, sql string) {
-		got := lex(sql)
+		got := lex(sql, nil)
 		tokens, comments := lexByRules(upperASCII(sql))
 		if len(got.upper) != len(sql) || !slices.Equal(got.comments, comments) {
 			t.Fatalf("comments are %v, want %v", got.comments, comments)

@@ -2,6 +2,7 @@ package syntax
 
 import (
 	"slices"
+	"sync"
 
 	"sluice/internal/failure"
 )
@@ -42,11 +43,24 @@ type attempt struct {
 	refusedAt  int
 }
 
+// idleParsers keep their buffers, which are a third of the memory that a parse takes.
+var idleParsers = sync.Pool{New: func() any { return new(parser) }}
+
+const maxIdleTokens = 16 << 10
+
 func newParser(sql string) *parser {
-	p := &parser{lexed: lex(sql), sql: sql}
+	p, _ := idleParsers.Get().(*parser)
+	p.lexed, p.sql = lex(sql, p.tokens), sql
 	p.pairParentheses()
-	p.expected = make([]string, 0, 32)
 	return p
+}
+
+// release ends the use of p. Neither a tree nor an error points into its buffers.
+func (p *parser) release() {
+	if cap(p.tokens) <= maxIdleTokens {
+		*p = parser{lexed: lexed{tokens: p.tokens}, attempt: attempt{expected: p.expected}}
+		idleParsers.Put(p)
+	}
 }
 
 // next moves past the current token and returns its text in upper case.

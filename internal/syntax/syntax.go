@@ -34,20 +34,18 @@ type Parsed struct {
 
 // Parse parses exactly one statement. Its error is a [*failure.Error].
 func Parse(sql string) (*Parsed, error) {
-	statement, p, err := parse(sql, (*parser).statement)
-	if err != nil {
-		return nil, err
-	}
-	return &Parsed{Statement: statement, Comments: p.comments, Parameters: p.parameters}, nil
+	return parse(sql, func(p *parser) *Parsed {
+		statement := p.statement()
+		return &Parsed{Statement: statement, Comments: p.comments, Parameters: p.parameters}
+	})
 }
 
 // ParseExpression parses exactly one expression. Its error is a [*failure.Error].
 func ParseExpression(sql string) (*Parsed, error) {
-	expr, p, err := parse(sql, (*parser).expression)
-	if err != nil {
-		return nil, err
-	}
-	return &Parsed{Expr: expr, Comments: p.comments, Parameters: p.parameters}, nil
+	return parse(sql, func(p *parser) *Parsed {
+		expr := p.expression()
+		return &Parsed{Expr: expr, Comments: p.comments, Parameters: p.parameters}
+	})
 }
 
 // ParsePath parses the value of the path header: [catalog.]schema, ...
@@ -56,21 +54,21 @@ func ParsePath(path string) ([]*QualifiedName, error) {
 	if path == "" {
 		return nil, nil
 	}
-	names, _, err := parse(path, (*parser).path)
-	return names, err
+	return parse(path, (*parser).path)
 }
 
 // parse reads the whole of sql by one rule of the grammar.
-func parse[T any](sql string, rule func(*parser) T) (result T, p *parser, err error) {
+func parse[T any](sql string, rule func(*parser) T) (result T, err error) {
 	if err := checkText(sql); err != nil {
-		return result, nil, err
+		return result, err
 	}
-	p = newParser(sql)
+	p := newParser(sql)
+	defer p.release()
 	var tree T
 	if err := p.search(func() { tree = rule(p) }); err != nil {
-		return result, nil, err
+		return result, err
 	}
-	return tree, p, nil
+	return tree, nil
 }
 
 func checkText(sql string) *failure.Error {
