@@ -41,7 +41,7 @@ func TestAFailedPartStopsNoOther(t *testing.T) {
 }
 
 func TestTimingsAreReadFromGoTest(t *testing.T) {
-	got := parseTimings("BenchmarkPlan\nBenchmarkPlan/q01/total-2 \t 7000\t 151250 ns/op\t 900 B/op\nBenchmarkLoad \t 9\t 62.5 ns/op\nPASS\n")
+	got := parseTimings("BenchmarkPlan\nBenchmarkPlan/q01/total-2 \t 7000\t 151250 ns/op\t 900 B/op\nBenchmarkLoad#01 \t 9\t 62.5 ns/op\nPASS\n")
 	if want := []timing{{"Plan/q01/total", 151.25}, {"Load", 0.0625}}; !slices.Equal(got, want) {
 		t.Errorf("got %v, want %v", got, want)
 	}

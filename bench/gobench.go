@@ -14,11 +14,11 @@ import (
 
 // timing is one result of a Go benchmark.
 type timing struct {
-	name         string // without "Benchmark" in front or the processor count behind
+	name         string // without "Benchmark" in front or the numbers of its turn and of the processors behind
 	microseconds float64
 }
 
-var benchmarkLine = regexp.MustCompile(`(?m)^Benchmark(\S+?)(?:-\d+)?\s+\d+\s+([\d.]+) ns/op`)
+var benchmarkLine = regexp.MustCompile(`(?m)^Benchmark(\S+?)(?:#\d+)?(?:-\d+)?\s+\d+\s+([\d.]+) ns/op`)
 
 func parseTimings(output string) []timing {
 	var timings []timing
@@ -96,27 +96,28 @@ func (b *bench) decisions(ctx context.Context) error {
 	return nil
 }
 
-// timingsOf returns the results of the benchmarks that match, by name. It fails unless those that are wanted ran.
+// timingsOf returns the median time of each wanted benchmark, over its turns. It fails unless all ran.
 func (b *bench) timingsOf(ctx context.Context, pkg, pattern, duration string, wanted ...string) (map[string]float64, error) {
 	timings, err := b.goBenchmarks(ctx, pkg, pattern, duration)
 	if err != nil {
 		return nil, err
 	}
-	byName := map[string]float64{}
+	turns, byName := map[string][]float64{}, map[string]float64{}
 	for _, t := range timings {
-		byName[t.name] = t.microseconds
+		turns[t.name] = append(turns[t.name], t.microseconds)
 	}
 	for _, name := range wanted {
-		if byName[name] == 0 {
+		if turns[name] == nil {
 			return nil, fmt.Errorf("Benchmark%s did not run", name)
 		}
+		byName[name] = median(turns[name])
 	}
 	return byName, nil
 }
 
 func (b *bench) parsing(ctx context.Context) error {
 	const ours, oldest, newest = "Parsers/sluice", "Parsers/trino=434", "Parsers/trino=484"
-	took, err := b.timingsOf(ctx, "conformance/grammar", "^BenchmarkParsers$", "5s", ours, oldest, newest)
+	took, err := b.timingsOf(ctx, "conformance/grammar", "^BenchmarkParsers$", "500ms", ours, oldest, newest)
 	if err != nil {
 		return err
 	}

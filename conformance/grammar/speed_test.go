@@ -14,31 +14,38 @@ import (
 	"sluice/internal/testbed"
 )
 
-// warmUp is for Java's optimising compiler, and the caches of Trino's parser.
-const warmUp = 30 * time.Second
+const (
+	// warmUp is for Java's optimising compiler, and the caches of Trino's parser.
+	warmUp = 30 * time.Second
+	// The parsers take turns, since a shared machine's speed drifts.
+	turns = 21
+)
 
 // BenchmarkParsers parses all the TPC queries in each operation.
 func BenchmarkParsers(b *testing.B) {
 	queries := slices.Concat(testbed.Corpus(b, "tpch"), testbed.Corpus(b, "tpcds"))
-	b.Run("sluice", func(b *testing.B) {
-		for b.Loop() {
-			for _, query := range queries {
-				if _, err := syntax.Parse(query.SQL); err != nil {
-					b.Fatal(err)
-				}
+	parsers := map[string]func(){"sluice": func() {
+		for _, query := range queries {
+			if _, err := syntax.Parse(query.SQL); err != nil {
+				b.Fatal(err)
 			}
 		}
-	})
+	}}
 	for _, r := range []release{oldest, newest} {
-		b.Run(fmt.Sprint("trino=", r), func(b *testing.B) {
-			parseAll := r.timer(b, queries)
-			for start := time.Now(); time.Since(start) < warmUp; {
-				parseAll()
-			}
-			for b.Loop() {
-				parseAll()
-			}
-		})
+		parseAll := r.timer(b, queries)
+		for start := time.Now(); time.Since(start) < warmUp; {
+			parseAll()
+		}
+		parsers[fmt.Sprint("trino=", r)] = parseAll
+	}
+	for range turns {
+		for name, parseAll := range parsers {
+			b.Run(name, func(b *testing.B) {
+				for b.Loop() {
+					parseAll()
+				}
+			})
+		}
 	}
 }
 
