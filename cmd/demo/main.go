@@ -37,7 +37,7 @@ func run() error {
 	if err != nil {
 		return err
 	}
-	url, stopTrino, err := testbed.StartTrino(ctx, os.Stderr)
+	url, stopTrino, err := startTrino(ctx)
 	if err != nil {
 		return err
 	}
@@ -106,4 +106,12 @@ func dropSchema(trino *testbed.Client, schema scoring.Schema) {
 	if _, err := trino.Exec(ctx, "DROP SCHEMA iceberg."+string(schema)+" CASCADE"); err != nil {
 		fmt.Fprintf(os.Stderr, "demo: the schema iceberg.%s is left behind: %v\n", schema, err)
 	}
+}
+
+// startTrino needs none of the servers that the tests put behind Trino.
+func startTrino(ctx context.Context) (url string, stop func(), err error) {
+	if url, err = testbed.GivenTrino(ctx); url != "" || err != nil {
+		return url, func() {}, err
+	}
+	return testbed.StartTrinoWith(ctx, os.Stderr, nil)
 }

@@ -78,19 +78,25 @@ func condaCreate(ctx context.Context, tool, dir string, packages ...string) erro
 // Program returns this machine's program of that name, or else that of a package of conda-forge, such as "nginx" or "nginx=1.31".
 func Program(t testing.TB, pkg, name string) string {
 	t.Helper()
+	path, err := program(t.Context(), pkg, name)
+	check(t, err)
+	return path
+}
+
+func program(ctx context.Context, pkg, name string) (string, error) {
 	if path, err := exec.LookPath(name); err == nil {
-		return path
+		return path, nil
 	}
-	dir := Cached(t, strings.ReplaceAll(pkg, "=", "-"), func(dir string) error {
+	dir, err := cached(os.Stderr, strings.ReplaceAll(pkg, "=", "-"), func(dir string) error {
 		for _, tool := range condaTools {
 			if _, err := exec.LookPath(tool); err == nil {
-				return condaCreate(t.Context(), tool, dir, pkg)
+				return condaCreate(ctx, tool, dir, pkg)
 			}
 		}
 		return errors.New("install " + name + ", or micromamba, mamba or conda")
 	})
 	if path := filepath.Join(dir, "sbin", name); exists(path) {
-		return path
+		return path, err
 	}
-	return filepath.Join(dir, "bin", name)
+	return filepath.Join(dir, "bin", name), err
 }

@@ -9,6 +9,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"sync"
 	"testing"
@@ -20,10 +21,9 @@ var sharedTrino = sync.OnceValues(func() (string, error) {
 	return url, err
 })
 
-// Trino returns the URL of a real Trino with the catalogs tpch, tpcds, memory
-// and iceberg, and exposed: an Iceberg that lists the storage of materialized
-// views. Other tests use it too, so work in a Schema of your own.
-// Without a Trino the test fails; it is never skipped.
+// Trino returns the URL of a real Trino with the catalogs of catalogs.go. Other
+// tests use it too, so work in a Schema of your own. Without a Trino the test
+// fails; it is never skipped.
 func Trino(t testing.TB) string {
 	t.Helper()
 	url, err := sharedTrino()
@@ -43,26 +43,54 @@ func Schema(t testing.TB, catalog string) string {
 	t.Helper()
 	name := "t_" + strings.ToLower(rand.Text()[:10])
 	trino := Direct(t)
-	trino.Must(t, "CREATE SCHEMA "+catalog+"."+name)
+	properties := ""
+	if catalog == "delta" {
+		properties = " WITH (location = 's3://" + bucket + "/" + name + "')"
+	}
+	trino.Must(t, "CREATE SCHEMA "+catalog+"."+name+properties)
 	t.Cleanup(func() { trino.Must(t, "DROP SCHEMA IF EXISTS "+catalog+"."+name+" CASCADE") })
 	return name
 }
 
-// StartTrino returns TRINO_URL if that is set. Otherwise it installs Trino if
-// need be and starts it on loopback, until stop is called or this program ends.
+// StartTrino returns TRINO_URL if that is set. Otherwise it installs Trino and
+// the servers behind its catalogs if need be, and starts them on loopback, until
+// stop is called or this program ends.
 func StartTrino(ctx context.Context, progress io.Writer) (url string, stop func(), err error) {
-	if url = strings.TrimRight(os.Getenv("TRINO_URL"), "/"); url != "" {
-		ctx, cancel := context.WithTimeout(ctx, patience)
-		defer cancel()
-		if _, err := (&Client{URL: url, User: "testbed"}).Exec(ctx, "SELECT 1"); err != nil {
-			return "", nil, fmt.Errorf("TRINO_URL is set, but the Trino there does not run queries: %w", err)
-		}
-		return url, func() {}, nil
+	if url, err = GivenTrino(ctx); url != "" || err != nil {
+		return url, func() {}, err
 	}
-	return StartTrinoWith(ctx, progress, nil)
+	install, err := installTrino(ctx, progress)
+	if err != nil {
+		return "", nil, err
+	}
+	files, stopBackends, err := install.startBackends(ctx, progress)
+	if err != nil {
+		return "", nil, err
+	}
+	url, stopTrino, err := StartTrinoWith(ctx, progress, files)
+	if err != nil {
+		stopBackends()
+		return "", nil, err
+	}
+	return url, func() { stopTrino(); stopBackends() }, nil
 }
 
-// StartTrinoWith starts a Trino whatever TRINO_URL says, with more files in its folder.
+// GivenTrino returns TRINO_URL, which may be unset.
+func GivenTrino(ctx context.Context) (string, error) {
+	url := strings.TrimRight(os.Getenv("TRINO_URL"), "/")
+	if url == "" {
+		return "", nil
+	}
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	if _, err := (&Client{URL: url, User: "testbed"}).Exec(ctx, "SELECT 1"); err != nil {
+		return "", fmt.Errorf("TRINO_URL is set, but the Trino there does not run queries: %w", err)
+	}
+	return url, nil
+}
+
+// StartTrinoWith starts a Trino whatever TRINO_URL says. It has the catalogs
+// tpch, tpcds, memory and iceberg, and more files in its folder.
 func StartTrinoWith(ctx context.Context, progress io.Writer, files map[string]string) (url string, stop func(), err error) {
 	install, err := installTrino(ctx, progress)
 	if err != nil {
@@ -78,7 +106,7 @@ func StartTrinoWith(ctx context.Context, progress io.Writer, files map[string]st
 	}
 	var server *Process
 	err = Step(progress, fmt.Sprint("Starting Trino ", install.version), func() (err error) {
-		if err = errors.Join(install.configure(dir, address), writeFiles(dir, files)); err == nil {
+		if err = errors.Join(configure(dir, address), writeFiles(dir, install.baseCatalogs(dir)), writeFiles(dir, files)); err == nil {
 			server, err = install.start(ctx, dir, &Client{URL: "http://" + address, User: "testbed"})
 		}
 		return err
@@ -92,6 +120,9 @@ func StartTrinoWith(ctx context.Context, progress io.Writer, files map[string]st
 
 // start runs the server that is configured in dir, and waits until client can read a table.
 func (i *trinoInstall) start(ctx context.Context, dir string, client *Client) (*Process, error) {
+	if err := i.linkPlugins(dir); err != nil {
+		return nil, err
+	}
 	cmd := exec.Command(i.java, "-Xmx4G", "-XX:+ExitOnOutOfMemoryError", "-XX:ReservedCodeCacheSize=512M", "-XX:+UseParallelGC",
 		// Small queries spend their time in code that runs only a few times,
 		// which the optimising compiler would only take processors from.
@@ -115,17 +146,10 @@ func (i *trinoInstall) start(ctx context.Context, dir string, client *Client) (*
 	})
 }
 
-func (i *trinoInstall) configure(dir, address string) error {
+// configure writes the files of a Trino that has the catalogs tpch and memory.
+func configure(dir, address string) error {
 	host, port, _ := strings.Cut(address, ":")
-	iceberg := func(folder string) string {
-		properties := "connector.name=iceberg\niceberg.catalog.type=TESTING_FILE_METASTORE\n" +
-			"hive.metastore.catalog.dir=file://" + filepath.Join(dir, folder) + "\n"
-		if i.version >= 458 { // from then on no file system is on by default
-			properties += "fs.hadoop.enabled=true\n"
-		}
-		return properties
-	}
-	err := writeFiles(dir, map[string]string{
+	return writeFiles(dir, map[string]string{
 		"etc/config.properties": strings.Join([]string{
 			"coordinator=true",
 			"node.environment=test",
@@ -138,21 +162,33 @@ func (i *trinoInstall) configure(dir, address string) error {
 			"query.min-expire-age=1m",
 			"task.info.max-age=1m", // each finished task costs time until then
 		}, "\n"),
-		"etc/catalog/tpch.properties":    "connector.name=tpch\n",
-		"etc/catalog/tpcds.properties":   "connector.name=tpcds\n",
-		"etc/catalog/memory.properties":  "connector.name=memory\nmemory.max-data-per-node=1GB\n",
-		"etc/catalog/iceberg.properties": iceberg("warehouse"),
-		"etc/catalog/exposed.properties": iceberg("exposed") + "iceberg.materialized-views.hide-storage-table=false\n",
+		catalogFile("tpch"):   "connector.name=tpch\n",
+		catalogFile("memory"): "connector.name=memory\nmemory.max-data-per-node=1GB\n",
 	})
-	if err != nil {
+}
+
+var connectorName = regexp.MustCompile(`(?m)^connector\.name=(\w+)`)
+
+// linkPlugins gives the server the connectors of its catalogs, and the password
+// authenticators. Loading every plugin would take longer than all the rest of the start.
+func (i *trinoInstall) linkPlugins(dir string) error {
+	catalogs, err := filepath.Glob(filepath.Join(dir, catalogFile("*")))
+	if err := errors.Join(err, os.MkdirAll(filepath.Join(dir, "plugin"), 0o700)); err != nil {
 		return err
 	}
-	// Loading every plugin would take longer than all the rest of the start.
-	if err := os.Mkdir(filepath.Join(dir, "plugin"), 0o700); err != nil {
-		return err
+	plugins := []string{"password-authenticators"}
+	for _, file := range catalogs {
+		text, err := os.ReadFile(file)
+		if err != nil {
+			return err
+		}
+		if name := connectorName.FindSubmatch(text); name != nil {
+			plugins = append(plugins, strings.ReplaceAll(string(name[1]), "_", "-"))
+		}
 	}
-	for _, plugin := range []string{"tpch", "tpcds", "memory", "iceberg"} {
-		if err := os.Symlink(filepath.Join(i.home, "plugin", plugin), filepath.Join(dir, "plugin", plugin)); err != nil {
+	for _, plugin := range plugins {
+		err := os.Symlink(filepath.Join(i.home, "plugin", plugin), filepath.Join(dir, "plugin", plugin))
+		if err != nil && !errors.Is(err, os.ErrExist) {
 			return err
 		}
 	}

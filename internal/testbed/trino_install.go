@@ -65,7 +65,7 @@ func downloadTrino(ctx context.Context, version int, dir string) error {
 		tools = "micromamba, mamba or conda, or else " + tools
 	}
 	return errors.Join(append(failures, fmt.Errorf(
-		"cannot install Trino %d. Install %s; or set TRINO_URL to a Trino that has the catalogs tpch, tpcds, memory and iceberg",
+		"cannot install Trino %d. Install %s; or set TRINO_URL to a Trino that has the catalogs of internal/testbed/catalogs.go",
 		version, tools))...)
 }
 

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"os"
 	"path/filepath"
-	"strings"
 	"testing"
 )
 
@@ -31,12 +30,7 @@ func OwnTrino(t testing.TB, files map[string]string, ready *Client) *TrinoServer
 	address, err := FreeAddress()
 	check(t, err)
 	dir := t.TempDir()
-	check(t, install.configure(dir, address))
-	for unused := range strings.FieldsSeq("plugin/iceberg plugin/tpcds etc/catalog/iceberg.properties etc/catalog/exposed.properties etc/catalog/tpcds.properties") {
-		check(t, os.Remove(filepath.Join(dir, unused)))
-	}
-	const passwords = "plugin/password-authenticators"
-	check(t, os.Symlink(filepath.Join(install.home, passwords), filepath.Join(dir, passwords)))
+	check(t, configure(dir, address))
 	for name, text := range files {
 		if before, err := os.ReadFile(filepath.Join(dir, name)); err == nil {
 			text = string(before) + "\n" + text
