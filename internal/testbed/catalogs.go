@@ -12,9 +12,9 @@ import (
 
 func catalogFile(catalog string) string { return "etc/catalog/" + catalog + ".properties" }
 
-// lake returns the properties of a catalog whose metastore is a folder.
+// lake returns the properties of a catalog whose metastore is a folder, given as a URL.
 func (i *trinoInstall) lake(connector, folder string) string {
-	properties := "connector.name=" + connector + "\nhive.metastore.catalog.dir=file://" + folder + "\n"
+	properties := "connector.name=" + connector + "\nhive.metastore.catalog.dir=" + folder + "\n"
 	if i.version >= 458 { // from then on no file system is on by default
 		properties += "fs.hadoop.enabled=true\n"
 	}
@@ -28,7 +28,7 @@ func (i *trinoInstall) lake(connector, folder string) string {
 func (i *trinoInstall) baseCatalogs(dir string) map[string]string {
 	return map[string]string{
 		catalogFile("tpcds"):   "connector.name=tpcds\n",
-		catalogFile("iceberg"): i.lake("iceberg", filepath.Join(dir, "warehouse")),
+		catalogFile("iceberg"): i.lake("iceberg", "file://"+filepath.Join(dir, "warehouse")),
 	}
 }
 
@@ -58,7 +58,7 @@ func (i *trinoInstall) startBackends(ctx context.Context, progress io.Writer) (f
 		return nil, nil, err
 	}
 
-	lake := func(connector, folder string) string { return i.lake(connector, filepath.Join(dir, folder)) }
+	lake := func(connector, folder string) string { return i.lake(connector, "file://"+filepath.Join(dir, folder)) }
 	const writable = "hive.security=allow-all\n"
 	return map[string]string{
 		// It lists the storage of materialized views.
@@ -69,7 +69,7 @@ func (i *trinoInstall) startBackends(ctx context.Context, progress io.Writer) (f
 			"hive.iceberg-catalog-name=shared_iceberg\nhive.insert-existing-partitions-behavior=OVERWRITE\n",
 		catalogFile("shared_iceberg"): lake("iceberg", "shared") + "iceberg.hive-catalog-name=shared_hive\n",
 		// On local files, Delta Lake takes no write but a table's first.
-		catalogFile("delta"): lake("delta_lake", "delta") + "delta.enable-non-concurrent-writes=true\n" + i.s3Properties(s3),
+		catalogFile("delta"): i.lake("delta_lake", "s3://"+bucket+"/delta") + "delta.enable-non-concurrent-writes=true\n" + i.s3Properties(s3),
 		catalogFile("postgresql"): "connector.name=postgresql\nconnection-user=sluice\n" +
 			"connection-url=jdbc:postgresql://127.0.0.1:" + postgres.port + "/postgres\n",
 		catalogFile("mongodb"): "connector.name=mongodb\nmongodb.connection-url=mongodb://" + mongo + "\n",

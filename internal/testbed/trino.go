@@ -43,11 +43,7 @@ func Schema(t testing.TB, catalog string) string {
 	t.Helper()
 	name := "t_" + strings.ToLower(rand.Text()[:10])
 	trino := Direct(t)
-	properties := ""
-	if catalog == "delta" {
-		properties = " WITH (location = 's3://" + bucket + "/" + name + "')"
-	}
-	trino.Must(t, "CREATE SCHEMA "+catalog+"."+name+properties)
+	trino.Must(t, "CREATE SCHEMA "+catalog+"."+name)
 	t.Cleanup(func() { trino.Must(t, "DROP SCHEMA IF EXISTS "+catalog+"."+name+" CASCADE") })
 	return name
 }
