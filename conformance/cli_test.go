@@ -54,16 +54,15 @@ roles:
 		"governance.yaml:8:9: mask sha256 is for varchar and char, and tpch.tiny.customer.acctbal is double",
 		"governance.yaml:9:9: Trino has no table tpch.tiny.custmer",
 		"governance.yaml:11:9: this operator or value does not fit orderdate, which is date",
-		"governance.yaml:12:35: warning: current_date follows the time zone",
 		"data.trino.rowFilters", "data.authorize.storage")
-	mentions(t, succeeds(t, g.Command("policy", "check", "--offline")), "No mistakes, 1 warning.")
+	mentions(t, succeeds(t, g.Command("policy", "check", "--offline")), "No mistakes, 0 warnings.")
 	if _, err := os.Stat(g.Path("data")); err == nil {
 		t.Error("the check has created data_dir")
 	}
 
 	g = testbed.PrepareGateway(t, testbed.GatewayOptions{Governance: rules, TrinoURL: withoutTrino(t)})
 	mentions(t, succeeds(t, g.Command("policy", "check")), "warning: tables, columns and types were not checked")
-	mentions(t, fails(t, g.Command("policy", "check", "--strict")), "2 warnings")
+	mentions(t, fails(t, g.Command("policy", "check", "--strict")), "1 warning")
 
 	g.Replace(t, "governance.yaml", strings.NewReplacer("filters", "filers", "sha256", "sha265").Replace(rules))
 	mentions(t, fails(t, g.Command("policy", "check")), `:8:46: unknown mask "sha265"; did you mean "sha256"?`, `:10:5: unknown key "filers"`)

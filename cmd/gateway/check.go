@@ -64,7 +64,7 @@ func compareWithTrino(ctx context.Context, cfg *config.Config, snapshot *policy.
 		return nil, err
 	}
 	catalog, tables := upstream.NewCatalog(trino, cfg.Trino.SchemaCacheTTL), 0
-	warnings, err = snapshot.Model().Verify(ctx, func(ctx context.Context, name schema.Name) (*schema.Table, error) {
+	err = snapshot.Model().Verify(ctx, func(ctx context.Context, name schema.Name) (*schema.Table, error) {
 		tables++
 		table, err := catalog.Table(ctx, name)
 		if failure.IsMissing(err) {
@@ -76,7 +76,7 @@ func compareWithTrino(ctx context.Context, cfg *config.Config, snapshot *policy.
 		return yamlfile.Problems{{Path: "trino.url", Message: fmt.Sprintf("tables, columns and types were not checked: %v", err)}}, nil
 	}
 	row("Trino", "asked about "+count(tables, "table"))
-	return warnings, err
+	return nil, err
 }
 
 // inspectPolicy loads the policy as serve would, but changes nothing in

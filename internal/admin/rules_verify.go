@@ -83,7 +83,7 @@ func (c *call) verify(tried rights.Result) error {
 		return !slices.ContainsFunc(rules, func(r changedRule) bool { return r.path == p.Path })
 	}
 	warnings := slices.DeleteFunc(slices.Clone(tried.After.Warnings()), others)
-	more, err := model.Verify(c.ctx, func(ctx context.Context, name schema.Name) (*schema.Table, error) {
+	err = model.Verify(c.ctx, func(ctx context.Context, name schema.Name) (*schema.Table, error) {
 		rules = slices.DeleteFunc(rules, func(r changedRule) bool {
 			project, _ := model.Project(r.on.Name.Object)
 			outside := !anyTable && r.names(name) && !c.inScope(project, name)
@@ -101,7 +101,7 @@ func (c *call) verify(tried rights.Result) error {
 		}
 		return table, err
 	})
-	for _, warning := range append(warnings, slices.DeleteFunc(more, others)...) {
+	for _, warning := range warnings {
 		c.warn("%s", warning.Message)
 	}
 	mistakes, compared := errors.AsType[yamlfile.Problems](err)

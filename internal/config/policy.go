@@ -5,6 +5,7 @@ import (
 	"regexp"
 	"strings"
 	"time"
+	_ "time/tzdata" // a container may have no zone files
 )
 
 // Policy says where the rules come from and how they are applied.
@@ -24,6 +25,9 @@ type Policy struct {
 	Context map[string]string `yaml:"context"`
 	// OpenMetadata is a server whose column tags join those of the files.
 	OpenMetadata *OpenMetadata `yaml:"openmetadata"`
+
+	// TimeZone is the IANA name of the zone in which masks and filters are evaluated.
+	TimeZone string `yaml:"time_zone"`
 
 	// Timeout bounds one evaluation. A policy that runs past it refuses.
 	Timeout time.Duration `yaml:"timeout"`
@@ -80,6 +84,9 @@ func (p *Policy) defaults() {
 	if p.RegoVersion == "" {
 		p.RegoVersion = "v1"
 	}
+	if p.TimeZone == "" {
+		p.TimeZone = "UTC"
+	}
 	if p.Timeout == 0 {
 		p.Timeout = 5 * time.Second
 	}
@@ -109,11 +116,20 @@ func (p Policy) ReplacesBuiltIn() bool {
 	return len(p.Rego) > 0 || p.Bundle != nil && !p.Bundle.Extension
 }
 
-var sha256Text = regexp.MustCompile(`^[0-9a-f]{64}$`)
+var (
+	sha256Text = regexp.MustCompile(`^[0-9a-f]{64}$`)
+	// zoneName leaves out what only Go knows, such as Local and posix/UTC.
+	zoneName = regexp.MustCompile(`^[A-Z][a-zA-Z]*(/[\w+-]+)+$`)
+)
 
 func (p *Policy) check(s section) {
 	if p.RegoVersion = strings.ToLower(p.RegoVersion); p.RegoVersion != "v0" && p.RegoVersion != "v1" {
 		s.fail("rego_version", "must be v0 or v1")
+	}
+	if strings.EqualFold(p.TimeZone, "UTC") {
+		p.TimeZone = "UTC"
+	} else if _, err := time.LoadLocation(p.TimeZone); err != nil || !zoneName.MatchString(p.TimeZone) {
+		s.fail("time_zone", "must be UTC or an IANA name such as Europe/Paris, in its own letter case")
 	}
 	if p.Cache.Entries < 0 {
 		s.in("cache").fail("entries", "must be 1 or more")

@@ -191,7 +191,7 @@ var (
 )
 
 // literal returns value as a SQL literal of the family, or "" if it is not
-// one. Times are in UTC, since the caller chooses the session's zone.
+// one. Times are in UTC, whatever policy.time_zone says.
 func (f family) literal(value string) string {
 	switch f {
 	case text, other:

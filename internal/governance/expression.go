@@ -1,7 +1,6 @@
 package governance
 
 import (
-	"regexp"
 	"strings"
 
 	"sluice/internal/syntax"
@@ -26,19 +25,7 @@ type expression struct {
 	readsData bool
 	// columns are those of its own table that it is certain to read.
 	columns []string
-	// zoned names a call whose value depends on the caller's time zone.
-	zoned string
-	// local is set if it has a date or time that takes the caller's zone when
-	// it meets a value with one.
-	local bool
 }
-
-var zonedCalls = map[string]bool{
-	"current_date": true, "current_time": true, "current_timestamp": true,
-	"localtime": true, "localtimestamp": true, "now": true, "current_timezone": true,
-}
-
-var localLiteral = regexp.MustCompile(`^(date|time|timestamp) [-0-9]*[ 0-9:.]*$`)
 
 // cutter builds an expression while it walks the tree in text order.
 type cutter struct {
@@ -93,29 +80,13 @@ func (c *cutter) walk(n syntax.Node, nested bool) {
 		return
 	case *syntax.Query:
 		c.readsData, nested = true, true
-	case *syntax.AtTimeZone:
-		if n.Zone != nil { // the zone is pinned
-			defer func(before string) { c.zoned = before }(c.zoned)
-		}
-	case *syntax.TypedLiteral:
-		c.local = c.local || localLiteral.MatchString(n.Type+" "+n.Value)
-	case *syntax.SpecialCall:
-		c.noteCall(n.Name)
 	case *syntax.FunctionCall:
-		name := n.Name.Parts[len(n.Name.Parts)-1].Name
-		if name == "claim" && len(n.Name.Parts) == 1 {
+		if len(n.Name.Parts) == 1 && n.Name.Parts[0].Name == "claim" {
 			c.claim(n)
 			return
 		}
-		c.noteCall(name)
 	}
 	syntax.Children(n, func(child syntax.Node) { c.walk(child, nested) })
-}
-
-func (c *cutter) noteCall(name string) {
-	if zonedCalls[name] {
-		c.zoned = name
-	}
 }
 
 func (c *cutter) identifier(n *syntax.Identifier, nested bool) {

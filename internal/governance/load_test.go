@@ -172,7 +172,7 @@ projects:
   open: {scope: a.*.c, storage: projects/}
 overrides: {user: pat, project: open, table: a.b.c, reason: r, approved_by: dpo, expires: 2027-06-10}`)
 	wantFindings(t, m.Warnings(), `a.yaml:3:3: role "idle" has no can`, "a.yaml:3:17: a scope gives nothing in the catalog system",
-		"a.yaml:4:45: current_date follows the time zone", "a.yaml:6:40: this value is compared as the text",
+		"a.yaml:6:40: this value is compared as the text",
 		`a.yaml:8:3: the members of project "open" reach this project's storage too`, `a.yaml:8:40: project "open" also covers a.b.c.d`,
 		"a.yaml:10:12: this override has no condition", `a.yaml:10:39: project "open" has no filter on a.b.c`)
 

@@ -43,7 +43,6 @@ type filter struct {
 	at    place
 	table pattern
 	reads []string
-	local bool // as in expression
 }
 
 // label names a rule in audit events and in explain.
@@ -151,9 +150,6 @@ func (l *loader) checkTag(at place, tag string) {
 	}
 }
 
-// ZoneWarning is for a filter with the named call.
-const ZoneWarning = "%s follows the time zone that the caller's client sets; pin it, as in CAST(current_timestamp AT TIME ZONE 'UTC' AS date)"
-
 func (p place) hasCondition() bool { return p.has("column") || p.has("op") || p.has("value") }
 
 // filter reads a filter rule. It returns nil after reporting a mistake.
@@ -171,10 +167,7 @@ func (p place) filter(owner string, rule FilterRule) *filter {
 		}
 	case p.required("where", rule.Where):
 		if e := p.in("where").expression(rule.Where, false); e != nil {
-			f.SQL, f.reads, f.local = e.segments[0], e.columns, e.local
-			if e.zoned != "" {
-				p.in("where").warn(ZoneWarning, e.zoned)
-			}
+			f.SQL, f.reads = e.segments[0], e.columns
 		}
 	}
 	if f.table == nil || f.SQL == nil && f.Condition == nil {

@@ -16,7 +16,7 @@ type Lookup func(context.Context, schema.Name) (*schema.Table, error)
 // Verify compares the tables and columns that the files name without a
 // wildcard with the real ones. Mistakes come as a yamlfile.Problems; any other
 // error is the lookup's.
-func (m *Model) Verify(ctx context.Context, lookup Lookup) (warnings yamlfile.Problems, err error) {
+func (m *Model) Verify(ctx context.Context, lookup Lookup) error {
 	v := verifier{masks: m.masks, tables: map[schema.Name]*schema.Table{}}
 	v.lookup = func(name schema.Name) (*schema.Table, error) { return lookup(ctx, name) }
 	for _, h := range m.holders {
@@ -36,9 +36,9 @@ func (m *Model) Verify(ctx context.Context, lookup Lookup) (warnings yamlfile.Pr
 		v.filter(f)
 	}
 	if v.err != nil {
-		return nil, v.err
+		return v.err
 	}
-	return v.warnings, v.problems.Err()
+	return v.problems.Err()
 }
 
 type verifier struct {
@@ -47,7 +47,6 @@ type verifier struct {
 
 	tables   map[schema.Name]*schema.Table
 	problems yamlfile.Problems
-	warnings yamlfile.Problems
 	err      error // the first of the lookup, which ends the checks
 }
 
@@ -116,10 +115,6 @@ func (v *verifier) filter(f *filter) {
 	}
 	for _, name := range f.reads {
 		column, found := v.column(f.at, table, name)
-		if f.local && strings.HasSuffix(column.Type, " with time zone") {
-			v.warnings = append(v.warnings, f.at.problem(
-				"%s has a time zone, so a date or time without one is read in the zone that the caller's client sets; write TIMESTAMP '2027-06-10 00:00 UTC'", name))
-		}
 		if !found || f.Condition == nil {
 			continue
 		}

@@ -21,10 +21,8 @@ roles:
       - {column: a.b.t.email, mask: joined}
     filters:
       - {table: a.b.t, column: email, op: ">", value: 1}
-      - {table: a.b.t, where: "regoin IN (SELECT name FROM regions)"}
-      - {table: a.b.t, where: "seen > DATE '2027-01-01'"}
-      - {table: a.b.t, where: "seen > TIMESTAMP '2027-01-01 00:00 UTC'"}`)
-	warnings, err := m.Verify(t.Context(), func(_ context.Context, name schema.Name) (*schema.Table, error) {
+      - {table: a.b.t, where: "regoin IN (SELECT name FROM regions)"}`)
+	err := m.Verify(t.Context(), func(_ context.Context, name schema.Name) (*schema.Table, error) {
 		if name.Object != "t" {
 			return nil, nil
 		}
@@ -33,10 +31,9 @@ roles:
 	wantFindings(t, err, `a.yaml:3:13: a.b.t has no column "emial"; did you mean "email"?`, "a.yaml:7:13: Trino has no table a.b.gone",
 		"a.yaml:9:9: mask md5 is for varchar and char", `a.yaml:11:9: a.b.t has no column "nickname"`,
 		"a.yaml:13:9: this operator or value does not fit email", `a.yaml:14:9: a.b.t has no column "regoin"`)
-	wantFindings(t, warnings, "a.yaml:15:9: seen has a time zone")
 
 	down := errors.New("down")
-	if _, err := m.Verify(t.Context(), func(context.Context, schema.Name) (*schema.Table, error) { return nil, down }); !errors.Is(err, down) {
+	if err := m.Verify(t.Context(), func(context.Context, schema.Name) (*schema.Table, error) { return nil, down }); !errors.Is(err, down) {
 		t.Errorf("got %v", err)
 	}
 }

@@ -179,7 +179,7 @@ func (a *Asker) masks(ctx context.Context, read Read, columns []schema.Column) (
 		if err != nil {
 			return nil, err
 		}
-		return asMasks(value, len(columns))
+		return asMasks(value, len(columns), a.snapshot.builtIn)
 	}
 	var masks []columnMask
 	for i, resource := range resources {
@@ -226,6 +226,22 @@ func (a *Asker) checkedNames(ctx context.Context) (*checkedNames, error) {
 	}
 	pattern, err := regexp.Compile("(?is)^(?:" + strings.Join(names, "|") + ")$")
 	return &checkedNames{pattern}, err
+}
+
+// Unrestricted reports whether nothing can be hidden from the caller, whatever
+// the table. Of Rego other than the built-in, hooks included, that is never known.
+func (a *Asker) Unrestricted(ctx context.Context) (bool, error) {
+	if !a.defines(unrestrictedRule) {
+		return false, nil
+	}
+	a.begin(unrestrictedRule, ExecuteQuery)
+	return remember(a, func() (bool, error) {
+		value, err := a.evaluate(ctx, unrestrictedRule, ExecuteQuery)
+		if err != nil {
+			return false, err
+		}
+		return asBool(unrestrictedRule, value)
+	})
 }
 
 // Limits returns what bounds the caller's queries.

@@ -3,7 +3,6 @@ package policy
 import (
 	"errors"
 	"maps"
-	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -48,26 +47,6 @@ func (s *Snapshot) Warnings() yamlfile.Problems {
 
 // Model returns the content of the governance files, or nil if there are none.
 func (s *Snapshot) Model() *governance.Model { return s.model }
-
-var zonedCall = regexp.MustCompile(`(?i)\b(current_(date|time|timestamp)\b|local(time|timestamp)\b|now\(\))( AT TIME ZONE)?`)
-
-// zonedTexts finds SQL in the user's Rego that reads the caller's clock.
-func (p *program) zonedTexts() (found yamlfile.Problems) {
-	for _, module := range p.own {
-		ast.WalkTerms(module, func(term *ast.Term) bool {
-			if _, isName := term.Value.(ast.Ref); isName {
-				return true
-			}
-			for _, call := range zonedCall.FindAllStringSubmatch(textOf(term.Value), -1) {
-				if call[4] == "" {
-					found = append(found, problemAt(term.Location, governance.ZoneWarning, call[1]))
-				}
-			}
-			return false
-		})
-	}
-	return found
-}
 
 var hookNames = []string{"allow", "deny", "masks", "row_filters"}
 

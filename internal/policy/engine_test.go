@@ -174,13 +174,12 @@ func TestMistakesInRegoStopTheStart(t *testing.T) {
 func TestWarningsOfRegoThatWouldDoNothing(t *testing.T) {
 	cfg := withGovernance(t, oneReader)
 	cfg.Rego = []string{folder(t,
-		"a.rego", "package trino\nallow := true\nrowFilter := [{\"expression\": \"day = current_date\"}]\npinned := \"now() AT TIME ZONE 'UTC'\"",
+		"a.rego", "package trino\nallow := true\nrowFilter := [{\"expression\": \"day = current_date\"}]",
 		"b.rego", "package trino.masks\ncolumnMask := {}")}
 	s := open(t, cfg).Snapshot()
 	wantError(t, s.Warnings(), `a.rego:3:1: the gateway does not evaluate rowFilter; did you mean "rowFilters"?`,
-		"a.rego:3:30: current_date follows the time zone",
 		"b.rego:2:1: the gateway evaluates columnMask in package trino, not here", "the built-in Rego is replaced")
-	if len(s.Warnings()) != 4 || strings.Join(s.EntryPoints(), " ") != "data.trino.allow" {
+	if len(s.Warnings()) != 3 || strings.Join(s.EntryPoints(), " ") != "data.trino.allow" {
 		t.Errorf("got %v and %v", s.Warnings(), s.EntryPoints())
 	}
 	wantError(t, hooked(t, "rowFilters := []").Warnings(), `did you mean "row_filters"?`)

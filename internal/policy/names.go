@@ -2,6 +2,7 @@ package policy
 
 import (
 	"context"
+	"math"
 	"slices"
 
 	"sluice/internal/failure"
@@ -88,7 +89,7 @@ func (a *Asker) Masks(ctx context.Context, read Read, columns []schema.Column) (
 		for _, found := range masks {
 			i, mask := found.index, found.Expression
 			if all[i].SQL != "" && all[i].SQL != mask.SQL {
-				mask = Expression{SQL: "NULL", Mask: "null", Identity: all[i].Identity + " and " + mask.Identity}
+				mask = Expression{SQL: "NULL", Mask: "null", Rank: math.MaxInt, Identity: all[i].Identity + " and " + mask.Identity}
 			}
 			all[i] = mask
 		}

@@ -169,8 +169,8 @@ type columnMask struct {
 	Expression
 }
 
-// asMasks reads the masks of count columns.
-func asMasks(v ast.Value, count int) ([]columnMask, error) {
+// asMasks reads the masks of count columns. Only the built-in Rego's are ranked.
+func asMasks(v ast.Value, count int, ranked bool) ([]columnMask, error) {
 	if isNothing(v) {
 		return nil, fmt.Errorf("%s is undefined; it must give an empty list for no masks", batchMasksRule)
 	}
@@ -185,7 +185,12 @@ func asMasks(v ast.Value, count int) ([]columnMask, error) {
 			return nil, fmt.Errorf("%s gives two masks for the column at index %d", batchMasksRule, i)
 		}
 		seen[i], masks[n].index = true, i
-		if masks[n].Expression, err = asExpression(batchMasksRule, fieldOf(item, "viewExpression")); err != nil {
+		mask := fieldOf(item, "viewExpression")
+		masks[n].Expression, err = asExpression(batchMasksRule, mask)
+		if err == nil && ranked {
+			masks[n].Rank, err = asNumber("a mask's rank", fieldOf(mask, "rank"), math.MaxInt)
+		}
+		if err != nil {
 			return nil, err
 		}
 	}

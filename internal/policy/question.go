@@ -92,6 +92,9 @@ type Expression struct {
 	Identity string
 	// Mask is the name that a governance file has for it, if it is a mask of one.
 	Mask string
+	// Rank is higher for a mask that shows less. It is 0 if nobody can say how much
+	// one shows: a custom mask that reads data, or one from Rego of the user's own.
+	Rank int
 	// Override names the override that put it here, if one did.
 	Override string
 }

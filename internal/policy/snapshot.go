@@ -35,8 +35,9 @@ const (
 	functionsRule  entryPoint = "checkedFunctions"
 	limitsRule     entryPoint = "limits"
 	// Only the built-in Rego has these. The first is evaluated together with allow.
-	groundsRule entryPoint = "grounds"
-	wholeRule   entryPoint = "whole"
+	groundsRule      entryPoint = "grounds"
+	wholeRule        entryPoint = "whole"
+	unrestrictedRule entryPoint = "unrestricted"
 )
 
 var entryPoints = []entryPoint{
@@ -108,7 +109,7 @@ func (e *Engine) build(in inputs) (*rules, error) {
 		builtIn:       p.builtIn,
 		digests:       p.digests,
 		habits:        habitsOf(p),
-		warnings:      append(p.nearMisses(), p.zonedTexts()...),
+		warnings:      p.nearMisses(),
 		queries:       map[entryPoint]*rego.PreparedEvalQuery{},
 		resourceTypes: map[string]*rego.PreparedEvalQuery{},
 		values:        opacache.NewInterQueryValueCache(context.Background(), &opacache.Config{}),
@@ -177,6 +178,7 @@ func (r *rules) prepare(p *program, compiler *ast.Compiler, data storage.Store) 
 		_, err := p.data.Find(hooksRef[1:])
 		if r.unhooked = err != nil && len(compiler.GetRulesWithPrefix(hooksRef)) == 0; r.unhooked {
 			r.queries[wholeRule] = prepare(`data.trino.whole`)
+			r.queries[unrestrictedRule] = prepare(`data.sluice.caller.unrestricted`)
 		}
 	}
 	for _, name := range p.resourceTypes() {

@@ -21,14 +21,14 @@ rank(mask) := built_in[mask].rank if {
 	built_in[mask]
 } else := 7 if {
 	data.governance.masks[mask].constant
-}
+} else := 0
 
 # It is "" if the masks cannot be ranked.
 strictest(masks) := min(masks) if {
 	count(masks) == 1
 } else := max({[rank(mask), mask] | some mask in masks})[1] if {
 	every mask in masks {
-		rank(mask)
+		rank(mask) > 0
 	}
 } else := ""
 
@@ -38,9 +38,9 @@ fitting(mask, base) := mask if {
 	base in array.concat([""], object.get(data.governance.masks[mask], "types", [base]))
 } else := "null"
 
-# [the strictest of the masks, the one that is applied, its SQL in pieces to be
-# joined by the column's name]. It is undefined if a custom mask is applied.
-form(masks, type) := [strictest(masks), mask, sql.around_column(split(built_in[mask].sql, "@"), base, "")] if {
+# [the strictest of the masks, the one that is applied, its rank, its SQL in pieces
+# to be joined by the column's name]. It is undefined if a custom mask is applied.
+form(masks, type) := [strictest(masks), mask, rank(mask), sql.around_column(split(built_in[mask].sql, "@"), base, "")] if {
 	base := types.base(type)
 	mask := fitting(strictest(masks), base)
 }

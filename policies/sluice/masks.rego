@@ -34,22 +34,22 @@ well_formed(rule) if {
 # Each of its steps always has a value, so that none can drop a mask.
 expressions := [{"index": 0, "viewExpression": {"refuse": min(refusals)}}] if {
 	refusals[_]
-} else := [{"index": i, "viewExpression": {"expression": concat(column, pieces), "identity": object.get(rules, strictest, ""), "mask": mask}} |
+} else := [{"index": i, "viewExpression": {"expression": concat(column, pieces), "identity": object.get(rules, strictest, ""), "mask": mask, "rank": rank}} |
 	[i, column, type, masks, rules] := columns.masked[_]
-	[strictest, mask, pieces] := form(masks, type)
+	[strictest, mask, rank, pieces] := form(masks, type)
 ]
 
 # forms.form, for custom masks too. One that reads an unknown claim gives NULL.
 form(masks, type) := found if {
 	found := forms.form(masks, type)
-} else := [mask, mask, sql.around_column(segments, types.base(type), qualifier(mask))] if {
+} else := [mask, mask, forms.rank(mask), sql.around_column(segments, types.base(type), qualifier(mask))] if {
 	mask := forms.strictest(masks)
 	templates := data.governance.masks[mask].segments
 	every template in templates {
 		not claims.unknown_in(template)
 	}
 	segments := [claims.fill(template) | some template in templates]
-} else := [forms.strictest(masks), "null", ["NULL"]]
+} else := [forms.strictest(masks), "null", forms.rank("null"), ["NULL"]]
 
 # Inside a subquery or a lambda, only the column's full name cannot be captured.
 qualifier(mask) := sprintf("%s.%s.%s.", [sql.name(part) | some part in request.name]) if {
