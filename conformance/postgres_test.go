@@ -20,7 +20,7 @@ func TestTranscriptsThroughPostgres(t *testing.T) {
 		names = []string{"*"}
 	}
 	eachTranscript(t, func(t *testing.T, file, text string) {
-		r := newReplay(t)
+		r := newReplay()
 		r.viaPostgres, r.options.Postgres = true, true
 		r.run(t, file, text)
 	}, names...)

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"flag"
 	"fmt"
+	"maps"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -20,22 +21,39 @@ var update = flag.Bool("update", false, "write what Trino answers into the trans
 //
 //	| text       is a line of governance.yaml
 //	~ text       is a line of gateway.yaml
+//	@ memory hive delta   replays it with each further catalog in the place of the first
 //	ann> SQL     runs as ann, of the group ann; the indented lines below are her answer
 //	ann>> SQL    also shows the columns
 //	ann? SQL     leaves the rows out
 //	ann= SQL     must answer as it does in the schema $copy, straight on Trino
 //	trino> SQL   runs straight on Trino
 //
-// $mem, $copy and $other are schemas in memory, and $ice is one in iceberg.
-// Sessions start in $mem. $last is the id of the query before.
+// $mem, $copy and $other are schemas in memory, and $ice is one in iceberg; schemas
+// has the rest. Sessions start in $mem. $last is the id of the query before.
+// Where another catalog has another answer, its lines start with [hive] or the like.
 //
 // What is hidden holds the word "secret" or the digits 777123, and so do the
 // policies' expressions. Whatever a transcript says, only admin may receive those.
 func TestTranscripts(t *testing.T) {
 	eachTranscript(t, func(t *testing.T, file, text string) {
-		replayed := newReplay(t).run(t, file, text)
-		if *update {
-			noError(t, os.WriteFile(file, []byte(replayed), 0o600))
+		catalogs := []string{""}
+		if match := catalogsLine.FindStringSubmatch(text); match != nil {
+			catalogs = strings.Fields(match[1])
+		}
+		for _, catalog := range catalogs {
+			t.Run(cmp.Or(catalog, "memory"), func(t *testing.T) {
+				if !*update {
+					t.Parallel()
+				}
+				r := newReplay()
+				if catalog != catalogs[0] {
+					r.named, r.catalog = catalogs[0], catalog
+				}
+				if replayed := r.run(t, file, text); *update {
+					text = replayed
+					noError(t, os.WriteFile(file, []byte(text), 0o600))
+				}
+			})
 		}
 	}, "*")
 }
@@ -65,20 +83,27 @@ type replay struct {
 	sessions map[string]*testbed.Client
 	last     string
 
+	named, catalog string // set if it is replayed with one catalog in the place of another
+
 	viaPostgres       bool
 	lostInTranslation bool // the last answer came through that door, and cannot be put back into Trino's form
 }
 
-func newReplay(t *testing.T) *replay {
-	return &replay{sessions: map[string]*testbed.Client{}, schemas: map[string]string{
-		"$mem": testbed.Schema(t, "memory"), "$copy": testbed.Schema(t, "memory"),
-		"$other": testbed.Schema(t, "memory"), "$ice": testbed.Schema(t, "iceberg"),
-	}}
+func newReplay() *replay {
+	return &replay{sessions: map[string]*testbed.Client{}, schemas: map[string]string{}}
+}
+
+// schemas has the catalog of each placeholder.
+var schemas = map[string]string{
+	"$mem": "memory", "$copy": "memory", "$other": "memory", "$ice": "iceberg",
+	"$hive": "hive", "$delta": "delta", "$pg": "postgresql", "$mongo": "mongodb", "$shared": "shared_hive",
 }
 
 var (
 	// A step is a line that starts with a prompt, with its continuations and its answer.
 	step     = regexp.MustCompile(`(?m)^(\w+)(>>|[>?=]) (.*(?:\n\.\.\. .*)*)\n((?:  .*\n)*)`)
+	catalogsLine = regexp.MustCompile(`(?m)^@ (.*)`)
+	ownAnswer = regexp.MustCompile(`^  \[(hive|delta|postgresql|iceberg)\] ?`)
 	variable = regexp.MustCompile(`\b[0-9a-f]{64}\b|\b\d{8}_\d{6}_\d{5}_\w{5}\b`)
 	hidden   = regexp.MustCompile(`(?i).{0,60}(secret|777123).{0,60}`)
 	ordered  = regexp.MustCompile(`^(SHOW|DESCRIBE)|ORDER BY [^)]*$`)
@@ -86,6 +111,11 @@ var (
 
 // run checks each step, and returns the transcript as it came out.
 func (r *replay) run(t *testing.T, file, text string) string {
+	for placeholder, catalog := range schemas {
+		if placeholder == "$mem" || strings.Contains(text, placeholder) {
+			r.schemas[placeholder] = testbed.Schema(t, r.bind(catalog))
+		}
+	}
 	for line := range strings.Lines(text) {
 		if rest, ok := strings.CutPrefix(line, "| "); ok {
 			r.options.Governance += r.bind(rest)
@@ -95,7 +125,11 @@ func (r *replay) run(t *testing.T, file, text string) string {
 	}
 	return step.ReplaceAllStringFunc(text, func(whole string) string {
 		match := step.FindStringSubmatch(whole)
-		user, prompt, sql, want := match[1], match[2], strings.ReplaceAll(match[3], "\n... ", "\n"), match[4]
+		user, prompt, sql, answers := match[1], match[2], strings.ReplaceAll(match[3], "\n... ", "\n"), parseAnswers(match[4])
+		want, own := answers[r.catalog]
+		if !own {
+			want = answers[""]
+		}
 		var answer strings.Builder
 		for _, line := range r.step(t, user, prompt, sql) {
 			fmt.Fprintln(&answer, " ", strings.ReplaceAll(r.unbind(line), "\n", " "))
@@ -107,20 +141,62 @@ func (r *replay) run(t *testing.T, file, text string) string {
 		if got != want && !*update {
 			t.Errorf("%s: %s%s %s\ngot:\n%swant:\n%s", file, user, prompt, sql, got, want)
 		}
-		return strings.TrimSuffix(whole, want) + got
+		delete(answers, r.catalog)
+		if r.catalog == "" || got != answers[""] {
+			answers[r.catalog] = got
+		}
+		return strings.TrimSuffix(whole, match[4]) + formatAnswers(answers)
 	})
 }
 
+// parseAnswers returns a step's answers by catalog, and under "" the usual one.
+func parseAnswers(text string) map[string]string {
+	answers := map[string]string{}
+	for line := range strings.Lines(text) {
+		if match := ownAnswer.FindStringSubmatch(line); match == nil {
+			answers[""] += line
+		} else if rest := line[len(match[0]):]; rest != "\n" {
+			answers[match[1]] += "  " + rest
+		} else {
+			answers[match[1]] = ""
+		}
+	}
+	return answers
+}
+
+func formatAnswers(answers map[string]string) string {
+	text := answers[""]
+	for _, catalog := range slices.Sorted(maps.Keys(answers)) {
+		if catalog == "" {
+			continue
+		}
+		for line := range strings.Lines(cmp.Or(answers[catalog], " \n")) {
+			text += "  [" + catalog + "]" + line[1:]
+		}
+	}
+	return text
+}
+
 func (r *replay) bind(text string) string {
+	if r.catalog != "" {
+		text = replaceWord(text, r.named, r.catalog)
+	}
 	for placeholder, name := range r.schemas {
 		text = strings.ReplaceAll(text, placeholder, name)
 	}
 	return strings.ReplaceAll(text, "$last", r.last)
 }
 
+func replaceWord(text, word, by string) string {
+	return regexp.MustCompile(`\b`+word+`\b`).ReplaceAllLiteralString(text, by)
+}
+
 func (r *replay) unbind(text string) string {
 	for placeholder, name := range r.schemas {
 		text = strings.ReplaceAll(text, name, placeholder)
+	}
+	if r.catalog != "" {
+		text = replaceWord(text, r.catalog, r.named)
 	}
 	return variable.ReplaceAllString(text, "…")
 }
@@ -136,7 +212,7 @@ func (r *replay) session(t *testing.T, user string) *testbed.Client {
 				client = r.gateway.PostgresClient(t, user, user)
 			}
 		}
-		r.sessions[user] = client.In("memory", r.schemas["$mem"])
+		r.sessions[user] = client.In(r.bind("memory"), r.schemas["$mem"])
 	}
 	return r.sessions[user]
 }
@@ -176,7 +252,7 @@ func (r *replay) step(t *testing.T, user, prompt, sql string) (lines []string) {
 // compare wants rows, or else the copy's very error, for a statement that says that it fails.
 func (r *replay) compare(t *testing.T, got *testbed.Result, sql string) {
 	mem, copied := r.schemas["$mem"], r.schemas["$copy"]
-	want := testbed.Direct(t).In("memory", copied).Query(t, strings.ReplaceAll(r.bind(sql), mem, copied))
+	want := testbed.Direct(t).In(r.bind("memory"), copied).Query(t, strings.ReplaceAll(r.bind(sql), mem, copied))
 	if r.viaPostgres && want.Error != nil {
 		want.Error.Type, want.Error.Code = "", 0 // that door gives a SQLSTATE for these
 	}

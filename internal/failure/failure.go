@@ -48,6 +48,7 @@ var (
 	InvalidParameterUsage  = Code{"INVALID_PARAMETER_USAGE", 80, UserError}
 	InvalidRowFilter       = Code{"INVALID_ROW_FILTER", 84, UserError}
 	InvalidColumnMask      = Code{"INVALID_COLUMN_MASK", 85, UserError}
+	ViewIsStale            = Code{"VIEW_IS_STALE", 81, UserError}
 	GenericInternal        = Code{"GENERIC_INTERNAL_ERROR", 65536, InternalError}
 	ServerShuttingDown     = Code{"SERVER_SHUTTING_DOWN", 65545, InternalError}
 	ServerStartingUp       = Code{"SERVER_STARTING_UP", 65548, InternalError}
@@ -77,6 +78,12 @@ func At(sql string, offset int, code Code, format string, args ...any) *Error {
 	e := New(code, format, args...)
 	e.Line, e.Column = Position(sql, offset)
 	return e
+}
+
+// StaleView is Trino's error for a view whose query no longer gives its columns,
+// without Trino's words, which name those that it gives now.
+func StaleView(name string) *Error {
+	return New(ViewIsStale, "The view %s is stale: its query no longer gives the columns that it was created with. Create it again", name)
 }
 
 // Is reports whether err is a failure with one of the codes.

@@ -49,11 +49,12 @@ type Plan struct {
 	// Snapshot is the revision that it was decided under.
 	Snapshot *policy.Snapshot
 
-	change *change       // set if the gateway answers the statement itself
-	effect *effect       // what it will mean for grants
-	tables []schema.Name // all that it reads or changes
-	urgent bool          // it waits for no slot, since it may be what frees one
-	kills  string        // the id of a query that it stops, which only the gateway knows
+	change     *change // set if the gateway answers the statement itself
+	effect     *effect // what it will mean for grants
+	footprint  *footprint
+	repeatable bool   // it changes nothing, so it can be decided and sent a second time
+	urgent     bool   // it waits for no slot, since it may be what frees one
+	kills      string // the id of a query that it stops, which only the gateway knows
 }
 
 // Planner turns requests into plans. It is safe for concurrent use.
@@ -99,11 +100,12 @@ type planning struct {
 	plan *Plan
 	dry  bool // only the decision is wanted
 
-	caller *identity.Principal // under impersonation, the person
-	ask    *policy.Asker
-	known  *lookups
-	env    resolve.Env
-	path   []schema.Name // where the caller's functions are looked for
+	caller     *identity.Principal // under impersonation, the person
+	ask        *policy.Asker
+	restricted bool // something could be hidden from the caller
+	known      *lookups
+	env        resolve.Env
+	path       []schema.Name // where the caller's functions are looked for
 
 	typed     *resolve.Text // what the caller sent
 	text      *resolve.Text // the same, or the statement that it executes or describes
@@ -112,6 +114,9 @@ type planning struct {
 	purpose   purpose
 
 	decided  rewrite.Decisions
+	masks    map[*resolve.Column]policy.Expression // those in decided that are the policy's
+	errors   rewrite.Exposure                      // through views; the rewriter finds that of rules
+	opaque   []schema.Name                         // the catalogs whose table functions are called
 	listings []*resolve.Read
 	recorded map[string][]int // by name, the places of tables in the audit event
 }
@@ -175,7 +180,18 @@ func (p *planning) run(snapshot *policy.Snapshot) (err error) {
 	if p.dry {
 		return nil
 	}
-	for _, step := range [...]func(*planning) error{(*planning).foresee, (*planning).filterListings, (*planning).answerShow, (*planning).rewrite} {
+	// Without a schema Trino cannot take a bare name for a table's, even if it
+	// reads the scopes of WITH otherwise than the resolver did.
+	if p.st.HasBareNames {
+		p.decided.Schema = p.plan.Session.Schema
+	}
+	for _, step := range [...]func(*planning) error{
+		(*planning).foresee,
+		(*planning).filterListings,
+		(*planning).answerShow,
+		(*planning).answerDescribe,
+		(*planning).rewrite,
+	} {
 		if err := step(p); err != nil || p.plan.change != nil {
 			return err
 		}
@@ -186,27 +202,24 @@ func (p *planning) run(snapshot *policy.Snapshot) (err error) {
 func (p *planning) rewrite() error {
 	d := &p.decided
 	d.Fence = p.st.Risky
-	// Without a schema Trino cannot take a bare name for a table's, even if it
-	// reads the scopes of WITH otherwise than the resolver did.
-	if s := &p.plan.Session; p.st.HasBareNames {
-		d.Schema, s.Schema = s.Schema, ""
-	}
 	out, err := rewrite.Statement(p.typed, p.st, d)
 	if err != nil {
 		return err
 	}
-	p.plan.SQL = out.SQL
-	p.sendPrepared(out.Prepared)
+	p.plan.SQL, p.plan.Session = out.SQL, p.sessionFor(out)
 	trail := &p.plan.Trail
-	trail.positions, trail.entangled = out.Positions, out.Entangled
-	trail.protected, trail.HideCounters = d.Protected, d.Protected && !p.cfg.Policy.KeepCounters
-	return nil
+	trail.positions, trail.entangled, trail.protected = out.Positions, out.Entangled, d.Protected
+	exposure := max(p.errors, out.Errors)
+	trail.hidesUncaught, trail.hidesErrors = exposure >= rewrite.Uncaught, exposure == rewrite.AllErrors
+	p.hideFigures()
+	p.expect(out.References)
+	return p.fixSession(out.Session)
 }
 
 // Finished is told of each query that ends, so that what it changed is looked up afresh.
 func (pl *Planner) Finished(trail *Trail) {
 	if trail.changes {
-		pl.catalog.Forget(trail.changed)
+		pl.catalog.Forget(trail.changedSchema())
 	}
 }
 
@@ -215,6 +228,9 @@ func (pl *Planner) Finished(trail *Trail) {
 func (pl *Planner) Table(ctx context.Context, name schema.Name) (*schema.Table, error) {
 	return pl.catalog.Table(ctx, name)
 }
+
+// Catalog returns the planner's cache of what Trino holds, whoever asks.
+func (pl *Planner) Catalog() *upstream.Catalog { return pl.catalog }
 
 // Exists reports whether there is a catalog, schema, table or view of that name,
 // whoever asks: tell only a caller who may know of it.

@@ -118,14 +118,19 @@ func selections(op policy.Operation, reads []*resolve.Read) []policy.Action {
 	actions := make([]policy.Action, 0, len(reads))
 	places := make(map[schema.Name]int, len(reads))
 	for _, read := range reads {
-		name := governed(read)
-		i, seen := places[name]
-		if !seen {
-			i, places[name] = len(actions), len(actions)
-			actions = append(actions, policy.Action{Operation: op, Resource: table(name)})
+		names := namesOf(read)
+		if read.Base != nil {
+			names = namesOf(read.Base)
 		}
-		if read.Base == nil { // else the guard asks about the columns of its base
-			actions[i].Resource.Columns = union(actions[i].Resource.Columns, read.Used())
+		for _, name := range names {
+			i, seen := places[name]
+			if !seen {
+				i, places[name] = len(actions), len(actions)
+				actions = append(actions, policy.Action{Operation: op, Resource: table(name)})
+			}
+			if read.Base == nil { // else the guard asks about the columns of its base
+				actions[i].Resource.Columns = union(actions[i].Resource.Columns, read.Used())
+			}
 		}
 	}
 	return actions
@@ -160,9 +165,17 @@ func (p *planning) requireSelect(reads ...*resolve.Read) error {
 	var columns []string
 	for _, read := range reads {
 		for _, c := range read.Columns {
-			if c.Named && read.Name == denied.Resource.Name && read.Form != resolve.Subject {
+			if c.Named && slices.Contains(namesOf(read), denied.Resource.Name) && (read.Form != resolve.Subject || read == p.st.Target) {
 				columns = union(columns, []string{c.Name})
 			}
+		}
+	}
+	if len(columns) < len(denied.Resource.Columns) { // the policy's reason may name the others
+		if verdict, err = p.may(selectFrom(denied.Resource.Name, columns...)); err != nil {
+			return err
+		}
+		if verdict.Allowed {
+			columns, verdict.Reason = nil, "it has columns that you may not read; list those that DESCRIBE shows"
 		}
 	}
 	if len(columns) == 0 {

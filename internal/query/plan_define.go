@@ -1,6 +1,8 @@
 package query
 
 import (
+	"fmt"
+	"regexp"
 	"slices"
 
 	"sluice/internal/failure"
@@ -28,6 +30,8 @@ func (p *planning) keepMissing(target *resolve.Read) error {
 	case *syntax.Rename:
 		ifExists = n.IfExists
 	case *syntax.AlterColumn:
+		ifExists = n.IfExists
+	case *syntax.AddColumn:
 		ifExists = n.IfExists
 	}
 	if !ifExists {
@@ -74,9 +78,15 @@ func (p *planning) vetReplace(kind syntax.ObjectKind) error {
 	if kind != syntax.TableObject { // not what it is now: a table may take its place before the statement starts
 		return nil
 	}
-	g, err := p.guardOf(old)
-	if err == nil && g.Protects() {
-		return p.unsupported("CREATE OR REPLACE would destroy what is hidden from you in '%s'. Use DELETE and INSERT, or another name", old.Name)
+	hides, err := p.destroysHidden(old)
+	readsItself := false // and so would store its masks over its values
+	for _, read := range p.st.Reads {
+		read.Walk(func(read *resolve.Read) {
+			readsItself = readsItself || read.Name == old.Name && p.decided.Guards[read].Protects()
+		})
+	}
+	if err == nil && (hides || readsItself) {
+		return p.unsupported("CREATE OR REPLACE would destroy what is hidden from you in '%s'. Use another name, or ask someone who sees all of it", old.Name)
 	}
 	return err
 }
@@ -145,59 +155,6 @@ func (p *planning) vetView(n *syntax.CreateView) error {
 	return nil
 }
 
-// vetRemoval keeps TRUNCATE and DROP from destroying hidden rows.
-func (p *planning) vetRemoval() error {
-	for _, read := range p.affected() {
-		hides, err := p.hidesRows(read)
-		if err != nil {
-			return err
-		}
-		if read == p.st.Target {
-			if hides {
-				return p.unsupported("%s would destroy rows of '%s' that are hidden from you. Use DELETE", syntax.StatementName(p.st.Node), read.Name)
-			}
-			continue
-		}
-		verdict, err := p.may(policy.Action{Operation: drops[kindOf(read)].op, Resource: table(read.Name)})
-		if err != nil {
-			return err
-		}
-		if hides || !verdict.Allowed {
-			return p.unsupported("CASCADE would destroy something in '%s' that you may not drop, or rows that are hidden from you. "+
-				"Drop the tables one by one", p.st.Object)
-		}
-	}
-	return nil
-}
-
-func kindOf(read *resolve.Read) syntax.ObjectKind {
-	switch {
-	case isStored(read):
-		return syntax.TableObject
-	case read.Table.View.Materialized:
-		return syntax.MaterializedViewObject
-	}
-	return syntax.ViewObject
-}
-
-// hidesRows goes by the policy alone, so that a table which Trino can no
-// longer read can still be dropped.
-func (p *planning) hidesRows(read *resolve.Read) (bool, error) {
-	if read.Name.Object == "" { // the schema could not be listed
-		return false, p.unreadable(read, nil)
-	}
-	// By the statement's kind, since a table may take a view's place before it starts.
-	if drop, ok := p.st.Node.(*syntax.Drop); ok && drop.Kind != syntax.TableObject && (read == p.st.Target || !isStored(read)) {
-		return false, nil
-	}
-	question := policy.Read{Table: read.Name}
-	if read.Table != nil {
-		question.Columns = read.Table.Columns
-	}
-	filters, err := p.ask.RowFilters(p.ctx, question)
-	return len(filters) > 0, err
-}
-
 // vetRename keeps protections with their data. Rules go by name, and a
 // statement that was decided under a name may start minutes later.
 func (p *planning) vetRename() error {
@@ -229,9 +186,17 @@ func (p *planning) hides(read *resolve.Read) bool {
 // sheds reports whether a table would be less protected, for anyone, under a new name.
 func (p *planning) sheds(read *resolve.Read, to schema.Name) bool {
 	snapshot := p.plan.Snapshot
-	return p.governs() && !p.hides(read) && slices.ContainsFunc(snapshot.Names(read.Name), func(from schema.Name) bool {
+	return p.governs() && !p.hides(read) && slices.ContainsFunc(p.ruleNames(read), func(from schema.Name) bool {
 		return snapshot.Model().ShedsByRename(from, to, read.Table.ColumnNames(), snapshot.Tags())
 	})
+}
+
+// ruleNames is namesOf with the former names whose rules still hold.
+func (p *planning) ruleNames(read *resolve.Read) (names []schema.Name) {
+	for _, name := range namesOf(read) {
+		names = append(names, p.plan.Snapshot.Names(name)...)
+	}
+	return names
 }
 
 func (p *planning) refuseShedding() error {
@@ -251,18 +216,18 @@ func (p *planning) protectionsFollow(read *resolve.Read, to schema.Name) (bool, 
 			return false, err
 		}
 	}
-	filters, masks, err := p.rulesOn(policy.Read{Table: read.Name, Columns: read.Table.Columns})
-	if err != nil || p.hides(read) {
+	filters, masks, err := p.rulesOf(read, route{})
+	if err != nil || p.hides(read) && read.Redirected == nil {
 		return err == nil, err
 	}
 	newFilters, newMasks, err := p.rulesOn(policy.Read{Table: to, Columns: read.Table.Columns})
 	if err != nil {
 		return false, err
 	}
-	shed := slices.ContainsFunc(filters, func(old policy.Expression) bool {
+	shed := slices.ContainsFunc(filters, func(old tableRule) bool {
 		return !slices.ContainsFunc(newFilters, func(filter policy.Expression) bool { return filter.SQL == old.SQL })
 	})
-	return !shed && slices.EqualFunc(masks, newMasks, func(old, mask policy.Expression) bool { return old.SQL == "" || old.SQL == mask.SQL }), nil
+	return !shed && slices.EqualFunc(masks, newMasks, func(old tableRule, mask policy.Expression) bool { return old.SQL == "" || old.SQL == mask.SQL }), nil
 }
 
 func (p *planning) vetColumnChange(n *syntax.AlterColumn) error {
@@ -278,16 +243,44 @@ func (p *planning) vetColumnChange(n *syntax.AlterColumn) error {
 	for masked, mask := range g.Masks {
 		touches = touches || masked == column || mask.Reads(column)
 	}
+	if len(g.Masked) > 0 && n.Change == syntax.DropColumn {
+		// Hive reads most formats by position, so each value would turn up under the next column's name.
+		connector, err := p.catalog.Connector(p.ctx, p.st.Object.Catalog)
+		if err != nil {
+			return lookupFailed(err)
+		}
+		touches = touches || connector == "hive"
+	}
 	if touches {
 		return p.unsupported("%s would change what is hidden from you in '%s'. Ask someone who sees all of it", n.Change, p.st.Object)
 	}
-	if snapshot := p.plan.Snapshot; p.governs() && n.Change == syntax.RenameColumn && len(n.Column.Parts) == 1 &&
-		slices.ContainsFunc(snapshot.Names(p.st.Object), func(table schema.Name) bool {
+	if snapshot := p.plan.Snapshot; p.governs() && p.st.Target != nil && n.Change == syntax.RenameColumn && len(n.Column.Parts) == 1 &&
+		slices.ContainsFunc(p.ruleNames(p.st.Target), func(table schema.Name) bool {
 			return snapshot.Model().ShedsByColumnRename(table, column, n.NewName.Name, snapshot.Tags())
 		}) {
 		return p.refuseShedding()
 	}
 	return nil
+}
+
+// vetProperties refuses to partition or sort by a masked column. Files and the order of rows would then tell of its values.
+func (p *planning) vetProperties(n *syntax.SetProperties) error {
+	if n.Kind != syntax.TableObject || p.st.Target.Table == nil {
+		return nil
+	}
+	_, masks, err := p.rulesOf(p.st.Target, route{})
+	if err != nil {
+		return err
+	}
+	values, err := p.st.Properties(n.Properties)
+	text := syntax.Fold(fmt.Sprint(values["partitioning"], values["sorted_by"]))
+	for i, mask := range masks {
+		name := p.st.Target.Columns[i].Name
+		if mask.SQL != "" && regexp.MustCompile(`\W`+regexp.QuoteMeta(name)+`\W`).MatchString(text) {
+			return p.unsupported("Column '%s' is masked for you, so you cannot partition or sort '%s' by it. Ask someone who sees all of it", name, p.st.Object)
+		}
+	}
+	return err
 }
 
 // vetUpkeep refuses the statements whose update count is that of all rows.

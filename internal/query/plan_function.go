@@ -45,17 +45,13 @@ func (p *planning) locate(name string) (schema.Name, error) {
 	return within(builtin, name), nil
 }
 
-func (p *planning) isInline(name string) bool {
-	return slices.ContainsFunc(p.st.Inline, func(inline *syntax.Identifier) bool { return inline.Name == name })
-}
-
 // callee returns the full name of the function that is called.
 func (p *planning) callee(call *resolve.Call, via route) (schema.Name, error) {
 	_, isMethod := call.Node.(*syntax.MethodCall)
 	switch name := call.Name; {
 	case name.Catalog != "":
 		return name, nil
-	case isMethod || len(via.views) > 0 || p.isInline(name.Object):
+	case isMethod || len(via.views) > 0 || p.st.Defines(name.Object):
 		return within(builtin, name.Object), nil
 	}
 	name, err := p.locate(call.Name.Object)
@@ -72,6 +68,15 @@ func (p *planning) decideCall(call *resolve.Call, via route, whole *rewrite.Guar
 	if err != nil {
 		return err
 	}
+	if call.IsGroups() {
+		if _, stores := p.st.Node.(*syntax.CreateFunction); stores {
+			return p.st.Fail(call.Span, failure.NotSupported, "In a stored routine current_groups would be empty. Pass the groups in as an argument")
+		}
+		if err := p.needGroups(); err != nil {
+			return err
+		}
+		whole.Expand = true
+	}
 	checked, err := p.ask.ChecksFunction(p.ctx, name.Object)
 	if err != nil || !checked && name.Parent() == builtin {
 		return err
@@ -81,6 +86,12 @@ func (p *planning) decideCall(call *resolve.Call, via route, whole *rewrite.Guar
 	_, isTable := call.Node.(*syntax.TableFunctionInvocation)
 	action.Resource.TableFunction = isTable && name.Parent() != builtin
 	verdict, err := p.may(action)
+	if action.Resource.TableFunction { // it may read any table of its catalog
+		p.opaque = add(p.opaque, schema.Name{Catalog: name.Catalog})
+		if err == nil && (verdict.Allowed || via.lent) && isBlocked(p.plan.Snapshot, p.opaque) {
+			return p.deny(action, policy.Verdict{Reason: "a table that it could read has been blocked; ask an administrator"}, "Cannot execute a table function")
+		}
+	}
 	switch {
 	case err != nil || verdict.Allowed:
 		return err

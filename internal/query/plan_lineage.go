@@ -1,7 +1,6 @@
 package query
 
 import (
-	"maps"
 	"slices"
 
 	"sluice/internal/audit"
@@ -22,7 +21,7 @@ func (p *planning) recordLineage() {
 	if !moves {
 		return
 	}
-	d, t := &p.plan.Decision, &tracing{Tracer: resolve.Tracer{Masked: p.isMasked}}
+	d, t := &p.plan.Decision, &tracing{Tracer: resolve.Tracer{Masked: p.decided.IsMasked}}
 	for i, result := range p.st.Results {
 		flows := []*resolve.Flow{result.Flow}
 		last := t.Steps > maxTraceSteps
@@ -58,11 +57,6 @@ func (p *planning) destination() (table string, moves bool) {
 	return p.st.Object.String(), moves && (p.purpose == toRun || p.purpose == toProfile)
 }
 
-func (p *planning) isMasked(c *resolve.Column) bool {
-	g := p.decided.Guards[c.Read]
-	return g != nil && (g.Masks[c.Name] != nil || slices.Contains(g.Filters, rewrite.Nothing))
-}
-
 type tracing struct {
 	resolve.Tracer
 	read  *resolve.Read
@@ -86,7 +80,7 @@ func (t *tracing) sources(flows ...*resolve.Flow) (s audit.Sources) {
 // recordPolicyColumns notes the columns that masks and filters read and the statement does not.
 func (p *planning) recordPolicyColumns() {
 	for read, g := range p.decided.Guards {
-		rules := slices.AppendSeq(slices.Clip(g.Filters), maps.Values(g.Masks))
+		rules := g.Rules()
 		if len(rules) == 0 {
 			continue
 		}

@@ -73,7 +73,7 @@ func (p *planning) guardListing(g *rewrite.Guard, read *resolve.Read, via route)
 		return nil
 	}
 	if read.Name == queriesTable && g.Masks["query"] == nil {
-		g.Masked, g.Masks = true, with(g.Masks, "query", rewrite.QueryText("query"))
+		replace(g, "query", rewrite.QueryText("query"))
 	}
 	g.Filters = append(g.Filters, rewrite.Nothing)
 	p.listings = append(p.listings, read)
@@ -84,7 +84,7 @@ func (p *planning) guardListing(g *rewrite.Guard, read *resolve.Read, via route)
 // of that the caller may see. The answer becomes a filter in the statement, so
 // that its counts and joins are right too.
 func (p *planning) filterListings() error {
-	if p.purpose != toRun || p.decided.StandIns || p.decided.Invoker {
+	if p.purpose == toAnalyse || p.decided.Invoker {
 		return nil // no row of them is read
 	}
 	for _, read := range p.listings {

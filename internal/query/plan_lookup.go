@@ -8,6 +8,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"sluice/internal/failure"
+	"sluice/internal/resolve"
 	"sluice/internal/schema"
 	"sluice/internal/upstream"
 )
@@ -48,7 +49,9 @@ type questionKind uint8
 const (
 	aboutTable questionKind = iota
 	aboutFreshTable
+	aboutReloadedTable
 	aboutSchema
+	aboutBehind
 	aboutHomes
 	aboutColumn
 )
@@ -87,7 +90,11 @@ func (l *lookups) fetch(q question) (a answer) {
 	case aboutTable:
 		a.table, a.err = l.catalog.Table(l.ctx, q.about)
 	case aboutFreshTable:
+		a.table, a.err = l.catalog.Current(l.ctx, q.about)
+	case aboutReloadedTable:
 		a.table, a.err = l.catalog.Reload(l.ctx, q.about)
+	case aboutBehind:
+		a.names, a.err = l.catalog.Behind(l.ctx, l.answers[question{about: q.about}].table)
 	case aboutSchema:
 		a.names, a.err = l.catalog.Tables(l.ctx, q.about)
 	case aboutHomes:
@@ -111,6 +118,11 @@ func (l *lookups) Tables(in schema.Name) ([]schema.Name, error) {
 func (l *lookups) Homes(view *schema.Table, table string) (*schema.Homes, error) {
 	a := l.get(question{aboutHomes, view.Name, table}, nil)
 	return a.homes, a.err
+}
+
+func (l *lookups) Behind(view *schema.Table) ([]schema.Name, error) {
+	a := l.get(question{aboutBehind, view.Name, view.Fingerprint}, nil)
+	return a.names, a.err
 }
 
 // Hidden first has the table read afresh, since the name may be a new column's.
@@ -169,9 +181,36 @@ func (l *lookups) answer(round []question) error {
 	}
 	for i, q := range round {
 		l.answers[q] = answers[i]
-		if q.kind == aboutFreshTable {
-			l.answers[question{about: q.about}] = answers[i]
+		if q.kind <= aboutReloadedTable { // whichever was asked, the table is now as fresh as can be
+			l.answers[question{about: q.about}], l.answers[question{kind: aboutFreshTable, about: q.about}] = answers[i], answers[i]
 		}
 	}
 	return nil
+}
+
+// settleCurrent is settle, and has Trino vouch for each cached definition on which
+// the meaning of a text depends: those of views, and of tables whose columns
+// count by their places. With all, it does so for every table.
+//
+// Of the rest a text uses only the names, and Trino confirms those when it runs.
+func (l *lookups) settleCurrent(walk func(visit func(*resolve.Read)), all bool, again func()) error {
+	for {
+		if err := l.settle(again); err != nil {
+			return err
+		}
+		walk(func(read *resolve.Read) {
+			matters := all || read.Starred || read.Positional || read.Period != nil || read.NamesHidden()
+			for _, table := range read.Tables() {
+				if (matters || table.View != nil) && !isListing(table.Name) {
+					_ = l.refresh(table.Name)
+				}
+			}
+			if read.Outdated { // it may have been created again from the same text
+				l.get(question{kind: aboutReloadedTable, about: read.Name}, nil)
+			}
+		})
+		if len(l.wanted) == 0 {
+			return nil
+		}
+	}
 }

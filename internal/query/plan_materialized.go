@@ -29,9 +29,9 @@ func (p *planning) vetDependents() error {
 	displaced := p.affected()
 	switch p.st.Node.(type) {
 	case *syntax.Drop, *syntax.Rename:
-	case *syntax.CreateView:
+	case *syntax.CreateView, *syntax.CreateTable, *syntax.CreateTableAsSelect:
 		displaced = existing(p.st.Target)
-	default: // CREATE OR REPLACE TABLE is refused wherever something is hidden
+	default:
 		return nil
 	}
 	var hiding []schema.Name

@@ -5,7 +5,9 @@ import (
 
 	"sluice/internal/failure"
 	"sluice/internal/resolve"
+	"sluice/internal/rewrite"
 	"sluice/internal/syntax"
+	"sluice/internal/upstream"
 )
 
 // purpose is what Trino is asked to do with a statement.
@@ -107,8 +109,13 @@ func (p *planning) bind(using []syntax.Expr) error {
 	return nil
 }
 
-// sendPrepared gives Trino the one prepared statement that it needs to know of.
-func (p *planning) sendPrepared(rewritten string) {
+// sessionFor returns the session in which Trino gets a rewritten statement. It
+// has the one prepared statement that Trino needs to know of.
+func (p *planning) sessionFor(out *rewrite.Output) upstream.Session {
+	s := p.plan.Session
+	if p.st.HasBareNames {
+		s.Schema = ""
+	}
 	var name *syntax.Identifier
 	if describe, ok := p.typed.Statement.(*syntax.Describe); ok {
 		name = describe.Name
@@ -116,9 +123,10 @@ func (p *planning) sendPrepared(rewritten string) {
 		name = deallocate.Name
 	}
 	if name == nil {
-		return
+		return s
 	}
 	if _, found := p.req.Session.Prepared[name.Value]; found {
-		p.plan.Session.Prepared = map[string]string{name.Value: cmp.Or(rewritten, "SELECT 1")}
+		s.Prepared = map[string]string{name.Value: cmp.Or(out.Prepared, "SELECT 1")}
 	}
+	return s
 }

@@ -128,8 +128,9 @@ func (p *planning) permit() error {
 // permitDefinition asks about a statement that creates, changes or drops an object.
 func (p *planning) permitDefinition() error {
 	trail := &p.plan.Trail
-	if trail.changes = true; p.st.Object.Schema != "" && (p.st.NewName == schema.Name{} || p.st.NewName.Parent() == p.st.Object.Parent()) {
-		trail.changed = p.st.Object.Parent()
+	trail.changes, trail.changed = true, p.st.Object
+	if p.st.NewName != (schema.Name{}) && p.st.NewName.Parent() != p.st.Object.Parent() {
+		trail.changed = schema.Name{}
 	}
 	switch n := p.st.Node.(type) {
 	case *syntax.CreateCatalog:

@@ -27,7 +27,7 @@ func TestEachStatementAsksWhatTrinosPluginWould(t *testing.T) {
 	}
 	operations := regexp.MustCompile(`Operation = "(\w+)"`).FindAllStringSubmatch(string(source), -1)
 	tables := append(someTables(), &schema.Table{Name: schema.Name{Catalog: "system", Schema: "runtime", Object: "tasks"}},
-		&schema.Table{Name: schema.Name{Catalog: "c", Schema: "s", Object: "m"}, View: &schema.View{SQL: "SELECT 1", Materialized: true}, Columns: someTables()[2].Columns})
+		&schema.Table{Name: schema.Name{Catalog: "c", Schema: "s", Object: "m"}, View: &schema.View{SQL: "SELECT 1 AS a", Materialized: true}, Columns: someTables()[2].Columns})
 	planner := offline(t, denyOne, tables, config.Config{})
 
 	// Besides these, all need ExecuteQuery, and AccessCatalog if they name anything in one.
@@ -35,21 +35,21 @@ func TestEachStatementAsksWhatTrinosPluginWould(t *testing.T) {
 		"SELECT 1":                                       "",
 		"SELECT count(*) FROM t":                         "SelectFromColumns c s t",
 		"SELECT x.a FROM t x, t y ORDER BY y.b":          "SelectFromColumns c a b s t",
-		"SHOW STATS FOR open":                            "SelectFromColumns c a s open",
-		"EXPLAIN TABLE open":                             "SelectFromColumns c a s open",
-		"DESCRIBE OUTPUT (TABLE open)":                   "SelectFromColumns c a s open",
+		"SHOW STATS FOR open":                            "SelectFromColumns c s open",
+		"EXPLAIN TABLE open":                             "SelectFromColumns c s open",
+		"DESCRIBE OUTPUT (TABLE open)":                   "SelectFromColumns c s open",
 		"TABLE system.runtime.tasks":                     "ReadSystemInformation; SelectFromColumns system runtime tasks",
 		"SELECT abs(1), ai_gen('x')":                     "ExecuteFunction system ai_gen builtin",
 		"SELECT s.f(1)":                                  "ExecuteFunction c f s",
 		"SELECT * FROM TABLE(system.query('x'))":         "ExecuteFunction c table query system",
 		"SELECT * FROM TABLE(sequence(1, 2))":            "",
 		"WITH SESSION c.p = 1 SELECT 1":                  "SetCatalogSessionProperty c p",
-		"INSERT INTO t (a) TABLE open":                   "InsertIntoTable c s t; SelectFromColumns c a s open",
+		"INSERT INTO t (a) TABLE open":                   "InsertIntoTable c s t; SelectFromColumns c s open",
 		"DELETE FROM t":                                  "DeleteFromTable c s t",
 		"DELETE FROM t WHERE a = 1":                      "DeleteFromTable c s t; SelectFromColumns c a s t",
 		"UPDATE t SET a = c":                             "SelectFromColumns c c s t; UpdateTableColumns c a s t",
 		"TRUNCATE TABLE t":                               "TruncateTable c s t",
-		"ANALYZE open":                                   "InsertIntoTable c s open; SelectFromColumns c a s open",
+		"ANALYZE open":                                   "InsertIntoTable c s open; SelectFromColumns c s open",
 		"ALTER TABLE t EXECUTE optimize":                 "ExecuteTableProcedure OPTIMIZE c s t",
 		"REFRESH MATERIALIZED VIEW v":                    "RefreshMaterializedView c s v",
 		"CALL system.p(1)":                               "ExecuteProcedure c p system",
@@ -73,13 +73,13 @@ func TestEachStatementAsksWhatTrinosPluginWould(t *testing.T) {
 		"COMMENT ON TABLE t IS 'x'":                      "SetTableComment c s t",
 		"COMMENT ON VIEW v IS 'x'":                       "SetViewComment c s v",
 		"COMMENT ON COLUMN t.a IS 'x'":                   "SetColumnComment c s t",
-		"CREATE VIEW n AS TABLE open":                    "CreateView c s n; SelectFromColumns c a s open",
+		"CREATE VIEW n AS TABLE open":                    "CreateView c s n; SelectFromColumns c s open",
 		"CREATE OR REPLACE VIEW v AS SELECT 1 a":         "CreateView c s v; DropView c s v",
 		"ALTER VIEW v RENAME TO n":                       "RenameView c s v c s n; SelectFromColumns NOT_SUPPORTED",
 		"ALTER VIEW v SET AUTHORIZATION bob":             "SetViewAuthorization bob USER c s v",
 		"DROP VIEW v":                                    "DropView c s v",
 		"CREATE MATERIALIZED VIEW n AS SELECT s.f()":     "CreateMaterializedView c s n; CreateViewWithExecuteFunction NOT_SUPPORTED; ExecuteFunction c f s",
-		"CREATE MATERIALIZED VIEW n AS TABLE open":       "CreateMaterializedView c s n; CreateViewWithSelectFromColumns NOT_SUPPORTED; SelectFromColumns c a s open",
+		"CREATE MATERIALIZED VIEW n AS TABLE open":       "CreateMaterializedView c s n; CreateViewWithSelectFromColumns NOT_SUPPORTED; SelectFromColumns c s open",
 		"ALTER MATERIALIZED VIEW m RENAME TO n":          "RenameMaterializedView c s m c s n",
 		"ALTER MATERIALIZED VIEW m SET PROPERTIES k = 1": "SetMaterializedViewProperties c 1 s m",
 		"DROP MATERIALIZED VIEW m":                       "DropMaterializedView c s m",

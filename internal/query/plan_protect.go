@@ -3,6 +3,7 @@ package query
 import (
 	"slices"
 
+	"sluice/internal/failure"
 	"sluice/internal/policy"
 	"sluice/internal/resolve"
 	"sluice/internal/rewrite"
@@ -54,14 +55,14 @@ func (p *planning) protect() error {
 // protectUnit guards what one text reads, and returns the guard for a view
 // that has this text as its definition.
 func (p *planning) protectUnit(unit *resolve.Unit, via route) (*rewrite.Guard, error) {
-	whole := &rewrite.Guard{Expand: len(unit.Paths) > 0} // Trino's path is not the caller's
+	whole := &rewrite.Guard{Expand: len(unit.Paths) > 0 || len(unit.Schemas) > 0 && p.st.HasBareNames} // Trino's session is not the caller's
 	for _, read := range unit.Reads {
 		g, err := p.guard(read, via)
 		if err != nil {
 			return nil, err
 		}
 		whole.Covers = whole.Covers || g.Protects()
-		whole.Expand = whole.Expand || g.Expand || g.Masked || len(g.Filters) > 0
+		whole.Expand = whole.Expand || g.Expand || len(g.Masked) > 0 || len(g.Filters) > 0
 		whole.Shields = whole.Shields || g.Shields
 	}
 	for _, call := range unit.Calls {
@@ -69,12 +70,15 @@ func (p *planning) protectUnit(unit *resolve.Unit, via route) (*rewrite.Guard, e
 			return nil, err
 		}
 	}
-	return whole, nil
+	return whole, p.checkPeriods(unit, via)
 }
 
 // guard returns how a table or view is read. For the subject of a statement it
 // holds every mask; otherwise only those of the columns that are used.
 func (p *planning) guard(read *resolve.Read, via route) (g *rewrite.Guard, err error) {
+	if err := p.requireListed(read, via); err != nil {
+		return nil, err
+	}
 	switch {
 	case read.Guesses != nil:
 		g, err = p.guardGuesses(read, via)
@@ -82,12 +86,14 @@ func (p *planning) guard(read *resolve.Read, via route) (g *rewrite.Guard, err e
 		return nil, p.unreadable(read, via.views)
 	case read.View != nil:
 		g, err = p.guardView(read, read.View, via)
-	case read.Base != nil:
-		g, err = p.guardDescription(read, via)
+	case read.Trusted:
+		g, err = p.guardTrusted(read, via)
 	default:
-		g = &rewrite.Guard{Covers: read.Trusted, Shields: read.Trusted}
+		g = &rewrite.Guard{}
 	}
-	if err == nil && len(g.Filters) == 0 {
+	if err == nil && read.Base != nil {
+		err = p.guardMetadata(g, read, via)
+	} else if err == nil {
 		err = p.applyRules(g, read, via)
 	}
 	if err == nil && isListing(read.Name) {
@@ -120,8 +126,29 @@ func (p *planning) guardView(read *resolve.Read, definition *resolve.Unit, via r
 	}
 	if denied != nil {
 		g.Covers, g.Shields = true, true
+		p.noteFailures(resolve.TraitsOf(definition.Statement))
 	}
 	return g, nil
+}
+
+// noteFailures is for a view that computes with values which the caller may not see.
+func (p *planning) noteFailures(traits resolve.Traits) {
+	if traits&resolve.MayFail != 0 && p.restricted {
+		p.errors = rewrite.AllErrors
+	}
+}
+
+// guardTrusted reads a view without the masks and filters of its tables. Their blocks hold.
+func (p *planning) guardTrusted(read *resolve.Read, via route) (g *rewrite.Guard, err error) {
+	if isBlocked(p.plan.Snapshot, tableNames(read.Tables())) {
+		return nil, failure.New(failure.PermissionDenied, "Access Denied: Cannot read %s: its data has been blocked; ask an administrator", via.shown(read.Name))
+	}
+	p.noteFailures(read.Ungoverned.Traits)
+	g = &rewrite.Guard{Covers: true, Shields: true, Expand: read.Definition() != nil}
+	if g.Expand {
+		err = p.needGroups()
+	}
+	return g, err
 }
 
 // guardGuesses reads a view as it is stored if it does not matter which of
@@ -137,60 +164,77 @@ func (p *planning) guardGuesses(read *resolve.Read, via route) (*rewrite.Guard, 
 	return &rewrite.Guard{}, nil
 }
 
-// guardDescription empties a table such as "t$files", which prints bounds and
-// counts of the stored values, unless the caller may see all of those.
-func (p *planning) guardDescription(read *resolve.Read, via route) (*rewrite.Guard, error) {
-	base, err := p.guard(read.Base, via)
-	if err != nil {
-		return nil, err
-	}
-	verdict, err := p.may(selectFrom(read.Base.Name, read.Base.Used()...))
-	if err != nil || !base.Protects() && (verdict.Allowed || via.lent) {
-		return &rewrite.Guard{}, err
-	}
-	p.recordRead(read, via)
-	p.warn("Rows of %s are left out, because they would describe data that is hidden from you", via.shown(read.Name))
-	return &rewrite.Guard{Filters: []*rewrite.Rule{rewrite.Nothing}}, nil
-}
-
 // applyRules adds the policy's filters and masks for the table itself.
 func (p *planning) applyRules(g *rewrite.Guard, read *resolve.Read, via route) error {
-	columns := slices.Clip(read.Table.Columns)
-	for _, hidden := range read.Columns[len(columns):] {
-		columns = append(columns, hidden.Column)
-	}
-	filters, masks, err := p.rulesOn(policy.Read{Table: read.Name, Views: via.views, Columns: columns})
+	filters, masks, err := p.rulesOf(read, via)
 	if err != nil {
 		return err
 	}
-	p.plan.tables = add(p.plan.tables, read.Name)
 	record := p.recordRead(read, via)
 	for _, filter := range filters {
-		rule, err := p.compile(ruleKey{table: read.Table, sql: filter.SQL}, via.shown(read.Name))
+		rule, err := p.compile(ruleKey{table: filter.table, sql: filter.SQL}, via.shown(read.Name))
+		if err == nil {
+			err = p.addFilter(g, read, rule, via)
+		}
 		if err != nil {
 			return err
 		}
-		g.Filters = append(g.Filters, rule)
-		recordFilter(record, filter)
+		recordFilter(record, filter.Expression)
 	}
 	for i, mask := range masks {
 		if mask.SQL == "" {
 			continue
 		}
-		if !g.Masked {
-			g.Masked, g.Masks = true, map[string]*rewrite.Rule{}
-		}
 		c := read.Columns[i]
+		g.Masked = with(g.Masked, c.Name, true)
 		if c.Used || read.Form == resolve.Subject {
-			if g.Masks[c.Name], err = p.compile(ruleKey{read.Table, mask.SQL, c.Column}, via.shown(read.Name)); err != nil {
+			if err := p.addMask(g, c, mask, via); err != nil {
 				return err
 			}
 		}
 		if c.Used {
-			recordMask(record, c.Name, mask)
+			recordMask(record, c.Name, mask.Expression)
 		}
 	}
-	return nil
+	return p.vetHiddenColumns(g, read, via)
+}
+
+// tableRule is a mask or filter with the table that the policy gave it for.
+type tableRule struct {
+	policy.Expression
+	table *schema.Table
+}
+
+// rulesOf returns the filters of a read, and a mask or the zero value for each of
+// its columns. Those of a table that Trino redirects hold beside those of its target.
+func (p *planning) rulesOf(read *resolve.Read, via route) (filters, masks []tableRule, err error) {
+	columns := make([]schema.Column, len(read.Columns))
+	for i, c := range read.Columns {
+		columns[i] = c.Column
+	}
+	masks = make([]tableRule, len(columns))
+	for i, name := range namesOf(read) {
+		table := [...]*schema.Table{read.Table, read.Redirected}[i]
+		ownFilters, ownMasks, err := p.rulesOn(policy.Read{Table: name, Views: via.views, Columns: columns})
+		if err != nil {
+			return nil, nil, err
+		}
+		for _, filter := range ownFilters {
+			if !slices.ContainsFunc(filters, func(other tableRule) bool { return other.Expression == filter }) {
+				filters = append(filters, tableRule{filter, table})
+			}
+		}
+		for i, mask := range ownMasks {
+			switch before := masks[i].Expression; {
+			case mask.SQL == "" || before.SQL != "" && isAsStrong(before, mask):
+			case before.SQL == "" || isAsStrong(mask, before):
+				masks[i] = tableRule{mask, table}
+			default:
+				masks[i].Expression = conflict(before, mask)
+			}
+		}
+	}
+	return filters, masks, nil
 }
 
 func (p *planning) rulesOn(read policy.Read) (filters, masks []policy.Expression, err error) {

@@ -103,6 +103,16 @@ func recordMask(t *audit.Table, column string, mask policy.Expression) {
 	t.Masks = add(t.Masks, audit.Mask{Column: column, Expression: mask.SQL, Rule: mask.Identity})
 }
 
+// recordMaskInstead notes that a column has another mask where it is read through a view.
+func (p *planning) recordMaskInstead(c *resolve.Column, mask policy.Expression, view schema.Name) {
+	for t := range p.recordsOf(c.Read.Name.String()) {
+		if slices.Contains(t.Via, view.String()) {
+			t.Masks = slices.DeleteFunc(t.Masks, func(old audit.Mask) bool { return old.Column == c.Name })
+			recordMask(t, c.Name, mask)
+		}
+	}
+}
+
 func (p *planning) recordFunction(name schema.Name) {
 	p.plan.Decision.Functions = add(p.plan.Decision.Functions, name.String())
 }

@@ -10,14 +10,15 @@ import (
 
 // resolve completes the statement with what Trino knows of its tables.
 func (p *planning) resolve() error {
-	// A change is guarded by the table's columns, so it must not go by old ones.
-	if target := p.st.Target; target != nil && !p.dry && (p.plan.Trail.changes || p.writes()) {
-		p.known.wanted = slices.DeleteFunc(p.known.wanted, func(q question) bool { return q == question{about: target.Name} })
-		_ = p.known.refresh(target.Name)
-	}
 	again := func() { p.st = resolve.Resolve(p.text, p.arguments, p.env) }
-	if err := p.known.settle(again); err != nil {
+	walk := func(visit func(*resolve.Read)) { p.st.Walk(visit) }
+	if err := p.lookUp(walk, !p.isConfirmable(), again); err != nil {
 		return err
+	}
+	if p.isRedirected() { // the rights to the name that was typed are not enough
+		if err := p.permit(); err != nil {
+			return err
+		}
 	}
 	for _, read := range p.st.Reads {
 		if mayDescribe(read) || read.Base != nil {
@@ -45,6 +46,46 @@ func (p *planning) resolve() error {
 	}
 	again()
 	return p.known.settle(again)
+}
+
+// lookUp answers the resolver's questions. A statement that will not run can do with what is cached.
+func (p *planning) lookUp(walk func(visit func(*resolve.Read)), all bool, again func()) error {
+	if p.dry {
+		return p.known.settle(again)
+	}
+	return p.known.settleCurrent(walk, all, again)
+}
+
+func (p *planning) isRedirected() (found bool) {
+	p.st.Walk(func(read *resolve.Read) { found = found || read.Redirected != nil })
+	return found
+}
+
+// namesOf returns the names whose rules hold on a read.
+func namesOf(read *resolve.Read) []schema.Name {
+	if read.Redirected != nil {
+		return []schema.Name{read.Name, read.Redirected.Name}
+	}
+	return []schema.Name{read.Name}
+}
+
+// requireListed refuses a name such as "peopl*", which some connectors take for
+// another table's. That table's rules would not hold on it.
+func (p *planning) requireListed(read *resolve.Read, via route) error {
+	if !p.restricted || read.Table == nil || isListing(read.Name) {
+		return nil
+	}
+	listed, err := p.catalog.Lists(p.ctx, governed(read))
+	switch {
+	case err != nil:
+		return lookupFailed(err)
+	case listed && metadataSuffix.MatchString(metadataKind(read)):
+		return nil
+	case len(via.views) > 0:
+		return p.unsupported("View '%s' cannot be protected, because it reads a name that Trino does not list", via.views[0])
+	}
+	return p.unsupported("Trino does not list '%s', so the gateway cannot tell which rules hold on it. "+
+		"Use the names that SHOW SCHEMAS and SHOW TABLES give", read.Name)
 }
 
 // omitDenied finds the columns that * is to leave out.

@@ -39,7 +39,12 @@ func (p *planning) compile(key ruleKey, shown schema.Name) (*rewrite.Rule, error
 	var fault error
 	attempt := func() { expression, fault = resolve.Policy(key.sql, key.table, p.known) }
 	attempt()
-	if err := p.known.settle(attempt); err != nil {
+	walk := func(visit func(*resolve.Read)) {
+		for i := 0; fault == nil && i < len(expression.Reads); i++ {
+			expression.Reads[i].Walk(visit)
+		}
+	}
+	if err := p.lookUp(walk, false, attempt); err != nil {
 		return nil, err
 	}
 	if fault == nil && slices.ContainsFunc(expression.Reads, func(read *resolve.Read) bool { return rewrite.HasTripwire(read.Table.View) }) {
@@ -54,17 +59,30 @@ func (p *planning) compile(key ruleKey, shown schema.Name) (*rewrite.Rule, error
 			"an administrator can find the cause in the audit log", kind, shown).
 			Because(fmt.Errorf("the %s %q on %s: %w", kind, key.sql, key.table.Name, fault))
 	}
-	rule, err := p.newRule(key, expression)
-	if err != nil {
-		return nil, err
+
+	// A rule is the same for the next statement unless it holds the caller's groups, or goes by a view's definition.
+	callsGroups, readsView := slices.ContainsFunc(expression.Calls, (*resolve.Call).IsGroups), false
+	walk(func(read *resolve.Read) {
+		if read.Ungoverned != nil {
+			callsGroups, readsView = callsGroups || read.Ungoverned.Traits&resolve.CallsGroups != 0, true
+		}
+	})
+	if callsGroups {
+		if err := p.needGroups(); err != nil {
+			return nil, err
+		}
 	}
-	p.rules.Set(key, rule)
-	return rule, nil
+	rule, err := p.newRule(key, expression)
+	if err == nil && !callsGroups && !readsView {
+		p.rules.Set(key, rule)
+	}
+	return rule, err
 }
 
 func (p *planning) newRule(key ruleKey, expression *resolve.Expression) (rule *rewrite.Rule, err error) {
+	context := rewrite.Context{Zone: p.policyZone(), Groups: p.decided.Groups}
 	if key.masked.Name == "" {
-		return rewrite.Filter(expression), nil
+		return rewrite.Filter(expression, context), nil
 	}
 	spelt := ""
 	if _, isConstant := expression.Expr.(*syntax.Literal); !isConstant && strings.Contains(key.masked.Type, "row(") {
@@ -72,5 +90,5 @@ func (p *planning) newRule(key ruleKey, expression *resolve.Expression) (rule *r
 			return nil, lookupFailed(err)
 		}
 	}
-	return rewrite.Mask(expression, key.masked, spelt), nil
+	return rewrite.Mask(expression, context, key.masked, spelt), nil
 }

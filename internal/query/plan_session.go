@@ -46,6 +46,11 @@ func (p *planning) identify(snapshot *policy.Snapshot) (err error) {
 	if p.plan.Limits, err = p.ask.Limits(p.ctx); err != nil {
 		return err
 	}
+	unrestricted, err := p.ask.Unrestricted(p.ctx)
+	if err != nil {
+		return err
+	}
+	p.restricted = !unrestricted || blockedTables(snapshot) != nil
 	return p.req.turn.take(p)
 }
 

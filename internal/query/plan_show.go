@@ -144,7 +144,10 @@ func (p *planning) requireShowTarget() error {
 	if p.st.Target == nil {
 		return nil
 	}
-	return p.requireShow(governed(p.st.Target))
+	if err := p.requireShow(governed(p.st.Target)); err != nil {
+		return err
+	}
+	return p.requireListed(p.st.Target, route{})
 }
 
 // visibleIn returns the test for the rows of a statement, or nil if they name no objects.

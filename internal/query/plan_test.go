@@ -42,7 +42,7 @@ func someTables() []*schema.Table {
 		{Name: name("t"), Columns: columns},
 		{Name: name("u"), Columns: columns},
 		{Name: name("open"), Columns: columns[:1]},
-		{Name: name("v"), Columns: []schema.Column{columns[0], {Name: "x", Type: "varchar"}}, View: &schema.View{SQL: "SELECT a, b FROM c.s.t WHERE a > 0"}},
+		{Name: name("v"), Columns: []schema.Column{columns[0], {Name: "x", Type: "varchar"}}, View: &schema.View{SQL: "SELECT a, b AS x FROM c.s.t WHERE a > 0"}},
 	}
 }
 

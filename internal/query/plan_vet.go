@@ -50,24 +50,10 @@ func (p *planning) vetChange() error {
 		return p.vetRename()
 	case *syntax.AlterColumn:
 		return p.vetColumnChange(n)
+	case *syntax.SetProperties:
+		return p.vetProperties(n)
 	case *syntax.Analyze, *syntax.Refresh:
 		return p.vetUpkeep()
 	}
-	return nil
-}
-
-// vetPlan keeps policy text, and figures about hidden rows, out of plans and statistics.
-func (p *planning) vetPlan() error {
-	_, showsStats := p.st.Node.(*syntax.ShowStats)
-	if !p.decided.Protected || p.purpose < toExplain && !showsStats {
-		return nil
-	}
-	_, creates := p.st.Node.(*syntax.CreateTableAsSelect)
-	if changes := creates || p.writes(); changes && (p.purpose == toProfile || len(p.decided.Checks) > 0 || p.st.Write != nil && p.decided.Guards[p.st.Target].Protects()) {
-		return p.unsupported("The plan of this %s would show a mask or filter, or tell of hidden rows. Explain its query alone, or use EXPLAIN (TYPE VALIDATE)",
-			syntax.StatementName(p.st.Node))
-	}
-	p.decided.StandIns = true
-	p.warn("Tables that are partly hidden from you are taken to be empty here, so that no figure tells of what is hidden")
 	return nil
 }

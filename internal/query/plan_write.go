@@ -1,6 +1,7 @@
 package query
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
@@ -34,8 +35,8 @@ func (p *planning) guardWrite() error {
 		return err
 	}
 	p.decided.Protected = p.decided.Protected || g.Protects()
-	if len(g.Filters) == 0 {
-		return nil
+	if err := cmp.Or(p.vetPicks(), p.vetProcedure(g), p.vetOverwrite(g)); err != nil || len(g.Filters) == 0 {
+		return err
 	}
 	if err := p.spellTypes(g.Filters); err != nil {
 		return err
@@ -45,6 +46,31 @@ func (p *planning) guardWrite() error {
 		return nil
 	}
 	return p.findRepeatable()
+}
+
+// vetPicks refuses to pick rows by a masked column of the target. The stored
+// value may not be tested, and the mask would match no row, or the wrong ones.
+func (p *planning) vetPicks() error {
+	var column string
+	picks := p.st.Tested.Has(func(c *resolve.Column) bool {
+		column = c.Name // Has stops at the first that passes
+		return c.Read.Name == p.st.Object && p.decided.IsMasked(c)
+	})
+	if picks {
+		return p.unsupported("Column '%s' of '%s' is masked for you, so a write to that table cannot pick its rows by it. Pick them by another column", column, p.st.Object)
+	}
+	return nil
+}
+
+// maintenance holds the table procedures that leave every row as it is.
+var maintenance = []string{"optimize", "optimize_manifests", "expire_snapshots", "remove_orphan_files", "drop_extended_stats"}
+
+func (p *planning) vetProcedure(g *rewrite.Guard) error {
+	n, executes := p.st.Node.(*syntax.TableExecute)
+	if executes && (len(g.Filters) > 0 || g.Protects() && !slices.Contains(maintenance, n.Procedure.Name)) {
+		return p.unsupported("%s acts on all of '%s', part of which is hidden from you. Ask someone who sees all of it", n.Procedure.Name, p.st.Object)
+	}
+	return nil
 }
 
 // spellTypes looks up what a new value must be cast to before a filter tests

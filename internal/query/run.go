@@ -141,7 +141,11 @@ func (p *Pipeline) submit(ctx context.Context, req Request) *Page {
 	if plan.kills != "" {
 		return p.kill(ctx, r, plan.kills)
 	}
-	r.sql, r.tables = startOf(plan.Decision.SQL), plan.tables
+	r.sql = startOf(plan.Decision.SQL)
+	p.attach(ctx, r, &r.cursor, plan)
+	if plan.repeatable && plan.Trail.unconfirmed && sqlBytes(req) <= maxRepeatableBytes {
+		r.again = &req
+	}
 	// A statement that waits is registered too, so that its client learns the
 	// id by which Trino will know it. Its effect begins when it leaves the line.
 	if waits {
@@ -269,13 +273,15 @@ func (p *Pipeline) logFault(requestID string, e *failure.Error) {
 	}
 }
 
-// asFailure takes an error of an upstream.Client, which is a failure unless
-// the caller has gone.
+// asFailure returns an error as its caller may read it.
 func asFailure(err error) *failure.Error {
 	if e, ok := errors.AsType[*failure.Error](err); ok {
 		return e
 	}
-	return errCanceled
+	if errors.Is(err, context.Canceled) {
+		return errCanceled
+	}
+	return failure.New(failure.GenericInternal, "The gateway failed on this statement; its operator can find the cause in its log").Because(err)
 }
 
 func sqlBytes(req Request) int {

@@ -77,14 +77,21 @@ func (p *Pipeline) patience() time.Duration {
 }
 
 // forbids returns why an open query may not go on, or nil.
-func (p *Pipeline) forbids(r *run, c *Cursor) *failure.Error {
-	state := p.engine.Snapshot().State()
+func (p *Pipeline) forbids(ctx context.Context, r *run, c *Cursor) *failure.Error {
+	snapshot := p.engine.Snapshot()
+	state := snapshot.State()
 	why := state.Barred(c.subject.SubjectID, c.subject.SourceService)
 	if why == "" && c.subject.ActorID != "" {
 		why = state.Barred(c.subject.ActorID, "")
 	}
-	if why == "" && slices.ContainsFunc(r.snapshot().tables, state.BlocksTable) {
-		why = "data that it uses has been blocked; ask an administrator"
+	if why == "" && blockedTables(snapshot) != nil {
+		f := p.footprintOf(ctx, r, c)
+		if f == nil {
+			return errNoFootprint
+		}
+		if isBlocked(snapshot, f.Names) {
+			why = "data that it uses has been blocked; ask an administrator"
+		}
 	}
 	if why != "" {
 		return failure.New(failure.PermissionDenied, "Access Denied: The query was stopped: %s", why)

@@ -14,7 +14,7 @@ import (
 )
 
 const (
-	cursorVersion = 1
+	cursorVersion = 2
 	// Warnings travel in every link, and links must fit a proxy's request line.
 	maxWarningBytes = 1000
 )
@@ -88,36 +88,43 @@ func (c *Cursor) Encode() []byte {
 	b := append(make([]byte, 0, 512+len(trail)), cursorVersion)
 	b = binary.BigEndian.AppendUint64(b, uint64(c.submitted.UnixMilli()))
 	b = binary.BigEndian.AppendUint64(b, uint64(c.issued.UnixMilli()))
-	add := func(text string) { b = append(binary.AppendUvarint(b, uint64(len(text))), text...) }
 	for _, text := range c.texts() {
-		add(*text)
+		b = appendTexts(b, *text)
 	}
-	add(string(trail))
-	for _, warning := range c.warnings {
-		add(warning)
+	return appendTexts(appendTexts(b, string(trail)), c.warnings...)
+}
+
+func appendTexts(b []byte, texts ...string) []byte {
+	for _, text := range texts {
+		b = append(binary.AppendUvarint(b, uint64(len(text))), text...)
 	}
 	return b
+}
+
+// readTexts is the reverse of appendTexts.
+func readTexts(b []byte) (texts []string, ok bool) {
+	for texts = make([]string, 0, 16); len(b) > 0; {
+		length, n := binary.Uvarint(b)
+		if n <= 0 || length > uint64(len(b)-n) {
+			return nil, false
+		}
+		texts = append(texts, string(b[n:n+int(length)]))
+		b = b[n+int(length):]
+	}
+	return texts, true
 }
 
 // Decode is the reverse of Encode.
 func (c *Cursor) Decode(b []byte) error {
 	const head = 1 + 8 + 8
 	unknown := errors.New("not a cursor of this version")
-	if len(b) < head || b[0] != cursorVersion {
+	if len(b) < head || b[0] == 0 || b[0] > cursorVersion {
 		return unknown
 	}
 	c.submitted = time.UnixMilli(int64(binary.BigEndian.Uint64(b[1:])))
 	c.issued = time.UnixMilli(int64(binary.BigEndian.Uint64(b[9:])))
 
-	texts := make([]string, 0, 16)
-	for b = b[head:]; len(b) > 0; {
-		length, n := binary.Uvarint(b)
-		if n <= 0 || length > uint64(len(b)-n) {
-			return unknown
-		}
-		texts = append(texts, string(b[n:n+int(length)]))
-		b = b[n+int(length):]
-	}
+	texts, _ := readTexts(b[head:])
 	fields := c.texts()
 	if len(texts) <= len(fields) {
 		return unknown
@@ -126,5 +133,5 @@ func (c *Cursor) Decode(b []byte) error {
 		*field = texts[i]
 	}
 	c.warnings = append([]string{}, texts[len(fields)+1:]...)
-	return c.trail.decode([]byte(texts[len(fields)]))
+	return c.trail.decode([]byte(texts[len(fields)]), b[0])
 }

@@ -60,6 +60,7 @@ func (p *Pipeline) end(r *run, o outcome) {
 	if !first {
 		return
 	}
+	p.publishSchemaChange(&seen.cursor)
 	p.completions.WithLabelValues(o.state()).Inc()
 	p.journal.Write(&audit.Completion{
 		Subject:      seen.cursor.subject,

@@ -40,6 +40,7 @@ func (u *untold) take() (ids []string) {
 }
 
 func (p *Pipeline) watchEnds(ctx context.Context) {
+	var changes map[string][]byte
 	for ticker := time.Tick(endsPoll); ; {
 		select {
 		case <-ctx.Done():
@@ -48,6 +49,7 @@ func (p *Pipeline) watchEnds(ctx context.Context) {
 		}
 		p.tellEnds(ctx)
 		p.hearEnds(ctx)
+		changes = p.pollSchemaChanges(ctx, changes)
 	}
 }
 

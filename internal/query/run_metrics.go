@@ -6,6 +6,7 @@ import "github.com/prometheus/client_golang/prometheus"
 type runMetrics struct {
 	statements  *prometheus.CounterVec
 	completions *prometheus.CounterVec
+	differences prometheus.Counter
 	planning    prometheus.Histogram
 	open        *prometheus.Desc
 	admitted    *admission
@@ -19,6 +20,9 @@ func newRunMetrics(a *admission) *runMetrics {
 		completions: prometheus.NewCounterVec(prometheus.CounterOpts{
 			Name: "sluice_queries_completed_total", Help: "Allowed queries that have ended, by state.",
 		}, []string{"state"}),
+		differences: prometheus.NewCounter(prometheus.CounterOpts{
+			Name: "sluice_decisions_unconfirmed_total", Help: "Decisions that did not hold, because Trino had other tables or definitions.",
+		}),
 		planning: prometheus.NewHistogram(prometheus.HistogramOpts{
 			Name: "sluice_planning_seconds", Help: "Time to parse, resolve, decide on and rewrite a statement.",
 			Buckets: prometheus.ExponentialBuckets(50e-6, 4, 10),
@@ -43,6 +47,7 @@ func (m *runMetrics) Describe(out chan<- *prometheus.Desc) { prometheus.Describe
 func (m *runMetrics) Collect(out chan<- prometheus.Metric) {
 	m.statements.Collect(out)
 	m.completions.Collect(out)
+	m.differences.Collect(out)
 	m.planning.Collect(out)
 	running, queued := m.admitted.count()
 	out <- prometheus.MustNewConstMetric(m.open, prometheus.GaugeValue, float64(running), "running")

@@ -5,10 +5,12 @@ import (
 	"context"
 	"errors"
 	"io"
+	"regexp"
 	"strings"
 	"time"
 
 	"sluice/internal/failure"
+	"sluice/internal/schema"
 	"sluice/internal/upstream"
 )
 
@@ -36,7 +38,15 @@ func failedPage(queryID string, e *failure.Error) *Page {
 func queuedPage(next *Cursor) *Page {
 	waited := time.Since(next.submitted).Milliseconds()
 	stats := upstream.Stats{State: upstream.Queued, QueuedTimeMillis: waited, ElapsedTimeMillis: waited}
-	return &Page{Page: upstream.Page{QueryID: next.queryID, Stats: stats}, Next: next}
+	// Trino's Python client shows the warnings of the first page only.
+	return &Page{Page: upstream.Page{QueryID: next.queryID, Stats: stats, Warnings: next.addWarnings(nil)}, Next: next}
+}
+
+func (c *Cursor) addWarnings(warnings []upstream.Warning) []upstream.Warning {
+	for _, message := range c.warnings {
+		warnings = append(warnings, upstream.Warning{Code: gatewayWarning, Message: message})
+	}
+	return warnings
 }
 
 // Next returns the page at c, after waiting up to about a second for news. The
@@ -63,23 +73,24 @@ func (p *Pipeline) next(ctx context.Context, c *Cursor, relay func(*Page) io.Wri
 	}
 	r, stopped := p.runs.resume(c)
 	if stopped == nil {
-		if stopped = cmp.Or(p.forbids(r, c), p.displaced(ctx, c)); stopped != nil {
+		if stopped = cmp.Or(p.forbids(ctx, r, c), p.displaced(ctx, c)); stopped != nil {
 			_ = p.stop(ctx, r, stopped) // or else the watcher does
 		}
 	}
 	if stopped != nil {
 		return failedPage(c.queryID, stopped), nil
 	}
-	var to upstream.Relay
-	if relay != nil {
-		to = func(start *upstream.Page) io.Writer { return relay(p.present(start, c)) }
+	if latest := r.snapshot().cursor; r.own && c.trail.unconfirmed && latest.queryID != c.queryID { // the reply that led there was lost
+		return queuedPage(p.issue(latest)), nil
 	}
-	page, err := p.trino.FetchTo(ctx, c.link, to)
+	page, c, why, err := p.fetch(ctx, r, c, relay)
 	if err != nil {
 		return p.fetchFailed(ctx, r, err)
 	}
+	if why != nil {
+		return p.reject(ctx, r, c, why), nil
+	}
 
-	r.served(c.link, page.Stats)
 	switch {
 	case page.Next == "" || page.Error != nil:
 		page.Next = ""
@@ -88,7 +99,7 @@ func (p *Pipeline) next(ctx context.Context, c *Cursor, relay func(*Page) io.Wri
 			result.errorName = page.Error.Code.Name
 		}
 		p.end(r, result)
-		if c.trail.mayExist && strings.HasSuffix(result.errorName, "ALREADY_EXISTS") { // another statement got there first
+		if c.trail.mayExist && strings.HasSuffix(result.errorName, "ALREADY_EXISTS") && p.exists(ctx, c.trail.changed) { // another statement got there first
 			page.Release()
 			page = finishedPage(c.queryID, "CREATE")
 		}
@@ -101,6 +112,48 @@ func (p *Pipeline) next(ctx context.Context, c *Cursor, relay func(*Page) io.Wri
 	}
 	return p.present(page, c), nil
 }
+
+// fetch reads Trino's page, between the checks that the query still needs. It
+// returns the cursor without those that have passed, and why if one has failed.
+func (p *Pipeline) fetch(ctx context.Context, r *run, c *Cursor, relay func(*Page) io.Writer) (_ *upstream.Page, _ *Cursor, why *failure.Error, err error) {
+	if c.trail.checksAtStart {
+		if why, err = p.checkStart(ctx, r, c); why != nil || err != nil {
+			return nil, c, why, err
+		}
+		c = new(*c)
+		c.trail.checksAtStart = false
+	}
+	var to upstream.Relay
+	if relay != nil && !c.trail.unconfirmed && !c.trail.hidesPlanSizes {
+		to = func(start *upstream.Page) io.Writer { return relay(p.present(start, c)) }
+	}
+	page, err := p.trino.FetchTo(ctx, c.link, to)
+	if err != nil {
+		return nil, c, nil, err
+	}
+	if c.trail.unconfirmed && tells(page) {
+		if why, err = p.confirm(ctx, r, c, page); why != nil || err != nil {
+			page.Release()
+			return nil, c, why, err
+		}
+		c = new(*c)
+		c.trail.unconfirmed = false
+		r.update(func(seen *progress) { seen.again = nil })
+	}
+	r.served(c.link, page.Stats)
+	return page, c, nil, nil
+}
+
+// exists tells an object that is there from, say, a folder that is in its way.
+func (p *Pipeline) exists(ctx context.Context, name schema.Name) bool {
+	exists, _ := p.planner.Exists(ctx, name) // if that is not known, the error stands
+	return exists
+}
+
+var (
+	sizeInStats = regexp.MustCompile(`(Bytes"\s*:\s*)\d+`)
+	sizeInPlan  = regexp.MustCompile(`\b\d+(\.\d+)?[kMGTP]?B\b`)
+)
 
 // present takes from Trino's page what the caller may not see, and adds what
 // the gateway has to say.
@@ -129,15 +182,19 @@ func (p *Pipeline) present(from *upstream.Page, c *Cursor) *Page {
 	} else {
 		page.PartialCancel = at(from.PartialCancel)
 	}
+	if c.trail.hidesSizes && page.RawStats != nil {
+		page.RawStats, page.Stats.ProcessedBytes = sizeInStats.ReplaceAll(page.RawStats, []byte("${1}0")), 0
+	}
+	if c.trail.hidesPlanSizes && page.Data != nil {
+		page.Data = sizeInPlan.ReplaceAllLiteral(page.Data, []byte("?B"))
+	}
 	if page.Error != nil {
 		page.Error = c.trail.Explain(page.Error)
 	}
-	if !c.trail.ShowsWarnings() {
+	if !c.trail.ShowsWarnings() || c.trail.unconfirmed {
 		page.Warnings = nil
 	}
-	for _, message := range c.warnings {
-		page.Warnings = append(page.Warnings, upstream.Warning{Code: gatewayWarning, Message: message})
-	}
+	page.Warnings = c.addWarnings(page.Warnings)
 	return page
 }
 

@@ -113,7 +113,7 @@ func (p *Pipeline) nextInSharedLine(ctx context.Context, c *Cursor) (*Page, erro
 		if r == nil { // the store is down, and the statement waits for it too
 			continue
 		}
-		if why := p.forbids(r, c); why != nil && p.stopParked(ctx, id, why) {
+		if why := p.forbids(ctx, r, c); why != nil && p.stopParked(ctx, id, why) {
 			return failedPage(c.queryID, why), nil
 		}
 		if seated, _ := p.line.advance(ctx, seatName(c.subject), place); seated {

@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"sluice/internal/failure"
-	"sluice/internal/schema"
 	"sluice/internal/upstream"
 )
 
@@ -34,17 +33,19 @@ type run struct {
 
 // progress is what is known of a run so far.
 type progress struct {
-	cursor      Cursor        // with a link even while it waits
-	tables      []schema.Name // known only where it was decided
-	waits       bool
-	released    bool // its seat in the shared line has been given back
-	fetched     bool // this gateway has read a page from Trino
-	finished    bool // by the latest of those
-	touched     time.Time
-	checked     time.Time // when Trino was last asked about it
-	outageSince time.Time
-	stopping    *failure.Error // why it is to end, if that has been tried
-	rows, bytes int64
+	cursor       Cursor     // with a link even while it waits
+	footprint    *footprint // nil until it is needed, if it was decided elsewhere
+	footprintKey string     // what stands for it in a cursor
+	again        *Request   // set while it could be decided a second time
+	waits        bool
+	released     bool // its seat in the shared line has been given back
+	fetched      bool // this gateway has read a page from Trino
+	finished     bool // by the latest of those
+	touched      time.Time
+	checked      time.Time // when Trino was last asked about it
+	outageSince  time.Time
+	stopping     *failure.Error // why it is to end, if that has been tried
+	rows, bytes  int64
 }
 
 func (r *run) snapshot() progress {

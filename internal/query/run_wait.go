@@ -98,7 +98,7 @@ func (p *Pipeline) start(ctx context.Context, r *run) {
 	c := r.snapshot().cursor
 	plan.Trail.seated = c.trail.seated
 	c.follow(plan)
-	r.update(func(seen *progress) { seen.tables = plan.tables })
+	p.attach(ctx, r, &c, plan)
 	// Trino gives a new id to a statement that is registered again.
 	if !same || !p.stillRegistered(ctx, r) {
 		if failed := p.register(ctx, plan, &c); failed != nil {

@@ -39,7 +39,7 @@ func (p *Pipeline) Watch(ctx context.Context) {
 		var checks errgroup.Group
 		checks.SetLimit(parallelChecks)
 		for _, r := range p.runs.all() {
-			if why := p.forbids(r, new(r.snapshot().cursor)); why != nil {
+			if why := p.forbids(ctx, r, new(r.snapshot().cursor)); why != nil {
 				checks.Go(func() error { return p.stop(ctx, r, why) })
 			} else if p.isDue(r) {
 				checks.Go(func() error { p.check(ctx, r); return nil })

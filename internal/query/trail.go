@@ -23,9 +23,27 @@ type Trail struct {
 	mayExist  bool // it was typed with IF NOT EXISTS, and sent without
 	seated    bool // it has a slot or a place in the shared line
 	changes   bool // the statement changes the definitions in changed
-	// changed is a schema, or the zero name if any schema may change.
-	changed   schema.Name
-	positions rewrite.Positions
+
+	unconfirmed   bool // Trino has yet to say what it reads
+	checksAtStart bool // it has not started, and may only if its definitions are as they were
+
+	hidesUncaught, hidesErrors bool // see rewrite.Exposure
+	hidesSizes, hidesPlanSizes bool // bytes would tell the lengths of masked values: in pages, and in EXPLAIN ANALYZE
+
+	// changed is a catalog, schema or table, or the zero name if any may change.
+	changed schema.Name
+	// footprint is an encoded one or, with footprintStored, the name of its ticket.
+	footprint       string
+	footprintStored bool
+	positions       rewrite.Positions
+}
+
+// changedSchema returns the schema whose definitions change, or the zero name for all.
+func (t *Trail) changedSchema() schema.Name {
+	if t.changed.Schema == "" {
+		return schema.Name{}
+	}
+	return t.changed.Parent()
 }
 
 // printedQuery matches a subquery that Trino quotes in a message, as it does in
@@ -44,9 +62,11 @@ func (t *Trail) Explain(e *failure.Error) *failure.Error {
 	}
 	switch {
 	case !t.protected:
+	case e.Code == failure.ViewIsStale:
+		shown.Message = failure.StaleView("here").Message
 	case origin == rewrite.Secret:
 		shown.Message = "A mask, row filter or view definition could not be applied here. " + withheld
-	case origin == rewrite.Unknown, t.entangled && e.Line > 0,
+	case origin == rewrite.Unknown, t.entangled && e.Line > 0, e.Line == 0 && t.couldQuoteValue(e.Code),
 		// A connector's errors name files and quote what is in them.
 		e.Code.Type != failure.UserError && e.Code.Type != failure.InsufficientResources:
 		shown.Message = "The query failed with " + e.Code.Name + ". " + withheld
@@ -56,45 +76,72 @@ func (t *Trail) Explain(e *failure.Error) *failure.Error {
 	return &shown
 }
 
+var (
+	// caught matches the errors that TRY catches.
+	caught = regexp.MustCompile(`^(INVALID_CAST_ARGUMENT|INVALID_FUNCTION_ARGUMENT|NUMERIC_VALUE_OUT_OF_RANGE)$`)
+	// valueless matches the errors that no expression raises with a value in the message.
+	valueless = regexp.MustCompile(`^(DIVISION_BY_ZERO|SUBQUERY_MULTIPLE_ROWS|PERMISSION_DENIED|USER_CANCELED|QUERY_REJECTED|TYPE_MISMATCH|CONSTRAINT_VIOLATION|` +
+		`(ABANDONED|ADMINISTRATIVELY|MERGE|READ_ONLY|.*TRANSACTION)_.*|.*_(EXISTS|NOT_FOUND|PROPERTY))$`)
+)
+
+// couldQuoteValue reports whether an error of a running query could come from
+// an expression that is not the caller's, on a value that the caller may not see.
+func (t *Trail) couldQuoteValue(code failure.Code) bool {
+	return code.Type == failure.UserError && !valueless.MatchString(code.Name) && (t.hidesErrors || t.hidesUncaught && !caught.MatchString(code.Name))
+}
+
 // ShowsWarnings reports whether Trino's warnings may be passed on. They can
 // name a function that only a policy calls.
 func (t *Trail) ShowsWarnings() bool { return !t.protected }
 
-func (t *Trail) flags() [7]*bool {
-	return [...]*bool{&t.HideCounters, &t.protected, &t.entangled, &t.changes, &t.hasEffect, &t.mayExist, &t.seated}
+func (t *Trail) flags() []*bool {
+	return []*bool{
+		&t.HideCounters, &t.protected, &t.entangled, &t.changes, &t.hasEffect, &t.mayExist, &t.seated,
+		&t.unconfirmed, &t.checksAtStart, &t.hidesUncaught, &t.hidesErrors, &t.hidesSizes, &t.hidesPlanSizes, &t.footprintStored,
+	}
 }
 
-// encode has no version: the link that carries it has one.
+// texts lists those of the encoding in a link of some version.
+func (t *Trail) texts(version byte) []*string {
+	all := []*string{&t.changed.Catalog, &t.changed.Schema, &t.changed.Object, &t.footprint}
+	if version == 1 {
+		return all[:2]
+	}
+	return all
+}
+
 func (t *Trail) encode() []byte {
-	data := make([]byte, 1, 64+len(t.positions))
+	var flags uint64
 	for i, flag := range t.flags() {
 		if *flag {
-			data[0] |= 1 << i
+			flags |= 1 << i
 		}
 	}
-	for _, part := range []string{t.changed.Catalog, t.changed.Schema} {
-		data = append(binary.AppendVarint(data, int64(len(part))), part...)
+	data := binary.AppendUvarint(make([]byte, 0, 64+len(t.footprint)+len(t.positions)), flags)
+	for _, text := range t.texts(cursorVersion) {
+		data = append(binary.AppendVarint(data, int64(len(*text))), *text...)
 	}
 	return append(data, t.positions...)
 }
 
 var errShortTrail = errors.New("query trail is cut short")
 
-func (t *Trail) decode(data []byte) error {
-	if len(data) == 0 {
+func (t *Trail) decode(data []byte, version byte) error {
+	flags, size := binary.Uvarint(data)
+	if size <= 0 {
 		return errShortTrail
 	}
 	*t = Trail{}
 	for i, flag := range t.flags() {
-		*flag = data[0]&(1<<i) != 0
+		*flag = flags&(1<<i) != 0
 	}
-	data = data[1:]
-	for _, part := range []*string{&t.changed.Catalog, &t.changed.Schema} {
+	data = data[size:]
+	for _, text := range t.texts(version) {
 		length, size := binary.Varint(data)
 		if size <= 0 || length < 0 || length > int64(len(data)-size) {
 			return errShortTrail
 		}
-		*part, data = string(data[size:][:length]), data[size:][length:]
+		*text, data = string(data[size:][:length]), data[size:][length:]
 	}
 	if len(data) > 0 {
 		t.positions = slices.Clone(data)

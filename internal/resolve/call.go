@@ -68,6 +68,9 @@ func (r *resolver) result(call *syntax.FunctionCall, name string, args []value) 
 	if r.subject != nil {
 		return operation(typ, name != "sum" && name != "avg" && call.Window == nil && call.OrderBy == nil, args...)
 	}
+	if name == "min" || name == "max" {
+		return value{typ: typ}.as(first)
+	}
 	return value{typ: typ}
 }
 

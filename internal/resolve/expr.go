@@ -10,6 +10,18 @@ import (
 
 // expr resolves e, which may be nil, and says what is known of its value.
 func (r *resolver) expr(e syntax.Expr, s *scope) value {
+	return r.keep(e, r.evaluate(e, s))
+}
+
+// keep notes the value of a node, in a text that has a use for that, and returns it.
+func (r *resolver) keep(n syntax.Node, v value) value {
+	if r.unit.values != nil {
+		r.unit.values[n] = v
+	}
+	return v
+}
+
+func (r *resolver) evaluate(e syntax.Expr, s *scope) value {
 	switch e := e.(type) {
 	case nil:
 		return value{typ: sqlType{kind: nullKind}, constant: true}
@@ -176,7 +188,7 @@ func (r *resolver) choice(e *syntax.Case, s *scope) value {
 		results = append(results, r.expr(when.Result, s))
 	}
 	chosen := either(append(results, r.expr(e.Else, s))...)
-	return operation(chosen.typ, comparesSafely(conditions...), chosen)
+	return operation(chosen.typ, comparesSafely(conditions...), chosen).as(chosen)
 }
 
 func (r *resolver) subquery(q *syntax.Query, s *scope) relation {
@@ -191,7 +203,7 @@ func (rel relation) column() value {
 	if rel.open || len(rel.fields) != 1 {
 		return unknown
 	}
-	return value{typ: rel.fields[0].typ, risky: rel.fields[0].risky}
+	return value{typ: rel.fields[0].typ, risky: rel.fields[0].risky, same: rel.fields[0].same}
 }
 
 func (r *resolver) subqueryValue(e *syntax.Subquery, s *scope) value {
@@ -217,7 +229,7 @@ func (r *resolver) subqueryPredicate(e *syntax.SubqueryPredicate, s *scope) valu
 	rows := r.subquery(e.Query, s)
 	r.meet(rows.flow())
 
-	column := rows.column()
+	column := r.keep(e.Query, rows.column())
 	if len(mentions) > 0 && r.exposed == nil && !comparesSafely(operand, value{typ: column.typ}) {
 		r.exposed = &mentions[0]
 	}

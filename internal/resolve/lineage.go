@@ -3,6 +3,7 @@ package resolve
 import (
 	"slices"
 	"strconv"
+	"sync/atomic"
 
 	"sluice/internal/syntax"
 )
@@ -14,7 +15,7 @@ type Flow struct {
 	column *Column // set if it is a table's or a view's
 	from   []*Flow
 
-	visit [2]int // the last trace that came by: in the clear, and behind a mask
+	visit [2]uint64 // the last trace that came by: in the clear, and behind a mask
 }
 
 // Result is a column that a statement returns or writes.
@@ -135,9 +136,11 @@ type Tracer struct {
 	// Steps counts the work so far.
 	Steps int
 
-	traces int
-	stack  []step
+	stack []step
 }
+
+// traces numbers the calls of Trace, of which several tracers may make one on the same flows.
+var traces atomic.Uint64
 
 type step struct {
 	*Flow
@@ -147,7 +150,7 @@ type step struct {
 // Trace calls visit for each column that the flows take values from, a view's
 // before those behind it: at most once in the clear, and once masked.
 func (t *Tracer) Trace(visit func(c *Column, masked bool), flows ...*Flow) {
-	t.traces++
+	trace := traces.Add(1)
 	push := func(flows []*Flow, masked bool) {
 		t.Steps += len(flows)
 		for _, f := range slices.Backward(flows) {
@@ -166,12 +169,18 @@ func (t *Tracer) Trace(visit func(c *Column, masked bool), flows ...*Flow) {
 		if s.masked = s.masked || s.column != nil && t.Masked(s.column); s.masked {
 			seen = &s.visit[1]
 		}
-		if *seen == t.traces {
+		if *seen == trace {
 			continue
 		}
-		if *seen = t.traces; s.column != nil {
+		if *seen = trace; s.column != nil {
 			visit(s.column, s.masked)
 		}
 		push(s.from, s.masked)
 	}
+}
+
+// Has reports whether the flow takes values from a column that passes a test.
+func (f *Flow) Has(test func(*Column) bool) (found bool) {
+	(&Tracer{Masked: func(*Column) bool { return false }}).Trace(func(c *Column, _ bool) { found = found || test(c) }, f)
+	return found
 }

@@ -43,7 +43,8 @@ func (r *resolver) offset(e syntax.Expr, s *scope) (value, *Offset) {
 		return r.expr(e, s), nil
 	}
 	left, right := r.expr(sum.Left, s), r.expr(sum.Right, s)
-	v := arithmetic(left, sum.Op, right)
+	v := r.keep(e, arithmetic(left, sum.Op, right))
+	r.keep(sum, v)
 	switch days := daysOf(sum); {
 	case !v.risky:
 	case v.typ.kind == integerKind && (left.isSmall() || right.isSmall()):

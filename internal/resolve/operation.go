@@ -89,7 +89,11 @@ func converted(v value, to *syntax.Type) value {
 		fits = family(from.kind) == dateKind
 	default:
 	}
-	return operation(typ, fits || from.kind == nullKind, v)
+	cast := operation(typ, fits || from.kind == nullKind, v)
+	if to.Name == "varchar" && from.kind == textKind {
+		return cast.as(v)
+	}
+	return cast
 }
 
 func typeNamed(t *syntax.Type) sqlType {
@@ -119,9 +123,9 @@ func scalar(name string, args []value) value {
 		return either(args...)
 	case "if":
 		chosen := either(args[1:]...)
-		return operation(chosen.typ, first.isSafeTest(), chosen)
+		return operation(chosen.typ, first.isSafeTest(), chosen).as(chosen)
 	case "nullif":
-		return operation(first.typ, comparesSafely(args...))
+		return operation(first.typ, comparesSafely(args...)).as(first)
 	case "abs":
 		return signed(first)
 	case "lower", "upper", "trim", "ltrim", "rtrim":

@@ -13,6 +13,42 @@ type Expression struct {
 	*Unit
 	// Refs are its mentions of the guarded table's columns.
 	Refs []Ref
+	// OtherRefs are its mentions of other tables' columns, and of a lambda's parameters.
+	OtherRefs []syntax.Span
+	// Home is the schema of the guarded table.
+	Home schema.Name
+}
+
+// IsRisky reports whether a part of a policy's text is not known never to fail.
+func (u *Unit) IsRisky(n syntax.Node) bool {
+	v, known := u.values[n]
+	return v.risky || !known
+}
+
+// IsZoned reports whether a part of a policy's text is known to be a timestamp with a zone.
+func (u *Unit) IsZoned(n syntax.Node) bool { return u.values[n].typ.kind == zonedKind }
+
+// IsLocal reports whether it is known to be a date, or a timestamp without a zone.
+func (u *Unit) IsLocal(n syntax.Node) bool {
+	kind := u.values[n].typ.kind
+	return kind == dateKind || kind == timestampKind
+}
+
+// Overflows reports whether Trino would cast the numbers among a node's
+// operands to a type that cannot hold them all.
+func (u *Unit) Overflows(n syntax.Node) bool {
+	var numbers []value
+	var collect func(syntax.Node)
+	collect = func(operand syntax.Node) {
+		if _, isWhen := operand.(*syntax.WhenClause); isWhen {
+			syntax.Children(operand, collect)
+		} else if v := u.values[operand]; family(v.typ.kind) == integerKind {
+			numbers = append(numbers, v)
+		}
+	}
+	syntax.Children(n, collect)
+	_, fits := unify(numbers...)
+	return !fits
 }
 
 // Policy resolves a mask or a filter of the table. Bare table names are in the
@@ -25,7 +61,10 @@ func Policy(sql string, table *schema.Table, catalog Catalog) (*Expression, erro
 	if len(text.Parameters) > 0 {
 		return nil, errors.New("a policy's expression cannot have parameters")
 	}
-	r := &resolver{shared: &shared{Env: Env{Catalog: catalog}}, unit: &Unit{Text: text}, home: table.Name.Parent(), isPolicy: true}
+	r := &resolver{
+		shared: &shared{Env: Env{Catalog: catalog}}, unit: &Unit{Text: text, values: map[syntax.Node]value{}},
+		home: table.Name.Parent(), isPolicy: true, expandsFor: CallsGroups | ReadsSchema | ReadsZone,
+	}
 
 	r.subject = &Read{Name: table.Name, Table: table, Form: Subject}
 	r.expr(text.Expr, &scope{relation: r.subject.relation(sourceNamed(table.Name))})
@@ -38,5 +77,5 @@ func Policy(sql string, table *schema.Table, catalog Catalog) (*Expression, erro
 	if r.unit.Err != nil {
 		return nil, r.unit.Err
 	}
-	return &Expression{r.unit, r.subjectRefs}, nil
+	return &Expression{r.unit, r.subjectRefs, r.otherRefs, r.home}, nil
 }

@@ -29,6 +29,8 @@ type Read struct {
 	// table exists, so it is only for a caller who may know.
 	Table *schema.Table
 	Err   error
+	// Redirected is what the text names, if Trino takes that for the table Name.
+	Redirected *schema.Table
 
 	Form Form
 	// Span is the text that stands for the table, with its period.
@@ -40,6 +42,8 @@ type Read struct {
 	Columns []*Column
 	// Positional is set if a list of aliases counts the columns.
 	Positional bool
+	// Starred is set if * stands for them.
+	Starred bool
 	// Prefixes are the qualifiers in front of its columns: t in t.c.
 	Prefixes []syntax.Span
 	// Renamed is set if one of them has several parts, which no alias can match.
@@ -47,9 +51,13 @@ type Read struct {
 	// Conditions hold for every row that the statement needs of the table.
 	Conditions []Condition
 
-	// View is the definition of a view that is not trusted.
-	View    *Unit
-	Trusted bool
+	// View is the definition of a view whose tables are governed.
+	View *Unit
+	// Outdated is set if that does not give the columns which the view is known to have.
+	Outdated bool
+	Trusted  bool
+	// Ungoverned is set in the place of View if the view is trusted, or a policy reads it.
+	Ungoverned *Ungoverned
 	// Guesses are set beside Err for a view that has one of these definitions.
 	Guesses []*Unit
 	// Base is the table that this one describes, with all its columns used.
@@ -68,15 +76,62 @@ type Column struct {
 	Named bool
 
 	source *Column // of a view: the column that it passes on unchanged
+	same   *Flow   // of a view: see value.same
 	flow   Flow
 }
 
+// Source returns the column behind a view's, if a condition on the one picks the rows of the other.
+func (c *Column) Source() *Column { return c.source }
+
+// DependsOn reports whether a view's column takes values from a column that passes a test.
+func (c *Column) DependsOn(test func(*Column) bool) bool { return (&Flow{from: c.flow.from}).Has(test) }
+
 // Alias returns the name under which the rest of the query finds the table.
 func (read *Read) Alias() string {
-	if !read.Renamed {
-		return read.Name.Object
+	switch {
+	case read.Renamed:
+		return dotted(read.Typed.Parts)
+	case read.Redirected != nil:
+		return read.Redirected.Name.Object
 	}
-	return dotted(read.Typed.Parts)
+	return read.Name.Object
+}
+
+// Walk calls visit for the read, and for those of its definition and its base at any depth.
+func (read *Read) Walk(visit func(*Read)) {
+	visit(read)
+	if read.Base != nil {
+		read.Base.Walk(visit)
+	}
+	for _, definition := range append(slices.Clip(read.Guesses), read.Definition()) {
+		if definition != nil {
+			for _, inner := range definition.Reads {
+				inner.Walk(visit)
+			}
+		}
+	}
+}
+
+// Definition returns that of a view, governed or not, if it has been resolved.
+func (read *Read) Definition() *Unit {
+	if read.Ungoverned != nil {
+		return read.Ungoverned.Definition
+	}
+	return read.View
+}
+
+// Tables returns what was looked up for the read itself.
+func (read *Read) Tables() (tables []*schema.Table) {
+	if read.Redirected != nil {
+		tables = append(tables, read.Redirected)
+	}
+	if read.Table != nil {
+		tables = append(tables, read.Table)
+	}
+	if read.Ungoverned != nil {
+		tables = append(tables, read.Ungoverned.Behind...)
+	}
+	return tables
 }
 
 // Used returns the names of the columns that the statement uses.
@@ -104,6 +159,7 @@ func (read *Read) Column(name string) *Column {
 }
 
 func (read *Read) useAll() {
+	read.Starred = true
 	for _, c := range read.Columns {
 		c.Used, c.Named = true, true
 	}
@@ -131,6 +187,9 @@ func (r *resolver) table(t *syntax.Table, form Form, span syntax.Span, s *scope)
 		r.note(err)
 		return relation{open: true}
 	}
+	if missedTable != "" && name.Object == missedTable {
+		return relation{open: true}
+	}
 	read, rel := r.read(name, t.Name)
 	read.Form, read.Span, read.Period, read.order = form, span, t.Period, len(r.unit.Reads)
 	r.unit.Reads = append(r.unit.Reads, read)
@@ -152,7 +211,12 @@ func (r *resolver) read(name schema.Name, typed *syntax.QualifiedName) (*Read, r
 		read.Err = r.exceed("The statement refers to more than %d tables, counting those in its views", MaxReads)
 		return read, relation{open: true}
 	}
-	if read.Table, read.Err = r.Catalog.Table(name); read.Err != nil {
+	read.Table, read.Err = r.Catalog.Table(name)
+	if read.Err == nil && read.Table.Redirect != (schema.Name{}) {
+		read.Redirected, read.Name = read.Table, read.Table.Redirect
+		read.Table, read.Err = r.Catalog.Table(read.Name)
+	}
+	if read.Err != nil {
 		return read, relation{open: true}
 	}
 
@@ -162,7 +226,10 @@ func (r *resolver) read(name schema.Name, typed *syntax.QualifiedName) (*Read, r
 	}
 	rel := read.relation(&source{name: typed.Parts, read: read})
 	switch {
-	case r.isPolicy: // what a policy reads is not governed
+	case r.expandsFor != 0:
+		if read.Table.View != nil {
+			r.ungoverned(read)
+		}
 	case read.Table.View != nil:
 		r.view(read, rel.fields)
 	case read.Table.Describes != schema.Name{}:
@@ -192,7 +259,7 @@ func (read *Read) relation(from *source) relation {
 }
 
 func (c *Column) field(from *source) field {
-	return field{name: syntax.ColumnKey(c.Name), of: from, column: c, from: &c.flow, value: value{typ: parseType(c.Type), origin: c}}
+	return field{name: syntax.ColumnKey(c.Name), of: from, column: c, from: &c.flow, value: value{typ: parseType(c.Type), origin: c, same: &c.flow}}
 }
 
 // hidden returns a column that the table has without listing it, or nil.

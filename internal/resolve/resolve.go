@@ -10,6 +10,8 @@
 package resolve
 
 import (
+	"slices"
+
 	"sluice/internal/failure"
 	"sluice/internal/schema"
 	"sluice/internal/syntax"
@@ -26,6 +28,8 @@ type Catalog interface {
 	Hidden(table *schema.Table, column string) (typ string, ok bool)
 	// Homes returns the evidence for where a view's unqualified table is.
 	Homes(view *schema.Table, table string) (*schema.Homes, error)
+	// Behind returns what Trino reads for a view, at any depth.
+	Behind(view *schema.Table) ([]schema.Name, error)
 }
 
 // Env is what names depend on besides the statement.
@@ -69,6 +73,12 @@ type Unit struct {
 	Tested Flow
 
 	arguments *Arguments
+	values    map[syntax.Node]value // of each expression, but only in a policy's text and the views that it reads
+}
+
+// Defines reports whether the text has an inline function of that name.
+func (u *Unit) Defines(function string) bool {
+	return slices.ContainsFunc(u.Inline, func(inline *syntax.Identifier) bool { return inline.Name == function })
 }
 
 // Call is a call of a function by name.
@@ -81,6 +91,12 @@ type Call struct {
 	Navigates bool
 }
 
+// IsGroups reports whether it calls current_groups, of which Trino knows none.
+func (c *Call) IsGroups() bool {
+	_, plain := c.Node.(*syntax.FunctionCall)
+	return plain && c.Name.Object == groupsFunction && (c.Name.Catalog == "" || c.Name.Catalog == "system")
+}
+
 // Ref is a mention of a table's column.
 type Ref struct {
 	syntax.Span
@@ -90,6 +106,8 @@ type Ref struct {
 	Nested bool
 	// Correlated is set inside a subquery.
 	Correlated bool
+	// Opaque is set if the text there does not stand for the column alone, as with *.
+	Opaque bool
 
 	of *source // the relation that it is of, where bind recorded it
 }
@@ -126,6 +144,11 @@ type resolver struct {
 	// exposed is a mention of the subject that Trino evaluates for a join,
 	// before any guard on the whole predicate.
 	exposed *Ref
+
+	// expandsFor is set in a text whose tables are not governed: a policy's, or a
+	// trusted view's. Of the views that it reads, only those with these traits are resolved.
+	expandsFor Traits
+	otherRefs  []syntax.Span // in a policy, the mentions of anything but the subject
 
 	isPolicy    bool
 	noColumns   bool                  // in a constant or a routine, where a name is no column
@@ -179,8 +202,10 @@ func (r *resolver) scan(fields []field) bool { return r.spend(len(fields) / 64) 
 func (r *resolver) mention(f *field, at syntax.Span, opaque bool) {
 	if f.column != nil && f.column.Read == r.subject {
 		r.subjectRefs = append(r.subjectRefs, Ref{
-			Span: at, Column: f.column, Nested: opaque || r.inSubquery+r.inLambda > 0, Correlated: r.inSubquery > 0,
+			Span: at, Column: f.column, Nested: opaque || r.inSubquery+r.inLambda > 0, Correlated: r.inSubquery > 0, Opaque: opaque,
 		})
+	} else if r.isPolicy {
+		r.otherRefs = append(r.otherRefs, at)
 	}
 }
 

@@ -24,6 +24,7 @@ func (everything) Table(name schema.Name) (*schema.Table, error) {
 }
 func (everything) Tables(schema.Name) ([]schema.Name, error)          { return nil, nil }
 func (everything) Homes(*schema.Table, string) (*schema.Homes, error) { return &schema.Homes{}, nil }
+func (everything) Behind(*schema.Table) ([]schema.Name, error)        { return nil, nil }
 func (everything) Hidden(_ *schema.Table, column string) (string, bool) {
 	return "varchar", column == "$path"
 }

@@ -117,6 +117,9 @@ func (rel relation) rename(aliases []*syntax.Identifier) relation {
 func (rel relation) useAll() {
 	for i := range rel.fields {
 		rel.fields[i].use()
+		if c := rel.fields[i].column; c != nil {
+			c.Read.Starred = true
+		}
 	}
 }
 

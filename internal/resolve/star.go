@@ -129,7 +129,7 @@ func (r *resolver) selectAll(rel relation) []field {
 			if len(r.views) == 0 && !c.Read.Positional && c.Read != r.subject && r.Omitted[c.Read.Name][c.Name] {
 				continue
 			}
-			c.Used = true
+			c.Used, c.Read.Starred = true, true
 			r.mention(&f, c.Read.Span, true)
 		}
 		fields = append(fields, f)

@@ -30,6 +30,18 @@ type Statement struct {
 	HasBareNames bool
 }
 
+// Walk calls visit for each table or view that the statement reads or acts on, at any depth.
+func (st *Statement) Walk(visit func(*Read)) {
+	for _, reads := range [...][]*Read{st.Reads, st.Others} {
+		for _, read := range reads {
+			read.Walk(visit)
+		}
+	}
+	if st.Target != nil {
+		st.Target.Walk(visit)
+	}
+}
+
 // Named is an object's name in the text.
 type Named struct {
 	syntax.Span
@@ -168,6 +180,7 @@ func (r *resolver) tableElement(out *Statement, element syntax.Node) {
 		if name := r.object(out, syntax.TableObject, element.Table); r.unit.Err == nil {
 			read, _ := r.read(name, element.Table)
 			read.useAll()
+			out.Names[len(out.Names)-1].Name = read.Name
 			out.Others = append(out.Others, read)
 		}
 	default:
@@ -197,9 +210,9 @@ func (r *resolver) altering(out *Statement) bool {
 		if last := len(name.Parts) - 1; n.Kind == syntax.ColumnObject && last > 0 {
 			name = &syntax.QualifiedName{Span: syntax.Span{Start: name.Start, End: name.Parts[last-1].End}, Parts: name.Parts[:last]}
 		}
-		out.Object = r.object(out, syntax.TableObject, name)
+		r.subjectOf(out, name)
 	case *syntax.AddColumn:
-		out.Object = r.object(out, syntax.TableObject, n.Table)
+		r.subjectOf(out, n.Table)
 		r.tableElement(out, n.Column)
 	case *syntax.AlterColumn:
 		r.subjectOf(out, n.Table)
@@ -299,6 +312,7 @@ func (r *resolver) target(out *Statement, typed *syntax.QualifiedName) relation 
 	}
 	var rel relation
 	out.Target, rel = r.read(out.Object, typed)
+	out.Object, out.Names[0].Name = out.Target.Name, out.Target.Name // Trino may redirect it
 	return rel
 }
 

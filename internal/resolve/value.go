@@ -24,6 +24,8 @@ type value struct {
 	// origin is the column that it is, if a condition on it picks that
 	// column's rows.
 	origin *Column
+	// same leads to the columns of which it is always one's value, or NULL.
+	same *Flow
 }
 
 var unknown = value{risky: true}
@@ -161,7 +163,21 @@ func comparesSafely(operands ...value) bool {
 // either returns the value that is now one of these and now another.
 func either(values ...value) value {
 	typ, ok := unify(values...)
-	return operation(typ, ok, values...)
+	chosen := operation(typ, ok, values...)
+	for _, v := range values {
+		if v.same == nil && v.typ.kind != nullKind {
+			chosen.same = nil
+			break
+		}
+		chosen.same = merge(chosen.same, v.same)
+	}
+	return chosen
+}
+
+// as returns v, which has the same values as other.
+func (v value) as(other value) value {
+	v.same = other.same
+	return v
 }
 
 // test returns the value of a predicate.

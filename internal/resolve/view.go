@@ -15,7 +15,6 @@ const maxViewBytes = 16 << 20
 var (
 	errNoQuery   = errors.New("its definition is not a query")
 	errRecursive = errors.New("it is defined by itself")
-	errStale     = errors.New("its columns are not those of its definition")
 )
 
 // view resolves a view's definition, and gives its fields what is known of
@@ -26,15 +25,13 @@ func (r *resolver) view(read *Read, fields []field) {
 		for i := range fields {
 			fields[i].risky = true
 		}
+		r.ungoverned(read)
 		return
 	}
-	unit, output, err := r.definition(read.Table)
+	unit, output, err := r.definition(read.Table, 0)
 	if r.exceeded != nil {
 		read.Err = r.exceeded
 		return
-	}
-	if err == nil && !output.open && len(output.fields) != len(fields) {
-		err = errStale
 	}
 	if err != nil {
 		read.Err = unreadable(read.Table, err)
@@ -42,6 +39,15 @@ func (r *resolver) view(read *Read, fields []field) {
 			read.Guesses, r.unit.Risky = homes.guesses, true
 		}
 		return
+	}
+	if !output.open {
+		read.Outdated = !slices.EqualFunc(output.fields, fields, func(a, b field) bool { return a.name == b.name })
+	}
+	if read.Outdated {
+		if output.fields = byName(output.fields, fields); output.fields == nil {
+			read.Err = failure.StaleView("'" + read.Name.String() + "'")
+			return
+		}
 	}
 	read.View = unit
 	r.unit.Risky = r.unit.Risky || unit.Risky
@@ -56,7 +62,7 @@ func (r *resolver) view(read *Read, fields []field) {
 			continue
 		}
 		from := output.fields[i]
-		read.Columns[i].flow.from = []*Flow{from.from}
+		read.Columns[i].flow.from, read.Columns[i].same = []*Flow{from.from}, from.same
 		// Where the types differ, Trino casts to the view's.
 		_, casts := unify(value{typ: from.typ}, value{typ: fields[i].typ})
 		fields[i].risky = from.risky || (!casts && from.typ != fields[i].typ)
@@ -64,6 +70,38 @@ func (r *resolver) view(read *Read, fields []field) {
 			read.Columns[i].source = from.origin
 		}
 	}
+}
+
+// byName returns the output that has the name of each of a view's columns, or
+// nil if one has none or several. Rules go by those names, so places must not count.
+func byName(output, columns []field) (matched []field) {
+	index := fieldIndex{}.extend(output, 0)
+	for _, c := range columns {
+		places := index[[2]string{"", c.name}]
+		if len(places) != 1 {
+			return nil
+		}
+		matched = append(matched, output[places[0]])
+	}
+	return matched
+}
+
+// PassesOn returns the columns whose values a view's column has, unchanged. It
+// is nil if the view computes any of them.
+func (c *Column) PassesOn() (columns []*Column) {
+	seen := map[*Flow]bool{nil: true}
+	for todo := []*Flow{c.same}; len(todo) > 0; todo = todo[1:] {
+		switch f := todo[0]; {
+		case seen[f]:
+			continue
+		case f.column != nil:
+			columns = append(columns, f.column)
+		default:
+			todo = append(todo, f.from...)
+		}
+		seen[todo[0]] = true
+	}
+	return columns
 }
 
 // unreadable words the refusal of a view without quoting its definition.
@@ -77,7 +115,7 @@ func unreadable(view *schema.Table, cause error) *failure.Error {
 			"or have it listed in policy.trusted_views with sha256 %s", view.Name, why, view.View.Hash()).Because(cause)
 }
 
-func (r *resolver) definition(view *schema.Table) (*Unit, relation, error) {
+func (r *resolver) definition(view *schema.Table, expandsFor Traits) (*Unit, relation, error) {
 	if slices.Contains(r.views, view.Name) {
 		return nil, relation{}, errRecursive
 	}
@@ -90,7 +128,10 @@ func (r *resolver) definition(view *schema.Table) (*Unit, relation, error) {
 		return nil, relation{}, errNoQuery
 	}
 	in := func(home schema.Name) (*resolver, relation) {
-		inner := &resolver{shared: r.shared, unit: &Unit{Text: text}, home: home, views: append(slices.Clip(r.views), view.Name)}
+		inner := &resolver{shared: r.shared, unit: &Unit{Text: text}, home: home, views: append(slices.Clip(r.views), view.Name), expandsFor: expandsFor}
+		if expandsFor&ReadsZone != 0 {
+			inner.unit.values = map[syntax.Node]value{}
+		}
 		if r.viewBytes += len(text.SQL); r.viewBytes > maxViewBytes {
 			inner.note(r.exceed("The statement's views expand to more than %d MB of SQL", maxViewBytes>>20))
 			return inner, relation{open: true}

@@ -23,6 +23,8 @@ type writer struct {
 	stretches []stretch
 	anchor    int // the byte of the user's text that added text stands for
 	entangled bool
+	aliased   bool // see Rule.aliased
+	effects   Effects
 	err       *failure.Error
 }
 
@@ -42,7 +44,7 @@ func (w *writer) output(st *resolve.Statement, start position, finish func(*Outp
 	if w.err != nil {
 		return nil, w.err
 	}
-	out := &Output{SQL: w.out.String(), Entangled: w.entangled}
+	out := &Output{SQL: w.out.String(), Entangled: w.entangled, Effects: w.effects}
 	out.Positions = mapPositions(w.stretches, out.SQL, start, st.Text)
 	finish(out)
 	return out, nil
@@ -84,6 +86,8 @@ type editor struct {
 	unit *resolve.Unit
 	// secret is set for a policy's text and a view's.
 	secret bool
+	inView bool
+	policy *Rule // set for a rule's text, and for that of a view which the rule reads
 	edits  []edit
 	sorted bool
 }
@@ -226,4 +230,12 @@ func (e *editor) again(unit *resolve.Unit, span syntax.Span, secret bool) *edito
 		second.replace(p.Span, "("+e.argument(arguments, arguments.Exprs[p.Index].Pos())+")")
 	}
 	return second
+}
+
+// Expression returns the rewritten text of an expression in unit that reads no table.
+func Expression(unit *resolve.Unit, e syntax.Expr, d *Decisions) string {
+	editor := newWriter(d, unit).editor(unit).again(unit, e.Pos(), false)
+	editor.guardCalls()
+	editor.copy(e.Pos())
+	return editor.out.String()
 }

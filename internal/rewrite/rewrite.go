@@ -6,6 +6,8 @@ package rewrite
 
 import (
 	"cmp"
+	"maps"
+	"slices"
 	"strings"
 
 	"sluice/internal/resolve"
@@ -34,13 +36,12 @@ type Decisions struct {
 	Protected bool
 	// Fence is set if the user's expressions must be kept away from hidden rows.
 	Fence bool
-	// StandIns replaces each protected table by an empty one, for a statement
-	// that shows a plan or statistics rather than rows.
-	StandIns bool
 	// Invoker makes the view that is created give its readers no rights of its maker's.
 	Invoker bool
 	// Path is what CURRENT_PATH gives. See [GatewayPath].
 	Path string
+	// Groups is what current_groups gives.
+	Groups []string
 	// Schema is what CURRENT_SCHEMA gives, if Trino is not told the session's.
 	Schema string
 	// Fresh drops OR REPLACE and IF NOT EXISTS, because there was nothing of that name when it was decided.
@@ -56,10 +57,14 @@ type Guard struct {
 	Filters []*Rule
 	// Masks holds those of the columns that are used, by name.
 	Masks map[string]*Rule
-	// Masked is set if any column has a mask, used or not.
-	Masked bool
+	// Masked holds the names of the columns that have a mask, used or not.
+	Masked map[string]bool
 	// Source, if set, is a query that is read in the table's place. See [Rows].
 	Source string
+	// Partitions, if set, says how the rows of "t$partitions" are computed from those of t.
+	Partitions *Partitions
+	// Period, if set, takes the place of FOR VERSION AS OF or FOR TIMESTAMP AS OF, with its value.
+	Period string
 	// Expand puts a view's definition in its place.
 	Expand bool
 	// Covers is set for a view over data that the caller may not see as it is.
@@ -70,7 +75,18 @@ type Guard struct {
 
 // Protects reports whether the guard keeps anything from the caller.
 func (g *Guard) Protects() bool {
-	return g != nil && (len(g.Filters) > 0 || g.Masked || g.Covers)
+	return g != nil && (len(g.Filters) > 0 || len(g.Masked) > 0 || g.Covers)
+}
+
+// Rules returns its filters and masks.
+func (g *Guard) Rules() []*Rule {
+	return slices.AppendSeq(slices.Clip(g.Filters), maps.Values(g.Masks))
+}
+
+// IsMasked reports whether a column is read through a mask.
+func (d *Decisions) IsMasked(c *resolve.Column) bool {
+	g := d.Guards[c.Read]
+	return g != nil && g.Masks[c.Name] != nil
 }
 
 // Output is what to send to Trino.
@@ -81,6 +97,7 @@ type Output struct {
 	Positions Positions
 	// Entangled is set if a mask's text is inside the user's own expressions.
 	Entangled bool
+	Effects
 }
 
 // Statement rewrites st. Typed is the text that the user sent: st's own, or
@@ -100,6 +117,9 @@ func Statement(typed *resolve.Text, st *resolve.Statement, d *Decisions) (*Outpu
 	arguments := st.Arguments()
 	executes := arguments != nil && len(arguments.Exprs) > 0 && d.Answer == ""
 	switch {
+	case describes && d.Answer != "":
+		w.write(Added, head.String(), d.Answer)
+		return w.output(st, position{1, 1}, func(*Output) {})
 	case describes && describe.Name != nil:
 		w.statement(st, false)
 		return w.output(st, position{1, 1}, func(out *Output) {

@@ -1,6 +1,7 @@
 package rewrite
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
@@ -13,43 +14,100 @@ import (
 // changes, so statements can share it.
 type Rule struct {
 	expression *resolve.Expression // nil for one of the gateway's own
-	masks      *schema.Column      // nil for a filter
-	spelt      string              // the masked column's type as SQL, if that has rows in it
-	sql        string              // as it stands in its table's subquery
-	joins      bool                // it has a subquery
+	context    Context
+	masks      *schema.Column    // nil for a filter
+	spelt      string            // the masked column's type as SQL, if that has rows in it
+	moved      map[string]string // for a view's rule on a table behind it, the table's names for the columns
+
+	sql     string // as it stands in its table's subquery
+	joins   bool   // it has a subquery
+	aliased bool   // sql needs its table to have the alias rowAlias
+	effects Effects
 }
 
+// Context is what a policy's expression is evaluated in, whatever the session says.
+type Context struct {
+	Zone   string
+	Groups []string // the caller's
+}
+
+// rowAlias qualifies a table's columns inside a rule's subqueries and lambdas.
+const rowAlias = `"$row"`
+
 // Filter returns the rule for a row filter.
-func Filter(expression *resolve.Expression) *Rule { return newRule(&Rule{expression: expression}) }
+func Filter(expression *resolve.Expression, context Context) *Rule {
+	return newRule(Rule{expression: expression, context: context})
+}
 
 // Mask returns the rule for a column's mask. If the column's type has rows in
 // it, the mask keeps the names of their fields only if spelt is that type as SQL.
-func Mask(expression *resolve.Expression, column schema.Column, spelt string) *Rule {
-	return newRule(&Rule{expression: expression, masks: &column, spelt: spelt})
+func Mask(expression *resolve.Expression, context Context, column schema.Column, spelt string) *Rule {
+	return newRule(Rule{expression: expression, context: context, masks: &column, spelt: spelt})
 }
 
-// Nothing is the filter that no row passes.
-var Nothing = &Rule{sql: "false"}
+var (
+	// Nothing is the filter that no row passes.
+	Nothing = &Rule{sql: "false"}
+	// Everything is the filter that every row passes.
+	Everything = &Rule{sql: "true"}
+	// MaskedBehind is the mask of a view's column whose values come masked from the view's tables.
+	MaskedBehind = &Rule{}
+)
 
-// Everything is the filter that every row passes.
-var Everything = &Rule{sql: "true"}
-
-func newRule(rule *Rule) *Rule {
-	syntax.Inspect(rule.expression.Expr, func(n syntax.Node) bool {
-		_, isQuery := n.(*syntax.Query)
-		rule.joins = rule.joins || isQuery
-		return !rule.joins
-	})
+func newRule(rule Rule) *Rule {
+	refs := rule.expression.Refs
+	rule.joins = hasQuery(rule.expression.Expr)
+	rule.aliased = slices.ContainsFunc(refs, func(ref resolve.Ref) bool { return ref.Nested }) && rule.Movable()
 	w := newWriter(&Decisions{}, nil)
-	w.rule(rule, func(column string) { w.write(Secret, schema.QuoteName(column)) })
-	rule.sql = w.out.String()
-	return rule
+	w.aliased = rule.aliased
+	w.rule(&rule, func(column string) { w.write(Secret, schema.QuoteName(column)) })
+	rule.sql, rule.effects = w.out.String(), w.effects
+	return &rule
 }
+
+func hasQuery(root syntax.Node) (found bool) {
+	syntax.Inspect(root, func(n syntax.Node) bool {
+		_, isQuery := n.(*syntax.Query)
+		found = found || isQuery
+		return !found
+	})
+	return found
+}
+
+// Movable reports whether each mention of a column can be replaced, as Moved needs.
+func (rule *Rule) Movable() bool {
+	return !slices.ContainsFunc(rule.expression.Refs, func(ref resolve.Ref) bool { return ref.Opaque })
+}
+
+// Moved returns a view's rule for the table whose columns the view passes on.
+// Names has the table's name for each column that the rule reads or masks.
+func (rule *Rule) Moved(names map[string]string) *Rule {
+	moved := *rule
+	moved.moved = map[string]string{}
+	for _, ref := range rule.expression.Refs {
+		moved.moved[ref.Column.Name] = names[rule.name(ref.Column.Name)]
+	}
+	if rule.masks != nil {
+		moved.moved[rule.masks.Name] = names[rule.name(rule.masks.Name)]
+	}
+	return newRule(moved)
+}
+
+// name returns what a column of the expression is called where the rule stands.
+func (rule *Rule) name(column string) string { return cmp.Or(rule.moved[column], column) }
+
+// Same reports whether two rules give the same SQL.
+func (rule *Rule) Same(other *Rule) bool { return rule.sql == other.sql }
 
 // Reads reports whether the rule depends on a column of its table.
 func (rule *Rule) Reads(column string) bool {
 	return rule.expression != nil &&
-		slices.ContainsFunc(rule.expression.Refs, func(ref resolve.Ref) bool { return ref.Column.Name == column })
+		slices.ContainsFunc(rule.expression.Refs, func(ref resolve.Ref) bool { return rule.name(ref.Column.Name) == column })
+}
+
+// IsConstant reports whether the rule depends on no data.
+func (rule *Rule) IsConstant() bool {
+	return rule.expression != nil && len(rule.expression.Refs) == 0 && !rule.joins
 }
 
 // nests reports whether the rule mentions one of the columns in a subquery or a
@@ -59,64 +117,73 @@ func (rule *Rule) nests(isColumn func(string) bool) bool {
 		slices.ContainsFunc(rule.expression.Refs, func(ref resolve.Ref) bool { return ref.Nested && isColumn(ref.Column.Name) })
 }
 
+// place writes a rule in its table's subquery.
+func (w *writer) place(rule *Rule) {
+	w.write(Secret, rule.sql)
+	w.effects.add(rule.effects)
+}
+
 // rule writes a rule as one operand. Column writes each mention of the table's
-// columns, but for the nested ones, which stay as the policy has them.
+// columns, but for the nested ones.
 func (w *writer) rule(rule *Rule, column func(name string)) {
 	x := rule.expression
 	if x == nil {
-		w.write(Secret, rule.sql)
+		w.place(rule)
 		return
 	}
-	e := &editor{writer: w, unit: x.Unit, secret: true}
-
-	// An error on a stored value would print it. A row on which a filter fails
-	// is hidden, and a mask that fails gives NULL.
-	try := func(part syntax.Expr) {
-		if mayFail(part, x.Refs) {
-			e.wrap(part.Pos(), "TRY(", ")")
-		}
-	}
+	e := &editor{writer: w, unit: x.Unit, secret: true, policy: rule}
+	c, computes := &catcher{editor: e, x: x}, false
 	if rule.masks == nil {
-		resolve.Conjuncts(x.Expr, try)
+		c.catchFilter()
 	} else {
-		try(x.Expr)
+		computes = c.catch(x.Expr, nil) || rule.joins
 	}
+	if rule.masks != nil && resolve.HasZone(rule.masks.Type) && x.IsLocal(x.Expr) {
+		e.giveZone(x.Expr)
+	}
+	e.fixSession(x.Expr)
 	for _, ref := range x.Refs {
-		if !ref.Nested {
-			e.edit(ref.Span, func() { column(ref.Column.Name) })
+		switch name := rule.name(ref.Column.Name); {
+		case !ref.Nested:
+			e.edit(ref.Span, func() { column(name) })
+		case w.aliased:
+			e.replace(ref.Span, rowAlias+"."+schema.QuoteName(name))
 		}
 	}
-	for _, read := range x.Reads {
-		e.replace(read.Typed.Span, read.Name.SQL())
-	}
-	for _, call := range x.Calls {
-		e.pin(call)
-	}
+	e.qualifyReads()
 
 	if rule.masks == nil {
 		e.add("(")
 		e.copy(x.Expr.Pos())
 		e.add(")")
 	} else {
-		e.typedMask(rule, column)
+		e.typedMask(rule, computes, column)
 	}
 }
 
-// typedMask gives a mask its column's type. Text becomes varchar, because a
-// mask can be longer than the values.
-func (e *editor) typedMask(rule *Rule, column func(string)) {
-	c, mask := rule.masks, rule.expression.Expr
-	literal, _ := mask.(*syntax.Literal)
+// typedMask gives a mask its column's type, or NULL if its result does not fit.
+// Text becomes varchar, because a mask can be longer than the values.
+func (e *editor) typedMask(rule *Rule, computes bool, column func(string)) {
+	c, x := rule.masks, rule.expression
+	literal, _ := x.Expr.(*syntax.Literal)
+	mask := func() { e.copy(x.Expr.Pos()) }
 	switch {
 	case rule.spelt != "":
-		e.cast(rule.spelt, func() { e.copy(mask.Pos()) })
-	case isNested(c.Type) || (literal != nil && literal.Kind == syntax.NullLiteral):
-		e.like(c.Name, column, func() { e.copy(mask.Pos()) })
-	case strings.HasPrefix(c.Type, "varchar") || strings.HasPrefix(c.Type, "char"):
-		e.cast("varchar", func() { e.copy(mask.Pos()) })
+		e.cast("TRY_CAST", rule.spelt, mask)
+	case strings.Contains(c.Type, "row(") || (literal != nil && literal.Kind == syntax.NullLiteral):
+		e.like(rule.name(c.Name), column, mask)
+	case !IsText(c.Type):
+		e.cast("TRY_CAST", c.Type, mask)
+	case computes || slices.ContainsFunc(x.Refs, func(ref resolve.Ref) bool { return !IsText(ref.Column.Type) }):
+		e.cast("TRY_CAST", "varchar", mask)
 	default:
-		e.cast(c.Type, func() { e.copy(mask.Pos()) })
+		e.cast("CAST", "varchar", mask)
 	}
+}
+
+// IsText reports whether a type is varchar or char.
+func IsText(typ string) bool {
+	return strings.HasPrefix(typ, "varchar") || strings.HasPrefix(typ, "char")
 }
 
 // isNested reports whether a type has others inside it. Trino prints a row's
@@ -125,8 +192,8 @@ func isNested(typ string) bool {
 	return strings.HasPrefix(typ, "row(") || strings.HasPrefix(typ, "array(") || strings.HasPrefix(typ, "map(")
 }
 
-func (w *writer) cast(typ string, value func()) {
-	w.write(Secret, "CAST(")
+func (w *writer) cast(keyword, typ string, value func()) {
+	w.write(Secret, keyword, "(")
 	value()
 	w.write(Secret, " AS ", typ, ")")
 }
@@ -140,48 +207,22 @@ func (w *writer) like(name string, column func(string), value func()) {
 	w.write(Secret, ")")
 }
 
-// total holds functions that fail on no value: those of the built-in masks.
-// TRY around them would only cost time.
-var total = map[string]bool{
-	"coalesce": true, "concat": true, "date_trunc": true, "if": true, "length": true, "lower": true, "md5": true,
-	"rtrim": true, "sha256": true, "sha512": true, "substr": true, "to_hex": true, "to_utf8": true, "try": true, "upper": true,
+// Unpredictable returns a mask of which Trino's estimates tell nothing. They
+// would otherwise be worked out from the bounds of the stored values.
+func (rule *Rule) Unpredictable() *Rule {
+	wrapped := *rule
+	wrapped.sql = "IF(" + function("random") + "() < 2, " + rule.sql + ")"
+	return &wrapped
 }
 
-// mayFail reports whether n computes with a column in a way that could fail.
-// Plain comparisons do not, and stay bare so that Trino prunes by them.
-func mayFail(n syntax.Node, refs []resolve.Ref) bool {
-	within := func(ref resolve.Ref) bool { return n.Pos().Start <= ref.Start && ref.End <= n.Pos().End }
-	first := slices.IndexFunc(refs, within)
-	if first < 0 {
-		return false
+// Placeholder returns what stands in a plan for a mask whose text must not be shown.
+func Placeholder(column schema.Column) *Rule {
+	sql := "IF(" + function("random") + "() < 0, " + schema.QuoteName(column.Name) + ")"
+	if IsText(column.Type) {
+		sql = "CAST(" + sql + " AS varchar)"
 	}
-	switch n := n.(type) {
-	case *syntax.Query: // TRY does not reach into it
-		return false
-	case *syntax.Identifier, *syntax.Dereference, *syntax.ParenExpr, *syntax.Logical, *syntax.Comparison, *syntax.Between,
-		*syntax.InList, *syntax.Like, *syntax.Is, *syntax.Case, *syntax.WhenClause, *syntax.Subquery, *syntax.SubqueryPredicate:
-	case *syntax.Unary:
-		if n.Op != syntax.Not {
-			return true
-		}
-	case *syntax.Arithmetic:
-		if n.Op != syntax.Concat {
-			return true
-		}
-	case *syntax.Cast:
-		column := refs[first].Column.Type
-		widens := n.Type.Name == "varchar" && len(n.Type.Arguments) == 0 && n.Value.Pos() == refs[first].Span && column != "json"
-		if !widens {
-			return true
-		}
-	case *syntax.FunctionCall:
-		if len(n.Name.Parts) > 1 || !total[n.Name.Parts[0].Name] {
-			return true
-		}
-	default:
-		return true
-	}
-	fails := false
-	syntax.Children(n, func(child syntax.Node) { fails = fails || mayFail(child, refs) })
-	return fails
+	return &Rule{sql: sql}
 }
+
+// function returns the full name of a built-in function.
+func function(name string) string { return `"system"."builtin".` + schema.QuoteName(name) }

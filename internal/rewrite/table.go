@@ -14,12 +14,7 @@ import (
 // names that the change would break.
 func (e *editor) guardReads() {
 	for _, read := range e.unit.Reads {
-		e.edit(read.Span, func() { e.reference(read) })
-		if read.Renamed {
-			for _, prefix := range read.Prefixes {
-				e.replace(prefix, schema.QuoteName(read.Alias()))
-			}
-		}
+		e.guardRead(read)
 	}
 	for _, star := range e.unit.Stars {
 		if star.NeedsList() {
@@ -33,6 +28,15 @@ func (e *editor) guardReads() {
 		}
 		for _, offset := range e.unit.Offsets {
 			e.giveRoom(offset)
+		}
+	}
+}
+
+func (e *editor) guardRead(read *resolve.Read) {
+	e.edit(read.Span, func() { e.reference(read) })
+	if read.Renamed {
+		for _, prefix := range read.Prefixes {
+			e.replace(prefix, schema.QuoteName(read.Alias()))
 		}
 	}
 }
@@ -52,23 +56,41 @@ func (e *editor) guardCalls() {
 		if e.Nulled[call] {
 			e.wrap(call.Node.Pos(), "IF(false, ", ")") // NULL of the call's type
 		}
-		if e.secret {
+		switch name, located := e.Located[call]; {
+		case call.IsGroups() && (e.secret || !e.unit.Defines(call.Name.Object)):
+			e.replace(call.Node.Pos(), e.groups())
+		case e.secret:
 			e.pin(call)
-		} else if name, found := e.Located[call]; found {
+		case located:
 			e.replace(call.Span, name.SQL())
 		}
 	}
-	e.sessionValues()
+	if e.policy == nil {
+		e.sessionValues()
+	}
+}
+
+// groups returns the value of current_groups, which Trino would leave empty.
+func (e *editor) groups() string {
+	groups := e.Groups
+	if e.policy != nil {
+		groups = e.policy.context.Groups
+	}
+	texts := make([]string, len(groups))
+	for i, group := range groups {
+		texts[i] = schema.QuoteText(group)
+	}
+	return "CAST(ARRAY[" + strings.Join(texts, ", ") + "] AS array(varchar))"
 }
 
 // sessionValues writes out what Trino's session does not have as the caller's has it.
 func (e *editor) sessionValues() {
 	for _, span := range e.unit.Paths {
-		e.replace(span, "CAST("+schema.QuoteText(e.Path)+" AS varchar)")
+		e.replace(span, varchar(e.Path))
 	}
 	for _, span := range e.unit.Schemas {
 		if e.Schema != "" {
-			e.replace(span, "CAST("+schema.QuoteText(e.Schema)+" AS varchar)")
+			e.replace(span, varchar(e.Schema))
 		}
 	}
 }
@@ -133,8 +155,7 @@ func (e *editor) subquery(read *resolve.Read) {
 	if g == nil {
 		g = &Guard{}
 	}
-	standIn := e.StandIns && g.Protects()
-	fenced := standIn || e.isFenced(read, g)
+	fenced := e.isFenced(read, g)
 	origin := Added
 	if e.secret || g.Protects() {
 		origin = Secret
@@ -144,29 +165,44 @@ func (e *editor) subquery(read *resolve.Read) {
 	if fenced {
 		e.write(origin, `SELECT "rows".* FROM (`)
 	}
-	e.write(origin, "SELECT ", selectList(read, g, standIn), " FROM ")
-	switch {
-	case g.Expand && !standIn:
-		e.definition(read)
-	case g.Source != "":
-		e.write(origin, "(", g.Source, ")")
-	default:
-		e.write(origin, read.Name.SQL())
+	e.write(origin, "SELECT ")
+	e.selectList(origin, read, g)
+	e.write(origin, " FROM ")
+	alias := e.source(origin, read, g)
+	if slices.ContainsFunc(g.Rules(), func(rule *Rule) bool { return rule.aliased }) {
+		alias = rowAlias
 	}
-	if read.Period != nil {
-		e.write(origin, " ")
-		e.copy(read.Period.Span)
+	if alias != "" {
+		e.write(origin, " AS ", alias)
 	}
-
-	if standIn {
-		e.write(origin, " WHERE false")
-	} else {
-		e.where(read, g, fenced)
-	}
+	e.where(read, g, fenced)
 	if fenced {
 		e.write(origin, `) AS "rows"`, fence)
 	}
 	e.write(origin, ")")
+}
+
+// source writes what the rows come from, and returns its alias if it needs one.
+func (e *editor) source(origin Origin, read *resolve.Read, g *Guard) (alias string) {
+	switch {
+	case read.Definition() != nil && (g.Expand || read.Ungoverned != nil):
+		e.definition(read, g)
+		return schema.QuoteName(read.Name.Object)
+	case g.Partitions != nil:
+		e.partitions(read, g.Partitions)
+	case g.Source != "":
+		e.write(origin, "(", g.Source, ")")
+		e.effects.References = append(e.effects.References, read) // which it may name
+	default:
+		e.name(origin, read)
+	}
+	if g.Period != "" {
+		e.write(origin, " ", g.Period)
+	} else if read.Period != nil {
+		e.write(origin, " ")
+		e.copy(read.Period.Span)
+	}
+	return ""
 }
 
 // isFenced decides on the fence. Where a join may be what hides rows there always
@@ -178,44 +214,30 @@ func (e *editor) isFenced(read *resolve.Read, g *Guard) bool {
 	})
 }
 
-func selectList(read *resolve.Read, g *Guard, unmasked bool) string {
-	var list strings.Builder
-	for _, c := range read.Columns {
+func (e *editor) selectList(origin Origin, read *resolve.Read, g *Guard) {
+	separator := ""
+	for i, c := range read.Columns {
 		if !c.Used && !read.Positional {
 			continue
 		}
-		if list.Len() > 0 {
-			list.WriteString(", ")
-		}
-		name := schema.QuoteName(c.Name)
+		e.write(origin, separator)
+		separator = ", "
 		switch mask := g.Masks[c.Name]; {
 		case !c.Used: // it only holds a place
-			list.WriteString("NULL AS ")
-		case unmasked:
-		case mask != nil:
-			list.WriteString(mask.sql)
-			list.WriteString(" AS ")
-		case c.Hidden && g.Masked: // "$path" prints partition values
-			list.WriteString("IF(false, " + name + ") AS ")
+			e.write(origin, "NULL AS ")
+		case mask != nil && mask != MaskedBehind:
+			e.place(mask)
+			e.write(origin, " AS ")
 		}
-		list.WriteString(name)
+		name := c.Name
+		if !c.Hidden {
+			name = read.Table.Declared(i).Name
+		}
+		e.write(origin, schema.QuoteName(name))
 	}
-	if list.Len() == 0 {
-		return "true"
+	if separator == "" {
+		e.write(origin, "true")
 	}
-	return list.String()
-}
-
-// definition writes a view's query, with its own tables guarded.
-func (e *editor) definition(read *resolve.Read) {
-	if read.Period != nil {
-		e.unsupported(read.Period.Span, "A view cannot be read as of another time. Read its tables")
-	}
-	inner := &editor{writer: e.writer, unit: read.View, secret: true}
-	inner.guardReads()
-	inner.add("(")
-	inner.copy(read.View.Statement.Pos())
-	inner.add(") AS ", schema.QuoteName(read.Name.Object), " (", strings.Join(quoteNames(read.Table.ColumnNames()), ", "), ")")
 }
 
 // where writes the filters. Behind a fence it adds the user's conditions that
@@ -223,7 +245,8 @@ func (e *editor) definition(read *resolve.Read) {
 func (e *editor) where(read *resolve.Read, g *Guard, fenced bool) {
 	joiner := " WHERE "
 	for _, filter := range g.Filters {
-		e.write(Secret, joiner, filter.sql)
+		e.write(Secret, joiner)
+		e.place(filter)
 		joiner = " AND "
 	}
 	if fenced {
@@ -236,12 +259,8 @@ func (e *editor) where(read *resolve.Read, g *Guard, fenced bool) {
 // Invariant: none names a masked column. Here it would test the stored value,
 // and a search by halves would spell that out.
 func (e *editor) conditions(read *resolve.Read, joiner string) {
-	masked := func(c *resolve.Column) bool {
-		g := e.Guards[c.Read]
-		return g != nil && (g.Masks[c.Name] != nil || (c.Hidden && g.Masked))
-	}
 	for _, c := range read.Conditions {
-		if slices.ContainsFunc(c.Through, masked) || slices.ContainsFunc(c.Refs, func(ref resolve.Ref) bool { return masked(ref.Column) }) {
+		if slices.ContainsFunc(c.Through, e.IsMasked) || slices.ContainsFunc(c.Refs, func(ref resolve.Ref) bool { return e.IsMasked(ref.Column) }) {
 			continue
 		}
 		second := e.again(c.Unit, c.Span, c.Unit != e.typed)

@@ -45,6 +45,7 @@ func (e *editor) guardWrite(st *resolve.Statement) {
 		t.checkAssignments(n.Assignments)
 	case *syntax.Merge:
 		t.guardMerge(n)
+	case *syntax.TableExecute: // under a filter the planner has refused it
 	default:
 		e.unsupported(st.Node.Pos(), "%s cannot be kept to the rows that you may see. Ask someone who sees all of the table", syntax.StatementName(st.Node))
 	}
@@ -212,7 +213,7 @@ func (t *target) newValue(column schema.Column, value syntax.Expr) {
 	second.guardCalls()
 	t.maskMentions(second)
 	if typ := t.typeOf(column); typ != "" {
-		t.cast(typ, func() { second.copy(span) })
+		t.cast("CAST", typ, func() { second.copy(span) })
 	} else {
 		t.like(column.Name, t.column, func() { second.copy(span) })
 	}
@@ -231,20 +232,14 @@ func (t *target) maskMentions(e *editor) {
 	for _, ref := range t.Refs {
 		name := ref.Column.Name
 		mask := t.Masks[name]
-		if mask == nil && (!ref.Column.Hidden || !t.Masked) {
+		if mask == nil {
 			continue
 		}
-		if ref.Nested || (t.merge && mask != nil && mask.nests(func(string) bool { return true })) {
+		if ref.Nested || (t.merge && mask.nests(func(string) bool { return true })) {
 			t.unsupported(ref.Span, "The masked column '%s' of the changed table cannot be used here. "+
-				"Use it outside subqueries and lambdas, or read the table in a subquery of its own", name)
+				"Use it outside subqueries and lambdas", name)
 		}
 		t.entangled = true
-		e.edit(ref.Span, func() {
-			if mask == nil {
-				t.like(name, t.column, func() { t.add("NULL") })
-			} else {
-				t.rule(mask, t.column)
-			}
-		})
+		e.edit(ref.Span, func() { t.rule(mask, t.column) })
 	}
 }

@@ -75,6 +75,13 @@ type Table struct {
 	// Describes is set if the table prints or stores another's data, as
 	// "orders$files" does for "orders".
 	Describes Name
+	// Redirect is set if Trino takes the name for that of another table.
+	Redirect Name
+	// Partitioning has an entry for each partition key, as in "region" or
+	// "day(ts)", and Bucketing one for each column that picks a bucket.
+	Partitioning, Bucketing []string
+	// Fingerprint changes whenever the answer to SHOW CREATE does.
+	Fingerprint string
 }
 
 // ColumnNames returns the names of the columns, in order.
@@ -86,11 +93,22 @@ func (t *Table) ColumnNames() []string {
 	return names
 }
 
+// Declared returns a column as a query gets it. See [View.Declared].
+func (t *Table) Declared(i int) Column {
+	if t.View == nil || i >= len(t.View.Declared) {
+		return t.Columns[i]
+	}
+	return t.View.Declared[i]
+}
+
 // View is the definition of a view or materialized view.
 type View struct {
 	SQL          string
 	Invoker      bool // SECURITY INVOKER
 	Materialized bool
+	// Declared are its columns as a query gets them: names in their own letter
+	// case, and types as SQL. It is nil if Trino cannot read the view.
+	Declared []Column
 }
 
 // Hash identifies the definition in policy.trusted_views.

@@ -10,6 +10,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -181,6 +182,9 @@ func (i *trinoInstall) linkPlugins(dir string) error {
 		if name := connectorName.FindSubmatch(text); name != nil {
 			plugins = append(plugins, strings.ReplaceAll(string(name[1]), "_", "-"))
 		}
+	}
+	if slices.Contains(plugins, "postgresql") { // later releases of it need the type Geometry
+		plugins = append(plugins, "geospatial")
 	}
 	for _, plugin := range plugins {
 		err := os.Symlink(filepath.Join(i.home, "plugin", plugin), filepath.Join(dir, "plugin", plugin))

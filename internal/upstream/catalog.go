@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/maypok86/otter/v2"
+	"golang.org/x/sync/singleflight"
 
 	"sluice/internal/failure"
 	"sluice/internal/schema"
@@ -23,6 +24,7 @@ type Catalog struct {
 	client *Client // nil in a FixedCatalog
 	fixed  map[schema.Name]*schema.Table
 	facts  *otter.Cache[fact, any]
+	checks singleflight.Group
 
 	// Forgetting a schema moves its epoch on, which changes the keys of its
 	// facts. So an answer that was on its way meanwhile is never served either.
@@ -166,5 +168,25 @@ func (c *Catalog) functions(ctx context.Context, in schema.Name) (functionList, 
 			functions[row[0]] = row[4] == "true" && (others || !seen)
 		}
 		return functionList{result, functions}, err
+	})
+}
+
+// Connector returns the name of a catalog's connector, such as "hive".
+func (c *Catalog) Connector(ctx context.Context, catalog string) (string, error) {
+	return recall(ctx, c, c.fact("connector", schema.Name{Catalog: catalog}, ""), func(ctx context.Context) (string, error) {
+		result, err := c.Rows(ctx, Session{}, "SELECT connector_name FROM system.metadata.catalogs WHERE catalog_name = "+schema.QuoteText(catalog))
+		return result.text(), err
+	})
+}
+
+// SessionDefaults returns what each session property is unless a session sets it.
+func (c *Catalog) SessionDefaults(ctx context.Context, catalog string) (map[string]string, error) {
+	return recall(ctx, c, c.fact("session", schema.Name{Catalog: catalog}, ""), func(ctx context.Context) (map[string]string, error) {
+		result, err := c.Rows(ctx, Session{}, "SHOW SESSION LIKE "+schema.QuoteText(catalog+".%"))
+		defaults := map[string]string{}
+		for _, row := range result.Texts() {
+			defaults[row[0]] = row[1]
+		}
+		return defaults, err
 	})
 }

@@ -3,13 +3,14 @@ package upstream
 import (
 	"cmp"
 	"context"
-	"encoding/json"
+	"crypto/sha256"
 	"errors"
 	"fmt"
 	"regexp"
 	"slices"
 	"strings"
 	"sync"
+	"time"
 
 	"sluice/internal/failure"
 	"sluice/internal/schema"
@@ -35,6 +36,64 @@ func (c *Catalog) Reload(ctx context.Context, name schema.Name) (*schema.Table, 
 	return c.Table(ctx, name)
 }
 
+// Current is Table after making sure, by one statement, that Trino still has
+// what is cached. If it does, the value is the same.
+func (c *Catalog) Current(ctx context.Context, name schema.Name) (*schema.Table, error) {
+	if c.client == nil || !c.Knows(name) {
+		return c.Table(ctx, name)
+	}
+	cached, err := c.Table(ctx, name)
+	if err != nil {
+		return nil, err
+	}
+	switch now, err := c.fingerprintNow(ctx, cached); {
+	case errors.Is(err, ErrUnavailable) || ctx.Err() != nil:
+		return nil, cmp.Or(err, ctx.Err())
+	case now == cached.Fingerprint:
+		return cached, nil
+	}
+	c.Forget(name.Parent())
+	return c.Table(ctx, name)
+}
+
+// fingerprintNow shares one statement among the callers who came before it began.
+func (c *Catalog) fingerprintNow(ctx context.Context, table *schema.Table) (string, error) {
+	type answer struct {
+		began       time.Time
+		fingerprint string
+	}
+	statement := showCreate(table.Name, kindOf(table))
+	for arrived := time.Now(); ; {
+		shared, err, _ := c.checks.Do(statement, func() (any, error) {
+			began := time.Now()
+			result, err := c.Rows(context.WithoutCancel(ctx), Session{}, statement)
+			return answer{began, fingerprint(result.text())}, err
+		})
+		if a, _ := shared.(answer); !a.began.Before(arrived) {
+			return a.fingerprint, err
+		}
+	}
+}
+
+func kindOf(table *schema.Table) syntax.ObjectKind {
+	switch {
+	case table.View == nil:
+		return syntax.TableObject
+	case table.View.Materialized:
+		return syntax.MaterializedViewObject
+	}
+	return syntax.ViewObject
+}
+
+func showCreate(name schema.Name, kind syntax.ObjectKind) string {
+	return fmt.Sprintf("SHOW CREATE %s %s", kind, name.SQL())
+}
+
+func fingerprint(definition string) string {
+	sum := sha256.Sum256([]byte(definition))
+	return string(sum[:])
+}
+
 func (c *Catalog) fetchTable(ctx context.Context, name schema.Name) (*schema.Table, error) {
 	if c.client == nil {
 		if table := c.fixed[name]; table != nil {
@@ -44,56 +103,82 @@ func (c *Catalog) fetchTable(ctx context.Context, name schema.Name) (*schema.Tab
 	}
 	table := &schema.Table{Name: name}
 	var definition sync.WaitGroup
-	var viewErr error
-	definition.Go(func() { table.View, viewErr = c.fetchView(ctx, name) })
+	var definitionErr error
+	definition.Go(func() { definitionErr = c.fetchDefinition(ctx, table) })
 	columns, err := c.Rows(ctx, Session{}, "SHOW COLUMNS FROM "+name.SQL())
 	definition.Wait()
-	if err != nil {
+	if err = cmp.Or(err, definitionErr); err != nil {
 		return nil, err
-	}
-	if viewErr != nil {
-		return nil, viewErr
 	}
 	for _, row := range columns.Texts() {
 		table.Columns = append(table.Columns, schema.Column{Name: syntax.Fold(row[0]), Type: row[1]})
 	}
-	if table.View == nil {
+	switch {
+	case table.View != nil:
+		// If Trino cannot read the view, it says why to whoever tries.
+		if result, err := c.readNothing(ctx, name); err == nil && len(result.Columns) == len(table.Columns) {
+			table.View.Declared = result.Columns
+		}
+	case table.Redirect == schema.Name{}:
 		table.Describes, err = c.described(ctx, name)
 	}
 	return table, err
 }
 
-// fetchView returns nil only if Trino says that the name is a table's. Absence
-// from a list of views would prove nothing, since listings swallow errors.
-func (c *Catalog) fetchView(ctx context.Context, name schema.Name) (view *schema.View, err error) {
-	for _, kind := range []syntax.ObjectKind{syntax.TableObject, syntax.ViewObject, syntax.MaterializedViewObject} {
-		var result *Result
-		result, err = c.Rows(ctx, Session{}, fmt.Sprintf("SHOW CREATE %s %s", kind, name.SQL()))
-		switch {
-		case failure.Is(err, failure.NotSupported): // it is of another kind
-		case err != nil || kind == syntax.TableObject:
-			return nil, err
-		default:
-			return parseView(result.text())
-		}
-	}
-	return nil, err
+func (c *Catalog) readNothing(ctx context.Context, name schema.Name) (*Result, error) {
+	return c.Rows(ctx, Session{}, "SELECT * FROM "+name.SQL()+" LIMIT 0")
 }
 
-func parseView(statement string) (*schema.View, error) {
+// fetchDefinition takes the name for a table's only if Trino says so. Absence
+// from a list of views would prove nothing, since listings swallow errors.
+func (c *Catalog) fetchDefinition(ctx context.Context, table *schema.Table) (err error) {
+	for _, kind := range []syntax.ObjectKind{syntax.TableObject, syntax.ViewObject, syntax.MaterializedViewObject} {
+		var result *Result
+		if result, err = c.Rows(ctx, Session{}, showCreate(table.Name, kind)); err == nil {
+			return define(table, result.text())
+		}
+		if !failure.Is(err, failure.NotSupported) { // else it is of another kind
+			break
+		}
+	}
+	return err
+}
+
+// define completes a table from the answer to SHOW CREATE.
+func define(table *schema.Table, statement string) error {
 	parsed, err := syntax.Parse(statement)
 	if err != nil {
-		return nil, unreadable(err)
+		return unreadable(err)
 	}
-	view, ok := parsed.Statement.(*syntax.CreateView)
-	if !ok {
-		return nil, unreadable(errors.New("SHOW CREATE VIEW did not give a view"))
+	table.Fingerprint = fingerprint(statement)
+	switch n := parsed.Statement.(type) {
+	case *syntax.CreateView:
+		table.View = &schema.View{SQL: n.Query.Text(statement), Invoker: n.Security == "INVOKER", Materialized: n.Kind == syntax.MaterializedViewObject}
+		return nil
+	case *syntax.CreateTable:
+		if parts := n.Name.Parts; len(parts) == 3 {
+			if shown := (schema.Name{Catalog: parts[0].Name, Schema: parts[1].Name, Object: parts[2].Name}); shown != table.Name {
+				table.Redirect = shown
+			}
+			table.Partitioning = textsOf(n.Properties, "partitioning", "partitioned_by")
+			table.Bucketing = textsOf(n.Properties, "bucketed_by")
+			return nil
+		}
 	}
-	return &schema.View{
-		SQL:          view.Query.Text(statement),
-		Invoker:      view.Security == "INVOKER",
-		Materialized: view.Kind == syntax.MaterializedViewObject,
-	}, nil
+	return unreadable(errors.New("SHOW CREATE gave neither a table nor a view"))
+}
+
+// textsOf returns the strings in the properties of those names.
+func textsOf(properties []*syntax.Property, names ...string) (texts []string) {
+	for _, property := range properties {
+		syntax.Inspect(property, func(n syntax.Node) bool {
+			if literal, ok := n.(*syntax.Literal); ok {
+				texts = append(texts, syntax.Fold(literal.Value))
+			}
+			return slices.Contains(names, property.Name.Name)
+		})
+	}
+	return texts
 }
 
 const storageSuffix = "$materialized_view_storage"
@@ -128,43 +213,6 @@ func (c *Catalog) described(ctx context.Context, name schema.Name) (schema.Name,
 	return schema.Name{}, failure.New(failure.NotSupported, "The gateway cannot tell whose data '%s' shows", name)
 }
 
-// Tables lists the tables and views of a schema, fresh from Trino.
-func (c *Catalog) Tables(ctx context.Context, in schema.Name) (names []schema.Name, err error) {
-	result, err := c.Rows(ctx, Session{}, "SHOW TABLES FROM "+in.SQL())
-	for _, row := range result.Texts() {
-		names = append(names, schema.Name{Catalog: in.Catalog, Schema: in.Schema, Object: row[0]})
-	}
-	return names, err
-}
-
-// Exists reports whether there is a catalog, schema, table or view of that
-// name, fresh from Trino. It need not be one that Trino can read.
-func (c *Catalog) Exists(ctx context.Context, name schema.Name) (bool, error) {
-	if c.client == nil {
-		_, err := c.Table(ctx, name)
-		return name.Object == "" || err == nil, nil
-	}
-	listing := schema.Name{Catalog: name.Catalog, Schema: "information_schema", Object: "schemata"}
-	where := "schema_name = " + schema.QuoteText(cmp.Or(name.Schema, listing.Schema))
-	if name.Object != "" {
-		listing.Object, where = "tables", "table_schema = "+schema.QuoteText(name.Schema)+" AND table_name = "+schema.QuoteText(name.Object)
-	}
-	result, err := c.Rows(ctx, Session{}, "SELECT true FROM "+listing.SQL()+" WHERE "+where)
-	if failure.IsMissing(err) {
-		return false, nil
-	}
-	return err == nil && len(result.Rows) > 0, err
-}
-
-// MaterializedViews lists those of all catalogs, fresh from Trino.
-func (c *Catalog) MaterializedViews(ctx context.Context) (names []schema.Name, err error) {
-	result, err := c.Rows(ctx, Session{}, "SELECT catalog_name, schema_name, name FROM system.metadata.materialized_views")
-	for _, row := range result.Texts() {
-		names = append(names, schema.Name{Catalog: row[0], Schema: row[1], Object: row[2]})
-	}
-	return names, err
-}
-
 // ColumnType returns a column's type as SQL, or "" if there is no such column.
 // It also finds those that the table does not list, such as "$path".
 func (c *Catalog) ColumnType(ctx context.Context, table schema.Name, column string) (string, error) {
@@ -190,52 +238,4 @@ func (c *Catalog) FreshColumnType(ctx context.Context, table schema.Name, column
 func (c *Catalog) KnowsColumn(table schema.Name, column string) bool {
 	_, known := c.facts.GetEntryQuietly(c.fact("column", table, column))
 	return known
-}
-
-// Homes returns the evidence for where a view's unqualified table is. It fails
-// for a view that Trino cannot plan, whose true home may no longer be a candidate.
-func (c *Catalog) Homes(ctx context.Context, view *schema.Table, table string) (*schema.Homes, error) {
-	return recall(ctx, c, c.fact("homes", view.Name, view.View.Hash()+table), func(ctx context.Context) (*schema.Homes, error) {
-		scanned, err := c.scannedBy(ctx, view.Name)
-		if err != nil {
-			return nil, err
-		}
-		homes := &schema.Homes{Scanned: scanned}
-		result, err := c.Rows(ctx, Session{}, "SELECT table_cat, table_schem FROM system.jdbc.tables WHERE table_name = "+schema.QuoteText(table))
-		for _, row := range result.Texts() {
-			homes.Candidates = append(homes.Candidates, schema.Name{Catalog: row[0], Schema: row[1]})
-		}
-		for name := range c.fixed {
-			if name.Object == table {
-				homes.Candidates = append(homes.Candidates, name.Parent())
-			}
-		}
-		return homes, err
-	})
-}
-
-func (c *Catalog) scannedBy(ctx context.Context, view schema.Name) (scanned []schema.Name, err error) {
-	result, err := c.Rows(ctx, Session{}, "EXPLAIN (TYPE IO, FORMAT JSON) SELECT * FROM "+view.SQL())
-	if err != nil || len(result.Rows) == 0 {
-		return nil, err
-	}
-	var plan struct {
-		InputTableColumnInfos []struct {
-			Table struct {
-				Catalog     string
-				SchemaTable struct{ Schema, Table string }
-			}
-		}
-	}
-	if err := json.Unmarshal([]byte(result.text()), &plan); err != nil {
-		return nil, unreadable(err)
-	}
-	for _, input := range plan.InputTableColumnInfos {
-		t := input.Table
-		name := schema.Name{Catalog: t.Catalog, Schema: t.SchemaTable.Schema, Object: strings.TrimSuffix(t.SchemaTable.Table, storageSuffix)}
-		if name != view {
-			scanned = append(scanned, name)
-		}
-	}
-	return scanned, nil
 }

@@ -34,6 +34,8 @@ const (
 type Result struct {
 	Columns []schema.Column
 	Rows    [][]any // string, int64, bool, nil and so on, as trino-go-client gives them
+
+	queryID string
 }
 
 // Texts returns the rows with each value as text, and NULL as "". A nil Result has none.
@@ -57,8 +59,8 @@ func (r *Result) Texts() [][]string {
 func (r *Result) text() string { return strings.Join(slices.Concat(r.Texts()...), "") }
 
 // Rows runs one of the gateway's own metadata statements. Of the session it
-// honours User (the gateway's own if empty), Catalog, Schema, Path, Properties,
-// Prepared and TransactionID.
+// honours User (the gateway's own if empty), Catalog, Schema, Path, TimeZone,
+// Properties, Prepared and TransactionID.
 func (c *Client) Rows(ctx context.Context, s Session, statement string) (*Result, error) {
 	ctx, cancel := context.WithTimeout(ctx, ownStatementTimeout)
 	defer cancel()
@@ -66,7 +68,7 @@ func (c *Client) Rows(ctx context.Context, s Session, statement string) (*Result
 	own := Session{
 		User: cmp.Or(s.User, c.user), Source: OwnSource,
 		Catalog: s.Catalog, Schema: s.Schema, Path: s.Path, TransactionID: s.TransactionID,
-		Properties: s.Properties, Prepared: s.Prepared,
+		TimeZone: s.TimeZone, Properties: s.Properties, Prepared: s.Prepared,
 	}
 	exchange := &ownExchange{client: c, session: own.header()}
 	// A caller is waiting, and hears of an outage sooner than the driver would give up.
@@ -89,7 +91,7 @@ func (c *Client) Rows(ctx context.Context, s Session, statement string) (*Result
 	}
 	exchange.mu.Lock()
 	defer exchange.mu.Unlock()
-	return &Result{Columns: exchange.columns, Rows: rows}, nil
+	return &Result{Columns: exchange.columns, Rows: rows, queryID: exchange.queryID}, nil
 }
 
 func readAll(ctx context.Context, db *sql.DB, statement string) ([][]any, error) {
@@ -140,6 +142,7 @@ type ownExchange struct {
 
 	mu      sync.Mutex // the driver reads ahead on a goroutine of its own
 	columns []schema.Column
+	queryID string
 	read    int64
 }
 
@@ -178,7 +181,10 @@ func (x *ownExchange) note(page []byte) error {
 		return nil
 	}
 	err := scanObject(page, func(key, value []byte) error {
-		if string(key) == "columns" {
+		switch string(key) {
+		case "id":
+			return json.Unmarshal(value, &x.queryID)
+		case "columns":
 			return json.Unmarshal(value, &x.columns)
 		}
 		return nil

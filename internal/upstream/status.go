@@ -45,10 +45,9 @@ func (c *Client) Status(ctx context.Context, queryID string) (Status, error) {
 			RawInputDataSize, ProcessedInputDataSize   string
 		}
 	}
-	header, err := c.getJSON(ctx, "/v1/query/"+queryID+"?pruned=true", &info)
-	if errors.Is(err, ErrPageGone) { // this endpoint's way of saying "not found"
-		err = statusFailure(http.StatusNotFound, "")
-	}
+	ctx, cancel := context.WithTimeout(ctx, dialTimeout)
+	defer cancel()
+	header, err := c.queryInfo(ctx, queryID, func(body []byte) error { return json.Unmarshal(body, &info) })
 	if err != nil {
 		return Status{}, err
 	}
@@ -69,6 +68,14 @@ func (c *Client) Status(ctx context.Context, queryID string) (Status, error) {
 	}, nil
 }
 
+func (c *Client) queryInfo(ctx context.Context, queryID string, read func([]byte) error) (http.Header, error) {
+	header, err := c.get(ctx, "/v1/query/"+queryID+"?pruned=true", read)
+	if errors.Is(err, ErrPageGone) { // this endpoint's way of saying "not found"
+		err = statusFailure(http.StatusNotFound, "")
+	}
+	return header, err
+}
+
 // CancelByID stops a query of any user.
 func (c *Client) CancelByID(ctx context.Context, queryID string) error {
 	return c.call(ctx, http.MethodDelete, "/v1/query/"+queryID, http.Header{userHeader: {c.user}})
@@ -87,14 +94,14 @@ type Info struct {
 
 // Info asks Trino what it is and whether it has started.
 func (c *Client) Info(ctx context.Context) (Info, error) {
+	ctx, cancel := context.WithTimeout(ctx, dialTimeout)
+	defer cancel()
 	var info Info
-	_, err := c.getJSON(ctx, "/v1/info", &info)
+	_, err := c.get(ctx, "/v1/info", func(body []byte) error { return json.Unmarshal(body, &info) })
 	return info, err
 }
 
-func (c *Client) getJSON(ctx context.Context, path string, into any) (http.Header, error) {
-	ctx, cancel := context.WithTimeout(ctx, dialTimeout)
-	defer cancel()
+func (c *Client) get(ctx context.Context, path string, read func([]byte) error) (http.Header, error) {
 	resp, err := c.send(ctx, http.MethodGet, path, http.Header{userHeader: {c.user}}, nil)
 	if err != nil {
 		return nil, err
@@ -104,7 +111,7 @@ func (c *Client) getJSON(ctx context.Context, path string, into any) (http.Heade
 	if err != nil {
 		return nil, unavailable(ctx, err)
 	}
-	if err := json.Unmarshal(body, into); err != nil {
+	if err := read(body); err != nil {
 		return nil, unreadable(err)
 	}
 	return resp.Header, nil

@@ -1,0 +1,36 @@
+package rewrite
+
+import (
+	"sluice/internal/resolve"
+)
+
+// Effects are what a rewritten text means for the running of its statement.
+type Effects struct {
+	// References has an entry for each place where the text names a table or view.
+	References []*resolve.Read
+	// Errors says which of Trino's errors could quote a hidden value.
+	Errors Exposure
+	// Session holds what a policy's text still takes from the session: its zone or its language.
+	Session resolve.Traits
+}
+
+// Exposure is a set of the errors that arise while a query runs.
+type Exposure uint8
+
+// Each holds those before it.
+const (
+	Harmless  Exposure = iota // none
+	Uncaught                  // those that TRY does not catch
+	AllErrors                 // all
+)
+
+func (e *Effects) add(other Effects) {
+	e.References = append(e.References, other.References...)
+	e.Errors, e.Session = max(e.Errors, other.Errors), e.Session|other.Session
+}
+
+// name writes the full name of a table or view.
+func (w *writer) name(origin Origin, read *resolve.Read) {
+	w.write(origin, read.Name.SQL())
+	w.effects.References = append(w.effects.References, read)
+}
