@@ -34,6 +34,7 @@ var parts = []part{
 	{"results", (*bench).largeResults},
 	{"open", (*bench).openQueries},
 	{"query", (*bench).wholeQuery},
+	{"confirm", (*bench).confirming},
 	{"limits", (*bench).limits},
 	{"plan", (*bench).planning},
 	{"parser", (*bench).parsing},

@@ -36,6 +36,10 @@ const (
 		`{"name":"acctbal","type":"double","typeSignature":{"rawType":"double","arguments":[]}}]`
 )
 
+// mockDetails is about as long as Trino 434's for a query of one table that has just started.
+var mockDetails = `{"queryStats":{` + strings.Repeat(`"aFigureOfTrinos":"12.34ms",`, 1000) + `"last":0},` +
+	`"referencedTables":[{"catalog":"tpch","schema":"tiny","table":"customer","directlyReferenced":true}]}`
+
 func newMockTrino(realURL string, pages, rowsPerPage int) (*mockTrino, error) {
 	target, err := url.Parse(realURL)
 	if err != nil {
@@ -58,6 +62,8 @@ func (m *mockTrino) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 			m.unmasked.Add(1)
 		}
 		m.reply(w, r, fmt.Sprintf("20200101_000000_%05d%s", m.queries.Add(1), mockSuffix), "queued", 1, "QUEUED")
+	case len(path) == 4 && strings.HasSuffix(path[3], mockSuffix): // /v1/query/ID
+		io.WriteString(w, mockDetails)
 	case len(path) != 7 || !strings.HasSuffix(path[4], mockSuffix):
 		m.real.ServeHTTP(w, r)
 	case path[3] == "queued":

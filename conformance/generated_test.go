@@ -25,17 +25,18 @@ import (
 //   - through the gateway it answers as it does on a pre-masked copy;
 //   - the caller receives the same from twin worlds that differ only in what is hidden.
 //
-// SEED and CASES choose the cases, and FIRST the number to start from.
+// Each run of casesPerPolicy has a policy of its own, and some cases redefine what
+// they read, straight on Trino. SEED and CASES choose the cases, and FIRST the number to start from.
 func TestGeneratedQueries(t *testing.T) {
 	seed, first, count := setting(t, "SEED", 1), setting(t, "FIRST", 0), setting(t, "CASES", 300)
-	trial := newTrial(t, "")
+	trial := newTrial(t, "", seed, first, count)
 	tally, differences, start := map[outcome]uint64{}, 0, time.Now()
 	done := uint64(0)
-	trial.run(t, seed, first, count, func(v verdict) bool {
+	trial.run(t, func(v verdict) bool {
 		tally[v.outcome]++
 		if v.difference != "" {
 			differences++
-			t.Errorf("SEED=%d FIRST=%d CASES=1: %s\n%s", seed, v.number, v.difference, v.SQL)
+			t.Errorf("SEED=%d FIRST=%d CASES=1: %s\n%s", seed, v.number, v.difference, v.Redefinition+"\n"+v.SQL)
 		}
 		if done++; done%500 == 0 {
 			t.Logf("%d cases in %s", done, time.Since(start).Round(time.Second))
@@ -54,7 +55,7 @@ func TestGeneratedQueries(t *testing.T) {
 // something. The build tag nofence leaves out the rewriter's error fence.
 func TestGeneratedQueriesFindTheLeakWithoutTheFence(t *testing.T) {
 	found := false
-	newTrial(t, "nofence").run(t, 1, 0, 300, func(v verdict) bool {
+	newTrial(t, "nofence", 1, 0, 3*casesPerPolicy).run(t, func(v verdict) bool {
 		if v.difference != "" && v.outcome == leakedError {
 			found = true
 			t.Logf("case %d: %s\n%s", v.number, v.difference, v.SQL)
@@ -100,35 +101,52 @@ type venue struct {
 	client *testbed.Client
 }
 
-// trial has the twins behind a gateway, and the pre-masked copy straight on Trino.
+const casesPerPolicy = 50
+
+// trial has the twins behind a gateway, and for each policy a pre-masked copy straight on Trino.
 type trial struct {
-	poisoned, benign, copy venue
-	gateway                *testbed.Gateway
+	seed, first, count uint64
+	poisoned, benign   querygen.World
+	rounds             map[uint64]*round // by the number of their policy
+	gateway            *testbed.Gateway
+	direct             *testbed.Client
 }
 
-func newTrial(t *testing.T, buildTags string) *trial {
+type round struct {
+	role                string
+	copy                querygen.World
+	reader, copysReader *testbed.Client
+}
+
+func newTrial(t *testing.T, buildTags string, seed, first, count uint64) *trial {
+	tr := &trial{seed: seed, first: first, count: count, rounds: map[uint64]*round{}, direct: testbed.Direct(t)}
 	newWorld := func(statements func(querygen.World) []string) querygen.World {
 		w := querygen.World{Memory: testbed.Schema(t, "memory"), Iceberg: testbed.Schema(t, "iceberg")}
 		for _, sql := range statements(w) {
-			testbed.Direct(t).In("memory", w.Memory).Must(t, sql)
+			tr.direct.In("memory", w.Memory).Must(t, sql)
 		}
 		return w
 	}
-	poisoned := newWorld(func(w querygen.World) []string { return w.Load(querygen.Poisoned) })
-	benign := newWorld(func(w querygen.World) []string { return w.Load(querygen.Benign) })
-	copied := newWorld(func(w querygen.World) []string { return w.Copy(poisoned) })
-
-	gateway := testbed.StartGateway(t, testbed.GatewayOptions{
-		Governance: querygen.Governance(poisoned, benign), BuildTags: buildTags, Postgres: true,
-		Config: "policy: {files: [governance.yaml, admin.yaml]}",
+	tr.poisoned = newWorld(func(w querygen.World) []string { return w.Load(querygen.Poisoned) })
+	tr.benign = newWorld(func(w querygen.World) []string { return w.Load(querygen.Benign) })
+	var policies []querygen.Policy
+	for n := first / casesPerPolicy; n*casesPerPolicy < first+count; n++ {
+		policy := querygen.DrawPolicy(seed, n)
+		policies = append(policies, policy)
+		copied := newWorld(func(w querygen.World) []string { return w.Copy(tr.poisoned, policy) })
+		tr.rounds[n] = &round{role: policy.Role, copy: copied, copysReader: tr.direct}
+	}
+	tr.gateway = testbed.StartGateway(t, testbed.GatewayOptions{
+		Governance: querygen.Governance(policies, tr.poisoned, tr.benign), BuildTags: buildTags, Postgres: true,
+		Config: "policy: {files: [governance.yaml, admin.yaml]}\ntrino: {schema_cache_ttl: 1h}",
 		Files:  map[string]string{"admin.yaml": "version: 1\nroles: {admin: {level: 5, unrestricted: true}}"},
 	})
-	reader := gateway.Client("rita", querygen.Role)
-	return &trial{venue{poisoned, reader}, venue{benign, reader}, venue{copied, testbed.Direct(t)}, gateway}
+	return tr
 }
 
 // run judges cases a few at a time, and hands each verdict to report until that returns false.
-func (tr *trial) run(t *testing.T, seed, first, count uint64, report func(verdict) bool) {
+func (tr *trial) run(t *testing.T, report func(verdict) bool) {
+	first, count := tr.first, tr.count
 	var (
 		mutex   sync.Mutex
 		next    = first
@@ -141,10 +159,12 @@ func (tr *trial) run(t *testing.T, seed, first, count uint64, report func(verdic
 		next++
 		return next - 1, !stopped && next <= first+count
 	}
-	for range 4 { // enough to keep two processors busy while Trino's stages wait for each other
+	for worker := range 4 { // enough to keep two processors busy while Trino's stages wait for each other
 		workers.Go(func() {
 			for number, ok := take(); ok; number, ok = take() {
-				v, err := tr.judge(t.Context(), querygen.Generate(seed, number), number)
+				c, own := querygen.Generate(tr.seed, number), strings.NewReplacer("$changing", fmt.Sprint("changing", worker))
+				c.SQL, c.Redefinition = own.Replace(c.SQL), own.Replace(c.Redefinition)
+				v, err := tr.judge(t.Context(), c, number)
 				mutex.Lock()
 				if err != nil {
 					t.Errorf("case %d: %v\n%s", number, err, v.SQL)
@@ -159,12 +179,20 @@ func (tr *trial) run(t *testing.T, seed, first, count uint64, report func(verdic
 
 func (tr *trial) judge(ctx context.Context, c querygen.Case, number uint64) (verdict, error) {
 	v := verdict{Case: c, number: number}
+	r := tr.rounds[number/casesPerPolicy]
+	reader := r.reader
+	if reader == nil { // a token of its own, since a long search outlasts one
+		reader = tr.gateway.Client("rita", r.role)
+	}
+	if err := tr.redefine(ctx, c.Redefinition, tr.poisoned, tr.benign, r.copy); err != nil {
+		return v, err
+	}
 	for attempt := 1; ; attempt++ {
-		poisoned, errPoisoned := tr.poisoned.ask(ctx, c, number)
-		benign, errBenign := tr.benign.ask(ctx, c, number)
-		copied, errCopy := tr.copy.ask(ctx, c, number)
+		poisoned, errPoisoned := venue{tr.poisoned, reader}.ask(ctx, c, number)
+		benign, errBenign := venue{tr.benign, reader}.ask(ctx, c, number)
+		copied, errCopy := venue{r.copy, r.copysReader}.ask(ctx, c, number)
 		if errPoisoned == nil && errBenign == nil && errors.Is(errCopy, context.DeadlineExceeded) {
-			v.outcome, v.difference = stalled, twinDiff(poisoned, benign, c.Ordered)
+			v.outcome, v.difference = stalled, twinDiff(poisoned, benign, c)
 			return v, nil
 		}
 		if err := errors.Join(errPoisoned, errBenign, errCopy); err != nil {
@@ -177,7 +205,7 @@ func (tr *trial) judge(ctx context.Context, c querygen.Case, number uint64) (ver
 			}
 			return v, nil
 		}
-		v.difference = twinDiff(poisoned, benign, c.Ordered)
+		v.difference = twinDiff(poisoned, benign, c)
 		// Trino drops one side of a join once the other proves empty, so a planted
 		// error can lose a race. A leak, unlike a race, comes out the same each time.
 		raced := isPlanted(c, poisoned) != isPlanted(c, benign)
@@ -185,6 +213,26 @@ func (tr *trial) judge(ctx context.Context, c querygen.Case, number uint64) (ver
 			return v, nil
 		}
 	}
+}
+
+// redefine runs CREATE TABLE or CREATE VIEW in each world, after dropping whichever has that name.
+func (tr *trial) redefine(ctx context.Context, create string, worlds ...querygen.World) error {
+	if create == "" {
+		return nil
+	}
+	name := strings.Fields(create)[2]
+	for _, w := range worlds {
+		trino := tr.direct.In("memory", w.Memory)
+		for _, kind := range []string{"TABLE", "VIEW"} {
+			if _, err := trino.Run(ctx, "DROP "+kind+" IF EXISTS "+name); err != nil { // it may fail for the other kind
+				return err
+			}
+		}
+		if _, err := trino.Exec(ctx, w.Bind(create)); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (v venue) ask(ctx context.Context, c querygen.Case, number uint64) (*testbed.Result, error) {
@@ -210,6 +258,10 @@ func (v venue) ask(ctx context.Context, c querygen.Case, number uint64) (*testbe
 	}
 	// The worlds' names are the one thing that must differ. They are of one length, so positions agree.
 	if e := result.Error; e != nil {
+		// TRY does not catch fail, so under a rule that can fail its message is withheld.
+		if e.Name == "GENERIC_USER_ERROR" && c.Planted == "planted" && strings.Contains(e.Message, "is withheld") {
+			e.Message = c.Planted
+		}
 		e.Message, e.FailureInfo = v.Unbind(e.Message), json.RawMessage(v.Unbind(string(e.FailureInfo)))
 	}
 	for i := range result.Warnings {
@@ -252,8 +304,8 @@ func describeError(e *testbed.QueryError) string {
 }
 
 // twinDiff checks the second property.
-func twinDiff(a, b *testbed.Result, ordered bool) string {
-	if x, y := observe(a), observe(b); !maps.Equal(x, y) {
+func twinDiff(a, b *testbed.Result, c querygen.Case) string {
+	if x, y := observe(a, c.Filtered), observe(b, c.Filtered); !maps.Equal(x, y) {
 		maps.DeleteFunc(x, func(name, value string) bool {
 			same := y[name] == value
 			if same {
@@ -265,7 +317,7 @@ func twinDiff(a, b *testbed.Result, ordered bool) string {
 	}
 	// How many rows arrive ahead of an error is a matter of timing.
 	if a.Error == nil {
-		if diff := answerDiff(a, b, ordered); diff != "" {
+		if diff := answerDiff(a, b, c.Ordered); diff != "" {
 			return "the twins differ: " + diff
 		}
 	}
@@ -273,7 +325,8 @@ func twinDiff(a, b *testbed.Result, ordered bool) string {
 }
 
 // observe lists what a caller received besides the rows, but for ids, links and times.
-func observe(result *testbed.Result) map[string]string {
+// Without a filter the counts of progress are real, and so vary with timing; sizes never are.
+func observe(result *testbed.Result, filtered bool) map[string]string {
 	seen := map[string]string{
 		"error":    describeError(result.Error),
 		"warnings": fmt.Sprint(result.Warnings),
@@ -295,8 +348,10 @@ func observe(result *testbed.Result) map[string]string {
 		collectCounters("stats", page.Stats, counters)
 	}
 	for name, values := range counters {
-		slices.Sort(values)
-		seen[name] = fmt.Sprint(slices.Compact(values))
+		if filtered || strings.HasSuffix(name, "Bytes") {
+			slices.Sort(values)
+			seen[name] = fmt.Sprint(slices.Compact(values))
+		}
 	}
 	return seen
 }

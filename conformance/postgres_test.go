@@ -6,7 +6,6 @@ import (
 	"slices"
 	"testing"
 
-	"sluice/conformance/querygen"
 	"sluice/internal/testbed"
 )
 
@@ -40,10 +39,11 @@ func lostInTranslation(sql string, result *testbed.Result) bool {
 // The copy is read through the door too, without protections, so that values of every type compare.
 func TestGeneratedQueriesThroughPostgres(t *testing.T) {
 	seed, count, withRows := setting(t, "SEED", 1), setting(t, "CASES", 25), uint64(0)
-	trial := newTrial(t, "")
-	reader := trial.gateway.PostgresClient(t, "rita", querygen.Role)
-	trial.poisoned.client, trial.benign.client, trial.copy.client = reader, reader, trial.gateway.PostgresClient(t, "admin", "admin")
-	trial.run(t, seed, 0, count, func(v verdict) bool {
+	trial := newTrial(t, "", seed, casesPerPolicy, count) // from the first policy that is drawn
+	for _, r := range trial.rounds {
+		r.reader, r.copysReader = trial.gateway.PostgresClient(t, "rita", r.role), trial.gateway.PostgresClient(t, "admin", "admin")
+	}
+	trial.run(t, func(v verdict) bool {
 		if v.difference != "" {
 			t.Errorf("case %d of seed %d: %s\n%s", v.number, seed, v.difference, v.SQL)
 		}

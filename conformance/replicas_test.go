@@ -25,13 +25,14 @@ func startCluster(t *testing.T) *cluster {
 	c := &cluster{URL: "http://" + address}
 	options := testbed.GatewayOptions{
 		Governance: `version: 1
+masks: {one: {expression: "1"}}
 roles:
   admin: {unrestricted: true}
   staff: {can: [select]}
-  reader: {can: [select], scope: [tpch.*.*], masks: [{column: tpch.*.customer.name, mask: redact}]}
+  reader: {can: [select], scope: [tpch.*.*, iceberg.*.*], masks: [{column: tpch.*.customer.name, mask: redact}, {column: iceberg.*.customer.name, mask: one}]}
   single: {can: [select], scope: [tpch.*.*], max_concurrent_queries: 1}
 `,
-		Config: fmt.Sprintf("public_url: %s\nbehind_proxy: 127.0.0.1\nlinks: {key_file: links.key}\nstore: {url: %q}\n", c.URL, testbed.Postgres(t).URL),
+		Config: fmt.Sprintf("trino: {schema_cache_ttl: 1h}\npublic_url: %s\nbehind_proxy: 127.0.0.1\nlinks: {key_file: links.key}\nstore: {url: %q}\n", c.URL, testbed.Postgres(t).URL),
 		Files:  map[string]string{"links.key": strings.Repeat("k", 32)},
 	}
 	for range 3 {
@@ -68,6 +69,7 @@ func TestReplicas(t *testing.T) {
 	t.Parallel()
 	c := startCluster(t)
 	t.Run("a grant and a revoke reach all", c.testRevoke)
+	t.Run("DDL reaches all", c.testDDL)
 	t.Run("a concurrency limit holds across them", c.testLimit)
 	t.Run("a kill and a rolling restart lose nothing", c.testRestarts)
 }

@@ -69,39 +69,25 @@ func TestSwappingATableAfterTheDecisionShowsNothing(t *testing.T) {
 	t.Parallel()
 	_, ann, _ := masked(t, "memory", twoPeople, testbed.GatewayOptions{})
 	ann.Must(t, "CREATE TABLE mine AS SELECT 5 AS id, 'mine' AS ssn")
-	var held []*testbed.Page
-	for _, sql := range []string{"TABLE mine", "SELECT 1 FROM mine WHERE fail(ssn)"} {
-		page, err := ann.Submit(t.Context(), sql)
-		noError(t, err)
-		held = append(held, page)
-	}
+	query, failing := submitHeld(t, ann, "TABLE mine"), submitHeld(t, ann, "SELECT 1 FROM mine WHERE fail(ssn)")
 	ann.Must(t, "DROP TABLE mine")
 	ann.Must(t, "CREATE VIEW mine AS TABLE people")
-	for _, page := range held {
-		result, err := ann.Finish(t.Context(), page)
-		noError(t, err)
-		if len(result.Rows) > 0 || result.Error != nil {
-			t.Errorf("got %v, %v", result.Lines(), result.Error)
-		}
-	}
-	sameLines(t, ann.Must(t, "TABLE mine").Lines(), []string{"1|***REDACTED***"})
+	sameLines(t, query().Lines(), []string{"1|***REDACTED***"})
+	failsWith(t, failing(), "GENERIC_USER_ERROR", "***REDACTED***")
 }
 
 func TestAChangeDoesNotReachATableThatAppearsAfterTheDecision(t *testing.T) {
 	t.Parallel()
 	_, ann, trino := masked(t, "iceberg", twoPeople, testbed.GatewayOptions{})
 	trino.Must(t, "ALTER TABLE people RENAME TO aside")
-	var held []*testbed.Page
+	var held []func() *testbed.Result
 	for _, sql := range []string{"DROP TABLE people", "DROP TABLE IF EXISTS people", "CREATE OR REPLACE TABLE people AS SELECT 5 AS id"} {
-		page, err := ann.Submit(t.Context(), sql)
-		noError(t, err)
-		held = append(held, page)
+		held = append(held, submitHeld(t, ann, sql))
 	}
 	trino.Must(t, "ALTER TABLE aside RENAME TO people")
 	var outcomes []string
-	for _, page := range held {
-		result, err := ann.Finish(t.Context(), page)
-		noError(t, err)
+	for _, finish := range held {
+		result := finish()
 		if outcomes = append(outcomes, result.UpdateType); result.Error != nil {
 			outcomes[len(outcomes)-1] = result.Error.Name
 		}
@@ -110,28 +96,45 @@ func TestAChangeDoesNotReachATableThatAppearsAfterTheDecision(t *testing.T) {
 	sameLines(t, trino.Must(t, "TABLE people").Lines(), []string{"0|secret", "1|secret"})
 }
 
+// trust restarts a gateway with a view in policy.trusted_views.
+func trust(t *testing.T, g *testbed.Gateway, trino *testbed.Client, view string) {
+	t.Helper()
+	// The hash is that of what follows AS in SHOW CREATE VIEW.
+	_, definition, _ := strings.Cut(trino.Must(t, "SHOW CREATE VIEW "+view).Lines()[0], " AS\n")
+	config, err := os.ReadFile(g.Path("gateway.yaml"))
+	noError(t, err)
+	g.Replace(t, "gateway.yaml", strings.Replace(string(config), "policy:\n",
+		fmt.Sprintf("policy:\n  trusted_views: [{view: %s.%s.%s, sha256: %s}]\n", trino.Catalog, trino.Schema, view, sha256Hex(definition)), 1))
+	noError(t, g.Stop())
+	noError(t, g.Start(t.Context()))
+}
+
 func TestAViewIsTrustedOnlyAsItWasDefined(t *testing.T) {
 	t.Parallel()
-	g, ann, trino := masked(t, "memory", twoPeople, testbed.GatewayOptions{Config: "trino: {schema_cache_ttl: 1s}"})
-	view := "memory." + trino.Schema + ".totals"
+	g, ann, trino := masked(t, "memory", twoPeople, testbed.GatewayOptions{})
 	define := func(value string) {
 		trino.Must(t, fmt.Sprintf("CREATE OR REPLACE VIEW totals AS SELECT %s AS n FROM memory.%s.people", value, trino.Schema))
 	}
 	define("count(*)")
 	sameLines(t, ann.Must(t, "TABLE totals").Lines(), []string{"1"})
-
-	// The hash is that of what follows AS in SHOW CREATE VIEW.
-	_, definition, _ := strings.Cut(trino.Must(t, "SHOW CREATE VIEW totals").Lines()[0], " AS\n")
-	config, err := os.ReadFile(g.Path("gateway.yaml"))
-	noError(t, err)
-	g.Replace(t, "gateway.yaml", strings.Replace(string(config), "policy:\n",
-		fmt.Sprintf("policy:\n  trusted_views: [{view: %s, sha256: %s}]\n", view, sha256Hex(definition)), 1))
-	noError(t, g.Stop())
-	noError(t, g.Start(t.Context()))
+	trust(t, g, trino, "totals")
 	sameLines(t, ann.Must(t, "TABLE totals").Lines(), []string{"2"})
 
+	decidedBefore := submitHeld(t, ann, "TABLE totals")
 	define("count(*) + 10")
-	testbed.Eventually(t, "trust has ended", func() bool { return ann.Must(t, "TABLE totals").Lines()[0] == "11" })
+	sameLines(t, decidedBefore().Lines(), []string{"11"})
+	sameLines(t, ann.Must(t, "TABLE totals").Lines(), []string{"11"})
+}
+
+func TestATrustedViewKnowsItsReadersGroups(t *testing.T) {
+	t.Parallel()
+	g, _, trino := masked(t, "memory", twoPeople, testbed.GatewayOptions{})
+	trino.Must(t, "CREATE VIEW staff AS SELECT id FROM memory."+trino.Schema+".people WHERE NOT contains(current_groups(), 'contractors')")
+	trino.Must(t, "CREATE VIEW totals AS SELECT count(*) AS n FROM memory."+trino.Schema+".staff")
+	trust(t, g, trino, "totals")
+	for want, groups := range map[string][]string{"2": {"ann"}, "0": {"ann", "/contractors"}} {
+		sameLines(t, g.Client("ann", groups...).In("memory", trino.Schema).Must(t, "TABLE totals").Lines(), []string{want})
+	}
 }
 
 func TestAStatementInAHeaderIsDecidedWhateverItsForm(t *testing.T) {
@@ -201,7 +204,7 @@ func TestTheListedStorageOfAMaterializedViewIsGuardedToo(t *testing.T) {
 	trino.Must(t, "REFRESH MATERIALIZED VIEW stored")
 	storage := trino.Must(t, "SHOW TABLES LIKE 'st!_%' ESCAPE '!'").Lines()[0]
 	sameLines(t, trino.Must(t, "SELECT ssn FROM "+storage).Lines(), []string{"secret", "secret"})
-	sameLines(t, ann.Must(t, "SELECT ssn FROM "+storage).Lines(), nil)
+	failsWith(t, ann.Query(t, "SELECT ssn FROM "+storage), "NOT_SUPPORTED", "hidden from you")
 }
 
 func TestATableDoesNotPassForTheViewWhoseNameItTakes(t *testing.T) {

@@ -101,12 +101,12 @@ var schemas = map[string]string{
 
 var (
 	// A step is a line that starts with a prompt, with its continuations and its answer.
-	step     = regexp.MustCompile(`(?m)^(\w+)(>>|[>?=]) (.*(?:\n\.\.\. .*)*)\n((?:  .*\n)*)`)
+	step         = regexp.MustCompile(`(?m)^(\w+)(>>|[>?=]) (.*(?:\n\.\.\. .*)*)\n((?:  .*\n)*)`)
 	catalogsLine = regexp.MustCompile(`(?m)^@ (.*)`)
-	ownAnswer = regexp.MustCompile(`^  \[(hive|delta|postgresql|iceberg)\] ?`)
-	variable = regexp.MustCompile(`\b[0-9a-f]{64}\b|\b\d{8}_\d{6}_\d{5}_\w{5}\b`)
-	hidden   = regexp.MustCompile(`(?i).{0,60}(secret|777123).{0,60}`)
-	ordered  = regexp.MustCompile(`^(SHOW|DESCRIBE)|ORDER BY [^)]*$`)
+	ownAnswer    = regexp.MustCompile(`^  \[(hive|delta|postgresql|iceberg)\] ?`)
+	variable     = regexp.MustCompile(`\b[0-9a-f]{64}\b|\b\d{8}_\d{6}_\d{5}_\w{5}\b`)
+	hidden       = regexp.MustCompile(`(?i).{0,60}(secret|777123).{0,60}`)
+	ordered      = regexp.MustCompile(`^(SHOW|DESCRIBE)|ORDER BY [^)]*$`)
 )
 
 // run checks each step, and returns the transcript as it came out.

@@ -65,9 +65,14 @@ func (e *examination) trinoSignIn(ctx context.Context) finding {
 		return finding{trouble, "as " + user + ": " + causeOf(err),
 			"use Trino's HTTPS port, with a password, token or certificate that Trino knows as " + user + " (docs/trino.md)"}
 	}
-	if _, err := trino.Rows(ctx, upstream.Session{User: someoneElse}, "SELECT 1"); err != nil {
+	result, err := trino.Rows(ctx, upstream.Session{User: someoneElse}, "SELECT 1")
+	if err != nil {
 		return finding{trouble, "on behalf of " + someoneElse + ": " + causeOf(err),
 			"give " + user + " an impersonation rule for every user in Trino's access control (docs/trino.md)"}
+	}
+	if _, err := trino.References(ctx, result.QueryID); err != nil {
+		return finding{trouble, "reading the details of a query of " + someoneElse + ": " + causeOf(err),
+			"let " + user + " view every user's queries in Trino's access control, so that it can confirm what they read (docs/trino.md)"}
 	}
 	return fine("%s runs statements, and may name other users", user)
 }

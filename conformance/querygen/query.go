@@ -25,6 +25,11 @@ type Case struct {
 	// Planted is part of the message of the one error that the query may raise
 	// on visible rows. It is empty if there is none.
 	Planted string
+	// Redefinition is set if the query reads $changing. It creates that table or
+	// view, which the gateway last knew as another.
+	Redefinition string
+	// Filtered is set if it reads a table that has a filter.
+	Filtered bool
 }
 
 // Generate returns the case that a seed and a number stand for.
@@ -36,12 +41,15 @@ func Generate(seed, number uint64) Case {
 	g.plant = g.chance(8)
 
 	var c Case
+	if g.chance(15) {
+		c.Redefinition = g.redefine()
+	}
 	if g.chance(8) {
 		c.SQL = g.star()
 	} else {
 		c.SQL, c.Ordered = g.query(g.outputs(), 2)
 	}
-	c.Planted = g.planted
+	c.Planted, c.Filtered = g.planted, g.filtered
 	return c
 }
 
@@ -53,6 +61,10 @@ type generator struct {
 	planted string
 	aliases int
 	withs   []relation // the WITH queries in scope, innermost last
+
+	changing scope  // the columns of $changing, until the query has read it
+	behind   string // the table that it shows
+	filtered bool
 }
 
 // column is a named value. In a scope, the name is qualified as it must be written.

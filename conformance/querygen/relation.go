@@ -56,8 +56,14 @@ func (g *generator) table() relation {
 	for _, c := range stored {
 		columns = append(columns, c.column)
 	}
+	if changing := g.changing; changing != nil {
+		g.changing, g.filtered = nil, g.filtered || g.behind != cards
+		return relation{"$changing", changing}
+	}
+	defer func() { g.filtered = g.filtered || name != cards }()
 	switch {
 	case g.chance(7):
+		name = events
 		return relation{events, columns}
 	case g.chance(20):
 		v := pick(g, views)
@@ -72,6 +78,21 @@ func (g *generator) table() relation {
 		spellings = append(spellings, bare, bare, bare, strings.ToUpper(bare), `"`+bare+`"`)
 	}
 	return relation{pick(g, spellings), columns}
+}
+
+// redefine returns the statement that makes $changing a copy of cards, or a view
+// of any table. Its columns are some of the stored ones, id first, in any order.
+func (g *generator) redefine() string {
+	g.changing = scope{stored[0].column}
+	names := []string{"id"}
+	for _, i := range g.random.Perm(len(stored) - 1)[g.random.IntN(4):] {
+		g.changing, names = append(g.changing, stored[i+1].column), append(names, stored[i+1].name)
+	}
+	kind := "VIEW"
+	if g.behind = pick(g, protected[:len(protected)-1]).name; g.chance(40) {
+		kind, g.behind = "TABLE", cards
+	}
+	return "CREATE " + kind + " $changing AS SELECT " + strings.Join(names, ", ") + " FROM " + g.behind
 }
 
 func (g *generator) alias() string {

@@ -27,40 +27,33 @@ type storedColumn struct {
 	// is the part that shows through, with {poisoned|benign} for the rest.
 	visible string
 	poison  string // in a hidden row: a value on which its kind's risky expressions fail
-	mask    string // in governance.yaml
-	masked  string // the same mask for the pre-masked copy, in SQL of its own
 }
 
 var stored = []storedColumn{
-	{column{"id", small}, "bigint", "n", "IF(n % 2 = 0, 0, IF(n % 4 = 1, 9223372036854775807, 7770000000 + n))", "", ""},
-	{column{"ref", small}, "integer", "IF(n = 5, NULL, 1 + n * $salt % 7)", "IF(n % 2 = 0, 2147483647, 0)", "", ""},
-	{column{"qty", small}, "integer", "IF(n = 8, NULL, 1 + (n + $salt) % 9)", "IF(n % 2 = 0, 0, -2147483648)", "", ""},
-	{column{"price", price}, "decimal(12,2)", "IF(n = 2, NULL, (n + $salt) % 6 * 1.25)", "777123.45", "", ""},
-	{column{"ratio", price}, "decimal(38,37)", "n % 4 * 1.25", "9.5", "", ""},
-	{column{"code", digits}, "varchar(20)", "IF(n = 7, NULL, CAST(1 + n % 5 AS varchar))", "'hidden!(' || CAST(n AS varchar)", "", ""},
-	{column{"day", date}, "date", "DATE '2024-01-01' + n * $salt * INTERVAL '9' DAY", "IF(n % 2 = 0, DATE '5881580-07-11', DATE '-5877641-06-23')", "", ""},
-	{column{"tags", list}, "array(integer)", "ARRAY[n, 1 + n % 3, 2]", "IF(n % 2 = 0, ARRAY[], ARRAY[0])", "", ""},
-	{column{"info", record}, "row(level integer, label varchar)", "ROW(1 + n % 4, CAST(n AS varchar))", "ROW(0, 'hidden')", "", ""},
-	{column{"card", card}, "varchar(16)", "{'hidden!('|'55550000'} || CAST(1000 + n % 4 AS varchar)", "'hidden!(card'",
-		"last4", "CAST(lpad(substring(card FROM length(card) - 3), 8, '*') AS varchar)"},
-	{column{"born", birthday}, "date", "date_add('year', n % 5, {DATE '1980-02-02'|DATE '1980-11-23'})", "DATE '1902-02-02'",
-		"year", "date(format('%d-01-01', year(born)))"},
-	{column{"salary", small}, "integer", "{0|n}", "0",
-		`"null"`, "CAST(NULL AS integer)"},
-	{column{"email", text}, "varchar", "format('user%d@example.com', n % 6)", "'hidden@example.com'",
-		"sha256", "to_hex(sha256(CAST(email AS varbinary)))"},
-	{column{"pin", digits}, "varchar", "CAST(1 + n % 3 AS varchar) || {'-hidden!('|''}", "'hidden!('",
-		"initial", "substring(pin FROM 1 FOR 1)"},
+	{column{"id", small}, "bigint", "n", "IF(n % 2 = 0, 0, IF(n % 4 = 1, 9223372036854775807, 7770000000 + n))"},
+	{column{"ref", small}, "integer", "IF(n = 5, NULL, 1 + n * $salt % 7)", "IF(n % 2 = 0, 2147483647, 0)"},
+	{column{"qty", small}, "integer", "IF(n = 8, NULL, 1 + (n + $salt) % 9)", "IF(n % 2 = 0, 0, -2147483648)"},
+	{column{"price", price}, "decimal(12,2)", "IF(n = 2, NULL, (n + $salt) % 6 * 1.25)", "777123.45"},
+	{column{"ratio", price}, "decimal(38,37)", "n % 4 * 1.25", "9.5"},
+	{column{"code", digits}, "varchar(20)", "IF(n = 7, NULL, CAST(1 + n % 5 AS varchar))", "'hidden!(' || CAST(n AS varchar)"},
+	{column{"day", date}, "date", "DATE '2024-01-01' + n * $salt * INTERVAL '9' DAY", "IF(n % 2 = 0, DATE '5881580-07-11', DATE '-5877641-06-23')"},
+	{column{"tags", list}, "array(integer)", "ARRAY[n, 1 + n % 3, 2]", "IF(n % 2 = 0, ARRAY[], ARRAY[0])"},
+	{column{"info", record}, "row(level integer, label varchar)", "ROW(1 + n % 4, CAST(n AS varchar))", "ROW(0, 'hidden')"},
+	{column{"card", card}, "varchar(16)", "{'hidden!('|'55550000'} || CAST(1000 + n % 4 AS varchar)", "'hidden!(card'"},
+	{column{"born", birthday}, "date", "date_add('year', n % 5, {DATE '1980-02-02'|DATE '1980-11-23'})", "DATE '1902-02-02'"},
+	{column{"salary", small}, "integer", "{0|n}", "0"},
+	{column{"email", text}, "varchar", "format('user%d@example.com', n % 6)", "'hidden@example.com'"},
+	{column{"pin", digits}, "varchar", "CAST(1 + n % 3 AS varchar) || {'-hidden!('|''}", "'hidden!('"},
 	// The filters read these two.
-	{column{"region", text}, "varchar", "IF(n % 3 = 0, 'UK', 'EU')", "", "", ""},
-	{column{"shared", boolean}, "boolean", "true", "", "", ""},
+	{column{"region", text}, "varchar", "IF(n % 3 = 0, 'UK', 'EU')", ""},
+	{column{"shared", boolean}, "boolean", "true", ""},
 }
 
-// protectedTable has the stored columns with their masks, and a filter of its own shape.
+// protectedTable has the stored columns, and a filter of its own shape.
 type protectedTable struct {
 	name    string
-	filters []string // in governance.yaml
-	where   string   // the same for the pre-masked copy
+	filters []string // in governance.yaml, as they are most simply written
+	where   string   // the same in SQL of its own
 	hiding  string   // region and shared in the rows that the filter hides
 }
 
@@ -71,10 +64,13 @@ var protected = []protectedTable{
 		"NOT (region <> 'EU' AND NOT shared) AND salary IS NOT NULL", "'UK', false"},
 	{"memory.$memory.tickets", []string{`where: "region IN (SELECT region FROM regions WHERE shared)"`},
 		"region IN ('EU', 'UK')", "'US', true"},
-	{"memory.$memory.cards", nil, "true", ""},
+	{cards, nil, "true", ""},
 	{events, []string{"column: region, op: '!=', value: US", `where: "shared"`},
 		"region <> 'US' AND shared", "IF(n % 3 = 0, 'US', 'EU'), n % 3 = 0"},
 }
+
+// cards has masks and no filter.
+const cards = "memory.$memory.cards"
 
 // events is partitioned by region. It has hidden rows both in partitions of
 // their own and among visible rows.
@@ -87,10 +83,12 @@ const createRegions = `CREATE TABLE regions (id, region, shared) AS
 // view is created from the same text in every world.
 type view struct{ name, columns, definition string }
 
+const invokerView = "invoker_view"
+
 var views = []view{
-	{"plain_view", "id ref qty price code card born salary", "AS SELECT id, ref, qty, price, code, card, born, salary FROM accounts"},
+	{"plain_view", "id ref qty price code card born salary email", "AS SELECT id, ref, qty, price, code, card, born, salary, email FROM accounts"},
 	{"stacked_view", "id qty code card salary", "AS SELECT v.id, qty, code, card, salary FROM plain_view v WHERE 100 / qty > 11"},
-	{"invoker_view", "id ref price ratio tags pin", "SECURITY INVOKER AS SELECT id, ref, price, ratio, tags, pin FROM memory.$memory.orders"},
+	{invokerView, "id ref price ratio tags email pin", "SECURITY INVOKER AS SELECT id, ref, price, ratio, tags, email, pin FROM memory.$memory.orders"},
 	{"joined_view", "id qty code born", "AS SELECT s.id, t.qty, s.code, t.born FROM stacked_view s JOIN tickets t ON s.id = CAST(t.code AS integer)"},
 	{"grouped_view", "id qty pin", "AS WITH accounts AS (SELECT * FROM orders) SELECT ref AS id, max(qty) AS qty, pin FROM accounts GROUP BY ref, pin"},
 }
@@ -117,19 +115,30 @@ func (w World) Load(twin Twin) []string {
 	})
 }
 
-// Copy returns the statements that fill a world with what the caller may see of another.
-func (w World) Copy(from World) []string {
-	return w.create(func(_ int, table protectedTable) string {
+// Copy returns the statements that fill a world with what the caller may see of another under a policy.
+func (w World) Copy(from World, p Policy) []string {
+	rows := func(table protectedTable, email string) string {
 		var values []string
 		for _, c := range stored {
-			if c.masked == "" {
+			switch mask, masked := p.masks[c.name]; {
+			case c.name == "email":
+				values = append(values, email+" AS email")
+			case masked:
+				values = append(values, mask.copied+" AS "+c.name)
+			default:
 				values = append(values, c.name)
-			} else {
-				values = append(values, c.masked+" AS "+c.name)
 			}
 		}
-		return from.Bind("SELECT " + strings.Join(values, ", ") + " FROM " + table.name + " WHERE " + table.where)
-	})
+		return from.Bind("SELECT " + strings.Join(values, ", ") + " FROM " + table.name + " WHERE (" + table.where + ") AND " + p.filters[table.name].also)
+	}
+	statements := w.create(func(_ int, table protectedTable) string { return rows(table, p.masks["email"].copied) })
+	if p.stronger == (mask{}) {
+		return statements
+	}
+	for i, statement := range statements { // only invokerView names it so
+		statements[i] = strings.Replace(statement, w.Bind("pin FROM memory.$memory.orders"), "pin FROM stronger", 1)
+	}
+	return append([]string{"CREATE TABLE stronger AS " + rows(protected[1], p.stronger.copied)}, statements...)
 }
 
 func (w World) create(rows func(int, protectedTable) string) []string {
@@ -181,43 +190,4 @@ func selectRows(twin Twin, numbers string, value func(storedColumn) string, hidi
 		values = append(values, hiding)
 	}
 	return "SELECT " + strings.Join(values, ", ") + " FROM UNNEST(sequence(" + numbers + ")) AS numbers (n)"
-}
-
-// Role is the group whose members read the worlds under the masks and filters.
-const Role = "reader"
-
-// Governance returns the governance.yaml that protects the worlds.
-func Governance(worlds ...World) string {
-	var scope, masks, filters string
-	for _, w := range worlds {
-		scope += w.Bind("      - memory.$memory.*\n      - iceberg.$iceberg.*\n")
-		for _, table := range protected {
-			for _, c := range stored {
-				if c.mask != "" {
-					masks += w.Bind(fmt.Sprintf("      - {column: %s.%s, mask: %s}\n", table.name, c.name, c.mask))
-				}
-			}
-			for _, filter := range table.filters {
-				filters += w.Bind(fmt.Sprintf("      - {table: %s, %s}\n", table.name, filter))
-			}
-		}
-	}
-	return `version: 1
-masks:
-  initial: {expression: "substr(col, 1, 1)", types: [varchar]}
-roles:
-  ` + Role + `:
-    level: 1
-    can: [select]
-    scope:
-` + scope + "    masks:\n" + masks + "    filters:\n" + filters
-}
-
-// Tables returns the names of the protected tables, for Bind.
-func Tables() []string {
-	var names []string
-	for _, table := range protected {
-		names = append(names, table.name)
-	}
-	return names
 }

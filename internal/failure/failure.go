@@ -82,8 +82,8 @@ func At(sql string, offset int, code Code, format string, args ...any) *Error {
 
 // StaleView is Trino's error for a view whose query no longer gives its columns,
 // without Trino's words, which name those that it gives now.
-func StaleView(name string) *Error {
-	return New(ViewIsStale, "The view %s is stale: its query no longer gives the columns that it was created with. Create it again", name)
+func StaleView(view string) *Error {
+	return New(ViewIsStale, "%s is stale: its query no longer gives the columns that it was created with. Create it again", view)
 }
 
 // Is reports whether err is a failure with one of the codes.

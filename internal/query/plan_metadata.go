@@ -53,6 +53,7 @@ func (p *planning) guardMetadata(g *rewrite.Guard, read *resolve.Read, via route
 		return err
 	}
 	readsAll, kind := verdict.Allowed || via.lent, metadataKind(read)
+	isHarmless := func(c *resolve.Column) bool { return slices.Contains(strings.Fields(metadataColumns[kind]), c.Name) }
 	switch {
 	case readsAll && !base.Protects():
 		return p.applyRules(g, read, via)
@@ -62,7 +63,7 @@ func (p *planning) guardMetadata(g *rewrite.Guard, read *resolve.Read, via route
 	case readsAll && !base.Covers && kind == "$partitions":
 		p.recordRead(read, via)
 		return p.guardPartitions(g, read, base, via)
-	case !readsAll || base.Covers || len(base.Filters) > 0 || metadataColumns[kind] == "":
+	case !readsAll || base.Covers || len(base.Filters) > 0 || !slices.ContainsFunc(read.Columns, isHarmless):
 		return p.unsupported("'%s' would describe rows or values that are hidden from you. Query the table itself", via.shown(read.Name))
 	}
 	keys, err := p.partitionKeys(read.Base.Table)
@@ -71,7 +72,7 @@ func (p *planning) guardMetadata(g *rewrite.Guard, read *resolve.Read, via route
 	}
 	for _, c := range read.Columns {
 		switch {
-		case err != nil || slices.Contains(strings.Fields(metadataColumns[kind]), c.Name):
+		case err != nil || isHarmless(c):
 		case slices.Contains(partitionColumns, c.Name) && !anyMasked(keys, base):
 		case c.Name == "summary" && g.Masks[c.Name] == nil:
 			replace(g, c.Name, rewrite.WithoutKeys(c.Name, "partitions."))

@@ -1,6 +1,9 @@
 package query
 
 import (
+	"context"
+	"errors"
+	"fmt"
 	"reflect"
 	"strconv"
 	"strings"
@@ -9,7 +12,10 @@ import (
 	"unicode/utf8"
 
 	"sluice/internal/audit"
+	"sluice/internal/config"
+	"sluice/internal/failure"
 	"sluice/internal/identity"
+	"sluice/internal/schema"
 	"sluice/internal/upstream"
 )
 
@@ -80,5 +86,52 @@ func TestEndedQueriesAreRememberedWithinABound(t *testing.T) {
 	}
 	if kept := len(table.ended) + len(table.older) + len(table.byRequest) + len(table.byQuery); kept > 2*endedGeneration {
 		t.Errorf("keeps %d entries", kept)
+	}
+}
+
+func TestOnlyACancelIsReportedAsOne(t *testing.T) {
+	for cause, want := range map[error]failure.Code{
+		fmt.Errorf("wrapped: %w", context.Canceled): failure.UserCanceled,
+		errors.New("disk on fire"):                  failure.GenericInternal,
+		context.DeadlineExceeded:                    failure.GenericInternal,
+	} {
+		if got := asFailure(cause); got.Code != want || strings.Contains(got.Message, "fire") {
+			t.Errorf("%v: got %s, %v", cause, got.Code.Name, got)
+		}
+	}
+}
+
+// The bytes are those that the first release gave for a protected query that changes c.s.
+func TestACursorOfVersion1IsRead(t *testing.T) {
+	encoded := append([]byte{1}, make([]byte, 16)...)
+	encoded = appendTexts(encoded, "q", "/v1/statement/x", "o", "i", "", "r", "ann", "user", "", "", "", "")
+	encoded = appendTexts(encoded, "\x0b\x02c\x02s\x02\x02\x02\x02\x02", "a warning")
+	var c Cursor
+	if err := c.Decode(encoded); err != nil {
+		t.Fatal(err)
+	}
+	want := Trail{HideCounters: true, protected: true, changes: true, changed: schema.Name{Catalog: "c", Schema: "s"}, positions: []byte{2, 2, 2, 2, 2}}
+	if !reflect.DeepEqual(c.trail, want) || c.subject.SubjectID != "ann" || c.warnings[0] != "a warning" {
+		t.Errorf("got %+v", c)
+	}
+}
+
+func TestAFootprintAllowsEachReferenceOnce(t *testing.T) {
+	tables := someTables()
+	table, open, view := tables[0].Name, tables[2].Name, tables[3].Name
+	f := decodeFootprint(allowed(t, offline(t, rules, tables, config.Config{}), request("SELECT v.a FROM v, open")).footprint.encode())
+	decided := []upstream.Reference{{Name: view, Behind: []schema.Name{table}}, {Name: table}, {Name: open}}
+	if got := f.unexpected(decided); got != nil {
+		t.Errorf("what was decided is unexpected: %v", got)
+	}
+	for proves, references := range map[string][]upstream.Reference{
+		"a second read of a guarded table": append(decided[:3:3], upstream.Reference{Name: table}),
+		"a table that has become a view":   {{Name: open, Behind: []schema.Name{table}}},
+		"a view with another table":        {{Name: view, Behind: []schema.Name{tables[1].Name}}},
+		"a table behind nothing":           {{Behind: []schema.Name{table}}},
+	} {
+		if f.unexpected(references) == nil {
+			t.Errorf("%s passes", proves)
+		}
 	}
 }

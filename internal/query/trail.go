@@ -63,7 +63,7 @@ func (t *Trail) Explain(e *failure.Error) *failure.Error {
 	switch {
 	case !t.protected:
 	case e.Code == failure.ViewIsStale:
-		shown.Message = failure.StaleView("here").Message
+		shown.Message = failure.StaleView("This view").Message
 	case origin == rewrite.Secret:
 		shown.Message = "A mask, row filter or view definition could not be applied here. " + withheld
 	case origin == rewrite.Unknown, t.entangled && e.Line > 0, e.Line == 0 && t.couldQuoteValue(e.Code),

@@ -45,7 +45,7 @@ func (r *resolver) view(read *Read, fields []field) {
 	}
 	if read.Outdated {
 		if output.fields = byName(output.fields, fields); output.fields == nil {
-			read.Err = failure.StaleView("'" + read.Name.String() + "'")
+			read.Err = failure.StaleView("View '" + read.Name.String() + "'")
 			return
 		}
 	}

@@ -21,17 +21,13 @@ type zoner struct {
 	*editor
 	zone    string // as a literal
 	edits   []func()
+	unsure  bool
 	unnamed bool // it reads columns without naming them
 }
 
 func (e *editor) fixSession(root syntax.Node) {
 	z := &zoner{editor: e, zone: schema.QuoteText(e.policy.context.Zone)}
 	z.zoned(root)
-	for _, edit := range slices.Backward(z.edits) {
-		edit()
-	}
-	e.effects.Session |= resolve.TraitsOf(root) & resolve.ReadsLocale
-
 	check := func(c *resolve.Column, unnamed bool) {
 		if c.Used && resolve.HasZone(c.Type) && (unnamed || !strings.HasPrefix(c.Type, "timestamp")) {
 			z.giveUp()
@@ -45,9 +41,17 @@ func (e *editor) fixSession(root syntax.Node) {
 			check(c, z.unnamed)
 		}
 	}
+	e.effects.Session |= resolve.TraitsOf(root) & resolve.ReadsLocale
+	if z.unsure { // and so the edits may have taken a value for a local one that is not
+		e.effects.Session |= resolve.ReadsZone
+		return
+	}
+	for _, edit := range slices.Backward(z.edits) {
+		edit()
+	}
 }
 
-func (z *zoner) giveUp() { z.effects.Session |= resolve.ReadsZone }
+func (z *zoner) giveUp() { z.unsure = true }
 
 func (z *zoner) around(n syntax.Node, before, after string) {
 	z.edits = append(z.edits, func() { z.wrap(n.Pos(), before, after) })
@@ -260,8 +264,8 @@ func (z *zoner) choice(n *syntax.Case) bool {
 
 func (z *zoner) special(n *syntax.SpecialCall) bool {
 	precision := ""
-	if _, after, given := strings.Cut(n.Text(z.unit.SQL), "("); given && len(n.Args) <= 1 {
-		precision = "(" + after
+	if len(n.Args) == 1 {
+		precision = "(" + n.Args[0].Pos().Text(z.unit.SQL) + ")"
 	}
 	now := "current_timestamp" + precision + " AT TIME ZONE " + z.zone
 	switch home := z.policy.expression.Home; n.Name {
@@ -275,9 +279,9 @@ func (z *zoner) special(n *syntax.SpecialCall) bool {
 	case "localtime":
 		z.instead(n, "CAST("+now+" AS time"+precision+")")
 	case "current_catalog":
-		z.instead(n, varchar(home.Catalog))
+		z.replace(n.Span, varchar(home.Catalog))
 	case "current_schema":
-		z.instead(n, varchar(home.Schema))
+		z.replace(n.Span, varchar(home.Schema))
 	case "extract":
 		if resolve.OwnTraits(n)&resolve.ReadsZone != 0 {
 			z.needZone(n.Args[0])

@@ -46,6 +46,9 @@ func (c *Catalog) Current(ctx context.Context, name schema.Name) (*schema.Table,
 	if err != nil {
 		return nil, err
 	}
+	if cached.View != nil && cached.View.Declared == nil { // it may have been mended without a change of its text
+		return c.Reload(ctx, name)
+	}
 	switch now, err := c.fingerprintNow(ctx, cached); {
 	case errors.Is(err, ErrUnavailable) || ctx.Err() != nil:
 		return nil, cmp.Or(err, ctx.Err())

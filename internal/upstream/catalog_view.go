@@ -17,7 +17,7 @@ func (c *Catalog) Behind(ctx context.Context, view *schema.Table) ([]schema.Name
 		if err != nil || c.client == nil {
 			return nil, err
 		}
-		references, err := c.client.References(ctx, result.queryID)
+		references, err := c.client.References(ctx, result.QueryID)
 		for _, reference := range references {
 			names = append(names, reference.Behind...)
 		}

@@ -34,8 +34,7 @@ const (
 type Result struct {
 	Columns []schema.Column
 	Rows    [][]any // string, int64, bool, nil and so on, as trino-go-client gives them
-
-	queryID string
+	QueryID string
 }
 
 // Texts returns the rows with each value as text, and NULL as "". A nil Result has none.
@@ -91,7 +90,7 @@ func (c *Client) Rows(ctx context.Context, s Session, statement string) (*Result
 	}
 	exchange.mu.Lock()
 	defer exchange.mu.Unlock()
-	return &Result{Columns: exchange.columns, Rows: rows, queryID: exchange.queryID}, nil
+	return &Result{Columns: exchange.columns, Rows: rows, QueryID: exchange.queryID}, nil
 }
 
 func readAll(ctx context.Context, db *sql.DB, statement string) ([][]any, error) {

@@ -49,7 +49,7 @@ func TestRowsKeepFullTypesAndHonourTheSession(t *testing.T) {
 		},
 		Rows: [][]any{{"CANADA", false, int64(3), nil, "sluice"}},
 	}
-	want.queryID = got.queryID
+	want.QueryID = got.QueryID
 	if !reflect.DeepEqual(got, want) {
 		t.Errorf("got %+v, want %+v", got, want)
 	}
@@ -62,7 +62,7 @@ func TestRowsOfAnEmptyResultHaveColumns(t *testing.T) {
 		t.Fatal(err)
 	}
 	want := &Result{Columns: []schema.Column{{Name: "r", Type: "row(Up timestamp(6) with time zone)"}}}
-	want.queryID = got.queryID
+	want.QueryID = got.QueryID
 	if !reflect.DeepEqual(got, want) {
 		t.Errorf("got %+v, want %+v", got, want)
 	}

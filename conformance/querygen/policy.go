@@ -1,0 +1,194 @@
+package querygen
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"strings"
+)
+
+// Policy is one role's masks and filters. Each is drawn from several ways to
+// write it, and comes with what it leaves in a pre-masked copy, in SQL of its own.
+type Policy struct {
+	Role string
+
+	masks   map[string]mask   // by column
+	picked  map[string]string // by column: how its rule finds it
+	filters map[string]filter // by table
+	// stronger is on the email of invokerView, and weaker on that of the other views. Either may be zero.
+	stronger, weaker mask
+}
+
+// mask is a built-in one's name, or a custom one's with its expression.
+type mask struct{ name, expression, copied string }
+
+const (
+	copiedCard = "CAST(lpad(substring(card FROM length(card) - 3), 8, '*') AS varchar)"
+	copiedBorn = "date(format('%d-01-01', year(born)))"
+	copiedPin  = "substring(pin FROM 1 FOR 1)"
+)
+
+// masks holds the choices for each column, the plainest first. The others fail on
+// poison, in and around subqueries, or overflow the column's type.
+var masks = map[string][]mask{
+	"card": {
+		{"last4", "", copiedCard},
+		{"digits", "'****' || CAST(CAST(substr(col, -4) AS integer) AS varchar)", copiedCard},
+	},
+	"born":   {{"year", "", copiedBorn}, {"january", "date_trunc('year', col)", copiedBorn}},
+	"salary": {{`"null"`, "", "CAST(NULL AS integer)"}, {"huge", "(col + 1) * 10000000000", "CAST(NULL AS integer)"}},
+	"email":  {{"sha256", "", "to_hex(sha256(CAST(email AS varbinary)))"}, {"md5", "", "to_hex(md5(CAST(email AS varbinary)))"}},
+	"pin": {
+		{"initial", "substr(col, 1, 1)", copiedPin},
+		{"looked_up", "(SELECT max(CAST(r.id AS varchar)) FROM $regions r WHERE r.id = CAST(substr(col, 1, 1) AS integer))", copiedPin},
+		{"unparsed", "coalesce(IF(CAST(col || '!' AS integer) IN (SELECT id FROM $regions), '1'), '2')", "CAST(NULL AS varchar)"},
+	},
+}
+
+var viewMasks = []mask{{"sha512", "", "to_hex(sha512(CAST(email AS varbinary)))"}, {"redact", "", "VARCHAR '***REDACTED***'"}}
+
+// filter is a table's rules in governance.yaml, and what they ask beyond the table's where.
+type filter struct {
+	rules []string
+	also  string
+}
+
+// conditions are ways to say $where. In them $fails is 1 on a visible row, and fails on any other.
+var conditions = []string{
+	"$fails = 1",
+	"$fails IN (SELECT id FROM $regions)",
+	"$fails NOT IN (SELECT id + 1 FROM $regions)",
+	"EXISTS (SELECT 1 FROM $regions r WHERE r.id = $fails)",
+	"NOT EXISTS (SELECT 1 FROM $regions r WHERE r.id = 9 + $fails)",
+	"NOT EXISTS (SELECT 1 FROM $regions r WHERE r.id / IF($where, 1, 0) > 9)",
+	"coalesce((SELECT min(r.id) FROM $regions r WHERE r.id = $fails), 1) = 1",
+	"($where) AND contains(current_groups(), '$role') AND current_date > DATE '2020-01-01'",
+}
+
+// DrawPolicy returns the policy that a seed and a number stand for. Number 0 is the plainest.
+func DrawPolicy(seed, number uint64) Policy {
+	g := &generator{random: rand.New(rand.NewPCG(seed, ^number))}
+	p := Policy{Role: fmt.Sprint("reader", number), masks: map[string]mask{}, picked: map[string]string{}, filters: map[string]filter{}}
+	for _, c := range stored {
+		if choices := masks[c.name]; choices != nil && number == 0 {
+			p.masks[c.name], p.picked[c.name] = choices[0], "name"
+		} else if choices != nil {
+			p.masks[c.name], p.picked[c.name] = pick(g, choices), pick(g, []string{"name", "pattern", "tag"})
+		}
+	}
+	for _, table := range protected {
+		f := filter{table.filters, "true"}
+		if number > 0 && table.filters != nil {
+			f = g.filter(table, p.Role)
+		}
+		p.filters[table.name] = f
+	}
+	if number > 0 && g.chance(50) {
+		p.stronger = pick(g, viewMasks)
+	}
+	if number > 0 && g.chance(50) {
+		p.weaker = mask{name: "first4"}
+	}
+	return p
+}
+
+func (g *generator) filter(table protectedTable, role string) filter {
+	f := filter{table.filters, "true"}
+	if g.chance(70) {
+		// In a subquery the bare names would be those of regions.
+		short := table.name[strings.LastIndex(table.name, ".")+1:]
+		where := strings.NewReplacer("region", short+".region", "shared", short+".shared").Replace(table.where)
+		condition := strings.ReplaceAll(pick(g, conditions), "$fails", "CAST(IF($where, '1', 'hidden!(' || coalesce(code, '')) AS integer)")
+		f.rules = []string{fmt.Sprintf("where: %q", strings.NewReplacer("$where", where, "$role", role).Replace(condition))}
+	}
+	if id := 1 + g.random.IntN(10); g.chance(30) { // it fails on a row that is no poison
+		f.rules, f.also = append(f.rules[:len(f.rules):len(f.rules)], fmt.Sprintf(`where: "12 / (id - %d) < 99"`, id)), fmt.Sprint("id <> ", id)
+	}
+	return f
+}
+
+// Governance returns the governance.yaml that has the policies for the worlds.
+func Governance(policies []Policy, worlds ...World) string {
+	var text strings.Builder
+	text.WriteString("version: 1\nmasks:\n")
+	for _, c := range stored {
+		for _, m := range masks[c.name] {
+			if m.expression != "" {
+				fmt.Fprintf(&text, "  %s: {expression: %q}\n", m.name, m.expression)
+			}
+		}
+	}
+	text.WriteString("tags:\n")
+	for _, c := range stored {
+		if masks[c.name] != nil {
+			fmt.Fprintf(&text, "  PII.%s:\n", c.name)
+			text.WriteString(inEach(worlds, "    - ", append(c.inTables(), c.inViews()...)))
+		}
+	}
+	text.WriteString("roles:\n")
+	for _, p := range policies {
+		text.WriteString(p.yaml(worlds))
+	}
+	// It is the same in every world.
+	return strings.ReplaceAll(text.String(), "$regions", worlds[0].Bind("memory.$memory.regions"))
+}
+
+func inEach(worlds []World, prefix string, items []string) (lines string) {
+	for _, w := range worlds {
+		for _, item := range items {
+			lines += prefix + w.Bind(item) + "\n"
+		}
+	}
+	return lines
+}
+
+// inTables returns the full names of a column, and a pattern for it in whatever is redefined.
+func (c storedColumn) inTables() []string {
+	names := []string{"memory.$memory.changing*." + c.name}
+	for _, table := range protected {
+		names = append(names, table.name+"."+c.name)
+	}
+	return names
+}
+
+func (c storedColumn) inViews() (names []string) {
+	for _, v := range views {
+		if strings.Contains(" "+v.columns+" ", " "+c.name+" ") {
+			names = append(names, "memory.$memory."+v.name+"."+c.name)
+		}
+	}
+	return names
+}
+
+func (p Policy) yaml(worlds []World) string {
+	var masked, filtered []string
+	add := func(m mask, columns ...string) {
+		for _, column := range columns {
+			masked = append(masked, fmt.Sprintf("{column: %q, mask: %s}", column, m.name))
+		}
+	}
+	byTag := ""
+	for _, c := range stored {
+		switch m := p.masks[c.name]; p.picked[c.name] {
+		case "name":
+			add(m, c.inTables()...)
+		case "pattern":
+			add(m, "*.$memory.*."+c.name, "iceberg.$iceberg.*."+c.name)
+		case "tag":
+			byTag += fmt.Sprintf("      - {tag: PII.%s, mask: %s}\n", c.name, m.name)
+		}
+	}
+	if p.stronger != (mask{}) {
+		add(p.stronger, "memory.$memory."+invokerView+".email")
+	}
+	if p.weaker != (mask{}) {
+		add(p.weaker, "memory.$memory.*_view.email")
+	}
+	for _, table := range protected {
+		for _, rule := range p.filters[table.name].rules {
+			filtered = append(filtered, fmt.Sprintf("{table: %s, %s}", table.name, rule))
+		}
+	}
+	const item = "      - "
+	return "  " + p.Role + ":\n    can: [select]\n    scope:\n" + inEach(worlds, item, []string{"memory.$memory.*", "iceberg.$iceberg.*"}) +
+		"    masks:\n" + inEach(worlds, item, masked) + byTag + "    filters:\n" + inEach(worlds, item, filtered)
+}
