@@ -24,7 +24,7 @@ DIST ?= dist
 VERSION ?= $(shell git describe --tags --always --dirty)
 PLATFORMS ?= linux_amd64 linux_arm64 darwin_amd64 darwin_arm64
 # Only what git tracks: an example that was run has a key in its folder.
-SHIPPED = $(shell git ls-files LICENSE README.md deploy docs examples 'schemas/*.json')
+SHIPPED = $(shell git ls-files LICENSE README.md CHANGELOG.md deploy docs examples 'schemas/*.json')
 STATIC = -trimpath -ldflags '-s -w -X main.release=$(VERSION)'
 
 .PHONY: help demo build install dist test test-units test-conformance test-faults test-soak test-install test-clients test-tpcds test-generated lint vuln fuzz bench

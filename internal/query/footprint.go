@@ -65,7 +65,7 @@ func (p *planning) expect(references []*resolve.Read) {
 
 	f.Definitions = f.digest(func(name schema.Name) *schema.Table { return definitions[name] })
 	// Trino's list would not tell that a trusted view has another text.
-	p.plan.Trail.checksAtStart = len(f.Names) > 0 && (!p.isConfirmable() || trusts)
+	p.plan.Trail.checksAtStart = len(f.Names) > 0 && (!p.isConfirmable() || trusts || p.listings != nil)
 	switch p.st.Node.(type) {
 	case *syntax.RootQuery, *syntax.CreateTableAsSelect, *syntax.Insert, *syntax.Update, *syntax.Delete, *syntax.Merge:
 		p.plan.Trail.unconfirmed = true

@@ -27,6 +27,7 @@ const (
 	maxFootprintBytes = 1000
 	footprintTickets  = "footprint/"
 	footprintLife     = 24 * time.Hour
+	maxListingAge     = 10 * time.Second
 	// maxRepeatableBytes bounds what is kept of a statement in order to decide it again.
 	maxRepeatableBytes = 64 << 10
 )
@@ -70,7 +71,9 @@ func (p *Pipeline) checkStart(ctx context.Context, r *run, c *Cursor) (*failure.
 	if f == nil {
 		return errNoFootprint, nil
 	}
-	if changed, err := p.hasChanged(ctx, f, aboutFreshTable); !changed || err != nil {
+	// A long listing names a schema as a whole if all that was in it could be seen.
+	old := time.Since(c.issued) > maxListingAge && slices.ContainsFunc(f.Names, isListing)
+	if changed, err := p.hasChanged(ctx, f, aboutFreshTable); !changed && !old || err != nil {
 		return nil, err
 	}
 	if _, err := p.trino.Status(ctx, c.queryID); !errors.Is(err, upstream.ErrUnknownQuery) {
