@@ -1,7 +1,6 @@
 package identity
 
 import (
-	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -13,11 +12,7 @@ import (
 	"sluice/internal/config"
 )
 
-const (
-	maxNameBytes = 255
-	// servicePrefix starts the user name that Keycloak gives a client's own account.
-	servicePrefix = "service-account-"
-)
+const maxNameBytes = 255
 
 // mapping reads a principal out of one issuer's verified claims.
 type mapping struct {
@@ -55,7 +50,11 @@ func newMapping(auth config.Auth, i int) mapping {
 func (m mapping) principal(claims map[string]any) (*Principal, error) {
 	p := &Principal{Type: User, Issuer: m.issuer, Claims: claims, SignIn: ByToken}
 	name, client := first(claims, m.claims.Name...), first(claims, m.claims.Client...)
-	if id := serviceID(claims, name); id != "" {
+	id, err := serviceID(claims, name, client)
+	if err != nil {
+		return nil, err
+	}
+	if id != "" {
 		p.Type, name, client = Service, id, id
 	} else if strings.HasPrefix(strings.ToLower(name), servicePrefix) {
 		return nil, errors.New("the token has a service account's name, but is not that client's own token: its client_id is missing or differs, or a person signed in")
@@ -70,7 +69,6 @@ func (m mapping) principal(claims map[string]any) (*Principal, error) {
 		p.Client = m.prefix + client
 	}
 
-	var err error
 	if p.Name, err = m.qualify(name); err != nil {
 		return nil, err
 	}
@@ -83,23 +81,6 @@ func (m mapping) principal(claims map[string]any) (*Principal, error) {
 	}
 	p.Scopes = distinct(strings.Fields(strings.Join(scopes, " ")))
 	return p, nil
-}
-
-// serviceID returns the client's id if the token is that client's own, and ""
-// if it may be a person's. Many issuers put client_id in people's tokens too,
-// and Keycloak can leave sub out of them, so neither sign is enough.
-func serviceID(claims map[string]any, name string) string {
-	if isEntra(claims) {
-		return entraApplication(claims)
-	}
-	id := first(claims, "client_id", "clientId")
-	signedIn := cmp.Or(first(claims, "auth_time"), "0") != "0"
-	nobodyElse := claims["sub"] == nil && (name == "" || name == id)
-	ownAccount := strings.EqualFold(first(claims, "preferred_username"), servicePrefix+id)
-	if !signedIn && (nobodyElse || ownAccount) {
-		return id
-	}
-	return ""
 }
 
 // checkName refuses a name that would not arrive unchanged in an HTTP header,

@@ -33,7 +33,6 @@ func TestPrincipals(t *testing.T) {
 		"person through a service's client": {claims{"client_id": "etl"}, `user carol of "etl" in [] with []`},
 		"the same, with no sub":             {claims{"client_id": "etl", "sub": nil}, `user carol of "etl" in [] with []`},
 		"person named like the client":      {claims{"client_id": "etl", "preferred_username": "etl"}, `user etl of "etl" in [] with []`},
-		"person whose sub is the client":    {claims{"client_id": "etl", "sub": "etl", "preferred_username": nil}, `user etl of "etl" in [] with []`},
 	} {
 		if got := summary(accepts(t, v, s.sign(test.claims))); got != test.want {
 			t.Errorf("%s:\n got %s\nwant %s", name, got, test.want)

@@ -61,10 +61,13 @@ func (s *secrets) principal(ctx context.Context, clientIP, user, secret string) 
 		return nil, err
 	}
 	caller, err := s.verifier.Verify(ctx, token.(string))
+	if err == nil {
+		caller, err = s.verifier.AsService(caller, id)
+	}
 	if err != nil {
 		return nil, fmt.Errorf("the issuer knows the client, but %w", err)
 	}
-	return caller.By(identity.BySecret), nil
+	return caller, nil
 }
 
 // token returns the one that is held, or else asks the issuer. A secret counts as
