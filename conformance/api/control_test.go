@@ -46,6 +46,7 @@ func TestABlockCancelsRunningQueries(t *testing.T) {
 		mentions(t, strings.ToLower(succeeds(t, s.Command("block", "list"))), strings.ToLower(block[1]), "a leak")
 
 		succeeds(t, s.Command("block", block[0], block[1], "--lift", "--reason", "mended"))
+		s.carol = s.as("carol", "analyst", "sales")
 		testbed.Eventually(t, "the block is lifted", func() bool { return s.carol.can(t, countNations) })
 	}
 	mentions(t, s.changes(t), `"subject_type":"command"`, `"action":"block.create","reason":"a leak"`)
@@ -54,7 +55,7 @@ func TestABlockCancelsRunningQueries(t *testing.T) {
 	mentions(t, fails(t, s.Command("block", "user", "carol", "--lift", "--reason", "r")), "not blocked")
 
 	page := s.carol.start(t)
-	s.ada.create(t, "/api/blocks", object{"kind": "user", "name": "carol", "reason": "a leak"})
+	s.as("ada", "admins").create(t, "/api/blocks", object{"kind": "user", "name": "carol", "reason": "a leak"})
 	s.carol.awaitStop(t, page, "blocked")
 }
 

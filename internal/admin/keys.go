@@ -18,7 +18,7 @@ type Key struct {
 	Owner   governance.Grantee `json:"owner"`
 	Label   string             `json:"label,omitempty"`
 	Scopes  []string           `json:"scopes,omitempty"`
-	Status  string             `json:"status" enum:"active,expired"`
+	Status  string             `json:"status" enum:"active,expired,revoked"`
 	Created time.Time          `json:"created"`
 	Expires time.Time          `json:"expires"`
 	Secret  string             `json:"secret,omitempty" doc:"Only in the reply that makes the key."`
@@ -40,11 +40,14 @@ var keys = owned[store.Key, Key]{
 
 func keyOwner(k store.Key) governance.Grantee { return governance.NewGrantee(k.OwnerType, k.Owner) }
 
-func keyStatus(_ store.View, _ string, k store.Key) string {
-	if k.Expires.After(time.Now()) {
-		return "active"
+func keyStatus(v store.View, _ string, k store.Key) string {
+	switch {
+	case !k.Expires.After(time.Now()):
+		return "expired"
+	case k.Revoked(v):
+		return "revoked"
 	}
-	return "expired"
+	return "active"
 }
 
 func (a *API) keyRoutes() {

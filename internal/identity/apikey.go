@@ -30,6 +30,7 @@ func (d *Directory) KeyOwner(ctx context.Context, secret string) (*Principal, er
 	}
 	// Trino, quotas and transactions are to know the owner as they do by token.
 	owner.Name, owner.Issuer, owner.Client = key.Owner, key.Issuer, key.Client
-	owner.SignIn, owner.Key, owner.Scopes, owner.Expires = ByKey, id, key.Scopes, key.Expires
+	owner.SignIn, owner.Key, owner.Scopes = ByKey, id, key.Scopes
+	owner.Issued, owner.Expires = key.Created, key.Expires
 	return owner, nil
 }

@@ -46,8 +46,9 @@ func NewOAuth(cfg config.Issuer) (*OAuth, error) {
 }
 
 // SignInPage returns the address at which a browser starts the code flow, and
-// the PKCE verifier that Redeem needs.
-func (o *OAuth) SignInPage(ctx context.Context, callback, state string) (address, verifier string, err error) {
+// the PKCE verifier that Redeem needs. With reauthenticate, the issuer must not
+// go by a session that it has with that browser.
+func (o *OAuth) SignInPage(ctx context.Context, callback, state string, reauthenticate bool) (address, verifier string, err error) {
 	client, err := o.loginClient(ctx, callback)
 	if err == nil {
 		err = checkEndpoint(o.cfg, "authorization_endpoint", client.Endpoint.AuthURL)
@@ -59,6 +60,9 @@ func (o *OAuth) SignInPage(ctx context.Context, callback, state string) (address
 	options := []oauth2.AuthCodeOption{oauth2.S256ChallengeOption(verifier)}
 	for name, value := range o.cfg.Login.Parameters {
 		options = append(options, oauth2.SetAuthURLParam(name, value))
+	}
+	if reauthenticate {
+		options = append(options, oauth2.SetAuthURLParam("prompt", "login"))
 	}
 	return client.AuthCodeURL(state, options...), verifier, nil
 }

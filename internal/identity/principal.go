@@ -41,6 +41,9 @@ type Principal struct {
 	Client string // the OAuth client that the token was issued to
 	SignIn SignIn
 	Key    string // the id of the API key, if it came with one
+	// Issued is the earliest that is known of the token, key or session that it
+	// came with, and of the sign-in behind that; zero if nothing is.
+	Issued time.Time
 	// Expires is when the token or key that it came with ends; zero if there is none.
 	// A secret or a session may outlast its token, and then gives a new principal.
 	Expires time.Time

@@ -10,6 +10,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -142,7 +143,7 @@ func (v *Verifier) verify(ctx context.Context, token string) (*verified, error) 
 	if err != nil {
 		return nil, err
 	}
-	principal.Expires = expires
+	principal.Issued, principal.Expires = issued(claims), expires
 	return &verified{principal: principal, issuer: from, keys: keys, size: len(token)}, nil
 }
 
@@ -188,6 +189,16 @@ func checkTimes(claims jwt.MapClaims) (expires time.Time, err error) {
 		return expires, errors.New("the token is not valid yet (nbf); check the clocks")
 	}
 	return expiry.Time, nil
+}
+
+// issued prefers the time of the sign-in, which a refresh token does not move on.
+func issued(claims jwt.MapClaims) time.Time {
+	for _, name := range []string{"auth_time", "iat", "nbf"} {
+		if seconds, _ := strconv.ParseFloat(first(claims, name), 64); seconds > 0 {
+			return time.Unix(int64(seconds), 0)
+		}
+	}
+	return time.Time{}
 }
 
 // checkAccessToken refuses the other tokens that issuers sign with the same

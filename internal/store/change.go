@@ -146,6 +146,9 @@ func (s *Store) Update(ctx context.Context, event audit.AdminChange, change func
 	// A caller that goes away must not leave it in doubt whether the commit was made.
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), changeTimeout)
 	defer cancel()
+	// So that whoever is let back in can sign in as soon as this returns.
+	var revokedBefore time.Time
+	defer func() { time.Sleep(time.Until(revokedBefore)) }()
 	release, err := s.takeTurn(ctx)
 	if err != nil {
 		return err
@@ -171,6 +174,7 @@ func (s *Store) Update(ctx context.Context, event audit.AdminChange, change func
 	if err := change(tx); err != nil || tx.err != nil {
 		return cmp.Or(err, tx.err)
 	}
+	revokedBefore = tx.revoke()
 	edits := tx.Edits()
 	if len(edits) == 0 {
 		return nil

@@ -54,7 +54,7 @@ declare namespace Api {
   interface Tally { buckets: Bucket[]; gaps?: string[] }
 
   interface User extends Meta { name: string; tier: string; groups?: string[]; deactivated?: boolean }
-  interface Key extends Meta { owner: string; label?: string; scopes?: string[]; created: string; expires: string; secret?: string }
+  interface Key extends Meta { owner: string; status: string; label?: string; scopes?: string[]; created: string; expires: string; secret?: string }
   interface Query { id: string; owner: string; status: string; sql?: string; submitted: string }
   interface Job { id: string; description: string; last?: { at: string; count: number } }
   interface Replica { name: string; version: string; running: number; waiting: number; seen: string; alive: boolean; this: boolean }

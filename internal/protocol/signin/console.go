@@ -10,6 +10,7 @@ import (
 	"net/url"
 	"path"
 	"strings"
+	"time"
 
 	"sluice/internal/identity"
 )
@@ -106,7 +107,8 @@ func (g *Gate) proxied(r *http.Request) (*identity.Principal, error) {
 	if err != nil {
 		return nil, err
 	}
-	person.SignIn, person.Scopes = identity.ByProxy, g.proxy.Scopes
+	// The proxy has its own sessions, and does not tell their age.
+	person.SignIn, person.Scopes, person.Issued = identity.ByProxy, g.proxy.Scopes, time.Now()
 	return person, nil
 }
 
@@ -117,12 +119,7 @@ func (g *Gate) consoleLogin(w http.ResponseWriter, r *http.Request) {
 	} else {
 		next = consolePath
 	}
-	target, cookie, err := g.prepareFlow(r, flow{Next: next})
-	if err != nil {
-		showFailure(w, http.StatusServiceUnavailable, err)
-		return
-	}
-	redirect(w, r, target, cookie)
+	g.startFlow(w, r, flow{Next: next})
 }
 
 func (g *Gate) enterConsole(w http.ResponseWriter, r *http.Request, session, next string) {

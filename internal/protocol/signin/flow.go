@@ -29,16 +29,27 @@ type flow struct {
 	// A SQL client waits for Handshake; if there is none, the console goes on at Next.
 	Handshake string `json:"handshake,omitempty"`
 	Next      string `json:"next,omitempty"`
+	// Reauthenticate is set once the issuer's own session has turned out to be revoked.
+	Reauthenticate bool `json:"reauthenticate,omitempty"`
 }
 
 // prepareFlow returns the issuer's sign-in page, and the cookie to go there with.
 func (g *Gate) prepareFlow(r *http.Request, f flow) (page string, cookie *http.Cookie, err error) {
 	state := rand.Text()
-	if page, f.Verifier, err = g.login.issuer.SignInPage(r.Context(), g.site.url(r)+callbackRoute, state); err != nil {
+	if page, f.Verifier, err = g.login.issuer.SignInPage(r.Context(), g.site.url(r)+callbackRoute, state, f.Reauthenticate); err != nil {
 		return "", nil, err
 	}
 	content, _ := json.Marshal(f) // only texts
 	return page, g.site.cookie(flowCookie+state, g.login.box.Seal(content, flowCookie+state, loginLifetime), loginLifetime), nil
+}
+
+func (g *Gate) startFlow(w http.ResponseWriter, r *http.Request, f flow) {
+	target, cookie, err := g.prepareFlow(r, f)
+	if err != nil {
+		showFailure(w, http.StatusServiceUnavailable, err)
+		return
+	}
+	redirect(w, r, target, cookie)
 }
 
 func (g *Gate) callback(w http.ResponseWriter, r *http.Request) {
@@ -55,6 +66,11 @@ func (g *Gate) callback(w http.ResponseWriter, r *http.Request) {
 	// The code is spent once it is shown, so the login goes on even if the browser leaves.
 	ctx := context.WithoutCancel(r.Context())
 	caller, session, err := g.redeem(ctx, r, f)
+	if errors.Is(err, errRevoked) && !f.Reauthenticate {
+		f.Reauthenticate = true
+		g.startFlow(w, r, f)
+		return
+	}
 	if f.Handshake != "" {
 		if failed := g.deliver(ctx, f.Handshake, session, err); err == nil {
 			err = failed

@@ -74,6 +74,9 @@ func (g *Gate) MintKey(ctx context.Context, req query.Request, wanted KeyRequest
 
 	minted := &MintedKey{Key: key}
 	err := g.records.Update(ctx, audit.AdminChange{Subject: subject(req, maker), Action: "key.create"}, func(tx *store.Tx) error {
+		if err := admissible(tx.Before(), maker); err != nil { // the request may have been held open since
+			return err
+		}
 		if keysOf(tx, maker.Name) >= maxKeysOfOwner {
 			return ErrTooManyKeys
 		}

@@ -13,6 +13,7 @@ import (
 
 	"sluice/internal/config"
 	"sluice/internal/identity"
+	"sluice/internal/store"
 )
 
 const (
@@ -31,6 +32,7 @@ type secrets struct {
 	prefix   string
 	verifier *identity.Verifier
 	guesses  guesses
+	records  *store.Store
 
 	granted  *otter.Cache[string, grant] // by the hash of the id and the secret
 	underWay singleflight.Group
@@ -38,12 +40,13 @@ type secrets struct {
 
 type grant struct {
 	token   string
+	issued  time.Time
 	recheck time.Time
 }
 
-func newSecrets(at config.Issuer, prefix string, verifier *identity.Verifier, guesses guesses) (*secrets, error) {
+func newSecrets(at config.Issuer, prefix string, verifier *identity.Verifier, guesses guesses, records *store.Store) (*secrets, error) {
 	issuer, err := identity.NewOAuth(at)
-	return &secrets{issuer: issuer, prefix: prefix, verifier: verifier, guesses: guesses, granted: otter.Must(&otter.Options[string, grant]{
+	return &secrets{issuer: issuer, prefix: prefix, verifier: verifier, guesses: guesses, records: records, granted: otter.Must(&otter.Options[string, grant]{
 		MaximumSize:      maxSecrets,
 		ExpiryCalculator: otter.ExpiryWriting[string, grant](secretMemory),
 	})}, err
@@ -54,53 +57,58 @@ func (s *secrets) principal(ctx context.Context, clientIP, user, secret string) 
 	digest := sha256.Sum256(fmt.Appendf(nil, "%q%q", id, secret))
 	key := string(digest[:])
 	// A pool's connections come all at once. They share one request, which none may cancel.
-	token, err, _ := s.underWay.Do(key, func() (any, error) {
-		return s.token(context.WithoutCancel(ctx), clientIP, key, id, secret)
+	granted, err, _ := s.underWay.Do(key, func() (any, error) {
+		return s.grant(context.WithoutCancel(ctx), clientIP, key, id, secret)
 	})
 	if err != nil {
 		return nil, err
 	}
-	caller, err := s.verifier.Verify(ctx, token.(string))
-	if err == nil {
-		caller, err = s.verifier.AsService(caller, id)
-	}
-	if err != nil {
-		return nil, fmt.Errorf("the issuer knows the client, but %w", err)
-	}
-	return caller, nil
+	return s.service(ctx, id, granted.(grant))
 }
 
-// token returns the one that is held, or else asks the issuer. A secret counts as
+// grant returns the one that is held, or else asks the issuer. A secret counts as
 // a guess until the issuer accepts it, so that guesses side by side are rationed too.
-func (s *secrets) token(ctx context.Context, clientIP, key, id, secret string) (string, error) {
+func (s *secrets) grant(ctx context.Context, clientIP, key, id, secret string) (grant, error) {
 	held, proven := s.granted.GetIfPresent(key)
-	if time.Now().Before(held.recheck) && s.valid(ctx, held.token) {
-		return held.token, nil
+	if time.Now().Before(held.recheck) && s.valid(ctx, id, held) {
+		return held, nil
 	}
 	giveBack := func() {}
 	if !proven {
 		if giveBack = s.guesses.take(clientIP, id); giveBack == nil {
-			return "", ErrThrottled
+			return grant{}, ErrThrottled
 		}
 	}
 	tokens, err := s.issuer.AsClient(ctx, id, secret)
 	switch {
 	case err == nil:
 		giveBack()
-		s.granted.Set(key, grant{tokens.Access, time.Now().Add(secretRecheck)})
-		return tokens.Access, nil
+		held = grant{tokens.Access, time.Now(), time.Now().Add(secretRecheck)}
 	case !errors.Is(err, identity.ErrIssuerDown):
 		s.granted.Invalidate(key)
-		return "", fmt.Errorf("%w: the user and password are not a client's id and secret, nor is the password a JWT or an API key", err)
+		return grant{}, fmt.Errorf("%w: the user and password are not a client's id and secret, nor is the password a JWT or an API key", err)
+	case !s.valid(ctx, id, held):
+		return grant{}, err
+	default:
+		held.recheck = time.Now().Add(outageRecheck)
 	}
-	if !s.valid(ctx, held.token) {
-		return "", err
-	}
-	s.granted.Set(key, grant{held.token, time.Now().Add(outageRecheck)})
-	return held.token, nil
+	s.granted.Set(key, held)
+	return held, nil
 }
 
-func (s *secrets) valid(ctx context.Context, token string) bool {
-	_, err := s.verifier.Verify(ctx, token)
-	return err == nil
+func (s *secrets) service(ctx context.Context, id string, g grant) (*identity.Principal, error) {
+	caller, err := s.verifier.Verify(ctx, g.token)
+	if err == nil {
+		caller, err = s.verifier.AsService(caller, id)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("the issuer knows the client, but %w", err)
+	}
+	caller.Issued = g.issued
+	return caller, nil
+}
+
+func (s *secrets) valid(ctx context.Context, id string, g grant) bool {
+	caller, err := s.service(ctx, id, g)
+	return err == nil && !s.records.State().Revoked(caller.Name, caller.Client, caller.Issued)
 }

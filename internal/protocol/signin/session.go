@@ -52,7 +52,8 @@ type logins struct {
 
 type session struct {
 	identity.Tokens
-	Ends time.Time `json:"ends"`
+	Started time.Time `json:"started"`
+	Ends    time.Time `json:"ends"`
 
 	recheck time.Time
 }
@@ -84,7 +85,7 @@ func newLogins(cfg *config.Config, at config.Issuer, verifier *identity.Verifier
 
 func (l *logins) start(ctx context.Context, tokens identity.Tokens) (id string, err error) {
 	id = rand.Text()
-	return id, l.save(ctx, id, session{Tokens: tokens, Ends: time.Now().Add(l.lifetime)})
+	return id, l.save(ctx, id, session{Tokens: tokens, Started: time.Now(), Ends: time.Now().Add(l.lifetime)})
 }
 
 func (l *logins) save(ctx context.Context, id string, s session) error {
@@ -128,6 +129,17 @@ func (l *logins) principal(ctx context.Context, sealed, purpose string) (*identi
 			return nil, err
 		}
 	}
+	caller, err := l.verify(ctx, id, s)
+	if err != nil {
+		return nil, err
+	}
+	holder := *caller         // which other requests share
+	holder.Issued = s.Started // since a renewal makes the token young again
+	return &holder, nil
+}
+
+// verify checks a session's access token, or else the next one.
+func (l *logins) verify(ctx context.Context, id string, s session) (*identity.Principal, error) {
 	caller, err := l.verifier.Verify(ctx, s.Access)
 	if err == nil || s.Refresh == "" {
 		return caller, err

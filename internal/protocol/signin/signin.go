@@ -22,6 +22,8 @@ import (
 var (
 	errNoToken = errors.New("no token was sent; give your client a JWT or an API key, as its access token or its password")
 	errScheme  = errors.New("the credentials are neither a bearer token nor a user and password")
+	errRevoked = errors.New("these credentials were revoked when their user or client was deactivated or blocked; " +
+		"sign in at your identity provider again, for a token with a later iat and auth_time, or make a new API key")
 )
 
 // Gate checks credentials and records those that fail. It is a prometheus.Collector.
@@ -72,7 +74,7 @@ func NewGate(cfg *config.Config, journal *audit.Journal, records *store.Store) (
 			}
 		}
 		if issuer.ClientCredentials != nil {
-			if g.secrets, err = newSecrets(issuer, cfg.Auth.Prefix(i), g.verifier, g.guesses); err != nil {
+			if g.secrets, err = newSecrets(issuer, cfg.Auth.Prefix(i), g.verifier, g.guesses, records); err != nil {
 				return nil, err
 			}
 		}
@@ -182,9 +184,7 @@ func (g *Gate) bearer(ctx context.Context, token string) (*identity.Principal, e
 // settle ends every way of signing in, so that none gets round a block or goes unrecorded.
 func (g *Gate) settle(req query.Request, caller *identity.Principal, err error) (*identity.Principal, error) {
 	if err == nil {
-		if why := g.records.State().Barred(caller.Name, caller.Client); why != "" {
-			err = errors.New(why)
-		}
+		err = admissible(g.records.State(), caller)
 	}
 	switch {
 	case err != nil:
@@ -196,6 +196,17 @@ func (g *Gate) settle(req query.Request, caller *identity.Principal, err error) 
 		return &service, nil
 	}
 	return caller, nil
+}
+
+// admissible refuses a caller who is shut out, or has been since their credentials were issued.
+func admissible(state *store.State, caller *identity.Principal) error {
+	if why := state.Barred(caller.Name, caller.Client); why != "" {
+		return errors.New(why)
+	}
+	if state.Revoked(caller.Name, caller.Client, caller.Issued) {
+		return errRevoked
+	}
+	return nil
 }
 
 func (g *Gate) record(req query.Request, caller *identity.Principal, cause error) {

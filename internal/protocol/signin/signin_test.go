@@ -13,9 +13,8 @@ func TestWhoeverIsShutOutIsRefusedEveryWay(t *testing.T) {
 	f := start(t, usersTable+"  proxy: {from: 127.0.0.1}")
 	f.putUser(store.User{Name: "carol"})
 	f.provider.SetSecret("etl", "right")
-	session, browser := f.logIn(), f.enterConsole()
-	token := f.provider.Sign(testbed.Claims{"sub": "carol", "azp": testbed.LoginClient})
-	key := must(f.mint(token, KeyRequest{})).Secret
+	var session, token, key string
+	var browser *http.Client
 	ways := map[string]func() answer{
 		"token":    func() answer { return f.bearer(token) },
 		"password": func() answer { return f.basic("carol", token) },
@@ -44,6 +43,9 @@ func TestWhoeverIsShutOutIsRefusedEveryWay(t *testing.T) {
 		{store.Block{Kind: store.BlockClient, Name: testbed.LoginClient}, false, throughLoginClient, "client has been blocked"},
 		{store.Block{Kind: store.BlockClient, Name: "etl"}, false, "secret service", "client has been blocked"},
 	} {
+		session, browser = f.logIn(), f.enterConsole()
+		token = f.provider.Sign(testbed.Claims{"sub": "carol", "azp": testbed.LoginClient})
+		key = must(f.mint(token, KeyRequest{})).Secret
 		f.putUser(store.User{Name: "carol", Deactivated: c.deactivated})
 		f.change(func(tx *store.Tx) { store.Blocks.Put(tx, c.block.ID(), c.block) })
 		for name, try := range ways {
@@ -53,6 +55,7 @@ func TestWhoeverIsShutOutIsRefusedEveryWay(t *testing.T) {
 			}
 		}
 		f.change(func(tx *store.Tx) { store.Blocks.Delete(tx, c.block.ID()) })
+		f.putUser(store.User{Name: "carol"})
 	}
 	f.awaitFailure("carol", "deactivated")
 	f.awaitFailure("etl", "blocked")

@@ -2,7 +2,7 @@ import { all, send } from "../api.js";
 import { ask, deleteButton, openDialog, report } from "../dialog.js";
 import { h } from "../dom.js";
 import { field, input, row, select } from "../form.js";
-import { badges, button, card, empty, heading, muted, notice } from "../parts.js";
+import { badge, badges, button, card, empty, heading, muted, notice } from "../parts.js";
 import { table } from "../table.js";
 import { ago, DAY, expiryBadge } from "../time.js";
 import { person } from "../words.js";
@@ -18,7 +18,7 @@ export async function keys() {
       Owner: (k) => person(k.owner),
       Scopes: (k) => badges(k.scopes),
       Made: (k) => ago(k.created),
-      Expiry: (k) => expiryBadge(k.expires),
+      Expiry: (k) => (k.status === "revoked" ? badge("Revoked", "bad") : expiryBadge(k.expires)),
       "": (k) => deleteButton("/keys", k, "Revoke", "key", "Whatever signs in with it will be refused."),
     }, empty("key", "No keys", "Make one for a BI tool, a notebook or a script."))),
   ];

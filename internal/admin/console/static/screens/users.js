@@ -32,7 +32,7 @@ function edit(user) {
   const deactivated = input("deactivated", { checked: user?.deactivated });
   ask(user ? "Edit user" : "Add a user", [
     row(field("Name", name), field("Tier", tier)), field("Groups", groups, "One on each line. They count only where auth.directory is the users table."),
-    checkbox("Deactivated: their tokens and keys are refused", deactivated),
+    checkbox("Deactivated: their tokens, sessions and keys are revoked for good", deactivated),
   ], "Save", async () => {
     const record = { name: name.value, tier: tier.value, groups: lines(groups.value), deactivated: deactivated.checked, version: user?.version };
     report(await (user ? send("PUT", at`/users/${user.id}`, record) : send("POST", "/users", record)), "Saved.");
