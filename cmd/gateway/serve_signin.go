@@ -4,12 +4,14 @@ import (
 	"context"
 
 	"sluice/internal/protocol/signin"
+	"sluice/internal/rights"
 )
 
 func (g *gateway) openSignIn(context.Context) (err error) {
 	if g.gate, err = signin.NewGate(g.cfg, g.journal, g.store); err != nil {
 		return err
 	}
+	g.gate.OnSignIn(rights.New(g.engine).NoteSignIn)
 	g.pipeline.UseDirectory(g.gate.Directory())
 	g.gate.Register(g.mux)
 	g.metrics = append(g.metrics, g.gate)

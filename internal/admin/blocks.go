@@ -28,19 +28,22 @@ func (a *API) blockRoutes() {
 			return Block{}, rights.Invalidf("name", "%v", err)
 		}
 		b.Reason, b.By = in.Body.Reason, string(c.Self())
+		if b.Kind == store.BlockUser {
+			c.learnTier(b.Name)
+		}
 		err = c.apply("block.create", b.Reason, func(ch *rights.Change) error {
 			if store.Blocks.Version(ch.Tx, b.ID()) != 0 {
 				return errExists("block", b.ID())
 			}
 			store.Blocks.Put(ch.Tx, b.ID(), b)
-			return cmp.Or(needReason(b.Reason), checkRank(ch, b))
+			return needReason(b.Reason)
 		})
 		return c.blockView(b), err
 	}, creates)
 	handle(a, "DELETE /api/blocks/{id}", "Lift a block", serverAdmins, func(c *call, in *Target) (Meta, error) {
 		return Meta{ID: in.ID}, c.apply("block.delete", in.Reason, func(ch *rights.Change) error {
-			b, err := find(ch.Tx, store.Blocks, in.ID)
-			err = cmp.Or(err, checkRank(ch, b), checkVersion(ch.Tx, store.Blocks, in.ID, in.Match, anyVersion))
+			_, err := find(ch.Tx, store.Blocks, in.ID)
+			err = cmp.Or(err, checkVersion(ch.Tx, store.Blocks, in.ID, in.Match, anyVersion))
 			store.Blocks.Delete(ch.Tx, in.ID)
 			return err
 		})
@@ -49,13 +52,4 @@ func (a *API) blockRoutes() {
 
 func (c *call) blockView(b store.Block) Block {
 	return Block{metaOf(c.state, store.Blocks, b.ID()), b.Kind, b.Name, b.Reason, b.By, b.Created}
-}
-
-// checkRank keeps a block from doing what deactivating may not.
-func checkRank(ch *rights.Change, b store.Block) error {
-	user, _ := store.Users.Get(ch.Tx, store.UserID(b.Name))
-	if tier := ch.RankOf(user); b.Kind == store.BlockUser && tier > ch.Tier {
-		return errTier(tier, ch.Tier)
-	}
-	return nil
 }

@@ -55,12 +55,6 @@ func notFound(what, id string) error {
 	return rights.Refusef(rights.NotFound, "", "there is no %s %.100q", what, id)
 }
 
-func errTier(needed, held rights.Tier) error {
-	p := problemf(http.StatusForbidden, "that takes the %s tier, and yours is %s", needed, held)
-	p.Rule, p.TierNeeded = "tier", needed.String()
-	return p
-}
-
 func notOwner(what string, owner governance.Grantee) error {
 	p := problemf(http.StatusForbidden, "this %s belongs to %s", what, owner)
 	p.Rule, p.Owner = "owner", string(owner)
@@ -131,7 +125,7 @@ func describe(err error) *Problem {
 }
 
 func describeRefusal(e *rights.Error) *Problem {
-	p := &Problem{Status: statusOfKind[e.Kind], Message: e.Message, Field: e.Field, Rule: e.Rule}
+	p := &Problem{Status: statusOfKind[e.Kind], Message: e.Message, Field: e.Field, Rule: e.Rule, TierNeeded: e.TierNeeded}
 	for _, problem := range e.Problems {
 		if strings.HasPrefix(problem.Path, "stored ") {
 			p.Mistakes = append(p.Mistakes, Mistake{problem.Path, problem.Key, problem.Message})

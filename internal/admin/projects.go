@@ -71,6 +71,14 @@ var projects = ruleSet[store.Project, Project]{
 	},
 }
 
+// mayRun refuses the steps, which show a secret or disable a client, to an actor whom that client outranks.
+func (s Setup) mayRun(j *rights.Judge) error {
+	if s.Names == nil {
+		return nil
+	}
+	return j.MayControl(s.Names.Client)
+}
+
 func (s Setup) retentionOver() bool {
 	return !s.RetentionEnds.IsZero() && s.RetentionEnds.Before(now())
 }
@@ -139,10 +147,10 @@ func createProject(c *call, in *Creation[NewProject]) (Project, error) {
 	err := c.applyRules("project.create", in.Reason, func(ch *rights.Change) error {
 		old, recorded := store.Projects.Get(ch.Tx, id)
 		if begun, found := setups.Get(ch.Tx, id); found && recorded && !begun.Complete && !old.Archived {
-			return nil // to be resumed
+			return begun.mayRun(ch.Judge) // to be resumed
 		}
 		setups.Put(ch.Tx, id, setup)
-		return projects.create(ch, id, p)
+		return cmp.Or(projects.create(ch, id, p), setup.mayRun(ch.Judge))
 	})
 	if err != nil {
 		return Project{}, err
@@ -173,7 +181,7 @@ func (c *call) setArchived(target Target, archiving *Archiving) (Project, error)
 		}
 		store.Projects.Put(ch.Tx, id, p)
 		setups.Put(ch.Tx, id, setup)
-		return nil
+		return setup.mayRun(ch.Judge)
 	})
 	if err != nil {
 		return Project{}, err
@@ -244,7 +252,7 @@ func replaceSecret(c *call, in *Explained) (Project, error) {
 	id := governance.FoldName(in.ID)
 	p, err := projects.toRead(c.Judge, c.state, id)
 	setup, _ := setups.Get(c.state, id)
-	switch {
+	switch err := cmp.Or(err, setup.mayRun(c.Judge)); {
 	case err != nil:
 		return Project{}, err
 	case c.twoPerson():

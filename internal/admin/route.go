@@ -5,7 +5,6 @@ import (
 	"context"
 	"encoding/json"
 	"net/http"
-	"slices"
 	"strconv"
 	"strings"
 
@@ -131,7 +130,7 @@ func (a *API) admit(w http.ResponseWriter, r *http.Request, need access) (c *cal
 	}
 	caller, snapshot := c.req.Caller, a.Engine.Snapshot()
 	c.state = snapshot.State()
-	c.Judge = rights.NewJudge(c.ctx, snapshot, rights.Actor{Caller: caller, Tier: tierOf(snapshot, caller), Subject: audit.Subject{
+	c.Judge = rights.NewJudge(c.ctx, snapshot, rights.Actor{Caller: caller, Tier: rights.TierOf(snapshot, caller), Subject: audit.Subject{
 		RequestID: c.req.ID, SubjectID: caller.Name, SubjectType: string(caller.Type), Issuer: caller.Issuer, SourceService: caller.Client, ClientIP: c.req.ClientIP,
 	}})
 	w.Header().Set("X-Request-Id", c.req.ID)
@@ -147,15 +146,6 @@ func (a *API) admit(w http.ResponseWriter, r *http.Request, need access) (c *cal
 	return c, c.CheckScopes()
 }
 
-// tierOf ranks those who hold operator on the server, which is every privilege, as ops.
-func tierOf(snapshot *policy.Snapshot, caller *identity.Principal) rights.Tier {
-	operates := func(g *governance.Grant) bool { return g.Object == rights.Server && g.Privilege == "operator" }
-	if snapshot.BuiltIn() && slices.ContainsFunc(snapshot.Holdings(caller).Named, operates) {
-		return rights.Ops
-	}
-	return rights.TierOf(snapshot, caller)
-}
-
 func (c *call) require(need access) error {
 	if c.Tier >= need.tier {
 		return nil
@@ -167,7 +157,7 @@ func (c *call) require(need access) error {
 			return err
 		}
 	}
-	return errTier(need.tier, c.Tier)
+	return rights.TierError(need.tier, c.Tier)
 }
 
 func allows(j *rights.Judge, op policy.Operation, on governance.Object) (bool, error) {

@@ -3,7 +3,9 @@ package admin
 import (
 	"cmp"
 	"strings"
+	"time"
 
+	"sluice/internal/config"
 	"sluice/internal/governance"
 	"sluice/internal/identity"
 	"sluice/internal/policy"
@@ -137,7 +139,20 @@ func deactivateUser(c *call, in *Target) (User, error) {
 	})
 }
 
+// learnTier asks Keycloak for the groups of someone who may never have signed in.
+// If it is down, what is known must do: shutting someone out cannot wait.
+func (c *call) learnTier(name string) {
+	if c.api.Config.Directory() != config.KeycloakDirectory {
+		return
+	}
+	if person, err := c.api.Gate.Directory().Person(c.ctx, name); err == nil {
+		person.Issued = time.Now()
+		c.api.rights.NoteSignIn(c.ctx, person)
+	}
+}
+
 func editUser(c *call, id, action, reason string, edit func(*rights.Change) (store.User, error)) (User, error) {
+	c.learnTier(id)
 	err := c.apply(action, reason, func(ch *rights.Change) error {
 		user, err := edit(ch)
 		if err == nil {

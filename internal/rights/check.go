@@ -60,55 +60,8 @@ func (j *Judge) CheckScopes() error {
 	return Refusef(Forbidden, "scopes", "your token needs one of the OAuth scopes [%s]", strings.Join(wanted, ", "))
 }
 
-func (c *Change) checkUsers(edits []store.Edit) error {
-	for _, e := range edits {
-		if e.Kind != store.Users.Name() {
-			continue
-		}
-		before, _ := store.Users.Get(c.Before(), e.ID)
-		after, _ := store.Users.Get(c.Tx, e.ID)
-		old, now := c.RankOf(before), c.RankOf(after)
-		switch {
-		// Even to the tier that a role gives, which would then outlast the role.
-		case c.isSelf(e.ID) && (now > old || recorded(after) > recorded(before)):
-			return Refusef(Forbidden, "own_tier", "nobody can raise their own tier; ask another administrator")
-		case max(old, now) > c.Tier:
-			return Refusef(Forbidden, "tier", "that takes the %s tier, and yours is %s", max(old, now), c.Tier)
-		}
-	}
-	if touches(edits, store.Users.Name(), store.Blocks.Name()) && HasOps(c.Before()) && !HasOps(c.After()) {
-		return Refusef(Conflict, "last_ops", "this would leave no ops user; make another one first")
-	}
-	return nil
-}
-
 func (c *Change) isSelf(userID string) bool {
 	return c.Caller.Type == identity.User && userID == store.UserID(c.Caller.Name)
-}
-
-func recorded(user store.User) Tier {
-	tier, _ := ParseTier(user.Tier)
-	return tier
-}
-
-// RankOf returns the tier of a user's record. It counts the record's groups too, which the user's API keys get.
-func (c *Change) RankOf(user store.User) Tier {
-	tier := recorded(user)
-	if model := c.snapshot.Model(); model != nil {
-		byRole, _ := ParseTier(model.Tier(user.Groups))
-		tier = max(tier, byRole)
-	}
-	return tier
-}
-
-// HasOps reports whether the record of some user who can sign in has the ops tier.
-func HasOps(state *store.State) bool {
-	for _, user := range store.Users.All(state) {
-		if recorded(user) == Ops && state.Barred(user.Name, "") == "" {
-			return true
-		}
-	}
-	return false
 }
 
 // clearLeftovers ends the grants on and to a role or project that comes or

@@ -25,6 +25,8 @@ type Error struct {
 	// Field is the input at fault, and Rule the rule that refused. Either may be empty.
 	Field, Rule string
 	Message     string
+	// TierNeeded is set if the rule is "tier".
+	TierNeeded string
 	// Problems has every mistake, if the change would make the policy invalid.
 	Problems yamlfile.Problems
 }

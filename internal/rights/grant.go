@@ -69,7 +69,7 @@ func (j *Judge) passes(ask *policy.Asker, g *governance.Grant) (policy.Verdict, 
 
 func (j *Judge) requireManage(g *governance.Grant, words string) error {
 	judge := *j
-	if g.Object == Server && g.Privilege != "auditor" && j.Tier < Ops { // they reach what only ops may
+	if isOpsOnly(g) && j.Tier < Ops {
 		judge.Tier = Analyst
 	}
 	return judge.Require(policy.ManageGrants, g.Object, words)

@@ -10,39 +10,7 @@ import (
 	"sluice/internal/governance"
 	"sluice/internal/identity"
 	"sluice/internal/policy"
-	"sluice/internal/store"
 )
-
-// Tier is a rank in the API. It gives no data, and means nothing in SQL.
-type Tier int
-
-// The tiers, from the lowest.
-const (
-	Analyst Tier = iota
-	Admin
-	Ops
-)
-
-// ParseTier returns the tier of that name. Any other name is an analyst's.
-func ParseTier(name string) (tier Tier, known bool) {
-	i := slices.Index(governance.Tiers, name)
-	return Tier(max(i, 0)), i >= 0
-}
-
-func (t Tier) String() string { return governance.Tiers[t] }
-
-// TierOf returns the higher of what a caller's record and roles give. A record
-// is a person's: a client of the same name does not get its tier.
-func TierOf(snapshot *policy.Snapshot, caller *identity.Principal) (tier Tier) {
-	if record, found := store.Users.Get(snapshot.State(), store.UserID(caller.Name)); found && caller.Type == identity.User {
-		tier, _ = ParseTier(record.Tier)
-	}
-	if model := snapshot.Model(); model != nil {
-		byRole, _ := ParseTier(model.Tier(caller.Groups))
-		tier = max(tier, byRole)
-	}
-	return tier
-}
 
 // Actor is the author of a change.
 type Actor struct {

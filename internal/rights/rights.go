@@ -94,11 +94,14 @@ func (c *Change) run(edit func(*Change) error) (result Result, err error) {
 	}
 	c.clearLeftovers()
 	result.Edits = c.Edits()
-	if err := cmp.Or(c.checkEnforced(result.Edits), c.checkScopes(result.Edits), c.checkUsers(result.Edits)); err != nil {
+	if err := cmp.Or(c.checkEnforced(result.Edits), c.checkScopes(result.Edits)); err != nil {
 		return result, err
 	}
 	if result.After, err = c.engine.Candidate(c.After()); err != nil {
 		return result, invalidPolicy(err)
+	}
+	if err := c.checkTiers(result.Edits, result.After); err != nil {
+		return result, err
 	}
 	result.Warnings = c.warnings
 	result.Widens, err = c.widens(result.Edits, result.After)

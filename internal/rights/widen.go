@@ -49,10 +49,12 @@ func (c *Change) widens(edits []store.Edit, after *policy.Snapshot) (bool, error
 	return compares && governance.Widens(c.held(), held), nil
 }
 
+var farFuture = time.Date(2250, 1, 1, 0, 0, 0, 0, time.UTC) // Rego's clock ends in 2262
+
 // lastMoment is one at which the grant still holds, and nothing that ends sooner does.
 func lastMoment(g *governance.Grant) time.Time {
 	if g.Expires.IsZero() {
-		return time.Date(2250, 1, 1, 0, 0, 0, 0, time.UTC) // Rego's clock ends in 2262
+		return farFuture
 	}
 	return g.Expires.Add(-time.Millisecond)
 }

@@ -102,7 +102,7 @@ func (g *Gate) redeem(ctx context.Context, r *http.Request, f flow) (caller *ide
 	if err == nil {
 		caller, err = g.verifier.Verify(ctx, tokens.Access)
 	}
-	if caller, err = g.settle(attempt(g.ClientIP(r)), caller, err); err != nil {
+	if caller, err = g.settle(ctx, attempt(g.ClientIP(r)), caller, err); err != nil {
 		return nil, "", err
 	}
 	session, err = g.login.start(ctx, tokens)

@@ -30,7 +30,7 @@ var errNotAToken = errors.New("the password is not a bearer token or an API key;
 // that is cheap, and notices an expiry, a block and a change of groups.
 func (g *Gate) Password(ctx context.Context, clientIP, user, password string) (*identity.Principal, error) {
 	caller, err := g.password(ctx, clientIP, user, password)
-	return g.settle(attempt(clientIP), caller, err)
+	return g.settle(ctx, attempt(clientIP), caller, err)
 }
 
 func (g *Gate) password(ctx context.Context, clientIP, user, password string) (caller *identity.Principal, err error) {

@@ -42,6 +42,7 @@ type Gate struct {
 	flood   flood
 
 	maxKeyLifetime time.Duration
+	onSignIn       func(context.Context, *identity.Principal)
 
 	// Each of these is nil unless it is configured.
 	login   *logins
@@ -57,6 +58,7 @@ func NewGate(cfg *config.Config, journal *audit.Journal, records *store.Store) (
 	g = &Gate{
 		Collector: failures, failures: failures, records: records, journal: journal,
 		proxies: cfg.BehindProxy, guesses: newGuesses(), flood: newFlood(cfg.Auth), proxy: cfg.Auth.Proxy, maxKeyLifetime: cfg.Auth.MaxKeyLifetime,
+		onSignIn: func(context.Context, *identity.Principal) {},
 	}
 	if g.verifier, err = identity.NewVerifier(cfg.Auth); err != nil {
 		return nil, err
@@ -81,6 +83,9 @@ func NewGate(cfg *config.Config, journal *audit.Journal, records *store.Store) (
 	}
 	return g, nil
 }
+
+// OnSignIn has note called for each caller who is admitted. Set it before the gate is used.
+func (g *Gate) OnSignIn(note func(context.Context, *identity.Principal)) { g.onSignIn = note }
 
 // HasLogin reports whether people can sign in with a browser.
 func (g *Gate) HasLogin() bool { return g.login != nil }
@@ -112,7 +117,7 @@ type Tokenless func(context.Context) *identity.Principal
 func (g *Gate) Admit(w http.ResponseWriter, r *http.Request, tokenless Tokenless) (query.Request, error) {
 	req := attempt(g.ClientIP(r))
 	caller, err := g.identify(r, req.ClientIP, tokenless)
-	req.Caller, err = g.settle(req, caller, err)
+	req.Caller, err = g.settle(r.Context(), req, caller, err)
 	if refusal := g.flood.check(w, req, err); refusal != nil {
 		return req, refusal
 	}
@@ -182,15 +187,16 @@ func (g *Gate) bearer(ctx context.Context, token string) (*identity.Principal, e
 }
 
 // settle ends every way of signing in, so that none gets round a block or goes unrecorded.
-func (g *Gate) settle(req query.Request, caller *identity.Principal, err error) (*identity.Principal, error) {
+func (g *Gate) settle(ctx context.Context, req query.Request, caller *identity.Principal, err error) (*identity.Principal, error) {
 	if err == nil {
 		err = admissible(g.records.State(), caller)
 	}
-	switch {
-	case err != nil:
+	if err != nil {
 		g.record(req, caller, err)
 		return nil, err
-	case caller.Type == identity.Service:
+	}
+	g.onSignIn(ctx, caller)
+	if caller.Type == identity.Service {
 		service := *caller // which other requests share
 		service.Directory = g.directory
 		return &service, nil
