@@ -10,12 +10,14 @@ import (
 	"os"
 	"os/user"
 	"slices"
+	"strings"
 
 	"sluice/internal/audit"
 	"sluice/internal/config"
 	"sluice/internal/governance"
 	"sluice/internal/policy"
 	"sluice/internal/query"
+	"sluice/internal/rights"
 	"sluice/internal/store"
 	"sluice/internal/yamlfile"
 )
@@ -139,6 +141,8 @@ type storeImportCommand struct {
 	Replace bool   `help:"Also remove the stored rules and grants that the file lacks."`
 	DryRun  bool   `help:"Say what would change, and change nothing."`
 	Reason  string `placeholder:"TEXT" help:"For the audit event."`
+
+	AcknowledgeOpens bool `help:"Import it even if it lets one project read what another protects."`
 }
 
 func (c *storeImportCommand) Run(ctx context.Context) error {
@@ -169,7 +173,7 @@ func (c *storeImportCommand) Run(ctx context.Context) error {
 			return err
 		}
 		edits = tx.Edits()
-		return errors.Join(tx.Err(), checkImport(engine, tx, file))
+		return errors.Join(tx.Err(), c.check(engine, tx, file))
 	}
 	if !c.DryRun {
 		if err = ensureStore(ctx, cfg); err == nil {
@@ -190,7 +194,7 @@ func (c *storeImportCommand) Run(ctx context.Context) error {
 	return nil
 }
 
-func checkImport(engine *policy.Engine, tx *store.Tx, file governance.File) error {
+func (c *storeImportCommand) check(engine *policy.Engine, tx *store.Tx, file governance.File) error {
 	if !engine.Snapshot().BuiltIn() {
 		return errors.New("the built-in Rego is replaced (policy.rego or policy.bundle), so nothing would enforce stored rules")
 	}
@@ -207,6 +211,14 @@ func checkImport(engine *policy.Engine, tx *store.Tx, file governance.File) erro
 		if g.Privilege == governance.Assignee && state.Grants().WouldCycle(&g, after.Model().Grants()) {
 			return &store.FileError{At: []any{"grants", i}, Message: fmt.Sprintf("this would put the role %q inside itself", g.Object.Name.Object)}
 		}
+	}
+	before, err := engine.Candidate(tx.Before())
+	if err != nil { // the stored rules no longer fit the files
+		before = engine.Snapshot()
+	}
+	opens := rights.DescribeOpenings(governance.Openings(before.Model(), after.Model()), nil)
+	if len(opens) > 0 && !c.AcknowledgeOpens {
+		return errors.New(audit.PrintableLines(strings.Join(opens, "\n")) + "\nIf that is meant, add --acknowledge-opens.")
 	}
 	return nil
 }

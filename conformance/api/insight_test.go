@@ -114,7 +114,8 @@ func TestAPreviewStaysInItsProjectAndChangesNothing(t *testing.T) {
 	s.olga.call(t, "GET "+salesTables+"/tpch.tiny.orders", nil).is(http.StatusNotFound)
 	s.olga.get(t, salesTables+"/tpch.tiny.customer").has("columns.2.denied", "true", "columns.4.mask", "redact", "predicate", "")
 
-	s.ada.create(t, "/api/projects", object{"name": "wide", "record_only": true, "groups": []string{"sales"}, "scope": []string{"tpch.tiny.nat*"}})
+	wide := object{"name": "wide", "record_only": true, "groups": []string{"sales"}, "scope": []string{"tpch.tiny.nat*"}}
+	s.ada.call(t, "POST /api/projects", wide, acknowledge, "opens").is(201)
 	s.ada.get(t, "/api/projects/wide/tables").has("items.*.name", "nation")
 	s.ada.get(t, "/api/projects/wide/tables/tpch.tiny.nation").has("predicate", "", "columns.0.denied", "false") // not that of sales
 

@@ -93,7 +93,7 @@ func TestMasksAndFilters(t *testing.T) {
 		}
 	})
 	t.Run("a rule cannot be moved out of another's project", func(t *testing.T) {
-		s.ada.create(t, "/api/projects", object{"name": "other", "record_only": true, "scope": []string{"tpch.tiny.customer"}})
+		s.ada.call(t, "POST /api/projects", object{"name": "other", "record_only": true, "scope": []string{"tpch.tiny.customer"}}, acknowledge, "opens").is(201)
 		s.ada.create(t, "/api/grants", grantOf("security_admin", "project:other", "user:oscar"))
 		moved := object{"project": "other", "column": "tpch.tiny.customer.name", "mask": "md5"}
 		s.oscar.call(t, "PUT "+mask, moved, "If-Match", "*").is(403, "rule", "ManageRules")

@@ -89,7 +89,7 @@ func (a *API) Preview(ctx context.Context, snapshot *policy.Snapshot, draft Draf
 	if model := snapshot.Model(); model != nil {
 		approver.Scopes, _ = model.Scopes("modify")
 	}
-	return a.rights.Try(ctx, snapshot, rights.Actor{Caller: approver, Tier: rights.Ops}, draft.edit)
+	return a.rights.Try(ctx, snapshot, rights.Actor{Caller: approver, Tier: rights.Ops, AcknowledgesOpenings: true}, draft.edit)
 }
 
 // seesRulesOf reports whether the caller may see all that the changes are about.

@@ -103,8 +103,9 @@ func (c *call) compareWithPolicy(diff *Diff, text DraftText) error {
 		return nil
 	}
 	tried, err := c.api.Preview(c.ctx, c.Snapshot(), text)
+	c.outcome.Warnings = append(tried.Warnings, c.Describe(tried.Openings)...)
 	// Seeing a project's rules is not knowing its tables: an auditor does not browse.
-	if c.outcome.Warnings = tried.Warnings; err == nil && c.Tier >= rights.Admin {
+	if err == nil && c.Tier >= rights.Admin {
 		err = c.verify(tried)
 	}
 	if no, fault := refused(err); !no {

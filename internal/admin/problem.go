@@ -26,6 +26,7 @@ type Problem struct { //nolint:errname // its name in the OpenAPI document
 	Tier       string    `json:"tier,omitempty" doc:"The caller's, in a 403."`
 	TierNeeded string    `json:"tier_needed,omitempty"`
 	Owner      string    `json:"owner,omitempty" doc:"Whose record it is, if that is why it was refused."`
+	Opens      []string  `json:"opens,omitempty" doc:"What the change would open of the data that other projects protect."`
 	Mistakes   []Mistake `json:"mistakes,omitempty" doc:"All that is wrong with the input, or with the policy that it would make."`
 }
 
@@ -125,7 +126,7 @@ func describe(err error) *Problem {
 }
 
 func describeRefusal(e *rights.Error) *Problem {
-	p := &Problem{Status: statusOfKind[e.Kind], Message: e.Message, Field: e.Field, Rule: e.Rule, TierNeeded: e.TierNeeded}
+	p := &Problem{Status: statusOfKind[e.Kind], Message: e.Message, Field: e.Field, Rule: e.Rule, TierNeeded: e.TierNeeded, Opens: e.Opens}
 	for _, problem := range e.Problems {
 		if strings.HasPrefix(problem.Path, "stored ") {
 			p.Mistakes = append(p.Mistakes, Mistake{problem.Path, problem.Key, problem.Message})

@@ -11,6 +11,7 @@ import (
 	"sluice/internal/governance"
 	"sluice/internal/provision"
 	"sluice/internal/rights"
+	"sluice/internal/schema"
 	"sluice/internal/store"
 )
 
@@ -30,6 +31,7 @@ type Project struct {
 type Setup struct {
 	Names         *provision.Names   `json:"names,omitempty" doc:"Absent if nothing was made for it outside the gateway."`
 	Description   string             `json:"description,omitempty"`
+	AdoptSchema   bool               `json:"adopt_schema,omitempty" doc:"It was asked to take in a schema that exists."`
 	Complete      bool               `json:"complete" doc:"If false, make the same call again to resume."`
 	NewSchema     bool               `json:"new_schema,omitempty" doc:"The gateway made its schema, and the project has not been archived since."`
 	Steps         []provision.Result `json:"steps,omitempty" doc:"Of the last run."`
@@ -43,6 +45,7 @@ type NewProject struct {
 	Groups      []string `json:"groups,omitempty" doc:"Members besides the project's own group."`
 	Scope       []string `json:"scope,omitempty" doc:"Tables besides those of the project's own schema."`
 	RecordOnly  bool     `json:"record_only,omitempty" doc:"Take the name as it is, and make no schema, group, account or domain."`
+	AdoptSchema bool     `json:"adopt_schema,omitempty" doc:"If a schema of its name exists, give the project all that it holds. Without this, that is a 409."`
 }
 
 // Archiving is the input that archives a project.
@@ -133,7 +136,7 @@ func (a *API) projectRoutes() {
 }
 
 func createProject(c *call, in *Creation[NewProject]) (Project, error) {
-	p, setup := store.Project{Name: in.Body.Name}, Setup{Description: in.Body.Description, Complete: in.Body.RecordOnly}
+	p, setup := store.Project{Name: in.Body.Name}, Setup{Description: in.Body.Description, AdoptSchema: in.Body.AdoptSchema, Complete: in.Body.RecordOnly}
 	p.Groups, p.Scope = in.Body.Groups, in.Body.Scope
 	if !in.Body.RecordOnly {
 		names, err := c.api.provisioner.Names(in.Body.Name)
@@ -143,19 +146,34 @@ func createProject(c *call, in *Creation[NewProject]) (Project, error) {
 		setup.Names, p.Name, p.Storage = &names, names.Group, names.Storage
 		p.Scope = append([]string{names.Catalog + "." + names.Schema + ".*"}, p.Scope...)
 	}
-	id := projects.idFor(p)
+	id, taken := projects.idFor(p), c.checkSchemaIsFree(setup)
 	err := c.applyRules("project.create", in.Reason, func(ch *rights.Change) error {
 		old, recorded := store.Projects.Get(ch.Tx, id)
 		if begun, found := setups.Get(ch.Tx, id); found && recorded && !begun.Complete && !old.Archived {
 			return begun.mayRun(ch.Judge) // to be resumed
 		}
 		setups.Put(ch.Tx, id, setup)
-		return cmp.Or(projects.create(ch, id, p), setup.mayRun(ch.Judge))
+		return cmp.Or(projects.create(ch, id, p), setup.mayRun(ch.Judge), taken)
 	})
 	if err != nil {
 		return Project{}, err
 	}
 	return c.provision(id), nil
+}
+
+// checkSchemaIsFree comes before a project is recorded, since its scope holds from then on.
+func (c *call) checkSchemaIsFree(setup Setup) error {
+	if setup.Names == nil || setup.AdoptSchema {
+		return nil
+	}
+	name := schema.Name{Catalog: setup.Names.Catalog, Schema: setup.Names.Schema}
+	if exists, err := c.api.Pipeline.Planner().Exists(c.ctx, name); !exists {
+		return err
+	}
+	taken := rights.Refusef(rights.Conflict, "schema_exists",
+		"the schema %s exists already, and the project's members would reach all that it holds; choose another name, or set adopt_schema", name)
+	taken.Field = "adopt_schema"
+	return taken
 }
 
 // setArchived archives a project or, given nil, restores it.
@@ -172,7 +190,7 @@ func (c *call) setArchived(target Target, archiving *Archiving) (Project, error)
 		setup, _ := setups.Get(ch.Tx, id)
 		if p.Archived != (archiving != nil) {
 			p.Archived, p.ArchivedAt = !p.Archived, time.Time{}
-			setup = Setup{Names: setup.Names, Description: setup.Description, Complete: setup.Names == nil}
+			setup = Setup{Names: setup.Names, Description: setup.Description, AdoptSchema: setup.AdoptSchema, Complete: setup.Names == nil}
 		}
 		if p.Archived {
 			if p.ArchivedAt = cmp.Or(p.ArchivedAt, now()); archiving.RetentionDays > 0 {

@@ -1,6 +1,9 @@
 package admin
 
 import (
+	"cmp"
+	"encoding/json"
+
 	"sluice/internal/rights"
 )
 
@@ -27,7 +30,7 @@ func (a *API) proposalRoutes() {
 	handle(a, "GET /api/proposals/{id}", "Read one proposal", signedIn, func(c *call, in *Ref) (Proposal, error) {
 		return readProposal(c.Judge, in.ID)
 	})
-	handle(a, "POST /api/proposals/{id}/approve", "Approve a proposal", signedIn, settleProposal("proposal.approve", (*rights.Change).Approve))
+	handle(a, "POST /api/proposals/{id}/approve", "Approve a proposal", signedIn, approveProposal)
 	handle(a, "DELETE /api/proposals/{id}", "Reject or withdraw a proposal", signedIn, settleProposal("proposal.delete", func(ch *rights.Change, id string) error {
 		rights.Proposals.Delete(ch.Tx, id)
 		return nil
@@ -47,6 +50,22 @@ func readProposal(j *rights.Judge, id string) (Proposal, error) {
 		err = notOwner("proposal", p.Author)
 	}
 	return Proposal{metaOf(state, rights.Proposals, id), Waiting(p), !no && !own}, err
+}
+
+// approveProposal looks again for a new project's schema, which may have been made since it was proposed.
+func approveProposal(c *call, in *Explained) (Meta, error) {
+	p, err := readProposal(c.Judge, in.ID)
+	if err != nil {
+		return Meta{}, err
+	}
+	var taken error
+	for _, e := range p.Edits {
+		var setup Setup
+		if e.Kind == setups.Name() && e.Version == 0 && json.Unmarshal(e.Value, &setup) == nil {
+			taken = c.checkSchemaIsFree(setup)
+		}
+	}
+	return settleProposal("proposal.approve", func(ch *rights.Change, id string) error { return cmp.Or(ch.Approve(id), taken) })(c, in)
 }
 
 func settleProposal(action string, settle func(*rights.Change, string) error) func(*call, *Explained) (Meta, error) {

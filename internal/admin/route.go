@@ -24,6 +24,12 @@ import (
 // maxBodyBytes bounds the body of every request.
 const maxBodyBytes = 256 << 10
 
+// acknowledgement is a header of every call that can change something.
+var acknowledgement = huma.Param{
+	Name: "X-Acknowledge", In: "header", Schema: &huma.Schema{Type: huma.TypeString, Enum: []any{"opens"}},
+	Description: "Lets the change open what another project protects, which is otherwise a 409.",
+}
+
 // access is the first of a call's two checks. The second, of ownership and grants, is its handler's.
 type access struct {
 	public bool
@@ -105,6 +111,9 @@ func (a *API) operation(pattern, summary string, need access, options ...option)
 	if !need.public {
 		op.Security, op.Extensions = []map[string][]string{{"bearer": {}}}, map[string]any{"x-tier": need.tier.String()}
 	}
+	if !need.public && method != http.MethodGet {
+		op.Parameters = []*huma.Param{{Ref: "#/components/parameters/" + acknowledgement.Name}}
+	}
 	op.Middlewares = huma.Middlewares{func(ctx huma.Context, next func(huma.Context)) {
 		r, w := humago.Unwrap(ctx)
 		c, err := a.admit(w, r, need)
@@ -134,7 +143,11 @@ func (a *API) admit(w http.ResponseWriter, r *http.Request, need access) (c *cal
 		RequestID: c.req.ID, SubjectID: caller.Name, SubjectType: string(caller.Type), Issuer: caller.Issuer, SourceService: caller.Client, ClientIP: c.req.ClientIP,
 	}})
 	w.Header().Set("X-Request-Id", c.req.ID)
+	acknowledged := r.Header.Get(acknowledgement.Name)
+	c.AcknowledgesOpenings = acknowledged == "opens"
 	switch {
+	case acknowledged != "" && !c.AcknowledgesOpenings:
+		return c, rights.Invalidf(acknowledgement.Name, "%s takes only the value opens", acknowledgement.Name)
 	case need.public:
 		return c, nil
 	case a.Store.TooStale() && !need.inOutage:
@@ -178,6 +191,7 @@ func newHuma(mux *http.ServeMux) huma.API {
 			Info:    &huma.Info{Title: "Sluice", Version: "1", Description: "The administration API. Each operation's x-tier is the lowest tier that may call it."},
 			Components: &huma.Components{
 				Schemas:         huma.NewMapRegistry("#/components/schemas/", huma.DefaultSchemaNamer),
+				Parameters:      map[string]*huma.Param{acknowledgement.Name: &acknowledgement},
 				SecuritySchemes: map[string]*huma.SecurityScheme{"bearer": {Type: "http", Scheme: "bearer", Description: "A JWT or an API key."}},
 			},
 		},

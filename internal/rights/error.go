@@ -27,6 +27,8 @@ type Error struct {
 	Message     string
 	// TierNeeded is set if the rule is "tier".
 	TierNeeded string
+	// Opens is set if the rule is "opens".
+	Opens []string
 	// Problems has every mistake, if the change would make the policy invalid.
 	Problems yamlfile.Problems
 }

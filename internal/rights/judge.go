@@ -17,6 +17,8 @@ type Actor struct {
 	Caller  *identity.Principal
 	Tier    Tier
 	Subject audit.Subject
+	// AcknowledgesOpenings lets a change open what another project protects.
+	AcknowledgesOpenings bool
 }
 
 // Self returns the grantee that the actor is by name.

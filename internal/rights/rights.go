@@ -21,6 +21,7 @@ import (
 	"slices"
 
 	"sluice/internal/audit"
+	"sluice/internal/governance"
 	"sluice/internal/policy"
 	"sluice/internal/store"
 	"sluice/internal/yamlfile"
@@ -51,6 +52,8 @@ type Result struct {
 	Warnings []string
 	// Widens is set if the author would reach more data through it.
 	Widens bool
+	// Openings are what it opens of the data that other projects protect.
+	Openings []governance.Opening
 	// Proposal is set if nothing has changed yet, because it waits for a second approver.
 	Proposal string
 	// After is the policy with the change.
@@ -100,7 +103,8 @@ func (c *Change) run(edit func(*Change) error) (result Result, err error) {
 	if result.After, err = c.engine.Candidate(c.After()); err != nil {
 		return result, invalidPolicy(err)
 	}
-	if err := c.checkTiers(result.Edits, result.After); err != nil {
+	result.Openings = governance.Openings(c.snapshot.Model(), result.After.Model())
+	if err := cmp.Or(c.checkTiers(result.Edits, result.After), c.checkOpenings(result.Openings)); err != nil {
 		return result, err
 	}
 	result.Warnings = c.warnings

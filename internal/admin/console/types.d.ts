@@ -3,7 +3,7 @@
 declare namespace Api {
   interface Meta { id: string; version?: number; in_file?: boolean; warnings?: string[]; proposal?: string }
   interface Page<T> { items: T[]; next?: string; gaps?: string[] }
-  interface Problem { status: number; message: string; field?: string }
+  interface Problem { status: number; message: string; field?: string; opens?: string[] }
   interface Me {
     name: string; owner: string; tier: "analyst" | "admin" | "ops"; may: string[]; audits?: string[];
     rules_enforced: boolean; two_person: boolean; maintenance?: string;

@@ -3,10 +3,11 @@
 /** A refusal by the API or, with status 0, a failure to reach it. */
 export class Problem extends Error {
   /** @param {Api.Problem} problem */
-  constructor({ status, message, field }) {
+  constructor({ status, message, field, opens }) {
     super(message);
     this.status = status;
     this.field = field;
+    this.opens = opens;
   }
 }
 
@@ -14,6 +15,9 @@ export class Problem extends Error {
 
 /** How one signs in here, and the token that each change must carry. */
 export const site = { csrf_token: "", login: false, proxy: false };
+
+/** A form sets this while it sends a change whose openings the person has acknowledged. */
+export const acknowledged = { opens: false };
 
 export async function connect() {
   Object.assign(site, await call("GET", "/console/session"));
@@ -59,7 +63,7 @@ export function send(method, path, body, params = {}) {
 
 /** @param {string} method @param {string} url @param {object} [body] */
 async function call(method, url, body) {
-  const headers = { "Content-Type": "application/json", "X-CSRF-Token": site.csrf_token };
+  const headers = { "Content-Type": "application/json", "X-CSRF-Token": site.csrf_token, ...(acknowledged.opens && { "X-Acknowledge": "opens" }) };
   let response, reply;
   try {
     response = await fetch(url, { method, headers, body: body && JSON.stringify(body) });

@@ -1,8 +1,9 @@
 // Inputs, and forms that show the API's refusal at the field that it names.
 
-import { Problem } from "./api.js";
+import { acknowledged, Problem } from "./api.js";
 import { fill, h } from "./dom.js";
 import { messageOf, notice } from "./parts.js";
+import { sentence } from "./words.js";
 
 /** @typedef {import("./dom.js").Attributes} Attributes */
 
@@ -49,21 +50,27 @@ export function form(fields, buttons, submit) {
     if (element.hasAttribute("aria-busy")) return;
     element.setAttribute("aria-busy", "true");
     element.querySelector("[aria-invalid]")?.removeAttribute("aria-invalid");
+    acknowledged.opens = !!mistake.querySelector(":checked");
     fill(mistake);
     try {
       await submit(event.submitter?.getAttribute("value") ?? "");
     } catch (error) {
-      fill(mistake, notice(messageOf(error), "bad"));
+      fill(mistake, error instanceof Problem && error.opens ? askToAcknowledge(error.opens) : notice(messageOf(error), "bad"));
       const named = error instanceof Problem && error.field && element.elements.namedItem(error.field);
       if (named instanceof HTMLElement) {
         named.setAttribute("aria-invalid", "true");
         named.focus();
       }
     }
+    acknowledged.opens = false;
     element.removeAttribute("aria-busy");
   }
   return element;
 }
+
+/** @param {string[]} opens */
+const askToAcknowledge = (opens) => h("div", { class: "stack" },
+  opens.map((line) => notice(sentence(line), "bad")), checkbox("Open this data all the same", input("acknowledged")));
 
 /** @param {string} label */
 export const submitButton = (label) => h("button", { class: "primary" }, label);

@@ -60,12 +60,14 @@ function newProject() {
   const scope = textarea("scope", { class: "mono", placeholder: "iceberg.sales.*" });
   const groups = textarea("groups");
   const setUp = input("set_up", { checked: true });
+  const adopt = input("adopt_schema");
   ask("New project", [
     field("Name", name), field("Tables", scope, "One pattern on each line."), field("Further groups", groups, "One on each line. The group of its own name is a member."),
     checkbox("Also make its schema, and whatever else provisioning is set up for", setUp),
+    checkbox("Adopt its schema if that exists, with all that it holds", adopt),
   ], "Create", async () => {
     /** @type {Api.Project & {credentials?: Record<string, string>}} */
-    const made = await send("POST", "/projects", { name: name.value, scope: lines(scope.value), groups: lines(groups.value), record_only: !setUp.checked });
+    const made = await send("POST", "/projects", { name: name.value, scope: lines(scope.value), groups: lines(groups.value), record_only: !setUp.checked, adopt_schema: adopt.checked });
     report(made, "Project created.");
     if (made.credentials) openDialog("Its service account", h("div", { class: "stack" }, notice("Copy the secret now. It is not shown again."), facts(made.credentials)));
   });
