@@ -2,9 +2,12 @@ package tags
 
 import (
 	"context"
+	"crypto/sha256"
+	"encoding/hex"
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"math"
 	"net/http"
 	"net/url"
@@ -41,12 +44,16 @@ type page struct {
 }
 
 type table struct {
+	ID       string   `json:"id"`
+	Deleted  bool     `json:"deleted"`
 	FullName string   `json:"fullyQualifiedName"`
 	Columns  []column `json:"columns"`
 }
 
 type column struct {
 	Name     string   `json:"name"`
+	Type     string   `json:"dataType"`
+	ItemType string   `json:"arrayDataType"`
 	Children []column `json:"children"`
 	Tags     []struct {
 		Name  string `json:"tagFQN"`
@@ -65,25 +72,38 @@ func newServer(cfg config.OpenMetadata) (*server, error) {
 	return &server{cfg: cfg, tablesURL: base + "/api/v1/tables", client: client}, nil
 }
 
-// tags reads every mapped database, and fails unless it has read them all.
-func (s *server) tags(ctx context.Context) (byTag, error) {
-	tags := byTag{}
-	for _, mapping := range s.cfg.Catalogs {
-		if err := s.readDatabase(ctx, mapping, tags); err != nil {
-			return nil, fmt.Errorf("database %s: %w", databaseName(mapping), err)
-		}
-	}
-	for tag, columns := range tags {
-		slices.SortFunc(columns, func(a, b Column) int {
-			x, y := a.parts(), b.parts()
-			return slices.Compare(x[:], y[:])
-		})
-		tags[tag] = slices.Compact(columns)
-	}
-	return tags, nil
+// originOf covers what the server itself tells columns apart by.
+func originOf(t table, c column) origin {
+	hash := sha256.New()
+	fmt.Fprintf(hash, "%q%q", t.ID, t.FullName)
+	c.writeShape(hash)
+	return origin(hex.EncodeToString(hash.Sum(nil)[:8]))
 }
 
-func (s *server) readDatabase(ctx context.Context, mapping config.CatalogMapping, into byTag) error {
+func (c column) writeShape(to io.Writer) {
+	fmt.Fprintf(to, "%q%q%q%d", c.Name, c.Type, c.ItemType, len(c.Children))
+	for _, child := range c.Children {
+		child.writeShape(to)
+	}
+}
+
+// reads reports whether some database is mapped to the catalog.
+func (s *server) reads(catalog string) bool {
+	return slices.ContainsFunc(s.cfg.Catalogs, func(m config.CatalogMapping) bool { return catalogName(m) == catalog })
+}
+
+// list reads every mapped database, and fails unless it has read them all.
+func (s *server) list(ctx context.Context) (listing, error) {
+	all := listing{labels{}, map[origin]bool{}}
+	for _, mapping := range s.cfg.Catalogs {
+		if err := s.readDatabase(ctx, mapping, all); err != nil {
+			return listing{}, fmt.Errorf("database %s: %w", databaseName(mapping), err)
+		}
+	}
+	return all, nil
+}
+
+func (s *server) readDatabase(ctx context.Context, mapping config.CatalogMapping, into listing) error {
 	var (
 		listed   = map[string]bool{}
 		cursors  = map[string]bool{}
@@ -122,7 +142,7 @@ func (s *server) readDatabase(ctx context.Context, mapping config.CatalogMapping
 }
 
 // collect adds the tags of t, if it belongs to the mapping's database.
-func (s *server) collect(t table, mapping config.CatalogMapping, into byTag) (belongs bool, err error) {
+func (s *server) collect(t table, mapping config.CatalogMapping, into listing) (belongs bool, err error) {
 	parts := splitName(t.FullName)
 	switch {
 	case len(parts) != 4:
@@ -134,27 +154,29 @@ func (s *server) collect(t table, mapping config.CatalogMapping, into byTag) (be
 	}
 	name := schema.Name{Catalog: catalogName(mapping), Schema: trinoName(parts[2]), Object: trinoName(parts[3])}
 	for _, c := range t.Columns {
-		s.collectColumn(c, Column{name, trinoName(c.Name)}, into)
+		from := originOf(t, c)
+		into.live[from] = !t.Deleted
+		s.collectColumn(c, Column{name, trinoName(c.Name)}, from, into.labels)
 	}
 	return true, nil
 }
 
 // collectColumn gives the tags of c, and of the fields nested in it, to whole:
 // a mask applies to a column, not to a part of one.
-func (s *server) collectColumn(c column, whole Column, into byTag) {
+func (s *server) collectColumn(c column, whole Column, from origin, into labels) {
 	for _, tag := range c.Tags {
 		if !s.cfg.ConfirmedOnly || tag.State != "Suggested" {
-			into[tag.Name] = append(into[tag.Name], whole)
+			into[label{tag.Name, whole}] = from
 		}
 	}
 	for _, child := range c.Children {
-		s.collectColumn(child, whole, into)
+		s.collectColumn(child, whole, from, into)
 	}
 }
 
 func (s *server) page(ctx context.Context, database, after string) (*page, error) {
-	// Columns come without their tags unless "tags" is asked for too.
-	query := url.Values{"database": {database}, "fields": {"columns,tags"}, "limit": {strconv.Itoa(pageTables)}}
+	// Columns come without their tags unless "tags" is asked for too. A soft-deleted table may be alive in Trino.
+	query := url.Values{"database": {database}, "fields": {"columns,tags"}, "include": {"all"}, "limit": {strconv.Itoa(pageTables)}}
 	if after != "" {
 		query.Set("after", after)
 	}

@@ -1,12 +1,14 @@
 // Package tags keeps a copy of the column tags of an OpenMetadata server.
 //
 // A tag that is missing from the copy is a mask that is missing from a query,
-// so the copy is only ever replaced by a listing that is known to be whole.
+// so the copy is only ever replaced by a listing that is known to be whole,
+// and keeps the tags that the server has only lost.
 package tags
 
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
 	"maps"
@@ -23,6 +25,9 @@ const (
 	defaultInterval = 5 * time.Minute
 	firstRetry      = time.Second
 	slowestRetry    = 30 * time.Second
+
+	sharedTicket   = "tags/openmetadata-1" // with the format's version
+	sharedLifetime = 100 * 365 * 24 * time.Hour
 )
 
 // Column names a column of a Trino table, in lower case.
@@ -34,6 +39,25 @@ type Column struct {
 // byTag has the columns of each tag, in order and without repeats.
 type byTag = map[string][]Column
 
+func (all labels) byTag() byTag {
+	tags := byTag{}
+	for l := range all {
+		tags[l.tag] = append(tags[l.tag], l.column)
+	}
+	for _, columns := range tags {
+		slices.SortFunc(columns, func(a, b Column) int {
+			return cmp.Or(slices.Compare(a.Table.Parts(), b.Table.Parts()), cmp.Compare(a.Name, b.Name))
+		})
+	}
+	return tags
+}
+
+// Tickets is the gateway's store, which this package cannot import.
+type Tickets interface {
+	Ticket(ctx context.Context, name string) ([]byte, error)
+	PutTicket(ctx context.Context, name string, value []byte, ttl time.Duration) error
+}
+
 // Sync holds the last good tags. It is safe for concurrent use.
 type Sync struct {
 	server   *server
@@ -42,7 +66,14 @@ type Sync struct {
 	current  atomic.Pointer[byTag]
 	syncedAt atomic.Int64 // in Unix seconds
 	changed  chan struct{}
-	unsaved  bool // used by Run alone
+
+	// Both are nil before Connect.
+	trino  ColumnType
+	shared Tickets
+
+	// These are used by Run alone.
+	known   labels
+	unsaved bool
 }
 
 // Open loads the tags last saved in dataDir. It does not call the server.
@@ -57,15 +88,20 @@ func Open(cfg config.OpenMetadata, dataDir string) (*Sync, error) {
 		interval: cmp.Or(cfg.Interval, defaultInterval),
 		changed:  make(chan struct{}, 1),
 	}
-	saved, err := s.store.load()
+	known, sufficient, err := s.store.load()
 	if err != nil {
 		return nil, fmt.Errorf("read the saved tags: %w", err)
 	}
-	if saved != nil {
-		s.current.Store(&saved)
+	s.known = known
+	if sufficient {
+		s.current.Store(new(known.byTag()))
 	}
 	return s, nil
 }
+
+// Connect lets Run ask Trino whether a lost tag's column is gone, and tell other
+// replicas of the tags, since a new one has not seen what the server has lost.
+func (s *Sync) Connect(trino ColumnType, shared Tickets) { s.trino, s.shared = trino, shared }
 
 // Fixed returns a copy that holds these tags and has no server. Do not Run it.
 func Fixed(tags map[string][]Column) *Sync {
@@ -76,9 +112,10 @@ func Fixed(tags map[string][]Column) *Sync {
 
 // Fetch reads the server's tags once, and saves nothing.
 func (s *Sync) Fetch(ctx context.Context) error {
-	tags, err := s.server.tags(ctx)
+	now, err := s.server.list(ctx)
 	if err == nil {
-		s.publish(tags)
+		s.keepLost(now, s.known)
+		s.publish(now.labels.byTag())
 	}
 	return err
 }
@@ -120,24 +157,51 @@ func (s *Sync) Run(ctx context.Context) {
 }
 
 func (s *Sync) sync(ctx context.Context) error {
-	tags, err := s.server.tags(ctx)
+	now, err := s.server.list(ctx)
 	if err != nil {
 		return err
 	}
+	shared, unread := s.readShared(ctx)
+	if unread != nil && s.known == nil {
+		return unread
+	}
+	s.keepLost(now, s.known)
+	s.keepLost(now, shared)
+	s.dropGone(ctx, now.labels)
+
 	s.syncedAt.Store(time.Now().Unix())
 	old, have := s.Current()
-	changed := !have || !maps.EqualFunc(old, tags, slices.Equal)
-	if changed || s.unsaved {
-		err = s.store.save(tags)
+	if !have || s.unsaved || !maps.Equal(now.labels, s.known) {
+		err = s.store.save(s.store.encode(now.labels))
 		s.unsaved = err != nil
 	}
-	if changed { // even if they could not be saved: a new tag is a new protection
+	s.known = now.labels
+	// Even if they could not be saved: a new tag is a new protection.
+	if tags := now.labels.byTag(); !have || !maps.EqualFunc(old, tags, slices.Equal) {
 		s.publish(tags)
+	}
+	if s.shared != nil && unread == nil && !maps.Equal(now.labels, shared) {
+		err = errors.Join(err, s.shared.PutTicket(ctx, sharedTicket, s.store.encode(now.labels), sharedLifetime))
 	}
 	if err != nil {
 		return fmt.Errorf("save them for the next start: %w", err)
 	}
-	return nil
+	return unread
+}
+
+// readShared returns the labels that some replica last saved in the store, or nil.
+func (s *Sync) readShared(ctx context.Context) (shared labels, err error) {
+	if s.shared == nil {
+		return nil, nil
+	}
+	data, err := s.shared.Ticket(ctx, sharedTicket)
+	if data != nil {
+		shared, _, err = decode(data)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("read the tags in the store: %w", err)
+	}
+	return shared, nil
 }
 
 func (s *Sync) publish(tags byTag) {

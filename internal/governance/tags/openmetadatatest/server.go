@@ -23,11 +23,16 @@ type Table struct {
 	// Name is fully qualified: service.database.schema.table.
 	Name    string
 	Columns []Column
+	// ID is new each time that a table is created. It may be left out.
+	ID string
+	// Deleted is set for a table that is soft-deleted, and so listed only on request.
+	Deleted bool
 }
 
 // Column is a column, or a field nested in one.
 type Column struct {
 	Name      string
+	Type      string   // VARCHAR by default
 	Tags      []string // confirmed
 	Suggested []string
 	Children  []Column
@@ -114,6 +119,9 @@ func (s *Server) listTables(w http.ResponseWriter, r *http.Request) {
 	if database := query.Get("database"); database != "" {
 		tables = slices.DeleteFunc(slices.Clone(tables), func(t Table) bool { return !strings.HasPrefix(t.Name, database+".") })
 	}
+	if query.Get("include") != "all" {
+		tables = slices.DeleteFunc(slices.Clone(tables), func(t Table) bool { return t.Deleted != (query.Get("include") == "deleted") })
+	}
 	paging := map[string]any{"total": len(tables)}
 	for len(tables) > 0 && tables[0].Name <= string(after) {
 		tables = tables[1:]
@@ -126,7 +134,9 @@ func (s *Server) listTables(w http.ResponseWriter, r *http.Request) {
 	withTags := slices.Contains(fields, "columns") && slices.Contains(fields, "tags")
 	data := []any{}
 	for _, t := range tables {
-		data = append(data, map[string]any{"fullyQualifiedName": t.Name, "tableType": "Regular", "columns": render(t.Columns, withTags)})
+		data = append(data, map[string]any{
+			"id": cmp.Or(t.ID, t.Name), "fullyQualifiedName": t.Name, "tableType": "Regular", "deleted": t.Deleted, "columns": render(t.Columns, withTags),
+		})
 	}
 	reply(w, http.StatusOK, map[string]any{"data": data, "paging": paging})
 }
@@ -134,7 +144,7 @@ func (s *Server) listTables(w http.ResponseWriter, r *http.Request) {
 func render(columns []Column, withTags bool) []any {
 	rendered := []any{}
 	for _, c := range columns {
-		fields := map[string]any{"name": c.Name, "dataType": "VARCHAR"}
+		fields := map[string]any{"name": c.Name, "dataType": cmp.Or(c.Type, "VARCHAR")}
 		if len(c.Children) > 0 {
 			fields["dataType"], fields["children"] = "STRUCT", render(c.Children, withTags)
 		}

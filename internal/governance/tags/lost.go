@@ -1,0 +1,77 @@
+package tags
+
+import (
+	"context"
+	"log/slog"
+	"time"
+
+	"sluice/internal/failure"
+	"sluice/internal/schema"
+)
+
+// OpenMetadata deletes live tables after a passing error, and drops a column's
+// tags when its type changes. So a tag counts as removed only if it has gone
+// from the very column that had it. Any other is lost, and stays in force until
+// the server lists it again or Trino no longer has the column.
+
+const (
+	// maxLookups is how many lost tags' columns one sync asks Trino about, within lookupTime.
+	maxLookups = 100
+	lookupTime = 30 * time.Second
+)
+
+// label is a tag on a column.
+type label struct {
+	tag    string
+	column Column
+}
+
+// origin identifies one of the server's columns, with its table's id and its type.
+type origin string
+
+// lost is the origin of a tag that the server no longer lists. No column has it.
+const lost origin = ""
+
+// labels have the column that each was last listed on.
+type labels map[label]origin
+
+// listing is what the server has now.
+type listing struct {
+	labels labels
+	live   map[origin]bool // every column of the tables that are not deleted
+}
+
+// ColumnType asks Trino about a column, and fails if there is none.
+type ColumnType func(ctx context.Context, table schema.Name, column string) (string, error)
+
+// keepLost adds to the listing's labels those of earlier that nobody has removed.
+func (s *Sync) keepLost(now listing, earlier labels) {
+	for l, from := range earlier {
+		if _, listed := now.labels[l]; !listed && !now.live[from] && s.server.reads(l.column.Table.Catalog) {
+			now.labels[l] = lost
+		}
+	}
+}
+
+// dropGone removes the lost tags of columns that Trino says it does not have. Any other answer keeps them.
+func (s *Sync) dropGone(ctx context.Context, all labels) {
+	ctx, cancel := context.WithTimeout(ctx, lookupTime)
+	defer cancel()
+	lookups := 0
+	for l, from := range all { // in another order each time, so all get their turn
+		if from != lost {
+			continue
+		}
+		if s.trino != nil && lookups < maxLookups && ctx.Err() == nil {
+			lookups++
+			if _, err := s.trino(ctx, l.column.Table, l.column.Name); failure.Is(err, failure.ColumnNotFound, failure.TableNotFound, failure.SchemaNotFound) {
+				delete(all, l)
+				continue
+			}
+		}
+		if s.known[l] != lost {
+			slog.Warn("OpenMetadata has lost a column's tag, which stays in force; tag the column again there",
+				"tag", l.tag, "table", l.column.Table.String(), "column", l.column.Name)
+		}
+	}
+}
