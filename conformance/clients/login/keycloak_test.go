@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"net/url"
 	"regexp"
+	"strings"
 	"testing"
 	"time"
 
@@ -85,5 +86,16 @@ keycloak: %s`, realm.Issuer, testbed.Password("sluice"), realm.AdminClient(t, "s
 		for _, user := range []string{"oscar", "nobody", "service-account-etl"} {
 			mentions(t, s.run(t, python, login{user: user, token: token}, whoAmI("a")), "cannot impersonate user "+user)
 		}
+	})
+	t.Run("after a block, a browser's session at Keycloak is not enough", func(t *testing.T) {
+		browser := s.browser()
+		signInAt(browser, s.URL+signin.LoginRoute, "oscar")
+		for _, args := range [][]string{{"block", "user", "oscar", "--reason", "stolen"}, {"block", "user", "oscar", "--lift", "--reason", "replaced"}} {
+			must(s.replicas[0].Command(args...).Output())
+		}
+		testbed.Eventually(t, "the cookie is revoked", func() bool { return strings.Contains(read(browser.Get(s.URL+"/api/me")), "revoked") })
+		mentions(t, read(browser.Get(s.URL+signin.LoginRoute)), `type="password"`)
+		signInAt(browser, s.URL+signin.LoginRoute, "oscar")
+		mentions(t, read(browser.Get(s.URL+"/api/me")), `"name":"oscar"`)
 	})
 }
