@@ -3,7 +3,6 @@ package admin
 import (
 	"cmp"
 	"strings"
-	"time"
 
 	"sluice/internal/config"
 	"sluice/internal/governance"
@@ -140,13 +139,13 @@ func deactivateUser(c *call, in *Target) (User, error) {
 }
 
 // learnTier asks Keycloak for the groups of someone who may never have signed in.
-// If it is down, what is known must do: shutting someone out cannot wait.
+// It can only raise what is known, since a token may have groups that the directory lacks.
+// If it is down, that must do: shutting someone out cannot wait.
 func (c *call) learnTier(name string) {
 	if c.api.Config.Directory() != config.KeycloakDirectory {
 		return
 	}
 	if person, err := c.api.Gate.Directory().Person(c.ctx, name); err == nil {
-		person.Issued = time.Now()
 		c.api.rights.NoteSignIn(c.ctx, person)
 	}
 }

@@ -87,6 +87,7 @@ func (s *Service) NoteSignIn(ctx context.Context, caller *identity.Principal) {
 	if known {
 		former = tierAt(snapshot, governance.Member{Self: self, Groups: noted.Groups}, now)
 	}
+	// Only newer credentials lower it, or two tokens in use would take turns.
 	changed := tier > former || tier < former && !caller.Issued.Before(noted.Noted)
 	if changed {
 		noted.Groups, noted.Noted = caller.Groups, now.UTC().Truncate(time.Second)

@@ -176,8 +176,8 @@ func (s *Sync) sync(ctx context.Context) error {
 		s.unsaved = err != nil
 	}
 	s.known = now.labels
-	// Even if they could not be saved: a new tag is a new protection.
-	if tags := now.labels.byTag(); !have || !maps.EqualFunc(old, tags, slices.Equal) {
+	tags := now.labels.byTag()
+	if !have || !maps.EqualFunc(old, tags, slices.Equal) { // even if they could not be saved: a new tag is a new protection
 		s.publish(tags)
 	}
 	if s.shared != nil && unread == nil && !maps.Equal(now.labels, shared) {
