@@ -103,7 +103,7 @@ func (c *call) compareWithPolicy(diff *Diff, text DraftText) error {
 		return nil
 	}
 	tried, err := c.api.Preview(c.ctx, c.Snapshot(), text)
-	c.outcome.Warnings = append(tried.Warnings, c.Describe(tried.Openings)...)
+	c.outcome.Warnings = slices.Concat(tried.Warnings, c.Describe(tried.Openings))
 	// Seeing a project's rules is not knowing its tables: an auditor does not browse.
 	if err == nil && c.Tier >= rights.Admin {
 		err = c.verify(tried)
