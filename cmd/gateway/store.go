@@ -220,6 +220,7 @@ func (c *storeImportCommand) check(engine *policy.Engine, tx *store.Tx, file gov
 	if len(opens) > 0 && !c.AcknowledgeOpens {
 		return errors.New(audit.PrintableLines(strings.Join(opens, "\n")) + "\nIf that is meant, add --acknowledge-opens.")
 	}
+	tx.Event.Opens = opens
 	return nil
 }
 

@@ -84,4 +84,5 @@ func TestAChangeThatOpensWhatAnotherProjectProtectsMustBeAcknowledged(t *testing
 		s.ada.call(t, "POST /api/proposals/"+proposal+"/approve", nil, acknowledge, "opens").is(200)
 		member.gets(t, phone, "25-989-741-2988")
 	})
+	mentions(t, s.changes(t), `"opens":["project other would read the columns tagged pii`, `"project imported would read the rows`)
 }

@@ -146,6 +146,8 @@ type AdminChange struct {
 	// WidensOwnAccess is set if its author reaches more data through it.
 	WidensOwnAccess bool   `json:"widens_own_access,omitempty"`
 	ApprovedBy      string `json:"approved_by,omitempty"`
+	// Opens is what it opens of the data that other projects protect, as its author has acknowledged.
+	Opens []string `json:"opens,omitempty"`
 }
 
 // Delta is what became of one record. A new one has no Before, a deleted one no After.

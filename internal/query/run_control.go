@@ -83,6 +83,9 @@ func (p *Pipeline) forbids(r *run, c *Cursor) *failure.Error {
 	if why == "" && c.subject.ActorID != "" {
 		why = state.Barred(c.subject.ActorID, "")
 	}
+	if why == "" && (state.Revoked(c.subject.SubjectID, c.subject.SourceService, c.submitted) || state.Revoked(c.subject.ActorID, "", c.submitted)) {
+		why = "its user or client has been deactivated or blocked since it started; run it again"
+	}
 	if why == "" && slices.ContainsFunc(r.snapshot().tables, state.BlocksTable) {
 		why = "data that it uses has been blocked; ask an administrator"
 	}

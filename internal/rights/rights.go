@@ -74,6 +74,7 @@ func (s *Service) Apply(ctx context.Context, actor Actor, action, reason string,
 			return err
 		}
 		tx.Event.WidensOwnAccess = tx.Event.WidensOwnAccess || result.Widens
+		tx.Event.Opens = c.Describe(result.Openings)
 		if result.Widens && !c.approved && c.snapshot.Model().TwoPerson() {
 			result.Proposal, err = c.propose(result.Edits)
 		}

@@ -52,10 +52,10 @@ func (i *Issuer) ServiceToken(client string) string {
 	return i.Sign(Claims{"client_id": client, "azp": client})
 }
 
-// Sign returns a token with the given claims, on top of an issuer, an audience
-// and an expiry in twelve hours. A nil value leaves its claim out.
+// Sign returns a token with the given claims, on top of an issuer, an audience,
+// the time, and an expiry in twelve hours. A nil value leaves its claim out.
 func (i *Issuer) Sign(claims Claims) string {
-	all := jwt.MapClaims{"iss": i.name, "aud": Audience, "exp": time.Now().Add(12 * time.Hour).Unix()}
+	all := jwt.MapClaims{"iss": i.name, "aud": Audience, "iat": time.Now().Unix(), "exp": time.Now().Add(12 * time.Hour).Unix()}
 	maps.Copy(all, claims)
 	maps.DeleteFunc(all, func(_ string, value any) bool { return value == nil })
 	token := jwt.NewWithClaims(jwt.SigningMethodEdDSA, all)

@@ -8,6 +8,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"maps"
 	"net/http"
 	"net/http/httptest"
 	"net/url"
@@ -107,6 +108,9 @@ func (p *Provider) SignInAs(user string, groups ...string) {
 	})
 }
 
+// RememberSignIn gives the person's tokens an auth_time of now, which only prompt=login renews.
+func (p *Provider) RememberSignIn() { p.locked(func() { p.person["auth_time"] = time.Now().Unix() }) }
+
 // SetSecret makes a client that can sign in as itself, or changes its secret.
 func (p *Provider) SetSecret(client, secret string) { p.locked(func() { p.secrets[client] = secret }) }
 
@@ -149,8 +153,11 @@ func (p *Provider) authorize(w http.ResponseWriter, r *http.Request) {
 	if p.person == nil {
 		answer.Set("error", "access_denied")
 	} else {
+		if q.Get("prompt") == "login" {
+			p.person["auth_time"] = time.Now().Unix()
+		}
 		code := rand.Text()
-		p.codes[code] = authorization{p.person, q.Get("code_challenge"), q.Get("redirect_uri")}
+		p.codes[code] = authorization{maps.Clone(p.person), q.Get("code_challenge"), q.Get("redirect_uri")}
 		answer.Set("code", code)
 	}
 	http.Redirect(w, r, q.Get("redirect_uri")+"?"+answer.Encode(), http.StatusFound)
