@@ -5,7 +5,6 @@ import (
 	"context"
 	"encoding/json"
 	"net/http"
-	"slices"
 	"strconv"
 	"strings"
 
@@ -24,6 +23,12 @@ import (
 
 // maxBodyBytes bounds the body of every request.
 const maxBodyBytes = 256 << 10
+
+// acknowledgement is a header of every call that can change something.
+var acknowledgement = huma.Param{
+	Name: "X-Acknowledge", In: "header", Schema: &huma.Schema{Type: huma.TypeString, Enum: []any{"opens"}},
+	Description: "Lets the change open what another project protects, which is otherwise a 409.",
+}
 
 // access is the first of a call's two checks. The second, of ownership and grants, is its handler's.
 type access struct {
@@ -106,6 +111,9 @@ func (a *API) operation(pattern, summary string, need access, options ...option)
 	if !need.public {
 		op.Security, op.Extensions = []map[string][]string{{"bearer": {}}}, map[string]any{"x-tier": need.tier.String()}
 	}
+	if !need.public && method != http.MethodGet {
+		op.Parameters = []*huma.Param{{Ref: "#/components/parameters/" + acknowledgement.Name}}
+	}
 	op.Middlewares = huma.Middlewares{func(ctx huma.Context, next func(huma.Context)) {
 		r, w := humago.Unwrap(ctx)
 		c, err := a.admit(w, r, need)
@@ -131,11 +139,15 @@ func (a *API) admit(w http.ResponseWriter, r *http.Request, need access) (c *cal
 	}
 	caller, snapshot := c.req.Caller, a.Engine.Snapshot()
 	c.state = snapshot.State()
-	c.Judge = rights.NewJudge(c.ctx, snapshot, rights.Actor{Caller: caller, Tier: tierOf(snapshot, caller), Subject: audit.Subject{
+	c.Judge = rights.NewJudge(c.ctx, snapshot, rights.Actor{Caller: caller, Tier: rights.TierOf(snapshot, caller), Subject: audit.Subject{
 		RequestID: c.req.ID, SubjectID: caller.Name, SubjectType: string(caller.Type), Issuer: caller.Issuer, SourceService: caller.Client, ClientIP: c.req.ClientIP,
 	}})
 	w.Header().Set("X-Request-Id", c.req.ID)
+	acknowledged := r.Header.Get(acknowledgement.Name)
+	c.AcknowledgesOpenings = acknowledged == "opens"
 	switch {
+	case acknowledged != "" && !c.AcknowledgesOpenings:
+		return c, rights.Invalidf(acknowledgement.Name, "%s takes only the value opens", acknowledgement.Name)
 	case need.public:
 		return c, nil
 	case a.Store.TooStale() && !need.inOutage:
@@ -145,15 +157,6 @@ func (a *API) admit(w http.ResponseWriter, r *http.Request, need access) (c *cal
 		return c, err
 	}
 	return c, c.CheckScopes()
-}
-
-// tierOf ranks those who hold operator on the server, which is every privilege, as ops.
-func tierOf(snapshot *policy.Snapshot, caller *identity.Principal) rights.Tier {
-	operates := func(g *governance.Grant) bool { return g.Object == rights.Server && g.Privilege == "operator" }
-	if snapshot.BuiltIn() && slices.ContainsFunc(snapshot.Holdings(caller).Named, operates) {
-		return rights.Ops
-	}
-	return rights.TierOf(snapshot, caller)
 }
 
 func (c *call) require(need access) error {
@@ -167,7 +170,7 @@ func (c *call) require(need access) error {
 			return err
 		}
 	}
-	return errTier(need.tier, c.Tier)
+	return rights.TierError(need.tier, c.Tier)
 }
 
 func allows(j *rights.Judge, op policy.Operation, on governance.Object) (bool, error) {
@@ -188,6 +191,7 @@ func newHuma(mux *http.ServeMux) huma.API {
 			Info:    &huma.Info{Title: "Sluice", Version: "1", Description: "The administration API. Each operation's x-tier is the lowest tier that may call it."},
 			Components: &huma.Components{
 				Schemas:         huma.NewMapRegistry("#/components/schemas/", huma.DefaultSchemaNamer),
+				Parameters:      map[string]*huma.Param{acknowledgement.Name: &acknowledgement},
 				SecuritySchemes: map[string]*huma.SecurityScheme{"bearer": {Type: "http", Scheme: "bearer", Description: "A JWT or an API key."}},
 			},
 		},

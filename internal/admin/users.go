@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"strings"
 
+	"sluice/internal/config"
 	"sluice/internal/governance"
 	"sluice/internal/identity"
 	"sluice/internal/policy"
@@ -137,7 +138,20 @@ func deactivateUser(c *call, in *Target) (User, error) {
 	})
 }
 
+// learnTier asks Keycloak for the groups of someone who may never have signed in.
+// It can only raise what is known, since a token may have groups that the directory lacks.
+// If it is down, that must do: shutting someone out cannot wait.
+func (c *call) learnTier(name string) {
+	if c.api.Config.Directory() != config.KeycloakDirectory {
+		return
+	}
+	if person, err := c.api.Gate.Directory().Person(c.ctx, name); err == nil {
+		c.api.rights.NoteSignIn(c.ctx, person)
+	}
+}
+
 func editUser(c *call, id, action, reason string, edit func(*rights.Change) (store.User, error)) (User, error) {
+	c.learnTier(id)
 	err := c.apply(action, reason, func(ch *rights.Change) error {
 		user, err := edit(ch)
 		if err == nil {

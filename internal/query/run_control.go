@@ -84,6 +84,9 @@ func (p *Pipeline) forbids(ctx context.Context, r *run, c *Cursor) *failure.Erro
 	if why == "" && c.subject.ActorID != "" {
 		why = state.Barred(c.subject.ActorID, "")
 	}
+	if why == "" && (state.Revoked(c.subject.SubjectID, c.subject.SourceService, c.submitted) || state.Revoked(c.subject.ActorID, "", c.submitted)) {
+		why = "its user or client has been deactivated or blocked since it started; run it again"
+	}
 	if why == "" && blockedTables(snapshot) != nil {
 		f := p.footprintOf(ctx, r, c)
 		if f == nil {

@@ -21,6 +21,7 @@ import (
 	"slices"
 
 	"sluice/internal/audit"
+	"sluice/internal/governance"
 	"sluice/internal/policy"
 	"sluice/internal/store"
 	"sluice/internal/yamlfile"
@@ -51,6 +52,8 @@ type Result struct {
 	Warnings []string
 	// Widens is set if the author would reach more data through it.
 	Widens bool
+	// Openings are what it opens of the data that other projects protect.
+	Openings []governance.Opening
 	// Proposal is set if nothing has changed yet, because it waits for a second approver.
 	Proposal string
 	// After is the policy with the change.
@@ -71,6 +74,7 @@ func (s *Service) Apply(ctx context.Context, actor Actor, action, reason string,
 			return err
 		}
 		tx.Event.WidensOwnAccess = tx.Event.WidensOwnAccess || result.Widens
+		tx.Event.Opens = c.Describe(result.Openings)
 		if result.Widens && !c.approved && c.snapshot.Model().TwoPerson() {
 			result.Proposal, err = c.propose(result.Edits)
 		}
@@ -94,11 +98,15 @@ func (c *Change) run(edit func(*Change) error) (result Result, err error) {
 	}
 	c.clearLeftovers()
 	result.Edits = c.Edits()
-	if err := cmp.Or(c.checkEnforced(result.Edits), c.checkScopes(result.Edits), c.checkUsers(result.Edits)); err != nil {
+	if err := cmp.Or(c.checkEnforced(result.Edits), c.checkScopes(result.Edits)); err != nil {
 		return result, err
 	}
 	if result.After, err = c.engine.Candidate(c.After()); err != nil {
 		return result, invalidPolicy(err)
+	}
+	result.Openings = governance.Openings(c.snapshot.Model(), result.After.Model())
+	if err := cmp.Or(c.checkTiers(result.Edits, result.After), c.checkOpenings(result.Openings)); err != nil {
+		return result, err
 	}
 	result.Warnings = c.warnings
 	result.Widens, err = c.widens(result.Edits, result.After)

@@ -22,6 +22,8 @@ import (
 var (
 	errNoToken = errors.New("no token was sent; give your client a JWT or an API key, as its access token or its password")
 	errScheme  = errors.New("the credentials are neither a bearer token nor a user and password")
+	errRevoked = errors.New("these credentials were revoked when their user or client was deactivated or blocked; " +
+		"sign in at your identity provider again, for a token with a later iat and auth_time, or make a new API key")
 )
 
 // Gate checks credentials and records those that fail. It is a prometheus.Collector.
@@ -40,6 +42,7 @@ type Gate struct {
 	flood   flood
 
 	maxKeyLifetime time.Duration
+	onSignIn       func(context.Context, *identity.Principal)
 
 	// Each of these is nil unless it is configured.
 	login   *logins
@@ -55,6 +58,7 @@ func NewGate(cfg *config.Config, journal *audit.Journal, records *store.Store) (
 	g = &Gate{
 		Collector: failures, failures: failures, records: records, journal: journal,
 		proxies: cfg.BehindProxy, guesses: newGuesses(), flood: newFlood(cfg.Auth), proxy: cfg.Auth.Proxy, maxKeyLifetime: cfg.Auth.MaxKeyLifetime,
+		onSignIn: func(context.Context, *identity.Principal) {},
 	}
 	if g.verifier, err = identity.NewVerifier(cfg.Auth); err != nil {
 		return nil, err
@@ -72,13 +76,16 @@ func NewGate(cfg *config.Config, journal *audit.Journal, records *store.Store) (
 			}
 		}
 		if issuer.ClientCredentials != nil {
-			if g.secrets, err = newSecrets(issuer, cfg.Auth.Prefix(i), g.verifier, g.guesses); err != nil {
+			if g.secrets, err = newSecrets(issuer, cfg.Auth.Prefix(i), g.verifier, g.guesses, records); err != nil {
 				return nil, err
 			}
 		}
 	}
 	return g, nil
 }
+
+// OnSignIn has note called for each caller who is admitted. Set it before the gate is used.
+func (g *Gate) OnSignIn(note func(context.Context, *identity.Principal)) { g.onSignIn = note }
 
 // HasLogin reports whether people can sign in with a browser.
 func (g *Gate) HasLogin() bool { return g.login != nil }
@@ -110,7 +117,7 @@ type Tokenless func(context.Context) *identity.Principal
 func (g *Gate) Admit(w http.ResponseWriter, r *http.Request, tokenless Tokenless) (query.Request, error) {
 	req := attempt(g.ClientIP(r))
 	caller, err := g.identify(r, req.ClientIP, tokenless)
-	req.Caller, err = g.settle(req, caller, err)
+	req.Caller, err = g.settle(r.Context(), req, caller, err)
 	if refusal := g.flood.check(w, req, err); refusal != nil {
 		return req, refusal
 	}
@@ -180,22 +187,32 @@ func (g *Gate) bearer(ctx context.Context, token string) (*identity.Principal, e
 }
 
 // settle ends every way of signing in, so that none gets round a block or goes unrecorded.
-func (g *Gate) settle(req query.Request, caller *identity.Principal, err error) (*identity.Principal, error) {
+func (g *Gate) settle(ctx context.Context, req query.Request, caller *identity.Principal, err error) (*identity.Principal, error) {
 	if err == nil {
-		if why := g.records.State().Barred(caller.Name, caller.Client); why != "" {
-			err = errors.New(why)
-		}
+		err = admissible(g.records.State(), caller)
 	}
-	switch {
-	case err != nil:
+	if err != nil {
 		g.record(req, caller, err)
 		return nil, err
-	case caller.Type == identity.Service:
+	}
+	g.onSignIn(ctx, caller)
+	if caller.Type == identity.Service {
 		service := *caller // which other requests share
 		service.Directory = g.directory
 		return &service, nil
 	}
 	return caller, nil
+}
+
+// admissible refuses a caller who is shut out, or has been since their credentials were issued.
+func admissible(state *store.State, caller *identity.Principal) error {
+	if why := state.Barred(caller.Name, caller.Client); why != "" {
+		return errors.New(why)
+	}
+	if state.Revoked(caller.Name, caller.Client, caller.Issued) {
+		return errRevoked
+	}
+	return nil
 }
 
 func (g *Gate) record(req query.Request, caller *identity.Principal, cause error) {
