@@ -16,6 +16,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
+	"sluice/internal/admin"
 	"sluice/internal/audit"
 	"sluice/internal/certificate"
 	"sluice/internal/config"
@@ -112,6 +113,9 @@ func serve(ctx context.Context, cfg *config.Config, log *slog.Logger) (err error
 		return err
 	}
 	defer func() { err = errors.Join(err, g.store.Close()) }()
+	if err := admin.MigrateRequests(ctx, g.store); err != nil {
+		return err
+	}
 	g.watchers = append(g.watchers, g.store.Watch)
 
 	for _, open := range []func(context.Context) error{

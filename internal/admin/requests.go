@@ -2,6 +2,7 @@ package admin
 
 import (
 	"cmp"
+	"context"
 	"encoding/json"
 	"errors"
 	"slices"
@@ -9,6 +10,7 @@ import (
 	"strings"
 	"time"
 
+	"sluice/internal/audit"
 	"sluice/internal/governance"
 	"sluice/internal/identity"
 	"sluice/internal/rights"
@@ -29,7 +31,7 @@ const (
 type Ask struct {
 	Table     string     `json:"table" maxLength:"1600" doc:"catalog.schema.table"`
 	Privilege string     `json:"privilege,omitempty" enum:"describe,select,insert,update,delete,modify" doc:"select by default."`
-	Filter    *Condition `json:"filter,omitempty" doc:"What is to replace a project's filters on the table."`
+	Filter    *Condition `json:"filter,omitempty" doc:"The rows to add to those that a project's filters leave."`
 	Project   string     `json:"project,omitempty" maxLength:"512" doc:"Whose filters; needed only if several projects filter the table."`
 	Reason    string     `json:"reason" maxLength:"2000"`
 	Duration  string     `json:"duration" maxLength:"20" doc:"For how long after the approval, such as 8h or 30d."`
@@ -68,7 +70,7 @@ type Request struct {
 type Answer struct {
 	Note     string `json:"note,omitempty" maxLength:"2000"`
 	Duration string `json:"duration,omitempty" maxLength:"20" doc:"Another than the one asked for."`
-	Project  string `json:"project,omitempty" maxLength:"512" doc:"Whose filters to replace, if the request leaves that open."`
+	Project  string `json:"project,omitempty" maxLength:"512" doc:"Whose filters to add to, if the request leaves that open."`
 }
 
 var requests = owned[StoredRequest, Request]{
@@ -248,11 +250,27 @@ func (r *StoredRequest) fulfil(ch *rights.Change, answer Answer, overrideID stri
 	r.Project = cmp.Or(r.Project, answer.Project)
 	candidates := r.projects(ch.Judge)
 	if len(candidates) != 1 {
-		return rights.Invalidf("project", "%d projects filter this table; say whose filters to replace", len(candidates))
+		return rights.Invalidf("project", "%d projects filter this table; say whose filters to add to", len(candidates))
 	}
 	_, user := r.Owner.Split()
 	r.Override = overrideID
 	return putOverride(ch, overrideID, governance.Override{
-		User: user, Project: candidates[0], FilterRule: r.rule(), Reason: r.Reason, Expires: r.Expires.Format(time.RFC3339Nano),
+		User: user, Project: candidates[0], FilterRule: r.rule(), Additive: true, Reason: r.Reason, Expires: r.Expires.Format(time.RFC3339Nano),
+	})
+}
+
+// MigrateRequests makes additive the overrides that an earlier release made of
+// approved requests, but for those that someone has edited since. It is a change
+// like any other, so it is audited, and older replicas can still read the store.
+func MigrateRequests(ctx context.Context, records *store.Store) error {
+	return records.Update(ctx, audit.AdminChange{Subject: itself(), Action: "request.migrate"}, func(tx *store.Tx) error {
+		for id, r := range requests.kind.All(tx.Before()) {
+			o, found := store.Overrides.Get(tx, r.Override)
+			if found && !o.Additive && store.Overrides.Version(tx, r.Override) == requests.kind.Version(tx, id) {
+				o.Additive = true
+				store.Overrides.Put(tx, r.Override, o)
+			}
+		}
+		return nil
 	})
 }

@@ -160,8 +160,8 @@ type CustomMask struct {
 	Types []string `yaml:"types" json:"types,omitempty"`
 }
 
-// Override replaces a project's filters on a table for one person. Without a
-// condition it leaves every row.
+// Override replaces or adds to a project's filters on a table, for one person.
+// Several give the rows that meet any of them.
 type Override struct {
 	// Name is what audit events call it; user/project/table by default.
 	Name string `yaml:"name" json:"name,omitempty"`
@@ -170,6 +170,8 @@ type Override struct {
 	// Project is the one whose filters are replaced.
 	Project string `yaml:"project" json:"project,omitempty"`
 	FilterRule
+	// Additive adds its rows to those that the person gets without it, and replaces nothing.
+	Additive bool `yaml:"additive" json:"additive,omitempty"`
 	// Reason says why it is needed.
 	Reason string `yaml:"reason" json:"reason,omitempty"`
 	// ApprovedBy names someone other than the user.

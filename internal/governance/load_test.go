@@ -50,9 +50,10 @@ func TestEachMistakeSaysWhereAndWhat(t *testing.T) {
 	filter := func(rule string) string { return role("filters: {table: a.b.c, " + rule + "}") }
 	override := func(from, to string) string {
 		return "projects: {p: {scope: a.b.c}}\noverrides: " +
-			strings.Replace("{user: pat, project: p, table: a.b.c, reason: r, approved_by: dpo, expires: 2027-06-10}", from, to, 1)
+			strings.Replace("{user: pat, project: p, table: a.b.c, reason: r, approved_by: dpo, expires: 2027-06-10, where: x}", from, to, 1)
 	}
 	for _, c := range []struct{ text, want string }{
+		{override(", where: x", ""), `3:12: an override needs a condition; to give every row, write where: "true"`},
 		{role("filers: []"), `3:1: unknown key "filers" in "r"; did you mean "filters"?`},
 		{role("masks: [], Masks: []"), `3:12: duplicate key "Masks"; it is already set on line 3`},
 		{"roles:\n  r:\n    can: select\n    masks:", `5:12: "masks" has no value`},
@@ -113,7 +114,7 @@ roles:
 projects:
   p: {scope: [a.b.*], masks: [{column: a.b.c.d, mask: "null"}], filters: [{table: a.b.c, column: x, op: NOT IN, value: [EMEA]}]}
 overrides:
-  - {user: pat, project: p, table: a.b.c, reason: r, approved_by: dpo, expires: "2027-06-10"}
+  - {user: pat, project: p, table: a.b.c, where: "true", reason: r, approved_by: dpo, expires: "2027-06-10"}
 # end
 `
 
@@ -137,7 +138,7 @@ func TestAFileAsPeopleSaveItMeansTheSame(t *testing.T) {
 		"no final newline":  strings.TrimSpace(clean),
 		"keys in capitals":  regexp.MustCompile(`\w\w+:`).ReplaceAllStringFunc(clean, strings.ToUpper),
 		"words in any case": replace("a.b.", `A."B".`, "select", "SELECT", "NOT IN", "not  in", "8GB", "8 gb", "pat", "Pat", "project: p", "project: P"),
-		"bare values":       replace(`"null"`, "null", `"2027-06-10"`, "2027-06-10"),
+		"bare values":       replace(`"null"`, "null", `"true"`, "true", `"2027-06-10"`, "2027-06-10"),
 		"a tilde":           replace(`"null"`, "~"),
 		"slashes":           replace("2027-06-10", "2027/6/10"),
 		"a moment":          replace(`"2027-06-10"`, "2027-06-11T02:00:00+02:00"),
@@ -170,11 +171,11 @@ func TestWarnings(t *testing.T) {
 projects:
   strict: {scope: a.b.*, deny_columns: a.b.c.d}
   open: {scope: a.*.c, storage: projects/}
-overrides: {user: pat, project: open, table: a.b.c, reason: r, approved_by: dpo, expires: 2027-06-10}`)
+overrides: {user: pat, project: open, table: a.b.c, reason: r, approved_by: dpo, expires: 2027-06-10, where: x}`)
 	wantFindings(t, m.Warnings(), `a.yaml:3:3: role "idle" has no can`, "a.yaml:3:17: a scope gives nothing in the catalog system",
 		"a.yaml:6:40: this value is compared as the text",
 		`a.yaml:8:3: the members of project "open" reach this project's storage too`, `a.yaml:8:40: project "open" also covers a.b.c.d`,
-		"a.yaml:10:12: this override has no condition", `a.yaml:10:39: project "open" has no filter on a.b.c`)
+		`a.yaml:10:39: project "open" has no filter on a.b.c`)
 
 	lastMoment := time.Date(2027, 6, 10, 23, 59, 59, 0, time.UTC)
 	wantFindings(t, m.Stale(lastMoment, SyncedTags{}).Err())

@@ -8,10 +8,11 @@ import (
 	"time"
 )
 
-// override stands in for a project's filters on a table, for one person.
+// override replaces or adds to a project's filters on a table, for one person.
 type override struct {
-	Name    string `json:"name"`
-	Project string `json:"project"` // an id
+	Name     string `json:"name"`
+	Project  string `json:"project"` // an id
+	Additive bool   `json:"additive"`
 	// EndNS is the first instant at which it no longer holds, as time.now_ns counts.
 	EndNS  json.Number `json:"end_ns"`
 	Filter *filter     `json:"filter"`
@@ -32,7 +33,7 @@ func (l *loader) loadOverrides() {
 }
 
 func (l *loader) loadOverride(at place, in Override) *override {
-	o := &override{Name: strings.TrimSpace(in.Name), user: strings.ToLower(strings.TrimSpace(in.User))}
+	o := &override{Name: strings.TrimSpace(in.Name), Additive: in.Additive, user: strings.ToLower(strings.TrimSpace(in.User))}
 	at.required("user", in.User)
 	at.required("reason", in.Reason)
 	if at.required("approved_by", in.ApprovedBy) && strings.EqualFold(strings.TrimSpace(in.ApprovedBy), o.user) {
@@ -43,11 +44,11 @@ func (l *loader) loadOverride(at place, in Override) *override {
 		// Not UnixNano, which overflows on a date such as 9999-12-31.
 		o.EndNS = json.Number(fmt.Sprintf("%d%09d", max(o.end.Unix(), 1), o.end.Nanosecond()))
 	}
-	if !at.has("where") && !at.hasCondition() && !at.stored {
-		in.Where = "true"
-		at.warn(`this override has no condition, so it leaves every row; if that is meant, write where: "true"`)
+	if at.has("where") || at.hasCondition() {
+		o.Filter = at.filter("override of "+o.user, in.FilterRule)
+	} else {
+		at.in("where").fail(`an override needs a condition; to give every row, write where: "true"`)
 	}
-	o.Filter = at.filter("override of "+o.user, in.FilterRule)
 	var project *holder
 	if at.required("project", in.Project) {
 		project = l.holderNamed(at.in("project"), projectKind, in.Project)
@@ -60,7 +61,7 @@ func (l *loader) loadOverride(at place, in Override) *override {
 		o.Name = fmt.Sprintf("%s/%s/%s", o.user, project.Name, o.Filter.table)
 	}
 	if !slices.ContainsFunc(project.filters, func(f *filter) bool { return f.table.overlaps(o.Filter.table) }) {
-		at.in("table").warn("project %q has no filter on %s for this override to replace", project.Name, o.Filter.table)
+		at.in("table").warn("project %q has no filter on %s for this override to change", project.Name, o.Filter.table)
 	}
 	return o
 }
@@ -82,4 +83,14 @@ func (m *Model) Expiries() []time.Time {
 	}
 	slices.SortFunc(ends, time.Time.Compare)
 	return slices.CompactFunc(ends, time.Time.Equal)
+}
+
+// OverrideUsers returns, in order, those who have an override in a project.
+func (m *Model) OverrideUsers(project string) (users []string) {
+	for _, o := range m.overrides {
+		if o.Project == idOf(projectKind, project) {
+			users = append(users, o.user)
+		}
+	}
+	return sortedSet(users)
 }

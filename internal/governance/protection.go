@@ -159,7 +159,7 @@ func (p place) filter(owner string, rule FilterRule) *filter {
 		f.table = p.in("table").pattern(rule.Table, tableForm)
 	}
 	switch {
-	case p.hasCondition() == (p.has("where") || rule.Where != ""):
+	case p.hasCondition() == p.has("where"):
 		p.fail("a filter needs either where, or column, op and value")
 	case p.hasCondition():
 		if f.Condition = p.condition(rule); f.Condition != nil {

@@ -28,7 +28,7 @@ func init() {
 	ast.InternStringTerm(strings.Fields(`context identity action operation resource filterResources softwareStack trinoVersion properties
 		user scopes claims catalog schema table column function catalogName schemaName tableName columnName columnType columns columnTypes views
 		governance indexes tables regex rules names patterns item denied masks tags tag_masks filters overrides can rule has_grants on_projects on_roles describe select modify create *
-		index viewExpression expression mask rank override refuse
+		index viewExpression expression mask rank refuse
 		groups holders roles token_roles selecting unrestricted projects own_projects archived accounts abilities on_server level`)...)
 }
 

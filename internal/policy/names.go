@@ -70,7 +70,7 @@ func (a *Asker) RowFilters(ctx context.Context, read Read) (all []Expression, er
 			return nil, err
 		}
 		for _, filter := range filters {
-			if !slices.Contains(all, filter) {
+			if !slices.ContainsFunc(all, func(e Expression) bool { return e.SQL == filter.SQL && e.Identity == filter.Identity }) {
 				all = append(all, filter)
 			}
 		}

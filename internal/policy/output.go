@@ -128,12 +128,13 @@ func asExpression(rule entryPoint, v ast.Value) (Expression, error) {
 		SQL:      textOf(fieldOf(v, "expression")),
 		Identity: textOf(fieldOf(v, "identity")),
 		Mask:     textOf(fieldOf(v, "mask")),
-		Override: textOf(fieldOf(v, "override")),
 	}
 	if strings.TrimSpace(e.SQL) == "" {
 		return Expression{}, misshapen(rule, `{"expression": SQL}`, v)
 	}
-	return e, nil
+	var err error
+	e.Overrides, err = asTexts("overrides", fieldOf(v, "overrides"))
+	return e, err
 }
 
 func asFilters(v ast.Value) ([]Expression, error) {

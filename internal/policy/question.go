@@ -95,8 +95,8 @@ type Expression struct {
 	// Rank is higher for a mask that shows less. It is 0 if nobody can say how much
 	// one shows: a custom mask that reads data, or one from Rego of the user's own.
 	Rank int
-	// Override names the override that put it here, if one did.
-	Override string
+	// Overrides name those that it is made from. They are shared: do not change them.
+	Overrides []string
 }
 
 // Limits bound what one caller may run. A zero value means no limit.

@@ -150,16 +150,11 @@ func (s *survey) mayGive(g *governance.Grant, table governance.Object) bool {
 }
 
 func (s *survey) tryOverrides() {
-	for _, file := range s.model.Files() {
-		for _, override := range file.Overrides {
-			for _, project := range s.covering {
-				if !strings.EqualFold(project.Name, override.Project) {
-					continue
-				}
-				for _, role := range s.readers {
-					if r, reads := s.decide(s.caller(identity.User, override.User, groupOf(project), groupOf(role))); reads && len(r.Overrides) > 0 {
-						s.add(r, governance.ToUser, override.User, role.Name)
-					}
+	for _, project := range s.covering {
+		for _, user := range s.model.OverrideUsers(project.Name) {
+			for _, role := range s.readers {
+				if r, reads := s.decide(s.caller(identity.User, user, groupOf(project), groupOf(role))); reads && len(r.Overrides) > 0 {
+					s.add(r, governance.ToUser, user, role.Name)
 				}
 			}
 		}

@@ -14,16 +14,49 @@ overrides contains override if {
 	time.now_ns() < override.end_ns
 }
 
+overridden contains overrides[_].project
+
 expressions contains expression(filter) if {
 	[holder, filter] := request.rules.filters[_]
-	not replaced[holder]
+	not overridden[holder]
 }
 
-expressions contains object.union(expression(override.filter), {"override": override.name}) if {
-	override := overrides[_]
+expressions contains joined("OR", terms) if {
+	some project in overridden
+	terms := alternatives(project)
+	count(terms) > 0
 }
 
-replaced contains overrides[_].project
+# The conditions of which a row must meet one. An additive override that cannot
+# be written adds nothing: to refuse the table would take rows away.
+alternatives(project) := array.concat(base(project), added) if {
+	count(base(project)) > 0
+	added := [term | some term in conditions(project, true); not term.refuse]
+} else := []
+
+# What additive overrides add to: the other overrides, or else the project's filters.
+base(project) := replacing if {
+	replacing := conditions(project, false)
+	count(replacing) > 0
+} else := [joined("AND", own) | count(own) > 0] if {
+	own := [expression(filter) | [holder, filter] := request.rules.filters[_]; holder == project]
+}
+
+conditions(project, additive) := [object.union(expression(override.filter), {"overrides": [override.name]}) |
+	some override in overrides
+	override.project == project
+	override.additive == additive
+]
+
+joined(operator, terms) := terms[0] if {
+	count(terms) == 1
+} else := refusals[0] if {
+	refusals := [term | some term in terms; term.refuse]
+} else := {
+	"expression": concat(sprintf(" %s ", [operator]), [sprintf("(%s)", [term.expression]) | some term in terms]),
+	"identity": concat(sprintf(" %s ", [lower(operator)]), [term.identity | some term in terms]),
+	"overrides": {name | some name in terms[_].overrides},
+}
 
 # The last branch is what keeps a filter that cannot be written from vanishing.
 expression(filter) := {"expression": comparison(condition), "identity": filter.rule, "condition": condition} if {

@@ -82,7 +82,10 @@ overrides:
   - {user: carol, project: scoring, table: lake.scoring.transactions,
      where: "region <> 'LATAM'", reason: Comparison, approved_by: dpo, expires: 2999-06-10}
   - {name: ticket-7, user: dave, project: scoring, table: lake.scoring.transactions,
-     reason: Audit, approved_by: dpo, expires: 2999-06-10}
+     where: "true", reason: Audit, approved_by: dpo, expires: 2999-06-10}
+  - &added {name: large, user: erin, project: scoring, table: lake.scoring.*, additive: true,
+     where: amount > 5, reason: Audit, approved_by: dpo, expires: 2999-06-10}
+  - {<<: *added, name: own, where: "owner = claim('name')"}
 
 grants:
   - {grantee: user:describe, privilege: describe, object: vault.sales}

@@ -163,7 +163,25 @@ test_an_override_replaces_only_that_project_s_filters_on_that_table if {
 
 test_an_override_is_named_even_if_it_leaves_every_row if {
 	some filter in ask.row_filters(ask.named("dave", ["analyst", "scoring"]), transactions, {})
-	[filter.expression, filter.override] == ["true", "ticket-7"]
+	[filter.expression, filter.overrides] == ["true", ["ticket-7"]]
+}
+
+erin := ask.named("erin", ["analyst", "scoring"])
+
+test_additive_overrides_join_the_project_s_filters_by_or if {
+	some filter in ask.row_filters(erin, transactions, {})
+	filter.expression == `("region" IN ('EMEA', 'APAC')) OR (amount > 5) OR (owner = NULL)`
+	filter.overrides == {"large", "own"}
+}
+
+test_an_additive_override_takes_nothing_away if {
+	ask.filters(erin, "lake.scoring.unfiltered") == set()
+	ask.filters(object.union(erin, {"claims": {"_claims_unknown": true}}), transactions) == {`("region" IN ('EMEA', 'APAC')) OR (amount > 5)`}
+}
+
+test_an_additive_override_lifts_no_refusal if {
+	some filter in ask.row_filters(erin, "lake.scoring.events", {"columnTypes": {"day": "uuid"}})
+	filter.refuse
 }
 
 test_limits_are_those_of_the_highest_roles if {

@@ -22,7 +22,7 @@ declare namespace Api {
   interface Condition { where?: string; column?: string; op?: string; value?: unknown }
   interface Mask extends Meta { project: string; column?: string; tag?: string; mask: string }
   interface Filter extends Meta, Condition { project: string; table: string }
-  interface Override extends Filter { user: string; reason: string; approved_by: string; expires: string }
+  interface Override extends Filter { user: string; additive?: boolean; reason: string; approved_by: string; expires: string }
   interface Grant extends Meta { grantee: string; privilege: string; object: string; expires?: string; granted_by?: string; reason?: string }
   interface Request extends Meta {
     table: string; privilege?: string; filter?: Condition; project?: string; reason: string; duration: string; owner: string;

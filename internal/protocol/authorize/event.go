@@ -50,9 +50,7 @@ func tablesOf(p *policy.Protected) []audit.Table {
 	}
 	for _, filter := range p.Filters {
 		table.Filters = append(table.Filters, audit.Filter{Expression: filter.SQL, Rule: filter.Identity})
-		if filter.Override != "" {
-			table.Overrides = append(table.Overrides, filter.Override)
-		}
+		table.Overrides = append(table.Overrides, filter.Overrides...)
 	}
 	return []audit.Table{table}
 }

@@ -21,7 +21,7 @@ export function askForAccess(name, columns) {
   const reason = textarea("reason", { required: true, maxlength: 2000 });
   const condition = conditionBuilder();
   const rows = h("div", { class: "contents" });
-  const fitWanted = () => fill(rows, wanted.value === MORE_ROWS && h("div", {}, h("h3", {}, "The rows that you need, in place of the project's filters"), condition.element));
+  const fitWanted = () => fill(rows, wanted.value === MORE_ROWS && h("div", {}, h("h3", {}, "The rows that you need, beside those that you get now"), condition.element));
   condition.setColumns(columns ?? []);
   table.addEventListener("input", () => condition.setColumns(table.value === name ? columns ?? [] : []));
   wanted.addEventListener("change", fitWanted);
