@@ -75,6 +75,8 @@ func TestAnEditComesIntoForceWithNoFailedRequest(t *testing.T) {
 	head, _, _ := strings.Cut(r.expand(maskedBy("last4")), "\n    masks")
 	noError(t, os.WriteFile(file, []byte(head), 0o600))
 	awaitStale("cut off")
+	noError(t, os.WriteFile(file, []byte(head+"\n"), 0o600))
+	mentions(t, fails(t, r.Command("policy", "check", "--offline")), "held back")
 	noError(t, os.WriteFile(file, []byte(r.expand(maskedBy("redcat"))), 0o600))
 	awaitStale(`governance.yaml:7:`)
 

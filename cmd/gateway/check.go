@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -26,7 +27,7 @@ func (c *checkCommand) Run(ctx context.Context) error {
 		return err
 	}
 	engine, warnings, err := inspectPolicy(ctx, cfg, policy.Options{}, c.Offline)
-	if err != nil {
+	if err := cmp.Or(err, policy.HeldBack(cfg.Policy, cfg.DataDir)); err != nil {
 		return err
 	}
 	snapshot := engine.Snapshot()

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"errors"
@@ -179,7 +180,7 @@ func (e *examination) token(ctx context.Context, token string) finding {
 func (e *examination) policy(ctx context.Context) finding {
 	const remedy = "correct the lines named; gateway policy check also compares the rules with Trino's tables"
 	engine, warnings, err := inspectPolicy(ctx, e.cfg, policy.Options{}, false)
-	if err != nil {
+	if err := cmp.Or(err, policy.HeldBack(e.cfg.Policy, e.cfg.DataDir)); err != nil {
 		return finding{trouble, err.Error(), remedy}
 	}
 	snapshot := engine.Snapshot()

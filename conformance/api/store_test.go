@@ -112,7 +112,7 @@ projects:
     scope: [tpch.tiny.supplier]
     deny_columns: [tpch.tiny.supplier.phone]
     masks: [{column: tpch.tiny.supplier.name, mask: dashes}, {tag: PII, mask: md5}]
-    filters: [{table: tpch.tiny.supplier, column: name, op: NOT IN, value: ["1e3", "null", "${HOME}"]}]
+    filters: [{table: tpch.tiny.supplier, column: name, op: NOT IN, value: ["1e3", "null", "$${HOME}"]}]
   sales:
     extends: true
     masks: [{column: tpch.tiny.customer.name, mask: last4}]

@@ -143,7 +143,7 @@ func (l *loader) loadRole(d definition[Role]) {
 	if at.has("can") && len(h.Can) < len(privileges) {
 		at.in("can").fail("an unrestricted role can do everything; remove can or unrestricted")
 	}
-	if len(role.Masks)+len(role.Filters)+len(role.DenyColumns) > 0 {
+	if role.hides() {
 		at.in("unrestricted").fail("an unrestricted role sees everything in the clear, so its masks, filters and denied columns would do nothing")
 	}
 	h.Can = privileges

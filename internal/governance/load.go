@@ -112,8 +112,26 @@ func Load(sources []Source, syncedTags bool) (*Model, error) {
 	return l.Model, nil
 }
 
+// ExportEnd is the last line of an export of the store.
+const ExportEnd = "# end of export"
+
+// Decode reads a file, and checks only its shape. Nobody meant a ${NAME} in an
+// export as a variable: the gateway wrote it, from a value that it had stored.
+func Decode(path string, text []byte, into *File) (*yamlfile.File, error) {
+	if lastLine(text) == ExportEnd {
+		return yamlfile.Decode(path, text, into)
+	}
+	return yamlfile.DecodeNoEnv(path, text, into)
+}
+
 func decode(source Source, found *findings) (doc document, parsed bool) {
-	file, err := yamlfile.Decode(source.Path, source.Text, &doc.File)
+	var file *yamlfile.File
+	var err error
+	if source.Stored {
+		file, err = yamlfile.Decode(source.Path, source.Text, &doc.File)
+	} else {
+		file, err = Decode(source.Path, source.Text, &doc.File)
+	}
 	problems, _ := errors.AsType[yamlfile.Problems](err)
 	for _, problem := range problems {
 		found.problems = append(found.problems, problem)
@@ -135,13 +153,16 @@ func decode(source Source, found *findings) (doc document, parsed bool) {
 	return doc, true
 }
 
-func checkEnd(at place, marker string, content []byte) {
+func lastLine(content []byte) string {
 	// Dropping zero bytes makes ASCII of UTF-16.
 	lines := bytes.TrimSpace(bytes.ReplaceAll(content, []byte{0}, nil))
-	last := bytes.TrimSpace(lines[bytes.LastIndexAny(lines, "\r\n")+1:])
+	return string(bytes.TrimSpace(lines[bytes.LastIndexAny(lines, "\r\n")+1:]))
+}
+
+func checkEnd(at place, marker string, content []byte) {
 	if !strings.HasPrefix(marker, "#") {
 		at.fail(`ends_with needs a comment in quotes, such as "# end"`)
-	} else if string(last) != marker {
+	} else if lastLine(content) != marker {
 		at.fail("the file's last line is not %q; was it cut short?", marker)
 	}
 }

@@ -181,3 +181,29 @@ overrides: {user: pat, project: open, table: a.b.c, reason: r, approved_by: dpo,
 	wantFindings(t, m.Stale(lastMoment, SyncedTags{}).Err())
 	wantFindings(t, m.Stale(lastMoment.Add(time.Second), SyncedTags{}), "a.yaml:10:82: this override has expired")
 }
+
+func TestAVariableIsAMistakeWhereItWouldStayAsItIs(t *testing.T) {
+	role := func(name, value string) string {
+		return v1 + "roles:\n  " + name + ":\n    can: select # ${NOT_READ}\n    filters: {table: a.b.c, column: x, op: '!=', value: " + value + "}\n"
+	}
+	const remedy = "is not replaced in this file; write the value itself, or $${ for the text ${"
+	for text, want := range map[string]string{
+		role("r", `"${REGION}"`):            "a.yaml:5:57: ${REGION} " + remedy,
+		role("r", `[a, "eu-${REGION:-1}"]`): "a.yaml:5:61: ${REGION:-1} " + remedy,
+		role("${TEAM}", "a"):                "a.yaml:3:3: ${TEAM} " + remedy,
+		v1 + "private: |\n  ${TABLE}_tmp\n": "a.yaml:2:10: ${TABLE} " + remedy,
+	} {
+		if _, err := load(text); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want %s", err, want)
+		}
+	}
+	for name, source := range map[string]Source{
+		"escaped":   {Text: []byte(role("r", `"$${HOME}"`))},
+		"stored":    {Text: []byte(role("r", `"${HOME}"`)), Stored: true},
+		"an export": {Text: []byte(role("r", `"${HOME}"`) + "# end of export\n")},
+	} {
+		if m, err := Load([]Source{source}, false); err != nil || m.filters()[0].Condition.Value != "${HOME}" {
+			t.Errorf("%s: %v", name, err)
+		}
+	}
+}

@@ -96,8 +96,10 @@ func (l *loader) loadTags() {
 
 func tagName(name string) string { return strings.ToLower(strings.TrimSpace(name)) }
 
+func (r Reach) hides() bool { return len(r.Masks)+len(r.Filters)+len(r.DenyColumns) > 0 }
+
 func (l *loader) loadProtections(h *holder, at place, reach Reach) {
-	h.Protects = h.Protects || len(reach.Masks)+len(reach.Filters)+len(reach.DenyColumns) > 0
+	h.Protects = h.Protects || reach.hides()
 	for i, text := range reach.DenyColumns {
 		at := at.in("deny_columns", i)
 		if column := at.pattern(text, columnForm); column != nil {

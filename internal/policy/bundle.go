@@ -72,22 +72,7 @@ func (e *Engine) savedBundle() string {
 	return filepath.Join(e.opts.DataDir, fmt.Sprintf("bundle-%x.tar.gz", address[:8]))
 }
 
-func (e *Engine) saveBundle(b *bundled) {
-	if e.opts.DataDir == "" {
-		return
-	}
-	name := e.savedBundle()
-	err := os.MkdirAll(e.opts.DataDir, 0o700)
-	if err == nil {
-		err = os.WriteFile(name+".new", b.archive, 0o600)
-	}
-	if err == nil {
-		err = os.Rename(name+".new", name)
-	}
-	if err != nil {
-		e.opts.Logger.Warn("the bundle cannot be kept for the next start", "error", err)
-	}
-}
+func (e *Engine) saveBundle(b *bundled) { e.save(e.savedBundle(), b.archive) }
 
 // withoutQuery drops the part of a URL in which a signed link has its secret.
 func withoutQuery(address string) string {

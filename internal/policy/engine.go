@@ -15,6 +15,7 @@ import (
 	"fmt"
 	"log/slog"
 	"maps"
+	"os"
 	"slices"
 	"strings"
 	"sync"
@@ -28,7 +29,7 @@ import (
 
 // Options are what an Engine needs besides its configuration. All may be left out.
 type Options struct {
-	// DataDir is where the last good bundle is kept for the next start.
+	// DataDir is where the files and the bundle in force are kept for the next start.
 	DataDir string
 	// OnChange is called for each revision, the first included, before any
 	// decision is made on it.
@@ -84,9 +85,18 @@ func Open(cfg config.Policy, opts Options) (*Engine, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := e.install(e.wanted, "start"); err != nil {
+	files, held, err := e.wanted.files.restored(opts.DataDir)
+	if held != nil { // a mistake stops the start, in a truncated file too
+		_, err = e.build(e.wanted)
+	}
+	if err != nil {
 		return nil, err
 	}
+	e.wanted.files = files
+	if err := e.install(e.wanted, "start"); err != nil {
+		return nil, errors.Join(held, err)
+	}
+	e.report("file", held)
 	if e.fetcher != nil {
 		e.saveBundle(e.good.bundle)
 	}
@@ -182,9 +192,29 @@ func (e *Engine) install(in inputs, source string) error {
 			return err
 		}
 	}
+	if !in.files.equal(e.good.files) {
+		e.saveFiles(in.files)
+	}
 	e.good, e.tried = in, nil
 	e.publish(next.with(e.state), source)
 	return nil
+}
+
+// save keeps a file in data_dir for the next start, whole or not at all.
+func (e *Engine) save(name string, content []byte) {
+	if e.opts.DataDir == "" {
+		return
+	}
+	err := os.MkdirAll(e.opts.DataDir, 0o700)
+	if err == nil {
+		err = os.WriteFile(name+".new", content, 0o600)
+	}
+	if err == nil {
+		err = os.Rename(name+".new", name)
+	}
+	if err != nil {
+		e.opts.Logger.Warn("a part of the policy cannot be kept for the next start", "error", err)
+	}
 }
 
 // publish puts a snapshot in force, after telling of it if it is a new revision.

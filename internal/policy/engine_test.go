@@ -1,8 +1,6 @@
 package policy
 
 import (
-	"bytes"
-	"log/slog"
 	"os"
 	"path/filepath"
 	"runtime"
@@ -51,7 +49,7 @@ func TestABadEditKeepsTheLastGoodPolicy(t *testing.T) {
 		for cause, edit := range map[string]func(){
 			`:6:31: unknown mask "md6"`: func() { write(t, file, masking("md6")) },
 			"cut off":                   func() { write(t, file, head) },
-			"is the last version":       func() { write(t, file, "") },
+			"only the beginning":        func() { write(t, file, "") },
 			"no such file":              func() { check(t, os.Remove(file)) },
 		} {
 			edit()
@@ -94,18 +92,6 @@ func TestAFileIsNotLoadedWhileItIsBeingWritten(t *testing.T) {
 		check(t, f.Close())
 		if settle(); maskInForce(t, e) != "last4" {
 			t.Error("the finished file is not in force")
-		}
-	})
-}
-
-func TestLosingTheLastLinesIsNeverSilent(t *testing.T) {
-	cfg := withGovernance(t, masking("md5"))
-	var log bytes.Buffer
-	watching(t, cfg, Options{Logger: slog.New(slog.NewTextHandler(&log, nil))}, func(t *testing.T, e *Engine, settle func()) {
-		head, _, _ := strings.Cut(masking("md5"), "    masks")
-		write(t, cfg.Files[0], head)
-		if settle(); maskInForce(t, e) != "" || !strings.Contains(log.String(), "lost its last lines") {
-			t.Errorf("the log: %s", &log)
 		}
 	})
 }
@@ -174,15 +160,15 @@ func TestMistakesInRegoStopTheStart(t *testing.T) {
 func TestWarningsOfRegoThatWouldDoNothing(t *testing.T) {
 	cfg := withGovernance(t, oneReader)
 	cfg.Rego = []string{folder(t,
-		"a.rego", "package trino\nallow := true\nrowFilter := [{\"expression\": \"day = current_date\"}]",
-		"b.rego", "package trino.masks\ncolumnMask := {}")}
+		"a.rego", "package trino\nallow := true\nreasons := []",
+		"b.rego", "package trino.listings\nbatch := []")}
 	s := open(t, cfg).Snapshot()
-	wantError(t, s.Warnings(), `a.rego:3:1: the gateway does not evaluate rowFilter; did you mean "rowFilters"?`,
-		"b.rego:2:1: the gateway evaluates columnMask in package trino, not here", "the built-in Rego is replaced")
+	wantError(t, s.Warnings(), `a.rego:3:1: the gateway does not evaluate reasons; did you mean "reason"?`,
+		"b.rego:2:1: the gateway evaluates batch in package trino, not here", "the built-in Rego is replaced")
 	if len(s.Warnings()) != 3 || strings.Join(s.EntryPoints(), " ") != "data.trino.allow" {
 		t.Errorf("got %v and %v", s.Warnings(), s.EntryPoints())
 	}
-	wantError(t, hooked(t, "rowFilters := []").Warnings(), `did you mean "row_filters"?`)
+	wantError(t, hooked(t, "alow := true").Warnings(), `did you mean "allow"?`)
 }
 
 func TestRegoThatReadsGroupsIsNotGivenAPersonWithoutThem(t *testing.T) {

@@ -118,43 +118,10 @@ func (s fileSet) equal(other fileSet) bool {
 	return slices.EqualFunc(s, other, func(a, b file) bool { return a.path == b.path && bytes.Equal(a.content, b.content) })
 }
 
-// unfinished reports a changed file that shows signs of being half written.
-// What is there of such a file is often valid, and lacks its last masks.
-func (s fileSet) unfinished(inForce fileSet) error {
-	before := inForce.byPath()
-	for _, f := range s {
-		lost, isStart := bytes.CutPrefix(before[f.path], f.content)
-		switch {
-		case isStart && len(lost) == 0:
-		case isStart && stopsMidLine(f.content, lost):
-			return fmt.Errorf("%s is the last version cut off in the middle of a line; if that is meant, end it with a line break", f.path)
-		case isOpenForWriting(f.path):
-			return fmt.Errorf("%s is still open for writing", f.path)
-		}
-	}
-	return nil
-}
-
-// shortened names the files that are their last version without its end. One
-// cut off at a line break cannot be told from one edited so.
-func (s fileSet) shortened(inForce fileSet) (names []string) {
-	before := inForce.byPath()
-	for _, f := range s {
-		if lost, isStart := bytes.CutPrefix(before[f.path], f.content); isStart && len(bytes.TrimSpace(lost)) > 0 {
-			names = append(names, f.path)
-		}
-	}
-	return names
-}
-
 func (s fileSet) byPath() map[string][]byte {
 	contents := make(map[string][]byte, len(s))
 	for _, f := range s {
 		contents[f.path] = f.content
 	}
 	return contents
-}
-
-func stopsMidLine(kept, lost []byte) bool {
-	return !bytes.HasSuffix(kept, []byte("\n")) && len(bytes.TrimSpace(lost)) > 0
 }

@@ -36,6 +36,9 @@ type program struct {
 	problems yamlfile.Problems
 }
 
+// builtInFolder starts the name of each built-in module.
+const builtInFolder = "built-in/"
+
 // builtInModules are parsed once. The compiler works on copies.
 var builtInModules = sync.OnceValues(func() (map[string]*ast.Module, [sha256.Size]byte) {
 	modules, all := map[string]*ast.Module{}, []byte{}
@@ -48,7 +51,7 @@ var builtInModules = sync.OnceValues(func() (map[string]*ast.Module, [sha256.Siz
 			return err
 		}
 		all = append(all, text...)
-		modules["built-in/"+name], err = ast.ParseModule("built-in/"+name, string(text))
+		modules[builtInFolder+name], err = ast.ParseModule(builtInFolder+name, string(text))
 		return err
 	})
 	if err != nil {

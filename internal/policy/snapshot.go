@@ -99,6 +99,10 @@ func (e *Engine) build(in inputs) (*rules, error) {
 	p := e.parse(in)
 	data := inmem.NewFromASTObject(p.data)
 	compiler := p.compile(data)
+	var warnings yamlfile.Problems
+	if len(p.problems) == 0 {
+		warnings = p.checkUnevaluated(compiler)
+	}
 	if err := p.problems.Err(); err != nil {
 		return nil, err
 	}
@@ -109,7 +113,7 @@ func (e *Engine) build(in inputs) (*rules, error) {
 		builtIn:       p.builtIn,
 		digests:       p.digests,
 		habits:        habitsOf(p),
-		warnings:      p.nearMisses(),
+		warnings:      warnings,
 		queries:       map[entryPoint]*rego.PreparedEvalQuery{},
 		resourceTypes: map[string]*rego.PreparedEvalQuery{},
 		values:        opacache.NewInterQueryValueCache(context.Background(), &opacache.Config{}),

@@ -27,7 +27,7 @@ func (e *Engine) Watch(ctx context.Context) {
 
 func (e *Engine) watchFiles(ctx context.Context) {
 	e.mu.Lock()
-	tried, inForce := e.wanted.files, e.good.files
+	tried := e.wanted.files
 	e.mu.Unlock()
 	last := tried
 	for sleep(ctx, pollInterval) {
@@ -40,7 +40,7 @@ func (e *Engine) watchFiles(ctx context.Context) {
 		}
 		changed := err == nil && !files.equal(tried)
 		if changed {
-			err = files.unfinished(inForce)
+			err = files.unfinished(e.Snapshot().in.files)
 			// A writer may have finished and closed since the reading.
 			if last, _ = readFiles(e.cfg); !last.equal(files) {
 				continue
@@ -49,12 +49,7 @@ func (e *Engine) watchFiles(ctx context.Context) {
 		e.report("file", err)
 		if changed && err == nil {
 			tried = files
-			if e.update("file", func(in *inputs) { in.files = files }) {
-				for _, name := range files.shortened(inForce) {
-					e.opts.Logger.Warn("a policy file has lost its last lines, and they no longer hold; was that meant?", "file", name)
-				}
-				inForce = files
-			}
+			e.update("file", func(in *inputs) { in.files = files })
 		}
 	}
 }

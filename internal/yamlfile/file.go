@@ -39,13 +39,22 @@ func Decode(path string, data []byte, into any) (*File, error) {
 // DecodeEnv is Decode with each ${NAME} in a value replaced by what lookup
 // gives. That happens after parsing, so a variable's text is never read as YAML.
 func DecodeEnv(path string, data []byte, into any, lookup func(string) (string, bool)) (*File, error) {
-	r := &report{path: path}
-	file := &File{path: path, root: parse(data, r)}
+	return decode(builder{report: &report{path: path}}, data, into, lookup)
+}
+
+// DecodeNoEnv is Decode for a file in which people may expect ${NAME} to be
+// replaced, and it is not. So that is a mistake, in a key too; $${ stands for ${.
+func DecodeNoEnv(path string, data []byte, into any) (*File, error) {
+	return decode(builder{report: &report{path: path}, noVariables: true}, data, into, nil)
+}
+
+func decode(b builder, data []byte, into any, lookup func(string) (string, bool)) (*File, error) {
+	file := &File{path: b.path, root: b.parse(data)}
 	if file.root != nil {
-		d := decoder{report: r, lookup: lookup}
+		d := decoder{report: b.report, lookup: lookup}
 		d.decode(file.root, reflect.ValueOf(into).Elem(), "the file")
 	}
-	return file, r.problems.Err()
+	return file, b.problems.Err()
 }
 
 // Problem returns a mistake placed at the value that the keys and indexes of

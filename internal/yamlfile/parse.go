@@ -14,7 +14,8 @@ import (
 const maxDepth = 100
 
 // parse returns the file's one document, or nil after reporting why not.
-func parse(data []byte, r *report) (root *node) {
+func (b *builder) parse(data []byte) (root *node) {
+	r := b.report
 	text, ok := normalize(data, r)
 	if !ok {
 		return nil
@@ -36,7 +37,7 @@ func parse(data []byte, r *report) (root *node) {
 		return nil
 	}
 	if len(file.Docs) > 0 && file.Docs[0].Body != nil {
-		b := builder{report: r, anchors: map[string]*node{}}
+		b.anchors = map[string]*node{}
 		root = b.build(file.Docs[0].Body)
 	}
 	if root == nil || root.kind == empty || root.isNull() {

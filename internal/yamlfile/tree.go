@@ -87,7 +87,8 @@ func (n *node) indexed() *node {
 // builder turns the parser's tree into nodes.
 type builder struct {
 	*report
-	anchors map[string]*node
+	anchors     map[string]*node
+	noVariables bool // see DecodeNoEnv
 }
 
 func (b *builder) build(from ast.Node) *node {
@@ -122,7 +123,7 @@ func (b *builder) build(from ast.Node) *node {
 	case *ast.TagNode:
 		return b.tagged(at, from)
 	case *ast.LiteralNode:
-		return &node{position: at, kind: quoted, text: from.Value.Value}
+		return &node{position: at, kind: quoted, text: b.text(at, from.Value.Value)}
 	case ast.ScalarNode:
 		return b.scalar(at, from.GetToken())
 	default:
@@ -156,7 +157,7 @@ func (b *builder) scalar(at position, t *token.Token) *node {
 	case token.ImplicitNullType:
 		return &node{position: at, kind: empty}
 	case token.SingleQuoteType, token.DoubleQuoteType:
-		return &node{position: at, kind: quoted, text: t.Value}
+		return &node{position: at, kind: quoted, text: b.text(at, t.Value)}
 	default:
 		if mistake := pasted(t.Value); mistake != "" {
 			b.add(at, "%s", mistake)
@@ -164,8 +165,21 @@ func (b *builder) scalar(at position, t *token.Token) *node {
 		if strings.Contains(strings.TrimSpace(t.Origin), "\t") { // the lexer drops it, and so joins two words
 			b.add(at, "this text holds a tab; use a space, or put the text in quotes")
 		}
-		return &node{position: at, kind: plain, text: t.Value}
+		return &node{position: at, kind: plain, text: b.text(at, t.Value)}
 	}
+}
+
+func (b *builder) text(at position, typed string) string {
+	if !b.noVariables || !strings.Contains(typed, "${") {
+		return typed
+	}
+	return reference.ReplaceAllStringFunc(typed, func(ref string) string {
+		if strings.HasPrefix(ref, "$$") {
+			return ref[1:]
+		}
+		b.add(at, "%.100s is not replaced in this file; write the value itself, or $${ for the text ${", ref)
+		return ref
+	})
 }
 
 func (b *builder) tagged(at position, from *ast.TagNode) *node {
