@@ -46,6 +46,9 @@ func (g *generator) value(t reflect.Type, path string) object {
 	case t == reflect.TypeFor[time.Duration]():
 		return g.orVariable(object{"type": "string", "pattern": `^([0-9.]+ ?(ns|us|ms|s|m|h) ?)+$`})
 	case reflect.PointerTo(t).Implements(reflect.TypeFor[encoding.TextUnmarshaler]()):
+		if kind == reflect.Struct && len(yamlfile.Fields(t)) > 0 {
+			return object{"anyOf": []any{object{"type": "string"}, g.structure(t, path)}}
+		}
 		return object{"type": "string"}
 	case kind == reflect.String: // takes any scalar as typed
 		return object{"type": []string{"string", "number", "null"}}

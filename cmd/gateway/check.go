@@ -8,9 +8,10 @@ import (
 
 	"sluice/internal/audit"
 	"sluice/internal/config"
-	"sluice/internal/failure"
+	"sluice/internal/governance"
 	"sluice/internal/policy"
-	"sluice/internal/schema"
+	"sluice/internal/query"
+	"sluice/internal/store"
 	"sluice/internal/upstream"
 	"sluice/internal/yamlfile"
 )
@@ -35,10 +36,14 @@ func (c *checkCommand) Run(ctx context.Context) error {
 	row("Entry points", snapshot.EntryPoints()...)
 
 	warnings = append(warnings, snapshot.Warnings()...)
-	var mistakes error
+	var mistakes yamlfile.Problems
 	if !c.Offline && snapshot.Model() != nil {
+		findings, err := compareWithTrino(ctx, cfg, engine, snapshot, nil)
+		if err != nil {
+			return err
+		}
 		var more yamlfile.Problems
-		more, mistakes = compareWithTrino(ctx, cfg, snapshot)
+		mistakes, more = sortFindings(findings)
 		warnings = append(warnings, more...)
 	}
 	errors.As(warnings.Err(), &warnings)
@@ -49,7 +54,7 @@ func (c *checkCommand) Run(ctx context.Context) error {
 	}
 	switch {
 	case mistakes != nil:
-		return mistakes
+		return mistakes.Err()
 	case c.Strict && len(warnings) > 0:
 		return fmt.Errorf("%s, which --strict does not allow", count(len(warnings), "warning"))
 	}
@@ -57,27 +62,63 @@ func (c *checkCommand) Run(ctx context.Context) error {
 	return nil
 }
 
-// compareWithTrino only warns if Trino cannot be asked, so that the check also
-// serves where there is none.
-func compareWithTrino(ctx context.Context, cfg *config.Config, snapshot *policy.Snapshot) (warnings yamlfile.Problems, mistakes error) {
+// compareWithTrino verifies the rules of a policy that has governance files: all, or those changed since another.
+func compareWithTrino(ctx context.Context, cfg *config.Config, engine *policy.Engine, under *policy.Snapshot, since *governance.Model) ([]governance.Finding, error) {
 	trino, err := upstream.NewClient(cfg.Trino)
 	if err != nil {
 		return nil, err
 	}
-	catalog, tables := upstream.NewCatalog(trino, cfg.Trino.SchemaCacheTTL), 0
-	err = snapshot.Model().Verify(ctx, func(ctx context.Context, name schema.Name) (*schema.Table, error) {
-		tables++
-		table, err := catalog.Table(ctx, name)
-		if failure.IsMissing(err) {
-			return nil, nil
+	return under.Model().Verify(ctx, governance.Comparison{
+		Estate: upstream.NewSurvey(trino), Tags: under.Tags(), Validate: query.NewPlanner(engine, trino, cfg).Validator(under), Since: since,
+	}), nil
+}
+
+// sortFindings gives one warning for all the rules that went unchecked for one
+// cause, and no mistake, so that the check also serves where there is no Trino.
+func sortFindings(findings []governance.Finding) (mistakes, warnings yamlfile.Problems) {
+	unchecked := map[string]yamlfile.Problems{}
+	for _, finding := range findings {
+		switch {
+		case finding.IsMistake():
+			mistakes = append(mistakes, finding.Problem)
+		case finding.Kind == governance.Unchecked || finding.Kind == governance.Unvalidated:
+			unchecked[finding.Message] = append(unchecked[finding.Message], finding.Problem)
+		default:
+			warnings = append(warnings, finding.Problem)
 		}
-		return table, err
-	})
-	if _, compared := errors.AsType[yamlfile.Problems](err); err != nil && !compared {
-		return yamlfile.Problems{{Path: "trino.url", Message: fmt.Sprintf("tables, columns and types were not checked: %v", err)}}, nil
 	}
-	row("Trino", "asked about "+count(tables, "table"))
-	return nil, err
+	for cause, rules := range unchecked {
+		first := rules[0]
+		first.Message = fmt.Sprintf("tables, columns and types were not checked for %s, from this one on: %s", count(len(rules), "rule"), cause)
+		warnings = append(warnings, first)
+	}
+	return mistakes, warnings
+}
+
+// validateImport refuses one with a filter or custom mask that Trino cannot run.
+// What only matches nothing is let in, so that an export can always be restored.
+func validateImport(ctx context.Context, cfg *config.Config, engine *policy.Engine, tx *store.Tx) error {
+	after, err := engine.Candidate(tx.After())
+	if err != nil {
+		return err
+	}
+	since := engine.Snapshot() // which has no stored rules
+	if before, err := engine.Candidate(tx.Before()); err == nil {
+		since = before
+	}
+	findings, err := compareWithTrino(ctx, cfg, engine, after, since.Model())
+	var refused yamlfile.Problems
+	for _, finding := range findings {
+		switch {
+		case finding.Kind == governance.Unvalidated:
+			return fmt.Errorf("Trino could not validate %w; give --offline to import without that", finding.Problem)
+		case finding.Kind == governance.Misfit && finding.HasExpression:
+			refused = append(refused, finding.Problem)
+		case finding.Kind != governance.Unchecked:
+			complain("warning: " + finding.Error())
+		}
+	}
+	return cmp.Or(err, refused.Err())
 }
 
 // inspectPolicy loads the policy as serve would, but changes nothing in

@@ -119,7 +119,7 @@ func serve(ctx context.Context, cfg *config.Config, log *slog.Logger) (err error
 	g.watchers = append(g.watchers, g.store.Watch)
 
 	for _, open := range []func(context.Context) error{
-		g.openTLS, g.openTracing, g.openPolicy, g.openPipeline, g.openSignIn, g.openHTTPDoors, g.openPostgres, g.openAudit, g.openAdmin,
+		g.openTLS, g.openTracing, g.openPolicy, g.openComparison, g.openPipeline, g.openSignIn, g.openHTTPDoors, g.openPostgres, g.openAudit, g.openAdmin,
 	} {
 		if err := open(ctx); err != nil {
 			return err

@@ -4,6 +4,8 @@ import (
 	"reflect"
 	"strings"
 
+	"github.com/danielgtaylor/huma/v2"
+
 	"sluice/internal/governance"
 	"sluice/internal/policy"
 	"sluice/internal/rights"
@@ -37,6 +39,23 @@ type (
 		store.ServiceAccount
 	}
 )
+
+// deniedColumn stands for governance.DeniedColumn in the OpenAPI document, which has both of its forms.
+type deniedColumn struct{}
+
+func (deniedColumn) Schema(huma.Registry) *huma.Schema {
+	text := &huma.Schema{Type: huma.TypeString}
+	return &huma.Schema{OneOf: []*huma.Schema{text, {
+		Type: huma.TypeObject, Required: []string{"column"}, AdditionalProperties: false,
+		Properties: map[string]*huma.Schema{"column": text, "if_exists": {Type: huma.TypeBoolean}},
+	}}}
+}
+
+func newSchemas() huma.Registry {
+	schemas := huma.NewMapRegistry("#/components/schemas/", huma.DefaultSchemaNamer)
+	schemas.RegisterTypeAlias(reflect.TypeFor[governance.DeniedColumn](), reflect.TypeFor[deniedColumn]())
+	return schemas
+}
 
 func (a *API) ruleRoutes() {
 	masks.routes(a, "/api/masks")
@@ -90,16 +109,11 @@ var masks = ruleSet[store.Mask, Mask]{
 	}),
 }
 
-func reachOfFilter(rule governance.FilterRule) governance.Reach {
-	return governance.Reach{Filters: []governance.FilterRule{rule}}
-}
-
 var filters = ruleSet[store.Filter, Filter]{
 	kind:      store.Filters,
 	parts:     func(v *Filter) (*Meta, *store.Filter) { return &v.Meta, &v.Filter },
 	on:        func(f store.Filter) governance.Object { return projectNamed(f.Project) },
 	mayChange: func(j *rights.Judge, f store.Filter) error { return keepsRulesOf(j, f.Project) },
-	reach:     func(f store.Filter) governance.Reach { return reachOfFilter(f.FilterRule) },
 	inFiles: eachNamed(projectsIn, func(name string, p governance.Project) (all []store.Filter) {
 		for _, rule := range p.Filters {
 			all = append(all, store.Filter{Project: name, FilterRule: rule})
@@ -113,7 +127,6 @@ var overrides = ruleSet[governance.Override, Override]{
 	parts:     func(v *Override) (*Meta, *governance.Override) { return &v.Meta, &v.Override },
 	on:        func(o governance.Override) governance.Object { return projectNamed(o.Project) },
 	mayChange: func(j *rights.Judge, o governance.Override) error { return keepsRulesOf(j, o.Project) },
-	reach:     func(o governance.Override) governance.Reach { return reachOfFilter(o.FilterRule) },
 	put:       putOverride,
 	inFiles: func(files []governance.File) (all []governance.Override) {
 		for _, file := range files {

@@ -2,15 +2,16 @@ package admin
 
 import (
 	"context"
-	"errors"
+	"net/http"
 	"slices"
+	"time"
 
-	"sluice/internal/failure"
 	"sluice/internal/governance"
 	"sluice/internal/policy"
 	"sluice/internal/rights"
 	"sluice/internal/schema"
 	"sluice/internal/store"
+	"sluice/internal/upstream"
 	"sluice/internal/yamlfile"
 )
 
@@ -31,87 +32,83 @@ func (c *call) applyRules(action, reason string, edit func(*rights.Change) error
 	return c.apply(action, reason, edit)
 }
 
-// changedRule is a rule that a change adds or replaces.
-type changedRule struct {
-	governance.Reach
-	path string // of its problems
-	on   governance.Object
-}
-
-func changedRules(tried rights.Result) (rules []changedRule) {
-	for _, e := range tried.Edits {
-		if kind, isRule := draftKinds[e.Kind]; isRule && e.Value != nil {
-			reach, on := kind.reachOf(tried.After.State(), e.ID)
-			rules = append(rules, changedRule{reach, "stored " + e.Kind + " " + e.ID, on})
-		}
-	}
-	return rules
-}
-
-func (r changedRule) names(table schema.Name) bool {
-	patterns := slices.Concat(r.Scope, r.DenyColumns)
-	for _, rule := range r.Masks {
-		patterns = append(patterns, rule.Column)
-	}
-	for _, rule := range r.Filters {
-		patterns = append(patterns, rule.Table)
-	}
-	return slices.ContainsFunc(patterns, func(p string) bool { return governance.Matches(p, table.Parts()...) })
-}
+// comparisonTimeout bounds what one change can make the gateway ask of Trino.
+const comparisonTimeout = time.Minute
 
 // verify does for the rules of one change what `policy check` does for all.
-//
-// Its mistakes tell a table's columns and types. So for one who only keeps a
-// project's rules, it looks at no table outside that project.
 func (c *call) verify(tried rights.Result) error {
+	var paths []string // of the changed records' problems
 	for _, e := range tried.Edits {
 		if g, given := store.Grants.Get(tried.After.State(), e.ID); given && e.Kind == store.Grants.Name() {
 			if err := c.checkExists("object", g.Object); err != nil {
 				return err
 			}
 		}
+		paths = append(paths, "stored "+e.Kind+" "+e.ID)
 	}
-	rules, model := changedRules(tried), tried.After.Model()
-	if rules == nil || model == nil {
+	model := tried.After.Model()
+	if model == c.Snapshot().Model() {
 		return nil
 	}
-	anyTable, err := allows(c.Judge, policy.AdministerServer, rights.Server)
+	for _, warning := range tried.After.Warnings() {
+		if slices.Contains(paths, warning.Path) {
+			c.warn("%s", warning.Message)
+		}
+	}
+	comparison, err := c.comparison(tried.After)
 	if err != nil {
 		return err
 	}
-	others := func(p yamlfile.Problem) bool {
-		return !slices.ContainsFunc(rules, func(r changedRule) bool { return r.path == p.Path })
+	ctx, cancel := context.WithTimeout(c.ctx, comparisonTimeout)
+	defer cancel()
+	return c.judgeFindings(model.Verify(ctx, comparison))
+}
+
+// comparison keeps the findings to what the caller may know. They tell a table's
+// columns and types, so for one who only keeps a project's rules it looks at no
+// table outside that project.
+func (c *call) comparison(after *policy.Snapshot) (comparison governance.Comparison, err error) {
+	validate := c.api.Pipeline.Planner().Validator(after)
+	comparison = governance.Comparison{Estate: upstream.NewSurvey(c.api.Trino), Tags: after.Tags(), Validate: validate, Since: c.Snapshot().Model()}
+	if anyTable, err := allows(c.Judge, policy.AdministerServer, rights.Server); anyTable || err != nil || validate == nil {
+		return comparison, err
 	}
-	warnings := slices.DeleteFunc(slices.Clone(tried.After.Warnings()), others)
-	err = model.Verify(c.ctx, func(ctx context.Context, name schema.Name) (*schema.Table, error) {
-		rules = slices.DeleteFunc(rules, func(r changedRule) bool {
-			project, _ := model.Project(r.on.Name.Object)
-			outside := !anyTable && r.names(name) && !c.inScope(project, name)
-			if outside {
-				c.warn("%s is not among the project's tables, so the rule was not compared with it", name)
-			}
-			return outside
-		})
-		if !slices.ContainsFunc(rules, func(r changedRule) bool { return r.names(name) }) {
-			return nil, nil // a mistake in another rule, which is passed over below
+	comparison.Visible = func(name string, table schema.Name) bool {
+		project, _ := after.Model().Project(name)
+		return c.inScope(project, table) && keepsRulesOf(c.Judge, name) == nil
+	}
+	hidden, err := c.hiddenMasks()
+	comparison.Validate = func(ctx context.Context, t governance.Trial) (string, error) {
+		why, err := validate(ctx, t)
+		if why != "" && hidden(t.Mask) { // Trino may quote it, and name the tables that it reads
+			why = "an administrator can see why"
 		}
-		table, err := c.api.catalog.Reload(ctx, name)
-		if failure.IsMissing(err) {
-			return nil, nil
+		return why, err
+	}
+	return comparison, err
+}
+
+// judgeFindings leaves out why a rule went unchecked, since Trino's error may be about any table.
+func (c *call) judgeFindings(findings []governance.Finding) (err error) {
+	var mistakes yamlfile.Problems
+	for _, finding := range findings {
+		switch {
+		case finding.IsMistake():
+			mistakes = append(mistakes, finding.Problem)
+		case finding.Kind == governance.Unvalidated:
+			c.api.Log.Warn("an expression could not be validated", "request_id", c.req.ID, "cause", finding.Message)
+			err = &Problem{Status: http.StatusServiceUnavailable, Rule: "trino",
+				Message: "Trino could not validate the expression, so nothing was changed; the gateway's log has the cause"}
+		case finding.Kind == governance.Unchecked:
+			c.warn("the rule could not be compared with all of Trino's tables; gateway policy check says why")
+		default:
+			c.warn("%s", finding.Message)
 		}
-		return table, err
-	})
-	for _, warning := range warnings {
-		c.warn("%s", warning.Message)
 	}
-	mistakes, compared := errors.AsType[yamlfile.Problems](err)
-	if err != nil && !compared { // a rule that does not fit gives NULL or refuses, so it need not wait for Trino
-		c.warn("Trino could not be asked, so tables, columns and types were not checked")
-	}
-	if mistakes = slices.DeleteFunc(mistakes, others); len(mistakes) > 0 {
+	if len(mistakes) > 0 {
 		return &rights.Error{Kind: rights.Invalid, Message: mistakes[0].Message, Problems: mistakes}
 	}
-	return nil
+	return err
 }
 
 // checkExists is only for a caller who may know of the object.
@@ -123,6 +120,17 @@ func (c *call) checkExists(field string, o governance.Object) error {
 		return err
 	}
 	return &rights.Error{Kind: rights.NotFound, Field: field, Message: "Trino has no " + string(o.Kind) + " " + o.Name.String()}
+}
+
+// changedRules returns the masks of the records that a change adds or replaces.
+func changedRules(tried rights.Result) (rules []governance.Reach) {
+	for _, e := range tried.Edits {
+		if kind, isRule := draftKinds[e.Kind]; isRule && e.Value != nil {
+			reach, _ := kind.reachOf(tried.After.State(), e.ID)
+			rules = append(rules, reach)
+		}
+	}
+	return rules
 }
 
 func (s ruleSet[T, V]) reachOf(v store.View, id string) (reach governance.Reach, on governance.Object) {

@@ -143,7 +143,10 @@ func (m *Model) Claims() []string {
 	for _, custom := range m.masks {
 		templates = append(templates, custom.Segments...)
 	}
-	var names []string
+	return claimsIn(templates...)
+}
+
+func claimsIn(templates ...template) (names []string) {
 	for _, part := range slices.Concat(templates...) {
 		if read, ok := part.(claim); ok {
 			names = append(names, read.Name)

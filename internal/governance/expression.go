@@ -23,6 +23,8 @@ type expression struct {
 	nested bool
 	// readsData is set if it reads col, another column or a table.
 	readsData bool
+	// readsTables is set if it has a subquery.
+	readsTables bool
 	// columns are those of its own table that it is certain to read.
 	columns []string
 }
@@ -79,7 +81,7 @@ func (c *cutter) walk(n syntax.Node, nested bool) {
 		c.walk(n.Body, true)
 		return
 	case *syntax.Query:
-		c.readsData, nested = true, true
+		c.readsData, c.readsTables, nested = true, true, true
 	case *syntax.FunctionCall:
 		if len(n.Name.Parts) == 1 && n.Name.Parts[0].Name == "claim" {
 			c.claim(n)

@@ -1,5 +1,10 @@
 package governance
 
+import (
+	"bytes"
+	"encoding/json"
+)
+
 // File is one governance file as its author writes it. The store and the API
 // have the same shapes, as JSON.
 type File struct {
@@ -108,7 +113,7 @@ type Reach struct {
 	// Scope lists tables as catalog.schema.table, with * in any part.
 	Scope []string `yaml:"scope" json:"scope,omitempty"`
 	// DenyColumns lists columns that cannot be read at all.
-	DenyColumns []string `yaml:"deny_columns" json:"deny_columns,omitempty"`
+	DenyColumns []DeniedColumn `yaml:"deny_columns" json:"deny_columns,omitempty"`
 	// Masks replace the values of columns.
 	Masks []MaskRule `yaml:"masks" json:"masks,omitempty"`
 	// Filters leave rows out.
@@ -135,6 +140,40 @@ type MaskRule struct {
 	Tag string `yaml:"tag" json:"tag,omitempty"`
 	// Mask names a built-in or custom mask.
 	Mask string `yaml:"mask" json:"mask,omitempty"`
+	// IfExists lets a table be used while it lacks a column that the rule names in full.
+	IfExists bool `yaml:"if_exists" json:"if_exists,omitempty"`
+}
+
+// DeniedColumn is an item of deny_columns. It is written as the column alone,
+// unless it has if_exists.
+type DeniedColumn struct {
+	// Column is catalog.schema.table.column, with * in any part.
+	Column string `yaml:"column" json:"column"`
+	// IfExists lets a table be used while it lacks a column that the rule names in full.
+	IfExists bool `yaml:"if_exists" json:"if_exists,omitempty"`
+}
+
+// UnmarshalText reads the column alone.
+func (d *DeniedColumn) UnmarshalText(text []byte) error {
+	*d = DeniedColumn{Column: string(text)}
+	return nil
+}
+
+// deniedColumnKeys has none of the methods, which would call themselves.
+type deniedColumnKeys DeniedColumn
+
+func (d *DeniedColumn) UnmarshalJSON(text []byte) error {
+	if bytes.HasPrefix(text, []byte("{")) {
+		return json.Unmarshal(text, (*deniedColumnKeys)(d))
+	}
+	return json.Unmarshal(text, &d.Column)
+}
+
+func (d DeniedColumn) MarshalJSON() ([]byte, error) {
+	if d.IfExists {
+		return json.Marshal(deniedColumnKeys(d))
+	}
+	return json.Marshal(d.Column)
 }
 
 // FilterRule keeps the rows that meet a condition, given either as SQL or as

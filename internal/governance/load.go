@@ -13,6 +13,7 @@ import (
 	"slices"
 	"strings"
 
+	"sluice/internal/schema"
 	"sluice/internal/yamlfile"
 )
 
@@ -35,10 +36,12 @@ type Model struct {
 	files     []File
 	folded    map[string]*holder // by id, with the name folded
 	byGroup   map[string][]*holder
+	required  map[schema.Name][]RequiredColumn
 	sharing
 
 	warnings yamlfile.Problems
 	digests  map[string][sha256.Size]byte
+	records  map[string]string // the text of each stored one, by path
 }
 
 // definition is one named thing of a file.
@@ -75,6 +78,7 @@ func Load(sources []Source, syncedTags bool) (*Model, error) {
 			masks:   map[string]*mask{},
 			tags:    map[string][]columnRule{},
 			digests: map[string][sha256.Size]byte{},
+			records: map[string]string{},
 		},
 		syncedTags: syncedTags,
 		names:      map[string][]string{},
@@ -88,7 +92,9 @@ func Load(sources []Source, syncedTags bool) (*Model, error) {
 	for _, source := range slices.SortedFunc(slices.Values(sources), byPath) {
 		if doc, parsed := decode(source, found); parsed {
 			l.documents = append(l.documents, doc)
-			if !source.Stored {
+			if source.Stored {
+				l.records[source.Path] = string(source.Text)
+			} else {
 				l.files = append(l.files, doc.File)
 			}
 		}
@@ -107,6 +113,7 @@ func Load(sources []Source, syncedTags bool) (*Model, error) {
 	if err := found.problems.Err(); err != nil {
 		return nil, err
 	}
+	l.indexRequiredColumns()
 	l.warnOfOpenOverlaps()
 	errors.As(found.warnings.Err(), &l.warnings)
 	return l.Model, nil

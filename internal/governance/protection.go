@@ -17,18 +17,22 @@ type mask struct {
 	// Constant is set if it reads no data, which gives it a rank.
 	Constant bool `json:"constant,omitempty"`
 
-	reads []string // other columns
+	at          place
+	reads       []string // other columns
+	readsTables bool
 }
 
 // maskUse is a mask as one rule applies it.
 type maskUse struct {
 	Mask string `json:"mask"`
 	Rule string `json:"rule"`
+
+	at       place
+	ifExists bool
 }
 
 // columnRule picks columns to mask, to deny or to tag.
 type columnRule struct {
-	at     place
 	column pattern
 	denied bool
 	maskUse
@@ -55,7 +59,7 @@ func (l *loader) loadMasks() {
 			d.at.fail("%q is a built-in mask; give yours another name", d.name)
 			continue
 		}
-		m := &mask{}
+		m := &mask{at: d.at}
 		l.masks[d.name] = m
 		for i, name := range d.value.Types {
 			m.Types = append(m.Types, d.at.in("types", i).oneOf("type", name, types))
@@ -67,7 +71,8 @@ func (l *loader) loadMasks() {
 			continue
 		}
 		if e := d.at.in("expression").expression(d.value.Expression, true); e != nil {
-			m.Segments, m.Nested, m.Constant, m.reads = e.segments, e.nested, !e.readsData, e.columns
+			m.Segments, m.Nested, m.Constant = e.segments, e.nested, !e.readsData
+			m.reads, m.readsTables = e.columns, e.readsTables
 		}
 	}
 	for name, types := range builtInMasks {
@@ -84,7 +89,7 @@ func (l *loader) loadTags() {
 			for i, text := range doc.Tags[name] {
 				at := doc.root.in("tags", name, i)
 				if column := at.pattern(text, columnForm); column != nil {
-					rules = append(rules, columnRule{at: at, column: column})
+					rules = append(rules, columnRule{column: column, maskUse: maskUse{at: at}})
 				}
 			}
 			l.tags[tagName(name)] = rules
@@ -100,10 +105,10 @@ func (r Reach) hides() bool { return len(r.Masks)+len(r.Filters)+len(r.DenyColum
 
 func (l *loader) loadProtections(h *holder, at place, reach Reach) {
 	h.Protects = h.Protects || reach.hides()
-	for i, text := range reach.DenyColumns {
+	for i, rule := range reach.DenyColumns {
 		at := at.in("deny_columns", i)
-		if column := at.pattern(text, columnForm); column != nil {
-			h.columns = append(h.columns, columnRule{at, column, true, maskUse{"null", label(h.id(), at)}})
+		if column := at.pattern(rule.Column, columnForm); column != nil {
+			h.columns = append(h.columns, columnRule{column, true, maskUse{"null", label(h.id(), at), at, rule.IfExists}})
 		}
 	}
 	for i, rule := range reach.Masks {
@@ -117,7 +122,7 @@ func (l *loader) loadProtections(h *holder, at place, reach Reach) {
 }
 
 func (l *loader) loadMaskRule(h *holder, at place, rule MaskRule) {
-	use := maskUse{Rule: label(h.id(), at)}
+	use := maskUse{Rule: label(h.id(), at), at: at, ifExists: rule.IfExists}
 	if rule.Mask == "~" {
 		rule.Mask = "null" // YAML's other spelling
 	}
@@ -129,7 +134,7 @@ func (l *loader) loadMaskRule(h *holder, at place, rule MaskRule) {
 		at.fail("a mask rule needs either a column or a tag")
 	case at.has("column"):
 		if column := at.in("column").pattern(rule.Column, columnForm); column != nil {
-			h.columns = append(h.columns, columnRule{at: at, column: column, maskUse: use})
+			h.columns = append(h.columns, columnRule{column: column, maskUse: use})
 		}
 	case at.required("tag", rule.Tag):
 		l.checkTag(at.in("tag"), rule.Tag)

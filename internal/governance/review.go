@@ -1,6 +1,7 @@
 package governance
 
 import (
+	"fmt"
 	"maps"
 	"path"
 	"slices"
@@ -61,18 +62,28 @@ func (m *Model) Stale(now time.Time, synced SyncedTags) yamlfile.Problems {
 	if synced.Pending {
 		return stale
 	}
-	known := slices.Collect(maps.Keys(m.tags))
-	for tag := range synced.Columns {
-		known = append(known, tagName(tag))
-	}
+	known := m.tagNames(synced)
 	for _, h := range m.holders {
-		for tag := range h.TagMasks {
+		for tag, uses := range h.TagMasks {
 			if !slices.Contains(known, tag) {
-				stale = append(stale, h.at.in("masks").problem("no column has the tag %q%s", tag, yamlfile.Suggest(tag, known)))
+				stale = append(stale, uses[0].at.problem("%s", m.noColumnHas(tag, synced)))
 			}
 		}
 	}
 	return stale
+}
+
+func (m *Model) tagNames(synced SyncedTags) []string {
+	names := slices.Collect(maps.Keys(m.tags))
+	for tag := range synced.Columns {
+		names = append(names, tagName(tag))
+	}
+	return names
+}
+
+func (m *Model) noColumnHas(tag string, synced SyncedTags) string {
+	others := slices.DeleteFunc(m.tagNames(synced), func(name string) bool { return name == tag })
+	return fmt.Sprintf("no column has the tag %q%s", tag, yamlfile.Suggest(tag, others))
 }
 
 // HeldBy returns the roles and projects that a token's group gives, as in

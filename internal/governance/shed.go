@@ -62,6 +62,11 @@ func (m *Model) rulesOn(h *holder, table schema.Name, columns []string, synced S
 			rules = append(rules, fmt.Sprintf("%q %s", column, mask))
 		}
 	}
+	for _, c := range m.required[table] {
+		if !slices.Contains(columns, c.Name) && m.Requires(h.id(), c) { // the rule refuses the table
+			rules = append(rules, fmt.Sprintf("%q required", c.Name))
+		}
+	}
 	return rules
 }
 

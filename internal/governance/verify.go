@@ -1,8 +1,9 @@
 package governance
 
 import (
+	"cmp"
 	"context"
-	"fmt"
+	"maps"
 	"slices"
 	"strings"
 
@@ -10,116 +11,329 @@ import (
 	"sluice/internal/yamlfile"
 )
 
-// Lookup returns a table or view as Trino has it, or nil if there is none.
-type Lookup func(context.Context, schema.Name) (*schema.Table, error)
+// FindingKind says how a rule differs from what Trino holds.
+type FindingKind int
 
-// Verify compares the tables and columns that the files name without a
-// wildcard with the real ones. Mistakes come as a yamlfile.Problems; any other
-// error is the lookup's.
-func (m *Model) Verify(ctx context.Context, lookup Lookup) error {
-	v := verifier{masks: m.masks, tables: map[schema.Name]*schema.Table{}}
-	v.lookup = func(name schema.Name) (*schema.Table, error) { return lookup(ctx, name) }
-	for _, h := range m.holders {
-		for _, s := range h.scope {
-			v.table(s.at, s.table)
+// The first two are mistakes.
+const (
+	Missing     FindingKind = iota // it names a table or column that is not there
+	Misfit                         // its expression cannot run, or its mask is for another type
+	NoMatch                        // its pattern or tag matches nothing
+	Absent                         // Missing or NoMatch, under if_exists
+	Unchecked                      // a bound was reached, or Trino could not be asked
+	Unvalidated                    // as Unchecked, and it has an expression that was tried on no table
+	OutOfSight                     // its table is not one that Comparison.Visible allows
+)
+
+// Finding is what Verify says of one rule.
+type Finding struct {
+	yamlfile.Problem
+	Kind FindingKind
+	// HasExpression is set for a filter, an override or the use of a custom mask.
+	HasExpression bool
+}
+
+// IsMistake reports whether the rule is wrong, as opposed to doubtful.
+func (f Finding) IsMistake() bool { return f.Kind <= Misfit }
+
+// Comparison says what Verify compares, and with what. Only Estate is required.
+type Comparison struct {
+	Estate Estate
+	Tags   SyncedTags
+	// Validate has Trino analyse an expression. It returns why that cannot run, or "".
+	Validate func(context.Context, Trial) (string, error)
+	// Since leaves out the rules on which the change from this model has no bearing.
+	Since *Model
+	// Visible says whether a finding on a project's rule may tell of a table.
+	Visible func(project string, table schema.Name) bool
+}
+
+// Verify compares the rules with Trino's tables. It goes on past a table or
+// catalog that cannot be looked at.
+func (m *Model) Verify(ctx context.Context, c Comparison) []Finding {
+	v := verifier{Comparison: c, ctx: ctx, model: m}
+	for _, id := range slices.Sorted(maps.Keys(m.holders)) {
+		v.holder(m.holders[id])
+	}
+	for _, o := range m.overrides {
+		v.filter(m.holders[o.Project], o.Filter)
+	}
+	if v.Since == nil { // the store has no tags
+		for _, tag := range slices.Sorted(maps.Keys(m.tags)) {
+			for _, rule := range m.tags[tag] {
+				rule.ifExists = m.onlyIfExists(tag)
+				v.columnRule(&holder{}, rule)
+			}
 		}
-		for _, rule := range h.columns {
-			v.columnRule(rule)
-		}
 	}
-	for _, rules := range m.tags {
-		for _, rule := range rules {
-			v.columnRule(rule)
-		}
-	}
-	for _, f := range m.filters() {
-		v.filter(f)
-	}
-	if v.err != nil {
-		return v.err
-	}
-	return v.problems.Err()
+	v.customMasks()
+	return v.findings
 }
 
 type verifier struct {
-	masks  map[string]*mask
-	lookup func(schema.Name) (*schema.Table, error)
-
-	tables   map[schema.Name]*schema.Table
-	problems yamlfile.Problems
-	err      error // the first of the lookup, which ends the checks
+	Comparison
+	ctx      context.Context
+	model    *Model
+	findings []Finding
 }
 
-func (v *verifier) fail(at place, format string, args ...any) {
-	v.problems = append(v.problems, at.problem(format, args...))
+// isNew reports whether a place is in a record that the change adds or replaces.
+func (v *verifier) isNew(at place) bool {
+	if v.Since == nil {
+		return true
+	}
+	path := at.problem("").Path
+	return at.stored && v.model.records[path] != v.Since.records[path]
 }
 
-// table returns the table that p names, or nil if it names several or none.
-func (v *verifier) table(at place, p pattern) *schema.Table {
+// isRescoped reports whether a holder's patterns may match other tables than before.
+func (v *verifier) isRescoped(h *holder) bool {
+	before := v.Since.holders[h.id()]
+	return before == nil || !slices.EqualFunc(h.scope, before.scope, func(a, b scopeRule) bool { return slices.Equal(a.table, b.table) })
+}
+
+func (v *verifier) holder(h *holder) {
+	for _, s := range h.scope {
+		if _, exact := s.table.table(); exact && v.isNew(s.at) {
+			v.check(h, s.at).eachTable(s.table, func(*schema.Table) bool { return true })
+		}
+	}
+	for _, rule := range h.columns {
+		v.columnRule(h, rule)
+	}
+	for _, f := range h.filters {
+		v.filter(h, f)
+	}
+	for _, tag := range slices.Sorted(maps.Keys(h.TagMasks)) {
+		for _, use := range h.TagMasks[tag] {
+			v.tagMask(h, tag, use)
+		}
+	}
+}
+
+// ruleCheck is the work on one rule.
+type ruleCheck struct {
+	*verifier
+	holder *holder
+	at     place
+
+	ifExists, hasExpression bool
+	// onlyMisfits is set for a rule that is not itself new, whose other faults are not this change's.
+	onlyMisfits bool
+	tried       map[string]bool // by Trial.key
+	validated   bool            // on some table
+	skipped     error           // why a part of the work was left undone
+	reported    bool            // one finding is enough for a rule, whatever it matches
+}
+
+func (v *verifier) check(h *holder, at place) *ruleCheck {
+	return &ruleCheck{verifier: v, holder: h, at: at, onlyMisfits: !v.isNew(at), tried: map[string]bool{}}
+}
+
+func (c *ruleCheck) report(kind FindingKind, format string, args ...any) {
+	if c.reported || c.onlyMisfits && kind != Misfit && kind != Unvalidated {
+		return
+	}
+	if c.ifExists && (kind == Missing || kind == NoMatch) {
+		kind = Absent
+	}
+	c.reported = true
+	c.findings = append(c.findings, Finding{c.at.problem(format, args...), kind, c.hasExpression})
+}
+
+func (c *ruleCheck) skip(why error) { c.skipped = cmp.Or(c.skipped, why) }
+
+// reportSkipped comes last, since the rest of the work may find a mistake.
+func (c *ruleCheck) reportSkipped() {
+	switch {
+	case c.skipped == nil:
+	case c.hasExpression && !c.validated:
+		c.report(Unvalidated, "%v", c.skipped)
+	default:
+		c.report(Unchecked, "%v", c.skipped)
+	}
+}
+
+func (c *ruleCheck) sees(table schema.Name) bool {
+	return c.Visible == nil || c.Visible(c.holder.Name, table)
+}
+
+// eachTable visits the tables that p names. Visit reports whether the rule has anything in one.
+func (c *ruleCheck) eachTable(p pattern, visit func(*schema.Table) bool) {
+	defer c.reportSkipped()
 	name, exact := p.table()
-	if !exact || v.err != nil {
-		return nil
+	if !exact {
+		c.eachMatch(p, visit)
+		return
 	}
-	table, known := v.tables[name]
-	if !known {
-		var err error
-		if table, err = v.lookup(name); err != nil {
-			v.err = fmt.Errorf("look up %s: %w", name, err)
-			return nil
-		}
-		v.tables[name] = table
+	if !c.sees(name) {
+		c.report(OutOfSight, "%s is not among the project's tables, so the rule was not compared with it", name)
+		return
 	}
-	if table == nil {
-		v.fail(at, "Trino has no table %s", name)
+	switch table, err := c.Estate.Table(c.ctx, name); {
+	case err != nil:
+		c.skip(err)
+	case table == nil:
+		c.report(Missing, "Trino has no table %s", name)
+	case !visit(table):
+		c.report(NoMatch, "no column matches %s", p)
 	}
-	return table
 }
 
-func (v *verifier) column(at place, table *schema.Table, name string) (column schema.Column, found bool) {
-	names := make([]string, len(table.Columns))
-	for i, c := range table.Columns {
-		if c.Name == name {
-			return c, true
-		}
-		names[i] = c.Name
+func (c *ruleCheck) eachMatch(p pattern, visit func(*schema.Table) bool) {
+	s, matched := search{ctx: c.ctx, estate: c.Estate}, false
+	s.tables(p, c.model.usualReach(c.holder), func(table *schema.Table) bool {
+		matched = c.sees(table.Name) && visit(table) || matched
+		return !matched || c.hasExpression && !c.reported
+	})
+	if !matched && c.holder.Kind != projectKind { // its rules also follow a grant or a view
+		matched = s.finds(p, c.sees)
 	}
-	// Hidden columns such as "$path" are not listed.
-	if !strings.HasPrefix(name, "$") {
-		v.fail(at, "%s has no column %q%s", table.Name, name, yamlfile.Suggest(name, names))
+	switch {
+	case s.err != nil && (!matched || c.hasExpression):
+		c.skip(s.err)
+	case !matched && len(p) == len(anyTable):
+		c.report(NoMatch, "no table matches %s", p)
+	case !matched && !strings.HasPrefix(p[3], "$"): // which no listing has
+		c.report(NoMatch, "no column matches %s", p)
+	}
+}
+
+func columnsMatching(table *schema.Table, part string) []schema.Column {
+	return slices.DeleteFunc(slices.Clone(table.Columns), func(c schema.Column) bool { return !schema.PartMatches(part, c.Name) })
+}
+
+// column returns one that the table lists. It reports one that the table does not have, even hidden.
+func (c *ruleCheck) column(table *schema.Table, name string, kind FindingKind) (column schema.Column, listed bool) {
+	if i := slices.Index(table.ColumnNames(), name); i >= 0 {
+		return table.Columns[i], true
+	}
+	if hidden, err := c.Estate.HasHidden(c.ctx, table.Name, name); err != nil {
+		c.skip(err)
+	} else if !hidden {
+		c.report(kind, "%s has no column %q%s", table.Name, name, yamlfile.Suggest(name, table.ColumnNames()))
 	}
 	return column, false
 }
 
-func (v *verifier) columnRule(rule columnRule) {
-	table := v.table(rule.at, rule.column)
-	if table == nil || isWild(rule.column[3]) {
+func (v *verifier) columnRule(h *holder, rule columnRule) {
+	c, m := v.checkMask(h, rule.maskUse)
+	if c == nil {
 		return
 	}
-	column, found := v.column(rule.at, table, rule.column[3])
-	m := v.masks[rule.Mask]
-	if !found || m == nil {
+	_, exact := rule.column.table()
+	c.eachTable(rule.column, func(table *schema.Table) bool {
+		if !exact || isWild(rule.column[3]) {
+			return c.maskMatches(table, rule.column[3], rule.Mask)
+		}
+		column, listed := c.column(table, rule.column[3], Missing)
+		if listed && !m.fits(column) {
+			c.report(Misfit, "mask %s is for %s, and %s is %s; it would give NULL", rule.Mask, strings.Join(m.Types, " and "), rule.column, column.Type)
+		} else if listed {
+			c.maskMatches(table, column.Name, rule.Mask)
+		}
+		return true
+	})
+}
+
+// checkMask returns nil for a use of a mask on which the change has no bearing.
+func (v *verifier) checkMask(h *holder, use maskUse) (*ruleCheck, *mask) {
+	m := cmp.Or(v.model.masks[use.Mask], &mask{})
+	c := v.check(h, use.at)
+	c.ifExists, c.hasExpression = use.ifExists, m.Segments != nil
+	if c.onlyMisfits && !(c.hasExpression && (v.isNew(m.at) || v.isRescoped(h))) {
+		return nil, nil
+	}
+	return c, m
+}
+
+func (m *mask) fits(column schema.Column) bool {
+	return m.Types == nil || slices.Contains(m.Types, baseType(column.Type))
+}
+
+// maskMatches reports whether any column matches, and validates a custom mask on each that it fits.
+func (c *ruleCheck) maskMatches(table *schema.Table, part, name string) bool {
+	columns := columnsMatching(table, part)
+	for _, column := range columns {
+		if m := c.model.masks[name]; c.hasExpression && m.fits(column) {
+			for _, other := range m.reads {
+				c.column(table, other, Misfit)
+			}
+			c.validate(m.trial(name, table, column))
+		}
+	}
+	return len(columns) > 0
+}
+
+// tagMask checks that a custom mask can run on the tag's columns, and that Trino
+// has one of them. The lines of the files' own tags are reported where they stand.
+func (v *verifier) tagMask(h *holder, tag string, use maskUse) {
+	c, _ := v.checkMask(h, use)
+	if c == nil || v.Tags.Pending {
 		return
 	}
-	if m.Types != nil && !slices.Contains(m.Types, baseType(column.Type)) {
-		v.fail(rule.at, "mask %s is for %s, and %s is %s; it would give NULL", rule.Mask, strings.Join(m.Types, " and "), rule.column, column.Type)
+	defer c.reportSkipped()
+	var columns []pattern
+	for _, rule := range v.model.tags[tag] {
+		columns = append(columns, rule.column)
 	}
-	for _, name := range m.reads {
-		v.column(rule.at, table, name)
+	isWritten := len(columns) > 0
+	for name, synced := range v.Tags.Columns {
+		if tagName(name) == tag {
+			for _, column := range synced {
+				columns = append(columns, append(column.Table.Parts(), column.Name))
+			}
+		}
+	}
+	s := search{ctx: v.ctx, estate: v.Estate}
+	if c.hasExpression {
+		reach := v.model.usualReach(h)
+		for _, p := range columns {
+			s.tables(p, reach, func(table *schema.Table) bool {
+				if c.sees(table.Name) {
+					c.maskMatches(table, p[3], use.Mask)
+				}
+				return !c.reported
+			})
+		}
+		c.skip(s.err)
+	}
+	if v.Since != nil || isWritten || slices.ContainsFunc(columns, func(p pattern) bool { return s.finds(p, c.sees) }) {
+		return
+	}
+	c.skip(s.err)
+	if s.err == nil {
+		c.report(NoMatch, "%s", v.model.noColumnHas(tag, v.Tags))
 	}
 }
 
-func (v *verifier) filter(f *filter) {
-	table := v.table(f.at, f.table)
-	if table == nil {
+// onlyIfExists reports whether a tag is masked, and only by rules that have if_exists.
+func (m *Model) onlyIfExists(tag string) (only bool) {
+	for _, h := range m.holders {
+		for _, use := range h.TagMasks[tag] {
+			if !use.ifExists {
+				return false
+			}
+			only = true
+		}
+	}
+	return only
+}
+
+func (v *verifier) filter(h *holder, f *filter) {
+	c := v.check(h, f.at)
+	if _, exact := f.table.table(); c.onlyMisfits && (exact || !v.isRescoped(h)) {
 		return
 	}
-	for _, name := range f.reads {
-		column, found := v.column(f.at, table, name)
-		if !found || f.Condition == nil {
-			continue
+	c.hasExpression = true
+	c.eachTable(f.table, func(table *schema.Table) bool {
+		for _, name := range f.reads {
+			column, listed := c.column(table, name, Misfit)
+			if listed && f.Condition != nil && f.Condition.SQL[familyOf(column.Type)] == nil {
+				c.report(Misfit, "this operator or value does not fit %s, which is %s", name, column.Type)
+			}
 		}
-		if _, fits := f.Condition.SQL[familyOf(column.Type)]; !fits {
-			v.fail(f.at, "this operator or value does not fit %s, which is %s", name, column.Type)
-		}
-	}
+		c.validate(f.trial(table))
+		return true
+	})
 }

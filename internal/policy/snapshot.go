@@ -38,6 +38,8 @@ const (
 	groundsRule      entryPoint = "grounds"
 	wholeRule        entryPoint = "whole"
 	unrestrictedRule entryPoint = "unrestricted"
+	requiredRule     entryPoint = "required"
+	trialRule        entryPoint = "trial"
 )
 
 var entryPoints = []entryPoint{
@@ -54,14 +56,15 @@ type Snapshot struct {
 
 // rules is the part of a Snapshot that takes time to make. A grant does not change it.
 type rules struct {
-	engine   *Engine
-	in       inputs
-	digest   string
-	builtIn  bool
-	unhooked bool // only the built-in Rego reads the questions about SQL
-	digests  digests
-	habits   habits
-	warnings yamlfile.Problems
+	engine    *Engine
+	in        inputs
+	digest    string
+	builtIn   bool
+	unhooked  bool // only the built-in Rego reads the questions about SQL
+	hooksMask bool // hooks.masks is defined
+	digests   digests
+	habits    habits
+	warnings  yamlfile.Problems
 
 	// A query is there only if the policy defines its rule.
 	queries       map[entryPoint]*rego.PreparedEvalQuery
@@ -157,8 +160,6 @@ func (p *program) compile(data storage.Store) *ast.Compiler {
 	return compiler
 }
 
-var hooksRef = ast.MustParseRef("data.hooks")
-
 func (r *rules) prepare(p *program, compiler *ast.Compiler, data storage.Store) error {
 	var failures []error
 	prepare := func(query string) *rego.PreparedEvalQuery {
@@ -171,16 +172,22 @@ func (r *rules) prepare(p *program, compiler *ast.Compiler, data storage.Store) 
 		failures = append(failures, err)
 		return &prepared
 	}
+	defines := func(name string) bool {
+		ref := ast.MustParseRef(name)
+		_, err := p.data.Find(ref[1:])
+		return err == nil || len(compiler.GetRules(ref)) > 0
+	}
 	for _, rule := range entryPoints {
-		ref := ast.MustParseRef("data.trino." + string(rule))
-		if _, err := p.data.Find(ref[1:]); err == nil || len(compiler.GetRules(ref)) > 0 {
-			r.queries[rule] = prepare(ref.String())
+		if name := "data.trino." + string(rule); defines(name) {
+			r.queries[rule] = prepare(name)
 		}
 	}
 	if r.builtIn {
 		r.queries[groundsRule] = prepare(`[data.trino.allow, data.sluice.operations.grounds]`)
-		_, err := p.data.Find(hooksRef[1:])
-		if r.unhooked = err != nil && len(compiler.GetRulesWithPrefix(hooksRef)) == 0; r.unhooked {
+		r.queries[requiredRule] = prepare(`data.sluice.columns.required`)
+		r.queries[trialRule] = prepare(`data.sluice.trial.expression`)
+		r.unhooked, r.hooksMask = !defines("data.hooks"), defines("data.hooks.masks")
+		if r.unhooked {
 			r.queries[wholeRule] = prepare(`data.trino.whole`)
 			r.queries[unrestrictedRule] = prepare(`data.sluice.caller.unrestricted`)
 		}

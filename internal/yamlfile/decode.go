@@ -56,6 +56,8 @@ func (d *decoder) decode(n *node, into reflect.Value, name string) {
 		if value := d.untyped(n, name, false); value != nil {
 			into.Set(reflect.ValueOf(value))
 		}
+	case kind == reflect.Struct && n.kind == mapping && len(d.fieldsOf(into.Type())) > 0: // it may also take a single value
+		d.structure(n, into, name)
 	case isScalar(into.Type()):
 		d.scalar(n, into, name)
 	case n.isNull():

@@ -33,3 +33,24 @@ named contains column if {
 }
 
 named contains lower(rule.column) if some rule in request.items(request.mask_hook)
+
+# Whose rules may require a column of the table, and the columns that a hook requires and it lacks.
+required := {"holders": request.rules.holders, "hooked": required_by_hook}
+
+# A hook that would give the same mask on a table of a longer name stands for a
+# pattern, and a pattern requires nothing.
+required_by_hook contains column if {
+	request.protected
+	some rule in request.items(request.mask_hook)
+	not rule.if_exists == true
+	column := lower(rule.column)
+	not listed[column]
+	not hooked_on_longer_name[column]
+}
+
+hooked_on_longer_name contains lower(rule.column) if {
+	some pattern in ["*%s", "%s*"]
+	some rule in request.items(request.mask_hook_on(sprintf(pattern, [request.name[2]])))
+}
+
+listed contains resource.column.columnName if some resource in input.action.filterResources

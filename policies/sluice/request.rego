@@ -32,8 +32,9 @@ hooked if is_object(data.hooks)
 
 # A question about masks comes as a batch of columns. The hook gets the table
 # where the other hooks have it, or its conditions would fail in silence.
-mask_hook := found if {
-	hooked
-	table := {"catalogName": name[0], "schemaName": name[1], "tableName": name[2]}
+mask_hook := mask_hook_on(name[2]) if hooked
+
+mask_hook_on(table_name) := found if {
+	table := {"catalogName": name[0], "schemaName": name[1], "tableName": table_name}
 	found := data.hooks.masks with input.action.resource as {"table": table}
 }

@@ -18,9 +18,9 @@ declare namespace Api {
   interface Governed { columns: Column[]; predicate: string }
   interface Sample { mask: string; result: string; why_not?: string }
 
-  interface Project extends Meta { name: string; scope?: string[]; groups?: string[]; deny_columns?: string[]; archived?: boolean }
+  interface Project extends Meta { name: string; scope?: string[]; groups?: string[]; deny_columns?: (string | { column: string })[]; archived?: boolean }
   interface Condition { where?: string; column?: string; op?: string; value?: unknown }
-  interface Mask extends Meta { project: string; column?: string; tag?: string; mask: string }
+  interface Mask extends Meta { project: string; column?: string; tag?: string; mask: string; if_exists?: boolean }
   interface Filter extends Meta, Condition { project: string; table: string }
   interface Override extends Filter { user: string; additive?: boolean; reason: string; approved_by: string; expires: string }
   interface Grant extends Meta { grantee: string; privilege: string; object: string; expires?: string; granted_by?: string; reason?: string }

@@ -1,0 +1,93 @@
+package main
+
+import (
+	"context"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"sluice/internal/governance"
+	"sluice/internal/upstream"
+)
+
+// A rule that matches nothing protects nothing. This file compares the rules
+// with Trino in the background, and tells of such rules in the log and the metrics.
+
+const (
+	comparisonTimeout = 2 * time.Minute
+	// restFactor is how many times as long as a comparison took the gateway waits to repeat it.
+	restFactor = 20
+)
+
+type comparer struct {
+	*gateway
+	unmatched *prometheus.GaugeVec
+	unchecked prometheus.Gauge
+	logged    map[string]bool
+}
+
+func (g *gateway) openComparison(context.Context) error {
+	c := &comparer{
+		gateway: g,
+		unmatched: prometheus.NewGaugeVec(prometheus.GaugeOpts{
+			Name: "sluice_policy_unmatched_rules", Help: "Rules that match no table or column in Trino, or do not fit one.",
+		}, []string{"if_exists"}),
+		unchecked: prometheus.NewGauge(prometheus.GaugeOpts{
+			Name: "sluice_policy_unchecked_rules", Help: "Rules that the last comparison with Trino did not finish.",
+		}),
+	}
+	c.publish(nil)
+	g.metrics, g.watchers = append(g.metrics, c.unmatched, c.unchecked), append(g.watchers, c.watch)
+	return nil
+}
+
+// watch compares soon after the rules change, and otherwise now and then, since tables change too.
+func (c *comparer) watch(ctx context.Context) {
+	var compared *governance.Model
+	var ended time.Time
+	var took time.Duration
+	for ticker := time.Tick(time.Second); ; {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker:
+		}
+		snapshot, rest := c.engine.Snapshot(), took
+		if snapshot.Model() == compared {
+			rest = max(c.cfg.Trino.SchemaCacheTTL, restFactor*took)
+		}
+		if snapshot.Model() == nil || time.Since(ended) < rest {
+			continue
+		}
+		start := time.Now()
+		limited, cancel := context.WithTimeout(ctx, comparisonTimeout)
+		findings := snapshot.Model().Verify(limited, governance.Comparison{Estate: upstream.NewSurvey(c.trino), Tags: snapshot.Tags()})
+		cancel()
+		compared, ended, took = snapshot.Model(), time.Now(), time.Since(start)
+		if ctx.Err() == nil {
+			c.publish(findings)
+		}
+	}
+}
+
+// publish sets the metrics, and logs what is new since the last comparison.
+func (c *comparer) publish(findings []governance.Finding) {
+	counts := map[governance.FindingKind]float64{}
+	for _, finding := range findings {
+		counts[finding.Kind]++
+	}
+	c.unmatched.WithLabelValues("false").Set(counts[governance.Missing] + counts[governance.Misfit] + counts[governance.NoMatch])
+	c.unmatched.WithLabelValues("true").Set(counts[governance.Absent])
+	c.unchecked.Set(counts[governance.Unchecked] + counts[governance.Unvalidated])
+
+	before := c.logged
+	c.logged = map[string]bool{}
+	mistakes, warnings := sortFindings(findings)
+	for _, problem := range append(mistakes, warnings...) {
+		text := problem.Error()
+		if !before[text] {
+			c.log.Warn("the rules were compared with Trino", "finding", text)
+		}
+		c.logged[text] = true
+	}
+}
