@@ -17,7 +17,6 @@ import (
 	"sluice/internal/policy"
 	"sluice/internal/query"
 	"sluice/internal/store"
-	"sluice/internal/yamlfile"
 )
 
 type storeCommands struct {
@@ -80,8 +79,6 @@ func ensureStore(ctx context.Context, cfg *config.Config) error {
 
 type storeExportCommand struct{ configFlag }
 
-const exportEnd = "# end of export"
-
 func (c *storeExportCommand) Run(ctx context.Context) error {
 	cfg, err := config.Load(c.Config)
 	if err != nil {
@@ -93,7 +90,7 @@ func (c *storeExportCommand) Run(ctx context.Context) error {
 	}
 	file := state.File()
 	var out bytes.Buffer
-	fmt.Fprintf(&out, "version: 1\nends_with: %q\n", exportEnd)
+	fmt.Fprintf(&out, "version: 1\nends_with: %q\n", governance.ExportEnd)
 	writeNamed(&out, "roles", file.Roles)
 	writeNamed(&out, "masks", file.Masks)
 	writeNamed(&out, "projects", file.Projects)
@@ -101,7 +98,7 @@ func (c *storeExportCommand) Run(ctx context.Context) error {
 	writeList(&out, "overrides", file.Overrides)
 	writeList(&out, "managed_access", file.ManagedAccess)
 	writeList(&out, "grants", file.Grants)
-	fmt.Fprintln(&out, exportEnd)
+	fmt.Fprintln(&out, governance.ExportEnd)
 	_, err = out.WriteTo(os.Stdout)
 	return err
 }
@@ -138,6 +135,7 @@ type storeImportCommand struct {
 	File    string `arg:"" help:"A governance file, such as an export."`
 	Replace bool   `help:"Also remove the stored rules and grants that the file lacks."`
 	DryRun  bool   `help:"Say what would change, and change nothing."`
+	Offline bool   `help:"Do not have Trino validate the filters and custom masks."`
 	Reason  string `placeholder:"TEXT" help:"For the audit event."`
 }
 
@@ -151,7 +149,7 @@ func (c *storeImportCommand) Run(ctx context.Context) error {
 		return err
 	}
 	var file governance.File
-	source, err := yamlfile.Decode(c.File, text, &file)
+	source, err := governance.Decode(c.File, text, &file)
 	if err != nil {
 		return err
 	}
@@ -171,14 +169,19 @@ func (c *storeImportCommand) Run(ctx context.Context) error {
 		edits = tx.Edits()
 		return errors.Join(tx.Err(), checkImport(engine, tx, file))
 	}
-	if !c.DryRun {
+	// It is tried first, since Trino must not be asked inside a transaction.
+	state, err := readStore(ctx, cfg)
+	tried := store.Begin(state)
+	if err = unlessNoStore(err); err == nil {
+		err = change(tried)
+	}
+	if err == nil && !c.Offline {
+		err = validateImport(ctx, cfg, engine, tried)
+	}
+	if err == nil && !c.DryRun {
 		if err = ensureStore(ctx, cfg); err == nil {
 			err = changeStore(ctx, cfg, "store.import", c.Reason, change)
 		}
-	} else if state, unread := readStore(ctx, cfg); unlessNoStore(unread) != nil {
-		err = unread
-	} else {
-		err = change(store.Begin(state))
 	}
 	if mistake, ok := errors.AsType[*store.FileError](err); ok {
 		err = source.Problem(mistake.At, "%s", mistake.Message)

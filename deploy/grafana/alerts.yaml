@@ -38,6 +38,12 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} cannot load the newest policy, and runs on the last good one."
+      - alert: SluiceRulesMatchNothing
+        expr: sluice_policy_unmatched_rules{if_exists="false"} > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has rules that match no table or column, or do not fit one; gateway policy check lists them."
       - alert: SluiceTagsStale
         expr: time() - sluice_tags_synced_timestamp_seconds > 3600
         for: 10m

@@ -8,3 +8,6 @@ CREATE TABLE iceberg.scoring.leads (email, country) AS VALUES ('farid@example.co
 
 CREATE SCHEMA iceberg.risk;
 CREATE TABLE iceberg.risk.customers (name, email, ssn) AS VALUES ('Amelie', 'amelie@example.com', '123-45-6789');
+
+CREATE SCHEMA iceberg.reporting;
+CREATE TABLE iceberg.reporting.accounts (name, status) AS VALUES ('Amelie', 'active'), ('Bruno', 'closed');

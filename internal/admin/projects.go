@@ -76,7 +76,7 @@ func (s Setup) retentionOver() bool {
 }
 
 func projectsInFiles(files []governance.File) (all []store.Project) {
-	denied := map[string][]string{}
+	denied := map[string][]governance.DeniedColumn{}
 	for _, file := range files {
 		for name, p := range file.Projects {
 			denied[governance.FoldName(name)] = append(denied[governance.FoldName(name)], p.DenyColumns...)

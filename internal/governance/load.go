@@ -125,7 +125,7 @@ const ExportEnd = "# end of export"
 // Decode reads a file, and checks only its shape. Nobody meant a ${NAME} in an
 // export as a variable: the gateway wrote it, from a value that it had stored.
 func Decode(path string, text []byte, into *File) (*yamlfile.File, error) {
-	if lastLine(text) == ExportEnd {
+	if bytes.Contains(ascii(text), []byte(`ends_with: "`+ExportEnd+`"`)) {
 		return yamlfile.Decode(path, text, into)
 	}
 	return yamlfile.DecodeNoEnv(path, text, into)
@@ -160,16 +160,15 @@ func decode(source Source, found *findings) (doc document, parsed bool) {
 	return doc, true
 }
 
-func lastLine(content []byte) string {
-	// Dropping zero bytes makes ASCII of UTF-16.
-	lines := bytes.TrimSpace(bytes.ReplaceAll(content, []byte{0}, nil))
-	return string(bytes.TrimSpace(lines[bytes.LastIndexAny(lines, "\r\n")+1:]))
-}
+// ascii drops zero bytes, which makes ASCII of UTF-16.
+func ascii(content []byte) []byte { return bytes.ReplaceAll(content, []byte{0}, nil) }
 
 func checkEnd(at place, marker string, content []byte) {
+	lines := bytes.TrimSpace(ascii(content))
+	last := bytes.TrimSpace(lines[bytes.LastIndexAny(lines, "\r\n")+1:])
 	if !strings.HasPrefix(marker, "#") {
 		at.fail(`ends_with needs a comment in quotes, such as "# end"`)
-	} else if lastLine(content) != marker {
+	} else if string(last) != marker {
 		at.fail("the file's last line is not %q; was it cut short?", marker)
 	}
 }

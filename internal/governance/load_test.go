@@ -200,7 +200,7 @@ func TestAVariableIsAMistakeWhereItWouldStayAsItIs(t *testing.T) {
 	for name, source := range map[string]Source{
 		"escaped":   {Text: []byte(role("r", `"$${HOME}"`))},
 		"stored":    {Text: []byte(role("r", `"${HOME}"`)), Stored: true},
-		"an export": {Text: []byte(role("r", `"${HOME}"`) + "# end of export\n")},
+		"an export": {Text: []byte(role("r", `"${HOME}"`) + "ends_with: \"# end of export\"\n# end of export\n")},
 	} {
 		if m, err := Load([]Source{source}, false); err != nil || m.filters()[0].Condition.Value != "${HOME}" {
 			t.Errorf("%s: %v", name, err)

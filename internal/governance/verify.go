@@ -182,12 +182,13 @@ func (c *ruleCheck) eachTable(p pattern, visit func(*schema.Table) bool) {
 
 func (c *ruleCheck) eachMatch(p pattern, visit func(*schema.Table) bool) {
 	s, matched := search{ctx: c.ctx, estate: c.Estate}, false
-	s.tables(p, c.model.usualReach(c.holder), func(table *schema.Table) bool {
+	each := func(table *schema.Table) bool {
 		matched = c.sees(table.Name) && visit(table) || matched
 		return !matched || c.hasExpression && !c.reported
-	})
+	}
+	s.tables(p, c.model.usualReach(c.holder), each)
 	if !matched && c.holder.Kind != projectKind { // its rules also follow a grant or a view
-		matched = s.finds(p, c.sees)
+		s.tables(p, []pattern{anyTable}, each)
 	}
 	switch {
 	case s.err != nil && (!matched || c.hasExpression):
@@ -298,7 +299,7 @@ func (v *verifier) tagMask(h *holder, tag string, use maskUse) {
 		}
 		c.skip(s.err)
 	}
-	if v.Since != nil || isWritten || slices.ContainsFunc(columns, func(p pattern) bool { return s.finds(p, c.sees) }) {
+	if v.Since != nil || isWritten || slices.ContainsFunc(columns, s.findsColumn) {
 		return
 	}
 	c.skip(s.err)

@@ -48,10 +48,10 @@ func (s *search) tables(p pattern, within []pattern, visit func(*schema.Table) b
 	}
 }
 
-// finds reports whether p matches any table or column at all, of the tables that count.
-func (s *search) finds(p pattern, counts func(schema.Name) bool) (found bool) {
+// findsColumn reports whether p matches any column at all.
+func (s *search) findsColumn(p pattern) (found bool) {
 	s.tables(p, []pattern{anyTable}, func(table *schema.Table) bool {
-		found = counts(table.Name) && (len(p) == len(anyTable) || len(columnsMatching(table, p[3])) > 0)
+		found = len(columnsMatching(table, p[3])) > 0
 		return !found
 	})
 	return found

@@ -155,6 +155,9 @@ func (p *planning) guardDescription(read *resolve.Read, via route) (*rewrite.Gua
 
 // applyRules adds the policy's filters and masks for the table itself.
 func (p *planning) applyRules(g *rewrite.Guard, read *resolve.Read, via route) error {
+	if err := p.checkRequiredColumns(read, via, via.shown(read.Name)); err != nil {
+		return err
+	}
 	columns := slices.Clip(read.Table.Columns)
 	for _, hidden := range read.Columns[len(columns):] {
 		columns = append(columns, hidden.Column)

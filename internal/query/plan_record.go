@@ -94,8 +94,8 @@ func (p *planning) recordsOf(name string) iter.Seq[*audit.Table] {
 
 func recordFilter(t *audit.Table, filter policy.Expression) {
 	t.Filters = add(t.Filters, audit.Filter{Expression: filter.SQL, Rule: filter.Identity})
-	if filter.Override != "" {
-		t.Overrides = add(t.Overrides, filter.Override)
+	for _, name := range filter.Overrides {
+		t.Overrides = add(t.Overrides, name)
 	}
 }
 

@@ -23,7 +23,7 @@ func (p *planning) checkRequiredColumns(read *resolve.Read, via route, shown sch
 			return lookupFailed(err)
 		}
 		if !exists {
-			return failure.New(failure.InvalidColumnMask, "A mask on '%s' names a column that is missing, so the table cannot be used; "+
+			return failure.New(failure.InvalidColumnMask, "A mask on '%s' names a column that is missing, so the whole table is hidden from you; "+
 				"an administrator can find the cause in the audit log", shown).
 				Because(fmt.Errorf("%s has no column %q, which %s names; correct the rule, or give it if_exists: true", read.Name, column.Name, column.Rule))
 		}

@@ -7,6 +7,9 @@ import (
 // vet keeps a statement from showing, copying or destroying what is hidden in
 // other ways than by reading it.
 func (p *planning) vet() error {
+	if err := p.checkRequiredColumnsOfDDL(); err != nil {
+		return err
+	}
 	if err := p.vetChange(); err != nil {
 		return err
 	}

@@ -77,7 +77,7 @@ func (w *writer) rule(rule *Rule, column func(name string)) {
 		}
 	}
 	if rule.masks == nil {
-		resolve.Conjuncts(x.Expr, try)
+		logicalTerms(x.Expr, try)
 	} else {
 		try(x.Expr)
 	}
@@ -99,6 +99,21 @@ func (w *writer) rule(rule *Rule, column func(name string)) {
 		e.add(")")
 	} else {
 		e.typedMask(rule, column)
+	}
+}
+
+// logicalTerms visits what a condition joins by AND and OR. One that fails on a
+// row must not hide it from another, as that of a second override.
+func logicalTerms(e syntax.Expr, visit func(syntax.Expr)) {
+	switch n := e.(type) {
+	case *syntax.ParenExpr:
+		logicalTerms(n.Expr, visit)
+	case *syntax.Logical:
+		for _, term := range n.Terms {
+			logicalTerms(term, visit)
+		}
+	default:
+		visit(e)
 	}
 }
 

@@ -23,6 +23,7 @@ const (
 // one statement at a time and none twice, and is not for concurrent use.
 type Survey struct {
 	client   *Client
+	patience time.Duration
 	answers  map[string]surveyAnswer         // by statement
 	tables   map[schema.Name][]*schema.Table // by schema
 	listings int
@@ -37,7 +38,10 @@ type surveyAnswer struct {
 
 // NewSurvey returns one that has asked nothing yet.
 func NewSurvey(client *Client) *Survey {
-	return &Survey{client: client, answers: map[string]surveyAnswer{}, tables: map[schema.Name][]*schema.Table{}, lost: map[string]time.Duration{}}
+	return &Survey{
+		client: client, patience: surveyPatience,
+		answers: map[string]surveyAnswer{}, tables: map[schema.Name][]*schema.Table{}, lost: map[string]time.Duration{},
+	}
 }
 
 func (s *Survey) rows(ctx context.Context, catalog, statement string) ([][]string, error) {
@@ -49,10 +53,10 @@ func (s *Survey) rows(ctx context.Context, catalog, statement string) ([][]strin
 		return answer.rows, answer.err
 	case s.down != nil:
 		return nil, s.down
-	case s.lost[catalog] >= surveyPatience:
+	case s.lost[catalog] >= s.patience:
 		return nil, fmt.Errorf("catalog %s does not answer", catalog)
 	}
-	ctx, cancel := context.WithTimeout(ctx, surveyPatience)
+	ctx, cancel := context.WithTimeout(ctx, s.patience)
 	defer cancel()
 	start := time.Now()
 	result, err := s.client.Rows(ctx, Session{}, statement)
@@ -121,7 +125,7 @@ func (s *Survey) Tables(ctx context.Context, in schema.Name) (tables []*schema.T
 
 // Table returns a table or view with its columns, or nil if there is none.
 func (s *Survey) Table(ctx context.Context, name schema.Name) (*schema.Table, error) {
-	rows, err := s.rows(ctx, name.Catalog, "SHOW COLUMNS FROM "+name.SQL())
+	rows, err := s.rows(ctx, name.Catalog, "DESCRIBE "+name.SQL())
 	if failure.IsMissing(err) {
 		return nil, nil
 	}
