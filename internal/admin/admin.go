@@ -51,7 +51,6 @@ type API struct {
 
 	rights      *rights.Service
 	provisioner *provision.Provisioner
-	catalog     *upstream.Catalog // for checking rules; statements have their own
 	started     time.Time
 
 	mux  *http.ServeMux
@@ -64,10 +63,7 @@ func New(parts Parts) (*API, error) {
 	if err != nil {
 		return nil, err
 	}
-	a := &API{
-		Parts: parts, rights: rights.New(parts.Engine), provisioner: provisioner,
-		catalog: upstream.NewCatalog(parts.Trino, parts.Config.Trino.SchemaCacheTTL), started: now(),
-	}
+	a := &API{Parts: parts, rights: rights.New(parts.Engine), provisioner: provisioner, started: now()}
 	a.addRoutes()
 	return a, nil
 }

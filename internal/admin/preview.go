@@ -81,7 +81,7 @@ func (c *call) keptTable(in ProjectTable) (governance.Holder, *schema.Table, err
 	} else if !c.inScope(project, name) {
 		return project, nil, notFound("table in this project named", in.Table)
 	}
-	table, err := c.api.catalog.Table(c.ctx, name)
+	table, err := c.api.Pipeline.Planner().Table(c.ctx, name)
 	return project, table, err
 }
 

@@ -13,6 +13,7 @@ import (
 	"slices"
 	"strings"
 
+	"sluice/internal/schema"
 	"sluice/internal/yamlfile"
 )
 
@@ -35,10 +36,12 @@ type Model struct {
 	files     []File
 	folded    map[string]*holder // by id, with the name folded
 	byGroup   map[string][]*holder
+	required  map[schema.Name][]RequiredColumn
 	sharing
 
 	warnings yamlfile.Problems
 	digests  map[string][sha256.Size]byte
+	records  map[string]string // the text of each stored one, by path
 }
 
 // definition is one named thing of a file.
@@ -75,6 +78,7 @@ func Load(sources []Source, syncedTags bool) (*Model, error) {
 			masks:   map[string]*mask{},
 			tags:    map[string][]columnRule{},
 			digests: map[string][sha256.Size]byte{},
+			records: map[string]string{},
 		},
 		syncedTags: syncedTags,
 		names:      map[string][]string{},
@@ -88,7 +92,9 @@ func Load(sources []Source, syncedTags bool) (*Model, error) {
 	for _, source := range slices.SortedFunc(slices.Values(sources), byPath) {
 		if doc, parsed := decode(source, found); parsed {
 			l.documents = append(l.documents, doc)
-			if !source.Stored {
+			if source.Stored {
+				l.records[source.Path] = string(source.Text)
+			} else {
 				l.files = append(l.files, doc.File)
 			}
 		}
@@ -107,13 +113,32 @@ func Load(sources []Source, syncedTags bool) (*Model, error) {
 	if err := found.problems.Err(); err != nil {
 		return nil, err
 	}
+	l.indexRequiredColumns()
 	l.warnOfOpenOverlaps()
 	errors.As(found.warnings.Err(), &l.warnings)
 	return l.Model, nil
 }
 
+// ExportEnd is the last line of an export of the store.
+const ExportEnd = "# end of export"
+
+// Decode reads a file, and checks only its shape. Nobody meant a ${NAME} in an
+// export as a variable: the gateway wrote it, from a value that it had stored.
+func Decode(path string, text []byte, into *File) (*yamlfile.File, error) {
+	if bytes.Contains(ascii(text), []byte(`ends_with: "`+ExportEnd+`"`)) {
+		return yamlfile.Decode(path, text, into)
+	}
+	return yamlfile.DecodeNoEnv(path, text, into)
+}
+
 func decode(source Source, found *findings) (doc document, parsed bool) {
-	file, err := yamlfile.Decode(source.Path, source.Text, &doc.File)
+	var file *yamlfile.File
+	var err error
+	if source.Stored {
+		file, err = yamlfile.Decode(source.Path, source.Text, &doc.File)
+	} else {
+		file, err = Decode(source.Path, source.Text, &doc.File)
+	}
 	problems, _ := errors.AsType[yamlfile.Problems](err)
 	for _, problem := range problems {
 		found.problems = append(found.problems, problem)
@@ -135,9 +160,11 @@ func decode(source Source, found *findings) (doc document, parsed bool) {
 	return doc, true
 }
 
+// ascii drops zero bytes, which makes ASCII of UTF-16.
+func ascii(content []byte) []byte { return bytes.ReplaceAll(content, []byte{0}, nil) }
+
 func checkEnd(at place, marker string, content []byte) {
-	// Dropping zero bytes makes ASCII of UTF-16.
-	lines := bytes.TrimSpace(bytes.ReplaceAll(content, []byte{0}, nil))
+	lines := bytes.TrimSpace(ascii(content))
 	last := bytes.TrimSpace(lines[bytes.LastIndexAny(lines, "\r\n")+1:])
 	if !strings.HasPrefix(marker, "#") {
 		at.fail(`ends_with needs a comment in quotes, such as "# end"`)

@@ -70,7 +70,7 @@ func (a *Asker) RowFilters(ctx context.Context, read Read) (all []Expression, er
 			return nil, err
 		}
 		for _, filter := range filters {
-			if !slices.Contains(all, filter) {
+			if !slices.ContainsFunc(all, func(e Expression) bool { return e.SQL == filter.SQL && e.Identity == filter.Identity }) {
 				all = append(all, filter)
 			}
 		}
@@ -89,12 +89,17 @@ func (a *Asker) Masks(ctx context.Context, read Read, columns []schema.Column) (
 		for _, found := range masks {
 			i, mask := found.index, found.Expression
 			if all[i].SQL != "" && all[i].SQL != mask.SQL {
-				mask = Expression{SQL: "NULL", Mask: "null", Rank: math.MaxInt, Identity: all[i].Identity + " and " + mask.Identity}
+				mask = Conflict(all[i], mask)
 			}
 			all[i] = mask
 		}
 	}
 	return all, nil
+}
+
+// Conflict returns the mask of a column that has two, of which neither is known to be the stronger.
+func Conflict(a, b Expression) Expression {
+	return Expression{SQL: "NULL", Mask: "null", Rank: math.MaxInt, Identity: a.Identity + " and " + b.Identity}
 }
 
 // withholds returns why another service may not have a table, or "".

@@ -166,6 +166,9 @@ func (p *planning) guardGuesses(read *resolve.Read, via route) (*rewrite.Guard, 
 
 // applyRules adds the policy's filters and masks for the table itself.
 func (p *planning) applyRules(g *rewrite.Guard, read *resolve.Read, via route) error {
+	if err := p.checkRequiredColumns(read, via, via.shown(read.Name)); err != nil {
+		return err
+	}
 	filters, masks, err := p.rulesOf(read, via)
 	if err != nil {
 		return err
@@ -220,7 +223,7 @@ func (p *planning) rulesOf(read *resolve.Read, via route) (filters, masks []tabl
 			return nil, nil, err
 		}
 		for _, filter := range ownFilters {
-			if !slices.ContainsFunc(filters, func(other tableRule) bool { return other.Expression == filter }) {
+			if !slices.ContainsFunc(filters, func(other tableRule) bool { return other.SQL == filter.SQL && other.Identity == filter.Identity }) {
 				filters = append(filters, tableRule{filter, table})
 			}
 		}
@@ -230,7 +233,7 @@ func (p *planning) rulesOf(read *resolve.Read, via route) (filters, masks []tabl
 			case before.SQL == "" || isAsStrong(mask, before):
 				masks[i] = tableRule{mask, table}
 			default:
-				masks[i].Expression = conflict(before, mask)
+				masks[i].Expression = policy.Conflict(before, mask)
 			}
 		}
 	}

@@ -1,7 +1,6 @@
 package query
 
 import (
-	"math"
 	"slices"
 	"strings"
 
@@ -19,11 +18,6 @@ func isAsStrong(a, b policy.Expression) bool {
 	return a.SQL == b.SQL || a.Mask != "" && a.Mask == b.Mask || a.Mask == "null" || b.Rank > 0 && a.Rank >= b.Rank
 }
 
-// conflict returns the mask of a column that has two, of which neither is known to be the stronger.
-func conflict(a, b policy.Expression) policy.Expression {
-	return policy.Expression{SQL: "NULL", Mask: "null", Rank: math.MaxInt, Identity: a.Identity + " and " + b.Identity}
-}
-
 // addMask masks a column once, by the stronger of its own mask and those behind it.
 func (p *planning) addMask(g *rewrite.Guard, c *resolve.Column, mask tableRule, via route) error {
 	behind := p.maskedBehind(c)
@@ -37,7 +31,7 @@ func (p *planning) addMask(g *rewrite.Guard, c *resolve.Column, mask tableRule, 
 	}
 	for _, inner := range weaker {
 		if own, masked := p.masks[inner]; masked && own.Mask != "" && !isAsStrong(mask.Expression, own) {
-			mask.Expression = conflict(own, mask.Expression)
+			mask.Expression = policy.Conflict(own, mask.Expression)
 		}
 	}
 	rule, err := p.compile(ruleKey{mask.table, mask.SQL, c.Column}, via.shown(c.Read.Name))

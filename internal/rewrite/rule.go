@@ -134,7 +134,7 @@ func (w *writer) rule(rule *Rule, column func(name string)) {
 	e := &editor{writer: w, unit: x.Unit, secret: true, policy: rule}
 	c, computes := &catcher{editor: e, x: x}, false
 	if rule.masks == nil {
-		c.catchFilter()
+		c.catchFilter(x.Expr)
 	} else {
 		computes = c.catch(x.Expr, nil) || rule.joins
 	}

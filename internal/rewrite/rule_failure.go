@@ -34,13 +34,23 @@ type failures struct {
 	shared bool          // there is a condition with one that reads the subquery's rows too
 }
 
-// catchFilter guards each conjunct by itself, so that Trino can prune by those that cannot fail.
-func (c *catcher) catchFilter() {
-	resolve.Conjuncts(c.x.Expr, func(conjunct syntax.Expr) { c.catch(conjunct, conjunct) })
+// catchFilter guards each term of AND and OR by itself. So Trino can prune by those
+// that cannot fail, and one that fails hides no row that another, as of a second override, shows.
+func (c *catcher) catchFilter(e syntax.Expr) {
+	switch n := e.(type) {
+	case *syntax.ParenExpr:
+		c.catchFilter(n.Expr)
+	case *syntax.Logical:
+		for _, term := range n.Terms {
+			c.catchFilter(term)
+		}
+	default:
+		c.catch(e, e)
+	}
 }
 
-// catch guards a whole mask or a conjunct of a filter, and reports whether it can fail.
-func (c *catcher) catch(whole, conjunct syntax.Expr) (fails bool) {
+// catch guards a whole mask or a term of a filter, and reports whether it can fail.
+func (c *catcher) catch(whole, term syntax.Expr) (fails bool) {
 	fails = c.mayFail(whole)
 	c.edit(whole.Pos(), func() {
 		if fails {
@@ -53,7 +63,7 @@ func (c *catcher) catch(whole, conjunct syntax.Expr) (fails bool) {
 		if !isSubquery(n) {
 			return true
 		}
-		fails = c.subquery(n, n == conjunct) || fails
+		fails = c.subquery(n, n == term) || fails
 		return false
 	})
 	return fails
@@ -75,7 +85,7 @@ func isSubquery(n syntax.Node) bool {
 }
 
 // subquery guards an outermost one, and reports whether it can now raise an error.
-func (c *catcher) subquery(n syntax.Node, isConjunct bool) (raises bool) {
+func (c *catcher) subquery(n syntax.Node, isTerm bool) (raises bool) {
 	var f failures
 	c.edit(n.Pos(), func() {
 		if !raises {
@@ -101,7 +111,7 @@ func (c *catcher) subquery(n syntax.Node, isConjunct bool) (raises bool) {
 		c.add(", ", raise, ")")
 	})
 	c.inside(n, &f)
-	f.shared = f.shared && (!isConjunct || !needsAMatch(n))
+	f.shared = f.shared && (!isTerm || !needsAMatch(n))
 	raises = len(f.own) > 0 || f.shared
 	return raises
 }

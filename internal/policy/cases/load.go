@@ -94,16 +94,24 @@ func (l *loader) tables(f File) (tables []*schema.Table) {
 		add(at, name, &schema.Table{Columns: l.columns(at, f.Tables[name])})
 	}
 	for _, name := range slices.Sorted(maps.Keys(f.Views)) {
-		view := f.Views[name]
-		if _, err := syntax.Parse(view.SQL); err != nil {
-			l.fail([]any{"views", name, "sql"}, "a view needs its query as sql: %v", err)
-		}
-		add([]any{"views", name}, name, &schema.Table{
-			Columns: l.columns([]any{"views", name, "columns"}, view.Columns),
-			View:    &schema.View{SQL: view.SQL, Invoker: view.Invoker},
-		})
+		at := []any{"views", name}
+		add(at, name, l.view(at, f.Views[name]))
 	}
 	return tables
+}
+
+// view names its query's columns by position, as CREATE VIEW v (a, b) would in other databases.
+func (l *loader) view(at []any, view View) *schema.Table {
+	if _, err := syntax.Parse(view.SQL); err != nil {
+		l.fail(append(slices.Clip(at), "sql"), "a view needs its query as sql: %v", err)
+	}
+	columns := l.columns(append(slices.Clip(at), "columns"), view.Columns)
+	names := make([]string, len(columns))
+	for i, c := range columns {
+		names[i] = schema.QuoteName(c.Name)
+	}
+	sql := "SELECT * FROM (" + view.SQL + "\n) AS v (" + strings.Join(names, ", ") + ")"
+	return &schema.Table{Columns: columns, View: &schema.View{SQL: sql, Invoker: view.Invoker}}
 }
 
 // columns keeps the order of the file, which * and INSERT depend on.
