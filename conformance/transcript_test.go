@@ -104,7 +104,7 @@ var (
 	step         = regexp.MustCompile(`(?m)^(\w+)(>>|[>?=]) (.*(?:\n\.\.\. .*)*)\n((?:  .*\n)*)`)
 	catalogsLine = regexp.MustCompile(`(?m)^@ (.*)`)
 	ownAnswer    = regexp.MustCompile(`^  \[(hive|delta|postgresql|iceberg)\] ?`)
-	variable     = regexp.MustCompile(`\b[0-9a-f]{64}\b|\b\d{8}_\d{6}_\d{5}_\w{5}\b`)
+	variable     = regexp.MustCompile(`\b([0-9a-f]{32}){1,2}\b|\b\d{8}_\d{6}_\d{5}_\w{5}\b`)
 	hidden       = regexp.MustCompile(`(?i).{0,60}(secret|777123).{0,60}`)
 	ordered      = regexp.MustCompile(`^(SHOW|DESCRIBE)|ORDER BY [^)]*$`)
 )
