@@ -21,7 +21,7 @@ var update = flag.Bool("update", false, "write what Trino answers into the trans
 //
 //	| text       is a line of governance.yaml
 //	~ text       is a line of gateway.yaml
-//	@ memory hive delta   replays it with each further catalog in the place of the first
+//	@ memory hive delta   has TestOtherConnectors put each further catalog in the place of the first
 //	ann> SQL     runs as ann, of the group ann; the indented lines below are her answer
 //	ann>> SQL    also shows the columns
 //	ann? SQL     leaves the rows out
@@ -35,27 +35,37 @@ var update = flag.Bool("update", false, "write what Trino answers into the trans
 // What is hidden holds the word "secret" or the digits 777123, and so do the
 // policies' expressions. Whatever a transcript says, only admin may receive those.
 func TestTranscripts(t *testing.T) {
+	eachTranscript(t, func(t *testing.T, file, text string) { newReplay().check(t, file, text) }, "*")
+}
+
+// TestOtherConnectors replays each transcript with the further catalogs of its @ line.
+func TestOtherConnectors(t *testing.T) {
+	if os.Getenv("CONNECTORS") == "" {
+		t.Skip("make test-connectors runs it")
+	}
 	eachTranscript(t, func(t *testing.T, file, text string) {
-		catalogs := []string{""}
-		if match := catalogsLine.FindStringSubmatch(text); match != nil {
-			catalogs = strings.Fields(match[1])
+		match := catalogsLine.FindStringSubmatch(text)
+		if match == nil {
+			return
 		}
-		for _, catalog := range catalogs {
-			t.Run(cmp.Or(catalog, "memory"), func(t *testing.T) {
-				if !*update {
-					t.Parallel()
-				}
+		catalogs := strings.Fields(match[1])
+		for _, catalog := range catalogs[1:] {
+			t.Run(catalog, func(t *testing.T) {
 				r := newReplay()
-				if catalog != catalogs[0] {
-					r.named, r.catalog = catalogs[0], catalog
-				}
-				if replayed := r.run(t, file, text); *update {
-					text = replayed
-					noError(t, os.WriteFile(file, []byte(text), 0o600))
-				}
+				r.named, r.catalog = catalogs[0], catalog
+				text = r.check(t, file, text)
 			})
 		}
 	}, "*")
+}
+
+// check replays a transcript, and returns it as it stands afterwards.
+func (r *replay) check(t *testing.T, file, text string) string {
+	if replayed := r.run(t, file, text); *update {
+		noError(t, os.WriteFile(file, []byte(replayed), 0o600))
+		return replayed
+	}
+	return text
 }
 
 // eachTranscript runs a parallel subtest for each transcript whose name fits one of the patterns.

@@ -133,3 +133,14 @@ func TestAPreviewStaysInItsProjectAndChangesNothing(t *testing.T) {
 	neverMentions(t, byAdmin, "AFRICA", "year")
 	neverMentions(t, string(s.olga.call(t, tryMasks, value).is(http.StatusOK).body), "-salt")
 }
+
+func TestAPreviewHasAColumnThatWasJustAdded(t *testing.T) {
+	table := "iceberg." + testbed.Schema(t, "iceberg") + ".people"
+	testbed.Direct(t).Must(t, "CREATE TABLE "+table+" (id integer)")
+	s := startSite(t, testbed.GatewayOptions{})
+	s.ada.create(t, "/api/projects", object{"name": "hr", "record_only": true, "scope": []string{table}})
+	s.ada.create(t, "/api/roles", object{"name": "builder", "can": []string{"select", "modify", "create"}})
+	s.ada.get(t, "/api/projects/hr/tables/"+table).has("columns.*.name", "id")
+	s.as("mia", "builder", "hr").Must(t, "ALTER TABLE "+table+" ADD COLUMN email varchar")
+	s.ada.get(t, "/api/projects/hr/tables/"+table).has("columns.*.name", "id,email")
+}

@@ -77,6 +77,7 @@ func TestTheFuzzTargetSeesAnUnguardedTable(t *testing.T) {
 		`EXECUTE IMMEDIATE 'SELECT ? FROM c.s.v' USING 1`,
 		`DELETE FROM "c"."s"."t" WHERE a = 1`,
 		`CREATE VIEW n AS TABLE "c"."s"."t"`,
+		`WITH "$stored" AS (TABLE "c"."s"."v") TABLE "$stored"`,
 		"SELECT (",
 	} {
 		if checkGuarded(sql) == nil {
@@ -149,6 +150,10 @@ func (c *guardCheck) walkWith(q *syntax.Query, outer map[string]bool) {
 	with := map[string]bool{}
 	maps.Copy(with, outer)
 	for _, named := range q.With.Queries {
+		if named.Name.Name == "$stored" { // Trino analyses it, and nothing may read it
+			delete(with, named.Name.Name)
+			continue
+		}
 		with[named.Name.Name] = with[named.Name.Name] || q.With.Recursive
 		c.walk(named.Query, with)
 		with[named.Name.Name] = true

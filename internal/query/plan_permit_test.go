@@ -49,7 +49,7 @@ func TestEachStatementAsksWhatTrinosPluginWould(t *testing.T) {
 		"DELETE FROM t WHERE a = 1":                      "DeleteFromTable c s t; SelectFromColumns c a s t",
 		"UPDATE t SET a = c":                             "SelectFromColumns c c s t; UpdateTableColumns c a s t",
 		"TRUNCATE TABLE t":                               "TruncateTable c s t",
-		"ANALYZE open":                                   "InsertIntoTable c s open; SelectFromColumns c s open",
+		"ANALYZE open":                                   "InsertIntoTable c s open; SelectFromColumns c a s open",
 		"ALTER TABLE t EXECUTE optimize":                 "ExecuteTableProcedure OPTIMIZE c s t",
 		"REFRESH MATERIALIZED VIEW v":                    "RefreshMaterializedView c s v",
 		"CALL system.p(1)":                               "ExecuteProcedure c p system",

@@ -44,6 +44,18 @@ cases: {anonymous: true, sql: SELECT 1, expect: Allow}`))
 	}
 }
 
+func TestAViewsColumnsNameThoseOfItsQueryByPosition(t *testing.T) {
+	suite, err := Load("t.yaml", []byte(`version: 1
+views: {a.b.v: {columns: {total: bigint}, sql: "SELECT count(*) -- of one row"}}
+cases: {anonymous: true, sql: TABLE a.b.v, expect: allow}`))
+	if err != nil {
+		t.Fatal(err)
+	}
+	if got := suite.Tables[0].View.SQL; got != "SELECT * FROM (SELECT count(*) -- of one row\n) AS v (\"total\")" {
+		t.Errorf("got %s", got)
+	}
+}
+
 func TestCompare(t *testing.T) {
 	protected := Outcome{Allowed: true, Tables: []policy.Protected{{
 		Name:    "a.b.c",

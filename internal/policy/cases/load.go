@@ -100,7 +100,7 @@ func (l *loader) tables(f File) (tables []*schema.Table) {
 	return tables
 }
 
-// view names its query's columns by position, as CREATE VIEW v (a, b) would in other databases.
+// view names its query's columns by position. Other names would make it stale.
 func (l *loader) view(at []any, view View) *schema.Table {
 	if _, err := syntax.Parse(view.SQL); err != nil {
 		l.fail(append(slices.Clip(at), "sql"), "a view needs its query as sql: %v", err)
