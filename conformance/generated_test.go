@@ -207,8 +207,9 @@ func (tr *trial) judge(ctx context.Context, c querygen.Case, number uint64) (ver
 		}
 		v.difference = twinDiff(poisoned, benign, c)
 		// Trino drops one side of a join once the other proves empty, so a planted
-		// error can lose a race. A leak, unlike a race, comes out the same each time.
-		raced := isPlanted(c, poisoned) != isPlanted(c, benign)
+		// error can lose a race; so can real sizes, with the pages that show them.
+		// A leak, unlike a race, comes out the same each time.
+		raced := isPlanted(c, poisoned) != isPlanted(c, benign) || !c.Filtered && strings.Contains(v.difference, "Bytes:")
 		if v.difference == "" || !raced || attempt == 5 {
 			return v, nil
 		}
@@ -325,7 +326,7 @@ func twinDiff(a, b *testbed.Result, c querygen.Case) string {
 }
 
 // observe lists what a caller received besides the rows, but for ids, links and times.
-// Without a filter the counts of progress are real, and so vary with timing; sizes never are.
+// Without a filter the counts of progress are real, and so vary with timing, as memory does.
 func observe(result *testbed.Result, filtered bool) map[string]string {
 	seen := map[string]string{
 		"error":    describeError(result.Error),
@@ -348,7 +349,7 @@ func observe(result *testbed.Result, filtered bool) map[string]string {
 		collectCounters("stats", page.Stats, counters)
 	}
 	for name, values := range counters {
-		if filtered || strings.HasSuffix(name, "Bytes") {
+		if filtered || strings.HasSuffix(name, "Bytes") && !strings.HasSuffix(name, "MemoryBytes") {
 			slices.Sort(values)
 			seen[name] = fmt.Sprint(slices.Compact(values))
 		}

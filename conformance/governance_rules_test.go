@@ -85,7 +85,7 @@ anonymous:
 	noError(t, r.Start(t.Context()))
 
 	reader, trusted := r.person("pat", "reader"), r.person("tom", "trusted")
-	isDenied(t, reader, "SELECT * FROM pay", "card")
+	isDenied(t, reader, "SELECT * FROM pay", "columns that you may not read")
 	isDenied(t, reader, "SELECT amount FROM pay WHERE card LIKE '4%'", "card")
 	gets(t, reader, amounts, allAmounts...)
 	neverMentions(t, strings.Join(reader.Must(t, "DESCRIBE pay").Lines(), "\n"), "card")

@@ -137,10 +137,11 @@ func TestAPreviewStaysInItsProjectAndChangesNothing(t *testing.T) {
 func TestAPreviewHasAColumnThatWasJustAdded(t *testing.T) {
 	table := "iceberg." + testbed.Schema(t, "iceberg") + ".people"
 	testbed.Direct(t).Must(t, "CREATE TABLE "+table+" (id integer)")
-	s := startSite(t, testbed.GatewayOptions{})
-	s.ada.create(t, "/api/projects", object{"name": "hr", "record_only": true, "scope": []string{table}})
-	s.ada.create(t, "/api/roles", object{"name": "builder", "can": []string{"select", "modify", "create"}})
-	s.ada.get(t, "/api/projects/hr/tables/"+table).has("columns.*.name", "id")
-	s.as("mia", "builder", "hr").Must(t, "ALTER TABLE "+table+" ADD COLUMN email varchar")
-	s.ada.get(t, "/api/projects/hr/tables/"+table).has("columns.*.name", "id,email")
+	gateway := testbed.StartGateway(t, testbed.GatewayOptions{
+		Governance: "version: 1\nroles: {admins: {tier: admin, unrestricted: true}}\nprojects: {hr: {scope: [" + table + "]}}",
+	})
+	ada := caller{gateway.Client("ada", "admins")}
+	ada.get(t, "/api/projects/hr/tables/"+table).has("columns.*.name", "id")
+	ada.Must(t, "ALTER TABLE "+table+" ADD COLUMN email varchar")
+	ada.get(t, "/api/projects/hr/tables/"+table).has("columns.*.name", "id,email")
 }

@@ -22,13 +22,13 @@ func TestAStewardsDay(t *testing.T) {
 	s.askForMoreRows()
 	s.switchTo("olga")
 	s.approveOverride()
-	s.carolGets("4 ****5944")
+	s.carolGets("1 ****2988", "2 ****3665", "3 ****3364", "4 ****5944")
 
 	s.switchTo("otto")
 	s.findDecision()
 	s.viewAsCarol()
 	s.reviewDraft()
-	s.carolGets("4 14-128-190-5944")
+	s.carolGets("1 25-989-741-2988", "2 23-768-687-3665", "3 11-719-748-3364", "4 14-128-190-5944")
 }
 
 func (s *site) addMask() {
@@ -146,7 +146,7 @@ func (s *site) reviewDraft() {
 	s.submit("Remove")
 	s.sees("− mask: last4", "carol", "gains clear values")
 	s.photograph("draft")
-	s.carolGets("4 ****5944")
+	s.carolGets("1 ****2988", "2 ****3665", "3 ****3364", "4 ****5944")
 	s.click("Apply")
 	s.submit("Apply")
 	s.sees("Applied")
