@@ -209,10 +209,6 @@ func TestABlockReachesTheTableFunctionsOfItsCatalog(t *testing.T) {
 	admin, sql := g.Client("root", "admin"), "SELECT * FROM TABLE(postgresql.system.query('SELECT a FROM "+schema+".t'))"
 	sameLines(t, admin.Must(t, sql).Lines(), []string{"1"})
 	noError(t, g.Command("block", "table", "postgresql."+schema+".t", "--reason", "a leak").Run())
-	var result *testbed.Result
-	testbed.Eventually(t, "the block holds", func() bool {
-		result = admin.Query(t, sql)
-		return result.Error != nil
-	})
-	failsWith(t, result, "PERMISSION_DENIED", "blocked")
+	testbed.Eventually(t, "the block holds", func() bool { return admin.Query(t, sql).Error != nil })
+	failsWith(t, admin.Query(t, sql), "PERMISSION_DENIED", "blocked")
 }

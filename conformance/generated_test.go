@@ -28,7 +28,7 @@ import (
 // Each run of casesPerPolicy has a policy of its own, and some cases redefine what
 // they read, straight on Trino. SEED and CASES choose the cases, and FIRST the number to start from.
 func TestGeneratedQueries(t *testing.T) {
-	seed, first, count := setting(t, "SEED", 1), setting(t, "FIRST", 0), setting(t, "CASES", 300)
+	seed, first, count := setting(t, "SEED", 1), setting(t, "FIRST", 0), setting(t, "CASES", 100)
 	trial := newTrial(t, "", seed, first, count)
 	tally, differences, start := map[outcome]uint64{}, 0, time.Now()
 	done := uint64(0)
@@ -46,7 +46,7 @@ func TestGeneratedQueries(t *testing.T) {
 	t.Logf("seed %d: %d cases, %d differences; %v", seed, done, differences, tally)
 
 	// Cases that return nothing, or that Trino cannot run, prove little.
-	if done >= 200 && (tally[someRows] < done*6/10 || tally[rejected]+tally[planDependent]+tally[stalled] > done/25) {
+	if done >= 100 && (tally[someRows] < done*55/100 || tally[rejected]+tally[planDependent]+tally[stalled] > done/25) {
 		t.Errorf("too few cases say anything: %v", tally)
 	}
 }

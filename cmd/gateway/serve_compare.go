@@ -15,6 +15,8 @@ import (
 
 const (
 	comparisonTimeout = 2 * time.Minute
+	// settleTime is the least wait, so that a burst of changes and the first callers after a start go by.
+	settleTime = 15 * time.Second
 	// restFactor is how many times as long as a comparison took the gateway waits to repeat it.
 	restFactor = 20
 )
@@ -44,17 +46,17 @@ func (g *gateway) openComparison(context.Context) error {
 // watch compares soon after the rules change, and otherwise now and then, since tables change too.
 func (c *comparer) watch(ctx context.Context) {
 	var compared *governance.Model
-	var ended time.Time
 	var took time.Duration
+	ended, ttl := time.Now(), c.cfg.Trino.SchemaCacheTTL
 	for ticker := time.Tick(time.Second); ; {
 		select {
 		case <-ctx.Done():
 			return
 		case <-ticker:
 		}
-		snapshot, rest := c.engine.Snapshot(), took
+		snapshot, rest := c.engine.Snapshot(), max(min(ttl, settleTime), took)
 		if snapshot.Model() == compared {
-			rest = max(c.cfg.Trino.SchemaCacheTTL, restFactor*took)
+			rest = max(ttl, restFactor*took)
 		}
 		if snapshot.Model() == nil || time.Since(ended) < rest {
 			continue
