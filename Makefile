@@ -14,6 +14,8 @@ TSC := $(TYPESCRIPT_DIR)/node_modules/.bin/tsc
 # Runs a command with TRINO_URL set, starting a Trino for it unless that is set already.
 WITH_TRINO := go run ./internal/testbed/withtrino
 
+SLOW := ^Test(OtherConnectors|TPCDS|(Transcripts|GeneratedQueries)ThroughPostgres|GeneratedQueriesFindTheLeak.*|RandomGrants.*)$$
+
 CLIENTS ?= .
 CASES ?= 2000
 SEED ?= 1
@@ -27,7 +29,7 @@ PLATFORMS ?= linux_amd64 linux_arm64 darwin_amd64 darwin_arm64
 SHIPPED = $(shell git ls-files LICENSE README.md CHANGELOG.md deploy docs examples 'schemas/*.json')
 STATIC = -trimpath -ldflags '-s -w -X main.release=$(VERSION)'
 
-.PHONY: help demo build install dist test test-units test-conformance test-connectors test-faults test-soak test-install test-clients test-tpcds test-generated lint vuln fuzz bench
+.PHONY: help demo build install dist test test-units test-conformance test-slow test-faults test-soak test-install test-clients test-tpcds test-generated lint vuln fuzz bench
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-15s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
@@ -59,10 +61,10 @@ test-units:
 
 # RACE=-race gives the gateway the race detector too, which makes each start take seconds.
 test-conformance:
-	go test $(RACE) -vet=off -count=1 -timeout=60m ./conformance/... ./cmd/demo ./bench
+	go test $(RACE) -vet=off -count=1 -timeout=60m -skip '$(SLOW)' ./conformance/... ./cmd/demo ./bench
 
-test-connectors: ## Replay the transcripts on Hive, Delta Lake and PostgreSQL
-	CONNECTORS=all $(WITH_TRINO) go test -vet=off -count=1 -timeout=30m -run '^TestOtherConnectors$$' ./conformance
+test-slow: ## Run the conformance tests that would take make test past 20 minutes
+	$(WITH_TRINO) go test -vet=off -count=1 -timeout=60m -run '$(SLOW)' ./conformance
 
 # Most of these wait for a timeout, so many run at once.
 test-faults: ## Break Trino, the issuer, Loki, the disk, clients and gateways, and pass each limit

@@ -40,9 +40,6 @@ func TestTranscripts(t *testing.T) {
 
 // TestOtherConnectors replays each transcript with the further catalogs of its @ line.
 func TestOtherConnectors(t *testing.T) {
-	if os.Getenv("CONNECTORS") == "" {
-		t.Skip("make test-connectors runs it")
-	}
 	eachTranscript(t, func(t *testing.T, file, text string) {
 		match := catalogsLine.FindStringSubmatch(text)
 		if match == nil {
