@@ -127,13 +127,14 @@ func (s *superset) checkSQLLab(t *testing.T) {
 	}
 
 	_, reply := s.carol.ask(execute, s.statement("denied", "SELECT * FROM transactions"))
-	mentions(t, reply, "Access Denied", "cvv")
+	mentions(t, reply, "Access Denied", "columns that you may not read")
 	_, reply = s.erik.ask(execute, s.statement("eriks", query))
 	mentions(t, reply, "Access Denied", "impersonate")
 	showsEmails(t, reply, nil)
 
 	estimate := object{"database_id": s.database, "catalog": "iceberg", "schema": s.schema, "sql": query}
-	showsNoSecret(t, s.carol.must(t, "/api/v1/sqllab/estimate/", estimate, nil))
+	_, reply = s.carol.ask("/api/v1/sqllab/estimate/", estimate)
+	mentions(t, reply, "would count rows that are hidden from you")
 }
 
 // checkStop stops a query that runs in Trino, and one that waits behind it at the gateway.
