@@ -63,7 +63,7 @@ func (m *mockTrino) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		}
 		m.reply(w, r, fmt.Sprintf("20200101_000000_%05d%s", m.queries.Add(1), mockSuffix), "queued", 1, "QUEUED")
 	case len(path) == 4 && strings.HasSuffix(path[3], mockSuffix): // /v1/query/ID
-		io.WriteString(w, mockDetails)
+		_, _ = io.WriteString(w, mockDetails)
 	case len(path) != 7 || !strings.HasSuffix(path[4], mockSuffix):
 		m.real.ServeHTTP(w, r)
 	case path[3] == "queued":

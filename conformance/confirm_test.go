@@ -97,13 +97,13 @@ func TestCascadeDoesNotReachATableThatAppearsAfterTheDecision(t *testing.T) {
 func TestAStatementWithManyTablesIsConfirmedAfterARestart(t *testing.T) {
 	t.Parallel()
 	g, ann, trino := masked(t, "memory", twoPeople, testbed.GatewayOptions{})
-	sql := "SELECT ssn FROM people"
+	queries := []string{"SELECT ssn FROM people"}
 	for i := range 8 {
 		name := fmt.Sprint(strings.Repeat("long", 30), i)
 		trino.Must(t, "CREATE TABLE "+name+" (ssn varchar)")
-		sql += " UNION ALL SELECT ssn FROM " + name
+		queries = append(queries, "SELECT ssn FROM "+name)
 	}
-	page, err := ann.Submit(t.Context(), sql)
+	page, err := ann.Submit(t.Context(), strings.Join(queries, " UNION ALL "))
 	noError(t, err)
 	if len(page.NextURI) > 2000 {
 		t.Errorf("the link has %d characters", len(page.NextURI))

@@ -172,16 +172,16 @@ func parseAnswers(text string) map[string]string {
 }
 
 func formatAnswers(answers map[string]string) string {
-	text := answers[""]
+	lines := []string{answers[""]}
 	for _, catalog := range slices.Sorted(maps.Keys(answers)) {
 		if catalog == "" {
 			continue
 		}
 		for line := range strings.Lines(cmp.Or(answers[catalog], " \n")) {
-			text += "  [" + catalog + "]" + line[1:]
+			lines = append(lines, "  ["+catalog+"]"+line[1:])
 		}
 	}
-	return text
+	return strings.Join(lines, "")
 }
 
 func (r *replay) bind(text string) string {

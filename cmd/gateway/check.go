@@ -82,7 +82,7 @@ func sortFindings(findings []governance.Finding) (mistakes, warnings yamlfile.Pr
 		case finding.IsMistake():
 			mistakes = append(mistakes, finding.Problem)
 		case finding.Kind == governance.Unchecked || finding.Kind == governance.Unvalidated:
-			unchecked[finding.Message] = append(unchecked[finding.Message], finding.Problem)
+			unchecked[finding.Problem.Message] = append(unchecked[finding.Problem.Message], finding.Problem)
 		default:
 			warnings = append(warnings, finding.Problem)
 		}
@@ -115,7 +115,7 @@ func validateImport(ctx context.Context, cfg *config.Config, engine *policy.Engi
 		case finding.Kind == governance.Misfit && finding.HasExpression:
 			refused = append(refused, finding.Problem)
 		case finding.Kind != governance.Unchecked:
-			complain("warning: " + finding.Error())
+			complain("warning: " + finding.Problem.Error())
 		}
 	}
 	return cmp.Or(err, refused.Err())

@@ -166,7 +166,7 @@ func (p Policy) yaml(worlds []World) string {
 			masked = append(masked, fmt.Sprintf("{column: %q, mask: %s}", column, m.name))
 		}
 	}
-	byTag := ""
+	var byTag strings.Builder
 	for _, c := range stored {
 		switch m := p.masks[c.name]; p.picked[c.name] {
 		case "name":
@@ -174,7 +174,7 @@ func (p Policy) yaml(worlds []World) string {
 		case "pattern":
 			add(m, "*.$memory.*."+c.name, "iceberg.$iceberg.*."+c.name)
 		case "tag":
-			byTag += fmt.Sprintf("      - {tag: PII.%s, mask: %s}\n", c.name, m.name)
+			fmt.Fprintf(&byTag, "      - {tag: PII.%s, mask: %s}\n", c.name, m.name)
 		}
 	}
 	if p.stronger != (mask{}) {
@@ -190,5 +190,5 @@ func (p Policy) yaml(worlds []World) string {
 	}
 	const item = "      - "
 	return "  " + p.Role + ":\n    can: [select]\n    scope:\n" + inEach(worlds, item, []string{"memory.$memory.*", "iceberg.$iceberg.*"}) +
-		"    masks:\n" + inEach(worlds, item, masked) + byTag + "    filters:\n" + inEach(worlds, item, filtered)
+		"    masks:\n" + inEach(worlds, item, masked) + byTag.String() + "    filters:\n" + inEach(worlds, item, filtered)
 }

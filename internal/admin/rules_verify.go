@@ -96,13 +96,13 @@ func (c *call) judgeFindings(findings []governance.Finding) (err error) {
 		case finding.IsMistake():
 			mistakes = append(mistakes, finding.Problem)
 		case finding.Kind == governance.Unvalidated:
-			c.api.Log.Warn("an expression could not be validated", "request_id", c.req.ID, "cause", finding.Message)
+			c.api.Log.Warn("an expression could not be validated", "request_id", c.req.ID, "cause", finding.Problem.Message)
 			err = &Problem{Status: http.StatusServiceUnavailable, Rule: "trino",
 				Message: "Trino could not validate the expression, so nothing was changed; the gateway's log has the cause"}
 		case finding.Kind == governance.Unchecked:
 			c.warn("the rule could not be compared with all of Trino's tables; gateway policy check says why")
 		default:
-			c.warn("%s", finding.Message)
+			c.warn("%s", finding.Problem.Message)
 		}
 	}
 	if len(mistakes) > 0 {

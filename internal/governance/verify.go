@@ -27,8 +27,8 @@ const (
 
 // Finding is what Verify says of one rule.
 type Finding struct {
-	yamlfile.Problem
-	Kind FindingKind
+	Problem yamlfile.Problem
+	Kind    FindingKind
 	// HasExpression is set for a filter, an override or the use of a custom mask.
 	HasExpression bool
 }

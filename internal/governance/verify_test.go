@@ -70,10 +70,10 @@ func wantVerified(t *testing.T, m *Model, c Comparison, want ...string) {
 	t.Helper()
 	kinds := []string{"missing", "misfit", "no match", "absent", "unchecked", "unvalidated", "out of sight"}
 	findings := m.Verify(t.Context(), c)
-	slices.SortStableFunc(findings, func(a, b Finding) int { return a.Line - b.Line })
+	slices.SortStableFunc(findings, func(a, b Finding) int { return a.Problem.Line - b.Problem.Line })
 	var got []string
 	for _, f := range findings {
-		got = append(got, fmt.Sprintf("%d %s: %s", f.Line, kinds[f.Kind], f.Message))
+		got = append(got, fmt.Sprintf("%d %s: %s", f.Problem.Line, kinds[f.Kind], f.Problem.Message))
 	}
 	if !slices.EqualFunc(got, want, strings.HasPrefix) {
 		t.Errorf("got:\n%s\nwant:\n%s", strings.Join(got, "\n"), strings.Join(want, "\n"))

@@ -170,7 +170,7 @@ func (p *Pipeline) present(from *upstream.Page, c *Cursor) *Page {
 	}
 	page.Next = at(from.Next)
 
-	if c.trail.HideCounters {
+	if c.trail.HideCounters || c.trail.unconfirmed { // it may yet prove to read a filtered table
 		// Rows, bytes, splits, memory and stages all vary with the rows that are
 		// hidden, and so does which stage a partial cancel would stop.
 		page.RawStats = nil

@@ -102,6 +102,15 @@ func TestOnlyACancelIsReportedAsOne(t *testing.T) {
 }
 
 // The bytes are those that the first release gave for a protected query that changes c.s.
+func TestProgressIsShownOnlyOnceTheQueryIsConfirmed(t *testing.T) {
+	for unconfirmed, want := range map[bool]string{true: "", false: `{"processedRows":7}`} {
+		from := &upstream.Page{RawStats: []byte(`{"processedRows":7}`)}
+		if got := new(Pipeline).present(from, &Cursor{trail: Trail{unconfirmed: unconfirmed}}); string(got.RawStats) != want {
+			t.Errorf("unconfirmed is %v: got %s", unconfirmed, got.RawStats)
+		}
+	}
+}
+
 func TestACursorOfVersion1IsRead(t *testing.T) {
 	encoded := append([]byte{1}, make([]byte, 16)...)
 	encoded = appendTexts(encoded, "q", "/v1/statement/x", "o", "i", "", "r", "ann", "user", "", "", "", "")
