@@ -56,9 +56,9 @@ func (s *Survey) rows(ctx context.Context, catalog, statement string) ([][]strin
 	case s.lost[catalog] >= s.patience:
 		return nil, fmt.Errorf("catalog %s does not answer", catalog)
 	}
-	ctx, cancel := context.WithTimeout(ctx, s.patience)
-	defer cancel()
 	start := time.Now()
+	ctx, cancel := context.WithDeadline(ctx, start.Add(s.patience))
+	defer cancel()
 	result, err := s.client.Rows(ctx, Session{}, statement)
 	switch {
 	case err == nil, failure.IsMissing(err), failure.Is(err, failure.ColumnNotFound):

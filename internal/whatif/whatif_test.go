@@ -75,7 +75,7 @@ func plannerOf(engine *policy.Engine, cfg config.Config) *query.Planner {
 	columns := []schema.Column{{Name: "email", Type: "varchar"}, {Name: "card", Type: "varchar"}, {Name: "region", Type: "varchar"}}
 	return query.NewOfflinePlanner(engine, []*schema.Table{
 		{Name: pay, Columns: columns},
-		{Name: mails, Columns: []schema.Column{{Name: "address", Type: "varchar"}}, View: &schema.View{SQL: "SELECT email FROM c.s.pay", Invoker: true}},
+		{Name: mails, Columns: []schema.Column{{Name: "address", Type: "varchar"}}, View: &schema.View{SQL: "SELECT email AS address FROM c.s.pay", Invoker: true}},
 	}, &cfg)
 }
 
