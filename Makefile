@@ -14,7 +14,7 @@ TSC := $(TYPESCRIPT_DIR)/node_modules/.bin/tsc
 # Runs a command with TRINO_URL set, starting a Trino for it unless that is set already.
 WITH_TRINO := go run ./internal/testbed/withtrino
 
-SLOW := ^Test(OtherConnectors|TPCDS|(Transcripts|GeneratedQueries)ThroughPostgres|GeneratedQueriesFindTheLeak.*|RandomGrants.*)$$
+SLOW := ^Test(OtherConnectors|TPCH|TPCDS|Replicas|ALockedTrino|AnOrphanedJournalIsShippedToARealStore|(Transcripts|GeneratedQueries)ThroughPostgres|GeneratedQueriesFindTheLeak.*|RandomGrants.*)$$
 
 CLIENTS ?= .
 CASES ?= 2000
