@@ -70,7 +70,7 @@ func checkTerminal(t *testing.T, s *site) {
 	enter("USE iceberg.scoring")
 	mentions(t, enter("SHOW TABLES"), "spenders", "transactions", "(2 rows)")
 	showsEmails(t, enter("SELECT email FROM transactions WHERE amount > 1000"), carolsBigSpenders)
-	mentions(t, enter("SELECT * FROM transactions"), "Access Denied", "cvv")
+	mentions(t, enter("SELECT * FROM transactions"), "Access Denied", "columns that you may not read")
 
 	enter("SET SESSION query_max_run_time = '42m'")
 	mentions(t, enter("SHOW SESSION LIKE 'query_max_run_time'"), "| 42m ")
