@@ -157,7 +157,7 @@ func (g *gateway) openPolicy(context.Context) (err error) {
 	g.metrics = append(g.metrics, policyMetrics(g.engine, g.tags)...)
 	g.watchers = append(g.watchers, g.engine.Watch)
 	if g.tags != nil {
-		g.tags.Connect(upstream.NewCatalog(g.trino, g.cfg.Trino.SchemaCacheTTL).FreshColumnType, g.store)
+		g.tags.Connect(g.trino.ColumnType, g.store)
 		g.watchers = append(g.watchers, g.tags.Run)
 	}
 	return nil

@@ -1,7 +1,6 @@
 package query
 
 import (
-	"maps"
 	"slices"
 	"strings"
 
@@ -11,6 +10,7 @@ import (
 	"sluice/internal/rewrite"
 	"sluice/internal/store"
 	"sluice/internal/syntax"
+	"sluice/internal/upstream"
 )
 
 // This file keeps a caller from destroying rows and values that are hidden from them.
@@ -28,7 +28,7 @@ func (p *planning) vetRemoval() error {
 			}
 			continue
 		}
-		verdict, err := p.may(policy.Action{Operation: drops[kindOf(read)].op, Resource: table(read.Name)})
+		verdict, err := p.may(policy.Action{Operation: drops[upstream.KindOf(read.Table)].op, Resource: table(read.Name)})
 		if err != nil {
 			return err
 		}
@@ -38,16 +38,6 @@ func (p *planning) vetRemoval() error {
 		}
 	}
 	return nil
-}
-
-func kindOf(read *resolve.Read) syntax.ObjectKind {
-	switch {
-	case isStored(read):
-		return syntax.TableObject
-	case read.Table.View.Materialized:
-		return syntax.MaterializedViewObject
-	}
-	return syntax.ViewObject
 }
 
 // destroysHidden is the one rule for dropping, truncating and replacing a table:
@@ -116,13 +106,7 @@ func (p *planning) overwrites() (cause string, err error) {
 		return "", err
 	}
 	s := &p.plan.Session
-	s.Properties = maps.Clone(s.Properties)
-	for name, value := range p.req.Session.Properties {
-		if syntax.Fold(name) == property {
-			behavior = value
-			delete(s.Properties, name)
-		}
-	}
+	s.Properties, behavior = withoutProperty(s.Properties, property, behavior)
 	// Sent in any case, so that no default of Trino's for this user or source can replace it.
 	s.Properties = with(s.Properties, property, behavior)
 	if strings.EqualFold(behavior, "APPEND") || strings.EqualFold(behavior, "ERROR") {

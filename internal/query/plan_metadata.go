@@ -87,16 +87,16 @@ func replace(g *rewrite.Guard, column string, rule *rewrite.Rule) {
 	g.Masks, g.Masked = with(g.Masks, column, rule), with(g.Masked, column, true)
 }
 
-// withhold refuses a column, but gives a preview NULL and a warning: there nothing is computed from it.
+// withhold refuses a column, but leaves it out of a preview's *, with a warning: there nothing is computed from it.
 func (p *planning) withhold(g *rewrite.Guard, c *resolve.Column, via route) error {
 	if !c.Used {
 		return nil
 	}
-	if c.Named || !p.previews(c.Read) {
+	if c.Named || c.Read.Positional || !p.previews(c.Read) {
 		return p.unsupported("Column '%s' of '%s' would describe rows or values that are hidden from you. Leave it out", c.Name, via.shown(c.Read.Name))
 	}
-	replace(g, c.Name, rewrite.Null(c.Name))
-	p.warn("Column %s of %s is NULL, because it would describe what is hidden from you", c.Name, c.Read.Name)
+	c.Used, g.Covers = false, true
+	p.warn("Column %s of %s is left out, because it would describe what is hidden from you", c.Name, c.Read.Name)
 	return nil
 }
 

@@ -41,13 +41,8 @@ func (p *planning) fixSession(reads resolve.Traits) error {
 	s, own := &p.plan.Session, p.ownTraits()
 	if reads&resolve.ReadsZone != 0 {
 		zone, want := s.TimeZone, p.policyZone()
-		s.TimeZone, s.Properties = want, maps.Clone(s.Properties)
-		for name, value := range s.Properties {
-			if syntax.Fold(name) == zoneProperty {
-				zone = value
-				delete(s.Properties, name)
-			}
-		}
+		s.TimeZone = want
+		s.Properties, zone = withoutProperty(s.Properties, zoneProperty, zone)
 		root, _ := p.st.Node.(*syntax.RootQuery)
 		setsZone := root != nil && slices.ContainsFunc(root.Session, func(set *syntax.SessionProperty) bool { return set.Name.String() == zoneProperty })
 		if setsZone || own&resolve.ReadsZone != 0 && zone != "" && !sameZone(zone, want) {
@@ -63,6 +58,18 @@ func (p *planning) fixSession(reads resolve.Traits) error {
 		s.Language = "en-US"
 	}
 	return nil
+}
+
+// withoutProperty returns a copy of properties without one, in any letter case, and its value if it was there.
+func withoutProperty(properties map[string]string, property, otherwise string) (map[string]string, string) {
+	rest, value := maps.Clone(properties), otherwise
+	for name := range properties {
+		if syntax.Fold(name) == property {
+			value = properties[name]
+			delete(rest, name)
+		}
+	}
+	return rest, value
 }
 
 func sameZone(a, b string) bool {

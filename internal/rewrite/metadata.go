@@ -10,9 +10,6 @@ import (
 
 // This file writes what a caller gets of tables such as "t$partitions".
 
-// Null returns the mask that gives NULL of a column's type.
-func Null(column string) *Rule { return &Rule{sql: "IF(false, " + schema.QuoteName(column) + ")"} }
-
 // WithoutKeys returns the mask that takes the keys with a prefix out of a map.
 func WithoutKeys(column, prefix string) *Rule {
 	return &Rule{sql: fmt.Sprintf("%s(%s, (k, v) -> NOT %s(k, %s))", function("map_filter"), schema.QuoteName(column), function("starts_with"), schema.QuoteText(prefix))}
@@ -78,7 +75,7 @@ func (e *editor) partitions(read *resolve.Read, p *Partitions) {
 		return keys[len(keys)-1]
 	}
 	for _, c := range read.Table.Columns {
-		value := "CAST(NULL AS bigint)" // a figure about files, which has the mask Null
+		var value string
 		switch _, isKey := p.Keys[c.Name]; {
 		case isKey && p.Partition.Fields == nil:
 			value = key(c.Name)
@@ -88,6 +85,8 @@ func (e *editor) partitions(read *resolve.Read, p *Partitions) {
 			value = function("count") + "(*)"
 		case c.Name == "data":
 			value = p.Data.of(p.bounds)
+		default: // a figure about files, which is withheld
+			continue
 		}
 		items = append(items, value+" AS "+schema.QuoteName(c.Name))
 	}

@@ -12,6 +12,8 @@ import (
 	"sync"
 	"time"
 
+	"golang.org/x/sync/errgroup"
+
 	"sluice/internal/failure"
 	"sluice/internal/schema"
 	"sluice/internal/syntax"
@@ -36,7 +38,7 @@ func (c *Catalog) Reload(ctx context.Context, name schema.Name) (*schema.Table, 
 	return c.Table(ctx, name)
 }
 
-// Current is Table after making sure, by one statement, that Trino still has
+// Current is Table after making sure that Trino still has
 // what is cached. If it does, the value is the same.
 func (c *Catalog) Current(ctx context.Context, name schema.Name) (*schema.Table, error) {
 	if c.client == nil || !c.Knows(name) {
@@ -49,38 +51,54 @@ func (c *Catalog) Current(ctx context.Context, name schema.Name) (*schema.Table,
 	if cached.View != nil && cached.View.Declared == nil { // it may have been mended without a change of its text
 		return c.Reload(ctx, name)
 	}
-	switch now, err := c.fingerprintNow(ctx, cached); {
+	switch same, err := c.isUnchanged(ctx, cached); {
 	case errors.Is(err, ErrUnavailable) || ctx.Err() != nil:
 		return nil, cmp.Or(err, ctx.Err())
-	case now == cached.Fingerprint:
+	case same:
 		return cached, nil
 	}
 	c.Forget(name.Parent())
 	return c.Table(ctx, name)
 }
 
-// fingerprintNow shares one statement among the callers who came before it began.
-func (c *Catalog) fingerprintNow(ctx context.Context, table *schema.Table) (string, error) {
-	type answer struct {
-		began       time.Time
-		fingerprint string
+// isUnchanged compares a view's columns too: created again from the same text, it may declare others.
+func (c *Catalog) isUnchanged(ctx context.Context, table *schema.Table) (bool, error) {
+	var checks errgroup.Group
+	sameColumns := true
+	if table.View != nil {
+		checks.Go(func() error {
+			columns, err := c.sharedRows(ctx, showColumns(table.Name))
+			sameColumns = slices.Equal(columnsOf(columns.Texts()), table.Columns)
+			return err
+		})
 	}
-	statement := showCreate(table.Name, kindOf(table))
+	definition, err := c.sharedRows(ctx, showCreate(table.Name, KindOf(table)))
+	err = cmp.Or(err, checks.Wait())
+	return err == nil && sameColumns && fingerprint(definition.text()) == table.Fingerprint, err
+}
+
+// sharedRows runs a statement once for all the callers who came before it began.
+func (c *Catalog) sharedRows(ctx context.Context, statement string) (*Result, error) {
+	type answer struct {
+		began  time.Time
+		result *Result
+	}
 	for arrived := time.Now(); ; {
 		shared, err, _ := c.checks.Do(statement, func() (any, error) {
 			began := time.Now()
 			result, err := c.Rows(context.WithoutCancel(ctx), Session{}, statement)
-			return answer{began, fingerprint(result.text())}, err
+			return answer{began, result}, err
 		})
 		if a, _ := shared.(answer); !a.began.Before(arrived) {
-			return a.fingerprint, err
+			return a.result, err
 		}
 	}
 }
 
-func kindOf(table *schema.Table) syntax.ObjectKind {
+// KindOf returns the word by which statements name a table, view or materialized view.
+func KindOf(table *schema.Table) syntax.ObjectKind {
 	switch {
-	case table.View == nil:
+	case table == nil || table.View == nil:
 		return syntax.TableObject
 	case table.View.Materialized:
 		return syntax.MaterializedViewObject
@@ -90,6 +108,20 @@ func kindOf(table *schema.Table) syntax.ObjectKind {
 
 func showCreate(name schema.Name, kind syntax.ObjectKind) string {
 	return fmt.Sprintf("SHOW CREATE %s %s", kind, name.SQL())
+}
+
+func showColumns(name schema.Name) string { return "SHOW COLUMNS FROM " + name.SQL() }
+
+// columnsOf reads the answer to showColumns.
+func columnsOf(rows [][]string) (columns []schema.Column) {
+	for _, row := range rows {
+		columns = append(columns, schema.Column{Name: syntax.Fold(row[0]), Type: row[1]})
+	}
+	return columns
+}
+
+func selectNothing(list string, from schema.Name) string {
+	return "SELECT " + list + " FROM " + from.SQL() + " LIMIT 0"
 }
 
 func fingerprint(definition string) string {
@@ -108,14 +140,12 @@ func (c *Catalog) fetchTable(ctx context.Context, name schema.Name) (*schema.Tab
 	var definition sync.WaitGroup
 	var definitionErr error
 	definition.Go(func() { definitionErr = c.fetchDefinition(ctx, table) })
-	columns, err := c.Rows(ctx, Session{}, "SHOW COLUMNS FROM "+name.SQL())
+	columns, err := c.Rows(ctx, Session{}, showColumns(name))
 	definition.Wait()
 	if err = cmp.Or(err, definitionErr); err != nil {
 		return nil, err
 	}
-	for _, row := range columns.Texts() {
-		table.Columns = append(table.Columns, schema.Column{Name: syntax.Fold(row[0]), Type: row[1]})
-	}
+	table.Columns = columnsOf(columns.Texts())
 	switch {
 	case table.View != nil:
 		// If Trino cannot read the view, it says why to whoever tries.
@@ -129,7 +159,7 @@ func (c *Catalog) fetchTable(ctx context.Context, name schema.Name) (*schema.Tab
 }
 
 func (c *Catalog) readNothing(ctx context.Context, name schema.Name) (*Result, error) {
-	return c.Rows(ctx, Session{}, "SELECT * FROM "+name.SQL()+" LIMIT 0")
+	return c.Rows(ctx, Session{}, selectNothing("*", name))
 }
 
 // fetchDefinition takes the name for a table's only if Trino says so. Absence
@@ -228,9 +258,17 @@ func (c *Catalog) ColumnType(ctx context.Context, table schema.Name, column stri
 	return typ, err
 }
 
-// FreshColumnType asks Trino for a column's type as SQL, and fails if there is no such column.
+// FreshColumnType is [Client.ColumnType].
 func (c *Catalog) FreshColumnType(ctx context.Context, table schema.Name, column string) (string, error) {
-	result, err := c.Rows(ctx, Session{}, "SELECT "+schema.QuoteName(column)+" FROM "+table.SQL()+" LIMIT 0")
+	if c.client == nil {
+		return "", nil
+	}
+	return c.client.ColumnType(ctx, table, column)
+}
+
+// ColumnType asks Trino for a column's type as SQL, and fails if there is no such column.
+func (c *Client) ColumnType(ctx context.Context, table schema.Name, column string) (string, error) {
+	result, err := c.Rows(ctx, Session{}, selectNothing(schema.QuoteName(column), table))
 	if err != nil || len(result.Columns) == 0 {
 		return "", err
 	}

@@ -125,23 +125,19 @@ func (s *Survey) Tables(ctx context.Context, in schema.Name) (tables []*schema.T
 
 // Table returns a table or view with its columns, or nil if there is none.
 func (s *Survey) Table(ctx context.Context, name schema.Name) (*schema.Table, error) {
-	rows, err := s.rows(ctx, name.Catalog, "DESCRIBE "+name.SQL())
+	rows, err := s.rows(ctx, name.Catalog, showColumns(name))
 	if failure.IsMissing(err) {
 		return nil, nil
 	}
 	if err != nil {
 		return nil, err
 	}
-	table := &schema.Table{Name: name}
-	for _, row := range rows {
-		table.Columns = append(table.Columns, schema.Column{Name: syntax.Fold(row[0]), Type: row[1]})
-	}
-	return table, nil
+	return &schema.Table{Name: name, Columns: columnsOf(rows)}, nil
 }
 
 // HasHidden reports whether a table has a column that it does not list, such as "$path".
 func (s *Survey) HasHidden(ctx context.Context, table schema.Name, column string) (bool, error) {
-	_, err := s.rows(ctx, table.Catalog, "SELECT "+schema.QuoteName(column)+" FROM "+table.SQL()+" LIMIT 0")
+	_, err := s.rows(ctx, table.Catalog, selectNothing(schema.QuoteName(column), table))
 	if failure.Is(err, failure.ColumnNotFound) {
 		return false, nil
 	}
