@@ -52,10 +52,10 @@ func TestGeneratedQueries(t *testing.T) {
 }
 
 // A search that finds nothing is worth only as much as its power to find
-// something. The build tag nofence leaves out the rewriter's error fence.
-func TestGeneratedQueriesFindTheLeakWithoutTheFence(t *testing.T) {
+// something. The build tag nobarrier leaves out the rewriter's barriers.
+func TestGeneratedQueriesFindTheLeakWithoutBarriers(t *testing.T) {
 	found := false
-	newTrial(t, "nofence", 1, 0, 3*casesPerPolicy).run(t, func(v verdict) bool {
+	newTrial(t, "nobarrier", 1, 0, 3*casesPerPolicy).run(t, func(v verdict) bool {
 		if v.difference != "" && v.outcome == leakedError {
 			found = true
 			t.Logf("case %d: %s\n%s", v.number, v.difference, v.SQL)
@@ -63,7 +63,7 @@ func TestGeneratedQueriesFindTheLeakWithoutTheFence(t *testing.T) {
 		return !found
 	})
 	if !found {
-		t.Error("without the fence, no case made Trino fail on a hidden value")
+		t.Error("without barriers, no case made Trino fail on a hidden value")
 	}
 }
 

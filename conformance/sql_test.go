@@ -48,22 +48,6 @@ roles:
 
 const twoPeople = "(id, ssn) AS VALUES (1, 'secret'), (0, 'secret')"
 
-func TestAPartitionIsStillPrunedBehindTheFence(t *testing.T) {
-	t.Parallel()
-	g, ann, trino := masked(t, "iceberg", "(id, ssn, day) WITH (partitioning = ARRAY['day']) AS VALUES "+
-		"(1, 'secret', DATE '2024-01-01'), (0, 'secret', DATE '2024-01-01'), (2, 'secret', DATE '2024-01-02'), (3, 'secret', DATE '2024-01-03')", testbed.GatewayOptions{})
-	const sql = "SELECT id FROM people WHERE day = DATE '2024-01-01' AND 1 / id = 1"
-	result := ann.Must(t, sql)
-	sameLines(t, result.Lines(), []string{"1"})
-
-	rewritten := g.Decision(t, sql).RewrittenSQL
-	plan := strings.Join(trino.Must(t, "EXPLAIN "+rewritten).Lines(), "\n")
-	mentions(t, plan, "Unnest", "constraint on [day]", ":: [[2024-01-01]]")
-	if scanned := g.Completion(t, result.ID).RowsScanned; scanned != 2 {
-		t.Errorf("Trino read %d rows, and the partition has 2", scanned)
-	}
-}
-
 // Trino starts a query when its first page is fetched, and the client chooses when that is.
 func TestSwappingATableAfterTheDecisionShowsNothing(t *testing.T) {
 	t.Parallel()

@@ -63,6 +63,10 @@ func printPlan(plan *query.Plan) {
 	row("Limits", describeLimits(plan.Limits)...)
 	row("Functions", strings.Join(d.Functions, ", "))
 	row("Warnings", plan.Warnings...)
+	row("Held back", plan.HeldBack...)
+	if plan.Fenced {
+		row("Fenced", "no condition prunes a table that is behind the fence")
+	}
 	for _, table := range d.Tables {
 		fmt.Println()
 		printTable(table)

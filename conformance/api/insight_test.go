@@ -91,6 +91,9 @@ func TestViewAsDecidesAndRunsNothing(t *testing.T) {
 	s.carol.Must(t, "SELECT 1")
 	viewed := s.ada.call(t, "POST /api/view-as", asCarol).is(http.StatusOK, "decision.allowed", "true", "groups_from", "journal")
 	mentions(t, viewed.at("decision.rewritten_sql"), "REDACTED")
+	s.olga.create(t, "/api/filters", object{"project": "sales", "table": "tpch.tiny.customer", "where": "custkey > 1"})
+	s.ada.call(t, "POST /api/view-as", object{"user": "carol", "sql": "SELECT 1 FROM tpch.tiny.customer WHERE custkey < 9 AND 1 / nationkey = 0"}).
+		is(http.StatusOK, "held_back.0", "1 / nationkey = 0")
 	asCarol["groups"] = []string{"analyst"}
 	s.ada.call(t, "POST /api/view-as", asCarol).is(http.StatusOK, "decision.allowed", "false")
 

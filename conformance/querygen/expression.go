@@ -30,7 +30,7 @@ const longFraction = "0.1234567890123456789012345678901234567"
 // any expression of that kind and {=kind} for a constant.
 type forms struct {
 	constants []string
-	// plain forms give a gateway no reason for a fence, but for the casts that
+	// plain forms give a gateway no reason for a barrier, but for the casts that
 	// Trino adds between one column's type and another's.
 	plain []string
 	// risky forms hold on every visible value and fail on some hidden ones.
@@ -98,7 +98,10 @@ var grammar = map[kind]forms{
 			"({birthday} <> {=birthday})", "({birthday} <= {=birthday})", "({date} <= {=date})",
 			"({small} * 1.5 - {small} < 3)", "({small} % 3 <> 1)", "(lower({text}) <> 'eu')", "(extract(MONTH FROM {date}) < 4 + 2)",
 			"(CAST({price} AS double) / {small} < 1.01)", "(CAST({small} AS varchar) <> {digits})", "(abs(-{price}) > 1)",
-			// These need a fence, unless they compare two tables.
+			"(date_trunc('year', {date}) <= {=date})", "(date_trunc('month', CAST({date} AS timestamp)) < {date})", "(date_format({date}, '%Y') > '1990')",
+			"({date} BETWEEN {=date} AND now())", "({date} <> TIMESTAMP '2024-03-31 03:00:00 Europe/Paris')", "(date_diff('day', {date}, {=date}) < 40)",
+			// These need a barrier.
+			"({date} < date_add('day', 30, {=date}))", "({small} IN (2, CAST('3' AS integer), 5 * 1 / 1))", "({text} <> concat({=text}, ''))",
 			"({small} + 1 > {small})", "({small} BETWEEN {small} - 4 AND 3 + {small})", "({date} < {date} + INTERVAL '30' DAY)", "({date} - INTERVAL '60' DAY <= {date})",
 			"({boolean} OR {boolean})", "({boolean} AND {boolean})", "(NOT {boolean} OR {boolean})",
 		},
@@ -124,6 +127,9 @@ var failures = []struct{ form, message string }{
 	{"(CAST(IF({small} = 2, 'two', '1') AS integer) = 1)", "Cannot cast 'two' to INT"},
 	{"(1 / 0 = 1)", "Division by zero"},
 	{"({small} = 0 AND 1 / 0 = 1)", "Division by zero"},
+	{"({small} = 0 AND {small} > coalesce(1 / 0, 2))", "Division by zero"},
+	{"({digits} LIKE 'hidden%' AND {date} BETWEEN CAST('never' AS date) AND now())", "never"},
+	{"({digits} LIKE 'hidden%' AND IF(true, 1 / 0, {small}) = 1)", "Division by zero"},
 	{"({small} IS NULL OR {small} IN (1, 2, CAST('three' AS integer)))", "Cannot cast 'three' to INT"},
 	{"({price} < 9.9 OR fail('planted'))", "planted"},
 	{"({text} <> 'US' OR {text} LIKE 'a!b' ESCAPE '!')", "Escape character must be followed by"},

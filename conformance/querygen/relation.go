@@ -52,7 +52,7 @@ func (g *generator) source(depth int) relation {
 // table returns a protected table or a view over some, in one of its spellings.
 func (g *generator) table() relation {
 	g.tables--
-	name, columns := pick(g, protected[:len(protected)-1]).name, scope{}
+	name, columns := pick(g, inMemory).name, scope{}
 	for _, c := range stored {
 		columns = append(columns, c.column)
 	}
@@ -62,9 +62,9 @@ func (g *generator) table() relation {
 	}
 	defer func() { g.filtered = g.filtered || name != cards }()
 	switch {
-	case g.chance(7):
-		name = events
-		return relation{events, columns}
+	case g.chance(14):
+		name = pick(g, []string{events, visits})
+		return relation{name, columns}
 	case g.chance(20):
 		v := pick(g, views)
 		name = "memory.$memory." + v.name
@@ -89,7 +89,7 @@ func (g *generator) redefine() string {
 		g.changing, names = append(g.changing, stored[i+1].column), append(names, stored[i+1].name)
 	}
 	kind := "VIEW"
-	if g.behind = pick(g, protected[:len(protected)-1]).name; g.chance(40) {
+	if g.behind = pick(g, inMemory).name; g.chance(40) {
 		kind, g.behind = "TABLE", cards
 	}
 	return "CREATE " + kind + " $changing AS SELECT " + strings.Join(names, ", ") + " FROM " + g.behind

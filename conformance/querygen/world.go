@@ -67,7 +67,10 @@ var protected = []protectedTable{
 	{cards, nil, "true", ""},
 	{events, []string{"column: region, op: '!=', value: US", `where: "shared"`},
 		"region <> 'US' AND shared", "IF(n % 3 = 0, 'US', 'EU'), n % 3 = 0"},
+	{visits, []string{`where: "region IN (SELECT region FROM $regions WHERE shared)"`}, "region IN ('EU', 'UK')", "IF(n % 4 = 0, NULL, 'US'), true"},
 }
+
+var inMemory = protected[:4]
 
 // cards has masks and no filter.
 const cards = "memory.$memory.cards"
@@ -75,6 +78,11 @@ const cards = "memory.$memory.cards"
 // events is partitioned by region. It has hidden rows both in partitions of
 // their own and among visible rows.
 const events = "iceberg.$iceberg.events"
+
+// visits is partitioned by a column that its filter does not read, and that joins go by.
+const visits = "iceberg.$iceberg.visits"
+
+var partitioning = map[string]string{events: "region", visits: "bucket(ref, 2)"}
 
 // regions is not protected, and the filter on tickets reads it.
 const createRegions = `CREATE TABLE regions (id, region, shared) AS
@@ -145,8 +153,8 @@ func (w World) create(rows func(int, protectedTable) string) []string {
 	statements := []string{createRegions}
 	for i, table := range protected {
 		properties := ""
-		if table.name == events {
-			properties = " WITH (partitioning = ARRAY['region'])"
+		if key := partitioning[table.name]; key != "" {
+			properties = " WITH (partitioning = ARRAY['" + key + "'])"
 		}
 		statements = append(statements, w.Bind("CREATE TABLE "+table.name+properties+" AS "+rows(i, table)))
 	}

@@ -27,8 +27,10 @@ type ViewAs struct {
 
 // Viewed is what the gateway would decide. Nothing has been run.
 type Viewed struct {
-	Decision   any    `json:"decision" doc:"The fields of a policy_decision event."`
-	GroupsFrom string `json:"groups_from" enum:"input,directory,journal"`
+	Decision   any      `json:"decision" doc:"The fields of a policy_decision event."`
+	GroupsFrom string   `json:"groups_from" enum:"input,directory,journal"`
+	HeldBack   []string `json:"held_back,omitempty" doc:"The parts of the statement's conditions that can fail on a hidden row, and so prune nothing."`
+	Fenced     bool     `json:"fenced,omitempty" doc:"A table is behind the fence, where no condition prunes."`
 }
 
 // Replay is the input of a what-if report.
@@ -65,17 +67,18 @@ func viewAs(c *call, in *struct{ Body ViewAs }) (Viewed, error) {
 	req := c.req
 	req.Caller, req.SQL, req.Session = other, in.Body.SQL, upstream.Session{Catalog: in.Body.Catalog, Schema: in.Body.Schema}
 	planner := c.api.Pipeline.Planner()
-	decision := planner.Decide(c.ctx, c.Snapshot(), req).Decision
+	plan := planner.Decide(c.ctx, c.Snapshot(), req)
+	decision := plan.Decision
 	if scope != nil && !decision.Within(scope) {
 		return Viewed{}, rights.Refusef(rights.Forbidden, string(policy.ReadAudit), "you can view as another user only a valid statement on the tables of the projects that you audit")
 	}
 	if decision.Allowed && !isListing(&decision) {
-		decision = planner.PlanUnder(c.ctx, c.Snapshot(), req).Decision // with the rewritten SQL
+		plan = planner.PlanUnder(c.ctx, c.Snapshot(), req) // with the rewritten SQL
 	}
 	if why := c.state.Barred(other.Name, other.Client); why != "" { // which sign-in refuses, before any plan
-		decision = audit.Decision{Subject: decision.Subject, Groups: decision.Groups, Reason: why}
+		return Viewed{Decision: audit.Decision{Subject: decision.Subject, Groups: decision.Groups, Reason: why}, GroupsFrom: from}, nil
 	}
-	return Viewed{decision, from}, nil
+	return Viewed{plan.Decision, from, plan.HeldBack, plan.Fenced}, nil
 }
 
 // isListing reports whether rewriting the statement would run a part of it, and

@@ -9,6 +9,7 @@ import (
 	"errors"
 	"fmt"
 	"runtime/debug"
+	"slices"
 	"time"
 
 	"github.com/maypok86/otter/v2"
@@ -45,6 +46,10 @@ type Plan struct {
 	Session  upstream.Session
 	Limits   policy.Limits
 	Warnings []string
+	// HeldBack holds the parts of the statement's predicates that can fail, and so prune nothing.
+	// With Fenced none of its predicates does.
+	HeldBack []string
+	Fenced   bool
 	Trail    Trail
 	// Snapshot is the revision that it was decided under.
 	Snapshot *policy.Snapshot
@@ -201,18 +206,22 @@ func (p *planning) run(snapshot *policy.Snapshot) (err error) {
 
 func (p *planning) rewrite() error {
 	d := &p.decided
-	d.Fence = p.st.Risky
+	d.Unrestricted = !p.restricted
 	out, err := rewrite.Statement(p.typed, p.st, d)
 	if err != nil {
 		return err
 	}
 	p.plan.SQL, p.plan.Session = out.SQL, p.sessionFor(out)
+	p.plan.HeldBack, p.plan.Fenced = slices.Compact(out.HeldBack), out.Fenced
 	trail := &p.plan.Trail
 	trail.positions, trail.entangled, trail.protected = out.Positions, out.Entangled, d.Protected
 	exposure := max(p.errors, out.Errors)
 	trail.hidesUncaught, trail.hidesErrors = exposure >= rewrite.Uncaught, exposure == rewrite.AllErrors
 	p.hideFigures()
 	p.expect(out.References)
+	if out.Unestimated {
+		p.keepEstimates()
+	}
 	return p.fixSession(out.Session)
 }
 

@@ -99,10 +99,9 @@ func (p *planning) overwrites() (cause string, err error) {
 	if err != nil || slices.Contains(upserting, connector) {
 		return "its connector replaces a row that has the same key", err
 	}
-	defaults, err := p.catalog.SessionDefaults(p.ctx, catalog)
 	property := catalog + overwriteProperty
-	behavior, has := defaults[property]
-	if !has {
+	behavior, err := p.catalog.SessionDefault(p.ctx, property)
+	if behavior == "" {
 		return "", err
 	}
 	s := &p.plan.Session

@@ -62,7 +62,7 @@ func (p *planning) protectUnit(unit *resolve.Unit, via route) (*rewrite.Guard, e
 			return nil, err
 		}
 		whole.Covers = whole.Covers || g.Protects()
-		whole.Expand = whole.Expand || g.Expand || len(g.Masked) > 0 || len(g.Filters) > 0
+		whole.Expand = whole.Expand || g.Expand || g.Shields || len(g.Masked) > 0 || len(g.Filters) > 0
 		whole.Shields = whole.Shields || g.Shields
 	}
 	for _, call := range unit.Calls {

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -93,31 +94,32 @@ func TestWhatTrinoGets(t *testing.T) {
 			`/* sluice */ SELECT a FROM (SELECT "a", CAST('***REDACTED***' AS varchar) AS "b" FROM "c"."s"."t" WHERE ("tenant" = 7)) x WHERE b LIKE 'a%' OR true`,
 		},
 		{
-			"behind the fence go the conditions that cannot fail, but none on a masked column",
-			"SELECT 1 FROM t WHERE 1 / a = 1 AND a < 5 AND b < 'x'",
-			`/* sluice */ SELECT 1 FROM (SELECT "rows".* FROM (SELECT "a", CAST('***REDACTED***' AS varchar) AS "b" FROM "c"."s"."t" WHERE ("tenant" = 7) AND ("a" < 5)) ` +
-				`AS "rows" RIGHT JOIN UNNEST(ARRAY[true]) ON true) AS "t" WHERE 1 / a = 1 AND a < 5 AND b < 'x'`,
+			"only what can fail is kept above the filter",
+			"SELECT * FROM (SELECT a FROM t) x WHERE 1 / a = 1 AND a < 5",
+			`/* sluice */ SELECT "x"."a" FROM (SELECT *, system.builtin.random() AS "$guard1" FROM (SELECT a FROM (SELECT "a" FROM "c"."s"."t" WHERE ("tenant" = 7)) AS "t") x) AS "x" ` +
+				`WHERE IF("$guard1" + "$guard1" < 2, 1 / a = 1) AND a < 5`,
 		},
 		{
-			"nor one with a call, which may have to give NULL",
-			"SELECT 1 FROM t WHERE 1 / a = 1 AND year(d) = 2020",
-			`/* sluice */ SELECT 1 FROM (SELECT "rows".* FROM (SELECT "a", "d" FROM "c"."s"."t" WHERE ("tenant" = 7)) ` +
-				`AS "rows" RIGHT JOIN UNNEST(ARRAY[true]) ON true) AS "t" WHERE 1 / a = 1 AND year(d) = 2020`,
+			"a constant loses its barrier once Trino has worked it out",
+			"DELETE FROM t WHERE d < date_add('day', -7, current_date)",
+			`/* sluice */ DELETE FROM "c"."s"."t" WHERE ("tenant" = 7) AND (d < (SELECT coalesce(system.builtin.greatest(date_add('day', -7, current_date)), ` +
+				`IF(system.builtin.random() > 2, DATE '1970-01-01'))))`,
+		},
+		{
+			"the fence is for a statement in which a guard column could be taken for another",
+			`SELECT 1 FROM t WHERE 1 / a = "$GUARD1"`,
+			`/* sluice */ SELECT 1 FROM (SELECT "rows".* FROM (SELECT "a" FROM "c"."s"."t" WHERE ("tenant" = 7)) AS "rows" RIGHT JOIN UNNEST(ARRAY[true]) ON true) AS "t" ` +
+				`WHERE 1 / a = "$GUARD1"`,
 		},
 		{
 			"a test of groups that can fail is held in its place",
 			"SELECT a FROM t GROUP BY a HAVING 1 / a > 1 AND count(*) > 1",
-			`/* sluice */ SELECT a FROM (SELECT "a" FROM "c"."s"."t" WHERE ("tenant" = 7)) AS "t" GROUP BY a HAVING (1 / a > 1) = (system.builtin.random() < 2) AND count(*) > 1`,
+			`/* sluice */ SELECT a FROM (SELECT "a" FROM "c"."s"."t" WHERE ("tenant" = 7)) AS "t" GROUP BY a HAVING ((1 / a > 1) = (system.builtin.random() < 2)) AND count(*) > 1`,
 		},
 		{
 			"but only where rows are hidden",
 			"SELECT a FROM open GROUP BY a HAVING 1 / a > 1",
 			`SELECT a FROM (SELECT "a" FROM "c"."s"."open") AS "open" GROUP BY a HAVING 1 / a > 1`,
-		},
-		{
-			"an offset in the condition of a join gets room in place of a fence",
-			"SELECT 1 FROM t, open o WHERE t.a = o.a + 1",
-			`/* sluice */ SELECT 1 FROM (SELECT "a" FROM "c"."s"."t" WHERE ("tenant" = 7)) AS "t", (SELECT "a" FROM "c"."s"."open") o WHERE t.a = (DECIMAL '0' + o.a) + 1`,
 		},
 		{
 			"a comment at either end is kept in a form that cannot end early, and others are blanked",
@@ -136,41 +138,59 @@ func TestWhatTrinoGets(t *testing.T) {
 	}
 }
 
-func TestTheFenceIsUsedOnlyWhereSomethingCanFail(t *testing.T) {
+func TestOnlyWhatCanFailIsHeldBack(t *testing.T) {
 	planner := offline(t, rules, someTables(), config.Config{})
-	for sql, fenced := range map[string]bool{
-		"SELECT 1 / a, CAST(b AS int) FROM t ORDER BY 1 / a":                                false,
-		"SELECT 1 FROM t WHERE a IN (1, 2) AND b LIKE 'x%' OR d > DATE '2020-01-01'":        false,
-		"SELECT 1 FROM t WHERE c BETWEEN 1 AND 2.5 AND d < current_date - INTERVAL '1' DAY": false,
-		"SELECT sum(a * 2) FROM t JOIN u USING (a) HAVING sum(u.c * a) > 1":                 false,
-		"SELECT 1 FROM t WHERE a IN (SELECT a FROM u) AND NOT EXISTS (TABLE open)":          false,
-		"SELECT 1 FROM open WHERE 1 / a = 1":                                                false,
-		"SELECT 1 FROM t WHERE lower(b) = 'x' AND year(d) = 2019 + 1 AND c * 1.2 > a % 10":  false,
-		"SELECT 1 FROM t WHERE c > (SELECT avg(c) FROM u WHERE u.a = t.a)":                  false,
-		"SELECT 1 FROM (SELECT sum(a) AS x FROM t GROUP BY d) WHERE 1 / x > 1":              false,
-		"SELECT 1 FROM (SELECT sum(a) AS x FROM t GROUP BY d), u WHERE 1 / x > 1":           true,
-		"SELECT 1 FROM t WHERE year(d) + 1 = 2020":                                          true,
-		"SELECT 1 FROM t WHERE 1 / a = 1":                                                   true,
-		"SELECT 1 FROM t WHERE c IN (0.1234567890123456789012345678901234567)":              true,
-		"SELECT 1 FROM t WHERE b LIKE 'x' ESCAPE 'x'":                                       true,
-		"SELECT 1 FROM (SELECT 1 / a AS x FROM t) WHERE x = 1":                              true,
-		"SELECT 1 FROM t JOIN open ON t.a = open.a WHERE 1 / open.a = 1":                    true,
-		"SELECT 1 FROM v WHERE 1 / a = 1":                                                   true,
-		"SELECT 1 FROM t JOIN u ON t.d BETWEEN u.d - INTERVAL '7' DAY AND u.d":              false,
-		"SELECT 1 FROM t WHERE a > (SELECT max(a) FROM u) - 10":                             false,
-		"SELECT 1 FROM t, u WHERE t.a + 1 > t.c":                                            true,
-		"SELECT 1 FROM t, u WHERE t.a + u.a > 1":                                            true,
-		"SELECT 1 FROM t, u WHERE t.a = u.a * 2 + 1":                                        true,
-		"SELECT 1 FROM t, u WHERE t.a = u.a + 1 OR t.a = 1":                                 true,
-		"SELECT 1 FROM t, u WHERE t.d > u.d + INTERVAL '1' MONTH":                           true,
-		"SELECT 1 FROM t, u WHERE t.d > date(u.b) + INTERVAL '1' DAY":                       true,
-		"SELECT 1 FROM t, u GROUP BY t.a, u.a + 1 HAVING t.a = u.a + 1":                     true,
-		"SELECT 1 FROM t, u WHERE t.d = least(u.d, DATE '2020-01-01')":                      true, // giveRoom relies on these two
-		"SELECT 1 FROM t, u WHERE t.d = greatest(u.d, DATE '2020-01-01')":                   true,
-		"SELECT count(*) FILTER (WHERE 1 / a = 1) FROM t":                                   true,
+	// What is held back stands in « ».
+	for _, marked := range []string{
+		"SELECT 1 / a, CAST(b AS int) FROM t ORDER BY 1 / a",
+		"SELECT 1 FROM t WHERE a IN (1, 2) AND b LIKE 'x%' OR d > DATE '2020-01-01'",
+		"SELECT 1 FROM t WHERE c BETWEEN 1 AND 2.5 AND d < current_date - INTERVAL '1' DAY",
+		"SELECT sum(a * 2) FROM t JOIN u USING (a) HAVING sum(u.c * a) > 1",
+		"SELECT 1 FROM t WHERE a IN (SELECT a FROM u) AND NOT EXISTS (TABLE open)",
+		"SELECT 1 FROM open WHERE 1 / a = 1",
+		"SELECT 1 FROM t WHERE lower(b) = 'x' AND year(d) = 2019 + 1 AND c * 1.2 > a % 10",
+		"SELECT 1 FROM t WHERE c > (SELECT avg(c) FROM u WHERE u.a = t.a)",
+		"SELECT 1 FROM t WHERE d BETWEEN date_add('day', -7, now()) AND now() AND date_trunc('month', d) = DATE '2020-01-01'",
+		"SELECT 1 FROM (SELECT sum(a) AS x FROM t GROUP BY d), u WHERE «1 / x > 1»",
+		"SELECT 1 FROM t WHERE «year(d) + 1 = 2020» OR a = 1 AND «b LIKE 'x' ESCAPE 'x'»",
+		"SELECT 1 FROM t WHERE «c IN (0.1234567890123456789012345678901234567)»",
+		"SELECT 1 FROM (SELECT 1 / a AS x FROM t) WHERE «x = 1»",
+		"SELECT 1 FROM t JOIN open ON t.a = open.a WHERE «1 / open.a = 1»",
+		"SELECT 1 FROM v WHERE «1 / a = 1»",
+		"SELECT 1 FROM t JOIN u ON t.d BETWEEN «u.d - INTERVAL '7' DAY» AND u.d",
+		"SELECT 1 FROM t WHERE a > «(SELECT max(a) FROM u) - 10»",
+		"SELECT 1 FROM t WHERE a IN («SELECT a + 1 FROM u») AND «a + 1 IN (SELECT a FROM u)»",
+		"SELECT 1 FROM t, u WHERE «t.a + 1» = «u.a * 2»",
+		"SELECT 1 FROM t, u WHERE «t.a» = «factorial(u.a)»", // it could be a decimal to which t.a cannot be cast
+		"SELECT 1 FROM t, u WHERE «date_trunc('month', t.d)» = u.d",
+		"SELECT 1 FROM t, u GROUP BY t.a, u.a + 1 HAVING «t.a = u.a + 1»",
+		"SELECT count(*) FILTER (WHERE «1 / a = 1») FROM t GROUP BY d",
 	} {
-		if got := allowed(t, planner, request(sql)).SQL; strings.Contains(got, "UNNEST") != fenced {
-			t.Errorf("want a fence: %t\n%s", fenced, got)
+		var want []string
+		for _, match := range regexp.MustCompile("«(.*?)»").FindAllStringSubmatch(marked, -1) {
+			want = append(want, match[1])
+		}
+		plan := allowed(t, planner, request(strings.NewReplacer("«", "", "»", "").Replace(marked)))
+		if !slices.Equal(plan.HeldBack, want) || plan.Fenced {
+			t.Errorf("%s: %q is held back\n%s", marked, plan.HeldBack, plan.SQL)
+		}
+	}
+}
+
+func TestTheFenceIsForWhatCanHaveNoBarrier(t *testing.T) {
+	planner := offline(t, rules, someTables(), config.Config{})
+	for _, sql := range []string{
+		"SELECT * FROM (SELECT a, count(*) FROM t GROUP BY a) WHERE 1 / a = 1",
+		"SELECT * FROM (SELECT a, a, c FROM t) WHERE 1 / c = 1",
+		"SELECT 1 FROM (t JOIN u ON 1 / t.a = 1) AS j",
+		"SELECT 1 FROM t FULL JOIN u ON t.a = u.a WHERE coalesce(1 / t.a, 0) = 0",
+		"SELECT 1 FROM t, (SELECT 1 WHERE 1 / 0 = 1)",
+		"SELECT 1 FROM t WHERE EXISTS (SELECT 1 FROM u GROUP BY d HAVING 1 / t.a = 1)",
+		"SELECT 5 IN (SELECT 1 / a FROM t WHERE t.d = u.d) FROM u",
+		`SELECT 1 FROM t WHERE EXISTS (SELECT 1 FROM (SELECT 0 AS "$guard1") WHERE 1 / t.a = 1)`,
+	} {
+		if plan := allowed(t, planner, request(sql)); !plan.Fenced || !strings.Contains(plan.SQL, "RIGHT JOIN UNNEST") {
+			t.Errorf("there is no fence in %s", plan.SQL)
 		}
 	}
 }

@@ -45,7 +45,30 @@ func (p *planning) guardWrite() error {
 		p.decided.Checks = g.Filters
 		return nil
 	}
-	return p.findRepeatable()
+	p.plan.Trail.filtersWrite = true
+	return cmp.Or(p.vetPartitionWrite(g), p.findRepeatable())
+}
+
+// vetPartitionWrite refuses what Hive could do only by changing single rows. Hive
+// itself refuses that only if a partition matches, which may be a hidden one.
+func (p *planning) vetPartitionWrite(g *rewrite.Guard) error {
+	table := p.st.Target.Table
+	if table.Partitioning == nil || table.Transactional {
+		return nil
+	}
+	connector, err := p.catalog.Connector(p.ctx, table.Name.Catalog)
+	if err != nil {
+		return lookupFailed(err)
+	}
+	splits := slices.ContainsFunc(g.Filters, func(filter *rewrite.Rule) bool {
+		return filter.Joins() || slices.ContainsFunc(table.Columns, func(c schema.Column) bool {
+			return filter.Reads(c.Name) && !slices.Contains(table.Partitioning, c.Name)
+		})
+	})
+	if connector == "hive" && splits {
+		return p.unsupported("Hive changes only whole partitions of '%s', and your row filter on it does not go by its partition keys alone. Ask someone who sees all of it", table.Name)
+	}
+	return nil
 }
 
 // vetPicks refuses to pick rows by a masked column of the target. The stored

@@ -24,6 +24,8 @@ type Trail struct {
 	seated    bool // it has a slot or a place in the shared line
 	changes   bool // the statement changes the definitions in changed
 
+	filtersWrite bool // a row filter is part of the condition of its DELETE, UPDATE or MERGE
+
 	unconfirmed   bool // Trino has yet to say what it reads
 	checksAtStart bool // it has not started, and may only if its definitions are as they were
 
@@ -73,8 +75,19 @@ func (t *Trail) Explain(e *failure.Error) *failure.Error {
 	default:
 		shown.Message = printedQuery.ReplaceAllLiteralString(e.Message, "SELECT …)")
 	}
+	switch {
+	case e.Code == failure.QueryTextTooLarge:
+		shown.Message += ". That is its length once the gateway has written out its columns, views, masks and filters. " +
+			"Select fewer columns, or have Trino's query.max-length raised"
+	case t.filtersWrite && e.Code == failure.NotSupported && rowsNotChanged.MatchString(e.Message):
+		shown.Message += ". Your row filter is added to the condition, and the connector must be able to evaluate all of that. " +
+			"If the statement works for others, ask someone who sees all of the table"
+	}
 	return &shown
 }
+
+// rowsNotChanged matches the error of a connector that changes rows only by a condition which it evaluates itself.
+var rowsNotChanged = regexp.MustCompile(`^(This connector does not support modifying table rows|Modifying Hive table rows|The connector can not perform merge)`)
 
 var (
 	// caught matches the errors that TRY catches.
@@ -97,7 +110,7 @@ func (t *Trail) ShowsWarnings() bool { return !t.protected }
 func (t *Trail) flags() []*bool {
 	return []*bool{
 		&t.HideCounters, &t.protected, &t.entangled, &t.changes, &t.hasEffect, &t.mayExist, &t.seated,
-		&t.unconfirmed, &t.checksAtStart, &t.hidesUncaught, &t.hidesErrors, &t.hidesSizes, &t.hidesPlanSizes, &t.footprintStored,
+		&t.unconfirmed, &t.checksAtStart, &t.hidesUncaught, &t.hidesErrors, &t.hidesSizes, &t.hidesPlanSizes, &t.footprintStored, &t.filtersWrite,
 	}
 }
 

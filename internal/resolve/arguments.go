@@ -22,7 +22,7 @@ func Bind(text *Text, using []syntax.Expr, env Env) *Arguments {
 	for i, e := range using {
 		calls := len(r.unit.Calls)
 		if arguments.values[i] = r.expr(e, &scope{}); len(r.unit.Calls) > calls {
-			arguments.values[i] = unknown // or a condition that has it could be copied
+			arguments.values[i] = value{typ: arguments.values[i].typ, risky: true} // or a condition that has it could be copied
 		}
 		if r.subqueries > 0 {
 			r.fail(e, failure.NotConstant, "Constant expression cannot contain a subquery")

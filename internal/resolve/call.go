@@ -40,7 +40,12 @@ func (r *resolver) functionCall(call *syntax.FunctionCall, s *scope) value {
 	args := r.operands(buffer[:0], call.Args, s)
 	r.orderBy(call.OrderBy, s)
 	// Trino lifts an aggregate's filter into a predicate of the query.
-	r.predicate(call.Filter, s, noRead)
+	if call.Filter != nil {
+		grouped := s.grouped
+		s.grouped = grouped && call.Window != nil
+		r.predicate(call.Filter, s, ofRows, noRead)
+		s.grouped = grouped
+	}
 	if call.Window != nil {
 		r.window(call.Window, s)
 	}
@@ -62,7 +67,7 @@ func (r *resolver) result(call *syntax.FunctionCall, name string, args []value) 
 	}
 	typ, ok := aggregate(name, first.typ)
 	if !ok {
-		return scalar(name, args)
+		return r.timeFunction(call, name, args)
 	}
 	// In a write, Trino may work an aggregate out for the hidden rows of the target too.
 	if r.subject != nil {

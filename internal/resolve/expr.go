@@ -1,6 +1,7 @@
 package resolve
 
 import (
+	"slices"
 	"time"
 
 	"sluice/internal/failure"
@@ -49,12 +50,9 @@ func (r *resolver) evaluate(e syntax.Expr, s *scope) value {
 		}
 		return signed(v)
 	case *syntax.Comparison:
-		return comparison(e, func(e syntax.Expr) value { return r.expr(e, s) })
-	case *syntax.Between:
-		return between(e, func(e syntax.Expr) value { return r.expr(e, s) })
-	case *syntax.InList:
-		operands := append(make([]value, 0, 1+len(e.List)), r.expr(e.Value, s))
-		return test(comparesSafely(r.operands(operands, e.List, s)...))
+		return test(comparesSafely(r.expr(e.Left, s), r.expr(e.Right, s)) && e.Op != syntax.Overlaps)
+	case *syntax.Between, *syntax.InList:
+		return test(comparesSafely(r.operands(nil, comparedIn(e), s)...))
 	case *syntax.Like:
 		safe := comparesSafely(r.expr(e.Value, s), r.expr(e.Pattern, s), r.expr(e.Escape, s))
 		return test(safe && r.isValidPattern(e))
@@ -68,7 +66,8 @@ func (r *resolver) evaluate(e syntax.Expr, s *scope) value {
 	case *syntax.Subquery:
 		return r.subqueryValue(e, s)
 	case *syntax.SubqueryPredicate:
-		return r.subqueryPredicate(e, s)
+		left, right := r.subqueryOperands(e, s)
+		return test(comparesSafely(left.value, right.value))
 	case *syntax.Lambda:
 		inner := &scope{parent: s}
 		for _, parameter := range e.Parameters {
@@ -95,8 +94,10 @@ func (r *resolver) evaluate(e syntax.Expr, s *scope) value {
 		r.expr(e.Base, s)
 		r.expr(e.Index, s)
 	case *syntax.AtTimeZone:
-		r.expr(e.Value, s)
-		r.expr(e.Zone, s)
+		v := r.expr(e.Value, s)
+		if r.expr(e.Zone, s); family(v.typ.kind) == dateKind {
+			return value{typ: sqlType{kind: zonedKind}, risky: true}
+		}
 	case *syntax.Array:
 		r.exprs(e.Elements, s)
 	case *syntax.Row:
@@ -112,15 +113,6 @@ func (r *resolver) evaluate(e syntax.Expr, s *scope) value {
 		r.noRule(e)
 	}
 	return unknown
-}
-
-// comparison and between leave it to operand how their operands are resolved.
-func comparison(e *syntax.Comparison, operand func(syntax.Expr) value) value {
-	return test(comparesSafely(operand(e.Left), operand(e.Right)) && e.Op != syntax.Overlaps)
-}
-
-func between(e *syntax.Between, operand func(syntax.Expr) value) value {
-	return test(comparesSafely(operand(e.Value), operand(e.Min), operand(e.Max)))
 }
 
 func (r *resolver) exprs(list []syntax.Expr, s *scope) {
@@ -191,11 +183,16 @@ func (r *resolver) choice(e *syntax.Case, s *scope) value {
 	return operation(chosen.typ, comparesSafely(conditions...), chosen).as(chosen)
 }
 
+// subquery resolves one in an expression, and keeps only its mentions of the queries around it.
 func (r *resolver) subquery(q *syntax.Query, s *scope) relation {
 	r.subqueries++
 	r.inSubquery++
-	defer func() { r.inSubquery-- }()
-	return r.query(q, s)
+	first := len(r.mentions)
+	rows := r.query(q, s)
+	r.inSubquery--
+	outside := slices.DeleteFunc(r.mentions[first:], func(m mention) bool { return !s.reaches(m.level) })
+	r.mentions = r.mentions[:first+len(outside)]
+	return rows
 }
 
 // column returns the value of a subquery's only column.
@@ -220,22 +217,22 @@ func (r *resolver) subqueryValue(e *syntax.Subquery, s *scope) value {
 	return rows.column()
 }
 
-// subqueryPredicate resolves x IN (query) and its kin. Wherever it stands,
-// Trino plans it as a join.
-func (r *resolver) subqueryPredicate(e *syntax.SubqueryPredicate, s *scope) value {
-	before := len(r.subjectRefs)
-	operand := r.expr(e.Value, s)
-	mentions := r.subjectRefs[before:]
+// subqueryOperands resolves x IN (query) and its kin. Wherever it stands, Trino plans it
+// as a join. The right operand has no expression, and hasQuery if it is known to be one column.
+func (r *resolver) subqueryOperands(e *syntax.SubqueryPredicate, s *scope) (left, right operand) {
+	left = r.operand(e.Value, s)
+	first := len(r.mentions)
 	rows := r.subquery(e.Query, s)
 	r.meet(rows.flow())
+	right = operand{value: r.keep(e.Query, rows.column()), mentions: slices.Clip(r.mentions[first:]), hasQuery: !rows.open && len(rows.fields) == 1}
 
-	column := r.keep(e.Query, rows.column())
-	if len(mentions) > 0 && r.exposed == nil && !comparesSafely(operand, value{typ: column.typ}) {
-		r.exposed = &mentions[0]
+	if left.readsSubject() && !comparesSafely(left.value, value{typ: right.typ}) {
+		r.exposed = append(r.exposed, e.Value.Pos())
 	}
-	safe := comparesSafely(operand, column)
-	r.unit.Risky = r.unit.Risky || !safe
-	return test(safe)
+	r.unit.Risky = r.unit.Risky || !comparesSafely(left.value, right.value)
+	// Trino makes a condition of a correlated one, which no barrier around the test would hold.
+	r.fence(len(right.mentions) > 0 && !comparesSafely(value{typ: left.typ}, right.value))
+	return left, right
 }
 
 func (r *resolver) window(w *syntax.Window, s *scope) {

@@ -15,6 +15,8 @@ type Flow struct {
 	column *Column // set if it is a table's or a view's
 	from   []*Flow
 
+	needed bool // see Column.IsNeeded
+
 	visit [2]uint64 // the last trace that came by: in the clear, and behind a mask
 }
 
@@ -59,7 +61,29 @@ func (rel relation) mixed(f *Flow) relation {
 func (r *resolver) meet(f *Flow) {
 	if f != nil {
 		r.met = append(r.met, f)
+		f.need()
 	}
+}
+
+// need marks the columns of a text's own tables that a value is made from.
+func (f *Flow) need() {
+	if f == nil || f.needed {
+		return
+	}
+	if f.needed = true; f.column == nil {
+		for _, from := range f.from {
+			from.need()
+		}
+	}
+}
+
+// needAll is for a relation whose columns count by their places.
+func (rel relation) needAll() relation {
+	rel.rest.need()
+	for i := range rel.fields {
+		rel.fields[i].from.need()
+	}
+	return rel
 }
 
 // take returns the flow of what was met since len(r.met) was mark.
@@ -84,7 +108,8 @@ func (r *resolver) tested(mark int) {
 
 // meetOrdinal is meet for the 2 of ORDER BY 2.
 func (r *resolver) meetOrdinal(e syntax.Expr, out relation) {
-	if l, ok := e.(*syntax.Literal); ok && l.Kind == syntax.IntegerLiteral {
+	if l, ok := unparen(e).(*syntax.Literal); ok && l.Kind == syntax.IntegerLiteral {
+		out.needAll()
 		if n, _ := strconv.Atoi(l.Value); !out.open && n >= 1 && n <= len(out.fields) {
 			r.meet(out.fields[n-1].from)
 		}

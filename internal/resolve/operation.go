@@ -34,11 +34,14 @@ func arithmetic(left value, op syntax.Operator, right value) value {
 	a, b := left.typ, right.typ
 	adds := op == syntax.Plus || op == syntax.Minus
 	switch {
-	case family(a.kind) == dateKind && b.kind == daysKind:
+	case family(a.kind) == dateKind && adds && (b.kind == daysKind || b.kind == intervalKind || b.kind == unknownKind && op == syntax.Plus):
 		// A constant time may be moved once, as in a range of partitions.
-		if adds && left.constant && !left.moved && right.constant {
+		if left.constant && !left.moved && right.constant && b.kind == daysKind {
 			return value{typ: a, constant: true, moved: true}
 		}
+		return value{typ: a, risky: true}
+	case op == syntax.Concat && a.kind == textKind && b.kind == textKind:
+		return value{typ: a, risky: true} // if it is too long
 	case family(a.kind) != integerKind || family(b.kind) != integerKind || op == syntax.Concat:
 	case max(a.kind, b.kind) == floatKind:
 		return operation(sqlType{kind: floatKind}, true, left, right)
@@ -80,13 +83,15 @@ func converted(v value, to *syntax.Type) value {
 	var fits bool
 	switch typ.kind {
 	case textKind:
-		fits = to.Name == "varchar" && len(to.Arguments) == 0 && (from.kind == textKind || from.kind == dateKind || family(from.kind) == integerKind)
+		fits = to.Name == "varchar" && len(to.Arguments) == 0 && (from.kind == textKind || family(from.kind) == dateKind || family(from.kind) == integerKind)
 	case integerKind, decimalKind:
 		fits = from.kind >= integerKind && from.kind <= typ.kind && from.whole <= typ.whole && from.scale <= typ.scale
 	case floatKind:
 		fits = family(from.kind) == integerKind
 	case dateKind:
 		fits = family(from.kind) == dateKind
+	case timestampKind:
+		fits = from.kind == dateKind
 	default:
 	}
 	cast := operation(typ, fits || from.kind == nullKind, v)
@@ -126,22 +131,44 @@ func scalar(name string, args []value) value {
 		return operation(chosen.typ, first.isSafeTest(), chosen).as(chosen)
 	case "nullif":
 		return operation(first.typ, comparesSafely(args...)).as(first)
+	case "greatest", "least":
+		typ, ok := unify(args...)
+		return operation(typ, ok, args...)
 	case "abs":
 		return signed(first)
 	case "lower", "upper", "trim", "ltrim", "rtrim":
 		return operation(sqlType{kind: textKind}, alone && first.typ.kind == textKind, first)
 	case "length":
 		return operation(bigint, first.typ.kind == textKind, args...)
+	case "strpos":
+		return operation(bigint, len(args) == 2 && first.typ.kind == textKind && args[1].typ.kind == textKind, args...)
+	case "starts_with":
+		return operation(sqlType{kind: booleanKind}, len(args) == 2 && first.typ.kind == textKind && args[1].typ.kind == textKind, args...)
 	case "substr", "substring":
 		if first.typ.kind == textKind && !alone && args[1].isPositive() && args[len(args)-1].isPositive() {
 			return operation(first.typ, true, args...)
 		}
 	case "date":
 		return operation(sqlType{kind: dateKind}, family(first.typ.kind) == dateKind, args...)
-	case "year", "quarter", "month", "week", "day", "day_of_month", "day_of_week", "day_of_year":
+	case "year", "quarter", "month", "week", "day", "day_of_month", "day_of_week", "day_of_year", "dow", "doy", "week_of_year", "year_of_week", "yow":
 		return operation(bigint, family(first.typ.kind) == dateKind, args...)
+	case "hour", "minute", "second":
+		return operation(bigint, first.typ.kind > dateKind, args...)
+	case "date_add", "date_trunc":
+		if last := args[len(args)-1].typ; family(last.kind) == dateKind {
+			return value{typ: last, risky: true}
+		}
 	}
-	return unknown
+	return value{typ: resultTypes[name], risky: true}
+}
+
+// resultTypes has those of some functions that can fail. What is compared with
+// one needs no barrier if it is known what Trino casts it to.
+var resultTypes = map[string]sqlType{
+	"from_iso8601_date": {kind: dateKind}, "last_day_of_month": {kind: dateKind}, "date_parse": {kind: timestampKind},
+	"from_iso8601_timestamp": {kind: zonedKind}, "from_unixtime": {kind: zonedKind}, "parse_datetime": {kind: zonedKind},
+	"format": {kind: textKind}, "format_datetime": {kind: textKind}, "to_hex": {kind: textKind}, "to_iso8601": {kind: textKind},
+	"to_unixtime": {kind: floatKind},
 }
 
 // aggregate returns the type of an aggregate or window function of a value. Trino

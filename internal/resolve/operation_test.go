@@ -44,7 +44,18 @@ var (
 		"extract(WEEK FROM @)", "extract(HOUR FROM @)",
 		"CAST(@ AS varchar)", "CAST(@ AS varchar(3))", "CAST(@ AS integer)", "CAST(@ AS bigint)", "CAST(@ AS decimal(10))", "CAST(@ AS decimal(38, 19))",
 		"CAST(@ AS real)", "CAST(@ AS double precision)", "CAST(@ AS date)", "CAST(@ AS timestamp)",
+		"greatest(@, #)", "least(@, #)", "strpos(@, #)", "starts_with(@, #)", "date_diff('day', @, #)", "now()",
+		"dow(@)", "doy(@)", "week_of_year(@)", "year_of_week(@)", "yow(@)", "hour(@)", "minute(@)", "second(@)",
+		"date_format(@, '%a%b%c%d%e%f%H%h%I%i%j%k%l%M%m%p%r%S%s%T%v%W%x%Y%y%% é')", "date_format(@, '%D')", "date_format(@, '')",
+		"CAST(@ AS timestamp(12))", "CAST(CAST(@ AS timestamp) AS varchar)", "year(CAST(@ AS timestamp))", "date_format(CAST(@ AS timestamp), '%x')",
 		"date('0000-1-1')", "CAST('2024-2-29' AS date)", "CAST('2023-2-29' AS date)",
+	}
+	// These can fail, but their types are known.
+	typedForms = []string{
+		"from_iso8601_date('')", "last_day_of_month(now())", "date_parse('', '')", "from_iso8601_timestamp('')", "from_unixtime(0)", "parse_datetime('', '')",
+		"format('%s', 1)", "format_datetime(now(), '')", "to_hex(X'00')", "to_iso8601(now())", "to_unixtime(now())", "'a' || 'b'",
+		"date_add('day', 1, current_date)", "date_add('day', 1, now())", "date_trunc('hour', localtimestamp)", "date_diff('hour', now(), now())",
+		"localtimestamp AT TIME ZONE 'UTC'", "now() - INTERVAL '1' HOUR", "current_date + 2 * INTERVAL '1' DAY",
 	}
 	aggregateForms = []string{"count(@)", "min(@)", "max(@)", "max(@, 2)", "sum(@)", "avg(@)", "rank() OVER ()", "dense_rank() OVER ()", "row_number() OVER ()"}
 )
@@ -57,7 +68,7 @@ type claim struct {
 
 func (c claim) admits(actual sqlType) bool {
 	switch c.typ.kind {
-	case unknownKind, nullKind, daysKind: // which parseType does not give
+	case unknownKind, nullKind, daysKind, intervalKind: // which parseType does not give
 		return true
 	case integerKind, decimalKind:
 		return actual.kind == c.typ.kind && actual.whole <= c.typ.whole && actual.scale == c.typ.scale
@@ -66,8 +77,8 @@ func (c claim) admits(actual sqlType) bool {
 	}
 }
 
-// claimsOf fills the forms, and returns those that are said not to fail.
-func claimsOf(t *testing.T, table *schema.Table, forms []string) (claims []claim) {
+// claimsOf fills the forms, and returns those that are said not to fail or, withRisky, all.
+func claimsOf(t *testing.T, table *schema.Table, forms []string, withRisky bool) (claims []claim) {
 	t.Helper()
 	fill := func(forms []string, hole, alias string) (filled []string) {
 		operands := slices.Clone(constants)
@@ -91,7 +102,7 @@ func claimsOf(t *testing.T, table *schema.Table, forms []string) (claims []claim
 			t.Fatal(err)
 		}
 		r := &resolver{shared: &shared{}, unit: &Unit{Text: text}}
-		if v := r.expr(text.Expr, &scope{relation: both}); !v.risky {
+		if v := r.expr(text.Expr, &scope{relation: both}); !v.risky || withRisky {
 			claims = append(claims, claim{sql, v})
 		}
 	}
@@ -129,14 +140,19 @@ func TestWhatCannotFailDoesNot(t *testing.T) {
 			t.Errorf("%s: %s", claims[0].sql, result.Error.Message)
 		}
 	}
-	scalars := claimsOf(t, table, scalarForms)
+	scalars := claimsOf(t, table, scalarForms, false)
 	if len(scalars) < 1000 {
 		t.Fatalf("only %d expressions cannot fail", len(scalars))
 	}
 	for some := range slices.Chunk(scalars, 200) {
 		check(some, "(@) IS NULL", "t a, t b")
 	}
-	check(claimsOf(t, table, aggregateForms), "0", "t a WHERE false")
+	check(claimsOf(t, table, aggregateForms, false), "0", "t a WHERE false")
+	typed := claimsOf(t, table, typedForms, true)
+	if i := slices.IndexFunc(typed, func(c claim) bool { return c.typ.kind == unknownKind }); i >= 0 {
+		t.Errorf("%s has no type", typed[i].sql)
+	}
+	check(typed, "0", "t a")
 }
 
 // The pipeline takes a name that is not in this list for one that a caller may give to a function.
@@ -145,9 +161,9 @@ func TestTrinoListsTheFunctionsThatCannotFail(t *testing.T) {
 	for _, row := range testbed.Direct(t).Must(t, "SHOW FUNCTIONS").Rows {
 		listed = append(listed, row.Text()[0])
 	}
-	for _, form := range slices.Concat(scalarForms, aggregateForms) {
+	for _, form := range slices.Concat(scalarForms, aggregateForms, typedForms) {
 		name, _, isCall := strings.Cut(form, "(")
-		if isCall && !IsSyntax(name) && !slices.Contains([]string{"-", "CAST", "extract"}, name) && !slices.Contains(listed, name) {
+		if isCall && !strings.Contains(name, " ") && !IsSyntax(name) && !slices.Contains([]string{"-", "CAST", "extract"}, name) && !slices.Contains(listed, name) {
 			t.Errorf("%s is not listed", name)
 		}
 	}

@@ -25,14 +25,25 @@ func (u *Unit) IsRisky(n syntax.Node) bool {
 	return v.risky || !known
 }
 
+// ComparesSafely reports whether parts of a policy's text are known to be compared without failing.
+func (u *Unit) ComparesSafely(operands []syntax.Expr) bool {
+	values := make([]value, len(operands))
+	for i, e := range operands {
+		values[i] = value{typ: u.values[e].typ, risky: u.IsRisky(e)}
+	}
+	return comparesSafely(values...)
+}
+
+// IsSafeText reports whether a part of a policy's text is known to be a text that cannot fail.
+func (u *Unit) IsSafeText(n syntax.Node) bool {
+	return !u.IsRisky(n) && u.values[n].typ.kind == textKind
+}
+
 // IsZoned reports whether a part of a policy's text is known to be a timestamp with a zone.
 func (u *Unit) IsZoned(n syntax.Node) bool { return u.values[n].typ.kind == zonedKind }
 
 // IsLocal reports whether it is known to be a date, or a timestamp without a zone.
-func (u *Unit) IsLocal(n syntax.Node) bool {
-	kind := u.values[n].typ.kind
-	return kind == dateKind || kind == timestampKind
-}
+func (u *Unit) IsLocal(n syntax.Node) bool { return u.values[n].typ.isLocal() }
 
 // Overflows reports whether Trino would cast the numbers among a node's
 // operands to a type that cannot hold them all.

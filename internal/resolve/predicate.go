@@ -1,30 +1,10 @@
 package resolve
 
 import (
-	"math"
 	"slices"
 	"unicode/utf8"
 
 	"sluice/internal/syntax"
-)
-
-// Condition is a conjunct that cannot fail and reads only one table's columns.
-// It can be tested again as the table is scanned, where Trino prunes by it.
-type Condition struct {
-	Unit *Unit // whose text it is in
-	Span syntax.Span
-	Refs []Ref
-	// Through holds the columns of the views between the text and the table.
-	// A mask on one of them means that the condition is about other values.
-	Through []*Column
-}
-
-// reads is a range of Unit.Reads: the tables whose rows a predicate picks.
-type reads struct{ from, to int }
-
-var (
-	anyRead = reads{0, math.MaxInt}
-	noRead  = reads{}
 )
 
 // Conjuncts calls visit for each term of the AND that e is, or else for e.
@@ -38,91 +18,108 @@ func Conjuncts(e syntax.Expr, visit func(syntax.Expr)) {
 	}
 }
 
+// clause says what a predicate picks.
+type clause uint8
+
+const (
+	ofRows   clause = iota // WHERE, ON, FILTER
+	ofGroups               // HAVING
+	ofTarget               // the rows that a statement changes
+)
+
 // predicate resolves a condition that Trino may move towards the tables.
-func (r *resolver) predicate(e syntax.Expr, s *scope, picked reads) {
-	r.clause(e, s, picked, remedies{room: true})
-}
-
-// remedies are the ways in which a conjunct that can fail may do without a fence.
-type remedies struct {
-	hold bool // its rows are all made of groups
-	room bool // it has no expression that must stay as a GROUP BY spells it
-}
-
-// clause is predicate for a WHERE or a HAVING.
-func (r *resolver) clause(e syntax.Expr, s *scope, picked reads, may remedies) {
-	// A view's text may stay as it is stored, and Trino takes a correlated subquery apart.
-	holds := may.hold && e != nil && len(r.views) == 0 && s.standsAlone()
-	room := may.room && len(r.views) == 0 && r.subject == nil
+func (r *resolver) predicate(e syntax.Expr, s *scope, in clause, picked reads) {
+	if r.expandsFor != 0 { // no barrier is put into a text whose tables are not governed
+		r.expr(e, s)
+		return
+	}
 	Conjuncts(e, func(conjunct syntax.Expr) {
-		r.conjunct(conjunct, s, picked, remedies{holds && isInequality(conjunct), room})
+		others := func() int { return r.subqueries + len(r.unit.Calls) + len(r.unit.Barriers) }
+		first, before := len(r.mentions), others()
+		if r.condition(conjunct, s, in) && others() == before {
+			r.noteCondition(conjunct, r.mentions[first:], picked)
+		}
 	})
 }
 
-// isInequality reports whether e is a test that cannot be the key of a join. Holding a key would leave a cross join.
-func isInequality(e syntax.Expr) bool {
-	switch e := unparen(e).(type) {
-	case *syntax.Comparison:
-		return e.Op != syntax.Equal && e.Op != syntax.NotDistinct
-	case *syntax.Between:
+// condition puts barriers on each test under AND and OR by itself, so that Trino still
+// finds what the terms have in common. It reports whether they would keep
+// what can fail from the rows of the table that is changed.
+func (r *resolver) condition(e syntax.Expr, s *scope, in clause) (enough bool) {
+	if logical, ok := unparen(e).(*syntax.Logical); ok {
+		enough = true
+		for _, term := range logical.Terms {
+			enough = r.condition(term, s, in) && enough
+		}
+		return enough
+	}
+
+	first := len(r.mentions)
+	operands, safe := r.test(e, s, in)
+	if safe || in != ofGroups && r.barOperands(operands, s) {
 		return true
+	}
+	if equality, ok := unparen(e).(*syntax.Comparison); ok && in != ofGroups && equality.Op == syntax.Equal && r.barKeys(operands[0], operands[1], s) {
+		return false
+	}
+	mentions := r.mentions[first:]
+	// Trino takes a correlated subquery apart, so its aggregation may not stop a held test.
+	if in == ofTarget || in == ofGroups && !slices.ContainsFunc(mentions, func(m mention) bool { return s.parent.reaches(m.level) }) {
+		r.bar(Barrier{Span: e.Pos(), Kind: Held})
+	} else if item := guardFor(e, mentions, s); item != nil && in != ofGroups {
+		r.bar(Barrier{Span: e.Pos(), Kind: Test, Item: item})
+	} else {
+		r.fence(true)
 	}
 	return false
 }
 
-// conjunct reports whether e cannot fail, and has no subquery.
-func (r *resolver) conjunct(e syntax.Expr, s *scope, picked reads, may remedies) (plain bool) {
-	first, subqueries, calls := len(r.refs), r.subqueries, len(r.unit.Calls)
-	offsets, safeWithRoom := r.offsetTest(e, s)
-	safe := safeWithRoom && len(offsets) == 0
-	refs := r.refs[first:]
-	r.refs = r.refs[:first]
-
-	switch {
-	case safe:
-	case may.hold:
-		r.unit.Held = append(r.unit.Held, e.Pos())
-	case may.room && safeWithRoom && joins(refs):
-		r.unit.Offsets = append(r.unit.Offsets, offsets...)
-	default:
-		r.unit.Risky = true
+// test resolves one, and returns its operands if it compares some.
+func (r *resolver) test(e syntax.Expr, s *scope, in clause) (operands []operand, safe bool) {
+	if membership, ok := unparen(e).(*syntax.SubqueryPredicate); ok {
+		left, right := r.subqueryOperands(membership, s)
+		if comparesSafely(left.value, right.value) {
+			return nil, true
+		}
+		loose, spare := looseOperands([]operand{left, right})
+		if safe = spare != "" && loose[0].Expr == nil && right.hasQuery && len(right.mentions) == 0 && membership.Kind == syntax.InSubquery && in != ofGroups; safe {
+			r.bar(Barrier{Span: membership.Query.Span, Kind: Output, Spare: spare})
+		}
+		return nil, safe
 	}
-	if !safe || r.subqueries > subqueries {
-		return false
+	compared := comparedIn(unparen(e))
+	if compared == nil {
+		return nil, r.expr(e, s).isSafeTest()
 	}
-	// A copy would have none of the edits that calls get.
-	if read := readOf(refs); read != nil && len(r.unit.Calls) == calls && picked.from <= read.order && read.order < picked.to {
-		addCondition(Condition{Unit: r.unit, Span: e.Pos(), Refs: slices.Clone(refs)})
+	operands = make([]operand, len(compared))
+	values, reading := make([]value, len(compared)), 0
+	for i, each := range compared {
+		if operands[i] = r.operand(each, s); len(operands[i].mentions) > 0 {
+			reading++
+		}
 	}
-	return true
+	for i := range operands {
+		if o := &operands[i]; o.comparable && reading == 1 && len(o.mentions) > 0 {
+			o.risky = false
+		}
+		values[i] = operands[i].value
+	}
+	return operands, comparesSafely(values...)
 }
 
-// readOf returns the table that all the mentions are of, or nil.
-func readOf(refs []Ref) *Read {
-	var read *Read
-	for _, ref := range refs {
-		if ref.Column == nil || (read != nil && ref.Column.Read != read) {
-			return nil
+// comparedIn returns the operands of a test that casts them all to one type, or nil.
+func comparedIn(e syntax.Expr) []syntax.Expr {
+	switch e := e.(type) {
+	case *syntax.Comparison:
+		if e.Op != syntax.Overlaps {
+			return []syntax.Expr{e.Left, e.Right}
 		}
-		read = ref.Column.Read
+	case *syntax.Between:
+		return []syntax.Expr{e.Value, e.Min, e.Max}
+	case *syntax.InList:
+		return append([]syntax.Expr{e.Value}, e.List...)
 	}
-	return read
-}
-
-// addCondition gives c to its table and, if that is a view, to the tables
-// whose columns the view passes on.
-func addCondition(c Condition) {
-	for read := readOf(c.Refs); read != nil; read = readOf(c.Refs) {
-		read.Conditions = append(read.Conditions, c)
-		if read.View == nil {
-			return
-		}
-		c.Refs, c.Through = slices.Clone(c.Refs), slices.Clip(c.Through)
-		for i, ref := range c.Refs {
-			c.Through = append(c.Through, ref.Column)
-			c.Refs[i].Column = ref.Column.source
-		}
-	}
+	return nil
 }
 
 // isValidPattern reports whether a LIKE has a constant pattern that Trino can

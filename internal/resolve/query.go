@@ -17,7 +17,7 @@ func (r *resolver) rootQuery(root *syntax.RootQuery) relation {
 		r.unit.Inline = append(r.unit.Inline, parts[len(parts)-1])
 		r.routine(function)
 	}
-	return r.query(root.Query, nil)
+	return r.query(root.Query, nil).needAll()
 }
 
 // query resolves q inside the scope outer, which is nil at the top, and
@@ -42,7 +42,7 @@ func (r *resolver) query(q *syntax.Query, outer *scope) relation {
 // with returns the scope that holds the named queries. Each sees those before
 // it and, under RECURSIVE, itself; a later one's name is still a table's.
 func (r *resolver) with(with *syntax.With, outer *scope) *scope {
-	s := &scope{parent: outer, with: make(map[string]withQuery, len(with.Queries))}
+	s := &scope{parent: outer, with: make(map[string]relation, len(with.Queries))}
 	for _, named := range with.Queries {
 		// Trino would then take the name for a table's, in all of the outer query.
 		if slices.Contains(r.recursing, named.Name.Name) {
@@ -53,12 +53,10 @@ func (r *resolver) with(with *syntax.With, outer *scope) *scope {
 		if with.Recursive {
 			itself = &Flow{}
 			r.recursing = append(slices.Clip(around), named.Name.Name)
-			s.with[named.Name.Name] = withQuery{relation{open: true, rest: itself}.rename(named.Columns), 1}
+			s.with[named.Name.Name] = relation{open: true, rest: itself}.rename(named.Columns)
 		}
-		// One text serves every reference, so no reference's condition may be copied into it.
-		before := r.ungrouped
-		rows := r.query(named.Query, s).rename(named.Columns).detach()
-		s.with[named.Name.Name], r.ungrouped = withQuery{rows, min(r.ungrouped-before, 1)}, before
+		// One text serves every reference, so no condition on one picks the rows of its tables.
+		s.with[named.Name.Name] = r.query(named.Query, s).rename(named.Columns).detach()
 		if r.recursing = around; itself != nil {
 			itself.from = []*Flow{s.with[named.Name.Name].flow()}
 		}
@@ -98,11 +96,12 @@ func (r *resolver) orderBy(items []*syntax.SortItem, s *scope) {
 }
 
 func (r *resolver) specification(spec *syntax.QuerySpecification, orderBy []*syntax.SortItem, outer *scope) relation {
-	from, ungrouped := &scope{parent: outer}, r.ungrouped
+	from := &scope{parent: outer}
 	for _, item := range spec.From {
-		from.relation = from.join(r.relation(item, r.reach(item, from.relation, outer)))
+		from.relation = from.join(r.item(item, from.relation, outer))
 	}
-	r.clause(spec.Where, from, anyRead, remedies{hold: r.ungrouped == ungrouped, room: true})
+	r.predicate(spec.Where, from, ofRows, anyRead)
+	from.grouped = spec.GroupBy != nil
 
 	windows := r.windows
 	out := relation{fields: make([]field, 0, len(spec.Items))}
@@ -111,7 +110,7 @@ func (r *resolver) specification(spec *syntax.QuerySpecification, orderBy []*syn
 		case *syntax.SingleColumn:
 			v, flow := r.traced(item.Expr, from)
 			v.constant = false
-			out.fields = append(out.fields, field{name: outputName(item), from: flow, value: v})
+			out.fields = append(out.fields, field{from: flow, value: v}.called(outputName(item)))
 		case *syntax.AllColumns:
 			out = out.join(r.allColumns(item, from))
 		default:
@@ -122,15 +121,13 @@ func (r *resolver) specification(spec *syntax.QuerySpecification, orderBy []*syn
 		r.meet(out.flow())
 	}
 	r.groupBy(spec.GroupBy, from, out)
-	r.clause(spec.Having, from, noRead, remedies{hold: spec.GroupBy != nil})
+	r.predicate(spec.Having, from, ofGroups, noRead)
 	for _, definition := range spec.Windows {
 		r.window(definition.Window, from)
 	}
 	if len(orderBy) > 0 {
+		from.grouped = from.grouped || spec.Distinct
 		r.orderBy(orderBy, &scope{parent: from, relation: out})
-	}
-	if spec.GroupBy != nil {
-		r.ungrouped = ungrouped
 	}
 	if spec.GroupBy != nil || r.windows > windows {
 		out.detach()
@@ -138,22 +135,20 @@ func (r *resolver) specification(spec *syntax.QuerySpecification, orderBy []*syn
 	return out
 }
 
-// outputName returns the name that Trino gives a select item, or "".
-func outputName(item *syntax.SingleColumn) string {
-	if item.Alias != nil {
-		return declared(item.Alias)
-	}
+// outputName returns the name that Trino gives a select item, or nil.
+func outputName(item *syntax.SingleColumn) *syntax.Identifier {
 	var buffer [longestName]*syntax.Identifier
-	if parts, ok := chain(item.Expr, buffer[:0]); ok {
-		return declared(parts[len(parts)-1])
+	if parts, ok := chain(item.Expr, buffer[:0]); ok && item.Alias == nil {
+		return parts[len(parts)-1]
 	}
-	return ""
+	return item.Alias
 }
 
 func (r *resolver) groupBy(groupBy *syntax.GroupBy, from *scope, out relation) {
 	if groupBy == nil {
 		return
 	}
+	out.needAll()
 	for _, element := range groupBy.Elements {
 		for _, set := range element.Sets {
 			for _, key := range set {
@@ -165,8 +160,8 @@ func (r *resolver) groupBy(groupBy *syntax.GroupBy, from *scope, out relation) {
 }
 
 func (r *resolver) setOperation(op *syntax.SetOperation, outer *scope) relation {
-	out := r.body(op.Left, nil, outer).detach()
-	right := r.body(op.Right, nil, outer)
+	out := r.body(op.Left, nil, outer).detach().needAll()
+	right := r.body(op.Right, nil, outer).needAll()
 	uncertain := op.Corresponding || out.open || right.open || len(out.fields) != len(right.fields)
 	if (uncertain || op.Op != syntax.Union) && !r.spend(len(out.fields)) { // for their flows
 		return relation{open: true}
@@ -181,12 +176,8 @@ func (r *resolver) setOperation(op *syntax.SetOperation, outer *scope) relation 
 			}
 		}
 	}
-	if op.Op != syntax.Union { // the others compare rows, and could be planned as joins
+	if op.Op != syntax.Union { // the others compare rows, which Trino does by grouping them
 		r.meet(merge(out.flow(), right.flow()))
-		r.unit.Risky = r.unit.Risky || out.open
-		for _, f := range out.fields {
-			r.unit.Risky = r.unit.Risky || f.risky
-		}
 	}
 	return out
 }

@@ -80,6 +80,10 @@ type Column struct {
 	flow   Flow
 }
 
+// IsNeeded reports whether the text would mean something else without the column.
+// One that only a * in a subquery stands for, and that nothing takes from there, is not.
+func (c *Column) IsNeeded() bool { return c.Used && (c.Named || c.flow.needed) }
+
 // Source returns the column behind a view's, if a condition on the one picks the rows of the other.
 func (c *Column) Source() *Column { return c.source }
 
@@ -175,7 +179,6 @@ func (r *resolver) table(t *syntax.Table, form Form, span syntax.Span, s *scope)
 			if r.bare = true; !r.spend(len(named.fields)) {
 				return relation{open: true}
 			}
-			r.ungrouped += named.ungrouped
 			return named.qualified(&source{name: parts})
 		}
 	}
@@ -193,7 +196,6 @@ func (r *resolver) table(t *syntax.Table, form Form, span syntax.Span, s *scope)
 	read, rel := r.read(name, t.Name)
 	read.Form, read.Span, read.Period, read.order = form, span, t.Period, len(r.unit.Reads)
 	r.unit.Reads = append(r.unit.Reads, read)
-	r.ungrouped++
 	return rel
 }
 
@@ -248,12 +250,13 @@ func (r *resolver) read(name schema.Name, typed *syntax.QualifiedName) (*Read, r
 func (read *Read) relation(from *source) relation {
 	columns := make([]Column, len(read.Table.Columns))
 	read.Columns = make([]*Column, len(columns))
-	rel := relation{fields: make([]field, len(columns)), tables: []table{{from, read}}}
+	rel := relation{fields: make([]field, len(columns)), tables: []table{{of: from, read: read}}}
 	for i, stored := range read.Table.Columns {
 		c := &columns[i]
 		c.Column, c.Read, c.flow.column = stored, read, c
 		read.Columns[i] = c
 		rel.fields[i] = c.field(from)
+		rel.fields[i].title = read.Table.Declared(i).Name
 	}
 	return rel
 }

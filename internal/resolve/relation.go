@@ -49,9 +49,9 @@ func (r *resolver) relation(n syntax.Relation, s *scope) relation {
 		return r.pivot(n, s)
 	case *syntax.Nearest:
 		inner := &scope{parent: s, relation: r.relation(n.Relation, s).detach()}
-		r.predicate(n.Where, inner, noRead)
+		r.expr(n.Where, inner)
 		r.expr(n.Match, inner)
-		r.unit.Risky = true
+		r.fence(true)
 		return inner.relation
 	case *syntax.TableFunctionInvocation:
 		return r.tableFunction(n, s)
@@ -80,10 +80,14 @@ func (r *resolver) reach(item syntax.Relation, left relation, outer *scope) *sco
 }
 
 func (r *resolver) join(join *syntax.Join, outer *scope) relation {
+	if join.Using != nil {
+		r.inUsing++
+		defer func() { r.inUsing-- }()
+	}
 	first := len(r.unit.Reads)
-	left := r.relation(join.Left, outer)
+	left := r.item(join.Left, relation{}, outer)
 	middle, before := len(r.unit.Reads), r.lastJoin
-	right := r.relation(join.Right, r.reach(join.Right, left, outer))
+	right := r.item(join.Right, left, outer)
 	if join.Natural {
 		r.fail(join, failure.NotSupported, "Natural join not supported")
 	}
@@ -108,8 +112,13 @@ func (r *resolver) join(join *syntax.Join, outer *scope) relation {
 		a, b := takeKey(&left, name), takeKey(&right, name)
 		v, flow := either(a.value, b.value), merge(a.from, b.from)
 		r.meet(flow)
-		r.unit.Risky = r.unit.Risky || v.risky || v.typ.kind == unknownKind
-		keys.fields = append(keys.fields, field{name: declared(name), from: flow, value: v})
+		_, casts := unify(a.value, b.value)
+		for _, key := range [...]field{a, b} {
+			if key.risky || !casts {
+				r.guardKey(key)
+			}
+		}
+		keys.fields = append(keys.fields, field{from: flow, value: v}.called(name))
 	}
 	leftWidth := len(keys.fields) + len(left.fields)
 	both := keys.join(left).join(right)
@@ -126,15 +135,23 @@ func (r *resolver) join(join *syntax.Join, outer *scope) relation {
 			on.index = fieldIndex{}.extend(both.fields, 0)
 		}
 	}
-	r.predicate(join.On, on, picked)
+	r.predicate(join.On, on, ofRows, picked)
 	r.lastJoin = chained{join, links, on.index}
 	if keepsLeft {
-		relation{fields: both.fields[leftWidth:]}.detach()
+		relation{fields: both.fields[leftWidth:], items: right.items}.extendWithNulls()
 	}
 	if keepsRight {
-		relation{fields: both.fields[:leftWidth]}.detach()
+		relation{fields: both.fields[:leftWidth], items: left.items}.extendWithNulls()
 	}
 	return both
+}
+
+// extendWithNulls records that rel is on a side of an outer join that gets rows of NULLs.
+func (rel relation) extendWithNulls() {
+	rel.detach()
+	for _, it := range rel.items {
+		it.nullable = true
+	}
 }
 
 // chained is a join that has just been resolved, with the length of the chain that it ends.
@@ -154,7 +171,8 @@ func takeKey(side *relation, name *syntax.Identifier) (key field) {
 			return false
 		}
 		f.use()
-		key.value, key.from = f.value, merge(key.from, f.from)
+		f.from = merge(key.from, f.from)
+		key = f
 		count++
 		return true
 	})
@@ -168,7 +186,7 @@ func (r *resolver) jsonColumns(columns []*syntax.JSONTableColumn, s *scope, fiel
 	for _, c := range columns {
 		r.exprs(c.Defaults, s)
 		if c.Name != nil {
-			fields = append(fields, field{name: declared(c.Name), value: unknown})
+			fields = append(fields, field{value: unknown}.called(c.Name))
 		}
 		fields = r.jsonColumns(c.Nested, s, fields)
 	}
@@ -176,13 +194,13 @@ func (r *resolver) jsonColumns(columns []*syntax.JSONTableColumn, s *scope, fiel
 }
 
 func (r *resolver) patternRecognition(n *syntax.PatternRecognition, outer *scope) relation {
-	input := r.relation(n.Relation, outer)
+	input := r.relation(n.Relation, outer).needAll()
 	s := &scope{parent: outer, relation: input}
-	var out relation
+	out := relation{items: input.items}
 	for _, key := range n.PartitionBy {
 		_, flow := r.traced(key, s)
 		r.meet(flow)
-		out.fields = append(out.fields, field{name: outputName(&syntax.SingleColumn{Expr: key}), from: flow, value: unknown})
+		out.fields = append(out.fields, field{from: flow, value: unknown}.called(outputName(&syntax.SingleColumn{Expr: key})))
 	}
 	r.orderBy(n.OrderBy, s)
 	mark := len(r.met)
@@ -190,14 +208,14 @@ func (r *resolver) patternRecognition(n *syntax.PatternRecognition, outer *scope
 	matched := r.take(mark)
 	r.meet(matched)
 	for _, measure := range n.Measures {
-		out.fields = append(out.fields, field{name: outputName(measure), from: matched, value: unknown})
+		out.fields = append(out.fields, field{from: matched, value: unknown}.called(outputName(measure)))
 	}
 	if !n.AllRows {
 		return out
 	}
 	for _, f := range input.fields {
 		if !slices.ContainsFunc(out.fields, func(key field) bool { return key.name == f.name }) {
-			out.fields = append(out.fields, field{name: f.name, column: f.column, from: f.from})
+			out.fields = append(out.fields, field{name: f.name, title: f.title, column: f.column, from: f.from})
 		}
 	}
 	out.rest = input.rest
@@ -223,13 +241,13 @@ func (r *resolver) pattern(pattern *syntax.Pattern, measures []*syntax.SingleCol
 }
 
 func (r *resolver) pivot(n *syntax.Pivot, outer *scope) relation {
-	s := &scope{parent: outer, relation: r.relation(n.Relation, outer)}
+	s := &scope{parent: outer, relation: r.relation(n.Relation, outer).needAll()}
 	for _, item := range slices.Concat(n.Aggregates, n.Values) {
 		r.expr(item.Expr, s)
 	}
 	r.exprs(n.Columns, s)
 	r.groupBy(n.GroupBy, s, relation{})
-	r.unit.Risky = true // its values become filters on the aggregates
+	r.fence(true) // its values become filters on the aggregates
 	return relation{open: true, rest: s.flow()}
 }
 

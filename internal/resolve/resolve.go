@@ -56,15 +56,15 @@ type Unit struct {
 	Schemas []syntax.Span
 	// Inline holds the names of the WITH FUNCTION routines.
 	Inline []*syntax.Identifier
-	// Risky is set if an expression that can fail reaches a predicate or a
-	// join, here or in a view that is read. Trino may then evaluate it on any
-	// row that it scans, and print that row's value in the error.
+	// Barriers are the parts of its predicates that can fail, and Items those that have a guard column.
+	Barriers []Barrier
+	Items    []*Item
+	// Risky is set if an expression that can fail reaches a predicate or a join, here or in a view that is read.
 	Risky bool
-	// Held holds the conjuncts that can fail but leave Risky unset, because they
-	// test only groups. That is safe if Trino is kept from moving them.
-	Held []syntax.Span
-	// Offsets holds the sums that can overflow but leave Risky unset. That is safe if they get room.
-	Offsets []Offset
+	// Edited is set if it has a [Truncated], here or in such a view.
+	Edited bool
+	// NeedsFence is set if one of those expressions can be given no barrier.
+	NeedsFence bool
 	// Err is the first reason to refuse the text. Resolving goes on after it,
 	// because the refusal of a hidden table must come first.
 	Err *failure.Error
@@ -108,8 +108,6 @@ type Ref struct {
 	Correlated bool
 	// Opaque is set if the text there does not stand for the column alone, as with *.
 	Opaque bool
-
-	of *source // the relation that it is of, where bind recorded it
 }
 
 // MaxReads limits the table references of one statement, with those in the
@@ -141,27 +139,26 @@ type resolver struct {
 	// mention, and an unknown name is an error.
 	subject     *Read
 	subjectRefs []Ref
-	// exposed is a mention of the subject that Trino evaluates for a join,
-	// before any guard on the whole predicate.
-	exposed *Ref
+	exposed     []syntax.Span // see Write.Operands
 
 	// expandsFor is set in a text whose tables are not governed: a policy's, or a
 	// trusted view's. Of the views that it reads, only those with these traits are resolved.
 	expandsFor Traits
 	otherRefs  []syntax.Span // in a policy, the mentions of anything but the subject
 
-	isPolicy    bool
-	noColumns   bool                  // in a constant or a routine, where a name is no column
-	unqualified *syntax.QualifiedName // a table name that home could not complete
+	isPolicy       bool
+	isMaterialized bool                  // in such a view, whose text is not what Trino reads
+	noColumns      bool                  // in a constant or a routine, where a name is no column
+	unqualified    *syntax.QualifiedName // a table name that home could not complete
 
 	recursing  []string // the recursive WITH queries being resolved
-	refs       []Ref    // in the predicates being resolved; Column is nil unless a condition may be copied to it
-	met        []*Flow  // mentions that no value has taken yet
-	subqueries int      // met so far
-	windows    int      // met so far
-	ungrouped  int      // the tables met so far whose rows have passed no GROUP BY
-	inSubquery int      // how many deep
+	mentions   []mention
+	met        []*Flow // mentions that no value has taken yet
+	subqueries int     // met so far
+	windows    int     // met so far
+	inSubquery int     // how many deep
 	inLambda   int
+	inUsing    int
 
 	lastJoin chained
 }

@@ -1,6 +1,7 @@
 package resolve
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
@@ -23,6 +24,17 @@ func sourceNamed(name schema.Name) *source {
 	return s
 }
 
+// alias returns the name that qualifies the source's fields once it is rewritten, or "".
+func (s *source) alias() string {
+	switch {
+	case s == nil:
+		return ""
+	case s.read != nil:
+		return s.read.Alias()
+	}
+	return s.name[0].Name
+}
+
 // matches reports whether prefix is the source's name or an end of it.
 func (s *source) matches(prefix []*syntax.Identifier) bool {
 	if len(prefix) == 0 {
@@ -37,7 +49,9 @@ func (s *source) matches(prefix []*syntax.Identifier) bool {
 // field is a column of a relation.
 type field struct {
 	name   string  // as a syntax.ColumnKey; "" if it has none
+	title  string  // as a query that selects it with * spells it, if that is known
 	of     *source // nil if it cannot be qualified
+	item   *Item
 	column *Column // set while it is a table's column that no subquery has selected
 	from   *Flow
 	value
@@ -45,6 +59,16 @@ type field struct {
 
 // declared returns the name of the field that an alias or the like introduces.
 func declared(name *syntax.Identifier) string { return syntax.ColumnKey(name.Value) }
+
+// called returns f under a name, which may be nil.
+func (f field) called(name *syntax.Identifier) field {
+	if name != nil {
+		f.name, f.title = declared(name), name.Value
+	}
+	return f
+}
+
+func (f *field) spelling() string { return cmp.Or(f.title, f.name) }
 
 func (f *field) use() {
 	if f.column != nil {
@@ -56,12 +80,14 @@ func (f *field) use() {
 type table struct {
 	of   *source
 	read *Read
+	item *Item
 }
 
 // relation is the columns of a FROM clause, or of a part of one.
 type relation struct {
 	fields []field
 	tables []table
+	items  []*Item
 	// open is set if it has further columns, in unknown places, that only
 	// Trino can name: those of a table function, or of a row.
 	open bool
@@ -70,11 +96,14 @@ type relation struct {
 
 // join returns both relations side by side. It may reuse rel's memory.
 func (rel relation) join(right relation) relation {
-	if len(rel.fields) == 0 && len(rel.tables) == 0 {
+	if len(rel.fields)+len(rel.tables)+len(rel.items) == 0 {
 		right.open, right.rest = right.open || rel.open, merge(rel.rest, right.rest)
 		return right
 	}
-	return relation{append(rel.fields, right.fields...), append(rel.tables, right.tables...), rel.open || right.open, merge(rel.rest, right.rest)}
+	return relation{
+		append(rel.fields, right.fields...), append(rel.tables, right.tables...), append(rel.items, right.items...),
+		rel.open || right.open, merge(rel.rest, right.rest),
+	}
 }
 
 // qualified returns a copy of rel under another name.
@@ -97,6 +126,7 @@ func (rel relation) rename(aliases []*syntax.Identifier) relation {
 	if len(aliases) == 0 {
 		return rel
 	}
+	rel.needAll()
 	for _, t := range rel.tables {
 		t.read.Positional = true
 	}
@@ -109,9 +139,9 @@ func (rel relation) rename(aliases []*syntax.Identifier) relation {
 		}
 	}
 	for i, alias := range aliases {
-		rel.fields[i].name = declared(alias)
+		rel.fields[i] = rel.fields[i].called(alias)
 	}
-	return relation{fields: rel.fields}
+	return relation{fields: rel.fields, items: rel.items}
 }
 
 func (rel relation) useAll() {
@@ -136,26 +166,21 @@ func (rel relation) detach() relation {
 type scope struct {
 	parent *scope
 	relation
-	with   map[string]withQuery
+	with   map[string]relation
 	labels []*syntax.Identifier // of a row pattern
+	// grouped is set where only the keys of its groups can be named, and so no guard column.
+	grouped bool
 
 	lookups int
 	index   fieldIndex
 }
 
-type withQuery struct {
-	relation
-	ungrouped int // 1 if it has a table whose rows pass no GROUP BY
-}
-
-// standsAlone reports whether no outer query has a column that this level could name.
-func (s *scope) standsAlone() bool {
-	for s = s.parent; s != nil; s = s.parent {
-		if len(s.fields)+len(s.tables) > 0 || s.open {
-			return false
-		}
+// reaches reports whether a level is s or one around it.
+func (s *scope) reaches(level *scope) bool {
+	for s != nil && s != level {
+		s = s.parent
 	}
-	return true
+	return s != nil
 }
 
 // fieldIndex has the places of fields by name, and by that and the last part of their source's.
@@ -188,13 +213,13 @@ func (x fieldIndex) candidates(name []*syntax.Identifier) []int {
 const wide = 64
 
 // named returns the WITH query of that name.
-func (s *scope) named(name string) (withQuery, bool) {
+func (s *scope) named(name string) (relation, bool) {
 	for ; s != nil; s = s.parent {
 		if rel, ok := s.with[name]; ok {
 			return rel, true
 		}
 	}
-	return withQuery{}, false
+	return relation{}, false
 }
 
 // find returns the fields of this level that the name stands for. There can be
@@ -302,7 +327,7 @@ func (r *resolver) lookUp(e syntax.Expr, parts []*syntax.Identifier, from *scope
 			if open && (found[0].column == nil || found[0].column.Read != r.subject) {
 				r.suspect(e, parts)
 			}
-			v := r.bind(part(e, len(parts)-n), parts[:n], found, s == from && !open)
+			v := r.bind(part(e, len(parts)-n), parts[:n], found, s, from, open)
 			switch {
 			case len(found) > 1 || (open && s != from):
 				return unknown, true // Trino may mean another column
@@ -354,11 +379,13 @@ func (r *resolver) lookUpHidden(e syntax.Expr, parts []*syntax.Identifier, from 
 					continue
 				}
 				if c := r.hidden(t.read, name); c != nil {
-					found = append(found, new(c.field(t.of)))
+					f := c.field(t.of)
+					f.item = t.item
+					found = append(found, &f)
 				}
 			}
 			if len(found) > 0 {
-				v := r.bind(part(e, len(parts)-n), parts[:n], found, false) // it is not known which rows it picks
+				v := r.bind(part(e, len(parts)-n), parts[:n], found, s, from, true) // it is not known which rows it picks
 				if n < len(parts) {
 					v = value{}
 				}
@@ -366,11 +393,13 @@ func (r *resolver) lookUpHidden(e syntax.Expr, parts []*syntax.Identifier, from 
 			}
 		}
 	}
+	r.mentions = append(r.mentions, mention{level: from})
 	return unknown, open && !r.isPolicy
 }
 
-// bind records that the expression e, which spells name, means the fields found.
-func (r *resolver) bind(e syntax.Expr, name []*syntax.Identifier, found []*field, local bool) value {
+// bind records that the expression e, which spells name, means the fields found at a level.
+// With open, a relation on the way there may have the name too.
+func (r *resolver) bind(e syntax.Expr, name []*syntax.Identifier, found []*field, level, from *scope, open bool) value {
 	for _, f := range found {
 		f.use()
 		r.meet(f.from)
@@ -384,10 +413,14 @@ func (r *resolver) bind(e syntax.Expr, name []*syntax.Identifier, found []*field
 		f.of.prefixed(part(e, 1).Pos(), len(name)-1)
 	}
 	v := f.value
-	if !local {
+	if level != from || open {
 		v.origin = nil
 	}
-	r.refs = append(r.refs, Ref{Span: e.Pos(), Column: v.origin, of: f.of})
+	m := mention{Span: e.Pos(), origin: v.origin, level: level, subject: f.column != nil && f.column.Read == r.subject}
+	if (level == from || !open) && !level.grouped {
+		m.item = f.item
+	}
+	r.mentions = append(r.mentions, m)
 	return v
 }
 

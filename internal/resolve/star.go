@@ -7,15 +7,18 @@ import (
 	"sluice/internal/syntax"
 )
 
-// Star is a * that selects from tables.
+// Star is a * that selects from the items of a FROM clause.
 type Star struct {
 	syntax.Span
 	fields  []field
 	tables  []table
+	items   []*Item
 	open    bool
 	aliases []*syntax.Identifier
 	// shared is set if its qualifier is the name of several tables.
 	shared bool
+	// unsure is set if the relation may have further columns.
+	unsure bool
 }
 
 // NeedsList reports whether * would mean other columns after rewriting: a
@@ -26,25 +29,24 @@ func (s *Star) NeedsList() bool {
 	})
 }
 
+// ShowsGuard reports whether * would stand for a guard column too.
+func (s *Star) ShowsGuard() bool {
+	return slices.ContainsFunc(s.items, func(it *Item) bool { return it.Number > 0 })
+}
+
+func (s *Star) isKnown() bool {
+	return !s.open && (len(s.aliases) == 0 || len(s.aliases) == len(s.fields)) && !slices.ContainsFunc(s.fields, func(f field) bool { return f.name == "" })
+}
+
 // List returns the columns as select items, unless one of them has no name.
 func (s *Star) List() (items []string, ok bool) {
-	if s.open || (len(s.aliases) > 0 && len(s.aliases) != len(s.fields)) {
+	if !s.isKnown() {
 		return nil, false
 	}
 	for i, f := range s.fields {
-		if f.name == "" {
-			return nil, false
-		}
-		item := schema.QuoteName(f.name)
-		if f.column != nil && !f.column.Read.Positional {
-			item = schema.QuoteName(f.column.Name)
-		}
-		switch {
-		case f.of == nil:
-		case f.of.read != nil:
-			item = schema.QuoteName(f.of.read.Alias()) + "." + item
-		default:
-			item = schema.QuoteName(f.of.name[0].Name) + "." + item
+		item := schema.QuoteName(f.spelling())
+		if f.of != nil {
+			item = schema.QuoteName(f.of.alias()) + "." + item
 		}
 		if len(s.aliases) > 0 {
 			item += " AS " + schema.QuoteName(s.aliases[i].Value)
@@ -69,6 +71,7 @@ func (r *resolver) allColumns(all *syntax.AllColumns, from *scope) relation {
 				sources[0].prefixed(all.Target.Pos(), len(prefix))
 			}
 			out := r.star(all, rel, len(sources) > 1)
+			r.unit.Stars[len(r.unit.Stars)-1].unsure = s.open
 			if s != from {
 				out.detach()
 			}
@@ -82,6 +85,7 @@ func (r *resolver) allColumns(all *syntax.AllColumns, from *scope) relation {
 	// A row's fields, or a relation whose columns only Trino can name.
 	mark := len(r.met)
 	if parts, ok := chain(all.Target, nil); ok && from.open {
+		r.unit.Stars = append(r.unit.Stars, &Star{Span: all.Span, items: from.items, open: true})
 		r.lookUp(all.Target, parts, from)
 	} else {
 		r.expr(all.Target, from)
@@ -104,15 +108,18 @@ func (s *scope) qualifiedBy(prefix []*syntax.Identifier) (rel relation, sources 
 			rel.tables = append(rel.tables, t)
 		}
 	}
+	for _, it := range s.items {
+		if it.of.matches(prefix) {
+			rel.items = append(rel.items, it)
+		}
+	}
 	return rel, sources
 }
 
 // star selects the columns of rel.
 func (r *resolver) star(all *syntax.AllColumns, rel relation, shared bool) relation {
 	fields := r.selectAll(rel)
-	if len(rel.tables) > 0 {
-		r.unit.Stars = append(r.unit.Stars, &Star{all.Span, fields, rel.tables, rel.open, all.Aliases, shared})
-	}
+	r.unit.Stars = append(r.unit.Stars, &Star{all.Span, fields, rel.tables, rel.items, rel.open, all.Aliases, shared, false})
 	return rel.selected(fields).rename(all.Aliases)
 }
 
@@ -141,7 +148,7 @@ func (r *resolver) selectAll(rel relation) []field {
 func (rel relation) selected(fields []field) relation {
 	out := relation{fields: make([]field, len(fields)), open: rel.open, rest: rel.rest}
 	for i, f := range fields {
-		out.fields[i] = field{name: f.name, from: f.from, value: f.value}
+		out.fields[i] = field{name: f.name, title: f.title, from: f.from, value: f.value}
 	}
 	return out
 }

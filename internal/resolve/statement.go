@@ -66,6 +66,7 @@ func Resolve(text *Text, arguments *Arguments, env Env) *Statement {
 		r.fail(out.Node, failure.NotSupported, "%s is not supported here", syntax.StatementName(out.Node))
 	}
 	r.tested(0)
+	r.checkGuardColumns()
 	out.HasBareNames = r.bare
 	return out
 }
@@ -79,7 +80,7 @@ func (r *resolver) reading(out *Statement) bool {
 		var described relation
 		if n.Table != nil {
 			described = r.table(n.Table, Statistics, n.Table.Span, nil)
-			r.selectAll(described)
+			r.selectAll(described.needAll())
 		} else {
 			described = r.rootQuery(n.Query)
 		}

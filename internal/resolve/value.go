@@ -15,6 +15,8 @@ type value struct {
 	// risky is set unless computing it is known never to fail. A constant that
 	// fails counts too: Trino raises its error only if a row gets that far.
 	risky bool
+	// comparable is set beside risky if it cannot fail where it is only compared with constants.
+	comparable bool
 	// constant is set for a literal, or a value of the session, that is small
 	// enough to be cast to any later kind of time.
 	constant bool
@@ -39,7 +41,8 @@ const (
 	textKind
 	binaryKind
 	uuidKind
-	daysKind // an interval of whole days, months or years
+	daysKind     // an interval of whole days, months or years
+	intervalKind // any other
 
 	// Within each of these groups Trino casts to the later kind.
 	integerKind
@@ -57,9 +60,12 @@ type sqlType struct {
 	whole, scale uint8 // the digits of an exact number: at most so many before the point, and just so many after
 }
 
+func (t sqlType) isLocal() bool { return t.kind == dateKind || t.kind == timestampKind }
+
 const maxDigits = 38
 
 var (
+	tinyint = sqlType{integerKind, 3, 0}
 	integer = sqlType{integerKind, 10, 0}
 	bigint  = sqlType{integerKind, 19, 0}
 )
@@ -79,7 +85,7 @@ func parseType(text string) sqlType {
 	case "smallint":
 		return sqlType{integerKind, 5, 0}
 	case "tinyint":
-		return sqlType{integerKind, 3, 0}
+		return tinyint
 	case "decimal":
 		return parseDecimal(strings.TrimSuffix(arguments, ")"))
 	case "double", "real":
@@ -129,8 +135,8 @@ func unify(values ...value) (sqlType, bool) {
 	if common.whole+common.scale > maxDigits {
 		return sqlType{}, false
 	}
-	if family(common.kind) == dateKind {
-		// A stored date can be too far out to be a timestamp.
+	if common.kind == zonedKind {
+		// A stored time can be too far out to be given a zone.
 		for _, v := range values {
 			if v.typ.kind != common.kind && v.typ.kind != nullKind && !v.constant {
 				return sqlType{}, false
@@ -236,7 +242,9 @@ func typedLiteral(typ, text string) value {
 		if _, err := strconv.ParseInt(text, 10, 16); err == nil {
 			return constantOf(sqlType{kind: daysKind})
 		}
-		return unknown
+	}
+	if strings.HasPrefix(typ, "interval") {
+		return value{typ: sqlType{kind: intervalKind}, risky: true}
 	}
 	parsed := parseType(typ)
 	if family(parsed.kind) == dateKind {

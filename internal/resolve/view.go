@@ -22,9 +22,6 @@ var (
 func (r *resolver) view(read *Read, fields []field) {
 	if hash, ok := r.Trusted[read.Name]; ok && hash == read.Table.View.Hash() {
 		read.Trusted, r.unit.Risky = true, true // nothing is known of its predicates
-		for i := range fields {
-			fields[i].risky = true
-		}
 		r.ungoverned(read)
 		return
 	}
@@ -50,7 +47,8 @@ func (r *resolver) view(read *Read, fields []field) {
 		}
 	}
 	read.View = unit
-	r.unit.Risky = r.unit.Risky || unit.Risky
+	r.unit.Risky, r.unit.Edited = r.unit.Risky || unit.Risky, r.unit.Edited || unit.Edited
+	r.fence(unit.NeedsFence)
 	r.unit.Tested.from = append(r.unit.Tested.from, &unit.Tested)
 	var all []*Flow
 	if output.open {
@@ -66,6 +64,7 @@ func (r *resolver) view(read *Read, fields []field) {
 		// Where the types differ, Trino casts to the view's.
 		_, casts := unify(value{typ: from.typ}, value{typ: fields[i].typ})
 		fields[i].risky = from.risky || (!casts && from.typ != fields[i].typ)
+		fields[i].comparable = from.comparable && from.typ == fields[i].typ
 		if from.origin != nil && from.origin.Type == read.Columns[i].Type {
 			read.Columns[i].source = from.origin
 		}
@@ -136,7 +135,9 @@ func (r *resolver) definition(view *schema.Table, expandsFor Traits) (*Unit, rel
 			inner.note(r.exceed("The statement's views expand to more than %d MB of SQL", maxViewBytes>>20))
 			return inner, relation{open: true}
 		}
-		return inner, inner.query(root.Query, nil)
+		inner.isMaterialized = r.isMaterialized || view.View.Materialized
+		defer inner.checkGuardColumns()
+		return inner, inner.query(root.Query, nil).needAll()
 	}
 
 	inner, output := in(r.homes[view.Name])

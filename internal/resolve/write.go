@@ -13,10 +13,15 @@ type Write struct {
 	Alias string
 	// Refs are the mentions of the target's columns.
 	Refs []Ref
-	// Risky holds the conjuncts of WHERE or ON that can fail, or have a subquery.
+	// Risky holds the conjuncts of WHERE or ON that can fail on a row of the target.
 	Risky []syntax.Span
+	// Joined holds the others that have a subquery or a barrier.
+	Joined []syntax.Span
+	// Operands holds those of IN (SELECT …) and its kin that can fail on a row of
+	// the target. Trino computes them before the conjunct that they are in.
+	Operands []syntax.Span
 	// Exposed is a mention that Trino could evaluate on every row of the target,
-	// whatever guards the conjunct around it: one in the condition of a join.
+	// whatever guards the conjunct around it: one in a subquery.
 	Exposed *Ref
 	// Assigned holds the columns that UPDATE sets, in any WHEN.
 	Assigned []string
@@ -51,7 +56,7 @@ func (r *resolver) writing(out *Statement) bool {
 	}
 
 	w := out.Write
-	w.Refs, w.Exposed = r.subjectRefs, r.exposed
+	w.Refs, w.Operands = r.subjectRefs, r.exposed
 	if i := slices.IndexFunc(w.Refs, func(ref Ref) bool { return ref.Correlated }); i >= 0 && r.unit.Risky {
 		w.Exposed = &w.Refs[i]
 	}
@@ -77,8 +82,11 @@ func (r *resolver) written(out *Statement, typed *syntax.QualifiedName) *scope {
 // guarded resolves the predicate that picks the rows to change.
 func (r *resolver) guarded(out *Statement, predicate syntax.Expr, s *scope) {
 	Conjuncts(predicate, func(conjunct syntax.Expr) {
-		if !r.conjunct(conjunct, s, noRead, remedies{}) {
+		before := r.subqueries + len(r.unit.Barriers)
+		if !r.condition(conjunct, s, ofTarget) {
 			out.Write.Risky = append(out.Write.Risky, conjunct.Pos())
+		} else if r.subqueries+len(r.unit.Barriers) > before {
+			out.Write.Joined = append(out.Write.Joined, conjunct.Pos())
 		}
 	})
 }
@@ -98,7 +106,7 @@ func (r *resolver) assignments(out *Statement, assignments []*syntax.Assignment,
 }
 
 func (r *resolver) merge(out *Statement, n *syntax.Merge) {
-	from := r.relation(n.Source, nil).detach()
+	from := r.item(n.Source, relation{}, nil).detach()
 	s := r.written(out, n.Table)
 	if n.Alias != nil {
 		out.Write.Alias = n.Alias.Name

@@ -22,6 +22,7 @@ type writer struct {
 	out       strings.Builder
 	stretches []stretch
 	anchor    int // the byte of the user's text that added text stands for
+	isolation isolation
 	entangled bool
 	aliased   bool // see Rule.aliased
 	effects   Effects

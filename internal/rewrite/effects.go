@@ -12,6 +12,12 @@ type Effects struct {
 	Errors Exposure
 	// Session holds what a policy's text still takes from the session: its zone or its language.
 	Session resolve.Traits
+	// HeldBack holds the parts of the user's predicates that are kept above the filters, and so prune nothing.
+	HeldBack []string
+	// Fenced is set if a table is behind the fence, where nothing prunes.
+	Fenced bool
+	// Unestimated is set if it has a barrier, past which Trino cannot estimate how many rows there are.
+	Unestimated bool
 }
 
 // Exposure is a set of the errors that arise while a query runs.

@@ -51,7 +51,7 @@ func (e *editor) checkInsert(n *syntax.Insert, into *resolve.Read) {
 		e.write(Secret, "SELECT ", list, " FROM (SELECT ", strings.Join(stored, ", "))
 		e.add(" FROM (")
 		e.copy(query)
-		e.add(`) AS "rows" (`, list, ")", fence, ") AS ", schema.QuoteName(into.Name.Object))
+		e.add(`) AS "rows" (`, list, ")", unnest, ") AS ", schema.QuoteName(into.Name.Object))
 		e.checkRows()
 	})
 }
@@ -68,15 +68,18 @@ func (e *editor) checkCreate(n *syntax.CreateTableAsSelect, table schema.Name) {
 		if len(n.Columns) > 0 {
 			e.add(" (", verbatim(e.unit.Text, syntax.Span{Start: n.Columns[0].Start, End: n.Columns[len(n.Columns)-1].End}), ")")
 		}
-		e.add(fence)
+		e.add(unnest)
 		e.checkRows()
 	})
 }
 
-// checkRows writes a WHERE that keeps every row or fails. It needs a fence
-// below it, or Trino could test rows that the query goes on to drop.
+// unnest passes on each row once, and keeps a held test above the query.
+const unnest = " CROSS JOIN UNNEST(ARRAY[true])"
+
+// checkRows writes a WHERE that keeps every row or fails. It is held, or
+// Trino could test rows that the query goes on to drop.
 func (e *editor) checkRows() {
 	e.write(Secret, " WHERE IF(")
 	e.filters(e.Checks, func(name string) { e.write(Secret, schema.QuoteName(name)) })
-	e.write(Secret, ", true, ", rejectRow, ")")
+	e.write(Secret, ", true, ", rejectRow, ")", hold)
 }

@@ -25,9 +25,24 @@ func Listed(listing schema.Name, columns []schema.Column, within *Rule) string {
 
 // Needed returns the filter that keeps the rows of a listing that the
 // statement could need.
+//
+// Invariant: it names no masked column. It would test the stored value, and a
+// search by halves would spell that out.
 func Needed(read *resolve.Read, d *Decisions) *Rule {
 	e := newWriter(d, nil).editor(nil)
-	e.conditions(read, " AND ")
+	for _, c := range read.Conditions {
+		if slices.ContainsFunc(c.Through, e.IsMasked) || slices.ContainsFunc(c.Refs, func(ref resolve.Ref) bool { return e.IsMasked(ref.Column) }) {
+			continue
+		}
+		second := e.again(c.Unit, c.Span, c.Unit != e.typed)
+		for _, ref := range c.Refs {
+			second.replace(ref.Span, schema.QuoteName(ref.Column.Name))
+		}
+		second.sessionValues()
+		e.write(Secret, " AND (")
+		second.copy(c.Span)
+		e.write(Secret, ")")
+	}
 	return &Rule{sql: "true" + e.out.String()}
 }
 

@@ -34,8 +34,8 @@ type Decisions struct {
 	Repeatable map[*resolve.Call]bool
 	// Protected is set if anything is masked or hidden.
 	Protected bool
-	// Fence is set if the user's expressions must be kept away from hidden rows.
-	Fence bool
+	// Unrestricted is set if nothing could be hidden from the caller.
+	Unrestricted bool
 	// Invoker makes the view that is created give its readers no rights of its maker's.
 	Invoker bool
 	// Path is what CURRENT_PATH gives. See [GatewayPath].
@@ -155,7 +155,7 @@ func Core(st *resolve.Statement) (*Output, error) {
 	return w.output(st, position{1, 1}, func(*Output) {})
 }
 
-// statement writes st. Unless it runs, the rows that it changes need no guard.
+// statement writes st. Unless it runs, it needs no barriers, and the rows that it changes no guard.
 func (w *writer) statement(st *resolve.Statement, runs bool) {
 	e := w.editor(st.Unit)
 	if w.Fresh {
@@ -169,6 +169,7 @@ func (w *writer) statement(st *resolve.Statement, runs bool) {
 		e.store(view)
 	default:
 		if runs {
+			w.isolation = w.Decisions.isolation(st)
 			e.guardWrite(st)
 		}
 		e.guardReads()

@@ -105,6 +105,9 @@ func (rule *Rule) Reads(column string) bool {
 		slices.ContainsFunc(rule.expression.Refs, func(ref resolve.Ref) bool { return rule.name(ref.Column.Name) == column })
 }
 
+// Joins reports whether the rule has a subquery.
+func (rule *Rule) Joins() bool { return rule.joins }
+
 // IsConstant reports whether the rule depends on no data.
 func (rule *Rule) IsConstant() bool {
 	return rule.expression != nil && len(rule.expression.Refs) == 0 && !rule.joins

@@ -45,7 +45,9 @@ func (c *catcher) catchFilter(e syntax.Expr) {
 			c.catchFilter(term)
 		}
 	default:
-		c.catch(e, e)
+		if !c.catch(e, e) {
+			c.membership(e)
+		}
 	}
 }
 
@@ -265,6 +267,9 @@ func (c *catcher) failsItself(e syntax.Expr) bool {
 		if name := e.Name.String(); name == "date_trunc" && len(e.Args) > 0 {
 			_, isConstant := c.x.ConstantText(e.Args[0])
 			return !isConstant
+		}
+		if _, _, isList := c.listIn(e); isList {
+			return false
 		}
 		return !total[e.Name.String()] || c.x.Overflows(e)
 	}

@@ -13,23 +13,16 @@ import (
 // guardReads replaces each table of the text by a subquery, and mends the
 // names that the change would break.
 func (e *editor) guardReads() {
+	e.placeBarriers()
 	for _, read := range e.unit.Reads {
 		e.guardRead(read)
 	}
 	for _, star := range e.unit.Stars {
-		if star.NeedsList() {
+		if star.NeedsList() || e.isolation == byBarriers && star.ShowsGuard() {
 			e.edit(star.Span, func() { e.list(star) })
 		}
 	}
 	e.guardCalls()
-	if len(e.unit.Held)+len(e.unit.Offsets) > 0 && !e.Fence && e.hidesRows() {
-		for _, span := range e.unit.Held {
-			e.wrap(span, "(", ")"+hold)
-		}
-		for _, offset := range e.unit.Offsets {
-			e.giveRoom(offset)
-		}
-	}
 }
 
 func (e *editor) guardRead(read *resolve.Read) {
@@ -39,15 +32,6 @@ func (e *editor) guardRead(read *resolve.Read) {
 			e.replace(prefix, schema.QuoteName(read.Alias()))
 		}
 	}
-}
-
-func (d *Decisions) hidesRows() bool {
-	for _, g := range d.Guards {
-		if len(g.Filters) > 0 {
-			return true
-		}
-	}
-	return false
 }
 
 // guardCalls edits what depends on the function path.
@@ -156,6 +140,7 @@ func (e *editor) subquery(read *resolve.Read) {
 		g = &Guard{}
 	}
 	fenced := e.isFenced(read, g)
+	stopped := !fenced && e.hidesByJoin(read, g)
 	origin := Added
 	if e.secret || g.Protects() {
 		origin = Secret
@@ -164,9 +149,20 @@ func (e *editor) subquery(read *resolve.Read) {
 	e.add("(") // where Trino points for a mistake in the aliases that follow
 	if fenced {
 		e.write(origin, `SELECT "rows".* FROM (`)
+	} else if stopped {
+		e.write(origin, "SELECT ")
+		e.selectList(origin, read, &Guard{})
+		e.write(origin, " FROM (")
 	}
 	e.write(origin, "SELECT ")
-	e.selectList(origin, read, g)
+	if e.takesAll(read) {
+		e.write(origin, "*")
+	} else {
+		e.selectList(origin, read, g)
+	}
+	if stopped {
+		e.write(origin, ", ", random, " AS ", stopColumn(read))
+	}
 	e.write(origin, " FROM ")
 	alias := e.source(origin, read, g)
 	if slices.ContainsFunc(g.Rules(), func(rule *Rule) bool { return rule.aliased }) {
@@ -175,9 +171,16 @@ func (e *editor) subquery(read *resolve.Read) {
 	if alias != "" {
 		e.write(origin, " AS ", alias)
 	}
-	e.where(read, g, fenced)
+	for i, filter := range g.Filters {
+		e.write(Secret, [...]string{" WHERE ", " AND "}[min(i, 1)])
+		e.place(filter)
+	}
 	if fenced {
 		e.write(origin, `) AS "rows"`, fence)
+		e.effects.Fenced = true
+	} else if stopped {
+		e.write(origin, ") WHERE ", stopColumn(read), " < 2")
+		e.effects.Unestimated = true
 	}
 	e.write(origin, ")")
 }
@@ -185,7 +188,7 @@ func (e *editor) subquery(read *resolve.Read) {
 // source writes what the rows come from, and returns its alias if it needs one.
 func (e *editor) source(origin Origin, read *resolve.Read, g *Guard) (alias string) {
 	switch {
-	case read.Definition() != nil && (g.Expand || read.Ungoverned != nil):
+	case e.expands(read, g):
 		e.definition(read, g)
 		return schema.QuoteName(read.Name.Object)
 	case g.Partitions != nil:
@@ -205,19 +208,16 @@ func (e *editor) source(origin Origin, read *resolve.Read, g *Guard) (alias stri
 	return ""
 }
 
-// isFenced decides on the fence. Where a join may be what hides rows there always
-// is one, since Trino moves even the user's select list below a join: that is so
-// for a filter with a subquery, and for whatever is inside a view.
-func (e *editor) isFenced(read *resolve.Read, g *Guard) bool {
-	return g.Shields || slices.ContainsFunc(g.Filters, func(filter *Rule) bool {
-		return e.Fence || filter.joins || read.Table.View != nil
-	})
+// takesAll reports whether * may stand for a table's columns: a new one would be no secret.
+func (e *editor) takesAll(read *resolve.Read) bool {
+	return e.Unrestricted && read.Starred && read.Table.View == nil && e.Guards[read] == nil && !read.NamesHidden() &&
+		!slices.ContainsFunc(read.Columns, func(c *resolve.Column) bool { return !c.IsNeeded() })
 }
 
 func (e *editor) selectList(origin Origin, read *resolve.Read, g *Guard) {
 	separator := ""
 	for i, c := range read.Columns {
-		if !c.Used && !read.Positional {
+		if !c.IsNeeded() && !read.Positional {
 			continue
 		}
 		e.write(origin, separator)
@@ -237,40 +237,5 @@ func (e *editor) selectList(origin Origin, read *resolve.Read, g *Guard) {
 	}
 	if separator == "" {
 		e.write(origin, "true")
-	}
-}
-
-// where writes the filters. Behind a fence it adds the user's conditions that
-// cannot fail, so that Trino still prunes partitions and files by them.
-func (e *editor) where(read *resolve.Read, g *Guard, fenced bool) {
-	joiner := " WHERE "
-	for _, filter := range g.Filters {
-		e.write(Secret, joiner)
-		e.place(filter)
-		joiner = " AND "
-	}
-	if fenced {
-		e.conditions(read, joiner)
-	}
-}
-
-// conditions writes the read's conditions, the first after joiner.
-//
-// Invariant: none names a masked column. Here it would test the stored value,
-// and a search by halves would spell that out.
-func (e *editor) conditions(read *resolve.Read, joiner string) {
-	for _, c := range read.Conditions {
-		if slices.ContainsFunc(c.Through, e.IsMasked) || slices.ContainsFunc(c.Refs, func(ref resolve.Ref) bool { return e.IsMasked(ref.Column) }) {
-			continue
-		}
-		second := e.again(c.Unit, c.Span, c.Unit != e.typed)
-		for _, ref := range c.Refs {
-			second.replace(ref.Span, schema.QuoteName(ref.Column.Name))
-		}
-		second.sessionValues()
-		e.write(Secret, joiner, "(")
-		second.copy(c.Span)
-		e.write(Secret, ")")
-		joiner = " AND "
 	}
 }

@@ -1,6 +1,8 @@
 package rewrite
 
 import (
+	"crypto/sha256"
+	"fmt"
 	"slices"
 
 	"sluice/internal/resolve"
@@ -79,9 +81,14 @@ func (t *target) scope(statement syntax.Span, predicate syntax.Expr) {
 		return
 	}
 	if exposed := t.Exposed; exposed != nil {
-		t.unsupported(exposed.Span, "Under a row filter, a column of the changed table cannot meet a subquery in a way that may fail. "+
-			"Compare it as it is with IN (SELECT …) of the same type, or use MERGE")
+		t.unsupported(exposed.Span, "Under a row filter, a subquery cannot name a column of the changed table if a condition of the statement may fail. "+
+			"Use IN (SELECT …), or MERGE")
 	}
+	defer func() { // they are inside the conjuncts
+		for _, operand := range t.Operands {
+			t.whereVisible(operand, "", " END")
+		}
+	}()
 	if predicate == nil {
 		t.edit(statement, func() {
 			t.copy(statement)
@@ -96,18 +103,30 @@ func (t *target) scope(statement syntax.Span, predicate syntax.Expr) {
 		t.copy(predicate.Pos())
 		t.add(")")
 	})
-	if !t.Fence {
+	risky := t.Risky
+	if t.isolation == byFence || t.unit.Risky && slices.ContainsFunc(t.Filters, (*Rule).Joins) {
+		risky = slices.Concat(risky, t.Joined)
+	}
+	// Trino infers from region = 'EU' that the filter holds, and would then test a row whose
+	// region is NULL. So the test waits for a subquery, which the user's text cannot repeat.
+	wait := fmt.Sprintf(` AND (SELECT %s AS "%.8x") < 2`, random, sha256.Sum256([]byte(t.unit.SQL)))
+	for _, conjunct := range risky {
+		t.whereVisible(conjunct, wait, " ELSE false END")
+	}
+}
+
+// whereVisible has an expression evaluated only for a row that passes the filter.
+func (t *target) whereVisible(span syntax.Span, also, end string) {
+	if t.isolation == unneeded {
 		return
 	}
-	for _, conjunct := range t.Risky {
-		t.edit(conjunct, func() {
-			t.write(Secret, "CASE WHEN ")
-			t.filter(t.column)
-			t.add(" THEN (")
-			t.copy(conjunct)
-			t.add(") ELSE false END")
-		})
-	}
+	t.edit(span, func() {
+		t.write(Secret, "CASE WHEN ")
+		t.filter(t.column)
+		t.add(also, " THEN (")
+		t.copy(span)
+		t.add(")", end)
+	})
 }
 
 func (t *target) guardMerge(n *syntax.Merge) {
@@ -120,7 +139,7 @@ func (t *target) guardMerge(n *syntax.Merge) {
 			t.unsupported(n.Table.Span, "MERGE cannot apply this table's row filter. Use UPDATE, DELETE and INSERT")
 		}
 	}
-	if t.Fence && len(t.Filters) > 0 {
+	if t.isolation == byFence && len(t.Filters) > 0 {
 		// Trino would infer the source's predicates for the target's keys.
 		t.wrap(n.Source.Pos(), "", fence)
 	}

@@ -80,6 +80,8 @@ type Table struct {
 	// Partitioning has an entry for each partition key, as in "region" or
 	// "day(ts)", and Bucketing one for each column that picks a bucket.
 	Partitioning, Bucketing []string
+	// Transactional is set for a Hive table whose rows can be changed one by one.
+	Transactional bool
 	// Fingerprint changes whenever the answer to SHOW CREATE does.
 	Fingerprint string
 }

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -56,6 +57,11 @@ func StartTrino(ctx context.Context, progress io.Writer) (url string, stop func(
 	if url, err = GivenTrino(ctx); url != "" || err != nil {
 		return url, func() {}, err
 	}
+	return StartWholeTrino(ctx, progress, nil)
+}
+
+// StartWholeTrino starts a Trino with all the catalogs whatever TRINO_URL says, and more files in its folder.
+func StartWholeTrino(ctx context.Context, progress io.Writer, more map[string]string) (url string, stop func(), err error) {
 	install, err := installTrino(ctx, progress)
 	if err != nil {
 		return "", nil, err
@@ -64,6 +70,7 @@ func StartTrino(ctx context.Context, progress io.Writer) (url string, stop func(
 	if err != nil {
 		return "", nil, err
 	}
+	maps.Copy(files, more)
 	url, stopTrino, err := StartTrinoWith(ctx, progress, files)
 	if err != nil {
 		stopBackends()

@@ -179,14 +179,15 @@ func (c *Catalog) Connector(ctx context.Context, catalog string) (string, error)
 	})
 }
 
-// SessionDefaults returns what each session property is unless a session sets it.
-func (c *Catalog) SessionDefaults(ctx context.Context, catalog string) (map[string]string, error) {
-	return recall(ctx, c, c.fact("session", schema.Name{Catalog: catalog}, ""), func(ctx context.Context) (map[string]string, error) {
-		result, err := c.Rows(ctx, Session{}, "SHOW SESSION LIKE "+schema.QuoteText(catalog+".%"))
-		defaults := map[string]string{}
+// SessionDefault returns what a session property is unless a session sets it, or "" if there is no such property.
+func (c *Catalog) SessionDefault(ctx context.Context, property string) (string, error) {
+	return recall(ctx, c, c.fact("session", schema.Name{}, property), func(ctx context.Context) (string, error) {
+		result, err := c.Rows(ctx, Session{}, "SHOW SESSION LIKE "+schema.QuoteText(property))
 		for _, row := range result.Texts() {
-			defaults[row[0]] = row[1]
+			if row[0] == property {
+				return row[1], err
+			}
 		}
-		return defaults, err
+		return "", err
 	})
 }

@@ -194,6 +194,7 @@ func define(table *schema.Table, statement string) error {
 				table.Redirect = shown
 			}
 			table.Partitioning = textsOf(n.Properties, "partitioning", "partitioned_by")
+			table.Transactional = slices.Contains(textsOf(n.Properties, "transactional"), "true")
 			table.Bucketing = textsOf(n.Properties, "bucketed_by")
 			return nil
 		}

@@ -49,7 +49,7 @@ declare namespace Api {
     allowed: boolean; reason: string; detail?: string; action: string; resource_id?: string; policy_revision?: string;
     sql?: string; prepared_sql?: string; rewritten_sql?: string; tables?: Read[];
   }
-  interface Viewed { decision: Decision; groups_from: "input" | "directory" | "journal" }
+  interface Viewed { decision: Decision; groups_from: "input" | "directory" | "journal"; held_back?: string[]; fenced?: boolean }
   interface Bucket { start: string; allowed: number; denied: number }
   interface Tally { buckets: Bucket[]; gaps?: string[] }
 

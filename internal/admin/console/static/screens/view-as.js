@@ -3,6 +3,7 @@ import { decisionDetail } from "../decision.js";
 import { fill, h } from "../dom.js";
 import { checkbox, field, form, input, row, submitButton, textarea } from "../form.js";
 import { card, empty, heading, muted, padded } from "../parts.js";
+import { sqlBlock } from "../sql.js";
 import { lines } from "../words.js";
 
 const origins = { input: "With the groups given", directory: "With the directory's groups", journal: "With the groups of their last decision" };
@@ -14,6 +15,14 @@ function parseClaims(text) {
   } catch {
     throw new Problem({ status: 400, field: "claims", message: 'claims are a JSON object, such as {"region": "EMEA"}' });
   }
+}
+
+/** @param {Api.Viewed} viewed */
+function heldBack({ held_back: held = [], fenced }) {
+  return (fenced || held.length > 0) && card("Held back", padded(h("div", { class: "stack" },
+    fenced && h("p", {}, "A table is behind the fence, where no condition prunes partitions or files."),
+    held.length > 0 && h("p", {}, "These can fail on a hidden row, so they are tested after the filters and prune nothing."),
+    held.map((text) => sqlBlock(text)))));
 }
 
 /** @type {View} */
@@ -34,7 +43,7 @@ export async function viewAs(params) {
       user: user.value, sql: sql.value, catalog: catalog.value, schema: schema.value, service: service.checked,
       groups: groups.value.trim() ? lines(groups.value) : undefined, claims: parseClaims(claims.value),
     });
-    fill(result, card("Decision", padded(decisionDetail({ ...viewed.decision, sql: undefined })), muted(origins[viewed.groups_from])));
+    fill(result, card("Decision", padded(decisionDetail({ ...viewed.decision, sql: undefined })), muted(origins[viewed.groups_from])), heldBack(viewed));
   });
   sql.addEventListener("keydown", (event) => event.key === "Enter" && (event.ctrlKey || event.metaKey) && question.requestSubmit());
   return [

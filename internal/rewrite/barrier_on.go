@@ -1,0 +1,5 @@
+//go:build !nobarrier
+
+package rewrite
+
+const barriersOn = true
