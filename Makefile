@@ -14,7 +14,10 @@ TSC := $(TYPESCRIPT_DIR)/node_modules/.bin/tsc
 # Runs a command with TRINO_URL set, starting a Trino for it unless that is set already.
 WITH_TRINO := go run ./internal/testbed/withtrino
 
-SLOW := ^Test(OtherConnectors|TPCH|TPCDS|Replicas|ALockedTrino|AnOrphanedJournalIsShippedToARealStore|(Transcripts|GeneratedQueries)ThroughPostgres|GeneratedQueriesFindTheLeak.*|RandomGrants.*)$$
+# The barriers depend on Trino's planner, so they are tested on a later release too.
+LATER_TRINO := 476
+
+SLOW := ^Test(OtherConnectors|RowsRead|TPCH|TPCDS|Replicas|ALockedTrino|AnOrphanedJournalIsShippedToARealStore|(Transcripts|GeneratedQueries)ThroughPostgres|GeneratedQueriesFindTheLeak.*|RandomGrants.*)$$
 
 CLIENTS ?= .
 CASES ?= 2000
@@ -29,7 +32,7 @@ PLATFORMS ?= linux_amd64 linux_arm64 darwin_amd64 darwin_arm64
 SHIPPED = $(shell git ls-files LICENSE README.md CHANGELOG.md deploy docs examples 'schemas/*.json')
 STATIC = -trimpath -ldflags '-s -w -X main.release=$(VERSION)'
 
-.PHONY: help demo build install dist test test-units test-conformance test-slow test-faults test-soak test-install test-clients test-tpcds test-generated lint vuln fuzz bench
+.PHONY: help demo build install dist test test-units test-conformance test-slow test-barriers test-faults test-soak test-install test-clients test-tpcds test-generated lint vuln fuzz bench
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-15s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
@@ -65,6 +68,10 @@ test-conformance:
 
 test-slow: ## Run the conformance tests that would take make test past 20 minutes
 	$(WITH_TRINO) go test -vet=off -count=1 -timeout=60m -run '$(SLOW)' ./conformance
+
+test-barriers: ## Test the barriers on LATER_TRINO, with a sample of the search for leaks
+	env -u TRINO_URL TRINO_VERSION=$(LATER_TRINO) CASES=50 SEED=2 $(WITH_TRINO) go test -vet=off -count=1 -p 1 \
+		-run '^Test(WhatCannotFailDoesNot|GeneratedQueries|Transcripts)$$/^(errors|barriers)$$' ./internal/resolve ./conformance
 
 # Most of these wait for a timeout, so many run at once.
 test-faults: ## Break Trino, the issuer, Loki, the disk, clients and gateways, and pass each limit

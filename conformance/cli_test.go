@@ -110,6 +110,9 @@ projects:
 	mentions(t, output, "allowed", "5 at once", "from project pay (governance.yaml:6)", "region = 'NA'", "from project pay (governance.yaml:7)",
 		r.Decision(t, sql).RewrittenSQL)
 
+	mentions(t, succeeds(t, r.Command("explain", "--user", "pat", "--groups", "reader,pay", "--claim", "region=NA", "SELECT 1 FROM ("+sql+") AS t (n) WHERE CAST(n AS integer) > 0")),
+		"Held back     CAST(n AS integer) > 0")
+
 	byToken := r.Command("explain", "--token", "-")
 	byToken.Stdin = strings.NewReader(pat.Token + "\n")
 	mentions(t, succeeds(t, byToken), "pat (user)", testbed.IssuerName, "/pay        project pay",

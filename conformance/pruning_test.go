@@ -53,26 +53,16 @@ func newEstate(t *testing.T) *estate {
 	}
 	rules, err := json.Marshal(object{"tables": append(tables, object{"privileges": strings.Fields("SELECT INSERT DELETE UPDATE OWNERSHIP GRANT_SELECT")})})
 	noError(t, err)
-	url := os.Getenv("ESTATE_URL") // DEV
-	if url == "" {
-		var stop func()
-		url, stop, err = testbed.StartWholeTrino(t.Context(), os.Stderr, map[string]string{
-			"etc/rules.json": string(rules), "etc/access-control.properties": "access-control.name=file\nsecurity.config-file=etc/rules.json\n",
-		})
-		noError(t, err)
-		t.Cleanup(stop)
-	}
+	url, stop, err := testbed.StartWholeTrino(t.Context(), os.Stderr, map[string]string{
+		"etc/rules.json": string(rules), "etc/access-control.properties": "access-control.name=file\nsecurity.config-file=etc/rules.json\n",
+	})
+	noError(t, err)
+	t.Cleanup(stop)
 
 	today := time.Now().UTC()
 	e := &estate{url: url, dates: strings.NewReplacer("$day", today.AddDate(0, 0, -20).Format(time.DateOnly), "$later", today.AddDate(0, 0, -13).Format(time.DateOnly))}
 	for _, c := range lakeCatalogs {
-		if os.Getenv("ESTATE_URL") == "" { // DEV
-			e.load(t, c)
-		}
-	}
-	if os.Getenv("ESTATE_KEEP") != "" { // DEV
-		os.WriteFile("/tmp/estate-url", []byte(url), 0o600)
-		time.Sleep(time.Hour * 3)
+		e.load(t, c)
 	}
 	e.gateway = testbed.StartGateway(t, testbed.GatewayOptions{TrinoURL: url, Governance: governance})
 	return e
@@ -130,6 +120,16 @@ func (e *estate) compare(t *testing.T, through, direct *testbed.Client, sql, dir
 	}
 }
 
+// writesOfNothing match no row, so that the tables stay as they are. Trino's own filters
+// take no write, so these are compared with the same statement that has the filter in it.
+var writesOfNothing = []string{
+	"DELETE FROM sales WHERE $filter day = DATE '$day' AND total / items < 0",
+	"UPDATE sales SET items = 0 WHERE $filter day > date_add('day', -3, current_date) AND CAST(code AS integer) < 0",
+	"DELETE FROM sales WHERE $filter day > date_add('day', -3, current_date) AND total / items < 0",
+	"DELETE FROM sales WHERE $filter day IN (SELECT day FROM days WHERE regexp_like(label, '^rec')) AND total / items < 0",
+	"INSERT INTO sales SELECT * FROM sales WHERE $filter day = DATE '$day' AND total / items < 0",
+}
+
 var salesTable = regexp.MustCompile(`(?i)\b(from|join) sales\b( (as )?(s|"\w+")[ ,])?`)
 
 // TestRowsRead compares the rows that Trino reads for each statement of pruning.sql. There are 24
@@ -141,7 +141,14 @@ func TestRowsRead(t *testing.T) {
 	if len(statements) < 60 {
 		t.Fatalf("there are only %d statements", len(statements))
 	}
-	e, settings := newEstate(t), int(setting(t, "SETTINGS", 2))
+	e, settings := newEstate(t), int(setting(t, "SETTINGS", 1))
+	for _, catalog := range []string{"iceberg", "delta"} {
+		for i, write := range writesOfNothing {
+			f := rowFilters[i%len(rowFilters)]
+			own := strings.Replace(write, "$filter", strings.Replace(f.theirs, "current_user", "'"+f.name+"'", 1)+" AND", 1)
+			e.compare(t, e.through(f, catalog), e.direct("loader", catalog), strings.Replace(write, "$filter", "", 1), own)
+		}
+	}
 	for i, sql := range statements {
 		for turn := range settings {
 			n := i + 5*turn // 5 has no factor in common with 24

@@ -177,6 +177,26 @@ func TestOnlyWhatCanFailIsHeldBack(t *testing.T) {
 	}
 }
 
+func TestRewritingDoesNotMultiplyALongStatement(t *testing.T) {
+	wide := &schema.Table{Name: schema.Name{Catalog: "c", Schema: "s", Object: "wide"}}
+	for i := range 250 {
+		wide.Columns = append(wide.Columns, schema.Column{Name: fmt.Sprint("a_rather_long_name_", i), Type: "bigint"})
+	}
+	var models, uses []string
+	for i := range 200 {
+		models, uses = append(models, fmt.Sprintf("m%d AS (SELECT * FROM wide)", i)), append(uses, fmt.Sprintf("SELECT a_rather_long_name_1 FROM m%d", i))
+	}
+	planner := offline(t, rules, append(someTables(), wide), config.Config{})
+	for sql, most := range map[string]float64{
+		"WITH " + strings.Join(models, ", ") + " " + strings.Join(uses, " UNION ALL "):            2,
+		"SELECT 1 FROM t WHERE 1 / a = 1 AND a IN (" + strings.Repeat("1234567, ", 58_000) + "1)": 1.01,
+	} {
+		if got := allowed(t, planner, request(sql)).SQL; float64(len(got)) > most*float64(len(sql)) {
+			t.Errorf("%d bytes became %d: %.200s", len(sql), len(got), got)
+		}
+	}
+}
+
 func TestTheFenceIsForWhatCanHaveNoBarrier(t *testing.T) {
 	planner := offline(t, rules, someTables(), config.Config{})
 	for _, sql := range []string{

@@ -15,6 +15,8 @@ import (
 type Barrier struct {
 	syntax.Span
 	Kind BarrierKind
+	// In is the test that it is a part of, unless it is all of one.
+	In syntax.Span
 	// Item has the guard column that it reads, if its kind reads one.
 	Item *Item
 	// Spare is a literal of the type that an Operand, Scalar or Output is compared as.
@@ -77,16 +79,16 @@ func (r *resolver) bar(b Barrier) {
 
 // barOperands keeps a comparison's operands that cannot fail in the open, and
 // reports whether barriers on the others are enough.
-func (r *resolver) barOperands(operands []operand, s *scope) bool {
+func (r *resolver) barOperands(test syntax.Span, operands []operand, s *scope, in clause) bool {
 	loose, spare := looseOperands(operands)
 	if spare == "" || len(loose) > maxOperands || slices.ContainsFunc(loose, operand.readsSubject) {
 		return false
 	}
 	barriers := make([]Barrier, len(loose))
 	for i, o := range loose {
-		b := Barrier{Span: o.Pos(), Kind: Operand, Item: guardFor(o.Expr, o.mentions, s), Spare: spare, Constant: len(o.mentions) == 0 && !o.hasQuery}
+		b := Barrier{Span: o.Pos(), Kind: Operand, In: test, Item: guardFor(o.Expr, o.mentions, s), Spare: spare, Constant: len(o.mentions) == 0 && !o.hasQuery}
 		switch {
-		case len(o.mentions) == 0 && (o.hasQuery || b.Item == nil):
+		case len(o.mentions) == 0 && (o.hasQuery || b.Item == nil || in == ofTarget):
 			b.Kind, b.Item = Scalar, nil
 		case b.Item == nil:
 			return false
@@ -96,7 +98,7 @@ func (r *resolver) barOperands(operands []operand, s *scope) bool {
 	for _, b := range barriers {
 		r.bar(b)
 		if b.Item != nil && b.Item.nullable { // where its guard column is NULL, nothing else of it may be left
-			r.bar(Barrier{Span: b.Span, Kind: Key, Item: b.Item})
+			r.bar(Barrier{Span: b.Span, Kind: Key, In: test, Item: b.Item})
 		}
 	}
 	return true
@@ -148,7 +150,7 @@ const wideTimestamp = "TIMESTAMP '1970-01-01 00:00:00.000000'"
 
 // barKeys gives each side of an equality of two items a barrier of its own, and reports whether it could.
 // A side that reads the table which is changed gets none: it is equal only to what has one.
-func (r *resolver) barKeys(left, right operand, s *scope) bool {
+func (r *resolver) barKeys(test syntax.Span, left, right operand, s *scope) bool {
 	var items [2]*Item
 	for i, o := range [...]operand{left, right} {
 		if len(o.mentions) == 0 || o.typ.kind == booleanKind {
@@ -165,7 +167,7 @@ func (r *resolver) barKeys(left, right operand, s *scope) bool {
 	}
 	for i, o := range [...]operand{left, right} {
 		if items[i] != nil {
-			r.bar(Barrier{Span: o.Pos(), Kind: Key, Item: items[i]})
+			r.bar(Barrier{Span: o.Pos(), Kind: Key, In: test, Item: items[i]})
 		}
 	}
 	return true

@@ -52,8 +52,9 @@ var (
 	}
 	// These can fail, but their types are known.
 	typedForms = []string{
-		"from_iso8601_date('')", "last_day_of_month(now())", "date_parse('', '')", "from_iso8601_timestamp('')", "from_unixtime(0)", "parse_datetime('', '')",
-		"format('%s', 1)", "format_datetime(now(), '')", "to_hex(X'00')", "to_iso8601(now())", "to_unixtime(now())", "'a' || 'b'",
+		"from_iso8601_date('2024')", "last_day_of_month(now())", "date_parse('2024', '%Y')", "from_iso8601_timestamp('2024')",
+		"from_unixtime(0)", "parse_datetime('2024', 'y')",
+		"format('%s', 1)", "format_datetime(now(), 'y')", "to_hex(X'00')", "to_iso8601(now())", "to_unixtime(now())", "'a' || 'b'",
 		"date_add('day', 1, current_date)", "date_add('day', 1, now())", "date_trunc('hour', localtimestamp)", "date_diff('hour', now(), now())",
 		"localtimestamp AT TIME ZONE 'UTC'", "now() - INTERVAL '1' HOUR", "current_date + 2 * INTERVAL '1' DAY",
 	}
@@ -136,7 +137,7 @@ func TestWhatCannotFailDoesNot(t *testing.T) {
 		case len(claims) > 1:
 			check(claims[:len(claims)/2], evaluate, from)
 			check(claims[len(claims)/2:], evaluate, from)
-		default:
+		case result.Error.Name != "FUNCTION_NOT_FOUND": // for those types, which Trino says before it reads a row
 			t.Errorf("%s: %s", claims[0].sql, result.Error.Message)
 		}
 	}

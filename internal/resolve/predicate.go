@@ -56,10 +56,10 @@ func (r *resolver) condition(e syntax.Expr, s *scope, in clause) (enough bool) {
 
 	first := len(r.mentions)
 	operands, safe := r.test(e, s, in)
-	if safe || in != ofGroups && r.barOperands(operands, s) {
+	if safe || in != ofGroups && r.barOperands(e.Pos(), operands, s, in) {
 		return true
 	}
-	if equality, ok := unparen(e).(*syntax.Comparison); ok && in != ofGroups && equality.Op == syntax.Equal && r.barKeys(operands[0], operands[1], s) {
+	if equality, ok := unparen(e).(*syntax.Comparison); ok && in != ofGroups && equality.Op == syntax.Equal && r.barKeys(e.Pos(), operands[0], operands[1], s) {
 		return false
 	}
 	mentions := r.mentions[first:]
@@ -83,7 +83,7 @@ func (r *resolver) test(e syntax.Expr, s *scope, in clause) (operands []operand,
 		}
 		loose, spare := looseOperands([]operand{left, right})
 		if safe = spare != "" && loose[0].Expr == nil && right.hasQuery && len(right.mentions) == 0 && membership.Kind == syntax.InSubquery && in != ofGroups; safe {
-			r.bar(Barrier{Span: membership.Query.Span, Kind: Output, Spare: spare})
+			r.bar(Barrier{Span: membership.Query.Span, Kind: Output, In: e.Pos(), Spare: spare})
 		}
 		return nil, safe
 	}
@@ -94,12 +94,12 @@ func (r *resolver) test(e syntax.Expr, s *scope, in clause) (operands []operand,
 	operands = make([]operand, len(compared))
 	values, reading := make([]value, len(compared)), 0
 	for i, each := range compared {
-		if operands[i] = r.operand(each, s); len(operands[i].mentions) > 0 {
+		if operands[i] = r.operand(each, s); len(operands[i].mentions) > 0 || operands[i].hasQuery {
 			reading++
 		}
 	}
 	for i := range operands {
-		if o := &operands[i]; o.comparable && reading == 1 && len(o.mentions) > 0 {
+		if o := &operands[i]; o.comparable && reading == 1 && len(o.mentions) > 0 && !o.hasQuery {
 			o.risky = false
 		}
 		values[i] = operands[i].value

@@ -15,8 +15,10 @@ type Write struct {
 	Refs []Ref
 	// Risky holds the conjuncts of WHERE or ON that can fail on a row of the target.
 	Risky []syntax.Span
-	// Joined holds the others that have a subquery or a barrier.
+	// Joined holds the others that have a subquery, or a barrier on what another table gives.
 	Joined []syntax.Span
+	// Constant holds the rest that have a barrier.
+	Constant []syntax.Span
 	// Operands holds those of IN (SELECT …) and its kin that can fail on a row of
 	// the target. Trino computes them before the conjunct that they are in.
 	Operands []syntax.Span
@@ -82,11 +84,15 @@ func (r *resolver) written(out *Statement, typed *syntax.QualifiedName) *scope {
 // guarded resolves the predicate that picks the rows to change.
 func (r *resolver) guarded(out *Statement, predicate syntax.Expr, s *scope) {
 	Conjuncts(predicate, func(conjunct syntax.Expr) {
-		before := r.subqueries + len(r.unit.Barriers)
-		if !r.condition(conjunct, s, ofTarget) {
-			out.Write.Risky = append(out.Write.Risky, conjunct.Pos())
-		} else if r.subqueries+len(r.unit.Barriers) > before {
-			out.Write.Joined = append(out.Write.Joined, conjunct.Pos())
+		w, subqueries, first := out.Write, r.subqueries, len(r.unit.Barriers)
+		enough := r.condition(conjunct, s, ofTarget)
+		switch barriers := r.unit.Barriers[first:]; {
+		case !enough:
+			w.Risky = append(w.Risky, conjunct.Pos())
+		case r.subqueries > subqueries || slices.ContainsFunc(barriers, func(b Barrier) bool { return b.Item != nil }):
+			w.Joined = append(w.Joined, conjunct.Pos())
+		case len(barriers) > 0:
+			w.Constant = append(w.Constant, conjunct.Pos())
 		}
 	})
 }

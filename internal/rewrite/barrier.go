@@ -90,16 +90,23 @@ func (e *editor) placeBarriers() {
 	for _, it := range e.unit.Items {
 		e.addGuardColumn(it)
 	}
-	for i, b := range e.unit.Barriers {
+	// Each test has a bound of its own, so that Trino infers nothing from two equalities
+	// with the same operand. A repeated one keeps its bound, and is still found common to an OR.
+	bounds := map[string]string{}
+	for _, b := range e.unit.Barriers {
+		test := b.In.Text(e.unit.SQL)
+		if bounds[test] == "" {
+			bounds[test] = strconv.Itoa(2 + len(bounds))
+		}
 		// Once Trino has worked out a constant, coalesce drops the rest. Without greatest,
 		// it would do so for an operand that is itself a coalesce with a constant.
 		const folds = "coalesce(system.builtin.greatest("
-		otherwise := func(number string) string { return "), IF(" + number + " > 2, " + b.Spare + "))" }
+		otherwise := func(number string) string { return "), IF(" + number + " > " + bounds[test] + ", " + b.Spare + "))" }
 		switch b.Kind {
 		case resolve.Test:
 			e.wrap(b.Span, "IF("+guardSum(b.Item)+" < 2, ", ")")
-		case resolve.Key: // no two are the same, so that Trino infers nothing from them
-			e.wrap(b.Span, "IF("+guardSum(b.Item)+" < "+strconv.Itoa(2+i)+", ", ")")
+		case resolve.Key:
+			e.wrap(b.Span, "IF("+guardSum(b.Item)+" < "+bounds[test]+", ", ")")
 		case resolve.Operand:
 			e.wrap(b.Span, folds, otherwise(guardSum(b.Item)))
 		case resolve.Scalar:
@@ -112,22 +119,20 @@ func (e *editor) placeBarriers() {
 			continue
 		}
 		if !b.Constant {
-			e.effects.Unestimated = true
-			if !e.secret {
-				e.effects.HeldBack = append(e.effects.HeldBack, b.Text(e.unit.SQL))
-			}
+			e.holdBack(b.Text(e.unit.SQL))
 		}
 	}
-	for _, b := range e.unit.Barriers { // after those that have the same span
+	for _, b := range e.unit.Barriers { // inside a barrier that has the same span
 		if b.Kind == resolve.Truncated {
-			e.edit(b.Span, func() {
-				e.add("CAST(")
-				e.copy(syntax.Span{Start: b.Start, End: b.Argument.Start})
-				e.add("CAST(")
-				e.copy(b.Argument)
-				e.add(" AS date)) AS ", b.Spare, ")")
-			})
+			e.wrap(b.Span, "CAST(", " AS "+b.Spare+")")
+			e.wrap(b.Argument, "CAST(", " AS date)")
 		}
+	}
+}
+
+func (e *editor) holdBack(text string) {
+	if e.effects.Unestimated = true; !e.secret {
+		e.effects.HeldBack = append(e.effects.HeldBack, text)
 	}
 }
 
@@ -139,6 +144,7 @@ func (e *editor) addGuardColumn(it *resolve.Item) {
 			item := schema.QuoteName(name)
 			if slices.Contains(it.Keys, syntax.ColumnKey(name)) {
 				item = "IF(" + guardSum(it) + " < 2, " + item + ") AS " + item
+				e.holdBack(name)
 			}
 			items = append(items, item)
 		}

@@ -104,8 +104,11 @@ func (t *target) scope(statement syntax.Span, predicate syntax.Expr) {
 		t.add(")")
 	})
 	risky := t.Risky
-	if t.isolation == byFence || t.unit.Risky && slices.ContainsFunc(t.Filters, (*Rule).Joins) {
+	if t.joinsHiddenRows() {
 		risky = slices.Concat(risky, t.Joined)
+	}
+	if t.isolation == byFence {
+		risky = slices.Concat(risky, t.Constant)
 	}
 	// Trino infers from region = 'EU' that the filter holds, and would then test a row whose
 	// region is NULL. So the test waits for a subquery, which the user's text cannot repeat.
@@ -113,6 +116,12 @@ func (t *target) scope(statement syntax.Span, predicate syntax.Expr) {
 	for _, conjunct := range risky {
 		t.whereVisible(conjunct, wait, " ELSE false END")
 	}
+}
+
+// joinsHiddenRows reports whether barriers are not enough where the target meets another
+// table: a filter that is a join may come after that one, or the statement has none.
+func (t *target) joinsHiddenRows() bool {
+	return t.isolation == byFence && len(t.Filters) > 0 || t.isolation == byBarriers && t.unit.Risky && slices.ContainsFunc(t.Filters, (*Rule).Joins)
 }
 
 // whereVisible has an expression evaluated only for a row that passes the filter.
@@ -139,9 +148,10 @@ func (t *target) guardMerge(n *syntax.Merge) {
 			t.unsupported(n.Table.Span, "MERGE cannot apply this table's row filter. Use UPDATE, DELETE and INSERT")
 		}
 	}
-	if t.isolation == byFence && len(t.Filters) > 0 {
+	if t.joinsHiddenRows() {
 		// Trino would infer the source's predicates for the target's keys.
 		t.wrap(n.Source.Pos(), "", fence)
+		t.effects.Fenced = true
 	}
 	t.scope(n.Span, n.On)
 	for _, when := range n.Cases {
