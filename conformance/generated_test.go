@@ -326,7 +326,8 @@ func twinDiff(a, b *testbed.Result, c querygen.Case) string {
 }
 
 // observe lists what a caller received besides the rows, but for ids, links and times.
-// Without a filter the counts of progress are real, and so vary with timing, as memory does.
+// Without a filter the counts of progress are real, and so vary with timing, as memory does: of
+// the sizes, only the totals count.
 func observe(result *testbed.Result, filtered bool) map[string]string {
 	seen := map[string]string{
 		"error":    describeError(result.Error),
@@ -349,9 +350,11 @@ func observe(result *testbed.Result, filtered bool) map[string]string {
 		collectCounters("stats", page.Stats, counters)
 	}
 	for name, values := range counters {
-		if filtered || strings.HasSuffix(name, "Bytes") && !strings.HasSuffix(name, "MemoryBytes") {
+		if filtered {
 			slices.Sort(values)
 			seen[name] = fmt.Sprint(slices.Compact(values))
+		} else if strings.HasSuffix(name, "Bytes") && !strings.HasSuffix(name, "MemoryBytes") {
+			seen[name] = fmt.Sprint(slices.Max(values))
 		}
 	}
 	return seen

@@ -80,7 +80,7 @@ func (t *Trail) Explain(e *failure.Error) *failure.Error {
 		shown.Message += ". That is its length once the gateway has written out its columns, views, masks and filters. " +
 			"Select fewer columns, or have Trino's query.max-length raised"
 	case t.filtersWrite && e.Code == failure.NotSupported && rowsNotChanged.MatchString(e.Message):
-		shown.Message += ". Your row filter is added to the condition, and the connector must be able to evaluate all of that. " +
+		shown.Message = "The connector changes rows of this table only by a condition that it can evaluate itself, and your row filter is a part of that condition. " +
 			"If the statement works for others, ask someone who sees all of the table"
 	}
 	return &shown
