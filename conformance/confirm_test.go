@@ -36,7 +36,7 @@ func restart(t *testing.T, g *testbed.Gateway) {
 // The build tag misstable makes the resolver overlook each table that is called missed.
 func TestTrinoConfirmsWhatTheResolverFound(t *testing.T) {
 	t.Parallel()
-	g, ann, trino := masked(t, "memory", twoPeople, testbed.GatewayOptions{BuildTags: "misstable"})
+	g, ann, trino := masked(t, "memory", testbed.GatewayOptions{BuildTags: "misstable"})
 	trino.Must(t, "CREATE TABLE missed AS TABLE people")
 	for _, sql := range []string{"TABLE missed", "SELECT 1 FROM people WHERE EXISTS (SELECT 1 FROM missed WHERE fail(ssn))"} {
 		result := ann.Query(t, sql)
@@ -50,7 +50,7 @@ func TestTrinoConfirmsWhatTheResolverFound(t *testing.T) {
 
 func TestTheEventNamesTheTableThatAViewReadsNow(t *testing.T) {
 	t.Parallel()
-	g, ann, trino := masked(t, "memory", twoPeople, testbed.GatewayOptions{})
+	g, ann, trino := masked(t, "memory", testbed.GatewayOptions{})
 	trino.Must(t, "CREATE TABLE open AS SELECT 1 AS id, 'open' AS ssn")
 	for i, table := range []string{"open", "people"} {
 		name := "memory." + trino.Schema + "." + table
@@ -62,7 +62,7 @@ func TestTheEventNamesTheTableThatAViewReadsNow(t *testing.T) {
 
 func TestAViewThatChangesAfterTheDecisionShowsNothing(t *testing.T) {
 	t.Parallel()
-	g, ann, trino := masked(t, "memory", twoPeople, testbed.GatewayOptions{})
+	g, ann, trino := masked(t, "memory", testbed.GatewayOptions{})
 	define := func(table string) { trino.Must(t, "CREATE OR REPLACE VIEW x AS TABLE memory."+trino.Schema+"."+table) }
 	trino.Must(t, "CREATE TABLE open AS SELECT 1 AS id, 'opened' AS ssn")
 	define("open")
@@ -86,7 +86,7 @@ func TestAViewThatChangesAfterTheDecisionShowsNothing(t *testing.T) {
 
 func TestCascadeDoesNotReachATableThatAppearsAfterTheDecision(t *testing.T) {
 	t.Parallel()
-	_, ann, trino := masked(t, "memory", twoPeople, testbed.GatewayOptions{})
+	_, ann, trino := masked(t, "memory", testbed.GatewayOptions{})
 	trino.Must(t, "DROP TABLE people")
 	drop := submitHeld(t, ann, "DROP SCHEMA "+trino.Schema+" CASCADE")
 	trino.Must(t, "CREATE TABLE people "+twoPeople)
@@ -96,7 +96,7 @@ func TestCascadeDoesNotReachATableThatAppearsAfterTheDecision(t *testing.T) {
 
 func TestAStatementWithManyTablesIsConfirmedAfterARestart(t *testing.T) {
 	t.Parallel()
-	g, ann, trino := masked(t, "memory", twoPeople, testbed.GatewayOptions{})
+	g, ann, trino := masked(t, "memory", testbed.GatewayOptions{})
 	queries := []string{"SELECT ssn FROM people"}
 	for i := range 8 {
 		name := fmt.Sprint(strings.Repeat("long", 30), i)
@@ -153,7 +153,7 @@ func TestAnInsertThatReplacesByKeyIsRefusedUnderAFilter(t *testing.T) {
 	t.Parallel()
 	relay := testbed.NewRelay(t, testbed.Trino(t)).Up(t)
 	rewriteStatements(relay, "SELECT connector_name", func(string) string { return "SELECT 'cassandra'" })
-	_, ann, _ := masked(t, "memory", twoPeople, testbed.GatewayOptions{TrinoURL: relay.URL})
+	_, ann, _ := masked(t, "memory", testbed.GatewayOptions{TrinoURL: relay.URL})
 	failsWith(t, ann.Query(t, "INSERT INTO people VALUES (2, 'x')"), "NOT_SUPPORTED", "replaces a row that has the same key")
 	ann.Must(t, "CREATE TABLE mine (id int)")
 	ann.Must(t, "INSERT INTO mine VALUES 2")
@@ -172,7 +172,7 @@ func (c *cluster) testDDL(t *testing.T) {
 
 func TestABlockReachesTrustedViewsAndOutlastsARestart(t *testing.T) {
 	t.Parallel()
-	g, ann, trino := masked(t, "memory", twoPeople, testbed.GatewayOptions{})
+	g, ann, trino := masked(t, "memory", testbed.GatewayOptions{})
 	people := "memory." + trino.Schema + ".people"
 	trino.Must(t, "CREATE VIEW totals AS SELECT count(*) AS n FROM "+people)
 	trust(t, g, trino, "totals")

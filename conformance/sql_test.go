@@ -25,9 +25,9 @@ import (
 
 // masked starts a gateway at which ann may change anything in a new schema, but
 // sees only part of its table people. It returns the schema's sessions.
-func masked(t *testing.T, catalog, people string, options testbed.GatewayOptions) (g *testbed.Gateway, ann, trino *testbed.Client) {
+func masked(t *testing.T, catalog string, options testbed.GatewayOptions) (g *testbed.Gateway, ann, trino *testbed.Client) {
 	t.Helper()
-	return maskedIn(t, catalog, testbed.Schema(t, catalog), people, options)
+	return maskedIn(t, catalog, testbed.Schema(t, catalog), twoPeople, options)
 }
 
 func maskedIn(t *testing.T, catalog, schema, people string, options testbed.GatewayOptions) (g *testbed.Gateway, ann, trino *testbed.Client) {
@@ -51,7 +51,7 @@ const twoPeople = "(id, ssn) AS VALUES (1, 'secret'), (0, 'secret')"
 // Trino starts a query when its first page is fetched, and the client chooses when that is.
 func TestSwappingATableAfterTheDecisionShowsNothing(t *testing.T) {
 	t.Parallel()
-	_, ann, _ := masked(t, "memory", twoPeople, testbed.GatewayOptions{})
+	_, ann, _ := masked(t, "memory", testbed.GatewayOptions{})
 	ann.Must(t, "CREATE TABLE mine AS SELECT 5 AS id, 'mine' AS ssn")
 	query, failing := submitHeld(t, ann, "TABLE mine"), submitHeld(t, ann, "SELECT 1 FROM mine WHERE fail(ssn)")
 	ann.Must(t, "DROP TABLE mine")
@@ -62,7 +62,7 @@ func TestSwappingATableAfterTheDecisionShowsNothing(t *testing.T) {
 
 func TestAChangeDoesNotReachATableThatAppearsAfterTheDecision(t *testing.T) {
 	t.Parallel()
-	_, ann, trino := masked(t, "iceberg", twoPeople, testbed.GatewayOptions{})
+	_, ann, trino := masked(t, "iceberg", testbed.GatewayOptions{})
 	trino.Must(t, "ALTER TABLE people RENAME TO aside")
 	var held []func() *testbed.Result
 	for _, sql := range []string{"DROP TABLE people", "DROP TABLE IF EXISTS people", "CREATE OR REPLACE TABLE people AS SELECT 5 AS id"} {
@@ -95,7 +95,7 @@ func trust(t *testing.T, g *testbed.Gateway, trino *testbed.Client, view string)
 
 func TestAViewIsTrustedOnlyAsItWasDefined(t *testing.T) {
 	t.Parallel()
-	g, ann, trino := masked(t, "memory", twoPeople, testbed.GatewayOptions{})
+	g, ann, trino := masked(t, "memory", testbed.GatewayOptions{})
 	define := func(value string) {
 		trino.Must(t, fmt.Sprintf("CREATE OR REPLACE VIEW totals AS SELECT %s AS n FROM memory.%s.people", value, trino.Schema))
 	}
@@ -112,7 +112,7 @@ func TestAViewIsTrustedOnlyAsItWasDefined(t *testing.T) {
 
 func TestATrustedViewKnowsItsReadersGroups(t *testing.T) {
 	t.Parallel()
-	g, _, trino := masked(t, "memory", twoPeople, testbed.GatewayOptions{})
+	g, _, trino := masked(t, "memory", testbed.GatewayOptions{})
 	trino.Must(t, "CREATE VIEW staff AS SELECT id FROM memory."+trino.Schema+".people WHERE NOT contains(current_groups(), 'contractors')")
 	trino.Must(t, "CREATE VIEW totals AS SELECT count(*) AS n FROM memory."+trino.Schema+".staff")
 	trust(t, g, trino, "totals")
@@ -123,7 +123,7 @@ func TestATrustedViewKnowsItsReadersGroups(t *testing.T) {
 
 func TestAStatementInAHeaderIsDecidedWhateverItsForm(t *testing.T) {
 	t.Parallel()
-	_, ann, _ := masked(t, "memory", twoPeople, testbed.GatewayOptions{})
+	_, ann, _ := masked(t, "memory", testbed.GatewayOptions{})
 	encoder, err := zstd.NewWriter(nil)
 	noError(t, err)
 	long := "SELECT ssn FROM people WHERE id < ? AND ssn <> '" + strings.Repeat("x", 100_000) + "'"
@@ -193,7 +193,7 @@ func TestTheListedStorageOfAMaterializedViewIsGuardedToo(t *testing.T) {
 
 func TestATableDoesNotPassForTheViewWhoseNameItTakes(t *testing.T) {
 	t.Parallel()
-	_, ann, trino := masked(t, "memory", twoPeople, testbed.GatewayOptions{})
+	_, ann, trino := masked(t, "memory", testbed.GatewayOptions{})
 	trino.Must(t, "DROP TABLE people")
 	trino.Must(t, "CREATE VIEW people AS SELECT 1 AS id")
 	// Either would be decided on the view, and could start once a table has its name.

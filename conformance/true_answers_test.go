@@ -80,7 +80,7 @@ func TestPlansAndProgressAreRealUnderMasks(t *testing.T) {
 
 func TestTheFirstPageHasTheWarnings(t *testing.T) {
 	t.Parallel()
-	_, ann, _ := masked(t, "memory", twoPeople, testbed.GatewayOptions{Config: "policy: {warn: true}"})
+	_, ann, _ := masked(t, "memory", testbed.GatewayOptions{Config: "policy: {warn: true}"})
 	mentions(t, fmt.Sprint(ann.Must(t, "TABLE people").Pages[0].Warnings), "are filtered", "are masked")
 }
 
