@@ -72,7 +72,7 @@ func (o operand) readsSubject() bool {
 
 func (r *resolver) bar(b Barrier) {
 	if r.unit.Risky = true; b.Item != nil {
-		r.number(b.Item)
+		r.guard(b.Item)
 	}
 	r.unit.Barriers = append(r.unit.Barriers, b)
 }

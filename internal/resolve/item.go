@@ -2,6 +2,7 @@ package resolve
 
 import (
 	"slices"
+	"strconv"
 	"strings"
 
 	"sluice/internal/syntax"
@@ -15,10 +16,12 @@ const GuardPrefix = "$guard"
 // Trino moves no expression below the place where one of its columns is computed.
 type Item struct {
 	syntax.Span
-	// Number tells its guard column from the others of the text. It is 0 if it has none.
-	Number int
+	// Guarded is set if it is given a guard column.
+	Guarded bool
 	// Keys are its columns that can fail and are keys of a USING, which has no text to put a barrier in.
 	Keys []string
+
+	depth, place int // of its query among those around it, and of it in that query
 
 	of     *source
 	fields []field // kept only for a USING
@@ -28,6 +31,16 @@ type Item struct {
 	// nullable is set once an outer join can make its columns NULL. If Trino
 	// finds the item empty, it then puts NULL in the place of the guard column.
 	nullable bool
+}
+
+// GuardColumn returns that column's name. It is the same in each copy of a
+// subquery, as GROUP BY needs, and no other in reach has it.
+func (it *Item) GuardColumn() string {
+	name := GuardPrefix + strconv.Itoa(it.place)
+	if it.depth != 1 {
+		name += "_" + strconv.Itoa(it.depth)
+	}
+	return name
 }
 
 // Alias returns the name by which the query knows the item, or "".
@@ -70,9 +83,10 @@ func (r *resolver) item(n syntax.Relation, left relation, outer *scope) relation
 	}
 	rel := r.relation(n, s)
 	// The guard columns of a join in an alias or a sample would be columns of the whole.
-	r.fence(slices.ContainsFunc(rel.items, func(inner *Item) bool { return inner.Number > 0 }))
+	r.fence(slices.ContainsFunc(rel.items, func(inner *Item) bool { return inner.Guarded }))
 
-	it := &Item{Span: n.Pos(), open: rel.open, fixed: s != outer && len(left.items) > 0 || !hasOneName(core)}
+	r.places++
+	it := &Item{Span: n.Pos(), depth: r.depth, place: r.places, open: rel.open, fixed: s != outer && len(left.items) > 0 || !hasOneName(core)}
 	if len(rel.fields) > 0 {
 		it.of = rel.fields[0].of
 	} else if aliased, ok := core.(*syntax.AliasedRelation); ok {
@@ -133,11 +147,10 @@ func guardFor(e syntax.Expr, mentions []mention, s *scope) *Item {
 	return found
 }
 
-// number gives an item a guard column.
-func (r *resolver) number(it *Item) {
-	if r.unit.Risky = true; it.Number == 0 {
-		r.unit.Items = append(r.unit.Items, it)
-		it.Number = len(r.unit.Items)
+// guard gives an item a guard column.
+func (r *resolver) guard(it *Item) {
+	if r.unit.Risky = true; !it.Guarded {
+		it.Guarded, r.unit.Items = true, append(r.unit.Items, it)
 	}
 }
 
@@ -148,7 +161,7 @@ func (r *resolver) guardKey(key field) {
 		r.fence(true)
 		return
 	}
-	r.number(it)
+	r.guard(it)
 	relation{fields: it.fields}.needAll()
 	it.Keys = append(it.Keys, key.name)
 }

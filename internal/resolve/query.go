@@ -96,7 +96,9 @@ func (r *resolver) orderBy(items []*syntax.SortItem, s *scope) {
 }
 
 func (r *resolver) specification(spec *syntax.QuerySpecification, orderBy []*syntax.SortItem, outer *scope) relation {
-	from := &scope{parent: outer}
+	from, places := &scope{parent: outer}, r.places
+	r.depth, r.places = r.depth+1, 0
+	defer func() { r.depth, r.places = r.depth-1, places }()
 	for _, item := range spec.From {
 		from.relation = from.join(r.item(item, from.relation, outer))
 	}

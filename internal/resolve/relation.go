@@ -118,6 +118,7 @@ func (r *resolver) join(join *syntax.Join, outer *scope) relation {
 				r.guardKey(key)
 			}
 		}
+		v.risky = !casts // what could fail now reads a guard column
 		keys.fields = append(keys.fields, field{from: flow, value: v}.called(name))
 	}
 	leftWidth := len(keys.fields) + len(left.fields)

@@ -159,6 +159,8 @@ type resolver struct {
 	inSubquery int     // how many deep
 	inLambda   int
 	inUsing    int
+	depth      int // of the SELECT being resolved
+	places     int // its items so far
 
 	lastJoin chained
 }

@@ -31,7 +31,7 @@ func (s *Star) NeedsList() bool {
 
 // ShowsGuard reports whether * would stand for a guard column too.
 func (s *Star) ShowsGuard() bool {
-	return slices.ContainsFunc(s.items, func(it *Item) bool { return it.Number > 0 })
+	return slices.ContainsFunc(s.items, func(it *Item) bool { return it.Guarded })
 }
 
 func (s *Star) isKnown() bool {

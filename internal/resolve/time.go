@@ -40,8 +40,8 @@ func (r *resolver) truncated(call *syntax.FunctionCall, of value) value {
 	v, typ := value{typ: of.typ, risky: true}, ""
 	if cast, ok := unparen(call.Args[1]).(*syntax.Cast); ok {
 		typ = cast.Type.Text(r.unit.SQL)
-	} else if of.origin != nil {
-		typ = of.origin.Type
+	} else if of.same != nil && of.same.column != nil { // which is so in each clause, as GROUP BY needs
+		typ = of.same.column.Type
 	}
 	switch {
 	case family(of.typ.kind) != dateKind:

@@ -74,9 +74,7 @@ func (e *editor) hidesByJoin(read *resolve.Read, g *Guard) bool {
 	return e.isolation == byBarriers && (g.Shields || slices.ContainsFunc(g.Filters, func(filter *Rule) bool { return filter.joins || read.Table.View != nil }))
 }
 
-func guardColumn(it *resolve.Item) string {
-	return schema.QuoteName(resolve.GuardPrefix + strconv.Itoa(it.Number))
-}
+func guardColumn(it *resolve.Item) string { return schema.QuoteName(it.GuardColumn()) }
 
 // guardSum returns a number below 2. It reads the guard column twice, or Trino
 // would merge the two projections, and could then move both into a filter.
