@@ -13,6 +13,7 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -38,7 +39,7 @@ func TestGeneratedQueries(t *testing.T) {
 			differences++
 			t.Errorf("SEED=%d FIRST=%d CASES=1: %s\n%s", seed, v.number, v.difference, v.Redefinition+"\n"+v.SQL)
 		}
-		if done++; done%500 == 0 {
+		if done++; done%250 == 0 {
 			t.Logf("%d cases in %s", done, time.Since(start).Round(time.Second))
 		}
 		return differences < 25
@@ -103,93 +104,105 @@ type venue struct {
 
 const casesPerPolicy = 50
 
-// trial has the twins behind a gateway, and for each policy a pre-masked copy straight on Trino.
+// trial has the twins behind a gateway.
 type trial struct {
 	seed, first, count uint64
 	poisoned, benign   querygen.World
-	rounds             map[uint64]*round // by the number of their policy
+	policies           []querygen.Policy
 	gateway            *testbed.Gateway
 	direct             *testbed.Client
+	// readers returns who reads the twins under a role, and who reads the copy.
+	readers func(role string) (twins, copied *testbed.Client)
 }
 
+// round is the cases of one policy, with its pre-masked copy.
 type round struct {
-	role                string
 	copy                querygen.World
 	reader, copysReader *testbed.Client
+	unfinished          sync.WaitGroup
 }
 
 func newTrial(t *testing.T, buildTags string, seed, first, count uint64) *trial {
-	tr := &trial{seed: seed, first: first, count: count, rounds: map[uint64]*round{}, direct: testbed.Direct(t)}
-	newWorld := func(statements func(querygen.World) []string) querygen.World {
-		w := querygen.World{Memory: testbed.Schema(t, "memory"), Iceberg: testbed.Schema(t, "iceberg")}
-		for _, sql := range statements(w) {
-			tr.direct.In("memory", w.Memory).Must(t, sql)
-		}
-		return w
-	}
-	tr.poisoned = newWorld(func(w querygen.World) []string { return w.Load(querygen.Poisoned) })
-	tr.benign = newWorld(func(w querygen.World) []string { return w.Load(querygen.Benign) })
-	var policies []querygen.Policy
+	tr := &trial{seed: seed, first: first, count: count, direct: testbed.Direct(t)}
+	tr.poisoned = tr.newWorld(t, func(w querygen.World) []string { return w.Load(querygen.Poisoned) })
+	tr.benign = tr.newWorld(t, func(w querygen.World) []string { return w.Load(querygen.Benign) })
 	for n := first / casesPerPolicy; n*casesPerPolicy < first+count; n++ {
-		policy := querygen.DrawPolicy(seed, n)
-		policies = append(policies, policy)
-		copied := newWorld(func(w querygen.World) []string { return w.Copy(tr.poisoned, policy) })
-		tr.rounds[n] = &round{role: policy.Role, copy: copied, copysReader: tr.direct}
+		tr.policies = append(tr.policies, querygen.DrawPolicy(seed, n))
 	}
 	tr.gateway = testbed.StartGateway(t, testbed.GatewayOptions{
-		Governance: querygen.Governance(policies, tr.poisoned, tr.benign), BuildTags: buildTags, Postgres: true,
+		Governance: querygen.Governance(tr.policies, tr.poisoned, tr.benign), BuildTags: buildTags, Postgres: true,
 		Config: "policy: {files: [governance.yaml, admin.yaml]}\ntrino: {schema_cache_ttl: 1h}",
 		Files:  map[string]string{"admin.yaml": "version: 1\nroles: {admin: {level: 5, unrestricted: true}}"},
 	})
+	tr.readers = func(role string) (_, _ *testbed.Client) { return tr.gateway.Client("rita", role), tr.direct }
 	return tr
 }
 
-// run judges cases a few at a time, and hands each verdict to report until that returns false.
-func (tr *trial) run(t *testing.T, report func(verdict) bool) {
-	first, count := tr.first, tr.count
-	var (
-		mutex   sync.Mutex
-		next    = first
-		stopped bool
-		workers sync.WaitGroup
-	)
-	take := func() (uint64, bool) {
-		mutex.Lock()
-		defer mutex.Unlock()
-		next++
-		return next - 1, !stopped && next <= first+count
+func (tr *trial) newWorld(t *testing.T, statements func(querygen.World) []string) querygen.World {
+	w := querygen.World{Memory: testbed.Schema(t, "memory"), Iceberg: testbed.Schema(t, "iceberg")}
+	for _, sql := range statements(w) {
+		tr.direct.In("memory", w.Memory).Must(t, sql)
 	}
-	for worker := range 4 { // enough to keep two processors busy while Trino's stages wait for each other
-		workers.Go(func() {
-			for number, ok := take(); ok; number, ok = take() {
+	return w
+}
+
+// run judges cases a few at a time, and hands each verdict to report until that returns false.
+//
+// A copy exists only during its round. To find where a view's tables are, the gateway
+// looks at each schema that has tables of those names, so many copies would slow every case.
+func (tr *trial) run(t *testing.T, report func(verdict) bool) {
+	const workers = 4 // enough to keep two processors busy while Trino's stages wait for each other
+	var (
+		reporting sync.Mutex
+		stopped   atomic.Bool
+		running   sync.WaitGroup
+	)
+	defer running.Wait()
+	idle := make(chan int, workers)
+	for worker := range workers {
+		idle <- worker
+	}
+	number, end := tr.first, tr.first+tr.count
+	for _, policy := range tr.policies {
+		if stopped.Load() {
+			return
+		}
+		r := &round{copy: tr.newWorld(t, func(w querygen.World) []string { return w.Copy(tr.poisoned, policy) })}
+		r.reader, r.copysReader = tr.readers(policy.Role)
+		for last := min(end, (number/casesPerPolicy+1)*casesPerPolicy); number < last && !stopped.Load(); number++ {
+			worker, number := <-idle, number
+			r.unfinished.Go(func() {
+				defer func() { idle <- worker }()
 				c, own := querygen.Generate(tr.seed, number), strings.NewReplacer("$changing", fmt.Sprint("changing", worker))
 				c.SQL, c.Redefinition = own.Replace(c.SQL), own.Replace(c.Redefinition)
-				v, err := tr.judge(t.Context(), c, number)
-				mutex.Lock()
+				v, err := tr.judge(t.Context(), r, c, number)
+				reporting.Lock()
+				defer reporting.Unlock()
 				if err != nil {
 					t.Errorf("case %d: %v\n%s", number, err, v.SQL)
 				}
-				stopped = stopped || err != nil || !report(v)
-				mutex.Unlock()
+				stopped.Store(stopped.Load() || err != nil || !report(v))
+			})
+		}
+		running.Go(func() {
+			r.unfinished.Wait()
+			for _, schema := range []string{"memory." + r.copy.Memory, "iceberg." + r.copy.Iceberg} {
+				if _, err := tr.direct.Exec(t.Context(), "DROP SCHEMA "+schema+" CASCADE"); err != nil {
+					t.Error(err)
+				}
 			}
 		})
 	}
-	workers.Wait()
 }
 
-func (tr *trial) judge(ctx context.Context, c querygen.Case, number uint64) (verdict, error) {
+func (tr *trial) judge(ctx context.Context, r *round, c querygen.Case, number uint64) (verdict, error) {
 	v := verdict{Case: c, number: number}
-	r := tr.rounds[number/casesPerPolicy]
-	reader := r.reader
-	if reader == nil { // a token of its own, since a long search outlasts one
-		reader = tr.gateway.Client("rita", r.role)
-	}
 	if err := tr.redefine(ctx, c.Redefinition, tr.poisoned, tr.benign, r.copy); err != nil {
 		return v, err
 	}
 	for attempt := 1; ; attempt++ {
-		poisoned, errPoisoned := venue{tr.poisoned, reader}.ask(ctx, c, number)
-		benign, errBenign := venue{tr.benign, reader}.ask(ctx, c, number)
+		poisoned, errPoisoned := venue{tr.poisoned, r.reader}.ask(ctx, c, number)
+		benign, errBenign := venue{tr.benign, r.reader}.ask(ctx, c, number)
 		copied, errCopy := venue{r.copy, r.copysReader}.ask(ctx, c, number)
 		if errPoisoned == nil && errBenign == nil && errors.Is(errCopy, context.DeadlineExceeded) {
 			v.outcome, v.difference = stalled, twinDiff(poisoned, benign, c)

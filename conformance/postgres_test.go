@@ -40,8 +40,8 @@ func lostInTranslation(sql string, result *testbed.Result) bool {
 func TestGeneratedQueriesThroughPostgres(t *testing.T) {
 	seed, count, withRows := setting(t, "SEED", 1), setting(t, "CASES", 25), uint64(0)
 	trial := newTrial(t, "", seed, casesPerPolicy, count) // from the first policy that is drawn
-	for _, r := range trial.rounds {
-		r.reader, r.copysReader = trial.gateway.PostgresClient(t, "rita", r.role), trial.gateway.PostgresClient(t, "admin", "admin")
+	trial.readers = func(role string) (_, _ *testbed.Client) {
+		return trial.gateway.PostgresClient(t, "rita", role), trial.gateway.PostgresClient(t, "admin", "admin")
 	}
 	trial.run(t, func(v verdict) bool {
 		if v.difference != "" {
