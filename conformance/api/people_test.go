@@ -1,6 +1,7 @@
 package api
 
 import (
+	"errors"
 	"regexp"
 	"strings"
 	"testing"
@@ -10,9 +11,26 @@ import (
 	"sluice/internal/testbed"
 )
 
+var bootstrapToken = regexp.MustCompile(`bootstrap_token=(\w+)`)
+
+func TestAnOpsUserByARoleEndsTheBootstrap(t *testing.T) {
+	s := startSite(t, testbed.GatewayOptions{})
+	token := bootstrapToken.FindStringSubmatch(s.Log())[1]
+	s.otto.get(t, "/api/me").has("tier", "ops")
+	s.nobody.call(t, "POST /api/users/bootstrap", object{"token": token, "name": "oscar"}).is(409, "rule", "bootstrapped")
+
+	if err := errors.Join(s.Stop(), s.Start(t.Context())); err != nil {
+		t.Fatal(err)
+	}
+	if tokens := bootstrapToken.FindAllString(s.Log(), -1); len(tokens) != 1 {
+		t.Errorf("two starts have logged %d tokens", len(tokens))
+	}
+}
+
 func TestUsersTiersAndKeys(t *testing.T) {
 	s := startSite(t, testbed.GatewayOptions{Config: "auth: {directory: users}"})
-	token := regexp.MustCompile(`bootstrap_token=(\w+)`).FindStringSubmatch(s.Log())[1]
+	token := bootstrapToken.FindStringSubmatch(s.Log())[1]
+	s.nobody.call(t, "POST /api/users/bootstrap", object{"token": "mistyped", "name": "oscar"}).is(401)
 	root := s.as("root")
 	root.get(t, "/api/me").has("tier", "analyst")
 	s.nobody.call(t, "POST /api/users/bootstrap", object{"token": token, "name": "root"}).is(201, "tier", "ops")

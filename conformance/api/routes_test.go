@@ -173,7 +173,7 @@ func (s *site) serverCases(all routeCases) {
 
 	all.fixed("GET /api/openapi.json", forAll, "", nil)
 	all.fixed("GET /api/me", forSignedIn, "", nil)
-	all.fixed("POST /api/users/bootstrap", statuses{401, 401, 401, 401, 401, 401}, "", object{"token": "mistyped", "name": "otto"})
+	all.fixed("POST /api/users/bootstrap", statuses{409, 409, 409, 409, 409, 409}, "", object{"token": "mistyped", "name": "otto"})
 	user := all.collection("/api/users", s.ada, func() object { return object{"name": unique("u")} }, forAdminOrSam, forAdminOrSam, forAdminOrSam, forAdminOrSam)
 	all.editable("/api/users", s.ada, user, forAdminOrSam)
 	all.fixed("GET /api/users/{id}", forOwnerOrSam, "/api/users/olga", nil)

@@ -33,7 +33,7 @@ func (a *API) bootstrapRoutes() {
 // OfferBootstrap logs a token with which the first ops user can be made, unless
 // there is one. Only its hash is kept, so each start until then logs another.
 func (a *API) OfferBootstrap(ctx context.Context) error {
-	if isBootstrapped(a.Store.State()) {
+	if a.isBootstrapped() {
 		return nil
 	}
 	token := rand.Text()
@@ -48,20 +48,14 @@ func bootstrapTicket(token string) string {
 	return fmt.Sprintf("bootstrap/%x", sha256.Sum256([]byte(token)))
 }
 
-// isBootstrapped counts ops users who are shut out too: blocking one must not revive a token in an old log.
-func isBootstrapped(v store.View) bool {
-	for _, user := range store.Users.All(v) {
-		if user.Tier == rights.Ops.String() {
-			return true
-		}
-	}
-	return bootstrapped.Version(v, bootstrapID) != 0
+func (a *API) isBootstrapped() bool {
+	return bootstrapped.Version(a.Store.State(), bootstrapID) != 0 || rights.KnowsOps(a.Engine.Snapshot())
 }
 
 var errBootstrapped = rights.Refusef(rights.Conflict, "bootstrapped", "the first ops user has been made; ask one of them for a tier")
 
 func bootstrap(c *call, in *struct{ Body Bootstrap }) (User, error) {
-	if isBootstrapped(c.state) {
+	if c.api.isBootstrapped() {
 		return User{}, errBootstrapped
 	}
 	records := c.api.Store
@@ -78,7 +72,7 @@ func bootstrap(c *call, in *struct{ Body Bootstrap }) (User, error) {
 	id := store.UserID(first.Name)
 	// Not through rights, which lets nobody give a tier above their own.
 	err = records.Update(c.ctx, audit.AdminChange{Subject: c.Subject, Action: "user.bootstrap"}, func(tx *store.Tx) error {
-		if isBootstrapped(tx) {
+		if bootstrapped.Version(tx, bootstrapID) != 0 {
 			return errBootstrapped
 		}
 		old, _ := store.Users.Get(tx, id)

@@ -136,3 +136,11 @@ func knownCallers(snapshot *policy.Snapshot) (callers []governance.Grantee) {
 	}
 	return callers
 }
+
+// KnowsOps reports whether someone is known to have the ops tier, in whatever way. It counts
+// those who are shut out too: blocking one must not revive a bootstrap token in an old log.
+func KnowsOps(snapshot *policy.Snapshot) bool {
+	return slices.ContainsFunc(knownCallers(snapshot), func(who governance.Grantee) bool {
+		return tierAt(snapshot, knownMember(snapshot.State(), who), time.Now()) == Ops
+	})
+}
