@@ -46,7 +46,7 @@ type estate struct {
 
 func newEstate(t *testing.T) *estate {
 	type object = map[string]any
-	tables, governance := []object{}, "version: 1\nroles:\n"
+	tables, governance := []object{}, "version: 1\nroles:\n  outsider: {can: [select], scope: [iceberg.shop.recent_*]}\n"
 	for _, f := range rowFilters {
 		tables = append(tables, object{"user": "own_" + f.name, "table": "sales", "privileges": []string{"SELECT"}, "filter": f.theirs})
 		governance += fmt.Sprintf("  %s: {can: [select, modify], scope: ['*.shop.*'], filters: [{table: '*.shop.sales', where: %q}]}\n", f.name, f.ours)
@@ -86,6 +86,8 @@ func (e *estate) load(t *testing.T, c lakeCatalog) {
 			VALUES (VARCHAR 'entitlement', VARCHAR 'EU'), ('entitlement', 'UK'), ('own_entitlement', 'EU'), ('own_entitlement', 'UK'), ('other', 'US')`,
 		// PostgreSQL's connector stores no views.
 		"CREATE VIEW iceberg.shop.over_" + c.name + " SECURITY INVOKER AS SELECT * FROM " + c.name + ".shop.sales",
+		fmt.Sprintf(`CREATE VIEW iceberg.shop.recent_%s SECURITY DEFINER AS
+			SELECT id, total, items FROM %[1]s.shop.sales s, %[1]s.shop.days d WHERE s.day = d.day AND d.label = 'recent'`, c.name),
 	} {
 		trino.Must(t, sql)
 	}
@@ -148,6 +150,11 @@ func TestRowsRead(t *testing.T) {
 			own := strings.Replace(write, "$filter", strings.Replace(f.theirs, "current_user", "'"+f.name+"'", 1)+" AND", 1)
 			e.compare(t, e.through(f, catalog), e.direct("loader", catalog), strings.Replace(write, "$filter", "", 1), own)
 		}
+	}
+	// The view's WHERE hides rows from a reader who has no right to its tables, and must still join them.
+	for _, c := range lakeCatalogs {
+		sql := "SELECT count(*) FROM iceberg.shop.recent_" + c.name + " WHERE total / items > 1000"
+		e.compare(t, patient(e.gateway.Client("olga", "outsider"), c.name), e.direct("loader", c.name), sql, sql)
 	}
 	for i, sql := range statements {
 		for turn := range settings {
