@@ -19,16 +19,31 @@ type example struct {
 	suffix string
 }
 
+func newExample() *example { return &example{suffix: "_" + strings.ToLower(rand.Text()[:8])} }
+
 var exampleSchema = regexp.MustCompile(`\biceberg\.[a-z]+\b`)
 
 func (e *example) own(text string) string {
 	return exampleSchema.ReplaceAllString(text, "${0}"+e.suffix)
 }
 
+// createTables runs a script straight on Trino, and drops its schemas when the test ends.
+func createTables(t *testing.T, script string) {
+	t.Helper()
+	for sql := range strings.SplitSeq(script, ";") {
+		if sql = strings.TrimSpace(sql); sql != "" {
+			testbed.Direct(t).Must(t, sql)
+		}
+		if schema, creates := strings.CutPrefix(sql, "CREATE SCHEMA "); creates {
+			t.Cleanup(func() { testbed.Direct(t).Must(t, "DROP SCHEMA "+schema+" CASCADE") })
+		}
+	}
+}
+
 // startExample also runs the example's setup.sql, `policy check` and `policy test`.
 func startExample(t *testing.T, name string) *example {
 	t.Helper()
-	e, files, folder := &example{suffix: "_" + strings.ToLower(rand.Text()[:8])}, map[string]string{}, os.DirFS("../examples/"+name)
+	e, files, folder := newExample(), map[string]string{}, os.DirFS("../examples/"+name)
 	noError(t, fs.WalkDir(folder, ".", func(path string, entry fs.DirEntry, err error) error {
 		if err != nil || entry.IsDir() {
 			return err
@@ -37,14 +52,7 @@ func startExample(t *testing.T, name string) *example {
 		files[path] = e.own(string(text))
 		return err
 	}))
-	for sql := range strings.SplitSeq(files["setup.sql"], ";") {
-		if sql = strings.TrimSpace(sql); sql != "" {
-			testbed.Direct(t).Must(t, sql)
-		}
-		if schema, creates := strings.CutPrefix(sql, "CREATE SCHEMA "); creates {
-			t.Cleanup(func() { testbed.Direct(t).Must(t, "DROP SCHEMA "+schema+" CASCADE") })
-		}
-	}
+	createTables(t, files["setup.sql"])
 	_, policy, _ := strings.Cut(files["gateway.yaml"], "\npolicy:\n")
 	if !strings.Contains(policy, "files:") {
 		policy += "  files: null\n"

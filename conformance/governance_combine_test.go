@@ -13,7 +13,7 @@ import (
 	"sluice/internal/testbed"
 )
 
-// This file has a test for each row of "How rules combine" in docs/governance.md.
+// This file has a test for each rule under "How rules combine" in docs/governance.md.
 
 // ruled is a gateway in front of one small table, pay. In its files, $S stands
 // for the table's catalog and schema.

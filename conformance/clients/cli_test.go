@@ -15,13 +15,18 @@ import (
 
 const cliRelease = "476"
 
-// cli returns the manual's command for a login, with more arguments after it.
-func (s *site) cli(t *testing.T, l login, args ...string) *exec.Cmd {
+// installCLI returns a folder that has the program trino.
+func installCLI(t *testing.T) string {
 	bin := t.TempDir()
 	launcher := strings.Join(java(t, "-Duser.home="+bin, "-jar", testbed.Jar(t, "io.trino", "trino-cli", cliRelease, "executable")), "' '")
 	noError(t, os.WriteFile(filepath.Join(bin, "trino"), []byte("#!/bin/sh\nexec '"+launcher+"' \"$@\"\n"), 0o700))
+	return bin
+}
+
+// cli returns the manual's command for a login, with more arguments after it.
+func (s *site) cli(t *testing.T, l login, args ...string) *exec.Cmd {
 	// The trap keeps Ctrl-C from ending the shell around the CLI.
-	script := fmt.Sprintf(`trap : INT; PATH='%s':"$PATH"; %s "$@"`, bin, s.manual(t, "cli", l.heading))
+	script := fmt.Sprintf(`trap : INT; PATH='%s':"$PATH"; %s "$@"`, installCLI(t), s.manual(t, "cli", l.heading))
 	return command(append([]string{"sh", "-c", script, "sh"}, args...)...)
 }
 
