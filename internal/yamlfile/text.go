@@ -8,6 +8,7 @@ import (
 	"unicode/utf8"
 
 	xunicode "golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
 )
 
 // MaxBytes is the size of the largest file that Decode reads.
@@ -21,15 +22,13 @@ func normalize(data []byte, r *report) (text string, ok bool) {
 		r.add(start, "the file is larger than %d MiB; split it", MaxBytes>>20)
 		return "", false
 	}
-	if order, is := utf16Order(data); is {
-		decoded, err := xunicode.UTF16(order, xunicode.UseBOM).NewDecoder().Bytes(data)
-		if err != nil || bytes.ContainsRune(decoded, utf8.RuneError) {
-			r.add(start, "the file looks like UTF-16 but is damaged; save it as UTF-8")
-			return "", false
-		}
-		data = decoded
+	decoded, _, err := transform.Bytes(xunicode.BOMOverride(transform.Nop), data)
+	// The decoder writes U+FFFD for what it cannot read, which would change a name silently.
+	if converted := !bytes.HasSuffix(data, decoded); err != nil || converted && bytes.ContainsRune(decoded, utf8.RuneError) {
+		r.add(start, "the file looks like UTF-16 but is damaged; save it as UTF-8")
+		return "", false
 	}
-	text = lineEnds.Replace(strings.TrimLeft(string(data), "\ufeff"))
+	text = lineEnds.Replace(strings.TrimLeft(string(decoded), "\ufeff"))
 
 	at := start
 	for i, c := range text {
@@ -46,20 +45,6 @@ func normalize(data []byte, r *report) (text string, ok bool) {
 		at.column++
 	}
 	return text, true
-}
-
-// utf16Order recognises UTF-16 by its mark or, as YAML prescribes, by the zero
-// half of a first character that is ASCII.
-func utf16Order(data []byte) (order xunicode.Endianness, ok bool) {
-	switch {
-	case len(data) < 2:
-		return order, false
-	case data[0] == 0xFF && data[1] == 0xFE, data[0] != 0 && data[1] == 0:
-		return xunicode.LittleEndian, true
-	case data[0] == 0xFE && data[1] == 0xFF, data[0] == 0 && data[1] != 0:
-		return xunicode.BigEndian, true
-	}
-	return order, false
 }
 
 // pasted describes what a word processor or web page has left in unquoted

@@ -52,8 +52,8 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 	want := document{Name: "café", Projects: map[string]project{"p": {
 		limits: limits{3, 90 * time.Second}, Archived: true, Scope: []string{"a.b.*"}, Masks: []rule{{Column: "email", Mask: "null"}},
 	}}}
-	utf16 := func(order unicode.Endianness, mark unicode.BOMPolicy) string {
-		text, err := unicode.UTF16(order, mark).NewEncoder().String(clean)
+	utf16 := func(order unicode.Endianness) string {
+		text, err := unicode.UTF16(order, unicode.UseBOM).NewEncoder().String(clean)
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -68,9 +68,8 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 		"no final newline": strings.TrimSpace(clean),
 		"trailing blanks":  edit("\n", " \t\n"),
 		"comments":         "# rules\n" + edit("\n", " # why\n"),
-		"UTF-16 LE":        utf16(unicode.LittleEndian, unicode.UseBOM),
-		"UTF-16 BE":        utf16(unicode.BigEndian, unicode.UseBOM),
-		"UTF-16, no mark":  utf16(unicode.LittleEndian, unicode.IgnoreBOM),
+		"UTF-16 LE":        utf16(unicode.LittleEndian),
+		"UTF-16 BE":        utf16(unicode.BigEndian),
 		"document markers": "%YAML 1.2\n---\n" + clean + "...\n",
 		"closing dashes":   "# rules\n---\n" + clean + "---\n",
 		"letter case":      edit("projects", "Projects", "masks", "MASKS", "true", "Yes"),
@@ -152,6 +151,9 @@ func TestMistakes(t *testing.T) {
 		"```yaml\nname: a\n```":               `remove the Markdown fence`,
 		"name: caf\xe9":                       `1:10: the byte 0xE9 is not UTF-8`,
 		"name: a\n\x00\x00":                   `2:1: the control character U+0000`,
+		"a\x00:\x00":                          `1:2: the control character U+0000 is not allowed; is the file damaged, or not saved as UTF-8?`,
+		"\xff\xfea\x00\x00\xd8:\x00":          `1:1: the file looks like UTF-16 but is damaged`,
+		"\ufeffname: caf\xe9":                 `1:10: the byte 0xE9 is not UTF-8`,
 		"- a":                                 `1:1: the file needs keys and values, not a list`,
 		"nmae: a":                             `1:1: unknown key "nmae" in the file; did you mean "name"?`,
 		"zzzzzz: a":                           `its keys are name, projects, default, claims`,
