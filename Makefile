@@ -2,6 +2,7 @@
 
 GOLANGCI_VERSION := 2.12.2
 TYPESCRIPT_VERSION := 5.9.3
+OPENAPI_TYPESCRIPT_VERSION := 7.13.0
 GOVULNCHECK_VERSION := 1.10.0
 
 # The folder that os.UserCacheDir names, where internal/testbed keeps Trino too.
@@ -10,6 +11,8 @@ GOLANGCI_DIR := $(CACHE)/golangci-lint-$(GOLANGCI_VERSION)
 GOLANGCI := $(GOLANGCI_DIR)/bin/golangci-lint
 TYPESCRIPT_DIR := $(CACHE)/typescript-$(TYPESCRIPT_VERSION)
 TSC := $(TYPESCRIPT_DIR)/node_modules/.bin/tsc
+OPENAPI_TYPESCRIPT_DIR := $(CACHE)/openapi-typescript-$(OPENAPI_TYPESCRIPT_VERSION)
+OPENAPI_TYPESCRIPT := $(OPENAPI_TYPESCRIPT_DIR)/node_modules/.bin/openapi-typescript
 
 # Runs a command with TRINO_URL set, starting a Trino for it unless that is set already.
 WITH_TRINO := go run ./internal/testbed/withtrino
@@ -94,10 +97,11 @@ test-generated: ## Search for leaks with CASES generated queries from SEED
 	_JAVA_OPTIONS=-XX:TieredStopAtLevel=4 CASES=$(CASES) SEED=$(SEED) go test -count=1 -timeout=0 -v -run '^TestGeneratedQueries$$' ./conformance
 
 # golangci-lint caches findings with their paths, so checkouts cannot share a cache.
-lint: $(GOLANGCI) $(TSC) ## Run golangci-lint, go vet, the strict Rego check and the console's type check
+lint: $(GOLANGCI) $(TSC) $(OPENAPI_TYPESCRIPT) ## Run golangci-lint, go vet, the strict Rego check and the console's type check
 	GOLANGCI_LINT_CACHE="$(CURDIR)/bin/.lint-cache" "$(GOLANGCI)" run --build-tags clients,install,faults ./...
 	go vet -tags clients,install,faults ./...
 	go test -vet=off -count=1 ./policies -run TestRegoIsStrict
+	"$(OPENAPI_TYPESCRIPT)" docs/openapi.json --output internal/admin/console/openapi.d.ts
 	"$(TSC)" --checkJs --noEmit --project internal/admin/console
 
 vuln: ## Look for known vulnerabilities in what the gateway calls; VULNDB names a copy of Go's database
@@ -122,3 +126,8 @@ $(GOLANGCI):
 
 $(TSC):
 	npm install --silent --no-audit --no-fund --ignore-scripts --prefix "$(TYPESCRIPT_DIR)" typescript@$(TYPESCRIPT_VERSION)
+
+# It prints with TypeScript, of which npm would otherwise choose the version.
+$(OPENAPI_TYPESCRIPT):
+	npm install --silent --no-audit --no-fund --ignore-scripts --prefix "$(OPENAPI_TYPESCRIPT_DIR)" \
+		openapi-typescript@$(OPENAPI_TYPESCRIPT_VERSION) typescript@$(TYPESCRIPT_VERSION)

@@ -53,7 +53,7 @@ export function saveChanges({ id, name, description, version }, changes) {
   return send("PUT", at`/drafts/${id}`, { name, description, version, changes });
 }
 
-/** @param {string} kind @param {Api.Meta} rule @param {Content} consequence @param {string} [verb] */
+/** @param {Api.Change["kind"]} kind @param {Api.Meta} rule @param {Content} consequence @param {string} [verb] */
 export function removeButton(kind, { id, version, in_file }, consequence, verb = "Remove") {
   if (in_file) return badge("In a file");
   return button(verb, () => askForChange(`${verb} this ${kind}`, consequence, verb, () => ({ kind, id, version })), "quiet danger");

@@ -63,8 +63,8 @@ async function diff(d) {
     differences.map((difference) => recordDiff(difference, mayEdit(d) && button("Take out", () => takeOut(difference), "quiet"))));
 }
 
-/** Gains stand out most, since they are what could leak. */
-const tones = /** @type {const} */ ({ gains: "bad", changes: "warn", loses: "accent" });
+/** Gains stand out most, since they are what could leak. @type {Record<string, "bad" | "warn" | "accent">} */
+const tones = { gains: "bad", changes: "warn", loses: "accent" };
 
 /** @param {Api.Draft} d */
 async function whatIf(d) {

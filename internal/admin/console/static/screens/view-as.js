@@ -18,7 +18,8 @@ function parseClaims(text) {
 }
 
 /** @param {Api.Viewed} viewed */
-function heldBack({ held_back: held = [], fenced }) {
+function heldBack({ held_back, fenced }) {
+  const held = held_back ?? [];
   return (fenced || held.length > 0) && card("Held back", padded(h("div", { class: "stack" },
     fenced && h("p", {}, "A table is behind the fence, where no condition prunes partitions or files."),
     held.length > 0 && h("p", {}, "These can fail on a hidden row, so they are tested after the filters and prune nothing."),
