@@ -103,9 +103,9 @@ const filterFactorProperty = "default_filter_factor_enabled"
 // keepEstimates has Trino guess how many rows pass a barrier. With no estimate it
 // would join in the order written, and might build its hash table from the larger side.
 func (p *planning) keepEstimates() {
-	value, _ := p.catalog.SessionDefault(p.ctx, filterFactorProperty) // without it the answer is the same
+	accepted, _ := p.catalog.Accepts(p.ctx, filterFactorProperty, "true") // without it the answer is the same
 	s := &p.plan.Session
-	if others, own := withoutProperty(s.Properties, filterFactorProperty, ""); value == "false" && own == "" {
+	if others, own := withoutProperty(s.Properties, filterFactorProperty, ""); accepted && own == "" {
 		s.Properties = with(others, filterFactorProperty, "true")
 	}
 }

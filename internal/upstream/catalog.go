@@ -191,3 +191,15 @@ func (c *Catalog) SessionDefault(ctx context.Context, property string) (string, 
 		return "", err
 	})
 }
+
+// Accepts reports whether Trino has a session property and lets it be set. It tries
+// the property on a query, since SHOW SESSION takes Trino seconds where it has many catalogs.
+func (c *Catalog) Accepts(ctx context.Context, property, value string) (bool, error) {
+	return recall(ctx, c, c.fact("accepts", schema.Name{}, property+"="+value), func(ctx context.Context) (bool, error) {
+		result, err := c.Rows(ctx, Session{Properties: map[string]string{property: value}}, "SELECT 1")
+		if e, ok := errors.AsType[*failure.Error](err); ok && e.Code.Type == failure.UserError {
+			return false, nil
+		}
+		return len(result.Texts()) > 0, err
+	})
+}

@@ -8,6 +8,7 @@ import (
 	"reflect"
 	"strings"
 	"testing"
+	"time"
 
 	"sluice/internal/config"
 	"sluice/internal/failure"
@@ -98,5 +99,14 @@ func TestRowsDoNotBlameTrinoForACallerThatLeft(t *testing.T) {
 	cancel()
 	if _, err := newClient(t, testbed.Trino(t)).Rows(ctx, Session{}, "SELECT 1"); !errors.Is(err, context.Canceled) {
 		t.Errorf("got %v", err)
+	}
+}
+
+func TestOnlyASessionPropertyThatTrinoHasIsAccepted(t *testing.T) {
+	catalog := NewCatalog(newClient(t, testbed.Trino(t)), time.Minute)
+	for property, want := range map[string]bool{"default_filter_factor_enabled": true, "no_such_property": false} {
+		if got, err := catalog.Accepts(t.Context(), property, "true"); got != want || err != nil {
+			t.Errorf("%s: %v, %v", property, got, err)
+		}
 	}
 }
