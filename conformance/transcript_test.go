@@ -89,6 +89,7 @@ type replay struct {
 	gateway  *testbed.Gateway
 	sessions map[string]*testbed.Client
 	last     string
+	recorder *recorder
 
 	named, catalog string // set if it is replayed with one catalog in the place of another
 
@@ -106,6 +107,13 @@ var schemas = map[string]string{
 	"$hive": "hive", "$delta": "delta", "$pg": "postgresql", "$mongo": "mongodb", "$shared": "shared_hive",
 }
 
+// schemasOf returns those that a transcript uses.
+func schemasOf(text string) map[string]string {
+	used := maps.Clone(schemas)
+	maps.DeleteFunc(used, func(placeholder, _ string) bool { return placeholder != "$mem" && !strings.Contains(text, placeholder) })
+	return used
+}
+
 var (
 	// A step is a line that starts with a prompt, with its continuations and its answer.
 	step         = regexp.MustCompile(`(?m)^(\w+)(>>|[>?=]) (.*(?:\n\.\.\. .*)*)\n((?:  .*\n)*)`)
@@ -118,8 +126,10 @@ var (
 
 // run checks each step, and returns the transcript as it came out.
 func (r *replay) run(t *testing.T, file, text string) string {
-	for placeholder, catalog := range schemas {
-		if placeholder == "$mem" || strings.Contains(text, placeholder) {
+	if *record {
+		r.startRecording(t, file, text)
+	} else {
+		for placeholder, catalog := range schemasOf(text) {
 			r.schemas[placeholder] = testbed.Schema(t, r.bind(catalog))
 		}
 	}
@@ -225,7 +235,11 @@ func (r *replay) session(t *testing.T, user string) *testbed.Client {
 }
 
 func (r *replay) step(t *testing.T, user, prompt, sql string) (lines []string) {
-	result := r.session(t, user).Query(t, r.bind(sql))
+	client := r.session(t, user)
+	if r.recorder != nil {
+		r.recorder.step(t, r.gateway, user, client, r.bind(sql))
+	}
+	result := client.Query(t, r.bind(sql))
 	r.last = cmp.Or(result.ID, r.last)
 	if user != "trino" && user != "admin" && !hidden.MatchString(sql) {
 		if leak := hidden.FindString(result.Received()); leak != "" {

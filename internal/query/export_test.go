@@ -1,0 +1,22 @@
+package query
+
+import "crypto/sha256"
+
+// Internals returns the parts of a plan that only the pipeline reads. What goes
+// into links is given in its encoding, which other releases must be able to read.
+func (p *Plan) Internals() any {
+	internals := struct {
+		Trail, Footprint                  []byte
+		Effect                            *effect
+		ChangesRights, Repeatable, Urgent bool
+	}{digest(p.Trail.encode()), nil, p.effect, p.change != nil, p.repeatable, p.urgent}
+	if p.footprint != nil {
+		internals.Footprint = digest(p.footprint.encode())
+	}
+	return internals
+}
+
+func digest(encoded []byte) []byte {
+	sum := sha256.Sum256(encoded)
+	return sum[:6]
+}
