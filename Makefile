@@ -22,6 +22,8 @@ LATER_TRINO := 476
 
 SLOW := ^Test(OtherConnectors|RowsRead|TPCH|TPCDS|Replicas|ALockedTrino|AnOrphanedJournalIsShippedToARealStore|(Transcripts|GeneratedQueries)ThroughPostgres|GeneratedQueriesFindTheLeak.*|RandomGrants.*)$$
 
+UNITS := ./cmd/gateway ./internal/... ./policies ./schemas
+
 CLIENTS ?= .
 CASES ?= 2000
 SEED ?= 1
@@ -32,10 +34,10 @@ DIST ?= dist
 VERSION ?= $(shell git describe --tags --always --dirty)
 PLATFORMS ?= linux_amd64 linux_arm64 darwin_amd64 darwin_arm64
 # Only what git tracks: an example that was run has a key in its folder.
-SHIPPED = $(shell git ls-files LICENSE README.md CHANGELOG.md deploy docs examples 'schemas/*.json')
+SHIPPED = $(shell git ls-files LICENSE README.md CHANGELOG.md CONTRIBUTING.md deploy docs examples 'schemas/*.json')
 STATIC = -trimpath -ldflags '-s -w -X main.release=$(VERSION)'
 
-.PHONY: help demo build install dist test test-units test-conformance test-slow test-barriers test-faults test-soak test-install test-clients test-tpcds test-generated lint vuln fuzz bench
+.PHONY: help demo build install dist test test-fast test-units test-conformance test-slow test-barriers test-faults test-soak test-install test-clients test-tpcds test-generated lint vuln fuzz bench
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-15s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
@@ -61,9 +63,12 @@ dist: ## Build static binaries for PLATFORMS, with checksums
 test: ## Run the unit and Rego tests with the race detector, and the conformance tests
 	$(WITH_TRINO) $(MAKE) --no-print-directory --keep-going test-units test-conformance
 
+test-fast: ## Run the tests that need no Trino, JVM or database server
+	go test -short -vet=off $(UNITS)
+
 # `make lint` has run go vet.
 test-units:
-	go test -race -vet=off -count=1 -timeout=20m ./cmd/gateway ./internal/... ./policies ./schemas
+	go test -race -vet=off -count=1 -timeout=20m $(UNITS)
 
 # RACE=-race gives the gateway the race detector too, which makes each start take seconds.
 test-conformance:

@@ -44,6 +44,7 @@ type PostgresServer struct {
 // Postgres returns a running server, which ends with the test.
 func Postgres(t testing.TB) *PostgresServer {
 	t.Helper()
+	skipIfShort(t)
 	s, stop, err := StartPostgres(t.Context())
 	check(t, err)
 	t.Cleanup(stop)

@@ -136,3 +136,11 @@ func check(t testing.TB, err error) {
 		t.Fatal(err)
 	}
 }
+
+// skipIfShort keeps `make test-fast` from starting a JVM or a database server.
+func skipIfShort(t testing.TB) {
+	t.Helper()
+	if testing.Short() {
+		t.Skip("it needs a real server")
+	}
+}

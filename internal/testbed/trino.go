@@ -25,9 +25,10 @@ var sharedTrino = sync.OnceValues(func() (string, error) {
 
 // Trino returns the URL of a real Trino with the catalogs of catalogs.go. Other
 // tests use it too, so work in a Schema of your own. Without a Trino the test
-// fails; it is never skipped.
+// fails; only -short skips it.
 func Trino(t testing.TB) string {
 	t.Helper()
+	skipIfShort(t)
 	url, err := sharedTrino()
 	check(t, err)
 	return url

@@ -29,5 +29,5 @@ policy:
 # A copy of each audit event for Loki.
 #audit: {loki: {url: "http://127.0.0.1:3100"}}
 
-# A second door, for tools that speak only PostgreSQL.
+# A second endpoint, for tools that speak only PostgreSQL.
 #postgres: {listen: "127.0.0.1:5433"}
