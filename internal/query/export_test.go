@@ -4,14 +4,14 @@ import "crypto/sha256"
 
 // Internals returns the parts of a plan that only the pipeline reads. What goes
 // into links is given in its encoding, which other releases must be able to read.
-func (p *Plan) Internals() any {
+func (plan *Plan) Internals() any {
 	internals := struct {
 		Trail, Footprint                  []byte
 		Effect                            *effect
 		ChangesRights, Repeatable, Urgent bool
-	}{digest(p.Trail.encode()), nil, p.effect, p.change != nil, p.repeatable, p.urgent}
-	if p.footprint != nil {
-		internals.Footprint = digest(p.footprint.encode())
+	}{digest(plan.Trail.encode()), nil, plan.effect, plan.change != nil, plan.repeatable, plan.urgent}
+	if plan.footprint != nil {
+		internals.Footprint = digest(plan.footprint.encode())
 	}
 	return internals
 }

@@ -84,12 +84,11 @@ var lookUpSession = []string{"X-Trino-Catalog", "X-Trino-Schema", "X-Trino-Path"
 
 func (tr *recordedTrino) submit(r *http.Request) (any, int) {
 	sql, _ := io.ReadAll(r.Body) // a short one has no answer, which is reported
-	question := r.Header.Get("X-Trino-User") + ": " + string(sql)
+	parts := []string{r.Header.Get("X-Trino-User") + ": " + string(sql)}
 	for _, name := range lookUpSession {
-		for _, value := range slices.Sorted(slices.Values(r.Header.Values(name))) {
-			question += " -- " + value
-		}
+		parts = append(parts, slices.Sorted(slices.Values(r.Header.Values(name)))...)
 	}
+	question := strings.Join(parts, " -- ")
 	id := fmt.Sprintf("20000101_000000_00000_%.5s", fmt.Sprintf("%x", sha256.Sum256([]byte(question))))
 	tr.pages[id] = tr.recall(question, func() (a answer, err error) {
 		header := r.Header.Clone()
@@ -100,7 +99,7 @@ func (tr *recordedTrino) submit(r *http.Request) (any, int) {
 		}
 		tr.realIDs[id] = result.ID
 		if e := result.Error; e != nil {
-			return answer{Error: &queryError{e.Message, e.Name, e.Type, e.Code, e.Location}}, nil
+			return answer{Error: &queryError{e.Message, e.Name, e.Type, e.Code, e.Location}}, nil //nolint:nilerr // Trino's error is its answer
 		}
 		for _, c := range result.Columns {
 			a.Columns = append(a.Columns, c.Name+"\t"+c.Type)
