@@ -155,7 +155,7 @@ func (r *replay) run(t *testing.T, file, text string) string {
 		if r.lostInTranslation {
 			return whole
 		}
-		if got != want && !*update {
+		if got != want && !*update && !*record { // a recording has shorter names, which moves positions
 			t.Errorf("%s: %s%s %s\ngot:\n%swant:\n%s", file, user, prompt, sql, got, want)
 		}
 		delete(answers, r.catalog)

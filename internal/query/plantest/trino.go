@@ -9,6 +9,7 @@ import (
 	"io"
 	"maps"
 	"net/http"
+	"regexp"
 	"slices"
 	"strings"
 	"sync"
@@ -143,6 +144,9 @@ func (tr *recordedTrino) askAbout(ctx context.Context, id string) (a answer, err
 	return a, err
 }
 
+// temporaryFolder matches the one in which the testbed keeps tables, which differs from run to run.
+var temporaryFolder = regexp.MustCompile(`file:///[\w/]*sluice-[a-z]+-\d+/`)
+
 func (tr *recordedTrino) recall(question string, ask func() (answer, error)) (a answer) {
 	if known := tr.answers[question]; tr.real != "" && (known == "" || tr.outdated[question]) {
 		fresh, err := ask()
@@ -150,7 +154,7 @@ func (tr *recordedTrino) recall(question string, ask func() (answer, error)) (a 
 			tr.missing = append(tr.missing, question+": "+err.Error())
 			return a
 		}
-		if text := JSON(fresh); text != known {
+		if text := temporaryFolder.ReplaceAllLiteralString(JSON(fresh), "file:///data/"); text != known {
 			tr.answers[question], tr.learned[question] = text, text
 		}
 		delete(tr.outdated, question)
