@@ -51,7 +51,7 @@ func (b *bench) goBenchmarks(ctx context.Context, pkg, pattern, duration string)
 
 // planning reads results named Plan/QUERY/STAGE.
 func (b *bench) planning(ctx context.Context) error {
-	timings, err := b.goBenchmarks(ctx, "internal/query", "^BenchmarkPlan$", "200ms")
+	timings, err := b.goBenchmarks(ctx, "internal/plan", "^BenchmarkPlan$", "200ms")
 	if err != nil {
 		return err
 	}
@@ -135,7 +135,7 @@ func (b *bench) growing(ctx context.Context) error {
 	b.section("Planning a statement of ten times the size")
 	for _, way := range []string{"length", "tables", "columns"} {
 		small, large := "Growth/"+way+"/times=1", "Growth/"+way+"/times=10"
-		took, err := b.timingsOf(ctx, "internal/query", "^BenchmarkGrowth$/"+way, "2s", small, large)
+		took, err := b.timingsOf(ctx, "internal/plan", "^BenchmarkGrowth$/"+way, "2s", small, large)
 		if err != nil {
 			return err
 		}

@@ -24,7 +24,7 @@ const (
 	millionRowsGovernance = "version: 1\nroles: {analyst: {level: 1, can: [select], scope: [memory.%s.*]}}"
 )
 
-// postgresRows reads one table by turns straight from Trino and through the PostgreSQL door.
+// postgresRows reads one table by turns straight from Trino and through the PostgreSQL endpoint.
 func (b *bench) postgresRows(ctx context.Context) (err error) {
 	const rounds = 5
 	schema := fmt.Sprint("bench_", os.Getpid())
@@ -63,11 +63,11 @@ func (b *bench) postgresRows(ctx context.Context) (err error) {
 	if err := gateway.Stop(); err != nil {
 		return err
 	}
-	straight, door := median(times[0][1:]), median(times[1][1:])
+	straight, endpoint := median(times[0][1:]), median(times[1][1:])
 	b.section("A million rows of seven columns from a real Trino, each value scanned through database/sql")
 	b.show("trino-go-client, straight from Trino", straight, "s")
-	b.show("pgx, through the PostgreSQL door", door, "s")
-	b.under("the door's time against Trino's", 100*door/straight, 100, "%")
+	b.show("pgx, through the PostgreSQL endpoint", endpoint, "s")
+	b.under("the endpoint's time against Trino's", 100*endpoint/straight, 100, "%")
 	b.under("the gateway's peak resident memory", float64(gateway.PeakMemory())/1e6, 100, "MB")
 	return nil
 }

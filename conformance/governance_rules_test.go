@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"sluice/internal/governance/tags/openmetadatatest"
+	"sluice/internal/tags/openmetadatatest"
 	"sluice/internal/testbed"
 )
 

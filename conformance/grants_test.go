@@ -142,7 +142,7 @@ func (r *reference) step(random *rand.Rand, schema string) (user, sql string, su
 	return user, "DROP TABLE " + table, owns
 }
 
-func TestRandomGrantsAgreeWithAReferenceModelAtEveryDoor(t *testing.T) {
+func TestRandomGrantsAgreeWithAReferenceModelAtEveryEndpoint(t *testing.T) {
 	t.Parallel()
 	for seed := range uint64(2) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {

@@ -106,7 +106,7 @@ func TestAServiceActsAsThePersonWhomItNames(t *testing.T) {
 	isDenied(t, r.actingAs("chen"), amounts, refused)
 }
 
-func TestAnAPIKeyOpensEveryDoorUntilItsOwnerIsBlocked(t *testing.T) {
+func TestAnAPIKeyOpensEveryEndpointUntilItsOwnerIsBlocked(t *testing.T) {
 	r := withUsers(t, testbed.GatewayOptions{Governance: regionalRules + "scopes: {select: [read]}"}, map[string][]string{"carol": {"emea"}})
 	key := r.withKey(t, "carol", "read")
 	gets(t, key, amounts, "2400", "180")

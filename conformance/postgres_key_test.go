@@ -9,7 +9,7 @@ import (
 	"sluice/internal/testbed"
 )
 
-func TestAnAPIKeyIsAPasswordAtThePostgresDoor(t *testing.T) {
+func TestAnAPIKeyIsAPasswordAtThePostgresEndpoint(t *testing.T) {
 	r := withUsers(t, testbed.GatewayOptions{Governance: regionalRules, Postgres: true}, map[string][]string{"carol": {"emea"}})
 	address := url.URL{Scheme: "postgres", User: url.UserPassword("carol", r.withKey(t, "carol").Token), Host: r.Postgres, Path: "memory"}
 	conn, err := pgx.Connect(t.Context(), address.String())

@@ -9,10 +9,10 @@ import (
 	"sluice/internal/testbed"
 )
 
-// These run the tests for leaks through the PostgreSQL door. TestTPCH goes
-// through both doors itself, and the door's own tests are in the folder postgres.
+// These run the tests for leaks through the PostgreSQL endpoint. TestTPCH goes
+// through both endpoints itself, and the endpoint's own tests are in the folder postgres.
 
-// Unless TRANSCRIPTS=all, it replays those in which the door's own translation has the most to do.
+// Unless TRANSCRIPTS=all, it replays those in which the endpoint's own translation has the most to do.
 func TestTranscriptsThroughPostgres(t *testing.T) {
 	names := []string{"masks", "names", "session"}
 	if os.Getenv("TRANSCRIPTS") == "all" {
@@ -25,7 +25,7 @@ func TestTranscriptsThroughPostgres(t *testing.T) {
 	}, names...)
 }
 
-// otherMeaning matches the statements that the door answers itself, and those
+// otherMeaning matches the statements that the endpoint answers itself, and those
 // whose answer the protocol has no place for: a count of refreshed rows, a
 // position in another statement, or a query's id.
 var otherMeaning = regexp.MustCompile(`^(DEALLOCATE|SET TIME ZONE|REFRESH|DESCRIBE OUTPUT)|\$last`)
@@ -36,7 +36,7 @@ func lostInTranslation(sql string, result *testbed.Result) bool {
 		slices.ContainsFunc(result.Columns, func(c testbed.Column) bool { return c.Type == testbed.UnknownType })
 }
 
-// The copy is read through the door too, without protections, so that values of every type compare.
+// The copy is read through the endpoint too, without protections, so that values of every type compare.
 func TestGeneratedQueriesThroughPostgres(t *testing.T) {
 	seed, count, withRows := setting(t, "SEED", 1), setting(t, "CASES", 25), uint64(0)
 	trial := newTrial(t, "", seed, casesPerPolicy, count) // from the first policy that is drawn

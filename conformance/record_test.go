@@ -11,7 +11,7 @@ import (
 	"strings"
 	"testing"
 
-	"sluice/internal/query/plantest"
+	"sluice/internal/plan/plantest"
 	"sluice/internal/store"
 	"sluice/internal/testbed"
 	"sluice/internal/upstream"
@@ -39,7 +39,7 @@ func (r *replay) startRecording(t *testing.T, file, text string) {
 	r.recorder.player.Play("# Recorded from conformance/" + file + ".\n\n" + strings.Join(settings, ""))
 	t.Cleanup(func() {
 		name := strings.TrimSuffix(filepath.Base(file), ".transcript") + ".plans"
-		noError(t, os.WriteFile(filepath.Join("../internal/query/testdata/plans", name), []byte(r.recorder.player.Script()), 0o600))
+		noError(t, os.WriteFile(filepath.Join("../internal/plan/testdata/plans", name), []byte(r.recorder.player.Script()), 0o600))
 	})
 }
 

@@ -7,7 +7,7 @@ import (
 	"sync/atomic"
 	"testing"
 
-	om "sluice/internal/governance/tags/openmetadatatest"
+	om "sluice/internal/tags/openmetadatatest"
 	"sluice/internal/testbed"
 )
 

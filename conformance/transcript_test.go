@@ -94,7 +94,7 @@ type replay struct {
 	named, catalog string // set if it is replayed with one catalog in the place of another
 
 	viaPostgres       bool
-	lostInTranslation bool // the last answer came through that door, and cannot be put back into Trino's form
+	lostInTranslation bool // the last answer came through that endpoint, and cannot be put back into Trino's form
 }
 
 func newReplay() *replay {
@@ -275,7 +275,7 @@ func (r *replay) compare(t *testing.T, got *testbed.Result, sql string) {
 	mem, copied := r.schemas["$mem"], r.schemas["$copy"]
 	want := testbed.Direct(t).In(r.bind("memory"), copied).Query(t, strings.ReplaceAll(r.bind(sql), mem, copied))
 	if r.viaPostgres && want.Error != nil {
-		want.Error.Type, want.Error.Code = "", 0 // that door gives a SQLSTATE for these
+		want.Error.Type, want.Error.Code = "", 0 // that endpoint gives a SQLSTATE for these
 	}
 	diff := ""
 	switch gotError, wantError := describeError(got.Error), strings.ReplaceAll(describeError(want.Error), copied, mem); {

@@ -10,8 +10,8 @@ import (
 
 	"sluice/internal/audit"
 	"sluice/internal/config"
+	"sluice/internal/plan"
 	"sluice/internal/policy"
-	"sluice/internal/query"
 	"sluice/internal/upstream"
 	"sluice/internal/whatif"
 )
@@ -81,7 +81,7 @@ func (c *replayCommand) printReport(report *whatif.Report) error {
 
 // openWhatIf loads the policy as it is now, with the store's records, and the
 // one that has other sources. Without any, that is the same.
-func openWhatIf(ctx context.Context, cfg *config.Config, sources []string) (planner *query.Planner, live, candidate *policy.Snapshot, err error) {
+func openWhatIf(ctx context.Context, cfg *config.Config, sources []string) (planner *plan.Planner, live, candidate *policy.Snapshot, err error) {
 	trino, err := upstream.NewClient(cfg.Trino)
 	if err != nil {
 		return nil, nil, nil, err
@@ -107,5 +107,5 @@ func openWhatIf(ctx context.Context, cfg *config.Config, sources []string) (plan
 	if err != nil {
 		return nil, nil, nil, err
 	}
-	return query.NewPlanner(engine, trino, cfg), engine.Snapshot(), other.Snapshot(), nil
+	return plan.NewPlanner(engine, trino, cfg), engine.Snapshot(), other.Snapshot(), nil
 }

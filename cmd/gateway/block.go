@@ -10,8 +10,8 @@ import (
 	"time"
 
 	"sluice/internal/audit"
+	"sluice/internal/authz"
 	"sluice/internal/config"
-	"sluice/internal/rights"
 	"sluice/internal/store"
 )
 
@@ -34,8 +34,8 @@ func (c *blockCommand) Validate() error {
 		return nil
 	case c.Name == "":
 		return fmt.Errorf("name the %s", c.Kind)
-	case strings.TrimSpace(c.Reason) == "" || len(c.Reason) > rights.MaxReasonBytes:
-		return fmt.Errorf("give a --reason, of at most %d bytes", rights.MaxReasonBytes)
+	case strings.TrimSpace(c.Reason) == "" || len(c.Reason) > authz.MaxReasonBytes:
+		return fmt.Errorf("give a --reason, of at most %d bytes", authz.MaxReasonBytes)
 	}
 	return nil
 }

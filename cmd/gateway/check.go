@@ -9,8 +9,8 @@ import (
 	"sluice/internal/audit"
 	"sluice/internal/config"
 	"sluice/internal/governance"
+	"sluice/internal/plan"
 	"sluice/internal/policy"
-	"sluice/internal/query"
 	"sluice/internal/store"
 	"sluice/internal/upstream"
 	"sluice/internal/yamlfile"
@@ -69,7 +69,7 @@ func compareWithTrino(ctx context.Context, cfg *config.Config, engine *policy.En
 		return nil, err
 	}
 	return under.Model().Verify(ctx, governance.Comparison{
-		Estate: upstream.NewSurvey(trino), Tags: under.Tags(), Validate: query.NewPlanner(engine, trino, cfg).Validator(under), Since: since,
+		Estate: upstream.NewSurvey(trino), Tags: under.Tags(), Validate: plan.NewPlanner(engine, trino, cfg).Validator(under), Since: since,
 	}), nil
 }
 

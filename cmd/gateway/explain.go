@@ -10,11 +10,12 @@ import (
 	"strings"
 	"unicode/utf8"
 
+	"sluice/internal/audit"
 	"sluice/internal/config"
 	"sluice/internal/failure"
 	"sluice/internal/identity"
+	"sluice/internal/plan"
 	"sluice/internal/policy"
-	"sluice/internal/query"
 	"sluice/internal/syntax"
 	"sluice/internal/upstream"
 )
@@ -72,15 +73,15 @@ func (c *explainCommand) Run(ctx context.Context) error {
 		return nil
 	}
 	cfg.Audit.OmitLiterals = false // nothing is recorded here
-	plan := planner.Plan(ctx, query.Request{
-		ID: query.NewRequestID(), Caller: caller,
+	planned := planner.Plan(ctx, plan.Request{
+		ID: audit.NewRequestID(), Caller: caller,
 		SQL:     strings.TrimRight(sql, "; \t\r\n"), // as clients do
 		Session: upstream.Session{Catalog: syntax.Fold(c.Catalog), Schema: syntax.Fold(c.Schema)},
 	})
-	if plan.Refusal != nil && plan.Refusal.Code != failure.PermissionDenied {
-		return fmt.Errorf("\n%s: %w", plan.Refusal.Code.Name, withCause(plan.Refusal))
+	if planned.Refusal != nil && planned.Refusal.Code != failure.PermissionDenied {
+		return fmt.Errorf("\n%s: %w", planned.Refusal.Code.Name, withCause(planned.Refusal))
 	}
-	printPlan(plan)
+	printPlan(planned)
 	return nil
 }
 
@@ -112,14 +113,14 @@ func (c *explainCommand) caller(ctx context.Context, cfg *config.Config) (*ident
 	return caller, nil
 }
 
-func (c *explainCommand) planner(ctx context.Context, cfg *config.Config) (*policy.Engine, *query.Planner, error) {
+func (c *explainCommand) planner(ctx context.Context, cfg *config.Config) (*policy.Engine, *plan.Planner, error) {
 	if c.Tables != "" {
 		suite, err := loadCases(c.Tables)
 		if err != nil {
 			return nil, nil, err
 		}
 		engine, err := policy.Open(cfg.Policy, withTags(cfg, suite.Tags))
-		return engine, query.NewOfflinePlanner(engine, suite.Tables, cfg), err
+		return engine, plan.NewOfflinePlanner(engine, suite.Tables, cfg), err
 	}
 	trino, err := upstream.NewClient(cfg.Trino)
 	if err != nil {
@@ -129,7 +130,7 @@ func (c *explainCommand) planner(ctx context.Context, cfg *config.Config) (*poli
 	for _, warning := range warnings {
 		complain(warning)
 	}
-	return engine, query.NewPlanner(engine, trino, cfg), err
+	return engine, plan.NewPlanner(engine, trino, cfg), err
 }
 
 // orInput returns text or, if that is "-", standard input.

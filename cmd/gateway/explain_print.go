@@ -8,8 +8,8 @@ import (
 	"sluice/internal/audit"
 	"sluice/internal/governance"
 	"sluice/internal/identity"
+	"sluice/internal/plan"
 	"sluice/internal/policy"
-	"sluice/internal/query"
 )
 
 const labelWidth = 14
@@ -51,27 +51,27 @@ func describeGroups(groups []string, model *governance.Model) (lines []string) {
 	return lines
 }
 
-func printPlan(plan *query.Plan) {
-	d := plan.Decision
+func printPlan(planned *plan.Plan) {
+	d := planned.Decision
 	fmt.Println()
-	if plan.Refusal != nil {
+	if planned.Refusal != nil {
 		row("Decision", strings.TrimSpace("denied: "+d.Action+" "+d.ResourceID))
-		row("Reason", withCause(plan.Refusal).Error())
+		row("Reason", withCause(planned.Refusal).Error())
 		return
 	}
 	row("Decision", "allowed")
-	row("Limits", describeLimits(plan.Limits)...)
+	row("Limits", describeLimits(planned.Limits)...)
 	row("Functions", strings.Join(d.Functions, ", "))
-	row("Warnings", plan.Warnings...)
-	row("Held back", plan.HeldBack...)
-	if plan.Fenced {
+	row("Warnings", planned.Warnings...)
+	row("Held back", planned.HeldBack...)
+	if planned.Fenced {
 		row("Fenced", "no condition prunes a table that is behind the fence")
 	}
 	for _, table := range d.Tables {
 		fmt.Println()
 		printTable(table)
 	}
-	fmt.Printf("\nSent to Trino\n%s\n", audit.PrintableLines(plan.SQL))
+	fmt.Printf("\nSent to Trino\n%s\n", audit.PrintableLines(planned.SQL))
 }
 
 func printTable(table audit.Table) {

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"os"
 	"os/exec"
 	"regexp"
 	"slices"
@@ -8,69 +9,71 @@ import (
 	"testing"
 )
 
-// mayImport is the table in docs/architecture.md: what each folder of internal
-// may import of the others, besides the values that all share. A package
-// counts as its top folder.
-var mayImport = map[string]string{
-	"failure":     "",
-	"schema":      "",
-	"yamlfile":    "",
-	"config":      "yamlfile",
-	"syntax":      "",
-	"resolve":     "syntax",
-	"rewrite":     "syntax resolve",
-	"identity":    "config store",
-	"certificate": "config",
-	"audit":       "config",
-	"upstream":    "config syntax",
-	"governance":  "config yamlfile syntax",
-	"store":       "config governance audit",
-	"policy":      "config yamlfile syntax identity governance store",
-	"rights":      "config yamlfile syntax identity governance store policy audit",
-	"query":       "rights config syntax resolve rewrite identity policy upstream audit governance store",
-	"protocol":    "config syntax identity policy upstream audit store query",
-	"provision":   "config identity upstream",
-	"whatif":      "config syntax resolve identity governance store policy upstream audit query",
-	"admin":       "rights config yamlfile syntax identity governance store policy upstream audit query protocol provision whatif",
-}
-
 var (
-	shared = []string{"failure", "schema"}
+	shared = []string{"failure", "schema", "periodic", "packed"}
 	// The pure stages take values and give values.
 	pure     = []string{"syntax", "resolve", "rewrite", "failure", "schema"}
 	impurity = regexp.MustCompile(`^(os|io|net|log|syscall|database)(/|$)|^[^/]+\.`)
 )
 
-func TestPackagesImportOnlyWhatTheirJobNeeds(t *testing.T) {
+// documentedImports reads the table in docs/architecture.md: what each package of internal imports of the others.
+func documentedImports(t *testing.T) map[string][]string {
+	page, err := os.ReadFile("../../docs/architecture.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	_, section, _ := strings.Cut(string(page), "## Packages")
+	section, _, _ = strings.Cut(section, "\n## ")
+	imports := map[string][]string{}
+	for _, row := range regexp.MustCompile("(?m)^\\| `([\\w/]+)` \\|.*\\|([^|]*)\\|$").FindAllStringSubmatch(section, -1) {
+		imports[row[1]] = strings.Fields(strings.NewReplacer("`", "", ",", "").Replace(row[2]))
+	}
+	return imports
+}
+
+func TestPackagesImportWhatTheManualSays(t *testing.T) {
+	documented := documentedImports(t)
 	listing, err := exec.Command("go", "list", "-deps", "-f", `{{.ImportPath}} {{join .Imports " "}}`, ".").Output()
 	if err != nil {
 		t.Fatal(err)
 	}
-	folderOf := func(path string) (string, bool) {
-		rest, ours := strings.CutPrefix(path, "sluice/internal/")
-		return strings.Split(rest, "/")[0], ours
-	}
-	checked := 0
+	found := 0
 	for line := range strings.Lines(string(listing)) {
 		paths := strings.Fields(line)
-		folder, ours := folderOf(paths[0])
+		name, ours := strings.CutPrefix(paths[0], "sluice/internal/")
 		if !ours {
 			continue
 		}
-		checked++
-		allowed, known := mayImport[folder]
-		if !known {
-			t.Errorf("%s has no place in the gateway", paths[0])
-		}
+		var imports []string
 		for _, path := range paths[1:] {
-			other, ours := folderOf(path)
-			if ours && !slices.Contains(append(strings.Fields(allowed), append(shared, folder)...), other) ||
-				slices.Contains(pure, folder) && impurity.MatchString(path) {
-				t.Errorf("%s imports %s", paths[0], path)
+			if other, ours := strings.CutPrefix(path, "sluice/internal/"); ours && !slices.Contains(shared, other) {
+				imports = append(imports, other)
+			} else if slices.Contains(pure, name) && impurity.MatchString(path) {
+				t.Errorf("%s must do no I/O, and imports %s", name, path)
 			}
 		}
+		if want, known := documented[name]; !known || !slices.Equal(imports, want) {
+			t.Errorf("%s imports %v; docs/architecture.md says %v", name, imports, want)
+		}
+		found++
 	}
-	if checked < len(mayImport) {
-		t.Errorf("only %d packages were found", checked)
+	if found != len(documented) {
+		t.Errorf("the gateway has %d packages, and the table %d", found, len(documented))
+	}
+}
+
+func TestPlanningAndSignInDoNotDependOnThePipeline(t *testing.T) {
+	documented := documentedImports(t)
+	for from, forbidden := range map[string][]string{"plan": {"execute", "admission"}, "signin": {"execute", "plan"}} {
+		reached := slices.Clone(documented[from])
+		for i := 0; i < len(reached); i++ {
+			if slices.Contains(forbidden, reached[i]) {
+				t.Errorf("%s depends on %s", from, reached[i])
+			}
+			reached = append(reached, slices.DeleteFunc(slices.Clone(documented[reached[i]]), func(name string) bool { return slices.Contains(reached, name) })...)
+		}
+		if len(reached) == 0 {
+			t.Errorf("the table has no imports of %s", from)
+		}
 	}
 }

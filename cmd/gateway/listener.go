@@ -23,7 +23,7 @@ const (
 	lastRepliesTimeout = 5 * time.Second
 )
 
-// openTLS sets up the certificate that every door shows.
+// openTLS sets up the certificate that every endpoint shows.
 func (g *gateway) openTLS(context.Context) (err error) {
 	if !g.cfg.TLS.Enabled() {
 		return nil
@@ -45,7 +45,7 @@ func (g *gateway) listen(ctx context.Context, drain func(deadline context.Contex
 		ReadTimeout:       requestTimeout,
 		WriteTimeout:      replyTimeout,
 		IdleTimeout:       idleTimeout,
-		// Above the door's limit, since the door's refusal says what to do and this one does not.
+		// Above the endpoint's limit, since the endpoint's refusal says what to do and this one does not.
 		MaxHeaderBytes: trinohttp.MaxHeaderBytes * 3 / 2,
 		ErrorLog:       slog.NewLogLogger(log.Handler(), slog.LevelWarn),
 	}

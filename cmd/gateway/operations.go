@@ -9,8 +9,8 @@ import (
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
-	"sluice/internal/governance/tags"
 	"sluice/internal/policy"
+	"sluice/internal/tags"
 )
 
 // registerOperations adds the routes for probes and monitoring, which need no token.

@@ -9,9 +9,9 @@ import (
 	"sluice/internal/audit"
 	"sluice/internal/failure"
 	"sluice/internal/identity"
+	"sluice/internal/plan"
 	"sluice/internal/policy"
 	"sluice/internal/policy/cases"
-	"sluice/internal/query"
 	"sluice/internal/schema"
 	"sluice/internal/syntax"
 	"sluice/internal/upstream"
@@ -20,7 +20,7 @@ import (
 // rehearsal decides as a gateway would whose Trino had only these tables.
 type rehearsal struct {
 	snapshot *policy.Snapshot
-	planner  *query.Planner
+	planner  *plan.Planner
 	tables   []*schema.Table
 }
 
@@ -28,17 +28,17 @@ func (r rehearsal) outcome(ctx context.Context, test cases.Test) cases.Outcome {
 	if test.Authorize != nil {
 		return r.authorize(ctx, test)
 	}
-	plan := r.planner.Plan(ctx, query.Request{
-		ID: query.NewRequestID(), Caller: test.Caller, SQL: test.SQL,
+	planned := r.planner.Plan(ctx, plan.Request{
+		ID: audit.NewRequestID(), Caller: test.Caller, SQL: test.SQL,
 		Session: upstream.Session{Catalog: syntax.Fold(test.Catalog), Schema: syntax.Fold(test.Schema)},
 	})
-	if refusal := plan.Refusal; refusal != nil && refusal.Code == failure.PermissionDenied {
+	if refusal := planned.Refusal; refusal != nil && refusal.Code == failure.PermissionDenied {
 		return cases.Outcome{Reason: refusal.Message}
 	} else if refusal != nil {
 		return cases.Outcome{Err: withCause(refusal)}
 	}
 	outcome := cases.Outcome{Allowed: true}
-	for _, table := range plan.Decision.Tables {
+	for _, table := range planned.Decision.Tables {
 		protected, err := r.protections(ctx, test.Caller, table)
 		if err != nil {
 			return cases.Outcome{Err: withCause(err)}

@@ -20,13 +20,13 @@ import (
 	"sluice/internal/audit"
 	"sluice/internal/certificate"
 	"sluice/internal/config"
-	"sluice/internal/governance/tags"
+	"sluice/internal/execute"
 	"sluice/internal/policy"
 	"sluice/internal/protocol/authorize"
-	"sluice/internal/protocol/signin"
 	"sluice/internal/protocol/trinohttp"
-	"sluice/internal/query"
+	"sluice/internal/signin"
 	"sluice/internal/store"
+	"sluice/internal/tags"
 	"sluice/internal/upstream"
 	"sluice/internal/whatif"
 )
@@ -87,13 +87,13 @@ type gateway struct {
 	tags     *tags.Sync // nil unless a sync is configured
 	engine   *policy.Engine
 	gate     *signin.Gate
-	pipeline *query.Pipeline
-	door     *trinohttp.Door
+	pipeline *execute.Pipeline
+	endpoint *trinohttp.Endpoint
 
-	mux      *http.ServeMux
-	metrics  []prometheus.Collector
-	watchers []func(context.Context) // each runs until its context ends
-	doors    []interface{ Close() }  // closed first at shutdown, so that no statement comes in
+	mux       *http.ServeMux
+	metrics   []prometheus.Collector
+	watchers  []func(context.Context) // each runs until its context ends
+	endpoints []interface{ Close() }  // closed first at shutdown, so that no statement comes in
 }
 
 // serve puts the gateway together and runs it until ctx ends.
@@ -119,13 +119,13 @@ func serve(ctx context.Context, cfg *config.Config, log *slog.Logger) (err error
 	g.watchers = append(g.watchers, g.store.Watch)
 
 	for _, open := range []func(context.Context) error{
-		g.openTLS, g.openTracing, g.openPolicy, g.openComparison, g.openPipeline, g.openSignIn, g.openHTTPDoors, g.openPostgres, g.openAudit, g.openAdmin,
+		g.openTLS, g.openTracing, g.openPolicy, g.openComparison, g.openPipeline, g.openSignIn, g.openHTTPEndpoints, g.openPostgres, g.openAudit, g.openAdmin,
 	} {
 		if err := open(ctx); err != nil {
 			return err
 		}
 	}
-	registerOperations(g.mux, g.door.Ready, g.engine, append(g.metrics, g.journal))
+	registerOperations(g.mux, g.endpoint.Ready, g.engine, append(g.metrics, g.journal))
 
 	// The watchers outlast ctx: queries are still served while the gateway drains.
 	watching, stopWatching := context.WithCancel(context.WithoutCancel(ctx))
@@ -136,8 +136,8 @@ func serve(ctx context.Context, cfg *config.Config, log *slog.Logger) (err error
 		watchers.Go(func() { watch(watching) })
 	}
 	return g.listen(ctx, func(deadline context.Context) {
-		for _, door := range g.doors {
-			door.Close()
+		for _, endpoint := range g.endpoints {
+			endpoint.Close()
 		}
 		g.pipeline.Drain(deadline)
 	})
@@ -164,19 +164,19 @@ func (g *gateway) openPolicy(context.Context) (err error) {
 }
 
 func (g *gateway) openPipeline(context.Context) error {
-	g.pipeline = query.NewPipeline(g.cfg, g.engine, g.trino, g.journal, g.log)
+	g.pipeline = execute.NewPipeline(g.cfg, g.engine, g.trino, g.journal, g.log)
 	g.metrics, g.watchers = append(g.metrics, g.pipeline), append(g.watchers, g.pipeline.Watch)
 	return nil
 }
 
-func (g *gateway) openHTTPDoors(context.Context) (err error) {
-	if g.door, err = trinohttp.New(g.cfg, g.pipeline, g.gate, g.journal, g.trino); err != nil {
+func (g *gateway) openHTTPEndpoints(context.Context) (err error) {
+	if g.endpoint, err = trinohttp.New(g.cfg, g.pipeline, g.gate, g.journal, g.trino); err != nil {
 		return err
 	}
 	decisions := authorize.New(g.cfg.Authorize, g.engine, g.gate, g.journal, g.log)
-	g.door.Register(g.mux)
+	g.endpoint.Register(g.mux)
 	decisions.Register(g.mux)
-	g.metrics, g.doors = append(g.metrics, g.door, decisions), append(g.doors, g.door)
+	g.metrics, g.endpoints = append(g.metrics, g.endpoint, decisions), append(g.endpoints, g.endpoint)
 	return nil
 }
 

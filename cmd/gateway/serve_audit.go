@@ -7,8 +7,8 @@ import (
 
 	"sluice/internal/admin"
 	"sluice/internal/audit"
+	"sluice/internal/periodic"
 	"sluice/internal/policy"
-	"sluice/internal/query"
 	"sluice/internal/store"
 	"sluice/internal/whatif"
 )
@@ -34,7 +34,7 @@ func (g *gateway) openAudit(context.Context) error {
 
 func (g *gateway) recordChange(change policy.Change) {
 	event := &audit.PolicyChange{
-		Subject:        audit.Subject{RequestID: query.NewRequestID(), SubjectID: "gateway", SubjectType: "system"},
+		Subject:        audit.Subject{RequestID: audit.NewRequestID(), SubjectID: "gateway", SubjectType: "system"},
 		PolicyRevision: change.Revision,
 		Source:         change.Source,
 		Summary:        change.Summary,
@@ -51,7 +51,7 @@ func (g *gateway) announce(ctx context.Context) {
 	g.store.Announce(ctx, g.describe)
 
 	ctx = context.WithoutCancel(ctx)
-	g.journal.Settle(farewellTimeout)
+	g.journal.Flush(farewellTimeout)
 	last := g.describe()
 	last.Journal.Stopped = true
 	ctx, cancel := context.WithTimeout(ctx, farewellTimeout)
@@ -67,7 +67,7 @@ func (g *gateway) describe() store.Replica {
 }
 
 func (g *gateway) trimJournal(ctx context.Context, inForce []func() string) {
-	for ticker := time.Tick(trimEvery); ; {
+	periodic.NowAndEvery(ctx, trimEvery, func(context.Context) {
 		// A store that cannot be read may hold a longer retention than the last one known.
 		if g.store.Trouble() == nil {
 			days := cmp.Or(g.store.State().Settings().AuditRetentionDays, g.cfg.Audit.RetentionDays)
@@ -79,10 +79,5 @@ func (g *gateway) trimJournal(ctx context.Context, inForce []func() string) {
 				g.log.Error("old audit events cannot be removed", "error", err)
 			}
 		}
-		select {
-		case <-ctx.Done():
-			return
-		case <-ticker:
-		}
-	}
+	})
 }

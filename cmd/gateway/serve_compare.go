@@ -7,6 +7,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"sluice/internal/governance"
+	"sluice/internal/periodic"
 	"sluice/internal/upstream"
 )
 
@@ -48,18 +49,13 @@ func (c *comparer) watch(ctx context.Context) {
 	var compared *governance.Model
 	var took time.Duration
 	ended, ttl := time.Now(), c.cfg.Trino.SchemaCacheTTL
-	for ticker := time.Tick(time.Second); ; {
-		select {
-		case <-ctx.Done():
-			return
-		case <-ticker:
-		}
+	periodic.Every(ctx, time.Second, func(ctx context.Context) {
 		snapshot, rest := c.engine.Snapshot(), max(min(ttl, settleTime), took)
 		if snapshot.Model() == compared {
 			rest = max(ttl, restFactor*took)
 		}
 		if snapshot.Model() == nil || time.Since(ended) < rest {
-			continue
+			return
 		}
 		start := time.Now()
 		limited, cancel := context.WithTimeout(ctx, comparisonTimeout)
@@ -69,7 +65,7 @@ func (c *comparer) watch(ctx context.Context) {
 		if ctx.Err() == nil {
 			c.publish(findings)
 		}
-	}
+	})
 }
 
 // publish sets the metrics, and logs what is new since the last comparison.

@@ -13,11 +13,10 @@ import (
 	"strings"
 
 	"sluice/internal/audit"
+	"sluice/internal/authz"
 	"sluice/internal/config"
 	"sluice/internal/governance"
 	"sluice/internal/policy"
-	"sluice/internal/query"
-	"sluice/internal/rights"
 	"sluice/internal/store"
 )
 
@@ -58,7 +57,7 @@ func readStore(ctx context.Context, cfg *config.Config) (*store.State, error) {
 // changeStore makes a change as whoever runs the command. A running gateway
 // puts it in force, and records its event.
 func changeStore(ctx context.Context, cfg *config.Config, action, reason string, change func(*store.Tx) error) error {
-	author := audit.Subject{RequestID: query.NewRequestID(), SubjectID: fmt.Sprint(os.Getuid()), SubjectType: "command"}
+	author := audit.Subject{RequestID: audit.NewRequestID(), SubjectID: fmt.Sprint(os.Getuid()), SubjectType: "command"}
 	if account, err := user.Current(); err == nil {
 		author.SubjectID = account.Username
 	}
@@ -219,7 +218,7 @@ func (c *storeImportCommand) check(engine *policy.Engine, tx *store.Tx, file gov
 	if err != nil { // the stored rules no longer fit the files
 		before = engine.Snapshot()
 	}
-	opens := rights.DescribeOpenings(governance.Openings(before.Model(), after.Model()), nil)
+	opens := authz.DescribeOpenings(governance.Openings(before.Model(), after.Model()), nil)
 	if len(opens) > 0 && !c.AcknowledgeOpens {
 		return errors.New(audit.PrintableLines(strings.Join(opens, "\n")) + "\nIf that is meant, add --acknowledge-opens.")
 	}

@@ -9,10 +9,10 @@ import (
 	"strings"
 
 	"sluice/internal/config"
-	"sluice/internal/governance/tags"
+	"sluice/internal/plan"
 	"sluice/internal/policy"
 	"sluice/internal/policy/cases"
-	"sluice/internal/query"
+	"sluice/internal/tags"
 )
 
 type testCommand struct {
@@ -48,7 +48,7 @@ func (c *testCommand) Run(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		r := rehearsal{engine.Snapshot(), query.NewOfflinePlanner(engine, suite.Tables, cfg), suite.Tables}
+		r := rehearsal{engine.Snapshot(), plan.NewOfflinePlanner(engine, suite.Tables, cfg), suite.Tables}
 		for _, test := range suite.Tests {
 			c.report(test.Place+": "+test.Name, test.Compare(r.outcome(ctx, test)))
 		}

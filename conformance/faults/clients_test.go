@@ -186,7 +186,7 @@ func TestClientsVanish(t *testing.T) {
 		noError(t, err)
 		if rows := conn.ExecParams(t.Context(), endless, nil, nil, nil, nil); !rows.NextRow() {
 			_, err := rows.Close()
-			t.Fatalf("no row came through the PostgreSQL door: %v", err)
+			t.Fatalf("no row came through the PostgreSQL endpoint: %v", err)
 		}
 		noError(t, conn.Conn().Close())
 	}

@@ -35,7 +35,7 @@ func TestLimitOnStatementsASecond(t *testing.T) {
 		bo := s.as("bo", "reader")
 		untilRefused(t, "statements", 20, statement(bo, "TABLE tpcds.tiny.store"), want)
 		untilRefused(t, "statements that are not UTF-8", 20, statement(s.as("cy", "reader"), "\xff"), want)
-		untilRefused(t, "statements at the PostgreSQL door", 20, statement(s.PostgresClient(t, "dee", "reader"), "TABLE tpcds.tiny.store"), want)
+		untilRefused(t, "statements at the PostgreSQL endpoint", 20, statement(s.PostgresClient(t, "dee", "reader"), "TABLE tpcds.tiny.store"), want)
 
 		// A flood is counted, but does not fill the journal.
 		events, refused := len(s.journal(t)), metric(t, s.Gateway, "sluice_statements_total")

@@ -121,6 +121,6 @@ func TestSoak(t *testing.T) {
 			t.Errorf("%s has grown by more than %v", gauge.name, gauge.slack)
 		}
 	}
-	s.goroutines[s.Gateway] += 2 // the connection at the PostgreSQL door is still open
+	s.goroutines[s.Gateway] += 2 // the connection at the PostgreSQL endpoint is still open
 	s.checkAftermath(t)
 }

@@ -45,7 +45,7 @@ func (w *world) wantCancelled(t *testing.T, sql string) {
 	}
 }
 
-// lastWords returns the error with which the door ends an idle connection.
+// lastWords returns the error with which the endpoint ends an idle connection.
 func lastWords(t *testing.T, conn *pgx.Conn) error {
 	ctx, cancel := context.WithTimeout(t.Context(), 3*time.Minute)
 	defer cancel()
@@ -143,7 +143,7 @@ func (w *world) deactivate(t *testing.T, user string) {
 	noError(t, records.Close())
 }
 
-// sendRaw sends bytes, and returns the last error that comes before the door closes the connection.
+// sendRaw sends bytes, and returns the last error that comes before the endpoint closes the connection.
 func (w *world) sendRaw(t *testing.T, parts ...[]byte) (last error) {
 	socket, err := net.Dial("tcp", w.Postgres)
 	noError(t, err)

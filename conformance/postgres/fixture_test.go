@@ -1,4 +1,4 @@
-// Package postgres tests the PostgreSQL door of the built binary, with real
+// Package postgres tests the PostgreSQL endpoint of the built binary, with real
 // clients on a real Trino. Where PostgreSQL defines the right answer, a real
 // PostgreSQL gives it.
 package postgres

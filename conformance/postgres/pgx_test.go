@@ -101,7 +101,7 @@ func writes(t *testing.T, w *world, _ *pgx.Conn) {
 		}
 	}
 	converse(t, conn,
-		// Iceberg takes no write in a transaction, and the door does not pretend that it does.
+		// Iceberg takes no write in a transaction, and the endpoint does not pretend that it does.
 		"BEGIN; DELETE FROM "+table, "BEGIN; error 25001",
 		"COMMIT", "ROLLBACK",
 		"SELECT * FROM "+table+" ORDER BY id", "1|1970-01-02 00:00:00+00|NULL|1.5; 2|NULL|it's|2.5; SELECT 2")

@@ -13,17 +13,17 @@ import (
 	"sluice/internal/testbed"
 )
 
-// TestSameAsPostgreSQL puts the same questions to the door and to a real PostgreSQL.
+// TestSameAsPostgreSQL puts the same questions to the endpoint and to a real PostgreSQL.
 func TestSameAsPostgreSQL(t *testing.T) {
 	t.Parallel()
-	door, reference := newWorld(t, "").connect(t, "ann"), connect(t, testbed.Postgres(t).URL)
-	for _, conn := range []*pgx.Conn{door, reference} {
+	endpoint, reference := newWorld(t, "").connect(t, "ann"), connect(t, testbed.Postgres(t).URL)
+	for _, conn := range []*pgx.Conn{endpoint, reference} {
 		converse(t, conn, "SET TIME ZONE 'Europe/Paris'", "SET")
 	}
-	t.Run("values", func(t *testing.T) { sameValues(t, door.PgConn(), reference.PgConn()) })
+	t.Run("values", func(t *testing.T) { sameValues(t, endpoint.PgConn(), reference.PgConn()) })
 	t.Run("queries", func(t *testing.T) {
 		for _, sql := range sameQueries {
-			if got, want := answer(t, door, sql), answer(t, reference, sql); got != want || strings.Contains(want, "error") != strings.HasSuffix(sql, "-- fails") {
+			if got, want := answer(t, endpoint, sql), answer(t, reference, sql); got != want || strings.Contains(want, "error") != strings.HasSuffix(sql, "-- fails") {
 				t.Errorf("%s\n got: %s\nwant: %s", sql, got, want)
 			}
 		}
@@ -54,7 +54,7 @@ var values = [][2]string{
 }
 
 // sameValues wants the same types and bytes in either format, and gets them back when they are sent as parameters.
-func sameValues(t *testing.T, door, reference *pgconn.PgConn) {
+func sameValues(t *testing.T, endpoint, reference *pgconn.PgConn) {
 	var ours, theirs, parameters []string
 	for i, value := range values {
 		ours, theirs, parameters = append(ours, value[0]), append(theirs, cmp.Or(value[1], value[0])), append(parameters, fmt.Sprint("$", i+1))
@@ -65,12 +65,12 @@ func sameValues(t *testing.T, door, reference *pgconn.PgConn) {
 			noError(t, result.Err)
 			return result
 		}
-		got, want := ask(door, ours, nil, nil), ask(reference, theirs, nil, nil)
+		got, want := ask(endpoint, ours, nil, nil), ask(reference, theirs, nil, nil)
 		var oids []uint32
 		for _, field := range want.FieldDescriptions {
 			oids = append(oids, field.DataTypeOID)
 		}
-		back := ask(door, parameters, want.Rows[0], oids)
+		back := ask(endpoint, parameters, want.Rows[0], oids)
 		for i, field := range want.FieldDescriptions {
 			value, f := want.Rows[0][i], got.FieldDescriptions[i]
 			if f.DataTypeOID != field.DataTypeOID || f.TypeModifier != field.TypeModifier || f.DataTypeSize != field.DataTypeSize {

@@ -22,12 +22,13 @@ import (
 	"github.com/danielgtaylor/huma/v2"
 
 	"sluice/internal/audit"
+	"sluice/internal/authz"
 	"sluice/internal/config"
+	"sluice/internal/execute"
+	"sluice/internal/periodic"
 	"sluice/internal/policy"
-	"sluice/internal/protocol/signin"
 	"sluice/internal/provision"
-	"sluice/internal/query"
-	"sluice/internal/rights"
+	"sluice/internal/signin"
 	"sluice/internal/store"
 	"sluice/internal/upstream"
 )
@@ -39,7 +40,7 @@ type Parts struct {
 	Store    *store.Store
 	Engine   *policy.Engine
 	Gate     *signin.Gate
-	Pipeline *query.Pipeline
+	Pipeline *execute.Pipeline
 	Journal  *audit.Journal
 	Trino    *upstream.Client
 	Version  string
@@ -49,7 +50,7 @@ type Parts struct {
 type API struct {
 	Parts
 
-	rights      *rights.Service
+	rights      *authz.Service
 	provisioner *provision.Provisioner
 	started     time.Time
 
@@ -63,7 +64,7 @@ func New(parts Parts) (*API, error) {
 	if err != nil {
 		return nil, err
 	}
-	a := &API{Parts: parts, rights: rights.New(parts.Engine), provisioner: provisioner, started: now()}
+	a := &API{Parts: parts, rights: authz.New(parts.Engine), provisioner: provisioner, started: now()}
 	a.addRoutes()
 	return a, nil
 }
@@ -121,26 +122,15 @@ func (a *API) serve(w http.ResponseWriter, r *http.Request) {
 // Watch runs exports and jobs, and follows schema refreshes, until ctx ends.
 func (a *API) Watch(ctx context.Context) {
 	var workers sync.WaitGroup
-	workers.Go(func() { every(ctx, time.Second/4, a.followExports()) })
-	workers.Go(func() { every(ctx, time.Second/4, a.followRefreshes()) })
-	workers.Go(func() { every(ctx, time.Minute, a.runDueJobs) })
+	workers.Go(func() { periodic.Every(ctx, time.Second/4, a.followExports()) })
+	workers.Go(func() { periodic.Every(ctx, time.Second/4, a.followRefreshes()) })
+	workers.Go(func() { periodic.Every(ctx, time.Minute, a.runDueJobs) })
 	workers.Wait()
-}
-
-func every(ctx context.Context, interval time.Duration, work func(context.Context)) {
-	for ticker := time.Tick(interval); ; {
-		select {
-		case <-ctx.Done():
-			return
-		case <-ticker:
-			work(ctx)
-		}
-	}
 }
 
 func now() time.Time { return time.Now().UTC().Truncate(time.Millisecond) }
 
 // itself is the subject of what the gateway does unasked.
 func itself() audit.Subject {
-	return audit.Subject{RequestID: query.NewRequestID(), SubjectID: "gateway", SubjectType: "system"}
+	return audit.Subject{RequestID: audit.NewRequestID(), SubjectID: "gateway", SubjectType: "system"}
 }

@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"time"
 
-	"sluice/internal/rights"
+	"sluice/internal/authz"
 	"sluice/internal/store"
 )
 
@@ -25,13 +25,13 @@ func (a *API) blockRoutes() {
 	handle(a, "POST /api/blocks", "Block a user, client or table", serverAdmins, func(c *call, in *struct{ Body Block }) (Block, error) {
 		b, err := store.NewBlock(in.Body.Kind, in.Body.Name)
 		if err != nil {
-			return Block{}, rights.Invalidf("name", "%v", err)
+			return Block{}, authz.Invalidf("name", "%v", err)
 		}
 		b.Reason, b.By = in.Body.Reason, string(c.Self())
 		if b.Kind == store.BlockUser {
 			c.learnTier(b.Name)
 		}
-		err = c.apply("block.create", b.Reason, func(ch *rights.Change) error {
+		err = c.apply("block.create", b.Reason, func(ch *authz.Change) error {
 			if store.Blocks.Version(ch.Tx, b.ID()) != 0 {
 				return errExists("block", b.ID())
 			}
@@ -41,7 +41,7 @@ func (a *API) blockRoutes() {
 		return c.blockView(b), err
 	}, creates)
 	handle(a, "DELETE /api/blocks/{id}", "Lift a block", serverAdmins, func(c *call, in *Target) (Meta, error) {
-		return Meta{ID: in.ID}, c.apply("block.delete", in.Reason, func(ch *rights.Change) error {
+		return Meta{ID: in.ID}, c.apply("block.delete", in.Reason, func(ch *authz.Change) error {
 			_, err := find(ch.Tx, store.Blocks, in.ID)
 			err = cmp.Or(err, checkVersion(ch.Tx, store.Blocks, in.ID, in.Match, anyVersion))
 			store.Blocks.Delete(ch.Tx, in.ID)

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"sluice/internal/audit"
-	"sluice/internal/rights"
+	"sluice/internal/authz"
 	"sluice/internal/store"
 )
 
@@ -49,10 +49,10 @@ func bootstrapTicket(token string) string {
 }
 
 func (a *API) isBootstrapped() bool {
-	return bootstrapped.Version(a.Store.State(), bootstrapID) != 0 || rights.KnowsOps(a.Engine.Snapshot())
+	return bootstrapped.Version(a.Store.State(), bootstrapID) != 0 || authz.KnowsOps(a.Engine.Snapshot())
 }
 
-var errBootstrapped = rights.Refusef(rights.Conflict, "bootstrapped", "the first ops user has been made; ask one of them for a tier")
+var errBootstrapped = authz.Refusef(authz.Conflict, "bootstrapped", "the first ops user has been made; ask one of them for a tier")
 
 func bootstrap(c *call, in *struct{ Body Bootstrap }) (User, error) {
 	if c.api.isBootstrapped() {
@@ -65,7 +65,7 @@ func bootstrap(c *call, in *struct{ Body Bootstrap }) (User, error) {
 		c.api.Journal.Post(&audit.AuthFailure{Subject: c.Subject, Reason: "the bootstrap token is wrong"})
 		return User{}, &Problem{Status: http.StatusUnauthorized, Field: "token", Message: "the token is wrong or has expired; the gateway logs a new one at each start"}
 	}
-	first, err := User{Name: in.Body.Name, Tier: rights.Ops.String()}.record()
+	first, err := User{Name: in.Body.Name, Tier: authz.Ops.String()}.record()
 	if err != nil {
 		return User{}, err
 	}

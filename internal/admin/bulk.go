@@ -4,8 +4,8 @@ import (
 	"slices"
 	"strings"
 
+	"sluice/internal/authz"
 	"sluice/internal/governance"
-	"sluice/internal/rights"
 	"sluice/internal/store"
 )
 
@@ -36,7 +36,7 @@ type BulkItem struct {
 	Name  string             `json:"name"`
 	Owner governance.Grantee `json:"owner"`
 
-	remove func(*rights.Change) error
+	remove func(*authz.Change) error
 }
 
 func (a *API) bulkRoutes() {
@@ -45,7 +45,7 @@ func (a *API) bulkRoutes() {
 
 func (o owned[T, V]) bulkItems(state *store.State, name func(T) string) (items []BulkItem) {
 	for id, value := range o.kind.All(state) {
-		items = append(items, BulkItem{o.kind.Name(), id, name(value), o.owner(value), func(ch *rights.Change) error {
+		items = append(items, BulkItem{o.kind.Name(), id, name(value), o.owner(value), func(ch *authz.Change) error {
 			o.remove(ch.Tx, id)
 			return nil
 		}})
@@ -66,12 +66,12 @@ func (f *BulkFilter) pick(state *store.State) []BulkItem {
 			if g.Object.IsData() {
 				name = g.Object.Name.String()
 			}
-			items = append(items, BulkItem{store.Grants.Name(), id, name, g.Grantee, func(ch *rights.Change) error { return ch.Revoke(g) }})
+			items = append(items, BulkItem{store.Grants.Name(), id, name, g.Grantee, func(ch *authz.Change) error { return ch.Revoke(g) }})
 		}
 	}
 	if slices.Contains(f.Types, store.Overrides.Name()) {
 		for id, o := range store.Overrides.All(state) {
-			items = append(items, BulkItem{store.Overrides.Name(), id, o.Table, governance.NewGrantee(governance.ToUser, o.User), func(ch *rights.Change) error {
+			items = append(items, BulkItem{store.Overrides.Name(), id, o.Table, governance.NewGrantee(governance.ToUser, o.User), func(ch *authz.Change) error {
 				return overrides.drop(ch, id, Match{}, anyVersion)
 			}})
 		}
@@ -87,9 +87,9 @@ func deleteInBulk(c *call, in *BulkFilter) (result BulkResult, err error) {
 		return result, err
 	}
 	if in.Types == nil && in.Prefix == "" && ownerNamed(in.Owner) == "" {
-		return result, rights.Invalidf("type", "say what to delete, by type, prefix or owner")
+		return result, authz.Invalidf("type", "say what to delete, by type, prefix or owner")
 	}
-	edit := func(ch *rights.Change) error {
+	edit := func(ch *authz.Change) error {
 		items := in.pick(ch.Before())
 		result = BulkResult{DryRun: in.DryRun, Count: len(items), Items: append([]BulkItem{}, items[:min(len(items), maxBulkListed)]...)}
 		for _, item := range items {

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"time"
 
+	"sluice/internal/authz"
 	"sluice/internal/governance"
-	"sluice/internal/rights"
 	"sluice/internal/store"
 )
 
@@ -65,7 +65,7 @@ var drafts = owned[StoredDraft, Draft]{
 	shared: func(c *call, d StoredDraft) (bool, error) { return c.seesRulesOf(d.Changes) },
 	view: func(c *call, meta Meta, d StoredDraft) Draft {
 		draft := Draft{Meta: meta, StoredDraft: d}
-		for id, p := range rights.Proposals.All(c.state) {
+		for id, p := range authz.Proposals.All(c.state) {
 			if slices.ContainsFunc(p.Edits, func(e store.Edit) bool {
 				return e.Kind == draftRecords.Name() && e.ID == meta.ID && e.Version == meta.Version
 			}) {
@@ -104,7 +104,7 @@ func (c *call) createDraft(text DraftText, copiedFrom string) (Draft, error) {
 		return Draft{}, err
 	}
 	id := newID()
-	err := c.apply("draft.create", "", func(ch *rights.Change) error {
+	err := c.apply("draft.create", "", func(ch *authz.Change) error {
 		d := StoredDraft{Owner: ch.Self(), Status: "open", CopiedFrom: copiedFrom}
 		d.revise(ch, id, text)
 		return drafts.add(ch, id, d, maxOpenDrafts, applied)
@@ -115,17 +115,17 @@ func (c *call) createDraft(text DraftText, copiedFrom string) (Draft, error) {
 	return drafts.show(c, id)
 }
 
-func (d *StoredDraft) revise(ch *rights.Change, id string, text DraftText) {
+func (d *StoredDraft) revise(ch *authz.Change, id string, text DraftText) {
 	d.DraftRevision = DraftRevision{text, d.Revision + 1, ch.Self(), now()}
 	revisions.Put(ch.Tx, revisionID(id, d.Revision), d.DraftRevision)
 	revisions.Delete(ch.Tx, revisionID(id, d.Revision-keptRevisions))
 }
 
 // openDraft returns a draft to change or apply, if it is still the version that the caller saw.
-func openDraft(ch *rights.Change, id string, match Match, version int64) (StoredDraft, error) {
+func openDraft(ch *authz.Change, id string, match Match, version int64) (StoredDraft, error) {
 	d, err := drafts.toChange(ch, id)
 	if err == nil && d.Status == applied {
-		err = rights.Refusef(rights.Conflict, "status", "the draft has been applied; copy it to go on from it")
+		err = authz.Refusef(authz.Conflict, "status", "the draft has been applied; copy it to go on from it")
 	}
 	return d, cmp.Or(err, checkVersion(ch.Tx, draftRecords, id, match, version))
 }
@@ -135,7 +135,7 @@ func changeDraft(c *call, in *Update[Draft]) (Draft, error) {
 	if err := text.normalize(); err != nil {
 		return Draft{}, err
 	}
-	err := c.apply("draft.change", in.Reason, func(ch *rights.Change) error {
+	err := c.apply("draft.change", in.Reason, func(ch *authz.Change) error {
 		d, err := openDraft(ch, in.ID, in.Match, in.Body.Version)
 		if err == nil {
 			d.revise(ch, in.ID, text)
@@ -181,7 +181,7 @@ type Reviewed struct {
 // review. It is marked in the same change, so under two_person it stays open
 // until the proposal is approved.
 func applyDraft(c *call, in *Update[*Reviewed]) (Draft, error) {
-	err := c.applyRules("draft.apply", in.Reason, func(ch *rights.Change) error {
+	err := c.applyRules("draft.apply", in.Reason, func(ch *authz.Change) error {
 		d, err := openDraft(ch, in.ID, in.Match, cmp.Or(in.Body, &Reviewed{}).Version)
 		if err != nil {
 			return err

@@ -8,10 +8,10 @@ import (
 	"fmt"
 	"strings"
 
+	"sluice/internal/authz"
 	"sluice/internal/governance"
 	"sluice/internal/identity"
 	"sluice/internal/policy"
-	"sluice/internal/rights"
 	"sluice/internal/store"
 )
 
@@ -27,9 +27,9 @@ type DraftChange struct {
 type draftKind interface {
 	// normalize checks a value's shape, and returns it without its Meta and with the id that a new one would get.
 	normalize(value json.RawMessage) (_ json.RawMessage, id string, err error)
-	edit(*rights.Change, DraftChange) error
+	edit(*authz.Change, DraftChange) error
 	// shown reports whether an actor may see the record that a change names, and the one that it would make.
-	shown(*rights.Judge, DraftChange) (bool, error)
+	shown(*authz.Authorizer, DraftChange) (bool, error)
 	// current returns the stored record, or nil.
 	current(v store.View, id string) (value any, version int64)
 	// reachOf returns what a stored record names, and the object that it is a rule of.
@@ -50,16 +50,16 @@ func (t *DraftText) normalize() error {
 		if change.ID = governance.FoldName(change.ID); change.Value != nil && string(change.Value) != "null" {
 			value, id, err := draftKinds[change.Kind].normalize(change.Value)
 			if err != nil {
-				return rights.Invalidf(field+".value", "%s: %s", field, strings.TrimPrefix(err.Error(), "json: "))
+				return authz.Invalidf(field+".value", "%s: %s", field, strings.TrimPrefix(err.Error(), "json: "))
 			}
 			change.Value, change.ID = value, cmp.Or(id, change.ID, newID())
 		} else if change.Value = nil; change.ID == "" {
-			return rights.Invalidf(field+".id", "%s needs a value, or the id of what it deletes", field)
+			return authz.Invalidf(field+".id", "%s needs a value, or the id of what it deletes", field)
 		}
 		if key := [2]string{change.Kind, change.ID}; seen[key] {
-			return rights.Invalidf(field, "%s is the second change to that %s", field, change.Kind)
+			return authz.Invalidf(field, "%s is the second change to that %s", field, change.Kind)
 		} else if seen[key], size = true, size+len(change.ID)+len(change.Value); size > maxDraftBytes {
-			return rights.Invalidf("changes", "a draft's changes have at most %d KiB", maxDraftBytes>>10)
+			return authz.Invalidf("changes", "a draft's changes have at most %d KiB", maxDraftBytes>>10)
 		}
 		changes[i] = change
 	}
@@ -67,10 +67,10 @@ func (t *DraftText) normalize() error {
 	return nil
 }
 
-func (t DraftText) edit(ch *rights.Change) error {
+func (t DraftText) edit(ch *authz.Change) error {
 	for i, change := range t.Changes {
 		if err := draftKinds[change.Kind].edit(ch, change); err != nil {
-			if refusal, ok := errors.AsType[*rights.Error](err); ok {
+			if refusal, ok := errors.AsType[*authz.Error](err); ok {
 				placed := *refusal
 				placed.Field = strings.TrimSuffix(fmt.Sprintf("changes[%d].value.%s", i, refusal.Field), ".value.")
 				return &placed
@@ -84,21 +84,21 @@ func (t DraftText) edit(ch *rights.Change) error {
 // Preview returns what a draft would come to if it were applied to a snapshot
 // now; the result's After is the policy that it would make. It checks nobody's
 // rights, so the caller must.
-func (a *API) Preview(ctx context.Context, snapshot *policy.Snapshot, draft DraftText) (rights.Result, error) {
+func (a *API) Preview(ctx context.Context, snapshot *policy.Snapshot, draft DraftText) (authz.Result, error) {
 	approver := &identity.Principal{Name: "(whoever applies it)", Type: identity.User}
 	if model := snapshot.Model(); model != nil {
 		approver.Scopes, _ = model.Scopes("modify")
 	}
-	return a.rights.Try(ctx, snapshot, rights.Actor{Caller: approver, Tier: rights.Ops, AcknowledgesOpenings: true}, draft.edit)
+	return a.rights.Try(ctx, snapshot, authz.Actor{Caller: approver, Tier: authz.Ops, AcknowledgesOpenings: true}, draft.edit)
 }
 
 // seesRulesOf reports whether the caller may see all that the changes are about.
 func (c *call) seesRulesOf(changes []DraftChange) (bool, error) {
 	if len(changes) == 0 {
-		return allows(c.Judge, policy.ShowRules, rights.Server)
+		return allows(c.Authorizer, policy.ShowRules, authz.Server)
 	}
 	for _, change := range changes {
-		if shown, err := draftKinds[change.Kind].shown(c.Judge, change); !shown {
+		if shown, err := draftKinds[change.Kind].shown(c.Authorizer, change); !shown {
 			return false, err
 		}
 	}
@@ -124,7 +124,7 @@ func (s ruleSet[T, V]) normalize(text json.RawMessage) (_ json.RawMessage, id st
 	return text, id, err
 }
 
-func (s ruleSet[T, V]) edit(ch *rights.Change, change DraftChange) error {
+func (s ruleSet[T, V]) edit(ch *authz.Change, change DraftChange) error {
 	if change.Value == nil {
 		return s.drop(ch, change.ID, Match{}, cmp.Or(change.Version, anyVersion))
 	}
@@ -138,7 +138,7 @@ func (s ruleSet[T, V]) edit(ch *rights.Change, change DraftChange) error {
 	return s.replace(ch, change.ID, value, Match{}, change.Version)
 }
 
-func (s ruleSet[T, V]) shown(j *rights.Judge, change DraftChange) (bool, error) {
+func (s ruleSet[T, V]) shown(j *authz.Authorizer, change DraftChange) (bool, error) {
 	var about []governance.Object
 	old, found := s.kind.Get(j.Snapshot().State(), change.ID)
 	if !found && s.name != nil { // the id of a file's rule that has no name would confirm a guess at its text
@@ -151,7 +151,7 @@ func (s ruleSet[T, V]) shown(j *rights.Judge, change DraftChange) (bool, error) 
 		about = append(about, s.on(value))
 	}
 	if about == nil {
-		about = append(about, rights.Server)
+		about = append(about, authz.Server)
 	}
 	for _, object := range about {
 		if shown, err := allows(j, policy.ShowRules, object); !shown {
@@ -188,7 +188,7 @@ func (k draftGrants) normalize(text json.RawMessage) (_ json.RawMessage, id stri
 	return text, store.GrantID(&g), err
 }
 
-func (k draftGrants) edit(ch *rights.Change, change DraftChange) error {
+func (k draftGrants) edit(ch *authz.Change, change DraftChange) error {
 	if change.Value == nil {
 		return revoke(ch, change.ID, Match{}, cmp.Or(change.Version, anyVersion))
 	}
@@ -199,8 +199,8 @@ func (k draftGrants) edit(ch *rights.Change, change DraftChange) error {
 	return ch.Grant(g)
 }
 
-func (k draftGrants) shown(j *rights.Judge, change DraftChange) (bool, error) {
-	on := rights.Server
+func (k draftGrants) shown(j *authz.Authorizer, change DraftChange) (bool, error) {
+	on := authz.Server
 	if g, err := k.decode(change.Value); err == nil {
 		on = g.Object
 	} else if g, found := store.Grants.Get(j.Snapshot().State(), change.ID); found {
@@ -217,5 +217,5 @@ func (draftGrants) current(v store.View, id string) (any, int64) {
 }
 
 func (draftGrants) reachOf(store.View, string) (governance.Reach, governance.Object) {
-	return governance.Reach{}, rights.Server
+	return governance.Reach{}, authz.Server
 }

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strconv"
 
-	"sluice/internal/rights"
+	"sluice/internal/authz"
 )
 
 // Comparison is the input of a diff.
@@ -86,7 +86,7 @@ func (c *call) compareWithPolicy(diff *Diff, text DraftText) error {
 		if change.Value != nil {
 			difference.After = change.Value
 		}
-		shown, err := kind.shown(c.Judge, change)
+		shown, err := kind.shown(c.Authorizer, change)
 		if err != nil {
 			return err
 		}
@@ -105,7 +105,7 @@ func (c *call) compareWithPolicy(diff *Diff, text DraftText) error {
 	tried, err := c.api.Preview(c.ctx, c.Snapshot(), text)
 	c.outcome.Warnings = slices.Concat(tried.Warnings, c.Describe(tried.Openings))
 	// Seeing a project's rules is not knowing its tables: an auditor does not browse.
-	if err == nil && c.Tier >= rights.Admin {
+	if err == nil && c.Tier >= authz.Admin {
 		err = c.verify(tried)
 	}
 	if no, fault := refused(err); !no {

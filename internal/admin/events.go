@@ -6,9 +6,9 @@ import (
 	"time"
 
 	"sluice/internal/audit"
+	"sluice/internal/authz"
 	"sluice/internal/governance"
 	"sluice/internal/policy"
-	"sluice/internal/rights"
 )
 
 // EventFilter picks audit events: those that meet every field that is set.
@@ -52,18 +52,18 @@ func (a *API) eventRoutes() {
 // and to the decisions about the tables of the projects that they audit.
 func (c *call) confine(order *ExportOrder) error {
 	order.Only = &c.Subject
-	if everything, err := allows(c.Judge, policy.ReadAudit, rights.Server); everything {
+	if everything, err := allows(c.Authorizer, policy.ReadAudit, authz.Server); everything {
 		order.Only = nil
 		return nil
 	} else if err != nil || c.Enforced() != nil {
 		return err
 	}
-	for _, g := range c.Snapshot().Holdings(c.Caller).Named {
+	for _, g := range c.Snapshot().EffectiveGrants(c.Caller).Named {
 		project, exists := c.Snapshot().Model().Project(g.Object.Name.Object)
 		if !exists || g.Object.Kind != governance.ProjectObject {
 			continue
 		}
-		if audits, err := allows(c.Judge, policy.ReadAudit, g.Object); err != nil {
+		if audits, err := allows(c.Authorizer, policy.ReadAudit, g.Object); err != nil {
 			return err
 		} else if audits {
 			order.Audits = append(order.Audits, project.Scope...)
@@ -78,7 +78,7 @@ func (c *call) auditedScope(words string) ([]string, error) {
 	if err := c.confine(&order); err != nil || order.Audits != nil {
 		return order.Audits, err
 	}
-	return nil, c.Require(policy.ReadAudit, rights.Server, words)
+	return nil, c.Require(policy.ReadAudit, authz.Server, words)
 }
 
 func (c *call) eventQuery(f EventFilter, kinds ...string) (audit.Query, error) {

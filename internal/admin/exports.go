@@ -13,9 +13,9 @@ import (
 	"github.com/danielgtaylor/huma/v2"
 
 	"sluice/internal/audit"
+	"sluice/internal/authz"
 	"sluice/internal/governance"
 	"sluice/internal/policy"
-	"sluice/internal/rights"
 	"sluice/internal/store"
 )
 
@@ -136,7 +136,7 @@ func (o ExportOrder) query() (q audit.Query, err error) {
 			continue
 		}
 		if *bound.into, err = audit.ParseTime(bound.text, o.Created); err != nil {
-			return q, rights.Invalidf(bound.field, "%v", err)
+			return q, authz.Invalidf(bound.field, "%v", err)
 		}
 	}
 	return q, nil
@@ -153,7 +153,7 @@ func orderExport(c *call, in *Creation[ExportQuery]) (ExportJob, error) {
 		_, err = audit.NewSearch(audit.Journals{}, q, nil)
 	}
 	if err == nil {
-		err = c.apply("export_job.create", in.Reason, func(ch *rights.Change) error { return exports.add(ch, id, order, maxExports) })
+		err = c.apply("export_job.create", in.Reason, func(ch *authz.Change) error { return exports.add(ch, id, order, maxExports) })
 	}
 	if err != nil {
 		return ExportJob{}, err
@@ -169,15 +169,15 @@ func downloadExport(c *call, id string) (*huma.StreamResponse, error) {
 	}
 	lost := func(pattern string) bool { return !slices.Contains(now.Audits, pattern) }
 	if err == nil && now.Only != nil && (job.Only == nil || slices.ContainsFunc(job.Audits, lost)) { // its owner was an auditor only then
-		err = c.Require(policy.ReadAudit, rights.Server, "read others' events")
+		err = c.Require(policy.ReadAudit, authz.Server, "read others' events")
 	}
 	switch {
 	case err != nil:
 		return nil, err
 	case job.Status != "done":
-		return nil, rights.Refusef(rights.Conflict, "status", "the export's status is %s", job.Status)
+		return nil, authz.Refusef(authz.Conflict, "status", "the export's status is %s", job.Status)
 	case time.Now().After(job.Expires):
-		return nil, rights.Refusef(rights.NotFound, "expired", "the export has expired; make it again")
+		return nil, authz.Refusef(authz.NotFound, "expired", "the export has expired; make it again")
 	}
 	text, err := gzip.NewReader(&chunkReader{ctx: c.ctx, store: c.api.Store, job: id, chunks: job.Result.Chunks})
 	if err != nil {

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"sluice/internal/audit"
+	"sluice/internal/periodic"
 	"sluice/internal/store"
 )
 
@@ -58,7 +59,7 @@ func (a *API) runExports(ctx context.Context, state *store.State) {
 			continue
 		}
 		holding, release := context.WithCancel(ctx)
-		go every(holding, claimLifetime/3, func(ctx context.Context) { _ = a.Store.PutTicket(ctx, claim, nil, claimLifetime) })
+		go periodic.Every(holding, claimLifetime/3, func(ctx context.Context) { _ = a.Store.PutTicket(ctx, claim, nil, claimLifetime) })
 		a.runExport(ctx, id)
 		release()
 	}

@@ -3,8 +3,8 @@ package admin
 import (
 	"time"
 
+	"sluice/internal/authz"
 	"sluice/internal/governance"
-	"sluice/internal/rights"
 	"sluice/internal/store"
 )
 
@@ -40,7 +40,7 @@ func (a *API) favoriteRoutes() {
 	favorites.routes(a, "/api/favorites")
 	handle(a, "POST /api/favorites", "Add a favorite", signedIn, func(c *call, in *struct{ Body Bookmark }) (Favorite, error) {
 		id := newID()
-		err := c.apply("favorite.create", "", func(ch *rights.Change) error {
+		err := c.apply("favorite.create", "", func(ch *authz.Change) error {
 			for _, f := range favorites.kind.All(ch.Tx) {
 				if f.Owner == ch.Self() && f.Type == in.Body.Type && f.Target == in.Body.Target {
 					return errExists("favorite", f.Target)

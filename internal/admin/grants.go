@@ -6,9 +6,9 @@ import (
 	"slices"
 	"strings"
 
+	"sluice/internal/authz"
 	"sluice/internal/governance"
 	"sluice/internal/policy"
-	"sluice/internal/rights"
 	"sluice/internal/store"
 )
 
@@ -37,18 +37,18 @@ type Managed struct{ Meta }
 func (a *API) grantRoutes() {
 	handle(a, "GET /api/grants", "List grants", signedIn, listGrants)
 	handle(a, "GET /api/grants/{id}", "Read one grant", signedIn, func(c *call, in *Ref) (Grant, error) {
-		g, err := visibleGrant(c.Judge, c.state, in.ID)
+		g, err := visibleGrant(c.Authorizer, c.state, in.ID)
 		return c.grantView(in.ID, &g), err
 	})
 	handle(a, "POST /api/grants", "Grant a privilege", signedIn, func(c *call, in *struct{ Body Grant }) (Grant, error) {
 		g, err := in.Body.Parse()
 		if err != nil {
-			return Grant{}, rights.FromField(err)
+			return Grant{}, authz.FromField(err)
 		}
-		return c.granted(g, "grant.create", func(ch *rights.Change) error { return ch.Grant(g) })
+		return c.granted(g, "grant.create", func(ch *authz.Change) error { return ch.Grant(g) })
 	}, creates)
 	handle(a, "DELETE /api/grants/{id}", "Revoke a grant", signedIn, func(c *call, in *Target) (Meta, error) {
-		return Meta{ID: in.ID}, c.apply("grant.delete", in.Reason, func(ch *rights.Change) error { return revoke(ch, in.ID, in.Match, anyVersion) })
+		return Meta{ID: in.ID}, c.apply("grant.delete", in.Reason, func(ch *authz.Change) error { return revoke(ch, in.ID, in.Match, anyVersion) })
 	})
 	handle(a, "POST /api/grants/hand-over", "Give an object a new owner", signedIn, handOver)
 	handle(a, "GET /api/grants/managed", "List managed access", signedIn, listManaged)
@@ -62,12 +62,12 @@ func (c *call) grantView(id string, g *governance.Grant) Grant {
 	return Grant{meta, g.Rule()}
 }
 
-func (c *call) granted(g governance.Grant, action string, edit func(*rights.Change) error) (Grant, error) {
+func (c *call) granted(g governance.Grant, action string, edit func(*authz.Change) error) (Grant, error) {
 	if err := c.applyRules(action, g.Reason, edit); err != nil {
 		return Grant{}, err
 	}
 	id := store.GrantID(&g)
-	if kept, err := visibleGrant(c.Judge, c.state, id); err == nil { // an earlier one stays if it lasts longer
+	if kept, err := visibleGrant(c.Authorizer, c.state, id); err == nil { // an earlier one stays if it lasts longer
 		g = kept
 	}
 	return c.grantView(id, &g), nil
@@ -86,12 +86,12 @@ func listGrants(c *call, in *GrantFilter) (page Page[Grant], err error) {
 	var inside governance.Object
 	if in.Grantee != "" {
 		if grantee, err = governance.ParseGrantee(in.Grantee); err != nil {
-			return page, rights.Invalidf("grantee", "%v", err)
+			return page, authz.Invalidf("grantee", "%v", err)
 		}
 	}
 	if in.Object != "" {
 		if inside, err = governance.ParseObject(in.Object); err != nil {
-			return page, rights.Invalidf("object", "%v", err)
+			return page, authz.Invalidf("object", "%v", err)
 		}
 	}
 	after, err := in.after()
@@ -126,7 +126,7 @@ func listGrants(c *call, in *GrantFilter) (page Page[Grant], err error) {
 }
 
 // visibleGrant answers for one that is hidden as for one that is not there, since its id follows from its text.
-func visibleGrant(j *rights.Judge, v store.View, id string) (governance.Grant, error) {
+func visibleGrant(j *authz.Authorizer, v store.View, id string) (governance.Grant, error) {
 	g, found := store.Grants.Get(v, id)
 	if hash, inFile := strings.CutPrefix(id, filePrefix); inFile {
 		for other := range fileGrants(j.Snapshot()).All() {
@@ -143,8 +143,8 @@ func visibleGrant(j *rights.Judge, v store.View, id string) (governance.Grant, e
 	return governance.Grant{}, notFound("grant", id)
 }
 
-func revoke(ch *rights.Change, id string, match Match, version int64) error {
-	g, err := visibleGrant(ch.Judge, ch.Tx, id)
+func revoke(ch *authz.Change, id string, match Match, version int64) error {
+	g, err := visibleGrant(ch.Authorizer, ch.Tx, id)
 	if err != nil {
 		return err
 	}
@@ -153,20 +153,20 @@ func revoke(ch *rights.Change, id string, match Match, version int64) error {
 		return err
 	}
 	if store.Grants.Version(ch.Tx, store.GrantID(&g)) != 0 { // where SQL only warns
-		return rights.Refusef(rights.Forbidden, string(policy.PassPrivilege), "you can revoke only the grants that you gave")
+		return authz.Refusef(authz.Forbidden, string(policy.PassPrivilege), "you can revoke only the grants that you gave")
 	}
 	return outdated
 }
 
 func handOver(c *call, in *Creation[HandOver]) (Grant, error) {
 	if _, err := governance.ParseGrantee(in.Body.Owner); err != nil {
-		return Grant{}, rights.Invalidf("owner", "%v", err)
+		return Grant{}, authz.Invalidf("owner", "%v", err)
 	}
 	g, err := governance.GrantRule{Grantee: in.Body.Owner, Privilege: governance.Ownership, Object: in.Body.Object, Reason: in.Reason}.Parse()
 	if err != nil {
-		return Grant{}, rights.FromField(err)
+		return Grant{}, authz.FromField(err)
 	}
-	return c.granted(g, "grant.hand_over", func(ch *rights.Change) error { return ch.HandOver(g.Object, g.Grantee) })
+	return c.granted(g, "grant.hand_over", func(ch *authz.Change) error { return ch.HandOver(g.Object, g.Grantee) })
 }
 
 func listManaged(c *call, in *Paging) (Page[Managed], error) {
@@ -177,7 +177,7 @@ func listManaged(c *call, in *Paging) (Page[Managed], error) {
 		}
 	}
 	return pageOf(*in, sorted(all), func(id string, object governance.Object) (*Managed, error) {
-		if shown, err := allows(c.Judge, policy.ShowGrants, object); !shown {
+		if shown, err := allows(c.Authorizer, policy.ShowGrants, object); !shown {
 			return nil, err
 		}
 		meta := metaOf(c.state, store.Managed, id)
@@ -190,9 +190,9 @@ func setManaged(managed bool) func(*call, *Explained) (Managed, error) {
 	return func(c *call, in *Explained) (Managed, error) {
 		object, err := governance.ParseManaged(in.ID)
 		if err != nil {
-			return Managed{}, rights.Invalidf("id", "%v", err)
+			return Managed{}, authz.Invalidf("id", "%v", err)
 		}
-		err = c.apply("managed_access.set", in.Reason, func(ch *rights.Change) error { return ch.SetManaged(object, managed) })
+		err = c.apply("managed_access.set", in.Reason, func(ch *authz.Change) error { return ch.SetManaged(object, managed) })
 		return Managed{metaOf(c.state, store.Managed, object.String())}, err
 	}
 }

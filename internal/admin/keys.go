@@ -5,10 +5,10 @@ import (
 	"net/http"
 	"time"
 
+	"sluice/internal/authz"
 	"sluice/internal/governance"
 	"sluice/internal/identity"
-	"sluice/internal/protocol/signin"
-	"sluice/internal/rights"
+	"sluice/internal/signin"
 	"sluice/internal/store"
 )
 
@@ -65,17 +65,17 @@ func (a *API) keyRoutes() {
 
 func keyRefusal(err error) error {
 	if mistake, ok := errors.AsType[*signin.KeyFieldError](err); ok {
-		return rights.Invalidf(mistake.Field, "%v", mistake)
+		return authz.Invalidf(mistake.Field, "%v", mistake)
 	}
 	switch {
 	case errors.Is(err, store.ErrUnavailable):
 		return err
 	case errors.Is(err, signin.ErrMayNotMintKey):
-		return rights.Refusef(rights.Forbidden, "sign_in", "%v", err)
+		return authz.Refusef(authz.Forbidden, "sign_in", "%v", err)
 	case errors.Is(err, signin.ErrTooManyKeys):
-		return rights.Refusef(rights.Conflict, "limit", "%v", err)
+		return authz.Refusef(authz.Conflict, "limit", "%v", err)
 	case errors.Is(err, identity.ErrDirectoryDown):
 		return problemf(http.StatusServiceUnavailable, "%v", err)
 	}
-	return rights.Refusef(rights.Conflict, "directory", "%v", err)
+	return authz.Refusef(authz.Conflict, "directory", "%v", err)
 }

@@ -4,8 +4,8 @@ import (
 	"slices"
 	"strings"
 
+	"sluice/internal/authz"
 	"sluice/internal/governance"
-	"sluice/internal/rights"
 	"sluice/internal/store"
 )
 
@@ -36,7 +36,7 @@ func (o owned[T, V]) routes(a *API, path string) {
 	handle(a, "GET "+path, "List "+what+"s", signedIn, o.list)
 	handle(a, "GET "+path+"/{id}", "Read one "+what, signedIn, func(c *call, in *Ref) (V, error) { return o.show(c, in.ID) })
 	handle(a, "DELETE "+path+"/{id}", "Delete one "+what, signedIn, func(c *call, in *Target) (Meta, error) {
-		return Meta{ID: in.ID}, c.apply(o.kind.Name()+".delete", in.Reason, func(ch *rights.Change) error {
+		return Meta{ID: in.ID}, c.apply(o.kind.Name()+".delete", in.Reason, func(ch *authz.Change) error {
 			if _, err := o.toChange(ch, in.ID); err != nil {
 				return err
 			}
@@ -72,8 +72,8 @@ func ownerNamed(text string) governance.Grantee {
 	return ""
 }
 
-func (o owned[T, V]) controls(actor rights.Actor, value T) bool {
-	return o.owner(value) == actor.Self() || actor.Tier >= rights.Admin && !o.private
+func (o owned[T, V]) controls(actor authz.Actor, value T) bool {
+	return o.owner(value) == actor.Self() || actor.Tier >= authz.Admin && !o.private
 }
 
 func (o owned[T, V]) readable(c *call, value T) (bool, error) {
@@ -101,7 +101,7 @@ func (o owned[T, V]) show(c *call, id string) (view V, err error) {
 	return o.view(c, metaOf(c.state, o.kind, id), value), nil
 }
 
-func (o owned[T, V]) toChange(ch *rights.Change, id string) (T, error) {
+func (o owned[T, V]) toChange(ch *authz.Change, id string) (T, error) {
 	value, err := find(ch.Tx, o.kind, id)
 	switch {
 	case err != nil, o.owner(value) == ch.Self():
@@ -112,16 +112,16 @@ func (o owned[T, V]) toChange(ch *rights.Change, id string) (T, error) {
 	return value, notOwner(noun(o.kind), o.owner(value))
 }
 
-// add refuses an owner who has limit records already, not counting those that someone has settled.
-func (o owned[T, V]) add(ch *rights.Change, id string, value T, limit int, settled ...string) error {
+// add refuses an owner who has limit records already, not counting those that someone has decided.
+func (o owned[T, V]) add(ch *authz.Change, id string, value T, limit int, decided ...string) error {
 	count := 0
 	for otherID, other := range o.kind.All(ch.Tx) {
-		if o.owner(other) == ch.Self() && (o.status == nil || !slices.Contains(settled, o.status(ch.Tx, otherID, other))) {
+		if o.owner(other) == ch.Self() && (o.status == nil || !slices.Contains(decided, o.status(ch.Tx, otherID, other))) {
 			count++
 		}
 	}
 	if count >= limit {
-		return rights.Refusef(rights.Conflict, "limit", "you have %d %ss, which is the limit; delete one first", limit, noun(o.kind))
+		return authz.Refusef(authz.Conflict, "limit", "you have %d %ss, which is the limit; delete one first", limit, noun(o.kind))
 	}
 	o.kind.Put(ch.Tx, id, value)
 	return nil

@@ -6,7 +6,7 @@ import (
 	"maps"
 	"slices"
 
-	"sluice/internal/rights"
+	"sluice/internal/authz"
 )
 
 // Paging is the input of every list.
@@ -26,7 +26,7 @@ type Page[T any] struct {
 func (p Paging) after() (string, error) {
 	key, err := base64.RawURLEncoding.DecodeString(p.Cursor)
 	if err != nil {
-		return "", rights.Invalidf("cursor", "the cursor is not one that this list gave")
+		return "", authz.Invalidf("cursor", "the cursor is not one that this list gave")
 	}
 	return string(key), nil
 }

@@ -5,10 +5,10 @@ import (
 	"slices"
 	"strings"
 
+	"sluice/internal/authz"
 	"sluice/internal/governance"
 	"sluice/internal/identity"
 	"sluice/internal/policy"
-	"sluice/internal/rights"
 	"sluice/internal/schema"
 	"sluice/internal/store"
 	"sluice/internal/upstream"
@@ -55,7 +55,7 @@ func (a *API) previewRoutes() {
 }
 
 func (c *call) keptProject(id string) (governance.Holder, error) {
-	if err := cmp.Or(c.Enforced(), keepsRulesOf(c.Judge, id)); err != nil {
+	if err := cmp.Or(c.Enforced(), keepsRulesOf(c.Authorizer, id)); err != nil {
 		return governance.Holder{}, err
 	}
 	project, found := c.Snapshot().Model().Project(id)
@@ -77,11 +77,11 @@ func (c *call) keptTable(in ProjectTable) (governance.Holder, *schema.Table, err
 	}
 	name, _, err := governance.ParseName(in.Table, false)
 	if err != nil {
-		return project, nil, rights.Invalidf("table", "%v", err)
+		return project, nil, authz.Invalidf("table", "%v", err)
 	} else if !c.inScope(project, name) {
 		return project, nil, notFound("table in this project named", in.Table)
 	}
-	table, err := c.api.Pipeline.Planner().Table(c.ctx, name)
+	table, err := c.api.Pipeline.Planner().Catalog().Table(c.ctx, name)
 	return project, table, err
 }
 
@@ -128,7 +128,7 @@ func schemasOf(scope []string) (conditions []string) {
 
 // standIn returns the policy's answers for someone in the given groups and a
 // role that only reads, and only for them has reach. Nothing is stored.
-func (c *call) standIn(tx *store.Tx, groups []string, reach governance.Reach) (*policy.Asker, error) {
+func (c *call) standIn(tx *store.Tx, groups []string, reach governance.Reach) (*policy.Evaluator, error) {
 	name := "preview-" + newID()
 	store.Roles.Put(tx, name, store.Role{Name: name, Role: governance.Role{Groups: []string{name}, Can: []string{"select"}, Reach: reach}})
 	under, err := c.api.Engine.Candidate(tx.After())
@@ -148,7 +148,7 @@ func (c *call) governed(in ProjectTable, added *Condition) (out Governed, err er
 	tx := store.Begin(c.state)
 	if added != nil {
 		id, filter := newID(), store.Filter{Project: project.Name, FilterRule: Ask{Table: in.Table, Filter: added}.rule()}
-		tried, err := c.api.rights.Try(c.ctx, c.Snapshot(), c.Actor, func(ch *rights.Change) error { return filters.create(ch, id, filter) })
+		tried, err := c.api.rights.Try(c.ctx, c.Snapshot(), c.Actor, func(ch *authz.Change) error { return filters.create(ch, id, filter) })
 		if err == nil {
 			err = c.verify(tried)
 		}
@@ -182,7 +182,7 @@ func allOf(conditions []policy.Expression) string {
 	return strings.Join(texts, "\nAND ")
 }
 
-func (c *call) governedColumns(ask *policy.Asker, table *schema.Table) ([]GovernedColumn, error) {
+func (c *call) governedColumns(ask *policy.Evaluator, table *schema.Table) ([]GovernedColumn, error) {
 	masked, err := ask.Masks(c.ctx, policy.Read{Table: table.Name, Columns: table.Columns}, table.Columns)
 	if err != nil {
 		return nil, err

@@ -5,9 +5,9 @@ import (
 	"slices"
 	"strings"
 
+	"sluice/internal/authz"
 	"sluice/internal/governance"
 	"sluice/internal/policy"
-	"sluice/internal/rights"
 	"sluice/internal/schema"
 	"sluice/internal/store"
 	"sluice/internal/syntax"
@@ -46,7 +46,7 @@ func tryMasks(c *call, in *struct {
 	}
 	i := slices.Index(table.ColumnNames(), in.Body.Column)
 	if i < 0 {
-		return out, rights.Invalidf("column", "%s has no column %.100q", table.Name, in.Body.Column)
+		return out, authz.Invalidf("column", "%s has no column %.100q", table.Name, in.Body.Column)
 	}
 	columnType := table.Columns[i].Type
 	names := fittingMasks(c.Snapshot().Model(), columnType)
@@ -120,7 +120,7 @@ func (c *call) maskSQL(names []string, columnType string) ([]policy.Expression, 
 // hiddenMasks tells the custom ones, for a caller who may not read them: one may
 // hold a salt, and its text or results would confirm guesses at masked values.
 func (c *call) hiddenMasks() (hidden func(name string) bool, err error) {
-	shown, err := allows(c.Judge, policy.ShowRules, rights.Server)
+	shown, err := allows(c.Authorizer, policy.ShowRules, authz.Server)
 	custom := customMasks.all(c.Snapshot())
 	return func(name string) bool {
 		_, isCustom := custom[governance.FoldName(strings.TrimSpace(name))]

@@ -10,9 +10,9 @@ import (
 	"github.com/danielgtaylor/huma/v2"
 
 	"sluice/internal/audit"
+	"sluice/internal/authz"
 	"sluice/internal/failure"
 	"sluice/internal/governance"
-	"sluice/internal/rights"
 	"sluice/internal/store"
 	"sluice/internal/upstream"
 )
@@ -53,7 +53,7 @@ func (p *Problem) write(w http.ResponseWriter) {
 }
 
 func notFound(what, id string) error {
-	return rights.Refusef(rights.NotFound, "", "there is no %s %.100q", what, id)
+	return authz.Refusef(authz.NotFound, "", "there is no %s %.100q", what, id)
 }
 
 func notOwner(what string, owner governance.Grantee) error {
@@ -89,15 +89,15 @@ func inputProblem(status int, message string, causes ...error) huma.StatusError 
 	return p
 }
 
-var statusOfKind = map[rights.Kind]int{
-	rights.Invalid: http.StatusBadRequest, rights.Forbidden: http.StatusForbidden,
-	rights.NotFound: http.StatusNotFound, rights.Conflict: http.StatusConflict,
+var statusOfKind = map[authz.Kind]int{
+	authz.Invalid: http.StatusBadRequest, authz.Forbidden: http.StatusForbidden,
+	authz.NotFound: http.StatusNotFound, authz.Conflict: http.StatusConflict,
 }
 
 // problem says what the caller may read of an error, and logs the rest.
 func (c *call) problem(err error) *Problem {
 	p := describe(err)
-	if p.Status == http.StatusForbidden && c.Judge != nil {
+	if p.Status == http.StatusForbidden && c.Authorizer != nil {
 		p.Tier = c.Tier.String()
 	}
 	if p.Status == http.StatusInternalServerError && c.ctx.Err() == nil {
@@ -110,7 +110,7 @@ func describe(err error) *Problem {
 	if p, ok := errors.AsType[*Problem](err); ok {
 		return p
 	}
-	if e, ok := errors.AsType[*rights.Error](err); ok {
+	if e, ok := errors.AsType[*authz.Error](err); ok {
 		return describeRefusal(e)
 	}
 	if e, ok := errors.AsType[*failure.Error](err); ok {
@@ -125,7 +125,7 @@ func describe(err error) *Problem {
 	return problemf(http.StatusInternalServerError, "the gateway failed on this call; its log has the cause")
 }
 
-func describeRefusal(e *rights.Error) *Problem {
+func describeRefusal(e *authz.Error) *Problem {
 	p := &Problem{Status: statusOfKind[e.Kind], Message: e.Message, Field: e.Field, Rule: e.Rule, TierNeeded: e.TierNeeded, Opens: e.Opens}
 	for _, problem := range e.Problems {
 		if strings.HasPrefix(problem.Path, "stored ") {

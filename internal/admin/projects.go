@@ -8,9 +8,9 @@ import (
 	"time"
 
 	"sluice/internal/audit"
+	"sluice/internal/authz"
 	"sluice/internal/governance"
 	"sluice/internal/provision"
-	"sluice/internal/rights"
 	"sluice/internal/schema"
 	"sluice/internal/store"
 )
@@ -62,10 +62,10 @@ var projects = ruleSet[store.Project, Project]{
 	on:    func(p store.Project) governance.Object { return projectNamed(p.Name) },
 	name:  func(p store.Project) string { return p.Name },
 	reach: func(p store.Project) governance.Reach { return p.Reach },
-	remove: func(ch *rights.Change, id string) error {
+	remove: func(ch *authz.Change, id string) error {
 		store.Projects.Delete(ch.Tx, id)
 		setups.Delete(ch.Tx, id)
-		return administers(ch.Judge, id)
+		return administers(ch.Authorizer, id)
 	},
 	adorn: func(c *call, p *Project) {
 		if setup, found := setups.Get(c.state, p.ID); found {
@@ -75,7 +75,7 @@ var projects = ruleSet[store.Project, Project]{
 }
 
 // mayRun refuses the steps, which show a secret or disable a client, to an actor whom that client outranks.
-func (s Setup) mayRun(j *rights.Judge) error {
+func (s Setup) mayRun(j *authz.Authorizer) error {
 	if s.Names == nil {
 		return nil
 	}
@@ -103,20 +103,20 @@ func projectsInFiles(files []governance.File) (all []store.Project) {
 }
 
 // putProject leaves a project as archived as it was, since that has steps of its own.
-func putProject(ch *rights.Change, id string, p store.Project) error {
-	switch err := administers(ch.Judge, p); {
+func putProject(ch *authz.Change, id string, p store.Project) error {
+	switch err := administers(ch.Authorizer, p); {
 	case err != nil:
 		return err
 	case len(p.Masks) > 0:
-		return rights.Invalidf("masks", "a project's masks are records of their own, at /api/masks")
+		return authz.Invalidf("masks", "a project's masks are records of their own, at /api/masks")
 	case len(p.Filters) > 0:
-		return rights.Invalidf("filters", "a project's filters are records of their own, at /api/filters")
+		return authz.Invalidf("filters", "a project's filters are records of their own, at /api/filters")
 	case p.Extends:
-		return rights.Invalidf("extends", "to add to a project, use /api/masks and /api/filters")
+		return authz.Invalidf("extends", "to add to a project, use /api/masks and /api/filters")
 	}
 	old, _ := store.Projects.Get(ch.Tx, id)
 	if p.Archived && !old.Archived {
-		return rights.Invalidf("archived", "archive a project by POST /api/projects/{id}/archive")
+		return authz.Invalidf("archived", "archive a project by POST /api/projects/{id}/archive")
 	}
 	p.Archived, p.ArchivedAt = old.Archived, old.ArchivedAt
 	store.Projects.Put(ch.Tx, id, p)
@@ -141,19 +141,19 @@ func createProject(c *call, in *Creation[NewProject]) (Project, error) {
 	if !in.Body.RecordOnly {
 		names, err := c.api.provisioner.Names(in.Body.Name)
 		if err != nil {
-			return Project{}, rights.Invalidf("name", "%v", err)
+			return Project{}, authz.Invalidf("name", "%v", err)
 		}
 		setup.Names, p.Name, p.Storage = &names, names.Group, names.Storage
 		p.Scope = append([]string{names.Catalog + "." + names.Schema + ".*"}, p.Scope...)
 	}
 	id, taken := projects.idFor(p), c.checkSchemaIsFree(setup)
-	err := c.applyRules("project.create", in.Reason, func(ch *rights.Change) error {
+	err := c.applyRules("project.create", in.Reason, func(ch *authz.Change) error {
 		old, recorded := store.Projects.Get(ch.Tx, id)
 		if begun, found := setups.Get(ch.Tx, id); found && recorded && !begun.Complete && !old.Archived {
-			return begun.mayRun(ch.Judge) // to be resumed
+			return begun.mayRun(ch.Authorizer) // to be resumed
 		}
 		setups.Put(ch.Tx, id, setup)
-		return cmp.Or(projects.create(ch, id, p), setup.mayRun(ch.Judge), taken)
+		return cmp.Or(projects.create(ch, id, p), setup.mayRun(ch.Authorizer), taken)
 	})
 	if err != nil {
 		return Project{}, err
@@ -167,10 +167,10 @@ func (c *call) checkSchemaIsFree(setup Setup) error {
 		return nil
 	}
 	name := schema.Name{Catalog: setup.Names.Catalog, Schema: setup.Names.Schema}
-	if exists, err := c.api.Pipeline.Planner().Exists(c.ctx, name); !exists {
+	if exists, err := c.api.Pipeline.Planner().Catalog().Exists(c.ctx, name); !exists {
 		return err
 	}
-	taken := rights.Refusef(rights.Conflict, "schema_exists",
+	taken := authz.Refusef(authz.Conflict, "schema_exists",
 		"the schema %s exists already, and the project's members would reach all that it holds; choose another name, or set adopt_schema", name)
 	taken.Field = "adopt_schema"
 	return taken
@@ -182,7 +182,7 @@ func (c *call) setArchived(target Target, archiving *Archiving) (Project, error)
 	if archiving != nil {
 		action = "project.archive"
 	}
-	err := c.apply(action, target.Reason, func(ch *rights.Change) error {
+	err := c.apply(action, target.Reason, func(ch *authz.Change) error {
 		p, err := projects.stored(ch, id)
 		if err := cmp.Or(err, checkVersion(ch.Tx, store.Projects, id, target.Match, anyVersion)); err != nil {
 			return err
@@ -199,7 +199,7 @@ func (c *call) setArchived(target Target, archiving *Archiving) (Project, error)
 		}
 		store.Projects.Put(ch.Tx, id, p)
 		setups.Put(ch.Tx, id, setup)
-		return setup.mayRun(ch.Judge)
+		return setup.mayRun(ch.Authorizer)
 	})
 	if err != nil {
 		return Project{}, err
@@ -226,9 +226,9 @@ func (c *call) provision(id string) Project {
 		report.Credentials = nil
 		c.warn("%s", secretNeedsTwo)
 	}
-	err := c.apply("project.provision", "", func(ch *rights.Change) error {
+	err := c.apply("project.provision", "", func(ch *authz.Change) error {
 		if ch.Event.WidensOwnAccess = report.Credentials != nil; setups.Version(ch.Tx, id) != setups.Version(c.state, id) {
-			return rights.Refusef(rights.Conflict, "version", "the project was changed meanwhile")
+			return authz.Refusef(authz.Conflict, "version", "the project was changed meanwhile")
 		}
 		setups.Put(ch.Tx, id, setup)
 		// Only now is the client known to be the gateway's own, and not another's of that name.
@@ -268,15 +268,15 @@ func (c *call) runSteps(steps ...provision.Step) provision.Report {
 
 func replaceSecret(c *call, in *Explained) (Project, error) {
 	id := governance.FoldName(in.ID)
-	p, err := projects.toRead(c.Judge, c.state, id)
+	p, err := projects.toRead(c.Authorizer, c.state, id)
 	setup, _ := setups.Get(c.state, id)
-	switch err := cmp.Or(err, setup.mayRun(c.Judge)); {
+	switch err := cmp.Or(err, setup.mayRun(c.Authorizer)); {
 	case err != nil:
 		return Project{}, err
 	case c.twoPerson():
-		return Project{}, rights.Refusef(rights.Forbidden, "two_person", secretNeedsTwo)
+		return Project{}, authz.Refusef(authz.Forbidden, "two_person", secretNeedsTwo)
 	case setup.Names == nil || c.api.Config.Provision.ServiceAccount == nil || p.Archived:
-		return Project{}, rights.Refusef(rights.Conflict, "no_account", "the project has no working service account that the gateway made")
+		return Project{}, authz.Refusef(authz.Conflict, "no_account", "the project has no working service account that the gateway made")
 	}
 	// Whoever has the secret reads the project's data, so that is on disk first.
 	err = c.api.Journal.Append(&audit.AdminChange{

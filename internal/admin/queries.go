@@ -8,9 +8,9 @@ import (
 	"time"
 
 	"sluice/internal/audit"
+	"sluice/internal/authz"
+	"sluice/internal/execute"
 	"sluice/internal/governance"
-	"sluice/internal/query"
-	"sluice/internal/rights"
 )
 
 // Query is one that runs or waits.
@@ -29,7 +29,7 @@ func (a *API) queryRoutes() {
 	handle(a, "DELETE /api/queries/{id}", "Cancel a query", signedIn, cancelQuery)
 }
 
-func queryOf(r query.Running) Query {
+func queryOf(r execute.Running) Query {
 	q := Query{r.QueryID, governance.NewGrantee(r.SubjectType, r.SubjectID), r.ActorID, r.SourceService, "running", r.SQL, r.Submitted.UTC()}
 	if r.Waiting {
 		q.Status = "waiting"
@@ -41,7 +41,7 @@ func listQueries(c *call, in *OwnedFilter) (Page[Query], error) {
 	owner, shown := ownerNamed(in.Owner), map[string]Query{}
 	for _, running := range c.api.Pipeline.Running() {
 		q := queryOf(running)
-		if (c.Tier >= rights.Admin || q.Owner == c.Self()) && (owner == "" || q.Owner == owner) && (in.Status == "" || q.Status == in.Status) {
+		if (c.Tier >= authz.Admin || q.Owner == c.Self()) && (owner == "" || q.Owner == owner) && (in.Status == "" || q.Status == in.Status) {
 			shown[fmt.Sprintf("%016x%s", q.Submitted.UnixMilli(), q.ID)] = q
 		}
 	}
@@ -71,7 +71,7 @@ func cancelQuery(c *call, in *Explained) (Meta, error) {
 	if err := c.mayCancel(in.ID); err != nil {
 		return Meta{}, err
 	}
-	if err := c.api.Pipeline.Stop(c.ctx, in.ID); errors.Is(err, query.ErrNotOwner) {
+	if err := c.api.Pipeline.Stop(c.ctx, in.ID); errors.Is(err, execute.ErrNotOwner) {
 		return Meta{}, notFound("open query", in.ID)
 	} else if err != nil {
 		return Meta{}, err
@@ -83,11 +83,11 @@ func cancelQuery(c *call, in *Explained) (Meta, error) {
 
 func (c *call) mayCancel(id string) error {
 	open := c.api.Pipeline.Running()
-	i := slices.IndexFunc(open, func(r query.Running) bool { return r.QueryID == id })
+	i := slices.IndexFunc(open, func(r execute.Running) bool { return r.QueryID == id })
 	switch {
 	case i >= 0 && queryOf(open[i]).Owner == c.Self():
 		return nil
-	case c.Tier >= rights.Admin:
+	case c.Tier >= authz.Admin:
 		return c.CheckScopes()
 	case i >= 0:
 		return notOwner("query", queryOf(open[i]).Owner)

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"sluice/internal/rights"
+	"sluice/internal/authz"
 	"sluice/internal/store"
 )
 
@@ -85,7 +85,7 @@ func (m Match) expected(otherwise int64) (int64, error) {
 	// A proxy that compresses makes a tag weak.
 	version, err := strconv.ParseUint(strings.Trim(strings.TrimPrefix(m.IfMatch, "W/"), `"`), 10, 63)
 	if err != nil {
-		return 0, rights.Invalidf("If-Match", "If-Match takes one ETag, or *")
+		return 0, authz.Invalidf("If-Match", "If-Match takes one ETag, or *")
 	}
 	return int64(version), nil
 }
@@ -97,9 +97,9 @@ func checkVersion[T any](v store.View, kind store.Kind[T], id string, m Match, o
 	case err != nil, expected == anyVersion, expected == current:
 		return err
 	case expected == 0 && m.IfMatch == "":
-		return rights.Invalidf("version", "say which version you have read, as version or in If-Match, so that no other change is overwritten")
+		return authz.Invalidf("version", "say which version you have read, as version or in If-Match, so that no other change is overwritten")
 	default:
-		return rights.Refusef(rights.Conflict, "version", "the %s has changed since you read it, and has version %d now; read it again", noun(kind), current)
+		return authz.Refusef(authz.Conflict, "version", "the %s has changed since you read it, and has version %d now; read it again", noun(kind), current)
 	}
 }
 
@@ -118,14 +118,14 @@ func metaOf[T any](v store.View, kind store.Kind[T], id string) Meta {
 }
 
 func errExists(what, id string) error {
-	return rights.Refusef(rights.Conflict, "exists", "the %s %.100q already exists", what, id)
+	return authz.Refusef(authz.Conflict, "exists", "the %s %.100q already exists", what, id)
 }
 
 // newID returns an id that sorts after those of earlier milliseconds.
 func newID() string { return fmt.Sprintf("%011x%.9s", time.Now().UnixMilli(), store.NewID()) }
 
 // apply makes a change as the caller. The reply says what it came to.
-func (c *call) apply(action, reason string, edit func(*rights.Change) error) error {
+func (c *call) apply(action, reason string, edit func(*authz.Change) error) error {
 	result, err := c.api.rights.Apply(c.ctx, c.Actor, action, reason, edit)
 	if err != nil {
 		return err
@@ -141,7 +141,7 @@ func (c *call) warn(format string, args ...any) {
 
 func needReason(reason string) error {
 	if strings.TrimSpace(reason) == "" {
-		return rights.Invalidf("reason", "this needs a reason")
+		return authz.Invalidf("reason", "this needs a reason")
 	}
 	return nil
 }

@@ -11,9 +11,9 @@ import (
 	"time"
 
 	"sluice/internal/audit"
+	"sluice/internal/authz"
 	"sluice/internal/governance"
 	"sluice/internal/identity"
-	"sluice/internal/rights"
 	"sluice/internal/schema"
 	"sluice/internal/store"
 	"sluice/internal/yamlfile"
@@ -78,11 +78,11 @@ var requests = owned[StoredRequest, Request]{
 	owner:  func(r StoredRequest) governance.Grantee { return r.Owner },
 	status: func(_ store.View, _ string, r StoredRequest) string { return r.Status },
 	shared: func(c *call, r StoredRequest) (bool, error) {
-		no, err := refused(r.mayDecide(c.Judge))
+		no, err := refused(r.mayDecide(c.Authorizer))
 		return !no && err == nil, err
 	},
 	view: func(c *call, meta Meta, r StoredRequest) Request {
-		return Request{meta, r, r.Status == pending && r.mayDecide(c.Judge) == nil}
+		return Request{meta, r, r.Status == pending && r.mayDecide(c.Authorizer) == nil}
 	},
 }
 
@@ -104,7 +104,7 @@ func askForAccess(c *call, in *struct{ Body Ask }) (Request, error) {
 		ask.Privilege = cmp.Or(ask.Privilege, "select")
 	}
 	id := newID()
-	err := c.apply("request.create", ask.Reason, func(ch *rights.Change) error {
+	err := c.apply("request.create", ask.Reason, func(ch *authz.Change) error {
 		return requests.add(ch, id, StoredRequest{Ask: ask, Owner: ch.Self(), Created: now(), Status: pending}, maxPendingRequests, approved, rejected)
 	})
 	if err != nil {
@@ -113,29 +113,29 @@ func askForAccess(c *call, in *struct{ Body Ask }) (Request, error) {
 	return requests.show(c, id)
 }
 
-func (a Ask) check(asker *identity.Principal) error {
+func (a Ask) check(evaluator *identity.Principal) error {
 	if _, _, err := governance.ParseName(a.Table, false); err != nil {
-		return rights.Invalidf("table", "%v", err)
+		return authz.Invalidf("table", "%v", err)
 	}
 	_, err := parseDuration(a.Duration)
 	switch err := cmp.Or(needReason(a.Reason), err); {
 	case err != nil:
 		return err
 	case a.Filter == nil && a.Project != "":
-		return rights.Invalidf("project", "a project goes with a filter")
+		return authz.Invalidf("project", "a project goes with a filter")
 	case a.Filter == nil:
 		return nil
 	case a.Privilege != "":
-		return rights.Invalidf("privilege", "ask either for a privilege or for a wider filter")
-	case asker.Type != identity.User:
-		return rights.Invalidf("filter", "only a person can have an override")
+		return authz.Invalidf("privilege", "ask either for a privilege or for a wider filter")
+	case evaluator.Type != identity.User:
+		return authz.Invalidf("filter", "only a person can have an override")
 	}
 	// In a policy of its own, whose mistakes tell nothing of the real one.
 	alone := governance.Project{Reach: governance.Reach{Scope: []string{"*.*.*"}, Filters: []governance.FilterRule{a.rule()}}}
 	text, _ := json.Marshal(governance.File{Version: 1, Projects: map[string]governance.Project{"request": alone}}) // it came from JSON
 	_, err = governance.Load([]governance.Source{{Text: text, Stored: true}}, false)
 	if mistakes, failed := errors.AsType[yamlfile.Problems](err); failed {
-		return rights.Invalidf("filter", "%s", mistakes[0].Message)
+		return authz.Invalidf("filter", "%s", mistakes[0].Message)
 	}
 	return err
 }
@@ -157,7 +157,7 @@ func parseDuration(text string) (time.Duration, error) {
 		duration = time.Duration(days) * day
 	}
 	if duration < time.Second || duration > maxRequestDays*day {
-		return 0, rights.Invalidf("duration", "a duration is written as 90m, 8h or 30d, and is at most %dd", maxRequestDays)
+		return 0, authz.Invalidf("duration", "a duration is written as 90m, 8h or 30d, and is at most %dd", maxRequestDays)
 	}
 	return duration, nil
 }
@@ -167,7 +167,7 @@ func (r StoredRequest) grant(expires time.Time) governance.Grant {
 }
 
 // projects returns the one that the request names, or else those that filter its table.
-func (r StoredRequest) projects(j *rights.Judge) (names []string) {
+func (r StoredRequest) projects(j *authz.Authorizer) (names []string) {
 	if r.Project != "" {
 		return []string{r.Project}
 	}
@@ -181,11 +181,11 @@ func (r StoredRequest) projects(j *rights.Judge) (names []string) {
 	return slices.Compact(names)
 }
 
-func (r StoredRequest) mayDecide(j *rights.Judge) error {
+func (r StoredRequest) mayDecide(j *authz.Authorizer) error {
 	switch {
 	case r.Owner == j.Self():
-		return rights.Refusef(rights.Forbidden, "own_approval", "nobody can decide their own request; delete it to withdraw it")
-	case j.Tier >= rights.Admin:
+		return authz.Refusef(authz.Forbidden, "own_approval", "nobody can decide their own request; delete it to withdraw it")
+	case j.Tier >= authz.Admin:
 		return nil
 	}
 	var refusals []error
@@ -212,16 +212,16 @@ type decision struct {
 func decideRequest(action, status string) func(*call, *decision) (Request, error) {
 	return func(c *call, in *decision) (Request, error) {
 		answer, overrideID := *cmp.Or(in.Body, &Answer{}), newID()
-		err := c.applyRules(action, answer.Note, func(ch *rights.Change) error {
+		err := c.applyRules(action, answer.Note, func(ch *authz.Change) error {
 			r, err := find(ch.Tx, requests.kind, in.ID)
 			if err != nil {
 				return err
 			}
-			if err := cmp.Or(r.mayDecide(ch.Judge), ch.CheckScopes()); err != nil {
+			if err := cmp.Or(r.mayDecide(ch.Authorizer), ch.CheckScopes()); err != nil {
 				return err
 			}
 			if r.Status != pending {
-				return rights.Refusef(rights.Conflict, "status", "the request has been %s already, by %s", r.Status, r.DecidedBy)
+				return authz.Refusef(authz.Conflict, "status", "the request has been %s already, by %s", r.Status, r.DecidedBy)
 			}
 			if r.Status, r.DecidedBy, r.Decided, r.Note = status, ch.Self(), now(), answer.Note; status == approved {
 				err = r.fulfil(ch, answer, overrideID)
@@ -237,7 +237,7 @@ func decideRequest(action, status string) func(*call, *decision) (Request, error
 	}
 }
 
-func (r *StoredRequest) fulfil(ch *rights.Change, answer Answer, overrideID string) error {
+func (r *StoredRequest) fulfil(ch *authz.Change, answer Answer, overrideID string) error {
 	duration, err := parseDuration(cmp.Or(answer.Duration, r.Duration))
 	if err != nil {
 		return err
@@ -248,9 +248,9 @@ func (r *StoredRequest) fulfil(ch *rights.Change, answer Answer, overrideID stri
 		return ch.Grant(g)
 	}
 	r.Project = cmp.Or(r.Project, answer.Project)
-	candidates := r.projects(ch.Judge)
+	candidates := r.projects(ch.Authorizer)
 	if len(candidates) != 1 {
-		return rights.Invalidf("project", "%d projects filter this table; say whose filters to add to", len(candidates))
+		return authz.Invalidf("project", "%d projects filter this table; say whose filters to add to", len(candidates))
 	}
 	_, user := r.Owner.Split()
 	r.Override = overrideID

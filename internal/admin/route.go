@@ -12,12 +12,11 @@ import (
 	"github.com/danielgtaylor/huma/v2/adapters/humago"
 
 	"sluice/internal/audit"
+	"sluice/internal/authz"
 	"sluice/internal/governance"
 	"sluice/internal/identity"
 	"sluice/internal/policy"
-	"sluice/internal/protocol/signin"
-	"sluice/internal/query"
-	"sluice/internal/rights"
+	"sluice/internal/signin"
 	"sluice/internal/store"
 )
 
@@ -33,7 +32,7 @@ var acknowledgement = huma.Param{
 // access is the first of a call's two checks. The second, of ownership and grants, is its handler's.
 type access struct {
 	public bool
-	tier   rights.Tier
+	tier   authz.Tier
 	// orGrant also admits those who hold admin on the server.
 	orGrant bool
 	// inOutage keeps the route open while the store is too stale to decide by.
@@ -43,20 +42,20 @@ type access struct {
 var (
 	public       = access{public: true}
 	signedIn     = access{}
-	admins       = access{tier: rights.Admin}
-	serverAdmins = access{tier: rights.Admin, orGrant: true}
-	ops          = access{tier: rights.Ops}
-	opsOrGrant   = access{tier: rights.Ops, orGrant: true}
+	admins       = access{tier: authz.Admin}
+	serverAdmins = access{tier: authz.Admin, orGrant: true}
+	ops          = access{tier: authz.Ops}
+	opsOrGrant   = access{tier: authz.Ops, orGrant: true}
 )
 
-// call is one request. Its Judge goes by the policy as of its start.
+// call is one request. Its Authorizer goes by the policy as of its start.
 type call struct {
-	*rights.Judge
+	*authz.Authorizer
 
 	api *API
 	ctx context.Context
-	req query.Request
-	// state is that of the Judge or, once the call has made a change, the one after it.
+	req signin.Request
+	// state is that of the Authorizer or, once the call has made a change, the one after it.
 	state   *store.State
 	outcome Outcome
 }
@@ -133,13 +132,13 @@ func (a *API) operation(pattern, summary string, need access, options ...option)
 func (a *API) admit(w http.ResponseWriter, r *http.Request, need access) (c *call, err error) {
 	c = &call{api: a, ctx: r.Context()}
 	if need.public {
-		c.req = query.Request{ID: query.NewRequestID(), Caller: identity.Nobody, ClientIP: a.Gate.ClientIP(r)}
+		c.req = signin.Request{ID: audit.NewRequestID(), Caller: identity.Nobody, ClientIP: a.Gate.ClientIP(r)}
 	} else if c.req, err = a.Gate.Admit(w, r, nil); err != nil {
 		return c, problemf(signin.Status(err), "%v", err)
 	}
 	caller, snapshot := c.req.Caller, a.Engine.Snapshot()
 	c.state = snapshot.State()
-	c.Judge = rights.NewJudge(c.ctx, snapshot, rights.Actor{Caller: caller, Tier: rights.TierOf(snapshot, caller), Subject: audit.Subject{
+	c.Authorizer = authz.NewAuthorizer(c.ctx, snapshot, authz.Actor{Caller: caller, Tier: authz.TierOf(snapshot, caller), Subject: audit.Subject{
 		RequestID: c.req.ID, SubjectID: caller.Name, SubjectType: string(caller.Type), Issuer: caller.Issuer, SourceService: caller.Client, ClientIP: c.req.ClientIP,
 	}})
 	w.Header().Set("X-Request-Id", c.req.ID)
@@ -147,13 +146,13 @@ func (a *API) admit(w http.ResponseWriter, r *http.Request, need access) (c *cal
 	c.AcknowledgesOpenings = acknowledged == "opens"
 	switch {
 	case acknowledged != "" && !c.AcknowledgesOpenings:
-		return c, rights.Invalidf(acknowledgement.Name, "%s takes only the value opens", acknowledgement.Name)
+		return c, authz.Invalidf(acknowledgement.Name, "%s takes only the value opens", acknowledgement.Name)
 	case need.public:
 		return c, nil
 	case a.Store.TooStale() && !need.inOutage:
 		return c, store.ErrUnavailable
 	}
-	if err := c.require(need); err != nil || need.tier == rights.Analyst || r.Method == http.MethodGet || r.Method == http.MethodHead {
+	if err := c.require(need); err != nil || need.tier == authz.Analyst || r.Method == http.MethodGet || r.Method == http.MethodHead {
 		return c, err
 	}
 	return c, c.CheckScopes()
@@ -164,16 +163,16 @@ func (c *call) require(need access) error {
 		return nil
 	}
 	if need.orGrant {
-		byGrant := *c.Judge
-		byGrant.Tier = rights.Analyst
-		if granted, err := allows(&byGrant, policy.AdministerServer, rights.Server); granted || err != nil {
+		byGrant := *c.Authorizer
+		byGrant.Tier = authz.Analyst
+		if granted, err := allows(&byGrant, policy.AdministerServer, authz.Server); granted || err != nil {
 			return err
 		}
 	}
-	return rights.TierError(need.tier, c.Tier)
+	return authz.TierError(need.tier, c.Tier)
 }
 
-func allows(j *rights.Judge, op policy.Operation, on governance.Object) (bool, error) {
+func allows(j *authz.Authorizer, op policy.Operation, on governance.Object) (bool, error) {
 	verdict, err := j.Allows(op, on)
 	return verdict.Allowed, err
 }

@@ -8,9 +8,9 @@ import (
 	"maps"
 	"strings"
 
+	"sluice/internal/authz"
 	"sluice/internal/governance"
 	"sluice/internal/policy"
-	"sluice/internal/rights"
 	"sluice/internal/store"
 )
 
@@ -21,14 +21,14 @@ type ruleSet[T, V any] struct {
 	parts func(*V) (*Meta, *T)
 	// on is the object on which ShowRules lets one read a rule.
 	on        func(T) governance.Object
-	mayChange func(*rights.Judge, T) error
+	mayChange func(*authz.Authorizer, T) error
 	inFiles   func([]governance.File) []T
 
 	// The rest may be nil.
 	name   func(T) string // nil if rules of this kind have made-up ids
 	reach  func(T) governance.Reach
-	put    func(ch *rights.Change, id string, value T) error // stands in for mayChange on the new value, and the Put
-	remove func(ch *rights.Change, id string) error          // stands in for mayChange and the Delete
+	put    func(ch *authz.Change, id string, value T) error // stands in for mayChange on the new value, and the Put
+	remove func(ch *authz.Change, id string) error          // stands in for mayChange and the Delete
 	adorn  func(*call, *V)
 }
 
@@ -49,7 +49,7 @@ func filesOf(snapshot *policy.Snapshot) []governance.File {
 }
 
 func errInFile(what string) error {
-	return rights.Refusef(rights.Conflict, "file", "this %s comes from a governance file; change it there", what)
+	return authz.Refusef(authz.Conflict, "file", "this %s comes from a governance file; change it there", what)
 }
 
 func (s ruleSet[T, V]) routes(a *API, path string) {
@@ -57,7 +57,7 @@ func (s ruleSet[T, V]) routes(a *API, path string) {
 	handle(a, "POST "+path, "Create one "+noun(s.kind), signedIn, func(c *call, in *Creation[V]) (V, error) {
 		_, value := s.parts(&in.Body)
 		id := s.idFor(*value)
-		return s.changed(c, id, "create", in.Reason, func(ch *rights.Change) error { return s.create(ch, id, *value) })
+		return s.changed(c, id, "create", in.Reason, func(ch *authz.Change) error { return s.create(ch, id, *value) })
 	}, creates)
 }
 
@@ -66,7 +66,7 @@ func (s ruleSet[T, V]) editRoutes(a *API, path string) {
 	handle(a, "GET "+path, "List "+what+"s", signedIn, s.list)
 	handle(a, "GET "+path+"/{id}", "Read one "+what, signedIn, func(c *call, in *Ref) (view V, err error) {
 		id := governance.FoldName(in.ID)
-		value, err := s.toRead(c.Judge, c.state, id)
+		value, err := s.toRead(c.Authorizer, c.state, id)
 		if err != nil {
 			return view, err
 		}
@@ -75,15 +75,15 @@ func (s ruleSet[T, V]) editRoutes(a *API, path string) {
 	handle(a, "PUT "+path+"/{id}", "Change one "+what, signedIn, func(c *call, in *Update[V]) (V, error) {
 		id := governance.FoldName(in.ID)
 		meta, value := s.parts(&in.Body)
-		return s.changed(c, id, "change", in.Reason, func(ch *rights.Change) error { return s.replace(ch, id, *value, in.Match, meta.Version) })
+		return s.changed(c, id, "change", in.Reason, func(ch *authz.Change) error { return s.replace(ch, id, *value, in.Match, meta.Version) })
 	})
 	handle(a, "DELETE "+path+"/{id}", "Delete one "+what, signedIn, func(c *call, in *Target) (Meta, error) {
 		id := governance.FoldName(in.ID)
-		return Meta{ID: id}, c.apply(s.kind.Name()+".delete", in.Reason, func(ch *rights.Change) error { return s.drop(ch, id, in.Match, anyVersion) })
+		return Meta{ID: id}, c.apply(s.kind.Name()+".delete", in.Reason, func(ch *authz.Change) error { return s.drop(ch, id, in.Match, anyVersion) })
 	})
 }
 
-func (s ruleSet[T, V]) changed(c *call, id, verb, reason string, edit func(*rights.Change) error) (view V, err error) {
+func (s ruleSet[T, V]) changed(c *call, id, verb, reason string, edit func(*authz.Change) error) (view V, err error) {
 	if err := c.applyRules(s.kind.Name()+"."+verb, reason, edit); err != nil {
 		return view, err
 	}
@@ -132,14 +132,14 @@ func (s ruleSet[T, V]) list(c *call, in *RuleFilter) (Page[V], error) {
 		if in.Project != "" && s.on(value) != projectNamed(in.Project) {
 			return nil, nil
 		}
-		if shown, err := allows(c.Judge, policy.ShowRules, s.on(value)); !shown {
+		if shown, err := allows(c.Authorizer, policy.ShowRules, s.on(value)); !shown {
 			return nil, err
 		}
 		return new(s.view(c, id, value)), nil
 	})
 }
 
-func (s ruleSet[T, V]) toRead(j *rights.Judge, v store.View, id string) (T, error) {
+func (s ruleSet[T, V]) toRead(j *authz.Authorizer, v store.View, id string) (T, error) {
 	value, found := s.kind.Get(v, id)
 	if !found {
 		value, found = s.fromFiles(j.Snapshot())[id]
@@ -156,7 +156,7 @@ func (s ruleSet[T, V]) toRead(j *rights.Judge, v store.View, id string) (T, erro
 	// A name, or an id that follows from a rule's text, can be guessed. So a
 	// hidden rule and a missing one get the very same answer.
 	if s.name != nil {
-		if err := j.Require(policy.ShowRules, rights.Server, words); err != nil {
+		if err := j.Require(policy.ShowRules, authz.Server, words); err != nil {
 			return value, err
 		}
 	}
@@ -164,18 +164,18 @@ func (s ruleSet[T, V]) toRead(j *rights.Judge, v store.View, id string) (T, erro
 }
 
 // stored returns a rule that is about to be changed.
-func (s ruleSet[T, V]) stored(ch *rights.Change, id string) (T, error) {
+func (s ruleSet[T, V]) stored(ch *authz.Change, id string) (T, error) {
 	if value, found := s.kind.Get(ch.Tx, id); found && s.name == nil {
 		return value, nil
 	}
-	value, err := s.toRead(ch.Judge, ch.Tx, id)
+	value, err := s.toRead(ch.Authorizer, ch.Tx, id)
 	if err == nil && s.kind.Version(ch.Tx, id) == 0 {
 		err = errInFile(noun(s.kind))
 	}
 	return value, err
 }
 
-func (s ruleSet[T, V]) create(ch *rights.Change, id string, value T) error {
+func (s ruleSet[T, V]) create(ch *authz.Change, id string, value T) error {
 	_, taken := s.fromFiles(ch.Snapshot())[id]
 	taken = taken || s.kind.Version(ch.Tx, id) != 0
 	if err := s.write(ch, id, value); err != nil || !taken {
@@ -184,39 +184,39 @@ func (s ruleSet[T, V]) create(ch *rights.Change, id string, value T) error {
 	return errExists(noun(s.kind), id)
 }
 
-func (s ruleSet[T, V]) replace(ch *rights.Change, id string, value T, match Match, version int64) error {
+func (s ruleSet[T, V]) replace(ch *authz.Change, id string, value T, match Match, version int64) error {
 	old, err := s.stored(ch, id)
 	if err != nil {
 		return err
 	}
-	if err := cmp.Or(s.mayChange(ch.Judge, old), checkVersion(ch.Tx, s.kind, id, match, version)); err != nil {
+	if err := cmp.Or(s.mayChange(ch.Authorizer, old), checkVersion(ch.Tx, s.kind, id, match, version)); err != nil {
 		return err
 	}
 	return s.write(ch, id, value)
 }
 
-func (s ruleSet[T, V]) write(ch *rights.Change, id string, value T) error {
+func (s ruleSet[T, V]) write(ch *authz.Change, id string, value T) error {
 	if err := ch.Enforced(); err != nil {
 		return err
 	}
 	if s.name != nil {
 		if err := governance.CheckName(s.name(value)); err != nil {
-			return rights.Invalidf("name", "%v", err)
+			return authz.Invalidf("name", "%v", err)
 		} else if s.idFor(value) != id {
-			return rights.Invalidf("name", "a %s cannot be renamed", noun(s.kind))
+			return authz.Invalidf("name", "a %s cannot be renamed", noun(s.kind))
 		}
 	}
 	if s.put != nil {
 		return s.put(ch, id, value)
 	}
-	if err := s.mayChange(ch.Judge, value); err != nil {
+	if err := s.mayChange(ch.Authorizer, value); err != nil {
 		return err
 	}
 	s.kind.Put(ch.Tx, id, value)
 	return nil
 }
 
-func (s ruleSet[T, V]) drop(ch *rights.Change, id string, match Match, version int64) error {
+func (s ruleSet[T, V]) drop(ch *authz.Change, id string, match Match, version int64) error {
 	old, err := s.stored(ch, id)
 	if err != nil {
 		return err
@@ -226,5 +226,5 @@ func (s ruleSet[T, V]) drop(ch *rights.Change, id string, match Match, version i
 		return cmp.Or(s.remove(ch, id), outdated)
 	}
 	s.kind.Delete(ch.Tx, id)
-	return cmp.Or(s.mayChange(ch.Judge, old), outdated)
+	return cmp.Or(s.mayChange(ch.Authorizer, old), outdated)
 }

@@ -6,9 +6,9 @@ import (
 
 	"github.com/danielgtaylor/huma/v2"
 
+	"sluice/internal/authz"
 	"sluice/internal/governance"
 	"sluice/internal/policy"
-	"sluice/internal/rights"
 	"sluice/internal/store"
 )
 
@@ -70,16 +70,16 @@ func projectNamed(name string) governance.Object {
 	return governance.NamedObject(governance.ProjectObject, strings.TrimSpace(name))
 }
 
-func keepsRulesOf(j *rights.Judge, project string) error {
+func keepsRulesOf(j *authz.Authorizer, project string) error {
 	return j.Require(policy.ManageRules, projectNamed(project), "change this project's rules")
 }
 
 // administers guards the rules that reach beyond one project.
-func administers[T any](j *rights.Judge, _ T) error {
-	return j.Require(policy.AdministerServer, rights.Server, "change this")
+func administers[T any](j *authz.Authorizer, _ T) error {
+	return j.Require(policy.AdministerServer, authz.Server, "change this")
 }
 
-func onServer[T any](T) governance.Object { return rights.Server }
+func onServer[T any](T) governance.Object { return authz.Server }
 
 // eachNamed gathers what the files define under one key.
 func eachNamed[D, T any](section func(governance.File) map[string]D, rules func(name string, definition D) []T) func([]governance.File) []T {
@@ -99,7 +99,7 @@ var masks = ruleSet[store.Mask, Mask]{
 	kind:      store.Masks,
 	parts:     func(v *Mask) (*Meta, *store.Mask) { return &v.Meta, &v.Mask },
 	on:        func(m store.Mask) governance.Object { return projectNamed(m.Project) },
-	mayChange: func(j *rights.Judge, m store.Mask) error { return keepsRulesOf(j, m.Project) },
+	mayChange: func(j *authz.Authorizer, m store.Mask) error { return keepsRulesOf(j, m.Project) },
 	reach:     func(m store.Mask) governance.Reach { return governance.Reach{Masks: []governance.MaskRule{m.MaskRule}} },
 	inFiles: eachNamed(projectsIn, func(name string, p governance.Project) (all []store.Mask) {
 		for _, rule := range p.Masks {
@@ -113,7 +113,7 @@ var filters = ruleSet[store.Filter, Filter]{
 	kind:      store.Filters,
 	parts:     func(v *Filter) (*Meta, *store.Filter) { return &v.Meta, &v.Filter },
 	on:        func(f store.Filter) governance.Object { return projectNamed(f.Project) },
-	mayChange: func(j *rights.Judge, f store.Filter) error { return keepsRulesOf(j, f.Project) },
+	mayChange: func(j *authz.Authorizer, f store.Filter) error { return keepsRulesOf(j, f.Project) },
 	inFiles: eachNamed(projectsIn, func(name string, p governance.Project) (all []store.Filter) {
 		for _, rule := range p.Filters {
 			all = append(all, store.Filter{Project: name, FilterRule: rule})
@@ -126,7 +126,7 @@ var overrides = ruleSet[governance.Override, Override]{
 	kind:      store.Overrides,
 	parts:     func(v *Override) (*Meta, *governance.Override) { return &v.Meta, &v.Override },
 	on:        func(o governance.Override) governance.Object { return projectNamed(o.Project) },
-	mayChange: func(j *rights.Judge, o governance.Override) error { return keepsRulesOf(j, o.Project) },
+	mayChange: func(j *authz.Authorizer, o governance.Override) error { return keepsRulesOf(j, o.Project) },
 	put:       putOverride,
 	inFiles: func(files []governance.File) (all []governance.Override) {
 		for _, file := range files {
@@ -137,15 +137,15 @@ var overrides = ruleSet[governance.Override, Override]{
 }
 
 // putOverride takes its author for its approver, whoever the input names.
-func putOverride(ch *rights.Change, id string, o governance.Override) error {
-	if err := keepsRulesOf(ch.Judge, o.Project); err != nil {
+func putOverride(ch *authz.Change, id string, o governance.Override) error {
+	if err := keepsRulesOf(ch.Authorizer, o.Project); err != nil {
 		return err
 	}
 	if o.ApprovedBy = ch.Caller.Name; strings.EqualFold(strings.TrimSpace(o.User), o.ApprovedBy) {
-		return rights.Refusef(rights.Forbidden, "own_approval", "nobody can approve their own override; ask for it at /api/requests")
+		return authz.Refusef(authz.Forbidden, "own_approval", "nobody can approve their own override; ask for it at /api/requests")
 	}
 	if end, err := governance.ParseExpiry(o.Expires); err == nil && end.Before(now()) {
-		return rights.Invalidf("expires", "the expiry has passed")
+		return authz.Invalidf("expires", "the expiry has passed")
 	}
 	store.Overrides.Put(ch.Tx, id, o)
 	return nil
@@ -162,7 +162,7 @@ var customMasks = ruleSet[store.CustomMask, CustomMask]{
 }
 
 var roles = ruleSet[store.Role, Role]{
-	kind: store.Roles, mayChange: administers[store.Role], put: putRole, remove: (*rights.Change).DropRole,
+	kind: store.Roles, mayChange: administers[store.Role], put: putRole, remove: (*authz.Change).DropRole,
 	parts: func(v *Role) (*Meta, *store.Role) { return &v.Meta, &v.Role },
 	on:    func(r store.Role) governance.Object { return governance.NamedObject(governance.RoleObject, r.Name) },
 	name:  func(r store.Role) string { return r.Name },
@@ -172,9 +172,9 @@ var roles = ruleSet[store.Role, Role]{
 }
 
 // putRole lets a role_creator make what CREATE ROLE does: a role with only a name.
-func putRole(ch *rights.Change, id string, r store.Role) error {
+func putRole(ch *authz.Change, id string, r store.Role) error {
 	if !reflect.ValueOf(r.Role).IsZero() {
-		if err := administers(ch.Judge, r); err != nil {
+		if err := administers(ch.Authorizer, r); err != nil {
 			return err
 		}
 	}
@@ -182,7 +182,7 @@ func putRole(ch *rights.Change, id string, r store.Role) error {
 		if err := ch.CreateRole(r.Name, ""); err != nil {
 			return err
 		}
-	} else if err := administers(ch.Judge, r); err != nil {
+	} else if err := administers(ch.Authorizer, r); err != nil {
 		return err
 	}
 	store.Roles.Put(ch.Tx, id, r)
@@ -196,7 +196,7 @@ var serviceAccounts = ruleSet[store.ServiceAccount, ServiceAccount]{
 	reach: func(s store.ServiceAccount) governance.Reach { return s.Reach },
 	on: func(s store.ServiceAccount) governance.Object {
 		if s.Project == "" {
-			return rights.Server
+			return authz.Server
 		}
 		return projectNamed(s.Project)
 	},

@@ -6,9 +6,9 @@ import (
 	"slices"
 	"time"
 
+	"sluice/internal/authz"
 	"sluice/internal/governance"
 	"sluice/internal/policy"
-	"sluice/internal/rights"
 	"sluice/internal/schema"
 	"sluice/internal/store"
 	"sluice/internal/upstream"
@@ -18,7 +18,7 @@ import (
 // applyRules is apply for a change that names tables or columns. It first
 // tries the change, so that Trino is asked only for one who may make it, and
 // never inside a transaction.
-func (c *call) applyRules(action, reason string, edit func(*rights.Change) error) error {
+func (c *call) applyRules(action, reason string, edit func(*authz.Change) error) error {
 	if err := c.api.Store.Trouble(); err != nil {
 		return err
 	}
@@ -36,7 +36,7 @@ func (c *call) applyRules(action, reason string, edit func(*rights.Change) error
 const comparisonTimeout = time.Minute
 
 // verify does for the rules of one change what `policy check` does for all.
-func (c *call) verify(tried rights.Result) error {
+func (c *call) verify(tried authz.Result) error {
 	var paths []string // of the changed records' problems
 	for _, e := range tried.Edits {
 		if g, given := store.Grants.Get(tried.After.State(), e.ID); given && e.Kind == store.Grants.Name() {
@@ -70,12 +70,12 @@ func (c *call) verify(tried rights.Result) error {
 func (c *call) comparison(after *policy.Snapshot) (comparison governance.Comparison, err error) {
 	validate := c.api.Pipeline.Planner().Validator(after)
 	comparison = governance.Comparison{Estate: upstream.NewSurvey(c.api.Trino), Tags: after.Tags(), Validate: validate, Since: c.Snapshot().Model()}
-	if anyTable, err := allows(c.Judge, policy.AdministerServer, rights.Server); anyTable || err != nil || validate == nil {
+	if anyTable, err := allows(c.Authorizer, policy.AdministerServer, authz.Server); anyTable || err != nil || validate == nil {
 		return comparison, err
 	}
 	comparison.Visible = func(name string, table schema.Name) bool {
 		project, _ := after.Model().Project(name)
-		return c.inScope(project, table) && keepsRulesOf(c.Judge, name) == nil
+		return c.inScope(project, table) && keepsRulesOf(c.Authorizer, name) == nil
 	}
 	hidden, err := c.hiddenMasks()
 	comparison.Validate = func(ctx context.Context, t governance.Trial) (string, error) {
@@ -106,7 +106,7 @@ func (c *call) judgeFindings(findings []governance.Finding) (err error) {
 		}
 	}
 	if len(mistakes) > 0 {
-		return &rights.Error{Kind: rights.Invalid, Message: mistakes[0].Message, Problems: mistakes}
+		return &authz.Error{Kind: authz.Invalid, Message: mistakes[0].Message, Problems: mistakes}
 	}
 	return err
 }
@@ -116,14 +116,14 @@ func (c *call) checkExists(field string, o governance.Object) error {
 	if !o.IsData() {
 		return nil
 	}
-	if exists, err := c.api.Pipeline.Planner().Exists(c.ctx, o.Name); exists || err != nil {
+	if exists, err := c.api.Pipeline.Planner().Catalog().Exists(c.ctx, o.Name); exists || err != nil {
 		return err
 	}
-	return &rights.Error{Kind: rights.NotFound, Field: field, Message: "Trino has no " + string(o.Kind) + " " + o.Name.String()}
+	return &authz.Error{Kind: authz.NotFound, Field: field, Message: "Trino has no " + string(o.Kind) + " " + o.Name.String()}
 }
 
 // changedRules returns the masks of the records that a change adds or replaces.
-func changedRules(tried rights.Result) (rules []governance.Reach) {
+func changedRules(tried authz.Result) (rules []governance.Reach) {
 	for _, e := range tried.Edits {
 		if kind, isRule := draftKinds[e.Kind]; isRule && e.Value != nil {
 			reach, _ := kind.reachOf(tried.After.State(), e.ID)

@@ -8,9 +8,9 @@ import (
 	"strings"
 	"time"
 
+	"sluice/internal/authz"
 	"sluice/internal/failure"
-	"sluice/internal/query"
-	"sluice/internal/rights"
+	"sluice/internal/plan"
 	"sluice/internal/schema"
 	"sluice/internal/store"
 	"sluice/internal/syntax"
@@ -88,8 +88,8 @@ func (a *API) schemaRoutes() {
 	handle(a, "GET /api/schema/search", "Search for names", signedIn, searchNames)
 	handle(a, "GET /api/schema/stats", "Describe the schema cache", admins, schemaStats)
 	handle(a, "POST /api/schema/refresh", "Empty the schema cache", admins, func(c *call, in *Why) (SchemaStats, error) {
-		a.Pipeline.Planner().Forget(schema.Name{})
-		err := c.apply("schema.refresh", in.Reason, func(ch *rights.Change) error {
+		a.Pipeline.Planner().Catalog().Forget(schema.Name{})
+		err := c.apply("schema.refresh", in.Reason, func(ch *authz.Change) error {
 			refreshes.Put(ch.Tx, refreshID, now())
 			return nil
 		})
@@ -142,15 +142,13 @@ func searchNames(c *call, in *Search) (Page[Object], error) {
 	case err != nil:
 		return Page[Object]{}, err
 	case len(rows) > maxMatches:
-		return Page[Object]{}, rights.Invalidf("q", "more than %d names match; give more of the name, or a catalog", maxMatches)
+		return Page[Object]{}, authz.Invalidf("q", "more than %d names match; give more of the name, or a catalog", maxMatches)
 	}
 	return pageOfNames(in.Paging, rows, nil)
 }
 
-func (c *call) statement(sql string) query.Request {
-	req := c.req
-	req.SQL, req.Session = sql, upstream.Session{Source: "sluice-api"}
-	return req
+func (c *call) statement(sql string) plan.Request {
+	return plan.Request{ID: c.req.ID, Caller: c.req.Caller, ClientIP: c.req.ClientIP, SQL: sql, Session: upstream.Session{Source: "sluice-api"}}
 }
 
 // rows runs a listing as the caller, through the same pipeline as their SQL,
@@ -187,7 +185,7 @@ func (c *call) rows(sql string) (rows [][]string, err error) {
 
 func schemaStats(c *call, _ *struct{}) (SchemaStats, error) {
 	refreshed, _ := refreshes.Get(c.state, refreshID)
-	return SchemaStats{Entries: c.api.Pipeline.Planner().Cached(), TTLSeconds: c.api.Config.Trino.SchemaCacheTTL.Seconds(), Refreshed: refreshed}, nil
+	return SchemaStats{Entries: c.api.Pipeline.Planner().Catalog().Size(), TTLSeconds: c.api.Config.Trino.SchemaCacheTTL.Seconds(), Refreshed: refreshed}, nil
 }
 
 func (a *API) followRefreshes() func(context.Context) {
@@ -195,7 +193,7 @@ func (a *API) followRefreshes() func(context.Context) {
 	return func(context.Context) {
 		if latest := refreshes.Version(a.Store.State(), refreshID); latest != seen {
 			seen = latest
-			a.Pipeline.Planner().Forget(schema.Name{})
+			a.Pipeline.Planner().Catalog().Forget(schema.Name{})
 		}
 	}
 }

@@ -1,7 +1,7 @@
 package admin
 
 import (
-	"sluice/internal/rights"
+	"sluice/internal/authz"
 	"sluice/internal/store"
 )
 
@@ -60,7 +60,7 @@ func settingSection[V any](a *API, name string, get func(Meta, store.Settings) V
 		Body V
 	},
 	) (V, error) {
-		err := c.apply("settings."+name, in.Reason, func(ch *rights.Change) error {
+		err := c.apply("settings."+name, in.Reason, func(ch *authz.Change) error {
 			err := checkVersion(ch.Tx, store.AllSettings, store.SettingsID, in.Match, any(&in.Body).(hasMeta).meta().Version)
 			settings := ch.Before().Settings()
 			set(in.Body, &settings)

@@ -4,8 +4,8 @@ import (
 	"context"
 	"time"
 
-	"sluice/internal/query"
-	"sluice/internal/rights"
+	"sluice/internal/authz"
+	"sluice/internal/execute"
 	"sluice/internal/store"
 	"sluice/internal/upstream"
 )
@@ -67,7 +67,7 @@ func (a *API) stateRoutes() {
 		return pageOfMap(*in, byName)
 	})
 	handle(a, "GET /api/cluster/trino", "Describe Trino", ops, describeTrino)
-	handle(a, "GET /api/ops/state", "Describe this gateway", access{tier: rights.Ops, inOutage: true}, describeState)
+	handle(a, "GET /api/ops/state", "Describe this gateway", access{tier: authz.Ops, inOutage: true}, describeState)
 }
 
 func describeTrino(c *call, _ *struct{}) (Trino, error) {
@@ -102,7 +102,7 @@ func describeState(c *call, _ *struct{}) (State, error) {
 }
 
 // Load counts the open queries of this gateway.
-func Load(pipeline *query.Pipeline) (running, waiting int) {
+func Load(pipeline *execute.Pipeline) (running, waiting int) {
 	open := pipeline.Running()
 	for _, q := range open {
 		if q.Waiting {

@@ -4,11 +4,11 @@ import (
 	"cmp"
 	"strings"
 
+	"sluice/internal/authz"
 	"sluice/internal/config"
 	"sluice/internal/governance"
 	"sluice/internal/identity"
 	"sluice/internal/policy"
-	"sluice/internal/rights"
 	"sluice/internal/store"
 )
 
@@ -61,7 +61,7 @@ func showMe(c *call, _ *struct{}) (Me, error) {
 		me.Maintenance = cmp.Or(settings.MaintenanceMessage, "try again later")
 	}
 	for _, op := range []policy.Operation{policy.AdministerServer, policy.ManageGrants, policy.ShowRules, policy.CreateRole, policy.ReadAudit} {
-		if allowed, err := allows(c.Judge, op, rights.Server); err != nil {
+		if allowed, err := allows(c.Authorizer, op, authz.Server); err != nil {
 			return me, err
 		} else if allowed {
 			me.May = append(me.May, string(op))
@@ -75,7 +75,7 @@ func showMe(c *call, _ *struct{}) (Me, error) {
 
 func showUser(c *call, id string) (User, error) {
 	user, err := find(c.state, store.Users, id)
-	return User{metaOf(c.state, store.Users, id), user.Name, cmp.Or(user.Tier, rights.Analyst.String()), user.Groups, user.Deactivated}, err
+	return User{metaOf(c.state, store.Users, id), user.Name, cmp.Or(user.Tier, authz.Analyst.String()), user.Groups, user.Deactivated}, err
 }
 
 func readUser(c *call, in *Ref) (User, error) {
@@ -85,19 +85,19 @@ func readUser(c *call, in *Ref) (User, error) {
 			return User{}, err
 		}
 	} else if store.Users.Version(c.state, id) == 0 {
-		return User{Meta: Meta{ID: id}, Name: c.Caller.Name, Tier: rights.Analyst.String()}, nil
+		return User{Meta: Meta{ID: id}, Name: c.Caller.Name, Tier: authz.Analyst.String()}, nil
 	}
 	return showUser(c, id)
 }
 
 func (u User) record() (store.User, error) {
 	if err := governance.CheckName(u.Name); err != nil {
-		return store.User{}, rights.Invalidf("name", "%v", err)
+		return store.User{}, authz.Invalidf("name", "%v", err)
 	}
-	user := store.User{Name: u.Name, Tier: cmp.Or(u.Tier, rights.Analyst.String()), Deactivated: u.Deactivated}
+	user := store.User{Name: u.Name, Tier: cmp.Or(u.Tier, authz.Analyst.String()), Deactivated: u.Deactivated}
 	for _, group := range u.Groups {
 		if err := governance.CheckName(group); err != nil {
-			return user, rights.Invalidf("groups", "%v", err)
+			return user, authz.Invalidf("groups", "%v", err)
 		}
 		user.Groups = append(user.Groups, strings.TrimPrefix(group, "/"))
 	}
@@ -106,7 +106,7 @@ func (u User) record() (store.User, error) {
 
 func createUser(c *call, in *Creation[User]) (User, error) {
 	id := store.UserID(in.Body.Name)
-	return editUser(c, id, "user.create", in.Reason, func(ch *rights.Change) (store.User, error) {
+	return editUser(c, id, "user.create", in.Reason, func(ch *authz.Change) (store.User, error) {
 		if store.Users.Version(ch.Tx, id) != 0 {
 			return store.User{}, errExists("user", in.Body.Name)
 		}
@@ -116,12 +116,12 @@ func createUser(c *call, in *Creation[User]) (User, error) {
 
 func changeUser(c *call, in *Update[User]) (User, error) {
 	id := store.UserID(in.ID)
-	return editUser(c, id, "user.change", in.Reason, func(ch *rights.Change) (user store.User, err error) {
+	return editUser(c, id, "user.change", in.Reason, func(ch *authz.Change) (user store.User, err error) {
 		if _, err := find(ch.Tx, store.Users, id); err != nil {
 			return user, err
 		}
 		if store.UserID(in.Body.Name) != id {
-			return user, rights.Invalidf("name", "a user cannot be renamed")
+			return user, authz.Invalidf("name", "a user cannot be renamed")
 		}
 		user, err = in.Body.record()
 		return user, cmp.Or(err, checkVersion(ch.Tx, store.Users, id, in.Match, in.Body.Version))
@@ -131,7 +131,7 @@ func changeUser(c *call, in *Update[User]) (User, error) {
 // deactivateUser keeps the record, since that is what refuses the user's tokens.
 func deactivateUser(c *call, in *Target) (User, error) {
 	id := store.UserID(in.ID)
-	return editUser(c, id, "user.deactivate", in.Reason, func(ch *rights.Change) (store.User, error) {
+	return editUser(c, id, "user.deactivate", in.Reason, func(ch *authz.Change) (store.User, error) {
 		user, err := find(ch.Tx, store.Users, id)
 		user.Deactivated = true
 		return user, cmp.Or(err, checkVersion(ch.Tx, store.Users, id, in.Match, anyVersion))
@@ -150,9 +150,9 @@ func (c *call) learnTier(name string) {
 	}
 }
 
-func editUser(c *call, id, action, reason string, edit func(*rights.Change) (store.User, error)) (User, error) {
+func editUser(c *call, id, action, reason string, edit func(*authz.Change) (store.User, error)) (User, error) {
 	c.learnTier(id)
-	err := c.apply(action, reason, func(ch *rights.Change) error {
+	err := c.apply(action, reason, func(ch *authz.Change) error {
 		user, err := edit(ch)
 		if err == nil {
 			store.Users.Put(ch.Tx, id, user)

@@ -6,10 +6,10 @@ import (
 	"strings"
 
 	"sluice/internal/audit"
+	"sluice/internal/authz"
 	"sluice/internal/governance"
 	"sluice/internal/identity"
 	"sluice/internal/policy"
-	"sluice/internal/rights"
 	"sluice/internal/upstream"
 	"sluice/internal/whatif"
 )
@@ -51,7 +51,7 @@ func viewAs(c *call, in *struct{ Body ViewAs }) (Viewed, error) {
 		return Viewed{}, err
 	}
 	if err := governance.CheckName(in.Body.User); err != nil {
-		return Viewed{}, rights.Invalidf("user", "%v", err)
+		return Viewed{}, authz.Invalidf("user", "%v", err)
 	}
 	other, from, err := c.principalFor(in.Body)
 	if err != nil {
@@ -64,13 +64,13 @@ func viewAs(c *call, in *struct{ Body ViewAs }) (Viewed, error) {
 	if err != nil {
 		return Viewed{}, err
 	}
-	req := c.req
-	req.Caller, req.SQL, req.Session = other, in.Body.SQL, upstream.Session{Catalog: in.Body.Catalog, Schema: in.Body.Schema}
+	req := c.statement(in.Body.SQL)
+	req.Caller, req.Session = other, upstream.Session{Catalog: in.Body.Catalog, Schema: in.Body.Schema}
 	planner := c.api.Pipeline.Planner()
 	plan := planner.Decide(c.ctx, c.Snapshot(), req)
 	decision := plan.Decision
 	if scope != nil && !decision.Within(scope) {
-		return Viewed{}, rights.Refusef(rights.Forbidden, string(policy.ReadAudit), "you can view as another user only a valid statement on the tables of the projects that you audit")
+		return Viewed{}, authz.Refusef(authz.Forbidden, string(policy.ReadAudit), "you can view as another user only a valid statement on the tables of the projects that you audit")
 	}
 	if decision.Allowed && !isListing(&decision) {
 		plan = planner.PlanUnder(c.ctx, c.Snapshot(), req) // with the rewritten SQL
@@ -141,7 +141,7 @@ func (c *call) lookUp(user string) (groups []string, claims map[string]any, from
 		}
 	}
 	if err == nil {
-		err = rights.Invalidf("groups", "the groups of %.100q are not known (%v); give them yourself", user, unknown)
+		err = authz.Invalidf("groups", "the groups of %.100q are not known (%v); give them yourself", user, unknown)
 	}
 	return nil, nil, "", err
 }
@@ -171,8 +171,8 @@ func replayDraft(c *call, in *Replay) (*whatif.Report, error) {
 }
 
 // previewFor is Preview for a caller who will read its mistakes, and the text of the rules that it makes.
-func (c *call) previewFor(draft DraftText) (tried rights.Result, err error) {
-	errHidden := rights.Refusef(rights.Forbidden, string(policy.ShowRules), "you can replay a draft only if you may see all the rules and custom masks that it names")
+func (c *call) previewFor(draft DraftText) (tried authz.Result, err error) {
+	errHidden := authz.Refusef(authz.Forbidden, string(policy.ShowRules), "you can replay a draft only if you may see all the rules and custom masks that it names")
 	if sees, err := c.seesRulesOf(draft.Changes); err != nil || !sees && len(draft.Changes) > 0 {
 		return tried, cmp.Or(err, error(errHidden))
 	}

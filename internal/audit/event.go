@@ -1,5 +1,10 @@
 package audit
 
+import (
+	"crypto/rand"
+	"encoding/hex"
+)
+
 // Event is something to record: a *Decision, *Completion, *AuthFailure,
 // *PolicyChange, *AdminChange or *ShadowDifference. The JSON names of their
 // fields are promised to users.
@@ -216,3 +221,11 @@ func (*AdminChange) kind() string      { return KindAdminChange }
 func (*ShadowDifference) kind() string { return KindShadowDifference }
 func (*gap) kind() string              { return KindGap }
 func (*trim) kind() string             { return KindTrim }
+
+// NewRequestID returns an id for a Subject. It is also a valid query id, and
+// serves as one for a statement that never reaches Trino.
+func NewRequestID() string {
+	var id [16]byte
+	_, _ = rand.Read(id[:]) // never fails
+	return hex.EncodeToString(id[:])
+}

@@ -251,7 +251,7 @@ func (j *Journal) run() {
 		j.mu.Unlock()
 
 		if len(notes)+len(batch) > 0 {
-			j.settle(batch, len(notes), upTo, j.writer.commit(append(notes, batch...)))
+			j.report(batch, len(notes), upTo, j.writer.commit(append(notes, batch...)))
 		}
 		if len(batch) >= busyBatch {
 			time.Sleep(busyPause)
@@ -279,8 +279,8 @@ func (j *Journal) notes(upTo totals) (notes []pending) {
 	return notes
 }
 
-// settle tells the callers in batch how its commit went.
-func (j *Journal) settle(batch []pending, notes int, upTo totals, err error) {
+// report tells the callers in batch how its commit went.
+func (j *Journal) report(batch []pending, notes int, upTo totals, err error) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	switch {

@@ -65,9 +65,9 @@ func (j *Journal) Status() Status {
 	return status
 }
 
-// Settle waits, for at most patience, until every posted event is on disk and
+// Flush waits, for at most patience, until every posted event is on disk and
 // Loki has them all.
-func (j *Journal) Settle(patience time.Duration) {
+func (j *Journal) Flush(patience time.Duration) {
 	for deadline := time.Now().Add(patience); time.Now().Before(deadline); time.Sleep(linger / 10) {
 		j.mu.Lock()
 		posted := j.postedBytes

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"sluice/internal/config"
+	"sluice/internal/periodic"
 )
 
 const reloadEvery = time.Second
@@ -39,22 +40,15 @@ func (f *files) load() error {
 }
 
 func (f *files) KeepCurrent(ctx context.Context) error {
-	go func() {
-		failures := 0
-		for ticker := time.Tick(reloadEvery); ; {
-			select {
-			case <-ctx.Done():
-				return
-			case <-ticker:
-			}
-			// One failure is no news: the two files are seldom replaced in the same instant.
-			if err := f.load(); err == nil {
-				failures = 0
-			} else if failures++; failures == 2 {
-				f.log.Error("the last good TLS certificate stays in use", "error", err)
-			}
+	failures := 0
+	go periodic.Every(ctx, reloadEvery, func(context.Context) {
+		// One failure is no news: the two files are seldom replaced in the same instant.
+		if err := f.load(); err == nil {
+			failures = 0
+		} else if failures++; failures == 2 {
+			f.log.Error("the last good TLS certificate stays in use", "error", err)
 		}
-	}()
+	})
 	return nil
 }
 

@@ -6,7 +6,7 @@ import (
 	"time"
 )
 
-// Postgres configures the PostgreSQL door.
+// Postgres configures the PostgreSQL endpoint.
 type Postgres struct {
 	// Listen is the host and port on which the gateway speaks PostgreSQL's
 	// protocol. If empty, it does not.

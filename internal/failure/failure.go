@@ -3,9 +3,11 @@
 package failure
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 )
 
 // Code is one of Trino's error codes.
@@ -85,6 +87,23 @@ func At(sql string, offset int, code Code, format string, args ...any) *Error {
 func StaleView(view string) *Error {
 	return New(ViewIsStale, "%s is stale: its query no longer gives the columns that it was created with. Create it again", view)
 }
+
+// Canceled is the failure of a query that its caller has given up.
+var Canceled = New(UserCanceled, "Query was canceled") //nolint:errname // it is sent, and never compared
+
+// From returns any error as its caller may read it.
+func From(err error) *Error {
+	if e, ok := errors.AsType[*Error](err); ok {
+		return e
+	}
+	if errors.Is(err, context.Canceled) {
+		return Canceled
+	}
+	return New(GenericInternal, "The gateway failed on this statement; its operator can find the cause in its log").Because(err)
+}
+
+// Sentence starts a text with a capital, as Trino's messages do.
+func Sentence(text string) string { return strings.ToUpper(text[:1]) + text[1:] }
 
 // Is reports whether err is a failure with one of the codes.
 func Is(err error, codes ...Code) bool {

@@ -5,7 +5,7 @@ import (
 	"maps"
 	"slices"
 
-	"sluice/internal/governance/tags"
+	"sluice/internal/tags"
 )
 
 // SyncedTags are the column tags that come from a catalogue.
@@ -24,9 +24,12 @@ type data struct {
 	// Scopes is absent if tokens need none.
 	Scopes           map[string][]string `json:"scopes,omitzero"`
 	CheckedFunctions []string            `json:"checked_functions"`
-	TypeFamilies     map[string]family   `json:"type_families"`
-	Private          string              `json:"private"` // a regular expression
-	TagsPending      bool                `json:"tags_pending"`
+	// Abilities has the ability for each need, and Meeting the privileges that meet it.
+	Abilities    map[string]string          `json:"abilities"`
+	Meeting      map[string]map[string]bool `json:"meeting"`
+	TypeFamilies map[string]family          `json:"type_families"`
+	Private      string                     `json:"private"` // a regular expression
+	TagsPending  bool                       `json:"tags_pending"`
 	indexes
 }
 
@@ -39,6 +42,8 @@ func (m *Model) Data(synced SyncedTags) ([]byte, error) {
 		Masks:            m.masks,
 		Scopes:           m.scopes,
 		CheckedFunctions: []string{},
+		Abilities:        abilityOf,
+		Meeting:          meeting,
 		TypeFamilies:     families,
 		Private:          `[^\s\S]`, // which matches nothing
 		TagsPending:      synced.Pending,

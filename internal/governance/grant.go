@@ -2,35 +2,8 @@ package governance
 
 import (
 	"fmt"
-	"slices"
-	"strings"
 	"time"
-
-	"sluice/internal/yamlfile"
 )
-
-// The privileges that the gateway itself gives or reads. What each one allows
-// is in policies/sluice/grants.rego.
-const (
-	Ownership  = "ownership"
-	PassGrants = "pass_grants"
-	Assignee   = "assignee"
-)
-
-// DataPrivileges are those that reach data, and so can be passed on.
-var DataPrivileges = []string{"describe", "select", "insert", "update", "delete", "modify", "create"}
-
-var onData = slices.Concat(DataPrivileges, []string{Ownership, PassGrants, "manage_grants"})
-
-// grantable has the privileges that each kind of object takes.
-var grantable = map[ObjectKind][]string{
-	Server:        {"admin", "operator", "auditor"},
-	ProjectObject: slices.Concat(onData, []string{"security_admin", "data_admin", "project_admin", "role_creator", "auditor"}),
-	RoleObject:    {Assignee, Ownership},
-	Catalog:       onData,
-	Schema:        onData,
-	Table:         slices.DeleteFunc(slices.Clone(onData), func(p string) bool { return p == "create" }),
-}
 
 // Grant gives a privilege on an object, and on all that is inside it.
 type Grant struct {
@@ -44,19 +17,6 @@ type Grant struct {
 
 // HoldsAt reports whether the grant has not expired by then.
 func (g *Grant) HoldsAt(now time.Time) bool { return g.Expires.IsZero() || now.Before(g.Expires) }
-
-// ParsePrivilege returns the privilege that word spells, if objects of that kind take it.
-func ParsePrivilege(word string, kind ObjectKind) (string, error) {
-	privilege, known := strings.ToLower(strings.TrimSpace(word)), grantable[kind]
-	if i := slices.Index(known, privilege); i >= 0 {
-		return known[i], nil
-	}
-	hint := yamlfile.Suggest(privilege, known)
-	if hint == "" {
-		hint = "; choose from " + strings.Join(known, ", ")
-	}
-	return "", fmt.Errorf("%.100q is not a privilege on a %s%s", word, kind, hint)
-}
 
 // ParseExpiry reads a moment, or the last day (UTC) on which something holds,
 // and returns the first instant at which it no longer does.

@@ -17,8 +17,6 @@ const (
 	anonymousKind = "anonymous"
 )
 
-var privileges = []string{"describe", "select", "modify", "create"}
-
 // holder is whatever has a scope and rules: a role, a project, a service
 // account, or anonymous access. Its exported fields are published.
 type holder struct {
@@ -85,7 +83,7 @@ func (l *loader) loadHolders() {
 	if doc, found := l.single("anonymous"); found && doc.Anonymous != nil {
 		at := doc.root.in("anonymous")
 		h := l.newHolder(anonymousKind, "", at, doc.Anonymous.Reach)
-		h.Can, h.Limits = at.privileges([]string{"select"}), at.limits(doc.Anonymous.Limits)
+		h.Can, h.Limits = at.abilities([]string{"select"}), at.limits(doc.Anonymous.Limits)
 		l.digest(h.id(), doc.Anonymous)
 	}
 	l.byGroup = map[string][]*holder{}
@@ -124,7 +122,7 @@ func (l *loader) loadRole(d definition[Role]) {
 	role, at := d.value, d.at
 	h := l.newHolder(roleKind, d.name, at, role.Reach)
 	h.Level, h.Unrestricted = role.Level, role.Unrestricted
-	h.Can, h.Limits = at.in("can").privileges(role.Can), at.limits(role.Limits)
+	h.Can, h.Limits = at.in("can").abilities(role.Can), at.limits(role.Limits)
 	if h.groups = at.in("groups").groups(role.Groups); at.stored {
 		// Whoever may create a role could otherwise give a meaning to any group.
 		at.onlyInFiles("level", "unrestricted", "tier")
@@ -140,13 +138,13 @@ func (l *loader) loadRole(d definition[Role]) {
 		}
 		return
 	}
-	if at.has("can") && len(h.Can) < len(privileges) {
+	if at.has("can") && len(h.Can) < len(abilities) {
 		at.in("can").fail("an unrestricted role can do everything; remove can or unrestricted")
 	}
-	if role.hides() {
+	if role.Hides() {
 		at.in("unrestricted").fail("an unrestricted role sees everything in the clear, so its masks, filters and denied columns would do nothing")
 	}
-	h.Can = privileges
+	h.Can = abilities
 }
 
 // inherit adds to each role the can and scope of those above it.
@@ -192,7 +190,7 @@ func (l *loader) inherit(roles []definition[Role]) {
 func (l *loader) loadAccount(d definition[ServiceAccount]) {
 	account, at := d.value, d.at
 	h := l.newHolder(accountKind, d.name, at, account.Reach)
-	h.Can, h.Limits = at.in("can").privileges(account.Can), at.limits(account.Limits)
+	h.Can, h.Limits = at.in("can").abilities(account.Can), at.limits(account.Limits)
 	if at.has("project") {
 		if project := l.holderNamed(at.in("project"), projectKind, account.Project); project != nil {
 			h.Project = project.id()
@@ -214,7 +212,7 @@ func (l *loader) loadScopes() {
 	l.digest("scopes", doc.Scopes)
 	l.scopes = map[string][]string{}
 	for _, key := range slices.Sorted(maps.Keys(doc.Scopes)) {
-		privilege := at.in(key).oneOf("privilege", key, privileges)
+		privilege := at.in(key).oneOf("privilege", key, abilities)
 		for i, scope := range doc.Scopes[key] {
 			if len(strings.Fields(scope)) != 1 {
 				at.in(key, i).fail("%q is not one OAuth scope; write a list", scope)
@@ -225,18 +223,18 @@ func (l *loader) loadScopes() {
 			}
 		}
 	}
-	for _, privilege := range privileges[1:] {
+	for _, privilege := range abilities[1:] {
 		if len(l.scopes[privilege]) == 0 {
 			at.warn("no scope is listed for %s, so no token may %s", privilege, privilege)
 		}
 	}
 }
 
-// privileges reads a can. Each privilege implies describe.
-func (p place) privileges(words []string) []string {
+// abilities reads a can. Each privilege implies describe.
+func (p place) abilities(words []string) []string {
 	can := []string{}
 	for i, word := range words {
-		can = append(can, p.in(i).oneOf("privilege", word, privileges), "describe")
+		can = append(can, p.in(i).oneOf("privilege", word, abilities), "describe")
 	}
 	return sortedSet(can)
 }

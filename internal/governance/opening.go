@@ -60,15 +60,6 @@ type reader struct {
 	overrides []protection
 }
 
-// protection is a mask, a denied column or a filter.
-type protection struct {
-	on   pattern // with a column, unless it is a filter
-	tag  string
-	text string
-	// blank is set for a mask that shows nothing of the value.
-	blank bool
-}
-
 func (m *Model) reader(id string) (r reader) {
 	h := m.holders[id]
 	if h == nil || h.Kind != projectKind && h.Project == "" {
@@ -79,20 +70,7 @@ func (m *Model) reader(id string) (r reader) {
 	for _, s := range project.scope {
 		r.scope = append(r.scope, s.table)
 	}
-	mask := func(on pattern, tag, name string) protection {
-		return protection{on, tag, m.maskText(name), name == "null" || name == "redact" || m.masks[name].Constant}
-	}
-	for _, rule := range h.columns {
-		r.rules = append(r.rules, mask(rule.column, "", rule.Mask))
-	}
-	for tag, uses := range h.TagMasks {
-		for _, use := range uses {
-			r.rules = append(r.rules, mask(pattern{"*", "*", "*", "*"}, tag, use.Mask))
-		}
-	}
-	for _, f := range h.filters {
-		r.rules = append(r.rules, protection{on: f.table, text: f.text()})
-	}
+	r.rules = m.protections(h)
 	for _, o := range m.overrides {
 		if o.Project == id {
 			r.overrides = append(r.overrides, protection{on: o.Filter.table, text: fmt.Sprint(o.user, o.Filter.text(), o.EndNS)})
@@ -161,18 +139,6 @@ func (c readerChange) lifts(rule protection) bool {
 		return own.on.contains(rule.on) && (own.tag == "" || own.tag == rule.tag) && (own.blank || own.text == rule.text)
 	})
 	return !kept && (c.newMembers || !c.was.covers(rule.on[:3]) || slices.ContainsFunc(c.lostRules, rule.overlaps))
-}
-
-func (p protection) overlaps(q protection) bool { return slices.EqualFunc(p.on, q.on, partsOverlap) }
-
-func (p protection) String() string {
-	switch {
-	case p.tag != "":
-		return "the columns tagged " + p.tag + " of " + p.on[:3].String()
-	case len(p.on) == len(anyTable):
-		return "the rows of " + p.on.String()
-	}
-	return "the column " + p.on.String()
 }
 
 // narrow returns a pattern that matches at least the names that both p and tables match.

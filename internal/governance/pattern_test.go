@@ -10,7 +10,7 @@ import (
 )
 
 // The checks at load match in Go, and the Rego by the published expression.
-func TestGoAndRegoMatchAlike(t *testing.T) {
+func TestAPatternMatchesAsTheRegexThatTheRegoGets(t *testing.T) {
 	part := rapid.StringMatching(`[ab.*]{0,5}`)
 	rapid.Check(t, func(t *rapid.T) {
 		a, b, name := part.Draw(t, "a"), part.Draw(t, "b"), rapid.StringMatching(`[ab.\n]{0,4}`).Draw(t, "name")

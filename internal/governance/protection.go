@@ -7,14 +7,17 @@ import (
 	"strings"
 )
 
-// mask is a built-in or custom mask. A built-in one has only its types here.
+// mask is a built-in or custom mask.
 type mask struct {
+	// Types are those that it fits; nil means all.
 	Types []string `json:"types,omitempty"`
-	// Segments are joined by the column.
+	Rank  int      `json:"rank"`
+	// SQL is a built-in mask's. A custom one has Segments, which are joined by the column.
+	SQL      string     `json:"sql,omitempty"`
 	Segments []template `json:"segments,omitempty"`
 	// Nested asks for the column's full name, which nothing inside can capture.
 	Nested bool `json:"nested,omitempty"`
-	// Constant is set if it reads no data, which gives it a rank.
+	// Constant is set if it reads no data.
 	Constant bool `json:"constant,omitempty"`
 
 	at          place
@@ -73,10 +76,13 @@ func (l *loader) loadMasks() {
 		if e := d.at.in("expression").expression(d.value.Expression, true); e != nil {
 			m.Segments, m.Nested, m.Constant = e.segments, e.nested, !e.readsData
 			m.reads, m.readsTables = e.columns, e.readsTables
+			if m.Constant {
+				m.Rank = constantRank
+			}
 		}
 	}
-	for name, types := range builtInMasks {
-		l.masks[name] = &mask{Types: types}
+	for name, m := range builtInMasks {
+		l.masks[name] = &m
 	}
 	l.names["mask"] = slices.Sorted(maps.Keys(l.masks))
 }
@@ -101,10 +107,11 @@ func (l *loader) loadTags() {
 
 func tagName(name string) string { return strings.ToLower(strings.TrimSpace(name)) }
 
-func (r Reach) hides() bool { return len(r.Masks)+len(r.Filters)+len(r.DenyColumns) > 0 }
+// Hides reports whether it has a rule of any kind.
+func (r Reach) Hides() bool { return len(r.Masks)+len(r.Filters)+len(r.DenyColumns) > 0 }
 
 func (l *loader) loadProtections(h *holder, at place, reach Reach) {
-	h.Protects = h.Protects || reach.hides()
+	h.Protects = h.Protects || reach.Hides()
 	for i, rule := range reach.DenyColumns {
 		at := at.in("deny_columns", i)
 		if column := at.pattern(rule.Column, columnForm); column != nil {

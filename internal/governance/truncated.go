@@ -23,7 +23,7 @@ func ProtectsLess(whole, beginning []byte) bool {
 	// Another file, or the store, may put rules on the scope of one that stays.
 	maps.DeleteFunc(before.Projects, func(name string, p Project) bool {
 		_, stays := after.Projects[name]
-		return !stays && !p.Archived && !p.hides()
+		return !stays && !p.Archived && !p.Hides()
 	})
 	return !slices.Equal(before.restrictions(), after.restrictions())
 }
@@ -31,7 +31,7 @@ func ProtectsLess(whole, beginning []byte) bool {
 // restrictions returns the file as JSON, after dropping from it the roles,
 // service accounts and anonymous access that only give.
 func (f *File) restrictions() []byte {
-	onlyGives := func(r Reach, l Limits) bool { return !r.hides() && reflect.ValueOf(l).IsZero() }
+	onlyGives := func(r Reach, l Limits) bool { return !r.Hides() && reflect.ValueOf(l).IsZero() }
 	maps.DeleteFunc(f.Roles, func(_ string, r Role) bool { return onlyGives(r.Reach, r.Limits) })
 	maps.DeleteFunc(f.ServiceAccounts, func(_ string, a ServiceAccount) bool { return onlyGives(a.Reach, a.Limits) })
 	if a := f.Anonymous; a != nil && onlyGives(a.Reach, a.Limits) {

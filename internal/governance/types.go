@@ -33,19 +33,6 @@ var families = map[string]family{
 	"interval": other, "array": other, "map": other, "row": other, "variant": other,
 }
 
-// builtInMasks has the types that each built-in mask fits; nil means all.
-// Their SQL and ranks are in the Rego.
-var builtInMasks = map[string][]string{
-	"null":   nil,
-	"redact": {"varchar", "char"},
-	"sha512": {"varchar", "char"},
-	"sha256": {"varchar", "char"},
-	"md5":    {"varchar", "char"},
-	"year":   {"date", "timestamp"},
-	"last4":  {"varchar", "char"},
-	"first4": {"varchar", "char"},
-}
-
 // ParseType returns a type in the spelling by which rules know it.
 func ParseType(text string) (string, error) {
 	name := strings.ReplaceAll(strings.ToLower(strings.Join(strings.Fields(text), " ")), ", ", ",")

@@ -8,8 +8,8 @@ import (
 	"strings"
 	"testing"
 
-	"sluice/internal/governance/tags"
 	"sluice/internal/schema"
+	"sluice/internal/tags"
 )
 
 // estate has tables written as "a.b.t id bigint, name varchar". Its catalog dead answers nothing.

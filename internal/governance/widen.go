@@ -1,7 +1,6 @@
 package governance
 
 import (
-	"encoding/json"
 	"fmt"
 	"slices"
 	"strings"
@@ -12,11 +11,11 @@ import (
 // Widens reports whether a member could see or change more data by the rules
 // of after than by those of before. It errs on the side of yes. Grants on
 // catalogs, schemas and tables are not compared: the policy can be asked about those.
-func Widens(before, after *Holdings) bool {
+func Widens(before, after *EffectiveGrants) bool {
 	if before.Unrestricted() {
 		return false
 	}
-	old, now := before.standing(), after.standing()
+	old, now := before.accessFacts(), after.accessFacts()
 	for gain := range now.gains {
 		if !old.gains[gain] {
 			return true
@@ -42,7 +41,7 @@ type probe struct {
 	column string // the only one that it reads, if it cannot fail either
 }
 
-func (s standing) hides(p probe) bool {
+func (s accessFacts) hides(p probe) bool {
 	for _, hidden := range s.guards {
 		isColumn := len(hidden) > len(anyTable)
 		if hidden.overlaps(p.table) && (p.column == "" || isColumn && schema.PartMatches(hidden[3], p.column)) {
@@ -52,8 +51,8 @@ func (s standing) hides(p probe) bool {
 	return false
 }
 
-// standing is what the rules mean for one member, each fact as a text.
-type standing struct {
+// accessFacts is what the rules mean for one member, each fact as a text.
+type accessFacts struct {
 	gains  map[string]bool
 	guards map[string]pattern // with the tables or columns that each is about
 	probes map[string]probe
@@ -62,8 +61,8 @@ type standing struct {
 
 var anyTable = pattern{"*", "*", "*"}
 
-func (h *Holdings) standing() standing {
-	s := standing{gains: map[string]bool{}, guards: map[string]pattern{}, probes: map[string]probe{}}
+func (h *EffectiveGrants) accessFacts() accessFacts {
+	s := accessFacts{gains: map[string]bool{}, guards: map[string]pattern{}, probes: map[string]probe{}}
 	for _, held := range h.holders {
 		s.gains[held.id()] = true
 		for _, gain := range slices.Concat(held.Can, held.Impersonate) {
@@ -104,12 +103,7 @@ func (h *Holdings) standing() standing {
 	return s
 }
 
-func reachesData(g *Grant) bool {
-	return g.Object.Kind != RoleObject && g.Privilege != "describe" &&
-		(slices.Contains(DataPrivileges, g.Privilege) || slices.Contains([]string{Ownership, "data_admin", "project_admin", "operator"}, g.Privilege))
-}
-
-func (s *standing) addScope(h *holder) {
+func (s *accessFacts) addScope(h *holder) {
 	for _, rule := range h.scope {
 		s.reach = append(s.reach, rule.table)
 		s.gains[h.id()+" reads "+rule.table.String()] = true
@@ -119,52 +113,30 @@ func (s *standing) addScope(h *holder) {
 	}
 }
 
-func (s *standing) addGuards(m *Model, h *holder) {
-	for _, rule := range h.columns {
-		s.guards[fmt.Sprint(h.id(), rule.column, rule.denied, m.maskText(rule.Mask))] = rule.column
-		s.addMask(m, h, rule.column, rule.Mask)
-	}
-	for _, f := range h.filters {
-		s.guards[fmt.Sprint(h.id(), f.table, f.text())] = f.table
-		p := probe{table: f.table}
-		if f.Condition != nil {
-			p.column = f.Condition.Field
-		}
-		s.probes[fmt.Sprint(h.id(), f.table, f.text())] = p
-	}
+func (s *accessFacts) addGuards(m *Model, h *holder) {
 	tables := []pattern{anyTable}
 	if h.Kind == projectKind { // whose rules hold only in its scope
 		tables = nil
 		for _, rule := range h.scope {
-			if tables = append(tables, rule.table); h.Protects || h.Archived {
+			tables = append(tables, rule.table)
+			if h.Protects || h.Archived {
 				s.guards[fmt.Sprint(h.id(), rule.table, h.Archived)] = rule.table
 			}
 		}
 	}
-	for tag, uses := range h.TagMasks {
-		for _, use := range uses {
-			for _, table := range tables {
-				s.guards[fmt.Sprint(h.id(), table, tag, m.maskText(use.Mask))] = append(slices.Clip(table), "*")
-				s.addMask(m, h, table, use.Mask)
-			}
+	add := func(rule protection, on pattern) {
+		s.guards[fmt.Sprint(h.id(), on, rule.tag, rule.denied, rule.text)] = on
+		if rule.isOnRows() || len(rule.reads) > 0 {
+			s.probes[fmt.Sprint(h.id(), on, rule.text)] = probe{on, rule.compared}
 		}
 	}
-}
-
-func (s *standing) addMask(m *Model, h *holder, on pattern, name string) {
-	if custom := m.masks[name]; custom != nil && len(custom.reads) > 0 {
-		s.probes[fmt.Sprint(h.id(), on, m.maskText(name))] = probe{table: on}
+	for _, rule := range m.protections(h) {
+		if rule.tag == "" {
+			add(rule, rule.on)
+			continue
+		}
+		for _, table := range tables {
+			add(rule, append(slices.Clip(table), "*"))
+		}
 	}
-}
-
-// text is the same for two filters that keep the same rows in the same words.
-func (f *filter) text() string {
-	text, _ := json.Marshal([]any{f.SQL, f.Condition}) // it is published as JSON
-	return string(text)
-}
-
-// maskText changes with the definition of a custom mask.
-func (m *Model) maskText(name string) string {
-	text, _ := json.Marshal(m.masks[name])
-	return name + string(text)
 }

@@ -103,7 +103,7 @@ func (s *Snapshot) Authorize(ctx context.Context, subject *identity.Principal, r
 		}
 		return asDecision(value)
 	}
-	if s.habits.environment && !s.tooStale() { // no two requests are alike
+	if s.dependencies.environment && !s.tooStale() { // no two requests are alike
 		decision, err := decide()
 		if err != nil {
 			return Decision{}, refusal(err)
@@ -119,7 +119,7 @@ func (s *Snapshot) Authorize(ctx context.Context, subject *identity.Principal, r
 	return decision, err
 }
 
-func (r Request) input(a *Asker) (ast.Value, error) {
+func (r Request) input(a *Evaluator) (ast.Value, error) {
 	who, err := a.identityTerm("id")
 	if err != nil {
 		return nil, err

@@ -35,7 +35,7 @@ func newPlatform(b *testing.B, projects int, cached bool) *platform {
 }
 
 // decide asks all that reading one table takes: may I, which rows, which masks.
-func decide(b *testing.B, a *Asker, read Read, used []string) {
+func decide(b *testing.B, a *Evaluator, read Read, used []string) {
 	verdict := must(a.Allow(b.Context(), Action{Operation: SelectFromColumns, Resource: Resource{Kind: Table, Name: read.Table, Columns: used}}))
 	filters := must(a.RowFilters(b.Context(), read))
 	masks := must(a.Masks(b.Context(), read, read.Columns))

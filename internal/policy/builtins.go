@@ -19,8 +19,8 @@ type facts struct {
 	snapshot *Snapshot
 	now      time.Time
 
-	identity *ast.Term // whose holdings these are
-	holdings *governance.Holdings
+	identity  *ast.Term // whose grants these are
+	effective *governance.EffectiveGrants
 	// found is the last look-up. A decision makes the same one several times.
 	found struct {
 		index, name *ast.Term

@@ -55,16 +55,16 @@ func who(identity ast.Value) (kind, name string) {
 	return cmp.Or(textOf(fieldOf(identity, "type")), "user"), cmp.Or(textOf(fieldOf(identity, "user")), textOf(fieldOf(identity, "id")))
 }
 
-func (f *facts) of(identity *ast.Term) *governance.Holdings {
+func (f *facts) of(identity *ast.Term) *governance.EffectiveGrants {
 	if f.identity == nil || f.identity != identity && !f.identity.Equal(identity) {
 		member := governance.Member{Self: granteeOf(who(identity.Value))}
 		listed, _ := asList("groups", fieldOf(identity.Value, "groups")) // none, if it is no list
 		for _, group := range listed {
 			member.Groups = append(member.Groups, textOf(group))
 		}
-		f.identity, f.holdings = identity, f.snapshot.model.Holdings(member, f.snapshot.state.Grants(), f.now)
+		f.identity, f.effective = identity, f.snapshot.model.EffectiveGrants(member, f.snapshot.state.Grants(), f.now)
 	}
-	return f.holdings
+	return f.effective
 }
 
 func grantTerm(g *governance.Grant) *ast.Term {
@@ -142,7 +142,7 @@ func (f *facts) member(args []*ast.Term) (*ast.Term, error) {
 	), nil
 }
 
-func (f *facts) ofAndOn(args []*ast.Term) (*governance.Holdings, governance.Object, error) {
+func (f *facts) ofAndOn(args []*ast.Term) (*governance.EffectiveGrants, governance.Object, error) {
 	parts, err := nameParts(args[1])
 	if err != nil {
 		return nil, governance.Object{}, err

@@ -32,7 +32,7 @@ func newCache(cfg config.PolicyCache) *cache {
 
 // remember returns the answer to the question in a.key, from the cache or else
 // from ask. A failure is not kept.
-func remember[T any](a *Asker, ask func() (T, error)) (T, error) {
+func remember[T any](a *Evaluator, ask func() (T, error)) (T, error) {
 	if a.snapshot.tooStale() {
 		var none T
 		return none, errTooStale

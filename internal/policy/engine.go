@@ -2,7 +2,7 @@
 // Rego on the contract of Trino's OPA plugin.
 //
 // An Engine holds the policy in force as an immutable Snapshot, and a
-// statement asks all its questions of one Snapshot through an Asker. Whatever
+// statement asks all its questions of one Snapshot through an Evaluator. Whatever
 // goes wrong on the way is an error, never an answer, so a failing rule cannot
 // pass for "no mask".
 package policy
@@ -23,8 +23,8 @@ import (
 
 	"sluice/internal/config"
 	"sluice/internal/governance"
-	"sluice/internal/governance/tags"
 	"sluice/internal/store"
+	"sluice/internal/tags"
 )
 
 // Options are what an Engine needs besides its configuration. All may be left out.

@@ -12,7 +12,7 @@ import (
 
 	"sluice/internal/config"
 	"sluice/internal/governance"
-	"sluice/internal/governance/tags"
+	"sluice/internal/tags"
 )
 
 func masking(mask string) string {

@@ -104,14 +104,14 @@ func sqlOf(expressions []Expression) []string {
 }
 
 // maskOf returns the SQL of the mask on a column given as in columnsOf.
-func maskOf(t testing.TB, a *Asker, table, column string) string {
+func maskOf(t testing.TB, a *Evaluator, table, column string) string {
 	t.Helper()
 	masks, err := a.Masks(t.Context(), Read{Table: named(table)}, columnsOf(column))
 	check(t, err)
 	return masks[0].SQL
 }
 
-func filtersOf(t testing.TB, a *Asker, table string) string {
+func filtersOf(t testing.TB, a *Evaluator, table string) string {
 	t.Helper()
 	filters, err := a.RowFilters(t.Context(), Read{Table: named(table)})
 	check(t, err)

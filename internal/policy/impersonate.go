@@ -13,7 +13,7 @@ import (
 // Impersonate asks whether the caller may act as user, and if so returns the
 // principal to act as: that person, with the caller's scopes. All that is
 // known of the person but the name comes from the gateway's directory.
-func (a *Asker) Impersonate(ctx context.Context, user string) (*identity.Principal, Verdict, error) {
+func (a *Evaluator) Impersonate(ctx context.Context, user string) (*identity.Principal, Verdict, error) {
 	person, unknown := a.caller.Directory.Person(ctx, user)
 	var groups []string // nil if there is no source
 	switch {
@@ -30,7 +30,7 @@ func (a *Asker) Impersonate(ctx context.Context, user string) (*identity.Princip
 	if unknown != nil {
 		// A policy that reads groups would take the person for one in no group, and could drop a mask.
 		onlyTheName := errors.Is(unknown, identity.ErrNoDirectory) || errors.Is(unknown, identity.ErrUnknownUser)
-		if !onlyTheName || a.snapshot.habits.membership {
+		if !onlyTheName || a.snapshot.dependencies.membership {
 			return nil, Verdict{Reason: unknown.Error() + "; send the user's own token"}, nil
 		}
 		person = identity.Named(user)
@@ -41,7 +41,7 @@ func (a *Asker) Impersonate(ctx context.Context, user string) (*identity.Princip
 }
 
 // MayImpersonate asks the plugin's question, with the person's groups if they are known.
-func (a *Asker) MayImpersonate(ctx context.Context, user string, groups []string) (Verdict, error) {
+func (a *Evaluator) MayImpersonate(ctx context.Context, user string, groups []string) (Verdict, error) {
 	a.begin("impersonate", ImpersonateUser)
 	a.key.text(user)
 	a.key.value(groups != nil)

@@ -18,7 +18,7 @@ const (
 // lifetimes are those of the packages under data.sluice. A test holds the packages to them.
 var lifetimes = map[string]lifetime{
 	"caller": ofStatement, "claims": ofStatement, "grants": ofStatement, "access": ofStatement, "protection": ofStatement,
-	"forms": ofRevision, "types": ofRevision,
+	"builtin_masks": ofRevision, "types": ofRevision,
 }
 
 // memo is OPA's record of the rules that it has evaluated. OPA starts one for
@@ -139,10 +139,10 @@ func (m *memo) keep() {
 
 // nextMemo returns the one for the next question. The built-in Rego never changes
 // the caller by a `with`. The user's might, or have any package under those names.
-func (a *Asker) nextMemo() *memo {
+func (a *Evaluator) nextMemo() *memo {
 	if a.memo == nil {
 		a.memo = &memo{frames: []results{make(results, 14)}, revision: &a.snapshot.shared, fresh: results{}}
-		if a.snapshot.builtIn && !a.snapshot.habits.with {
+		if a.snapshot.builtIn && !a.snapshot.dependencies.with {
 			a.memo.statement = make(results, 28)
 		}
 	}

@@ -49,13 +49,13 @@ func isOrdinary(state *store.State) bool {
 // whileBlocked are the operations that mending an incident needs.
 var whileBlocked = []Operation{ManageGrants, ShowGrants, SetTableAuthorization, SetViewAuthorization}
 
-func (a *Asker) isBlocked(action Action) bool {
+func (a *Evaluator) isBlocked(action Action) bool {
 	blocked := func(r Resource) bool { return r.Kind == Table && a.snapshot.blocks(r.Name) }
 	return (blocked(action.Resource) || blocked(action.Target)) && !slices.Contains(whileBlocked, action.Operation)
 }
 
 // RowFilters returns the conditions that a row must all meet to be seen.
-func (a *Asker) RowFilters(ctx context.Context, read Read) (all []Expression, err error) {
+func (a *Evaluator) RowFilters(ctx context.Context, read Read) (all []Expression, err error) {
 	shown := read.Table
 	if len(read.Views) > 0 {
 		shown = read.Views[0]
@@ -79,7 +79,7 @@ func (a *Asker) RowFilters(ctx context.Context, read Read) (all []Expression, er
 }
 
 // Masks returns the mask of each column. One whose SQL is "" has none.
-func (a *Asker) Masks(ctx context.Context, read Read, columns []schema.Column) ([]Expression, error) {
+func (a *Evaluator) Masks(ctx context.Context, read Read, columns []schema.Column) ([]Expression, error) {
 	all := make([]Expression, len(columns))
 	for _, read.Table = range a.snapshot.Names(read.Table) {
 		masks, err := a.masksByName(ctx, read, columns)

@@ -78,22 +78,22 @@ func arrange(t *rapid.T, holders []drawnHolder) (texts []string) {
 }
 
 // answers returns all that is decided for a caller, but the labels, which hold line numbers.
-func answers(t *testing.T, asker func() *Asker) string {
+func answers(t *testing.T, evaluator func() *Evaluator) string {
 	var all strings.Builder
-	fmt.Fprintln(&all, must(asker().Limits(t.Context())))
+	fmt.Fprintln(&all, must(evaluator().Limits(t.Context())))
 	for _, name := range drawnTables {
-		fmt.Fprintln(&all, name, must(asker().Allow(t.Context(), selecting(name, "email"))),
-			must(asker().Allow(t.Context(), Action{Operation: InsertIntoTable, Resource: table(name)})))
+		fmt.Fprintln(&all, name, must(evaluator().Allow(t.Context(), selecting(name, "email"))),
+			must(evaluator().Allow(t.Context(), Action{Operation: InsertIntoTable, Resource: table(name)})))
 		for _, views := range [][]schema.Name{nil, {named("c.b.t")}} {
 			read := Read{Table: named(name), Views: views, Columns: drawnColumns}
-			filters := slices.Compact(slices.Sorted(slices.Values(sqlOf(must(asker().RowFilters(t.Context(), read))))))
-			fmt.Fprintf(&all, "%q %q\n", filters, sqlOf(must(asker().Masks(t.Context(), read, drawnColumns))))
+			filters := slices.Compact(slices.Sorted(slices.Values(sqlOf(must(evaluator().RowFilters(t.Context(), read))))))
+			fmt.Fprintf(&all, "%q %q\n", filters, sqlOf(must(evaluator().Masks(t.Context(), read, drawnColumns))))
 		}
 	}
 	return all.String()
 }
 
-// One side asks through one Asker and the other through many, so this also
+// One side asks through one Evaluator and the other through many, so this also
 // shows that no question colours the next.
 func TestMergingDoesNotDependOnOrder(t *testing.T) {
 	dir := t.TempDir()
@@ -116,7 +116,7 @@ func TestMergingDoesNotDependOnOrder(t *testing.T) {
 		}
 		one := load().For(person("pat", groups...))
 		other, reordered := load(), person("pat", shuffled(r, groups)...)
-		want, got := answers(t, func() *Asker { return one }), answers(t, func() *Asker { return other.For(reordered) })
+		want, got := answers(t, func() *Evaluator { return one }), answers(t, func() *Evaluator { return other.For(reordered) })
 		if got != want {
 			r.Fatalf("one order gives\n%s\nand another\n%s", want, got)
 		}

@@ -7,7 +7,7 @@ import (
 )
 
 // askAll puts one question to each rule.
-func askAll(t *testing.T, a *Asker) error {
+func askAll(t *testing.T, a *Evaluator) error {
 	read := Read{Table: named("c.s.t"), Columns: columnsOf("a", "b")}
 	_, allow := a.Allow(t.Context(), selecting("c.s.t"))
 	_, batch := a.Filter(t.Context(), FilterTables, []Resource{table("c.s.t")})

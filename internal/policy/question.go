@@ -60,7 +60,7 @@ type Action struct {
 	Operation        Operation
 	Resource, Target Resource
 	Grantee          *Grantee
-	// Privilege is the one that a PassPrivilege would hand on.
+	// Privilege is the one that a PassPrivilege would pass on.
 	Privilege string
 }
 

@@ -11,7 +11,7 @@ import (
 
 // UnlistedColumns returns those that the caller's rules require of a table, and
 // that read does not list. Unless each is a hidden column, the table must be refused.
-func (a *Asker) UnlistedColumns(ctx context.Context, read Read) (all []governance.RequiredColumn, err error) {
+func (a *Evaluator) UnlistedColumns(ctx context.Context, read Read) (all []governance.RequiredColumn, err error) {
 	s := a.snapshot
 	if !s.builtIn || s.model == nil {
 		return nil, nil
@@ -33,7 +33,7 @@ func (a *Asker) UnlistedColumns(ctx context.Context, read Read) (all []governanc
 }
 
 // required keeps the unlisted columns of the holders whose rules hold for the caller, and adds those of hooks.
-func (a *Asker) required(ctx context.Context, read Read, unlisted []governance.RequiredColumn) ([]governance.RequiredColumn, error) {
+func (a *Evaluator) required(ctx context.Context, read Read, unlisted []governance.RequiredColumn) ([]governance.RequiredColumn, error) {
 	value, err := a.evaluate(ctx, requiredRule, GetColumnMask, append(read.fields(),
 		item("resource", ast.ObjectTerm(item("table", ast.ObjectTerm(tableFields(read.Table)...)))),
 		item("filterResources", ast.ArrayTerm(a.columnResources(read.Table, read.Columns)...)))...)

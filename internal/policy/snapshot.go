@@ -56,15 +56,15 @@ type Snapshot struct {
 
 // rules is the part of a Snapshot that takes time to make. A grant does not change it.
 type rules struct {
-	engine    *Engine
-	in        inputs
-	digest    string
-	builtIn   bool
-	unhooked  bool // only the built-in Rego reads the questions about SQL
-	hooksMask bool // hooks.masks is defined
-	digests   digests
-	habits    habits
-	warnings  yamlfile.Problems
+	engine       *Engine
+	in           inputs
+	digest       string
+	builtIn      bool
+	unhooked     bool // only the built-in Rego reads the questions about SQL
+	hooksMask    bool // hooks.masks is defined
+	digests      digests
+	dependencies dependencies
+	warnings     yamlfile.Problems
 
 	// A query is there only if the policy defines its rule.
 	queries       map[entryPoint]*rego.PreparedEvalQuery
@@ -115,7 +115,7 @@ func (e *Engine) build(in inputs) (*rules, error) {
 		digest:        p.revision(),
 		builtIn:       p.builtIn,
 		digests:       p.digests,
-		habits:        habitsOf(p),
+		dependencies:  dependenciesOf(p),
 		warnings:      warnings,
 		queries:       map[entryPoint]*rego.PreparedEvalQuery{},
 		resourceTypes: map[string]*rego.PreparedEvalQuery{},
@@ -203,16 +203,16 @@ func (r *rules) prepare(p *program, compiler *ast.Compiler, data storage.Store) 
 }
 
 // run returns the query's value, or nil if it is undefined.
-func (a *Asker) run(ctx context.Context, query *rego.PreparedEvalQuery, input ast.Value) (ast.Value, error) {
+func (a *Evaluator) run(ctx context.Context, query *rego.PreparedEvalQuery, input ast.Value) (ast.Value, error) {
 	if query == nil {
 		return nil, nil
 	}
 	s := a.snapshot
-	if err := s.habits.checkClaims(a.caller); err != nil {
+	if err := s.dependencies.checkClaims(a.caller); err != nil {
 		return nil, err
 	}
 	stop := &deadline{ctx: context.WithValue(ctx, factsKey{}, &a.facts), end: time.Now().Add(s.engine.cfg.Timeout)}
-	if s.habits.waits {
+	if s.dependencies.waits {
 		var release func()
 		stop.ctx, release = context.WithDeadline(stop.ctx, stop.end)
 		defer release()

@@ -123,9 +123,9 @@ func granteeOf(kind, name string) governance.Grantee {
 	return governance.NewGrantee(kind, name)
 }
 
-// Holdings returns the grants that a caller has now. There must be a Model.
-func (s *Snapshot) Holdings(caller *identity.Principal) *governance.Holdings {
-	return s.model.Holdings(governance.Member{Self: GranteeOf(caller), Groups: caller.Groups}, s.state.Grants(), time.Now())
+// EffectiveGrants returns the grants that a caller has now. There must be a Model.
+func (s *Snapshot) EffectiveGrants(caller *identity.Principal) *governance.EffectiveGrants {
+	return s.model.EffectiveGrants(governance.Member{Self: GranteeOf(caller), Groups: caller.Groups}, s.state.Grants(), time.Now())
 }
 
 // Tags returns the synced column tags of this revision.

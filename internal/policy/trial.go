@@ -10,7 +10,7 @@ import (
 )
 
 // TrialSQL returns the text that the built-in Rego makes of a filter or mask, with the caller's claims.
-func (a *Asker) TrialSQL(ctx context.Context, t governance.Trial) (string, error) {
+func (a *Evaluator) TrialSQL(ctx context.Context, t governance.Trial) (string, error) {
 	types := make([]field, len(t.Table.Columns))
 	for i, column := range t.Table.Columns {
 		types[i] = textItem(column.Name, column.Type)

@@ -33,9 +33,9 @@ func (e *Engine) watchFiles(ctx context.Context) {
 	for sleep(ctx, pollInterval) {
 		files, err := readFiles(e.cfg)
 		// Two equal readings in a row: a change to several files has ended.
-		settled := files.equal(last)
+		unchanged := files.equal(last)
 		last = files
-		if !settled {
+		if !unchanged {
 			continue
 		}
 		changed := err == nil && !files.equal(tried)

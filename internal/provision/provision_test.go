@@ -13,7 +13,7 @@ import (
 	"testing"
 
 	"sluice/internal/config"
-	"sluice/internal/governance/tags/openmetadatatest"
+	"sluice/internal/tags/openmetadatatest"
 	"sluice/internal/testbed"
 	"sluice/internal/upstream"
 )

@@ -36,7 +36,7 @@ const (
 func (d *Decisions) isolation(st *resolve.Statement) isolation {
 	for _, g := range d.Guards {
 		switch {
-		case !barriersOn || len(g.Filters) == 0 && !g.Shields:
+		case !barriersOn || len(g.Filters) == 0 && !g.NeedsBarrier:
 		case st.NeedsFence:
 			return byFence
 		default:
@@ -55,7 +55,7 @@ func (e *editor) isFenced(read *resolve.Read, g *Guard) bool {
 	case read.Trusted:
 		return true
 	case e.isolation == byFence:
-		return len(g.Filters) > 0 || g.Shields
+		return len(g.Filters) > 0 || g.NeedsBarrier
 	}
 	return read.Guesses != nil || read.View != nil && read.View.Risky && !e.expands(read, g)
 }
@@ -71,7 +71,7 @@ func (e *editor) expands(read *resolve.Read, g *Guard) bool {
 // hidesByJoin reports whether a join may be what hides a table's or a view's rows. Trino
 // would reorder that with the user's joins, and move even their select lists below it.
 func (e *editor) hidesByJoin(read *resolve.Read, g *Guard) bool {
-	return e.isolation == byBarriers && (g.Shields || slices.ContainsFunc(g.Filters, func(filter *Rule) bool { return filter.joins || read.Table.View != nil }))
+	return e.isolation == byBarriers && (g.NeedsBarrier || slices.ContainsFunc(g.Filters, func(filter *Rule) bool { return filter.joins || read.Table.View != nil }))
 }
 
 func guardColumn(it *resolve.Item) string { return schema.QuoteName(it.GuardColumn()) }

@@ -36,7 +36,7 @@ type Decisions struct {
 	Protected bool
 	// Unrestricted is set if nothing could be hidden from the caller.
 	Unrestricted bool
-	// Invoker makes the view that is created give its readers no rights of its maker's.
+	// Invoker makes the view that is created give its readers no rights of its definer's.
 	Invoker bool
 	// Path is what CURRENT_PATH gives. See [GatewayPath].
 	Path string
@@ -44,8 +44,8 @@ type Decisions struct {
 	Groups []string
 	// Schema is what CURRENT_SCHEMA gives, if Trino is not told the session's.
 	Schema string
-	// Fresh drops OR REPLACE and IF NOT EXISTS, because there was nothing of that name when it was decided.
-	Fresh bool
+	// StripExistenceClause drops OR REPLACE and IF NOT EXISTS, because there was nothing of that name when it was decided.
+	StripExistenceClause bool
 	// Types holds the types of the target's columns as SQL, where those have others inside them.
 	Types map[string]string
 	// Answer, if set, is sent in place of a SHOW statement. See [Rows].
@@ -67,15 +67,15 @@ type Guard struct {
 	Period string
 	// Expand puts a view's definition in its place.
 	Expand bool
-	// Covers is set for a view over data that the caller may not see as it is.
-	Covers bool
-	// Shields is set for a view whose own predicates may be what hides rows.
-	Shields bool
+	// HasProtectedBase is set for a view over data that the caller may not see as it is.
+	HasProtectedBase bool
+	// NeedsBarrier is set for a view whose own predicates may be what hides rows.
+	NeedsBarrier bool
 }
 
 // Protects reports whether the guard keeps anything from the caller.
 func (g *Guard) Protects() bool {
-	return g != nil && (len(g.Filters) > 0 || len(g.Masked) > 0 || g.Covers)
+	return g != nil && (len(g.Filters) > 0 || len(g.Masked) > 0 || g.HasProtectedBase)
 }
 
 // Rules returns its filters and masks.
@@ -158,7 +158,7 @@ func Core(st *resolve.Statement) (*Output, error) {
 // statement writes st. Unless it runs, it needs no barriers, and the rows that it changes no guard.
 func (w *writer) statement(st *resolve.Statement, runs bool) {
 	e := w.editor(st.Unit)
-	if w.Fresh {
+	if w.StripExistenceClause {
 		e.replace(syntax.Span{Start: st.Node.Pos().Start, End: st.Names[0].Start}, strings.TrimSuffix(syntax.StatementName(st.Node), " AS")+" ")
 	}
 	view, stores := st.Node.(*syntax.CreateView)
@@ -215,12 +215,12 @@ func (e *editor) qualify(names []resolve.Named) {
 // mask, and it lets a stored view tell that the gateway is reading it.
 const GatewayPath = "system.sluice"
 
-const tripwire = "'%" + GatewayPath + "'"
+const invokerMarker = "'%" + GatewayPath + "'"
 
-// HasTripwire reports whether a view gives no rows to a rewritten statement
+// HasInvokerMarker reports whether a view gives no rows to a rewritten statement
 // that names it, as one stored with [Decisions.Invoker] does.
-func HasTripwire(view *schema.View) bool {
-	return view != nil && view.Invoker && strings.HasSuffix(strings.TrimRight(view.SQL, " \n)"), tripwire)
+func HasInvokerMarker(view *schema.View) bool {
+	return view != nil && view.Invoker && strings.HasSuffix(strings.TrimRight(view.SQL, " \n)"), invokerMarker)
 }
 
 // store edits a view's definition: the user's text with the names of its
@@ -231,9 +231,9 @@ func (e *editor) store(view *syntax.CreateView) {
 			e.replace(view.SecurityClause, " SECURITY INVOKER ")
 		}
 		// The gateway always puts such a view's definition in its place. If it
-		// names the view, it took it for a table: the maker has swapped one for
+		// names the view, it took it for a table: its creator has swapped one for
 		// the other since the statement was decided. Then there are no rows.
-		e.wrap(view.Query.Query.Span, "SELECT * FROM (", ") WHERE current_path NOT LIKE "+tripwire)
+		e.wrap(view.Query.Query.Span, "SELECT * FROM (", ") WHERE current_path NOT LIKE "+invokerMarker)
 	}
 	for _, read := range e.unit.Reads {
 		e.replace(read.Typed.Span, read.Name.SQL())

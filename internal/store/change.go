@@ -15,6 +15,7 @@ import (
 	"unicode/utf8"
 
 	"sluice/internal/audit"
+	"sluice/internal/failure"
 )
 
 // Limits on one record.
@@ -222,4 +223,15 @@ func (s *Store) write(ctx context.Context, db *sql.Tx, sequence int64, edits []E
 		return err
 	}
 	return db.Commit()
+}
+
+// Failure returns an error of Update as a statement's.
+func Failure(err error) *failure.Error {
+	switch {
+	case errors.Is(err, ErrUnavailable):
+		return failure.New(failure.GenericInternal, "The gateway's store cannot be reached, so nothing that changes grants or ownership can run; try again later").Because(err)
+	case errors.Is(err, ErrInvalid):
+		return failure.New(failure.GenericUser, "%s", failure.Sentence(err.Error()))
+	}
+	return failure.From(err)
 }

@@ -9,6 +9,7 @@ import (
 
 	"sluice/internal/audit"
 	"sluice/internal/config"
+	"sluice/internal/periodic"
 )
 
 const (
@@ -34,14 +35,7 @@ func (r Replica) Alive() bool { return !r.Journal.Stopped && time.Since(r.Seen) 
 
 // Announce keeps this gateway in the list of replicas, until ctx ends.
 func (s *Store) Announce(ctx context.Context, describe func() Replica) {
-	for ticker := time.Tick(heartbeatInterval); ; {
-		_ = s.PutReplica(ctx, describe()) // Watch reports an outage
-		select {
-		case <-ctx.Done():
-			return
-		case <-ticker:
-		}
-	}
+	periodic.NowAndEvery(ctx, heartbeatInterval, func(ctx context.Context) { _ = s.PutReplica(ctx, describe()) }) // Watch reports an outage
 }
 
 // PutReplica lists a replica as seen just now.

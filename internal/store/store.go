@@ -16,7 +16,7 @@
 //		return nil
 //	})
 //
-// Package rights wraps Update with the checks that a person's change needs.
+// Package authz wraps Update with the checks that a person's change needs.
 // Tickets are apart from all this: short-lived values that gateways hand each other.
 package store
 
@@ -34,6 +34,7 @@ import (
 
 	"sluice/internal/audit"
 	"sluice/internal/config"
+	"sluice/internal/periodic"
 )
 
 const (
@@ -133,23 +134,18 @@ func (s *Store) TooStale() bool {
 
 // Watch follows the changes of other gateways and commands, until ctx ends.
 func (s *Store) Watch(ctx context.Context) {
-	ticker := time.NewTicker(pollInterval)
-	defer ticker.Stop()
-	for tick := 0; ; tick++ {
-		select {
-		case <-ctx.Done():
-			s.clearOutbox(context.WithoutCancel(ctx))
-			return
-		case <-ticker.C:
-		}
+	var pruned time.Time
+	periodic.Every(ctx, pollInterval, func(ctx context.Context) {
 		if s.Refresh(ctx) != nil {
-			continue
+			return
 		}
 		s.clearOutbox(ctx)
-		if tick%(int(time.Minute/pollInterval)) == 0 {
+		if time.Since(pruned) >= time.Minute {
 			s.prune(ctx)
+			pruned = time.Now()
 		}
-	}
+	})
+	s.clearOutbox(context.WithoutCancel(ctx))
 }
 
 // Refresh reads what others have changed.

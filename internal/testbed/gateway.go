@@ -23,7 +23,7 @@ type GatewayOptions struct {
 	Config     string            // YAML that is merged over gateway.yaml, key by key
 	Files      map[string]string // written last, by their path from gateway.yaml's folder
 	TLS        bool              // serve HTTPS, with cert.pem as certificate and authority
-	Postgres   bool              // open the PostgreSQL door
+	Postgres   bool              // open the PostgreSQL endpoint
 	BuildTags  string
 }
 
@@ -33,7 +33,7 @@ type Gateway struct {
 	*Process // the latest one; nil before Start
 
 	URL      string
-	Postgres string // the address of that door, if it is open
+	Postgres string // the address of that endpoint, if it is open
 	Dir      string // holds gateway.yaml, governance.yaml and data
 	Binary   string
 	Issuer   *Issuer // one that it trusts

@@ -12,8 +12,8 @@ import (
 	"time"
 
 	"sluice/internal/audit"
+	"sluice/internal/plan"
 	"sluice/internal/policy"
-	"sluice/internal/query"
 )
 
 // Report says who would lose or gain what under a candidate policy.
@@ -51,12 +51,12 @@ const (
 
 // Replay decides every statement that a search finds under both policies. The
 // report holds policy text and others' statements: it is for auditors.
-func Replay(ctx context.Context, planner *query.Planner, live, candidate *policy.Snapshot, search *audit.Search) (*Report, error) {
+func Replay(ctx context.Context, planner *plan.Planner, live, candidate *policy.Snapshot, search *audit.Search) (*Report, error) {
 	return trial{planner, live, candidate}.replay(ctx, search, search.All(ctx))
 }
 
 // Recent is Replay for the newest events of a search, at most audit.MaxPage.
-func Recent(ctx context.Context, planner *query.Planner, live, candidate *policy.Snapshot, search *audit.Search, limit int) (*Report, error) {
+func Recent(ctx context.Context, planner *plan.Planner, live, candidate *policy.Snapshot, search *audit.Search, limit int) (*Report, error) {
 	return trial{planner, live, candidate}.replay(ctx, search, search.Last(ctx, limit))
 }
 

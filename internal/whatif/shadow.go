@@ -16,8 +16,8 @@ import (
 	"sluice/internal/audit"
 	"sluice/internal/config"
 	"sluice/internal/governance"
+	"sluice/internal/plan"
 	"sluice/internal/policy"
-	"sluice/internal/query"
 )
 
 const (
@@ -35,7 +35,7 @@ type Shadow struct {
 	cfg     *config.Config
 	opts    policy.Options
 	live    *policy.Engine
-	planner *query.Planner
+	planner *plan.Planner
 	archive *Archive
 
 	queue       chan observed
@@ -51,7 +51,7 @@ type Shadow struct {
 }
 
 type observed struct {
-	request query.Request
+	request plan.Request
 	subject audit.Subject
 	live    *policy.Snapshot
 }
@@ -65,7 +65,7 @@ func (o observed) bytes() int64 {
 }
 
 // NewShadow returns the shadow that cfg.Audit.Shadow describes. Its Run must be called.
-func NewShadow(cfg *config.Config, opts policy.Options, live *policy.Engine, planner *query.Planner, archive *Archive) *Shadow {
+func NewShadow(cfg *config.Config, opts policy.Options, live *policy.Engine, planner *plan.Planner, archive *Archive) *Shadow {
 	s := &Shadow{cfg: cfg, opts: opts, live: live, planner: planner, archive: archive, queue: make(chan observed, maxShadowed)}
 	s.statements = prometheus.NewCounterVec(prometheus.CounterOpts{
 		Name: "sluice_shadow_statements_total", Help: "Statements that the shadow policy decided the same or otherwise, or passed over.",
@@ -82,10 +82,10 @@ func NewShadow(cfg *config.Config, opts policy.Options, live *policy.Engine, pla
 	return s
 }
 
-// Observe is for query.Pipeline.Observe. It never waits.
-func (s *Shadow) Observe(req query.Request, plan *query.Plan) {
-	o := observed{req, plan.Decision.Subject, plan.Snapshot}
-	o.request.Session.Prepared, o.request.Session.Properties = maps.Clone(req.Session.Prepared), maps.Clone(req.Session.Properties) // a door may go on to change them
+// Observe is for execute.Pipeline.Observe. It never waits.
+func (s *Shadow) Observe(req plan.Request, planned *plan.Plan) {
+	o := observed{req, planned.Decision.Subject, planned.Snapshot}
+	o.request.Session.Prepared, o.request.Session.Properties = maps.Clone(req.Session.Prepared), maps.Clone(req.Session.Properties) // an endpoint may go on to change them
 	if s.queuedBytes.Add(o.bytes()) <= maxShadowedBytes {
 		select {
 		case s.queue <- o:

@@ -10,8 +10,8 @@ import (
 	"sluice/internal/audit"
 	"sluice/internal/failure"
 	"sluice/internal/identity"
+	"sluice/internal/plan"
 	"sluice/internal/policy"
-	"sluice/internal/query"
 	"sluice/internal/resolve"
 	"sluice/internal/syntax"
 	"sluice/internal/upstream"
@@ -19,7 +19,7 @@ import (
 
 // statement is one to decide again.
 type statement struct {
-	query.Request
+	plan.Request
 	// actor is the service that acts as the caller, if one does.
 	actor *identity.Principal
 }
@@ -94,7 +94,7 @@ func fillBlanks(sql string) string {
 
 // trial decides statements under two policies.
 type trial struct {
-	planner         *query.Planner
+	planner         *plan.Planner
 	live, candidate *policy.Snapshot
 }
 
@@ -114,12 +114,12 @@ func (t trial) run(ctx context.Context, s statement) (differences []audit.Differ
 	return Compare(&before.Decision, &after.Decision), ""
 }
 
-func (t trial) decide(ctx context.Context, under *policy.Snapshot, s statement) *query.Plan {
+func (t trial) decide(ctx context.Context, under *policy.Snapshot, s statement) *plan.Plan {
 	if s.actor != nil {
 		verdict, err := under.For(s.actor).MayImpersonate(ctx, s.Caller.Name, append([]string{}, s.Caller.Groups...))
 		if err != nil || !verdict.Allowed {
 			refusal := failure.New(failure.PermissionDenied, "Access Denied: User %s cannot impersonate user %s", s.actor.Name, s.Caller.Name)
-			return &query.Plan{Refusal: refusal, Decision: audit.Decision{ResourceID: "all statements through " + s.actor.Name, Reason: refusal.Message}}
+			return &plan.Plan{Refusal: refusal, Decision: audit.Decision{ResourceID: "all statements through " + s.actor.Name, Reason: refusal.Message}}
 		}
 	}
 	return t.planner.Decide(ctx, under, s.Request)

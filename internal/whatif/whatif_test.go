@@ -15,8 +15,8 @@ import (
 	"sluice/internal/config"
 	"sluice/internal/governance"
 	"sluice/internal/identity"
+	"sluice/internal/plan"
 	"sluice/internal/policy"
-	"sluice/internal/query"
 	"sluice/internal/schema"
 	"sluice/internal/store"
 	"sluice/internal/upstream"
@@ -70,10 +70,10 @@ func engineOf(t *testing.T, text string) *policy.Engine {
 	return engine
 }
 
-func plannerOf(engine *policy.Engine, cfg config.Config) *query.Planner {
+func plannerOf(engine *policy.Engine, cfg config.Config) *plan.Planner {
 	cfg.Trino = config.Trino{User: "sluice", SchemaCacheTTL: time.Hour}
 	columns := []schema.Column{{Name: "email", Type: "varchar"}, {Name: "card", Type: "varchar"}, {Name: "region", Type: "varchar"}}
-	return query.NewOfflinePlanner(engine, []*schema.Table{
+	return plan.NewOfflinePlanner(engine, []*schema.Table{
 		{Name: pay, Columns: columns},
 		{Name: mails, Columns: []schema.Column{{Name: "address", Type: "varchar"}}, View: &schema.View{SQL: "SELECT email AS address FROM c.s.pay", Invoker: true}},
 	}, &cfg)
@@ -87,8 +87,8 @@ func openJournal(t *testing.T) (*audit.Journal, string) {
 	return journal, dir
 }
 
-func request(sql, user string, groups ...string) query.Request {
-	return query.Request{
+func request(sql, user string, groups ...string) plan.Request {
+	return plan.Request{
 		Caller: &identity.Principal{Name: user, Type: identity.User, Groups: groups}, SQL: sql,
 		Session: upstream.Session{Catalog: "c", Schema: "s", Prepared: map[string]string{"Q": "SELECT card FROM pay WHERE region = ?"}},
 	}
@@ -99,7 +99,7 @@ func TestReplaySaysWhoLosesAndGains(t *testing.T) {
 		live := engineOf(t, rules)
 		planner := plannerOf(live, config.Config{Audit: config.Audit{OmitLiterals: omit}})
 		journal, dir := openJournal(t)
-		for i, req := range []query.Request{
+		for i, req := range []plan.Request{
 			request(`SELECT email "why?", ai_sum(card) FROM pay WHERE now() > DATE '2020-01-01' + INTERVAL '1' DAY LIMIT 5`, "ann", "analyst", "pay"),
 			request("EXECUTE Q USING 'NA'", "bob", "analyst", "pay"),
 			request("SELECT region FROM pay", "oscar", "analyst", "other"),
@@ -185,9 +185,9 @@ func TestAShadowThatIsBehindHoldsNothingUp(t *testing.T) {
 	planner := plannerOf(live, config.Config{})
 	shadow := NewShadow(&config.Config{}, policy.Options{}, live, planner, nil) // and never run
 	req := request("SELECT 1", "root", "admin")
-	plan := planner.Plan(t.Context(), req)
+	planned := planner.Plan(t.Context(), req)
 	for range 2 * maxShadowed {
-		shadow.Observe(req, plan)
+		shadow.Observe(req, planned)
 	}
 	if len(shadow.queue) != maxShadowed || shadow.queuedBytes.Load() != maxShadowed*(observed{request: req}).bytes() {
 		t.Errorf("%d statements of %d bytes wait", len(shadow.queue), shadow.queuedBytes.Load())

@@ -14,8 +14,8 @@ import (
 	"sluice/internal/failure"
 	"sluice/internal/governance"
 	"sluice/internal/identity"
+	"sluice/internal/plan"
 	"sluice/internal/policy"
-	"sluice/internal/query"
 	"sluice/internal/schema"
 )
 
@@ -42,11 +42,11 @@ var ErrCustomPolicy = errors.New("the policy is your own Rego, whose callers the
 // Who lists the callers who can select from a table or view or, if column is
 // not "", that column of it. The answer holds policy text, and a
 // *failure.Error may tell whether the table exists: both are for auditors.
-func Who(ctx context.Context, planner *query.Planner, under *policy.Snapshot, name schema.Name, column string) ([]Reach, error) {
+func Who(ctx context.Context, planner *plan.Planner, under *policy.Snapshot, name schema.Name, column string) ([]Reach, error) {
 	if !under.BuiltIn() || under.Model() == nil {
 		return nil, ErrCustomPolicy
 	}
-	table, err := planner.Table(ctx, name)
+	table, err := planner.Catalog().Table(ctx, name)
 	if err != nil {
 		return nil, err
 	}
@@ -69,7 +69,7 @@ func Who(ctx context.Context, planner *query.Planner, under *policy.Snapshot, na
 // pipeline decide a SELECT of theirs.
 type survey struct {
 	ctx     context.Context
-	planner *query.Planner
+	planner *plan.Planner
 	under   *policy.Snapshot
 	model   *governance.Model
 	table   schema.Name
@@ -236,15 +236,15 @@ func (s *survey) decide(caller *identity.Principal) (r Reach, reads bool) {
 	if len(selected) == 0 {
 		return r, false
 	}
-	plan := s.planner.Decide(s.ctx, s.under, query.Request{Caller: caller, SQL: "SELECT " + strings.Join(items, ", ") + " FROM " + s.table.SQL()})
-	if refusal := plan.Refusal; refusal != nil {
+	planned := s.planner.Decide(s.ctx, s.under, plan.Request{Caller: caller, SQL: "SELECT " + strings.Join(items, ", ") + " FROM " + s.table.SQL()})
+	if refusal := planned.Refusal; refusal != nil {
 		// A rule that does not fit the table shuts out those under it. Any other fault would pass for "nobody".
 		if !failure.Is(refusal, failure.PermissionDenied, failure.InvalidColumnMask, failure.InvalidRowFilter) {
 			s.err = fmt.Errorf("%s cannot be decided: %w", s.table, refusal)
 		}
 		return r, false
 	}
-	r.describe(&plan.Decision, selected)
+	r.describe(&planned.Decision, selected)
 	return r, true
 }
 

@@ -4,16 +4,10 @@ package sluice.access
 import data.sluice.caller
 import data.sluice.grants
 
-# Grants tell more needs apart than a role's can and a token's scopes do.
-ability := {
-	"describe": "describe", "select": "select", "create": "create",
-	"modify": "modify", "insert": "modify", "update": "modify", "delete": "modify", "drop": "modify",
-}
-
 default may(_, _) := false
 
 may(need, name) if {
-	caller.token_allows(ability[need])
+	caller.token_allows(data.governance.abilities[need])
 	sources(need, name)[_]
 }
 
@@ -29,7 +23,7 @@ sources(need, name) := caller.member.unrestricted if {
 	need == "select"
 	is_private(name)
 } else := offering(privilege, gateway.scoped("tables", name, caller.holders)) | grants.giving(privilege, need, name) if {
-	privilege := ability[need]
+	privilege := data.governance.abilities[need]
 }
 
 # Those of the caller's holders that give the privilege. A project gives what
@@ -93,7 +87,7 @@ something_in(level, name) if {
 }
 
 # A listing has thousands of tables in a few schemas. OPA remembers a function's
-# result, so most tables are settled by what was found for their schema.
+# result, so most tables are decided by what was found for their schema.
 table_visible(catalog, schema, table) if {
 	may("describe", [catalog, schema, ""])
 } else if {

@@ -6,20 +6,20 @@ import data.sluice.caller
 import data.sluice.grants
 import data.sluice.request
 
-granters := {"manage_grants", "security_admin", "project_admin", "operator"}
+grant_admins := {"manage_grants", "security_admin", "project_admin", "operator"}
 
-keepers := {"security_admin", "project_admin", "operator"}
+rule_admins := {"security_admin", "project_admin", "operator"}
 
 # For each operation, the privileges that allow it on what they are held on.
-offices := {
-	"ManageGrants": granters,
-	"SetSchemaAuthorization": granters,
-	"SetTableAuthorization": granters,
-	"SetViewAuthorization": granters,
-	"SetManagedAccess": granters,
-	"ShowGrants": (granters | {"auditor"}),
-	"ManageRules": keepers,
-	"ShowRules": (keepers | {"auditor", "admin"}),
+required_privileges := {
+	"ManageGrants": grant_admins,
+	"SetSchemaAuthorization": grant_admins,
+	"SetTableAuthorization": grant_admins,
+	"SetViewAuthorization": grant_admins,
+	"SetManagedAccess": grant_admins,
+	"ShowGrants": (grant_admins | {"auditor"}),
+	"ManageRules": rule_admins,
+	"ShowRules": (rule_admins | {"auditor", "admin"}),
 	"CreateRole": {"role_creator", "project_admin", "admin", "operator"},
 	"ReadAudit": {"auditor", "operator"},
 	"AdministerServer": {"admin", "operator"},
@@ -39,9 +39,9 @@ allowed if {
 	entitled
 }
 
-entitled if held & offices[operation] != set()
+entitled if held & required_privileges[operation] != set()
 
-# The server's own offices are not for a role to take.
+# The server's own privileges are not for a role to take.
 entitled if {
 	caller.unrestricted
 	not operation in {"ReadAudit", "AdministerServer"}
@@ -133,18 +133,19 @@ holds(need) if {
 
 holds(need) if {
 	project
-	access.ability[need] in caller.member.abilities
-	held & grants.meets[need] != set()
+	data.governance.abilities[need] in caller.member.abilities
+	some privilege in held
+	data.governance.meeting[need][privilege]
 }
 
 # Whether the caller could give others that privilege on the resource.
-hands_on(_) if caller.unrestricted
+may_grant(_) if caller.unrestricted
 
-hands_on(_) if held & granters != set()
+may_grant(_) if held & grant_admins != set()
 
-hands_on(_) if owner_grants
+may_grant(_) if owner_grants
 
-hands_on(privilege) if passes(privilege)
+may_grant(privilege) if passes(privilege)
 
 reason := sprintf("your token needs one of the OAuth scopes [%s]", [concat(", ", wanted)]) if {
 	not caller.token_allows(token_needs)
@@ -152,7 +153,7 @@ reason := sprintf("your token needs one of the OAuth scopes [%s]", [concat(", ",
 } else := "it is under managed access, where owners cannot grant; ask someone with manage_grants" if {
 	owner
 	operation in (granting | {"PassPrivilege"})
-} else := "pass_grants hands on only what you hold yourself" if {
+} else := "pass_grants lets you grant only what you hold yourself" if {
 	operation == "PassPrivilege"
 	"pass_grants" in held
 } else := "that takes ownership, manage_grants, or pass_grants beside the privilege; ask its owner" if {
@@ -164,4 +165,4 @@ reason := sprintf("your token needs one of the OAuth scopes [%s]", [concat(", ",
 	input.action.resource
 } else := "that takes operator on the server, or a tier in the API" if {
 	operation == "ManageGrants"
-} else := sprintf("that takes one of [%s]; ask an administrator", [concat(", ", offices[operation])])
+} else := sprintf("that takes one of [%s]; ask an administrator", [concat(", ", required_privileges[operation])])

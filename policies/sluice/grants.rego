@@ -6,21 +6,6 @@ package sluice.grants
 
 import data.sluice.caller
 
-# For each need, the privileges that meet it.
-meets := {
-	"describe": {
-		"describe", "select", "insert", "update", "delete", "modify", "create", "manage_grants", "security_admin",
-		"ownership", "data_admin", "project_admin", "operator",
-	},
-	"select": {"select", "modify", "ownership", "data_admin", "project_admin", "operator"},
-	"insert": {"insert", "modify", "ownership", "data_admin", "project_admin", "operator"},
-	"update": {"update", "modify", "ownership", "data_admin", "project_admin", "operator"},
-	"delete": {"delete", "modify", "ownership", "data_admin", "project_admin", "operator"},
-	"modify": {"modify", "ownership", "data_admin", "project_admin", "operator"},
-	"create": {"create", "ownership", "data_admin", "project_admin", "operator"},
-	"drop": {"ownership", "data_admin", "project_admin", "operator"},
-}
-
 # A grant flows down: from the server, a project's scope, a catalog and a schema.
 held(name) := gateway.grants_on(caller.identity, name) | caller.member.on_server if {
 	caller.member.on_projects == {}
@@ -32,7 +17,7 @@ of_projects(level, name) := {grant | grant := caller.member.on_projects[gateway.
 giving(ability, need, name) := {label |
 	caller.member.has_grants
 	[privilege, label] := held(name)[_]
-	meets[need][privilege]
+	data.governance.meeting[need][privilege]
 	caller.member.abilities[ability]
 	not archived(ability, name)
 }
@@ -58,7 +43,7 @@ something_in(level, name) if {
 
 describes_some(level, name) if {
 	some grant in (held(name) | of_projects(level, name))
-	grant[0] in meets.describe
+	data.governance.meeting.describe[grant[0]]
 } else if {
-	gateway.grants_inside(caller.identity, name, meets.describe)
+	gateway.grants_inside(caller.identity, name, object.keys(data.governance.meeting.describe))
 }

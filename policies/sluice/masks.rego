@@ -1,9 +1,9 @@
 # The mask of each column, as SQL.
 package sluice.masks
 
+import data.sluice.builtin_masks
 import data.sluice.claims
 import data.sluice.columns
-import data.sluice.forms
 import data.sluice.request
 import data.sluice.sql
 import data.sluice.types
@@ -36,20 +36,20 @@ expressions := [{"index": 0, "viewExpression": {"refuse": min(refusals)}}] if {
 	refusals[_]
 } else := [{"index": i, "viewExpression": {"expression": concat(column, pieces), "identity": object.get(rules, strictest, ""), "mask": mask, "rank": rank}} |
 	[i, column, type, masks, rules] := columns.masked[_]
-	[strictest, mask, rank, pieces] := form(masks, type)
+	[strictest, mask, rank, pieces] := applied(masks, type)
 ]
 
-# forms.form, for custom masks too. One that reads an unknown claim gives NULL.
-form(masks, type) := found if {
-	found := forms.form(masks, type)
-} else := [mask, mask, forms.rank(mask), sql.around_column(segments, types.base(type), qualifier(mask))] if {
-	mask := forms.strictest(masks)
+# builtin_masks.applied, for custom masks too. One that reads an unknown claim gives NULL.
+applied(masks, type) := found if {
+	found := builtin_masks.applied(masks, type)
+} else := [mask, mask, builtin_masks.rank(mask), sql.around_column(segments, types.base(type), qualifier(mask))] if {
+	mask := builtin_masks.strictest(masks)
 	templates := data.governance.masks[mask].segments
 	every template in templates {
 		not claims.unknown_in(template)
 	}
 	segments := [claims.fill(template) | some template in templates]
-} else := [forms.strictest(masks), "null", forms.rank("null"), ["NULL"]]
+} else := [builtin_masks.strictest(masks), "null", builtin_masks.rank("null"), ["NULL"]]
 
 # Inside a subquery or a lambda, only the column's full name cannot be captured.
 qualifier(mask) := sprintf("%s.%s.%s.", [sql.name(part) | some part in request.name]) if {

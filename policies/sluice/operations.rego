@@ -50,7 +50,7 @@ needs := {
 }
 
 # Operations for unrestricted roles, with the privilege whose scope the token needs.
-administers := {
+unrestricted_only := {
 	"ReadSystemInformation": "select",
 	"WriteSystemInformation": "modify",
 	"ViewQueryOwnedBy": "select",
@@ -61,7 +61,7 @@ administers := {
 }
 
 # Operations that need only what a listing would show.
-looks := {
+listing_operations := {
 	"AccessCatalog", "ShowSchemas", "ShowTables", "ShowFunctions", "ShowCreateSchema",
 	"FilterCatalogs", "FilterSchemas", "FilterTables", "FilterColumns", "FilterFunctions",
 }
@@ -69,12 +69,12 @@ looks := {
 allowed if {
 	caller.known
 	granted
-	objections == set()
+	denials == set()
 }
 
-# Who holds an office by a grant needs no role to exercise it.
+# An administrative privilege that is held by a grant needs no role.
 allowed if {
-	administration.offices[input.action.operation]
+	administration.required_privileges[input.action.operation]
 	administration.allowed
 }
 
@@ -98,20 +98,20 @@ granted if {
 	lacking == set()
 }
 
-# A definer's view hands the table on to others, which takes more than reading it.
+# A definer's view passes the table on to others, which takes more than reading it.
 granted if {
 	input.action.operation == "CreateViewWithSelectFromColumns"
 	access.may("select", request.name)
-	administration.hands_on("select")
+	administration.may_grant("select")
 }
 
 granted if {
-	looks[input.action.operation]
+	listing_operations[input.action.operation]
 	listed(input.action.resource)
 }
 
 granted if {
-	caller.token_allows(administers[input.action.operation])
+	caller.token_allows(unrestricted_only[input.action.operation])
 	caller.unrestricted
 }
 
@@ -125,7 +125,7 @@ granted if {
 	impersonation.allowed
 }
 
-# These are decided by the objection that permits may raise.
+# These are decided by the denial that permits may raise.
 granted if {
 	permits.sections[input.action.operation]
 	operation != "ExecuteTableProcedure"
@@ -198,18 +198,18 @@ owner_listed(_) if {
 	caller.token_allows("select")
 }
 
-# An objection refuses what the privileges would allow, and is the reason given.
-objections contains why if {
+# A denial refuses what the privileges would allow, and is the reason given.
+denials contains why if {
 	input.action.resource.table.columns[0]
 	request.rules.denied[0]
 	columns.denied != set()
 	why := sprintf("you are denied the columns [%s]; leave them out", [concat(", ", columns.denied)])
 }
 
-objections contains permits.objection if permits.sections[input.action.operation]
+denials contains permits.denial if permits.sections[input.action.operation]
 
 # A table's location could be that of any other table.
-objections contains why if {
+denials contains why if {
 	some property
 	_ = input.action.resource[_].properties[property]
 	endswith(lower(property), "location")
@@ -217,25 +217,25 @@ objections contains why if {
 	why := sprintf("only an unrestricted role may set %s; leave it out", [property])
 }
 
-# Rules go by name, so a new name could shed them.
-objections contains "the rules that hide part of it from you would not follow the new name; ask someone who sees all of it" if {
-	sheds_rules
+# Rules go by name, so a new name could lose them.
+denials contains "the rules that hide part of it from you would not follow the new name; ask someone who sees all of it" if {
+	rename_loses_rules
 }
 
-sheds_rules if {
+rename_loses_rules if {
 	input.action.targetResource.table
 
 	# The gateway keeps the rules of the old name in force under a private one.
 	not access.is_private(request.target)
-	count(protection.footprint(request.name) - protection.footprint(request.target)) > 0
+	count(protection.matching_patterns(request.name) - protection.matching_patterns(request.target)) > 0
 }
 
-sheds_rules if {
+rename_loses_rules if {
 	input.action.operation == "RenameColumn"
-	count(protection.footprint(request.name)) > 0
+	count(protection.matching_patterns(request.name)) > 0
 }
 
-sheds_rules if {
+rename_loses_rules if {
 	input.action.operation == "RenameSchema"
 	protection.possible_in(request.name)
 }
@@ -248,21 +248,21 @@ reason := "sign in with a token; nothing is open to anonymous callers" if {
 } else := impersonation.reason if {
 	operation == "ImpersonateUser"
 } else := administration.reason if {
-	administration.offices[operation]
+	administration.required_privileges[operation]
 } else := "none of your groups is a role; ask an administrator to add you to one" if {
 	not caller.known
-} else := min(objections) if {
+} else := min(denials) if {
 	granted
 } else := sprintf("your token needs one of the OAuth scopes [%s]", [concat(", ", wanted)]) if {
-	ability := access.ability[privilege_wanted]
+	ability := data.governance.abilities[privilege_wanted]
 	not caller.token_allows(ability)
 	wanted := object.get(data.governance.scopes, ability, [])
 } else := "this is not open to anonymous callers; sign in with a token" if {
 	caller.type == "anonymous"
 } else := "only an unrestricted role may do this" if {
-	administers[operation]
+	unrestricted_only[operation]
 } else := "none of your roles or projects reaches it; ask an administrator for one that does" if {
-	operation in looks
+	operation in listing_operations
 } else := "a table with such a name can be read only by its owners and its project's service account" if {
 	privilege_wanted == "select"
 	access.is_private(request.name)
@@ -276,11 +276,11 @@ remedy := "ask its owner, or request access in the console at /console or by POS
 	input.action.resource.table
 	not privilege_wanted in {"create", "drop"}
 	listed(input.action.resource)
-	access.ability[privilege_wanted] in caller.member.abilities
+	data.governance.abilities[privilege_wanted] in caller.member.abilities
 } else := "ask an administrator for one that does"
 
 privilege_wanted := min(lacking)[0] if {
 	count(lacking) > 0
 } else := call_needs if {
 	call_needs
-} else := object.get(administers, operation, "describe")
+} else := object.get(unrestricted_only, operation, "describe")

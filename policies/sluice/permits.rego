@@ -42,7 +42,7 @@ unmet(kind, parts) := [permit |
 
 withheld(kind, parts) if count(unmet(kind, parts)) > 0
 
-objection := "your memory limit is set by policy and cannot be changed" if {
+denial := "your memory limit is set by policy and cannot be changed" if {
 	section == "session_properties"
 	name[2] in memory_properties
 	quotas.limits.maxQueryMemory

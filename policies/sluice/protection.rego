@@ -38,7 +38,7 @@ readers(table) := caller.member.selecting if {
 } else := gateway.scoped("tables", table, caller.member.selecting)
 
 # The patterns by which some rule finds the table.
-footprint(table) := {[id, entry.pattern] |
+matching_patterns(table) := {[id, entry.pattern] |
 	some id in holders_on(table, null)
 	some entry in gateway.lookup("tables", table)
 	finds(id, entry)

@@ -7,5 +7,5 @@ import data.sluice.masks
 expression := filters.expression(input.action.filter) if {
 	input.action.filter
 } else := {"expression": concat(concat(`""`, split(input.action.column, `"`)), pieces)} if {
-	[_, _, _, pieces] := masks.form({input.action.mask}, input.action.columnTypes[input.action.column])
+	[_, _, _, pieces] := masks.applied({input.action.mask}, input.action.columnTypes[input.action.column])
 }

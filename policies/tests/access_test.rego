@@ -83,7 +83,7 @@ test_a_schema_needs_a_scope_over_all_of_it if {
 }
 
 test_administration_is_for_unrestricted_roles[operation] if {
-	some operation, _ in data.sluice.operations.administers
+	some operation, _ in data.sluice.operations.unrestricted_only
 	ask.may(admin, operation, {"user": {"user": "another"}})
 	ask.may(ask.person(["engineer", "user"]), operation, {"user": {"user": "another"}}) == false
 }

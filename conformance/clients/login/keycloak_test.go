@@ -12,7 +12,7 @@ import (
 	"testing"
 	"time"
 
-	"sluice/internal/protocol/signin"
+	"sluice/internal/signin"
 	"sluice/internal/testbed"
 )
 

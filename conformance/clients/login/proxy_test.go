@@ -13,7 +13,7 @@ import (
 
 	"sluice/internal/audit"
 	"sluice/internal/config"
-	"sluice/internal/protocol/signin"
+	"sluice/internal/signin"
 	"sluice/internal/store"
 	"sluice/internal/testbed"
 )

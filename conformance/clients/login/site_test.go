@@ -19,8 +19,7 @@ import (
 	"testing"
 
 	"sluice/internal/config"
-	"sluice/internal/protocol/signin"
-	"sluice/internal/query"
+	"sluice/internal/signin"
 	"sluice/internal/store"
 	"sluice/internal/testbed"
 )
@@ -125,7 +124,7 @@ func (s *site) gate(t *testing.T) (*signin.Gate, *store.Store) {
 // mintKey returns an API key that both replicas know.
 func (s *site) mintKey(t *testing.T, token string) string {
 	gate, _ := s.gate(t)
-	maker := query.Request{Caller: must(gate.Password(t.Context(), "", "", token))}
+	maker := signin.Request{Caller: must(gate.Password(t.Context(), "", "", token))}
 	secret := must(gate.MintKey(t.Context(), maker, signin.KeyRequest{})).Secret
 	for _, g := range s.replicas {
 		testbed.Eventually(t, "the replica knows the key", func() bool {

@@ -15,7 +15,7 @@ import (
 	"path"
 	"time"
 
-	"sluice/internal/protocol/signin"
+	"sluice/internal/signin"
 )
 
 //go:embed static

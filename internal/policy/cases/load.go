@@ -9,10 +9,10 @@ import (
 	"strings"
 
 	"sluice/internal/governance"
-	"sluice/internal/governance/tags"
 	"sluice/internal/identity"
 	"sluice/internal/schema"
 	"sluice/internal/syntax"
+	"sluice/internal/tags"
 	"sluice/internal/yamlfile"
 )
 

@@ -9,11 +9,11 @@ import (
 	"sluice/internal/audit"
 	"sluice/internal/identity"
 	"sluice/internal/policy"
-	"sluice/internal/query"
+	"sluice/internal/signin"
 )
 
 // event leaves out the request's attributes and context, which may hold anything.
-func event(from query.Request, by *policy.Snapshot, request policy.Request, decision policy.Decision, took time.Duration) *audit.Decision {
+func event(from signin.Request, by *policy.Snapshot, request policy.Request, decision policy.Decision, took time.Duration) *audit.Decision {
 	caller := from.Caller
 	return &audit.Decision{
 		Subject: audit.Subject{

@@ -11,6 +11,7 @@ import (
 	"github.com/jackc/pgx/v5/pgproto3"
 
 	"sluice/internal/identity"
+	"sluice/internal/periodic"
 	"sluice/internal/protocol/postgres/catalog"
 	"sluice/internal/protocol/postgres/dialect"
 	"sluice/internal/protocol/postgres/sqlstate"
@@ -30,7 +31,7 @@ var (
 // connection is one client. But for what is marked, only its own goroutine uses it.
 type connection struct {
 	wire
-	door *Door
+	endpoint *Endpoint
 
 	// Fixed once it has started.
 	clientIP, user, password string
@@ -52,9 +53,9 @@ type connection struct {
 }
 
 // serve runs a connection to its end. Whatever goes wrong ends that connection only.
-func (d *Door) serve(ctx context.Context, socket net.Conn) {
+func (d *Endpoint) serve(ctx context.Context, socket net.Conn) {
 	c := &connection{
-		wire: wire{socket: socket, timeout: d.writeTimeout}, door: d, settings: newSettings(),
+		wire: wire{socket: socket, timeout: d.writeTimeout}, endpoint: d, settings: newSettings(),
 		statements: map[string]*statement{}, portals: map[string]*portal{},
 	}
 	c.life, c.end = context.WithCancelCause(context.WithoutCancel(ctx))
@@ -79,7 +80,7 @@ func (d *Door) serve(ctx context.Context, socket net.Conn) {
 func (c *connection) guarded(work func() error) (err error) {
 	defer func() {
 		if fault := recover(); fault != nil {
-			c.door.log.Error("a PostgreSQL connection failed", "panic", fault, "stack", string(debug.Stack()))
+			c.endpoint.log.Error("a PostgreSQL connection failed", "panic", fault, "stack", string(debug.Stack()))
 			err = sqlstate.New(sqlstate.Internal, "The gateway failed on this connection; tell its operator")
 		}
 	}()
@@ -100,7 +101,7 @@ func (c *connection) converse() error {
 	c.send(&c.key)
 	c.ready()
 
-	backend := pgproto3.NewBackend(c.readAhead(c.door.closed), nil)
+	backend := pgproto3.NewBackend(c.readAhead(c.endpoint.closed), nil)
 	backend.SetMaxBodyLen(maxMessageBytes)
 	for c.life.Err() == nil {
 		message, err := receive(backend.Receive)
@@ -143,7 +144,7 @@ func (c *connection) whoAmI() string {
 
 // signIn asks whether the password still holds. If not, the connection ends.
 func (c *connection) signIn() *identity.Principal {
-	caller, err := c.door.gate.Password(c.life, c.clientIP, c.user, c.password)
+	caller, err := c.endpoint.gate.Password(c.life, c.clientIP, c.user, c.password)
 	if err != nil {
 		c.end(sqlstate.New(sqlstate.InvalidAuthorization, "The connection is no longer signed in: %v", err))
 	}
@@ -151,23 +152,14 @@ func (c *connection) signIn() *identity.Principal {
 }
 
 func (c *connection) watchCredential() {
-	ticker := time.NewTicker(recheckInterval)
-	defer ticker.Stop()
-	for {
-		select {
-		case <-c.life.Done():
-			return
-		case <-ticker.C:
-			c.signIn()
-		}
-	}
+	periodic.Every(c.life, recheckInterval, func(context.Context) { c.signIn() })
 }
 
 // step does one piece of the client's work, which a cancel request or the
 // statement's timeout stops. It reports whether that succeeded.
 func (c *connection) step(work func(context.Context) error) bool {
 	select {
-	case <-c.door.closed:
+	case <-c.endpoint.closed:
 		c.end(errShuttingDown)
 		return false
 	default:
@@ -197,7 +189,7 @@ func (c *connection) step(work func(context.Context) error) bool {
 func (c *connection) fail(err error) {
 	e := sqlstate.From(err)
 	if e.Code == sqlstate.Internal && e.Name == "" {
-		c.door.log.Warn("a statement failed at the PostgreSQL door", "error", err)
+		c.endpoint.log.Warn("a statement failed at the PostgreSQL endpoint", "error", err)
 	}
 	if c.send(report("ERROR", e)); c.block != nil {
 		c.block.failed = true

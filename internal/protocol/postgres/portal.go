@@ -157,7 +157,7 @@ func (c *connection) askCatalog(ctx context.Context, p *portal) (*result, error)
 	}
 	data, err := q.Run(ctx, catalog.Connection{
 		User: c.whoAmI(), Database: c.database, Schema: c.settings.schema(), ProcessID: c.key.ProcessID,
-		Version: fmt.Sprintf("PostgreSQL %s (Sluice %s, with Trino's SQL)", serverVersion, c.door.version),
+		Version: fmt.Sprintf("PostgreSQL %s (Sluice %s, with Trino's SQL)", serverVersion, c.endpoint.version),
 		Query:   c.lookUp, Settings: c.settings.all, Set: c.set,
 	}, &c.oids)
 	if err != nil {

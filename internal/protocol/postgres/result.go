@@ -8,10 +8,12 @@ import (
 	"strconv"
 	"time"
 
+	"sluice/internal/audit"
+	"sluice/internal/execute"
+	"sluice/internal/plan"
 	"sluice/internal/protocol/postgres/dialect"
 	"sluice/internal/protocol/postgres/sqlstate"
 	"sluice/internal/protocol/postgres/types"
-	"sluice/internal/query"
 	"sluice/internal/upstream"
 )
 
@@ -26,9 +28,9 @@ type result struct {
 	c   *connection
 	sql *dialect.SQL // what its errors point into; nil for a look-up
 
-	page    *query.Page
-	next    *query.Cursor // nil once there are no more pages
-	ahead   *fetch        // of next, if it has begun
+	page    *execute.Page
+	next    *execute.Cursor // nil once there are no more pages
+	ahead   *fetch          // of next, if it has begun
 	columns []types.Column
 	encoder *types.Encoder // set once the columns are known
 	count   int64          // of the rows that were changed
@@ -36,31 +38,31 @@ type result struct {
 	err     error // once set, the answer to everything
 }
 
-// localResult is a result that the door has computed. data is as in a page.
+// localResult is a result that the endpoint has computed. data is as in a page.
 func localResult(columns []types.Column, data []byte) *result {
 	r := &result{columns: columns, encoder: types.NewEncoder(columns)}
 	r.encoder.Start(data)
 	return r
 }
 
-func (c *connection) request(sql string, session upstream.Session) query.Request {
-	return query.Request{ID: query.NewRequestID(), Caller: c.caller, ClientIP: c.clientIP, SQL: sql, Session: session}
+func (c *connection) request(sql string, session upstream.Session) plan.Request {
+	return plan.Request{ID: audit.NewRequestID(), Caller: c.caller, ClientIP: c.clientIP, SQL: sql, Session: session}
 }
 
 func (c *connection) submit(ctx context.Context, sql *dialect.SQL, session upstream.Session) *result {
 	r := &result{c: c, sql: sql}
-	r.take(ctx, c.door.pipeline.Submit(ctx, c.request(sql.Text, session)))
+	r.take(ctx, c.endpoint.pipeline.Submit(ctx, c.request(sql.Text, session)))
 	return r
 }
 
-// submitText is submit for a statement of the door's own making.
+// submitText is submit for a statement of the endpoint's own making.
 func (c *connection) submitText(ctx context.Context, sql string, session upstream.Session) *result {
 	r := &result{c: c}
-	r.take(ctx, c.door.pipeline.Submit(ctx, c.request(sql, session)))
+	r.take(ctx, c.endpoint.pipeline.Submit(ctx, c.request(sql, session)))
 	return r
 }
 
-// lookUp runs a statement of the door's own making as the caller, and returns its rows.
+// lookUp runs a statement of the endpoint's own making as the caller, and returns its rows.
 func (c *connection) lookUp(ctx context.Context, sql string) ([][]string, error) {
 	rows, err := c.submitText(ctx, sql, c.session()).texts(ctx)
 	if err != nil {
@@ -69,7 +71,7 @@ func (c *connection) lookUp(ctx context.Context, sql string) ([][]string, error)
 	return rows, nil
 }
 
-func (r *result) take(ctx context.Context, page *query.Page) {
+func (r *result) take(ctx context.Context, page *execute.Page) {
 	r.page, r.next = page, page.Next
 	r.c.follow(page)
 	for _, warning := range page.Warnings {
@@ -115,7 +117,7 @@ func (r *result) fail(err error) {
 type fetch struct {
 	done chan struct{}
 	stop context.CancelFunc
-	page *query.Page
+	page *execute.Page
 	err  error
 }
 
@@ -133,7 +135,7 @@ func (r *result) ask() {
 		f.err = r.c.guarded(func() (err error) {
 			for {
 				// The pipeline ends the query if an outage lasts.
-				if f.page, err = r.c.door.pipeline.Next(ctx, next); !errors.Is(err, upstream.ErrUnavailable) || ctx.Err() != nil {
+				if f.page, err = r.c.endpoint.pipeline.Next(ctx, next); !errors.Is(err, upstream.ErrUnavailable) || ctx.Err() != nil {
 					return err
 				}
 				time.Sleep(retryPause)
@@ -158,7 +160,7 @@ func (r *result) advance(ctx context.Context) {
 		return
 	}
 	if r.take(ctx, f.page); r.err == nil && f.page.Data != nil {
-		r.ask() // so that Trino writes one page while the door encodes another
+		r.ask() // so that Trino writes one page while the endpoint encodes another
 	}
 }
 
@@ -188,7 +190,7 @@ func (r *result) close() {
 	}
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(r.c.life), cleanUpTimeout)
 	defer cancel()
-	_ = r.c.door.pipeline.Cancel(ctx, r.next) // or else the pipeline abandons it in time
+	_ = r.c.endpoint.pipeline.Cancel(ctx, r.next) // or else the pipeline abandons it in time
 	r.next = nil
 }
 
@@ -227,7 +229,7 @@ func (r *result) drain(ctx context.Context) error {
 	return r.err
 }
 
-// maxLookUpRows limits a result that the door keeps whole.
+// maxLookUpRows limits a result that the endpoint keeps whole.
 const maxLookUpRows = 500_000
 
 // texts returns all rows. A null is "".

@@ -7,9 +7,9 @@ import (
 	"net/url"
 	"strings"
 
+	"sluice/internal/execute"
 	"sluice/internal/protocol/postgres/dialect"
 	"sluice/internal/protocol/postgres/sqlstate"
-	"sluice/internal/query"
 	"sluice/internal/upstream"
 )
 
@@ -29,7 +29,7 @@ func (c *connection) session() upstream.Session {
 }
 
 // follow makes the changes to the session that a page asks for.
-func (c *connection) follow(page *query.Page) {
+func (c *connection) follow(page *execute.Page) {
 	t, changes := &c.trino, page.Changes
 	t.transaction = cmp.Or(page.StartedTransaction, t.transaction)
 	if changes == nil {

@@ -17,7 +17,7 @@ import (
 	"sluice/internal/syntax"
 )
 
-// serverVersion is the release of PostgreSQL whose pg_catalog the door has. Tools choose their queries by it.
+// serverVersion is the release of PostgreSQL whose pg_catalog the endpoint has. Tools choose their queries by it.
 const serverVersion = "15.0"
 
 // definition is one of PostgreSQL's settings.
@@ -39,7 +39,7 @@ var definitions = map[string]definition{
 	"default_transaction_isolation": {initial: "read committed", check: isolationLevel},
 	"default_transaction_read_only": {initial: "off", reported: true, check: onOrOff},
 
-	// The door has one way to write each value.
+	// The endpoint has one way to write each value.
 	"bytea_output":                {initial: "hex", check: oneOf("hex")},
 	"client_encoding":             {initial: "UTF8", reported: true, check: checkEncoding},
 	"datestyle":                   {initial: "ISO, MDY", shown: "DateStyle", reported: true, check: checkDateStyle},

@@ -49,12 +49,12 @@ func (p peeked) Read(b []byte) (int, error) { return p.reader.Read(b) }
 // start takes a connection from its first byte to its first ReadyForQuery.
 func (c *connection) start() error {
 	select {
-	case c.door.starting <- struct{}{}:
-		defer func() { <-c.door.starting }()
+	case c.endpoint.starting <- struct{}{}:
+		defer func() { <-c.endpoint.starting }()
 	default:
 		return sqlstate.New(sqlstate.TooManyConnections, "too many connections are starting; try again later")
 	}
-	deadline := time.Now().Add(c.door.cfg.StartupTimeout)
+	deadline := time.Now().Add(c.endpoint.cfg.StartupTimeout)
 	ctx, cancel := context.WithDeadline(c.life, deadline)
 	defer cancel()
 	_ = c.socket.SetDeadline(deadline)
@@ -85,7 +85,7 @@ func (c *connection) start() error {
 		return sqlstate.New(sqlstate.ProtocolViolation, "expected a password")
 	}
 	c.password = password.Password
-	if c.caller, err = c.door.gate.Password(ctx, c.clientIP, c.user, c.password); err != nil {
+	if c.caller, err = c.endpoint.gate.Password(ctx, c.clientIP, c.user, c.password); err != nil {
 		return sqlstate.New(sqlstate.InvalidPassword, "Authentication failed: %v", err)
 	}
 	_ = c.socket.SetDeadline(time.Time{})
@@ -94,7 +94,7 @@ func (c *connection) start() error {
 	if startup.ProtocolVersion >= pgproto3.ProtocolVersion32 {
 		keyBytes = 32
 	}
-	return c.door.admit(c, keyBytes)
+	return c.endpoint.admit(c, keyBytes)
 }
 
 // negotiate answers the requests that can come before the start-up message.
@@ -104,7 +104,7 @@ func (c *connection) negotiate(ctx context.Context) (*pgproto3.Backend, *pgproto
 	if first, err := reader.Peek(1); err != nil {
 		_, err = receive(func() (pgproto3.FrontendMessage, error) { return nil, err })
 		return nil, nil, err
-	} else if first[0] == tlsHandshakeByte && c.door.tls != nil { // sslnegotiation=direct
+	} else if first[0] == tlsHandshakeByte && c.endpoint.tls != nil { // sslnegotiation=direct
 		if backend = c.encrypt(ctx, peeked{c.socket, reader}); backend == nil {
 			return nil, nil, errNoSession
 		}
@@ -119,10 +119,10 @@ func (c *connection) negotiate(ctx context.Context) (*pgproto3.Backend, *pgproto
 		case *pgproto3.StartupMessage:
 			return backend, m, nil
 		case *pgproto3.CancelRequest:
-			c.door.cancel(m)
+			c.endpoint.cancel(m)
 			return nil, nil, errNoSession
 		}
-		if !wantsTLS || encrypted || c.door.tls == nil {
+		if !wantsTLS || encrypted || c.endpoint.tls == nil {
 			c.out = append(c.out, 'N')
 			c.flush()
 			continue
@@ -139,9 +139,9 @@ func (c *connection) negotiate(ctx context.Context) (*pgproto3.Backend, *pgproto
 
 // encrypt returns nil if the handshake fails, which TLS has told the client.
 func (c *connection) encrypt(ctx context.Context, socket net.Conn) *pgproto3.Backend {
-	encrypted := tls.Server(socket, c.door.tls)
+	encrypted := tls.Server(socket, c.endpoint.tls)
 	if err := encrypted.HandshakeContext(ctx); err != nil {
-		c.door.log.Debug("a TLS handshake failed at the PostgreSQL door", "client", socket.RemoteAddr(), "error", err)
+		c.endpoint.log.Debug("a TLS handshake failed at the PostgreSQL endpoint", "client", socket.RemoteAddr(), "error", err)
 		return nil
 	}
 	c.socket = encrypted

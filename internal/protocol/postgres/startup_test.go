@@ -18,9 +18,9 @@ func (distant) RemoteAddr() net.Addr { return &net.TCPAddr{IP: net.IPv4(192, 0, 
 
 // Conformance tests can only come from loopback.
 func TestAnotherMachineIsNotAskedForItsPasswordWithoutTLS(t *testing.T) {
-	door := &Door{cfg: config.Postgres{StartupTimeout: time.Minute}, writeTimeout: time.Minute, starting: make(chan struct{}, 1), log: slog.Default()}
+	endpoint := &Endpoint{cfg: config.Postgres{StartupTimeout: time.Minute}, writeTimeout: time.Minute, starting: make(chan struct{}, 1), log: slog.Default()}
 	client, server := net.Pipe()
-	go door.serve(t.Context(), distant{server})
+	go endpoint.serve(t.Context(), distant{server})
 	frontend := pgproto3.NewFrontend(client, client)
 	frontend.Send(&pgproto3.StartupMessage{ProtocolVersion: pgproto3.ProtocolVersion30, Parameters: map[string]string{"user": "ann"}})
 	if err := frontend.Flush(); err != nil {

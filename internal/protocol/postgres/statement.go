@@ -80,7 +80,7 @@ func (c *connection) prepare(ctx context.Context, source dialect.Source) (s *sta
 	return s, nil
 }
 
-// refuse has a statement that does not parse recorded, as it would be at any door.
+// refuse has a statement that does not parse recorded, as it would be at any endpoint.
 func (c *connection) refuse(ctx context.Context, err error) error {
 	unparsed, ok := errors.AsType[*dialect.ParseError](err)
 	refusal, known := errors.AsType[*failure.Error](errors.Unwrap(err))
@@ -92,7 +92,7 @@ func (c *connection) refuse(ctx context.Context, err error) error {
 	}
 	// The parser's words quote the statement, and may hold a value that the journal must not.
 	recorded := failure.New(refusal.Code, "a statement with PostgreSQL's spellings cannot be parsed")
-	if fault := c.door.pipeline.Refuse(c.request("", c.session()), recorded).Error; fault.Code != refusal.Code {
+	if fault := c.endpoint.pipeline.Refuse(c.request("", c.session()), recorded).Error; fault.Code != refusal.Code {
 		return fault
 	}
 	return unparsed.SQL.Locate(refusal)

@@ -26,7 +26,7 @@ func TestTrinoDownSaysSo(t *testing.T) {
 		g.wantEnded(t, result.ID, "failed")
 	}
 	wantStatus(t, c, http.MethodGet, g.URL+"/v1/info", http.StatusServiceUnavailable)
-	if err := g.door.Ready(t.Context()); err == nil {
+	if err := g.endpoint.Ready(t.Context()); err == nil {
 		t.Error("ready without Trino")
 	}
 }
@@ -108,7 +108,7 @@ func TestNothingReachesTrinoBeforeOrWithoutItsRecord(t *testing.T) {
 		t.Fatal(err)
 	}
 	wantError(t, c.Query(t, "SELECT 2").Error, "GENERIC_INTERNAL_ERROR", "audit journal")
-	if err := g.door.Ready(t.Context()); err == nil {
+	if err := g.endpoint.Ready(t.Context()); err == nil {
 		t.Error("ready without a journal")
 	}
 }

@@ -4,14 +4,15 @@ import (
 	"errors"
 	"net/http"
 
-	"sluice/internal/query"
+	"sluice/internal/execute"
+	"sluice/internal/plan"
 	"sluice/internal/upstream"
 )
 
 // linked wraps a handler of the links that were sealed for route.
-func (d *Door) linked(route string, handle func(http.ResponseWriter, *http.Request, *query.Cursor)) http.HandlerFunc {
+func (d *Endpoint) linked(route string, handle func(http.ResponseWriter, *http.Request, *execute.Cursor)) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
-		var cursor query.Cursor
+		var cursor execute.Cursor
 		content, err := d.sealer.open(r.PathValue("link"), route+r.PathValue("id"))
 		if err == nil && cursor.Decode(content) != nil {
 			err = errBadLink
@@ -28,13 +29,13 @@ func (d *Door) linked(route string, handle func(http.ResponseWriter, *http.Reque
 }
 
 // appendLink appends the URL of a cursor under route to a JSON string that is open.
-func (d *Door) appendLink(b []byte, base, route string, c *query.Cursor) []byte {
+func (d *Endpoint) appendLink(b []byte, base, route string, c *execute.Cursor) []byte {
 	path := route + c.QueryID()
 	return d.sealer.seal(appendText(b, base, path, "/"), c.Encode(), path)
 }
 
-func (d *Door) next(w http.ResponseWriter, r *http.Request, c *query.Cursor) {
-	out := &pageWriter{door: d, w: w, r: r, owner: c.Owner()}
+func (d *Endpoint) next(w http.ResponseWriter, r *http.Request, c *execute.Cursor) {
+	out := &pageWriter{endpoint: d, w: w, r: r, owner: c.Owner()}
 	page, err := d.pipeline.NextTo(r.Context(), c, out.relay)
 	switch {
 	case out.body != nil && (err != nil || !page.Relayed):
@@ -46,21 +47,21 @@ func (d *Door) next(w http.ResponseWriter, r *http.Request, c *query.Cursor) {
 	}
 }
 
-func (d *Door) heartbeat(_ http.ResponseWriter, r *http.Request, c *query.Cursor) {
+func (d *Endpoint) heartbeat(_ http.ResponseWriter, r *http.Request, c *execute.Cursor) {
 	d.pipeline.Heartbeat(r.Context(), c)
 }
 
-func (d *Door) cancel(w http.ResponseWriter, r *http.Request, c *query.Cursor) {
+func (d *Endpoint) cancel(w http.ResponseWriter, r *http.Request, c *execute.Cursor) {
 	writeCancelled(w, d.pipeline.Cancel(r.Context(), c))
 }
 
-func (d *Door) cancelStage(w http.ResponseWriter, r *http.Request, c *query.Cursor) {
+func (d *Endpoint) cancelStage(w http.ResponseWriter, r *http.Request, c *execute.Cursor) {
 	writeCancelled(w, d.pipeline.CancelStage(r.Context(), c))
 }
 
 // cancelByID needs a token even from clients that leave it out here: a query's
 // id is easy to guess.
-func (d *Door) cancelByID(w http.ResponseWriter, r *http.Request, req query.Request) {
+func (d *Endpoint) cancelByID(w http.ResponseWriter, r *http.Request, req plan.Request) {
 	id := r.PathValue("id")
 	if !upstream.ValidQueryID(id) {
 		http.Error(w, "That is not a query id", http.StatusBadRequest)

@@ -16,10 +16,10 @@ import (
 
 	"sluice/internal/audit"
 	"sluice/internal/config"
+	"sluice/internal/execute"
 	"sluice/internal/policy"
-	"sluice/internal/protocol/seal"
-	"sluice/internal/protocol/signin"
-	"sluice/internal/query"
+	"sluice/internal/seal"
+	"sluice/internal/signin"
 	"sluice/internal/store"
 	"sluice/internal/testbed"
 	"sluice/internal/upstream"
@@ -43,12 +43,12 @@ const endless = "SELECT * FROM tpch.sf1000.orders"
 
 var issuer = sync.OnceValue(testbed.NewIssuer)
 
-// gateway is a door with all its real parts, in this process.
+// gateway is an endpoint with all its real parts, in this process.
 type gateway struct {
 	*testbed.Gateway
-	door    *Door
-	engine  *policy.Engine
-	journal *audit.Journal
+	endpoint *Endpoint
+	engine   *policy.Engine
+	journal  *audit.Journal
 }
 
 func must[T any](value T, err error) T {
@@ -79,12 +79,12 @@ func start(t testing.TB, trinoURL, rules, settings string) *gateway {
 	journal := must(audit.Open(cfg.JournalDir(), cfg.Audit))
 	engine := must(policy.Open(cfg.Policy, policy.Options{DataDir: cfg.DataDir, Logger: log}))
 	trino := must(upstream.NewClient(cfg.Trino))
-	pipeline := query.NewPipeline(cfg, engine, trino, journal, log)
+	pipeline := execute.NewPipeline(cfg, engine, trino, journal, log)
 	records := must(store.Open(t.Context(), cfg, journal))
-	door := must(New(cfg, pipeline, must(signin.NewGate(cfg, journal, records)), journal, trino))
+	endpoint := must(New(cfg, pipeline, must(signin.NewGate(cfg, journal, records)), journal, trino))
 
 	mux := http.NewServeMux()
-	door.Register(mux)
+	endpoint.Register(mux)
 	server := httptest.NewServer(mux)
 	var watchers sync.WaitGroup
 	watchers.Go(func() { engine.Watch(t.Context()) })
@@ -95,7 +95,7 @@ func start(t testing.TB, trinoURL, rules, settings string) *gateway {
 		_ = records.Close()
 		_ = journal.Close()
 	})
-	return &gateway{&testbed.Gateway{URL: server.URL, Dir: dir, Issuer: issuer(), HTTP: server.Client()}, door, engine, journal}
+	return &gateway{&testbed.Gateway{URL: server.URL, Dir: dir, Issuer: issuer(), HTTP: server.Client()}, endpoint, engine, journal}
 }
 
 const sharedKey = "links: {key_file: shared.key}\n"

@@ -32,7 +32,7 @@ func (c *infoCache) get(ctx context.Context) (upstream.Info, error) {
 	return c.info, c.err
 }
 
-func (d *Door) serverInfo(w http.ResponseWriter, r *http.Request) {
+func (d *Endpoint) serverInfo(w http.ResponseWriter, r *http.Request) {
 	info, err := d.info.get(r.Context())
 	if err != nil {
 		writeError(w, err)
@@ -43,7 +43,7 @@ func (d *Door) serverInfo(w http.ResponseWriter, r *http.Request) {
 }
 
 // Ready returns why a statement could not run now, in words fit for anyone, or nil.
-func (d *Door) Ready(ctx context.Context) error {
+func (d *Endpoint) Ready(ctx context.Context) error {
 	if d.closed.Load() {
 		return errors.New("the gateway is shutting down")
 	}

@@ -173,12 +173,12 @@ func TestShutdownTurnsAwayWhatHasNotStarted(t *testing.T) {
 	g := start(t, testbed.Trino(t), governance, "")
 	c := g.Client("sam", "single")
 	running, waiting := submit(t, c, "SELECT 1"), submit(t, c, "SELECT 2")
-	g.door.Close()
-	g.door.pipeline.Drain(t.Context())
+	g.endpoint.Close()
+	g.endpoint.pipeline.Drain(t.Context())
 
 	wantStatus(t, c, http.MethodPost, g.URL+"/v1/statement", http.StatusServiceUnavailable)
 	wantError(t, must(c.Finish(t.Context(), waiting)).Error, "SERVER_SHUTTING_DOWN", "has not run")
-	if result := must(c.Finish(t.Context(), running)); len(result.Rows) != 1 || g.door.Ready(t.Context()) == nil {
+	if result := must(c.Finish(t.Context(), running)); len(result.Rows) != 1 || g.endpoint.Ready(t.Context()) == nil {
 		t.Errorf("got %s", result.Received())
 	}
 }

@@ -5,8 +5,8 @@ import (
 	"strconv"
 	"strings"
 
+	"sluice/internal/execute"
 	"sluice/internal/failure"
-	"sluice/internal/query"
 	"sluice/internal/upstream"
 )
 
@@ -52,7 +52,7 @@ func newQueryError(e *failure.Error) *queryError {
 }
 
 // appendTail appends what follows a page's rows.
-func appendTail(b []byte, page *query.Page) []byte {
+func appendTail(b []byte, page *execute.Page) []byte {
 	if b = append(b, `,"stats":`...); page.RawStats != nil {
 		b = append(b, page.RawStats...)
 	} else {

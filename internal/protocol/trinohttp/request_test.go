@@ -12,17 +12,18 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
-	"sluice/internal/query"
+	"sluice/internal/execute"
+	"sluice/internal/plan"
 	"sluice/internal/upstream"
 )
 
 func TestLinksUseThePublicURLAndNoForwardingHeader(t *testing.T) {
 	r := httptest.NewRequest(http.MethodGet, "https://gateway.example:8443/", nil)
 	r.Header.Set("X-Forwarded-Host", "elsewhere.example")
-	if got := (&Door{}).baseURL(r); got != "https://gateway.example:8443" {
+	if got := (&Endpoint{}).baseURL(r); got != "https://gateway.example:8443" {
 		t.Errorf("got %s", got)
 	}
-	if got := (&Door{publicURL: "https://sql.example/trino"}).baseURL(r); got != "https://sql.example/trino" {
+	if got := (&Endpoint{publicURL: "https://sql.example/trino"}).baseURL(r); got != "https://sql.example/trino" {
 		t.Errorf("got %s", got)
 	}
 }
@@ -30,12 +31,12 @@ func TestLinksUseThePublicURLAndNoForwardingHeader(t *testing.T) {
 func TestReadRequestStatesItsLimits(t *testing.T) {
 	large := httptest.NewRequest(http.MethodPost, "/", strings.NewReader("SELECT 1"))
 	large.Header.Set("X-Trino-Client-Info", strings.Repeat("x", MaxHeaderBytes))
-	if status, err := readRequest(large, &query.Request{}); status != http.StatusRequestHeaderFieldsTooLarge || !strings.Contains(err.Error(), "2 MB") {
+	if status, err := readRequest(large, &plan.Request{}); status != http.StatusRequestHeaderFieldsTooLarge || !strings.Contains(err.Error(), "2 MB") {
 		t.Errorf("got %d, %v", status, err)
 	}
 	// What has arrived is a statement too, but not the one that was meant.
 	cut := io.MultiReader(strings.NewReader("DELETE FROM t"), iotest.ErrReader(io.ErrUnexpectedEOF))
-	if _, err := readRequest(httptest.NewRequest(http.MethodPost, "/", cut), &query.Request{}); err == nil {
+	if _, err := readRequest(httptest.NewRequest(http.MethodPost, "/", cut), &plan.Request{}); err == nil {
 		t.Error("accepted half a statement")
 	}
 }
@@ -55,10 +56,10 @@ func TestPagesAreCompressedWhereThatPays(t *testing.T) {
 		{remote, "gzip", minCompressedBytes, false, false},
 		{"127.0.0.1:9", "gzip", minCompressedBytes, true, false},
 	} {
-		d := &Door{compress: c.enabled, resultBytesOut: prometheus.NewCounter(prometheus.CounterOpts{Name: "unused"})}
+		d := &Endpoint{compress: c.enabled, resultBytesOut: prometheus.NewCounter(prometheus.CounterOpts{Name: "unused"})}
 		w, r := httptest.NewRecorder(), &http.Request{RemoteAddr: c.peer, Header: http.Header{"Accept-Encoding": {c.accepts}}}
 		data := `[["` + strings.Repeat("x", c.size) + `"]]`
-		d.writePage(w, r, &query.Page{Page: upstream.Page{QueryID: "q", Data: []byte(data)}})
+		d.writePage(w, r, &execute.Page{Page: upstream.Page{QueryID: "q", Data: []byte(data)}})
 
 		var body io.Reader = w.Body
 		compressed := w.Header().Get("Content-Encoding") == "gzip"

@@ -10,7 +10,7 @@ import (
 	"strings"
 	"time"
 
-	"sluice/internal/protocol/seal"
+	"sluice/internal/seal"
 )
 
 const (

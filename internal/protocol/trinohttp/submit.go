@@ -11,8 +11,9 @@ import (
 
 	"go.opentelemetry.io/otel/propagation"
 
+	"sluice/internal/execute"
 	"sluice/internal/failure"
-	"sluice/internal/query"
+	"sluice/internal/plan"
 	"sluice/internal/upstream"
 )
 
@@ -26,7 +27,7 @@ const (
 // an overlong statement is read and dropped.
 const maxDiscardBytes = 64 << 20
 
-func (d *Door) submit(w http.ResponseWriter, r *http.Request, req query.Request) {
+func (d *Endpoint) submit(w http.ResponseWriter, r *http.Request, req plan.Request) {
 	if d.closed.Load() {
 		w.Header().Set("Connection", "close") // so that the next try may reach another replica
 		http.Error(w, "The gateway is shutting down; try again", http.StatusServiceUnavailable)
@@ -36,7 +37,7 @@ func (d *Door) submit(w http.ResponseWriter, r *http.Request, req query.Request)
 		http.Error(w, err.Error(), status)
 		return
 	}
-	if refusal := d.vet(&req); refusal != nil {
+	if refusal := d.checkRequest(&req); refusal != nil {
 		d.writePage(w, r, d.pipeline.Refuse(req, refusal))
 		return
 	}
@@ -46,7 +47,7 @@ func (d *Door) submit(w http.ResponseWriter, r *http.Request, req query.Request)
 
 // readRequest fills in req's SQL and Session. Its errors are about requests
 // that are not statements at all, to which Trino too answers with a status.
-func readRequest(r *http.Request, req *query.Request) (status int, err error) {
+func readRequest(r *http.Request, req *plan.Request) (status int, err error) {
 	body, err := io.ReadAll(io.LimitReader(r.Body, maxStatementChars*utf8.UTFMax+1))
 	if err == nil {
 		_, _ = io.CopyN(io.Discard, r.Body, maxDiscardBytes)
@@ -76,8 +77,8 @@ func headerBytes(h http.Header) (size int) {
 	return size
 }
 
-// vet refuses what the pipeline must not be given, and unwraps the transaction id.
-func (d *Door) vet(req *query.Request) *failure.Error {
+// checkRequest refuses what the pipeline must not be given, and unwraps the transaction id.
+func (d *Endpoint) checkRequest(req *plan.Request) *failure.Error {
 	if utf8.RuneCountInString(req.SQL) > maxStatementChars {
 		return failure.New(failure.QueryTextTooLarge, "Query text is longer than the limit of %d characters", maxStatementChars)
 	}
@@ -103,7 +104,7 @@ func (d *Door) vet(req *query.Request) *failure.Error {
 		*id = upstream.NoTransaction
 	default:
 		var ok bool
-		if *id, ok = d.sealer.openTransaction(*id, req.Owner()); !ok {
+		if *id, ok = d.sealer.openTransaction(*id, execute.OwnerOf(*req)); !ok {
 			return failure.New(failure.PermissionDenied, "Access Denied: the transaction was not started by you through this gateway; start a new one")
 		}
 	}

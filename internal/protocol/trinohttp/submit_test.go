@@ -120,7 +120,7 @@ func TestOnlyKnownRoutesAreServed(t *testing.T) {
 	}
 	wantStatus(t, c, http.MethodGet, g.URL+queryRoute+id, http.StatusMethodNotAllowed)
 	info := wantStatus(t, g.WithToken(""), http.MethodGet, g.URL+"/v1/info", http.StatusOK).Body
-	if !strings.Contains(string(info), `"coordinator":true,"starting":false`) || g.door.Ready(t.Context()) != nil {
+	if !strings.Contains(string(info), `"coordinator":true,"starting":false`) || g.endpoint.Ready(t.Context()) != nil {
 		t.Errorf("got %s", info)
 	}
 }
@@ -141,7 +141,7 @@ func TestMalformedRequestsGetAStatus(t *testing.T) {
 	}
 }
 
-func TestTheDoorsRefusalsAreErrorsAndAreRecorded(t *testing.T) {
+func TestTheEndpointsRefusalsAreErrorsAndAreRecorded(t *testing.T) {
 	t.Parallel()
 	g := start(t, testbed.Trino(t), governance, "")
 	for _, c := range []struct{ sql, header, value, name, text string }{

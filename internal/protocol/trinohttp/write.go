@@ -11,17 +11,17 @@ import (
 
 	"github.com/klauspost/compress/gzip"
 
-	"sluice/internal/protocol/signin"
-	"sluice/internal/query"
+	"sluice/internal/execute"
+	"sluice/internal/signin"
 )
 
 // pageWriter sends one page, whole or as its rows arrive. Rows go from Trino's
 // reply to the socket without a copy.
 type pageWriter struct {
-	door  *Door
-	w     http.ResponseWriter
-	r     *http.Request
-	owner string // of the transaction, if the page starts one
+	endpoint *Endpoint
+	w        http.ResponseWriter
+	r        *http.Request
+	owner    string // of the transaction, if the page starts one
 
 	body       io.Writer // nil until the headers are set
 	compressor *gzip.Writer
@@ -36,12 +36,12 @@ const scratchBytes = 16 << 10
 var scratches = sync.Pool{New: func() any { return new([scratchBytes]byte) }}
 
 // writePage sends a statement's first page and releases it.
-func (d *Door) writePage(w http.ResponseWriter, r *http.Request, page *query.Page) {
-	(&pageWriter{door: d, w: w, r: r}).write(page)
+func (d *Endpoint) writePage(w http.ResponseWriter, r *http.Request, page *execute.Page) {
+	(&pageWriter{endpoint: d, w: w, r: r}).write(page)
 }
 
 // write sends a page, or the rest of one that was relayed, and releases it.
-func (pw *pageWriter) write(page *query.Page) {
+func (pw *pageWriter) write(page *execute.Page) {
 	defer page.Release()
 	scratch, _ := scratches.Get().(*[scratchBytes]byte)
 	defer scratches.Put(scratch)
@@ -59,7 +59,7 @@ func (pw *pageWriter) write(page *query.Page) {
 }
 
 // relay sends the start of a page, and returns where its rows go.
-func (pw *pageWriter) relay(start *query.Page) io.Writer {
+func (pw *pageWriter) relay(start *execute.Page) io.Writer {
 	pw.begin(start, unknownSize)
 	pw.send(pw.appendHead(nil, start, true))
 	return pw
@@ -70,7 +70,7 @@ func (pw *pageWriter) Write(rows []byte) (int, error) {
 	if pw.send(rows); pw.err != nil {
 		return 0, pw.err
 	}
-	pw.door.resultBytesOut.Add(float64(len(rows)))
+	pw.endpoint.resultBytesOut.Add(float64(len(rows)))
 	return len(rows), nil
 }
 
@@ -81,15 +81,15 @@ func (pw *pageWriter) send(part []byte) {
 }
 
 // appendHead appends what comes before a page's rows.
-func (pw *pageWriter) appendHead(b []byte, page *query.Page, hasRows bool) []byte {
-	base := pw.door.baseURL(pw.r)
+func (pw *pageWriter) appendHead(b []byte, page *execute.Page, hasRows bool) []byte {
+	base := pw.endpoint.baseURL(pw.r)
 	b = appendText(append(b, `{"id":"`...), page.QueryID)
 	b = appendText(append(b, `","infoUri":"`...), base, queryRoute, page.QueryID, "/about")
 	if page.PartialCancel != nil {
-		b = pw.door.appendLink(append(b, `","partialCancelUri":"`...), base, stageRoute, page.PartialCancel)
+		b = pw.endpoint.appendLink(append(b, `","partialCancelUri":"`...), base, stageRoute, page.PartialCancel)
 	}
 	if page.Next != nil {
-		b = pw.door.appendLink(append(b, `","nextUri":"`...), base, pageRoute, page.Next)
+		b = pw.endpoint.appendLink(append(b, `","nextUri":"`...), base, pageRoute, page.Next)
 	}
 	if b = append(b, '"'); page.Columns != nil {
 		b = append(append(b, `,"columns":`...), page.Columns...)
@@ -101,21 +101,21 @@ func (pw *pageWriter) appendHead(b []byte, page *query.Page, hasRows bool) []byt
 }
 
 // begin sets the headers.
-func (pw *pageWriter) begin(page *query.Page, size int) {
+func (pw *pageWriter) begin(page *execute.Page, size int) {
 	header := pw.w.Header()
 	maps.Copy(header, page.Changes)
 	if id := page.StartedTransaction; id != "" {
-		header.Set("X-Trino-Started-Transaction-Id", pw.door.sealer.bindTransaction(id, pw.owner))
+		header.Set("X-Trino-Started-Transaction-Id", pw.endpoint.sealer.bindTransaction(id, pw.owner))
 	}
 	header.Set("Content-Type", "application/json")
 	header.Set("X-Content-Type-Options", "nosniff")
 	header.Set("Cache-Control", "no-store")
 	large := size == unknownSize || size >= minCompressedBytes
 	if large { // a smaller page fits the socket's buffer
-		_ = http.NewResponseController(pw.w).SetWriteDeadline(time.Now().Add(pw.door.patience)) // or the server's own holds
+		_ = http.NewResponseController(pw.w).SetWriteDeadline(time.Now().Add(pw.endpoint.patience)) // or the server's own holds
 	}
 	switch pw.body = pw.w; {
-	case large && pw.door.worthCompressing(pw.r):
+	case large && pw.endpoint.worthCompressing(pw.r):
 		header.Set("Content-Encoding", "gzip")
 		pw.compressor, _ = compressors.Get().(*gzip.Writer)
 		pw.compressor.Reset(pw.w)
@@ -134,7 +134,7 @@ var compressors = sync.Pool{New: func() any {
 
 // worthCompressing says no for a client on this machine, which gets the bytes
 // faster than they can be compressed.
-func (d *Door) worthCompressing(r *http.Request) bool {
+func (d *Endpoint) worthCompressing(r *http.Request) bool {
 	return d.compress && acceptsGzip(r.Header) && !signin.ClientIP(r, d.proxies).IsLoopback()
 }
 

@@ -65,7 +65,7 @@ func init() {
 
 func (t *table) qualified() schema.Name { return schema.Name{Schema: systemSchema, Object: t.name} }
 
-// tableNamed reports whether a name is pg_catalog's. The table is nil if the door lacks it.
+// tableNamed reports whether a name is pg_catalog's. The table is nil if the endpoint lacks it.
 func tableNamed(name *syntax.QualifiedName) (t *table, isOurs bool) {
 	parts := name.Parts
 	t = tables[parts[len(parts)-1].Name]

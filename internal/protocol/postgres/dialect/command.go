@@ -32,7 +32,7 @@ const (
 	Unlisten   Verb = "UNLISTEN"
 )
 
-// Command is a statement that the door answers itself.
+// Command is a statement that the endpoint answers itself.
 type Command struct {
 	Verb     Verb
 	Name     string    // of the setting, savepoint, statement or cursor; "" for ALL

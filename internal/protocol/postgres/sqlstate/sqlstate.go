@@ -6,7 +6,7 @@ import "fmt"
 // Code is one of PostgreSQL's five-character error codes.
 type Code string
 
-// The codes that the door raises itself.
+// The codes that the endpoint raises itself.
 const (
 	Warning              Code = "01000"
 	ProtocolViolation    Code = "08P01"

@@ -1,0 +1,131 @@
+// Package authz makes the changes that people ask for, by SQL or by the API,
+// with the checks that every one of them needs.
+//
+// A change is a function that edits the store and says, as it goes, what its
+// author must be allowed. Apply runs it in one transaction, judges the result
+// as a whole, and commits it or, under two_person, keeps it for an approver:
+//
+//	result, err := service.Apply(ctx, actor, "grant", reason, func(c *authz.Change) error {
+//		return c.Grant(g)
+//	})
+//
+// Who may do what is decided in policies/sluice/administration.rego. Only the
+// tiers of the API are known here.
+package authz
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"sluice/internal/audit"
+	"sluice/internal/governance"
+	"sluice/internal/policy"
+	"sluice/internal/store"
+	"sluice/internal/yamlfile"
+)
+
+// MaxReasonBytes bounds the reason for a change.
+const MaxReasonBytes = 2000
+
+// Service changes the store that is under a policy.
+type Service struct{ engine *policy.Engine }
+
+// New returns the service for an engine. Without a store it can only Try.
+func New(engine *policy.Engine) *Service { return &Service{engine} }
+
+// Change is a change in the making. Its Authorizer goes by the state before it.
+type Change struct {
+	*store.Tx
+	*Authorizer
+
+	engine   *policy.Engine
+	warnings []string
+	approved bool
+}
+
+// Result is what a change came to.
+type Result struct {
+	Edits    []store.Edit
+	Warnings []string
+	// Widens is set if the author would reach more data through it.
+	Widens bool
+	// Openings are what it opens of the data that other projects protect.
+	Openings []governance.Opening
+	// Proposal is set if nothing has changed yet, because it waits for a second approver.
+	Proposal string
+	// After is the policy with the change.
+	After *policy.Snapshot
+}
+
+// Apply makes a change, whole or not at all. Its error is an *Error, one of
+// the store's, the policy's *failure.Error, or what edit returned. edit must be
+// quick, and must not call the store or Trino.
+func (s *Service) Apply(ctx context.Context, actor Actor, action, reason string, edit func(*Change) error) (result Result, err error) {
+	if len(reason) > MaxReasonBytes {
+		return result, Invalidf("reason", "a reason has at most %d bytes", MaxReasonBytes)
+	}
+	event := audit.AdminChange{Subject: actor.Subject, Action: action, Reason: reason}
+	err = s.engine.Store().Update(ctx, event, func(tx *store.Tx) (err error) {
+		c := s.change(ctx, actor, s.engine.Snapshot(), tx) // the store has just brought it up to date
+		if result, err = c.run(edit); err != nil {
+			return err
+		}
+		tx.Event.WidensOwnAccess = tx.Event.WidensOwnAccess || result.Widens
+		tx.Event.Opens = c.Describe(result.Openings)
+		if result.Widens && !c.approved && c.snapshot.Model().TwoPerson() {
+			result.Proposal, err = c.propose(result.Edits)
+		}
+		return err
+	})
+	return result, err
+}
+
+// Try is Apply without effect, on a given revision.
+func (s *Service) Try(ctx context.Context, snapshot *policy.Snapshot, actor Actor, edit func(*Change) error) (Result, error) {
+	return s.change(ctx, actor, snapshot, store.Begin(snapshot.State())).run(edit)
+}
+
+func (s *Service) change(ctx context.Context, actor Actor, snapshot *policy.Snapshot, tx *store.Tx) *Change {
+	return &Change{Tx: tx, Authorizer: NewAuthorizer(ctx, snapshot, actor), engine: s.engine}
+}
+
+func (c *Change) run(edit func(*Change) error) (result Result, err error) {
+	if err := cmp.Or(edit(c), c.Err()); err != nil {
+		return result, err
+	}
+	c.clearLeftovers()
+	result.Edits = c.Edits()
+	if err := cmp.Or(c.checkEnforced(result.Edits), c.checkScopes(result.Edits)); err != nil {
+		return result, err
+	}
+	if result.After, err = c.engine.Candidate(c.After()); err != nil {
+		return result, invalidPolicy(err)
+	}
+	result.Openings = governance.Openings(c.snapshot.Model(), result.After.Model())
+	if err := cmp.Or(c.checkTiers(result.Edits, result.After), c.checkOpenings(result.Openings)); err != nil {
+		return result, err
+	}
+	result.Warnings = c.warnings
+	result.Widens, err = c.widens(result.Edits, result.After)
+	return result, err
+}
+
+// Warn adds to what the author is told.
+func (c *Change) Warn(format string, args ...any) {
+	if warning := fmt.Sprintf(format, args...); !slices.Contains(c.warnings, warning) {
+		c.warnings = append(c.warnings, warning)
+	}
+}
+
+func invalidPolicy(err error) error {
+	problems, ok := errors.AsType[yamlfile.Problems](err)
+	if !ok {
+		return err
+	}
+	e := Invalidf("", "the policy would be invalid, so nothing was changed: %s", problems[0].Message)
+	e.Problems = problems
+	return e
+}

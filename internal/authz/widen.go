@@ -1,0 +1,94 @@
+package authz
+
+import (
+	"slices"
+	"time"
+
+	"sluice/internal/governance"
+	"sluice/internal/policy"
+	"sluice/internal/store"
+)
+
+// probes has, for each privilege that reaches data, operations that only one
+// who holds it is allowed.
+var probes = map[string][]policy.Operation{
+	"select":             {policy.SelectFromColumns},
+	"insert":             {policy.InsertIntoTable},
+	"update":             {policy.UpdateTableColumns},
+	"delete":             {policy.DeleteFromTable},
+	"create":             {policy.CreateTable},
+	"modify":             {policy.SelectFromColumns, policy.AddColumn},
+	governance.Ownership: {policy.SelectFromColumns, policy.AddColumn, policy.DropTable},
+}
+
+// widens reports whether the author could reach more data after the change.
+func (c *Change) widens(edits []store.Edit, after *policy.Snapshot) (bool, error) {
+	if !c.snapshot.BuiltIn() {
+		return false, nil
+	}
+	held := after.EffectiveGrants(c.Caller)
+	compares := after.Model() != c.snapshot.Model()
+	for _, e := range edits {
+		var wider bool
+		var err error
+		switch e.Kind {
+		case store.Grants.Name():
+			if g, given := store.Grants.Get(c.Tx, e.ID); given && held.Has(g.Grantee) {
+				compares = compares || !g.Object.IsData()
+				wider, err = c.lacks(&g)
+			}
+		case store.Users.Name():
+			wider = c.joinsGroup(e.ID)
+		case store.Blocks.Name():
+			wider, err = c.unblocks(e, after)
+		}
+		if wider || err != nil {
+			return wider, err
+		}
+	}
+	return compares && governance.Widens(c.held(), held), nil
+}
+
+var farFuture = time.Date(2250, 1, 1, 0, 0, 0, 0, time.UTC) // Rego's clock ends in 2262
+
+// lastMoment is one at which the grant still holds, and nothing that ends sooner does.
+func lastMoment(g *governance.Grant) time.Time {
+	if g.Expires.IsZero() {
+		return farFuture
+	}
+	return g.Expires.Add(-time.Millisecond)
+}
+
+// lacks reports whether a grant on data gives the author something new, or for longer.
+func (c *Change) lacks(g *governance.Grant) (bool, error) {
+	if !g.Object.IsData() {
+		return false, nil
+	}
+	ask := c.snapshot.At(c.Caller, lastMoment(g))
+	for _, op := range probes[g.Privilege] {
+		if verdict, err := ask.Allow(c.ctx, policy.Action{Operation: op, Resource: policy.ResourceOf(g.Object)}); !verdict.Allowed {
+			return err == nil, err
+		}
+	}
+	return false, nil
+}
+
+// joinsGroup reports whether the author's own record, whose groups their API
+// keys get, gains one that their token lacks.
+func (c *Change) joinsGroup(id string) bool {
+	before, _ := store.Users.Get(c.Before(), id)
+	after, _ := store.Users.Get(c.Tx, id)
+	return c.isSelf(id) && slices.ContainsFunc(after.Groups, func(group string) bool {
+		return !slices.Contains(before.Groups, group) && !slices.Contains(c.Caller.Groups, group)
+	})
+}
+
+func (c *Change) unblocks(e store.Edit, after *policy.Snapshot) (bool, error) {
+	block, _ := store.Blocks.Get(c.Before(), e.ID)
+	table, ok := policy.TableName(block.Name)
+	if !ok || block.Kind != store.BlockTable || e.Value != nil {
+		return false, nil
+	}
+	verdict, err := after.For(c.Caller).Allow(c.ctx, policy.Action{Operation: policy.SelectFromColumns, Resource: policy.Resource{Kind: policy.Table, Name: table}})
+	return verdict.Allowed, err
+}

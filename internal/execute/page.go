@@ -1,0 +1,267 @@
+package execute
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"io"
+	"regexp"
+	"strings"
+	"time"
+
+	"sluice/internal/failure"
+	"sluice/internal/plan"
+	"sluice/internal/schema"
+	"sluice/internal/upstream"
+)
+
+// Page is one reply to a statement, fit for its caller to see. Its Release
+// must be called once it has been passed on.
+type Page struct {
+	// RawStats is nil if the caller may see no more figures than Stats holds.
+	upstream.Page
+
+	Next          *Cursor // nil on the last page
+	PartialCancel *Cursor // for CancelStage; usually nil
+}
+
+// outageGrace is how long a query outlives Trino's silence.
+const outageGrace = 15 * time.Second
+
+// gatewayWarning is the code of the gateway's own warnings, outside the ranges
+// that Trino and its connectors use.
+var gatewayWarning = upstream.WarningCode{Number: 0x7f00_0001, Name: "GATEWAY_POLICY"}
+
+func failedPage(queryID string, e *failure.Error) *Page {
+	return &Page{Page: upstream.Page{QueryID: queryID, Error: e, Stats: upstream.Stats{State: upstream.Failed}}}
+}
+
+func queuedPage(next *Cursor) *Page {
+	waited := time.Since(next.submitted).Milliseconds()
+	stats := upstream.Stats{State: upstream.Queued, QueuedTimeMillis: waited, ElapsedTimeMillis: waited}
+	// Trino's Python client shows the warnings of the first page only.
+	return &Page{Page: upstream.Page{QueryID: next.queryID, Stats: stats, Warnings: next.addWarnings(nil)}, Next: next}
+}
+
+func (c *Cursor) addWarnings(warnings []upstream.Warning) []upstream.Warning {
+	for _, message := range c.warnings {
+		warnings = append(warnings, upstream.Warning{Code: gatewayWarning, Message: message})
+	}
+	return warnings
+}
+
+// Next returns the page at c, after waiting up to about a second for news. The
+// latest page may be asked for again.
+//
+// Whatever ends the query is a page with an Error. An error means that the
+// query goes on: it is upstream.ErrUnavailable if asking again may help,
+// upstream.ErrPageGone, or the context's.
+func (p *Pipeline) Next(ctx context.Context, c *Cursor) (*Page, error) { return p.NextTo(ctx, c, nil) }
+
+// NextTo is Next for an endpoint that passes rows on as bytes. For a large page it
+// calls relay, as an upstream.Relay. If the page that it then returns is not
+// Relayed, those rows were cut off, and the client must be made to ask again.
+func (p *Pipeline) NextTo(ctx context.Context, c *Cursor, relay func(start *Page) io.Writer) (*Page, error) {
+	ctx, span := c.startSpan(ctx, "page")
+	page, err := p.next(ctx, c, relay)
+	endSpan(span, page, err)
+	return page, err
+}
+
+func (p *Pipeline) next(ctx context.Context, c *Cursor, relay func(*Page) io.Writer) (*Page, error) {
+	if c.link == "" {
+		return p.nextInQueue(ctx, c)
+	}
+	r, stopped := p.runs.resume(c)
+	if stopped == nil {
+		if stopped = cmp.Or(p.mustStop(ctx, r, c), p.displaced(ctx, c)); stopped != nil {
+			_ = p.stop(ctx, r, stopped) // or else the watcher does
+		}
+	}
+	if stopped != nil {
+		return failedPage(c.queryID, stopped), nil
+	}
+	if latest := r.snapshot().cursor; r.own && c.state.Unconfirmed && latest.queryID != c.queryID { // the reply that led there was lost
+		return queuedPage(p.issue(latest)), nil
+	}
+	page, c, why, err := p.fetch(ctx, r, c, relay)
+	if err != nil {
+		return p.fetchFailed(ctx, r, err)
+	}
+	if why != nil {
+		return p.reject(ctx, r, c, why), nil
+	}
+
+	switch {
+	case page.Next == "" || page.Error != nil:
+		page.Next = ""
+		result := outcome{}
+		if page.Error != nil {
+			result.errorName = page.Error.Code.Name
+		}
+		p.end(r, result)
+		if c.state.MayExist && strings.HasSuffix(result.errorName, "ALREADY_EXISTS") && p.exists(ctx, c.state.Changed) { // another statement got there first
+			page.Release()
+			page = finishedPage(c.queryID, "CREATE")
+		}
+	case page.Stats.State == upstream.Finished:
+		// Many clients read the rows that they want and never ask for the last page.
+		if c.state.HasEffect {
+			p.ownership.Ended(c.subject.RequestID, true)
+		}
+		p.slots.release(r)
+	}
+	return p.present(page, c), nil
+}
+
+// fetch reads Trino's page, between the checks that the query still needs. It
+// returns the cursor without those that have passed, and why if one has failed.
+func (p *Pipeline) fetch(ctx context.Context, r *run, c *Cursor, relay func(*Page) io.Writer) (_ *upstream.Page, _ *Cursor, why *failure.Error, err error) {
+	if c.state.ChecksAtStart {
+		if why, err = p.confirmer.checkStart(ctx, r, c); why != nil || err != nil {
+			return nil, c, why, err
+		}
+		c = new(*c)
+		c.state.ChecksAtStart = false
+	}
+	var to upstream.Relay
+	if relay != nil && !c.state.Unconfirmed && !c.state.HidesPlanSizes {
+		to = func(start *upstream.Page) io.Writer { return relay(p.present(start, c)) }
+	}
+	page, err := p.trino.FetchTo(ctx, c.link, to)
+	if err != nil {
+		return nil, c, nil, err
+	}
+	if c.state.Unconfirmed && dependsOnData(page) {
+		if why, err = p.confirmer.confirm(ctx, r, c, page); why != nil || err != nil {
+			page.Release()
+			return nil, c, why, err
+		}
+		c = new(*c)
+		c.state.Unconfirmed = false
+		r.update(func(seen *progress) { seen.again = nil })
+	}
+	r.served(c.link, page.Stats)
+	return page, c, nil, nil
+}
+
+// reject ends a query that has failed a check. One that changes nothing is
+// decided and sent a second time instead, if this gateway still has its text.
+func (p *Pipeline) reject(ctx context.Context, r *run, c *Cursor, why *failure.Error) *Page {
+	ctx = context.WithoutCancel(ctx)
+	var again *plan.Request
+	r.update(func(seen *progress) { again, seen.again = seen.again, nil })
+	if again == nil || why.Code != failure.QueryRejected {
+		p.logFault(c.subject.RequestID, why)
+		_ = p.stop(ctx, r, why) // or else the watcher does
+		return failedPage(c.queryID, why)
+	}
+	_ = p.orphans.cancel(ctx, *c)
+	r.starting.Lock()
+	r.wait = &wait{Request: *again}
+	r.starting.Unlock()
+	p.start(ctx, r)
+	if _, stopped := p.runs.find(c); stopped != nil {
+		return failedPage(c.queryID, stopped)
+	}
+	return queuedPage(p.issue(r.snapshot().cursor))
+}
+
+func (p *Pipeline) displaced(ctx context.Context, c *Cursor) *failure.Error {
+	if !c.state.HasEffect || !strings.HasPrefix(string(c.link), "/v1/statement/queued/") {
+		return nil
+	}
+	return p.ownership.CheckStart(ctx, c.subject.RequestID, c.queryID)
+}
+
+// exists tells an object that is there from, say, a folder that is in its way.
+func (p *Pipeline) exists(ctx context.Context, name schema.Name) bool {
+	exists, _ := p.planner.Catalog().Exists(ctx, name) // if that is not known, the error stands
+	return exists
+}
+
+var (
+	sizeInStats = regexp.MustCompile(`(Bytes"\s*:\s*)\d+`)
+	sizeInPlan  = regexp.MustCompile(`\b\d+(\.\d+)?[kMGTP]?B\b`)
+)
+
+// present takes from Trino's page what the caller may not see, and adds what
+// the gateway has to say.
+func (p *Pipeline) present(from *upstream.Page, c *Cursor) *Page {
+	page := &Page{Page: *from}
+	page.Page.Next, page.Page.PartialCancel = "", ""
+	at := func(link upstream.Link) *Cursor {
+		if link == "" {
+			return nil
+		}
+		next := p.issue(*c)
+		next.link = link
+		return next
+	}
+	page.Next = at(from.Next)
+
+	if c.state.HideCounters || c.state.Unconfirmed { // it may yet prove to read a filtered table
+		// Rows, bytes, splits, memory and stages all vary with the rows that are
+		// hidden, and so does which stage a partial cancel would stop.
+		page.RawStats = nil
+		page.Stats = upstream.Stats{
+			State:             from.Stats.State,
+			QueuedTimeMillis:  from.Stats.QueuedTimeMillis,
+			ElapsedTimeMillis: from.Stats.ElapsedTimeMillis,
+		}
+	} else {
+		page.PartialCancel = at(from.PartialCancel)
+	}
+	if c.state.HidesSizes && page.RawStats != nil {
+		page.RawStats, page.Stats.ProcessedBytes = sizeInStats.ReplaceAll(page.RawStats, []byte("${1}0")), 0
+	}
+	if c.state.HidesPlanSizes && page.Data != nil {
+		page.Data = sizeInPlan.ReplaceAllLiteral(page.Data, []byte("?B"))
+	}
+	if page.Error != nil {
+		page.Error = c.state.Explain(page.Error)
+	}
+	if !c.state.ShowsWarnings() || c.state.Unconfirmed {
+		page.Warnings = nil
+	}
+	page.Warnings = c.addWarnings(page.Warnings)
+	return page
+}
+
+// fetchFailed decides whether a page that could not be read ends the query.
+// An outage does once it has lasted: clients retry in silence, some for ever.
+func (p *Pipeline) fetchFailed(ctx context.Context, r *run, err error) (*Page, error) {
+	if ctx.Err() != nil || errors.Is(err, upstream.ErrPageGone) || errors.Is(err, upstream.ErrNotTaken) {
+		return nil, err
+	}
+	seen, failed := r.snapshot(), failure.From(err)
+	p.logFault(seen.cursor.subject.RequestID, failed)
+	switch {
+	case errors.Is(err, upstream.ErrUnavailable):
+		if r.outage() < min(outageGrace, p.clientTimeout) {
+			return nil, err
+		}
+		p.orphans.add(seen.cursor, 0)
+	case !errors.Is(err, upstream.ErrUnknownQuery):
+		_ = p.orphans.cancel(ctx, seen.cursor)
+	case !r.own && !seen.fetched:
+		// A stale link: the query may well have ended, and been recorded, long ago.
+		p.runs.drop(r)
+		return failedPage(seen.cursor.queryID, failed), nil
+	}
+	p.end(r, outcomeOf(failed))
+	return failedPage(seen.cursor.queryID, failed), nil
+}
+
+// Heartbeat notes that the client of c is still there, though it wants no page yet.
+func (p *Pipeline) Heartbeat(ctx context.Context, c *Cursor) {
+	if c.link == "" {
+		if r, _ := p.runs.find(c); r != nil {
+			r.touch()
+		}
+		return
+	}
+	if _, stopped := p.runs.resume(c); stopped == nil {
+		_ = p.trino.Heartbeat(ctx, c.link) // a fault shows at the next page
+	}
+}

@@ -1,0 +1,55 @@
+package plan
+
+import (
+	"regexp"
+
+	"sluice/internal/audit"
+	"sluice/internal/failure"
+	"sluice/internal/syntax"
+)
+
+func blankLiterals(d *audit.Decision, refusal *failure.Error) {
+	d.SQL, d.PreparedSQL, d.RewrittenSQL = syntax.BlankLiterals(d.SQL), syntax.BlankLiterals(d.PreparedSQL), syntax.BlankLiterals(d.RewrittenSQL)
+	d.Context.Blanked = true
+	if refusal != nil && refusal.Code == failure.Syntax { // it quotes what it could not read
+		d.Reason, d.Detail = (&failure.Error{Message: "syntax error", Line: refusal.Line, Column: refusal.Column}).Error(), ""
+	}
+}
+
+const secretWords = `passw|passphrase|secret|credential|token|(?:access|api|private|account|encryption)[-_.]?key`
+
+var (
+	secretName = regexp.MustCompile(`(?i)` + secretWords)
+	secretText = regexp.MustCompile(`(?is)\b(?:create|alter)\b.*\bcatalog\b|` + secretWords)
+)
+
+// mayHoldSecret reports whether the statement sets a catalog's properties, or
+// any property or argument that is named like a secret. It goes by the tree, so
+// that a word in a comment cannot keep a query's literals from the auditor;
+// only a statement that was refused before it was read is judged by its words.
+func mayHoldSecret(d *audit.Decision, st *statement) (found bool) {
+	if st == nil {
+		return secretText.MatchString(d.SQL) || secretText.MatchString(d.PreparedSQL)
+	}
+	if root, ok := st.Node.(*syntax.RootQuery); ok && len(root.Session) == 0 {
+		return false // the usual case, which need not be walked
+	}
+	syntax.Inspect(st.Text.Statement, func(n syntax.Node) bool {
+		switch n := n.(type) {
+		case *syntax.CreateCatalog:
+			found = true
+		case *syntax.Property:
+			found = found || secretName.MatchString(n.Name.Name)
+		case *syntax.NamedArgument:
+			found = found || secretName.MatchString(n.Name.Name)
+		case *syntax.SetSession:
+			found = found || secretName.MatchString(n.Name.String())
+		case *syntax.SessionProperty:
+			found = found || secretName.MatchString(n.Name.String())
+		case *syntax.ExecuteImmediate: // inside another statement, so its text was not read
+			found = found || secretText.MatchString(d.SQL)
+		}
+		return !found
+	})
+	return found
+}

@@ -1,0 +1,69 @@
+package plan
+
+import (
+	"errors"
+
+	"sluice/internal/failure"
+	"sluice/internal/policy"
+	"sluice/internal/resolve"
+	"sluice/internal/schema"
+	"sluice/internal/syntax"
+	"sluice/internal/upstream"
+)
+
+// calls handles CALL.
+type calls struct{ *planning }
+
+var killQuery = schema.Name{Catalog: "system", Schema: "runtime", Object: "kill_query"}
+
+func (h calls) call(n *syntax.Call) handler {
+	execute := h.requiring(operation{policy.ExecuteProcedure, "execute procedure"}, asFunction)
+	if h.st.Object != killQuery {
+		return handler{authorize: execute, check: none, complete: none, redefines: anything}
+	}
+	return handler{
+		authorize: func() error { return inOrder(execute, func() error { return h.authorizeKill(n) }) },
+		check:     none, complete: none, urgent: true,
+	}
+}
+
+func (h calls) authorizeKill(n *syntax.Call) error {
+	id, ok := queryToKill(h.st.Unit, n.Args)
+	if !ok {
+		return h.st.unsupported("kill_query needs its query_id as a plain string, so that the gateway can tell whose query it is")
+	}
+	owner, onlyHere, err := h.queryOwner(h.ctx, id)
+	if errors.Is(err, upstream.ErrUnknownQuery) {
+		return NoSuchQuery(id)
+	} else if err != nil {
+		return err
+	}
+	if onlyHere && h.st.purpose == toRun {
+		h.kills = id
+	}
+	verdict, err := mayKill(h.ctx, h.ask, h.caller, owner)
+	if err != nil || verdict.Allowed {
+		return err
+	}
+	return deny(policy.Action{Operation: policy.KillQueryOwnedBy}, verdict, "Cannot kill query")
+}
+
+// NoSuchQuery is Trino's answer to kill_query for an id that it does not know.
+func NoSuchQuery(queryID string) *failure.Error {
+	return failure.New(failure.NotFound, "Target query not found: %.200s", queryID)
+}
+
+func queryToKill(unit *resolve.Unit, args []syntax.Expr) (string, bool) {
+	var ids []syntax.Expr
+	for i, arg := range args {
+		if argument, isNamed := arg.(*syntax.NamedArgument); isNamed && argument.Name.Name == "query_id" {
+			ids = append(ids, argument.Value)
+		} else if !isNamed && i == 0 {
+			ids = append(ids, arg)
+		}
+	}
+	if len(ids) != 1 {
+		return "", false
+	}
+	return unit.ConstantText(ids[0])
+}

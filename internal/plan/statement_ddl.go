@@ -1,0 +1,104 @@
+package plan
+
+import (
+	"slices"
+
+	"sluice/internal/failure"
+	"sluice/internal/governance"
+	"sluice/internal/ownership"
+	"sluice/internal/policy"
+	"sluice/internal/resolve"
+	"sluice/internal/schema"
+	"sluice/internal/store"
+	"sluice/internal/syntax"
+)
+
+// ddl has what the statements that create, alter and drop objects have in common.
+type ddl struct{ *planning }
+
+// checkMissing keeps a statement from acting on an object that was not there to
+// be checked, but appears before the statement starts.
+func (h ddl) checkMissing(ifExists bool) error {
+	switch {
+	case !isMissing(h.st.Target):
+	case ifExists:
+		h.st.Names[0].Name.Object = "absent_" + h.req.ID // for Trino to pass over in its own way
+	default:
+		return h.st.lookupError(h.st.Target, nil)
+	}
+	return nil
+}
+
+// checkRulesHaveColumns keeps those under a rule that names a missing column from making
+// it fit by a rename, and from moving or destroying what it was meant to hide.
+func (h ddl) checkRulesHaveColumns(reads []*resolve.Read) error {
+	for _, read := range reads {
+		if read.Table == nil {
+			continue
+		}
+		if err := h.rules.checkRequiredColumns(read, route{}, h.st.Object); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// destroysHidden is the one rule for dropping, truncating and replacing a table:
+// not under a filter, and under a mask only for its owner. A mask by pattern also
+// finds the tables that the caller has built, which tools such as dbt build again.
+//
+// It goes by the policy alone, so that a table which Trino can no longer read can still be dropped.
+func (h ddl) destroysHidden(read *resolve.Read, kind syntax.ObjectKind) (bool, error) {
+	if read.Name.Object == "" { // the schema could not be listed
+		return false, h.st.lookupError(read, nil)
+	}
+	// By the statement's kind, since a table may take a view's place before it starts.
+	if kind != syntax.TableObject && (read == h.st.Target || !isStored(read)) {
+		return false, nil
+	}
+	filters, masks, err := h.rules.rulesOf(read, route{})
+	masked := slices.ContainsFunc(masks, func(mask tableRule) bool { return mask.SQL != "" })
+	return len(filters) > 0 || masked && !h.owns(read), err
+}
+
+func (h ddl) owns(read *resolve.Read) bool {
+	ownership := &governance.Grant{Grantee: policy.GranteeOf(h.caller), Privilege: governance.Ownership, Object: governance.DataObject(read.Name)}
+	return h.usesGrants() && store.Grants.Version(h.snapshot.State(), store.GrantID(ownership)) != 0
+}
+
+// ruleNames is namesOf with the former names whose rules still hold.
+func (h ddl) ruleNames(read *resolve.Read) (names []schema.Name) {
+	for _, name := range namesOf(read) {
+		names = append(names, h.snapshot.Names(name)...)
+	}
+	return names
+}
+
+func (h ddl) refuseLostProtection() error {
+	return failure.New(failure.PermissionDenied, "Access Denied: Cannot rename that in %s: a mask or filter goes by the old name, "+
+		"and would no longer hold; have the rule added for the new name first", h.st.Object)
+}
+
+// ownershipChange returns the step that notes what a statement will mean for grants and
+// ownership if it succeeds. describe sets the effect's verb, unless there is none.
+func (h ddl) ownershipChange(describe func(*ownership.Effect) error) func() error {
+	return func() error {
+		if runs := h.st.purpose == toRun || h.st.purpose == toProfile && h.handler.writesRows; !runs || !h.usesGrants() {
+			return nil
+		}
+		e := &ownership.Effect{Object: governance.DataObject(h.st.Object), By: policy.GranteeOf(h.caller)}
+		err := describe(e)
+		if e.Verb != "" && h.engine.Store() != nil {
+			h.effect = e
+		}
+		return err
+	}
+}
+
+func (h ddl) refuseInTransaction(object governance.Object) error {
+	if h.session.inTransaction() && ownership.Follows(h.snapshot.State(), object) {
+		return h.st.unsupported("%s cannot run in a transaction, because the grants on '%s' could not be rolled back with it. Commit first",
+			syntax.StatementName(h.st.Node), object.Name)
+	}
+	return nil
+}

@@ -1,0 +1,259 @@
+package policy
+
+import (
+	"context"
+	"crypto/sha256"
+	"fmt"
+	"regexp"
+	"slices"
+	"sort"
+	"strings"
+	"time"
+
+	"github.com/open-policy-agent/opa/v1/ast"
+
+	"sluice/internal/identity"
+	"sluice/internal/schema"
+)
+
+// Evaluator asks one statement's questions, all of one revision and as of one
+// moment. It is not for concurrent use. Every error that it returns is a
+// *failure.Error that the caller may read, and means that the statement must
+// be refused.
+type Evaluator struct {
+	facts
+	caller       *identity.Principal
+	claims       map[string]any // those of the caller that the policy can read
+	trinoVersion string
+
+	// key starts with the hash of what all the questions share; the rest is the
+	// question in hand.
+	key       key
+	keyRoom   [256]byte
+	context   *ast.Term // input.context, made when first needed
+	memo      *memo
+	checked   *checkedNames
+	evaluated bool
+}
+
+// For returns an Evaluator for one statement of caller.
+func (s *Snapshot) For(caller *identity.Principal) *Evaluator { return s.At(caller, time.Now()) }
+
+// At is For as of another moment, by which overrides and grants may have ended.
+func (s *Snapshot) At(caller *identity.Principal, now time.Time) *Evaluator {
+	a := &Evaluator{facts: facts{snapshot: s, now: now}, caller: caller, claims: s.dependencies.readable(caller)}
+	a.key = a.keyRoom[:0]
+	if version := s.engine.opts.TrinoVersion; version != nil {
+		a.trinoVersion = version()
+	}
+	a.key.number(int(s.state.Epoch()))
+	a.key.text(s.digest, a.trinoVersion, caller.Name, string(caller.Type))
+	a.key.list(caller.Groups)
+	a.key.list(caller.Scopes)
+	a.key.object(a.claims)
+	// Each expiry that passes changes every key, so no answer outlives one.
+	a.key.number(sort.Search(len(s.expiries), func(i int) bool { return s.expiries[i].After(now) }))
+	if s.model != nil {
+		a.key.number(int(s.model.Grants().NextExpiry(now).UnixMicro()))
+		a.key.number(int(s.state.Grants().NextExpiry(now).UnixMicro()))
+	}
+	if s.dependencies.clock {
+		a.key.number(int(now.Unix()))
+	}
+	shared := sha256.Sum256(a.key)
+	a.key = append(a.key[:0], shared[:]...)
+	return a
+}
+
+// Cached reports whether every answer so far came from the cache.
+func (a *Evaluator) Cached() bool { return !a.evaluated }
+
+// begin starts the key of a new question.
+func (a *Evaluator) begin(rule entryPoint, op Operation) {
+	a.key = a.key[:sha256.Size]
+	a.key.text(string(rule), string(op))
+}
+
+func (a *Evaluator) defines(rule entryPoint) bool { return a.snapshot.queries[rule] != nil }
+
+func (a *Evaluator) evaluate(ctx context.Context, rule entryPoint, op Operation, action ...field) (ast.Value, error) {
+	input, err := a.input(op, action...)
+	if err != nil {
+		return nil, err
+	}
+	value, err := a.run(ctx, a.snapshot.queries[rule], input)
+	if err != nil {
+		return nil, fmt.Errorf("data.trino.%s for %s: %w", rule, op, err)
+	}
+	return value, nil
+}
+
+// Allow asks whether the caller may do something.
+func (a *Evaluator) Allow(ctx context.Context, action Action) (Verdict, error) {
+	if a.isBlocked(action) {
+		return Verdict{Reason: blockedReason}, nil
+	}
+	a.begin(allowRule, action.Operation)
+	a.key.text(action.Privilege)
+	a.key.resource(action.Resource)
+	a.key.resource(action.Target)
+	if action.Grantee != nil {
+		a.key.text(action.Grantee.Type, action.Grantee.Name)
+	}
+	return remember(a, func() (Verdict, error) {
+		fields, err := action.fields()
+		if err != nil {
+			return Verdict{}, err
+		}
+		if verdict, err := a.decide(ctx, action.Operation, fields); verdict.Allowed || err != nil {
+			return verdict, err
+		}
+		return a.denial(ctx, action.Operation, fields)
+	})
+}
+
+func (a *Evaluator) decide(ctx context.Context, op Operation, action []field) (verdict Verdict, err error) {
+	if !a.defines(groundsRule) {
+		verdict.Allowed, err = a.allows(ctx, op, action...)
+		return verdict, err
+	}
+	value, err := a.evaluate(ctx, groundsRule, op, action...)
+	if err != nil {
+		return verdict, err
+	}
+	return asVerdict(value)
+}
+
+func (a *Evaluator) allows(ctx context.Context, op Operation, action ...field) (bool, error) {
+	value, err := a.evaluate(ctx, allowRule, op, action...)
+	if err != nil {
+		return false, err
+	}
+	return asBool(allowRule, value)
+}
+
+func (a *Evaluator) denial(ctx context.Context, op Operation, action []field) (Verdict, error) {
+	reason, err := a.evaluate(ctx, reasonRule, op, action...)
+	if err != nil || op != ExecuteFunction {
+		return Verdict{Reason: asReason(reason)}, err
+	}
+	onDeny, err := a.evaluate(ctx, onDenyRule, op, action...)
+	return Verdict{Reason: asReason(reason), Null: textOf(onDeny) == "null"}, err
+}
+
+func (a *Evaluator) filtersByName(ctx context.Context, read Read) ([]Expression, error) {
+	compared := make([]schema.Column, 0, 4) // on the stack
+	for _, column := range read.Columns {
+		if a.snapshot.compared[column.Name] {
+			compared = append(compared, column)
+		}
+	}
+	a.begin(rowFiltersRule, GetRowFilters)
+	a.key.read(read, compared)
+	return remember(a, func() ([]Expression, error) {
+		types := make([]field, len(compared))
+		for i, column := range compared {
+			types[i] = textItem(column.Name, column.Type)
+		}
+		value, err := a.evaluate(ctx, rowFiltersRule, GetRowFilters, append(read.fields(),
+			item("resource", ast.ObjectTerm(item("table", ast.ObjectTerm(tableFields(read.Table)...)))),
+			item("columnTypes", ast.ObjectTerm(types...)))...)
+		if err != nil {
+			return nil, err
+		}
+		return asFilters(value)
+	})
+}
+
+// masksByName returns a list that is shared.
+func (a *Evaluator) masksByName(ctx context.Context, read Read, columns []schema.Column) ([]columnMask, error) {
+	a.begin(maskRule, GetColumnMask)
+	a.key.read(read, columns)
+	return remember(a, func() ([]columnMask, error) { return a.masks(ctx, read, columns) })
+}
+
+func (a *Evaluator) masks(ctx context.Context, read Read, columns []schema.Column) ([]columnMask, error) {
+	resources := a.columnResources(read.Table, columns)
+	if a.defines(batchMasksRule) && len(columns) > 0 {
+		value, err := a.evaluate(ctx, batchMasksRule, GetColumnMask, append(read.fields(), item("filterResources", ast.ArrayTerm(resources...)))...)
+		if err != nil {
+			return nil, err
+		}
+		return asMasks(value, len(columns), a.snapshot.builtIn)
+	}
+	var masks []columnMask
+	for i, resource := range resources {
+		value, err := a.evaluate(ctx, maskRule, GetColumnMask, append(read.fields(), item("resource", resource))...)
+		if err == nil && !isNothing(value) {
+			mask := columnMask{index: i}
+			mask.Expression, err = asExpression(maskRule, value)
+			masks = append(masks, mask)
+		}
+		if err != nil {
+			return nil, err
+		}
+	}
+	return masks, nil
+}
+
+// checkedNames is data.trino.checkedFunctions. A nil pattern matches nothing.
+type checkedNames struct{ pattern *regexp.Regexp }
+
+// ChecksFunction reports whether a call of the built-in function of that bare
+// name needs an ExecuteFunction.
+func (a *Evaluator) ChecksFunction(ctx context.Context, name string) (checks bool, err error) {
+	if a.checked == nil {
+		a.begin(functionsRule, ExecuteQuery)
+		if a.checked, err = remember(a, func() (*checkedNames, error) { return a.checkedNames(ctx) }); err != nil {
+			return false, err
+		}
+	}
+	return a.checked.pattern != nil && a.checked.pattern.MatchString(name), nil
+}
+
+func (a *Evaluator) checkedNames(ctx context.Context) (*checkedNames, error) {
+	value, err := a.evaluate(ctx, functionsRule, ExecuteQuery)
+	if err != nil {
+		return nil, err
+	}
+	names, err := asTexts(functionsRule, value)
+	if err != nil || len(names) == 0 {
+		return &checkedNames{}, err
+	}
+	for i, name := range names {
+		bare := name[strings.LastIndex(name, ".")+1:]
+		names[i] = strings.ReplaceAll(regexp.QuoteMeta(bare), `\*`, ".*")
+	}
+	pattern, err := regexp.Compile("(?is)^(?:" + strings.Join(names, "|") + ")$")
+	return &checkedNames{pattern}, err
+}
+
+// Unrestricted reports whether nothing can be hidden from the caller, whatever
+// the table. Of Rego other than the built-in, hooks included, that is never known.
+func (a *Evaluator) Unrestricted(ctx context.Context) (bool, error) {
+	if !a.defines(unrestrictedRule) {
+		return false, nil
+	}
+	a.begin(unrestrictedRule, ExecuteQuery)
+	return remember(a, func() (bool, error) {
+		value, err := a.evaluate(ctx, unrestrictedRule, ExecuteQuery)
+		if err != nil {
+			return false, err
+		}
+		return asBool(unrestrictedRule, value)
+	})
+}
+
+// Limits returns what bounds the caller's queries.
+func (a *Evaluator) Limits(ctx context.Context) (Limits, error) {
+	a.begin(limitsRule, ExecuteQuery)
+	limits, err := remember(a, func() (Limits, error) {
+		value, err := a.evaluate(ctx, limitsRule, ExecuteQuery)
+		if err != nil {
+			return Limits{}, err
+		}
+		return asLimits(value)
+	})
+	limits.ClientTags = slices.Clone(limits.ClientTags)
+	return limits, err
+}
