@@ -55,7 +55,7 @@ func TestEveryCheckOnAChangeSeesEveryKindOfRule(t *testing.T) {
 				"ColumnRenameLosesProtection": alone.ColumnRenameLosesProtection(table, "x", "y", SyncedTags{}),
 				"Widens":                      Widens(access(with), access(without)),
 				"Openings":                    len(Openings(alone, mustLoad(t, head+rule+"  open: {scope: [c.s.t]}\n"))) > 0,
-				"ProtectsLess":                ProtectsLess([]byte(head+rule), []byte(head[:strings.Index(head, "  guarded")])),
+				"ProtectsLess":                ProtectsLess([]byte(head+rule), []byte(strings.Split(head, "  guarded")[0])),
 			} {
 				if !sees {
 					t.Errorf("%s does not see %s: %s", check, key, example)

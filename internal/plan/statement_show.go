@@ -279,7 +279,7 @@ func (h shows) showRoles(listing roleListing) error {
 func (h shows) showOwnGrants(n *syntax.ShowGrants) error {
 	pick := (*governance.Grants).All
 	if n.Object != nil {
-		on, err := grants{h.planning}.grantObject(n.Object)
+		on, err := grants(h).grantObject(n.Object)
 		if err != nil {
 			return err
 		}

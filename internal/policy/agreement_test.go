@@ -18,10 +18,7 @@ func TestGoAndRegoAgreeOnWhatARenameLoses(t *testing.T) {
 		return all[random.IntN(len(all))]
 	}
 	tablePattern := func() string { return pick("c c *") + "." + pick("a b * a*") + "." + pick("t tt u * t* *t") }
-	var tables []string
-	for _, name := range strings.Fields("a.t a.tt a.u ab.t b.t b.u") {
-		tables = append(tables, "c."+name)
-	}
+	tables := strings.Fields("c.a.t c.a.tt c.a.u c.ab.t c.b.t c.b.u")
 	columns, verdicts := columnsOf("x varchar", "y varchar", "xy varchar"), map[bool]int{}
 
 	for round := range 20 {
