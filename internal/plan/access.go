@@ -20,7 +20,7 @@ type access struct {
 	snapshot *policy.Snapshot
 	caller   *identity.Principal // under impersonation, the person
 	subject  audit.Subject
-	ask      *policy.Evaluator
+	ask      *policy.Evaluator // nil until the caller is identified
 
 	// These are set by admit.
 	limits     policy.Limits
@@ -28,7 +28,7 @@ type access struct {
 }
 
 func newAccess(ctx context.Context, snapshot *policy.Snapshot, req Request) *access {
-	return &access{ctx: ctx, snapshot: snapshot, caller: req.Caller, subject: subjectOf(req), ask: snapshot.For(req.Caller)}
+	return &access{ctx: ctx, snapshot: snapshot, caller: req.Caller, subject: subjectOf(req)}
 }
 
 // impersonate goes on as the person whom a service has named, if it may act for them.

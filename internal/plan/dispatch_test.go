@@ -1,6 +1,7 @@
 package plan
 
 import (
+	"cmp"
 	"os"
 	"path/filepath"
 	"reflect"
@@ -31,7 +32,7 @@ func TestEveryTypeOfStatementHasAHandlerWithAllItsSteps(t *testing.T) {
 	planner, handled := offline(t, rules, someTables(), config.Config{}), slices.Clone(unwrapped)
 	for _, sql := range examples {
 		p := planner.newPlanning(t.Context(), planner.engine.Snapshot(), request(sql), true)
-		if err := p.parse(upstream.Defaults{}); err != nil {
+		if err := cmp.Or(p.identify(), p.parse(upstream.Defaults{})); err != nil {
 			t.Fatalf("%s: %v", sql, err)
 		}
 		if p.handler.isComplete() {

@@ -39,7 +39,7 @@ func Refused(req Request, snapshot *policy.Snapshot, refusal *failure.Error) *Pl
 func (h recorder) event(result *Plan, err error, took time.Duration) audit.Decision {
 	d := audit.Decision{
 		Subject: h.subject, Policy: h.snapshot.Name(), PolicyRevision: h.snapshot.Revision(), Groups: h.caller.Groups,
-		LatencyMS: float64(took.Microseconds()) / 1000, Cached: h.ask.Cached(),
+		LatencyMS: float64(took.Microseconds()) / 1000, Cached: h.ask != nil && h.ask.Cached(),
 		SQL: h.req.SQL, PreparedSQL: h.notes.preparedSQL, Functions: h.notes.functions, Context: h.context(),
 	}
 	if denied, ok := errors.AsType[*deniedError](err); ok {

@@ -117,6 +117,7 @@ func inOrder(steps ...func() error) error {
 
 // identify finds whom the statement runs as, and whether they may run any.
 func (p *planning) identify() error {
+	p.ask = p.snapshot.For(p.caller) // no sooner: it keeps Trino's version, which comes with the defaults
 	if err := p.impersonate(p.req.Session.User); err != nil {
 		return err
 	}

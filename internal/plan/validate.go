@@ -39,7 +39,9 @@ func (pl *Planner) Validator(under *policy.Snapshot) func(context.Context, gover
 		for _, claims := range standInClaims(t.Claims) {
 			caller := &identity.Principal{Name: "validation", Type: identity.User, Claims: claims}
 			req := Request{Caller: caller, SQL: "SELECT * FROM " + t.Table.Name.SQL()}
-			why, err := trial{pl.newPlanning(ctx, under, req, false)}.validate(t)
+			p := pl.newPlanning(ctx, under, req, false)
+			p.ask = under.For(caller)
+			why, err := trial{p}.validate(t)
 			if why == "" {
 				return "", err
 			}
