@@ -14,10 +14,12 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math/rand/v2"
 	"net"
 	"net/http"
 	"os"
 	"path/filepath"
+	"sync/atomic"
 	"testing"
 	"time"
 )
@@ -39,13 +41,25 @@ func Root() (string, error) {
 	}
 }
 
-// FreeAddress returns a loopback address on which nothing listens.
-func FreeAddress() (string, error) {
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		return "", err
+// The system gives outgoing connections the ports from 32768 up, and could take
+// such a one before its server has bound it, or while that restarts.
+const firstPort, portCount = 12_000, 20_000
+
+var (
+	portOffset = rand.Int64N(portCount) // keeps the programs of one test run apart
+	portsTaken atomic.Int64
+)
+
+// FreeAddress returns a loopback address on which nothing listens, and another at each call.
+func FreeAddress() (address string, err error) {
+	for range 100 {
+		address = fmt.Sprint("127.0.0.1:", firstPort+(portOffset+portsTaken.Add(1))%portCount)
+		var listener net.Listener
+		if listener, err = net.Listen("tcp", address); err == nil {
+			return address, listener.Close()
+		}
 	}
-	return listener.Addr().String(), listener.Close()
+	return "", err
 }
 
 // patience is how long a wait lasts before it counts as a failure. It is
