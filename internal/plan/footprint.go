@@ -122,24 +122,32 @@ func (f *Footprint) allow(references []*resolve.Read) {
 }
 
 // Unexpected returns the names in Trino's references that the decision did not allow for, each after its view.
-func (f *Footprint) Unexpected(references []upstream.Reference) (names []schema.Name) {
+//
+// Trino analyses some subqueries twice, such as those of GROUP BY, and then lists a view's tables again
+// without the view. That looks as if the next reference had become a view of them, so it is ambiguous.
+func (f *Footprint) Unexpected(references []upstream.Reference) (names []schema.Name, ambiguous bool) {
 	allowed := make(map[uint64]bool, len(f.References)/8)
 	for m := range slices.Chunk(f.References, 8) {
 		allowed[binary.BigEndian.Uint64(m)] = true
 	}
-	counts := map[schema.Name]int{}
+	counts, seenBehind := map[schema.Name]int{}, map[schema.Name]bool{}
 	for _, reference := range references {
 		counts[reference.Name]++
-		if !allowed[mark(reference.Name, counts[reference.Name], schema.Name{})] {
+		if reference.Name != (schema.Name{}) && !allowed[mark(reference.Name, counts[reference.Name], schema.Name{})] {
 			names = add(names, reference.Name)
 		}
 		for _, behind := range reference.Behind {
-			if !allowed[mark(reference.Name, 0, behind)] {
+			switch {
+			case allowed[mark(reference.Name, 0, behind)]:
+				seenBehind[behind] = true
+			case seenBehind[behind]:
+				ambiguous = true
+			default:
 				names = add(add(names, reference.Name), behind)
 			}
 		}
 	}
-	return names
+	return names, ambiguous
 }
 
 // HasListing reports whether the statement reads one of Trino's listings.

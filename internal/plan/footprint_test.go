@@ -13,8 +13,13 @@ func TestAFootprintAllowsEachReferenceOnce(t *testing.T) {
 	table, open, view := tables[0].Name, tables[2].Name, tables[3].Name
 	f := DecodeFootprint(allowed(t, offline(t, rules, tables, config.Config{}), request("SELECT v.a FROM v, open")).Footprint.Encode())
 	decided := []upstream.Reference{{Name: view, Behind: []schema.Name{table}}, {Name: table}, {Name: open}}
-	if got := f.Unexpected(decided); got != nil {
+	if got, ambiguous := f.Unexpected(decided); got != nil || ambiguous {
 		t.Errorf("what was decided is unexpected: %v", got)
+	}
+	for _, next := range []schema.Name{open, {}} {
+		if got, ambiguous := f.Unexpected([]upstream.Reference{decided[0], {Name: next, Behind: decided[0].Behind}}); got != nil || !ambiguous {
+			t.Errorf("a view's tables once more, before %q: got %v, ambiguous=%v", next, got, ambiguous)
+		}
 	}
 	for proves, references := range map[string][]upstream.Reference{
 		"a second read of a guarded table": append(decided[:3:3], upstream.Reference{Name: table}),
@@ -22,7 +27,7 @@ func TestAFootprintAllowsEachReferenceOnce(t *testing.T) {
 		"a view with another table":        {{Name: view, Behind: []schema.Name{tables[1].Name}}},
 		"a table behind nothing":           {{Behind: []schema.Name{table}}},
 	} {
-		if f.Unexpected(references) == nil {
+		if got, _ := f.Unexpected(references); got == nil {
 			t.Errorf("%s passes", proves)
 		}
 	}

@@ -151,6 +151,7 @@ func (r *resolver) groupBy(groupBy *syntax.GroupBy, from *scope, out relation) {
 		return
 	}
 	out.needAll()
+	reads, barriers := len(r.unit.Reads), len(r.unit.Barriers)
 	for _, element := range groupBy.Elements {
 		for _, set := range element.Sets {
 			for _, key := range set {
@@ -158,6 +159,11 @@ func (r *resolver) groupBy(groupBy *syntax.GroupBy, from *scope, out relation) {
 				r.meetOrdinal(key, out)
 			}
 		}
+	}
+	// A barrier calls random(), and Trino 476 matches no key that does with its copy in the select list.
+	r.fence(slices.ContainsFunc(r.unit.Barriers[barriers:], func(b Barrier) bool { return b.Kind != Truncated }))
+	for _, read := range r.unit.Reads[reads:] {
+		read.InGroupKey = true
 	}
 }
 

@@ -44,6 +44,8 @@ type Read struct {
 	Positional bool
 	// Starred is set if * stands for them.
 	Starred bool
+	// InGroupKey is set if it stands in a subquery of GROUP BY.
+	InGroupKey bool
 	// Prefixes are the qualifiers in front of its columns: t in t.c.
 	Prefixes []syntax.Span
 	// Renamed is set if one of them has several parts, which no alias can match.

@@ -37,13 +37,26 @@ func (d *Decisions) isolation(st *resolve.Statement) isolation {
 	for _, g := range d.Guards {
 		switch {
 		case !barriersOn || len(g.Filters) == 0 && !g.NeedsBarrier:
-		case st.NeedsFence:
+		case st.NeedsFence || d.hasBarrierInGroupKey(st):
 			return byFence
 		default:
 			return byBarriers
 		}
 	}
 	return unneeded
+}
+
+// hasBarrierInGroupKey reports whether a table or view would bring random() into a key of
+// GROUP BY. The resolver has asked for the fence if the key's own text would.
+func (d *Decisions) hasBarrierInGroupKey(st *resolve.Statement) (found bool) {
+	st.Walk(func(key *resolve.Read) {
+		if key.InGroupKey {
+			key.Walk(func(read *resolve.Read) {
+				found = found || read.View != nil && read.View.Risky || d.Guards[read].hidesByJoin(read)
+			})
+		}
+	})
+	return found
 }
 
 // isFenced reports whether a table or view is put behind the fence. So is a view
@@ -70,8 +83,8 @@ func (e *editor) expands(read *resolve.Read, g *Guard) bool {
 
 // hidesByJoin reports whether a join may be what hides a table's or a view's rows. Trino
 // would reorder that with the user's joins, and move even their select lists below it.
-func (e *editor) hidesByJoin(read *resolve.Read, g *Guard) bool {
-	return e.isolation == byBarriers && (g.NeedsBarrier || slices.ContainsFunc(g.Filters, func(filter *Rule) bool { return filter.joins || read.Table.View != nil }))
+func (g *Guard) hidesByJoin(read *resolve.Read) bool {
+	return g != nil && (g.NeedsBarrier || slices.ContainsFunc(g.Filters, func(filter *Rule) bool { return filter.joins || read.Table.View != nil }))
 }
 
 func guardColumn(it *resolve.Item) string { return schema.QuoteName(it.GuardColumn()) }

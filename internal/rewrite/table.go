@@ -140,7 +140,7 @@ func (e *editor) subquery(read *resolve.Read) {
 		g = &Guard{}
 	}
 	fenced := e.isFenced(read, g)
-	stopped := !fenced && e.hidesByJoin(read, g)
+	stopped := !fenced && e.isolation == byBarriers && g.hidesByJoin(read)
 	origin := Added
 	if e.secret || g.Protects() {
 		origin = Secret
