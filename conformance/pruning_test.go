@@ -46,7 +46,7 @@ type estate struct {
 
 func newEstate(t *testing.T) *estate {
 	type object = map[string]any
-	tables, governance := []object{}, "version: 1\nroles:\n  outsider: {can: [select], scope: [iceberg.shop.recent_*]}\n"
+	tables, governance := []object{}, "version: 1\nroles:\n  outsider: {can: [select], scope: ['*.shop.recent_*']}\n"
 	for _, f := range rowFilters {
 		tables = append(tables, object{"user": "own_" + f.name, "table": "sales", "privileges": []string{"SELECT"}, "filter": f.theirs})
 		governance += fmt.Sprintf("  %s: {can: [select, modify], scope: ['*.shop.*'], filters: [{table: '*.shop.sales', where: %q}]}\n", f.name, f.ours)
