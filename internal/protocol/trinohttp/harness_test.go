@@ -132,8 +132,8 @@ type wiretap struct {
 }
 
 func newWiretap(t *testing.T) *wiretap {
-	tap := &wiretap{}
-	trino := &httputil.ReverseProxy{Rewrite: func(r *httputil.ProxyRequest) { r.SetURL(must(url.Parse(testbed.Trino(t)))) }}
+	tap, target := &wiretap{}, must(url.Parse(testbed.Trino(t)))
+	trino := &httputil.ReverseProxy{Rewrite: func(r *httputil.ProxyRequest) { r.SetURL(target) }}
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		hook := tap.hook.Load()
 		if hook == nil || *hook == nil || r.Header.Get("X-Trino-Source") == upstream.OwnSource {

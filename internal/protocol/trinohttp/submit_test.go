@@ -20,8 +20,9 @@ func TestShowFunctionsAsksTrinoOnce(t *testing.T) {
 	// In place of Trino's own list, which takes it seconds to plan.
 	const short = `SELECT name, 'varchar' r, 'varchar' a, 'scalar' k, true d, '' c FROM UNNEST(ARRAY['soundex', 'upper']) t (name)`
 	var asked atomic.Int32
+	target := must(url.Parse(testbed.Trino(t)))
 	trino := httptest.NewServer(&httputil.ReverseProxy{Rewrite: func(r *httputil.ProxyRequest) {
-		r.SetURL(must(url.Parse(testbed.Trino(t))))
+		r.SetURL(target)
 		if r.In.Method != http.MethodPost {
 			return
 		}
