@@ -110,23 +110,20 @@ func (cf *confirmer) confirm(ctx context.Context, r *run, c *Cursor, page *upstr
 		return nil, err
 	}
 	const outcome = "it was stopped, unless it had ended"
-	unexpected, ambiguous := f.Unexpected(references)
-	switch {
+	switch unexpected := f.Unexpected(references); {
 	case unexpected != nil:
 		return cf.differs(c, f, unexpected, outcome), nil
-	case references == nil && page.Error == nil && f.Reads:
+	case references != nil:
+	case page.Error == nil && f.Reads:
 		return failure.New(failure.GenericInternal, "Trino does not say what the query reads, so its result is withheld; tell the gateway's operator"), nil
+	case page.Error != nil && page.Error.Code != failure.UserCanceled: // from Trino's analysis, which may have met other definitions
+		if changed, err := f.HasChanged(ctx, cf.catalog, c.state.IsInHiddenText(page.Error)); err != nil {
+			return nil, err
+		} else if changed {
+			return cf.differs(c, f, nil, outcome), nil
+		}
 	}
-	// Where Trino's list cannot tell, its definitions must. An error of its analysis leaves no list.
-	failedInAnalysis := references == nil && page.Error != nil && page.Error.Code != failure.UserCanceled
-	if !ambiguous && !failedInAnalysis {
-		return nil, nil
-	}
-	changed, err := f.HasChanged(ctx, cf.catalog, failedInAnalysis && c.state.IsInHiddenText(page.Error))
-	if err != nil || !changed {
-		return nil, err
-	}
-	return cf.differs(c, f, nil, outcome), nil
+	return nil, nil
 }
 
 // differs forgets the definitions behind a decision that does not hold, and records that.

@@ -122,32 +122,24 @@ func (f *Footprint) allow(references []*resolve.Read) {
 }
 
 // Unexpected returns the names in Trino's references that the decision did not allow for, each after its view.
-//
-// Trino analyses some subqueries twice, such as those of GROUP BY, and then lists a view's tables again
-// without the view. That looks as if the next reference had become a view of them, so it is ambiguous.
-func (f *Footprint) Unexpected(references []upstream.Reference) (names []schema.Name, ambiguous bool) {
+func (f *Footprint) Unexpected(references []upstream.Reference) (names []schema.Name) {
 	allowed := make(map[uint64]bool, len(f.References)/8)
 	for m := range slices.Chunk(f.References, 8) {
 		allowed[binary.BigEndian.Uint64(m)] = true
 	}
-	counts, seenBehind := map[schema.Name]int{}, map[schema.Name]bool{}
+	counts := map[schema.Name]int{}
 	for _, reference := range references {
 		counts[reference.Name]++
-		if reference.Name != (schema.Name{}) && !allowed[mark(reference.Name, counts[reference.Name], schema.Name{})] {
+		if !allowed[mark(reference.Name, counts[reference.Name], schema.Name{})] {
 			names = add(names, reference.Name)
 		}
 		for _, behind := range reference.Behind {
-			switch {
-			case allowed[mark(reference.Name, 0, behind)]:
-				seenBehind[behind] = true
-			case seenBehind[behind]:
-				ambiguous = true
-			default:
+			if !allowed[mark(reference.Name, 0, behind)] {
 				names = add(add(names, reference.Name), behind)
 			}
 		}
 	}
-	return names, ambiguous
+	return names
 }
 
 // HasListing reports whether the statement reads one of Trino's listings.

@@ -13,21 +13,17 @@ func TestAFootprintAllowsEachReferenceOnce(t *testing.T) {
 	table, open, view := tables[0].Name, tables[2].Name, tables[3].Name
 	f := DecodeFootprint(allowed(t, offline(t, rules, tables, config.Config{}), request("SELECT v.a FROM v, open")).Footprint.Encode())
 	decided := []upstream.Reference{{Name: view, Behind: []schema.Name{table}}, {Name: table}, {Name: open}}
-	if got, ambiguous := f.Unexpected(decided); got != nil || ambiguous {
+	if got := f.Unexpected(decided); got != nil {
 		t.Errorf("what was decided is unexpected: %v", got)
-	}
-	for _, next := range []schema.Name{open, {}} {
-		if got, ambiguous := f.Unexpected([]upstream.Reference{decided[0], {Name: next, Behind: decided[0].Behind}}); got != nil || !ambiguous {
-			t.Errorf("a view's tables once more, before %q: got %v, ambiguous=%v", next, got, ambiguous)
-		}
 	}
 	for proves, references := range map[string][]upstream.Reference{
 		"a second read of a guarded table": append(decided[:3:3], upstream.Reference{Name: table}),
 		"a table that has become a view":   {{Name: open, Behind: []schema.Name{table}}},
 		"a view with another table":        {{Name: view, Behind: []schema.Name{tables[1].Name}}},
+		"a view's tables once more":        {decided[0], {Name: open, Behind: decided[0].Behind}},
 		"a table behind nothing":           {{Behind: []schema.Name{table}}},
 	} {
-		if got, _ := f.Unexpected(references); got == nil {
+		if f.Unexpected(references) == nil {
 			t.Errorf("%s passes", proves)
 		}
 	}
