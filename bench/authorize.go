@@ -16,14 +16,14 @@ import (
 	"sluice/internal/testbed"
 )
 
-// evaluator is one user of the large policy, with a question about a table of theirs.
-type evaluator struct {
+// asker is one user of the large policy, with a question about a table of theirs.
+type asker struct {
 	client *testbed.Client
 	body   string
 }
 
 // ask returns the reply, which must allow the read under a filter.
-func (a evaluator) ask(ctx context.Context) ([]byte, error) {
+func (a asker) ask(ctx context.Context) ([]byte, error) {
 	reply, err := a.client.Do(ctx, http.MethodPost, a.client.URL+"/v1/authorize", a.body)
 	if err != nil {
 		return nil, err
@@ -35,15 +35,15 @@ func (a evaluator) ask(ctx context.Context) ([]byte, error) {
 }
 
 // withPlatform runs work against a gateway that has the large policy.
-func (b *bench) withPlatform(ctx context.Context, work func(*testbed.Gateway, []evaluator) error) error {
+func (b *bench) withPlatform(ctx context.Context, work func(*testbed.Gateway, []asker) error) error {
 	g, err := b.newGateway(ctx, testbed.GatewayOptions{TrinoURL: b.trino, Governance: policytest.Platform(policytest.Projects)})
 	if err != nil {
 		return err
 	}
-	askers := make([]evaluator, policytest.Projects*policytest.UsersPerProject)
+	askers := make([]asker, policytest.Projects*policytest.UsersPerProject)
 	for i := range askers {
 		name, groups, table := policytest.Member(i, policytest.Projects)
-		askers[i] = evaluator{g.Client(name, groups...), fmt.Sprintf(`{"resource": {"type": "dataset", "id": %q}, "action": {"name": "read"}}`, table)}
+		askers[i] = asker{g.Client(name, groups...), fmt.Sprintf(`{"resource": {"type": "dataset", "id": %q}, "action": {"name": "read"}}`, table)}
 	}
 	if err := g.Start(ctx); err != nil {
 		return err
@@ -54,7 +54,7 @@ func (b *bench) withPlatform(ctx context.Context, work func(*testbed.Gateway, []
 func (b *bench) authorizing(ctx context.Context) error {
 	const callers, rounds = 50, 12
 	b.section(fmt.Sprintf("/v1/authorize on a table, for 5,000 users in turn over %d connections; each answer is synced to the journal first", callers))
-	return b.withPlatform(ctx, func(g *testbed.Gateway, askers []evaluator) error {
+	return b.withPlatform(ctx, func(g *testbed.Gateway, askers []asker) error {
 		var sent atomic.Int64
 		next := func() error {
 			_, err := askers[int(sent.Add(1))%len(askers)].ask(ctx)
@@ -83,7 +83,7 @@ func (b *bench) authorizing(ctx context.Context) error {
 
 func (b *bench) reloading(ctx context.Context) error {
 	b.section("From an edit of 10,000 rules to the first answer under it, with no failed request")
-	return b.withPlatform(ctx, func(g *testbed.Gateway, askers []evaluator) error {
+	return b.withPlatform(ctx, func(g *testbed.Gateway, askers []asker) error {
 		var took []float64
 		for _, mask := range []string{"md5", "sha512", "first4", "last4", "sha256"} {
 			text := strings.ReplaceAll(policytest.Platform(policytest.Projects), "mask: sha256", "mask: "+mask)

@@ -113,7 +113,7 @@ func askForAccess(c *call, in *struct{ Body Ask }) (Request, error) {
 	return requests.show(c, id)
 }
 
-func (a Ask) check(evaluator *identity.Principal) error {
+func (a Ask) check(requester *identity.Principal) error {
 	if _, _, err := governance.ParseName(a.Table, false); err != nil {
 		return authz.Invalidf("table", "%v", err)
 	}
@@ -127,7 +127,7 @@ func (a Ask) check(evaluator *identity.Principal) error {
 		return nil
 	case a.Privilege != "":
 		return authz.Invalidf("privilege", "ask either for a privilege or for a wider filter")
-	case evaluator.Type != identity.User:
+	case requester.Type != identity.User:
 		return authz.Invalidf("filter", "only a person can have an override")
 	}
 	// In a policy of its own, whose mistakes tell nothing of the real one.

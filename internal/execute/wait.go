@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"sluice/internal/failure"
+	"sluice/internal/periodic"
 	"sluice/internal/plan"
 	"sluice/internal/upstream"
 )
@@ -68,7 +69,7 @@ func (p *Pipeline) waitElsewhere(ctx context.Context, c *Cursor) (*Page, error) 
 	case time.Since(c.issued) > holderPatience:
 		return failedPage(c.queryID, errHolderGone), nil
 	}
-	pause(ctx, pollWait/4)
+	periodic.Sleep(ctx, pollWait/4)
 	return queuedPage(c), nil
 }
 
@@ -131,7 +132,7 @@ func (p *Pipeline) nextInSharedQueue(ctx context.Context, c *Cursor) (*Page, err
 	case err == nil && r == nil:
 		return p.afterQueue(ctx, c)
 	case r == nil: // the store is down, and the statement waits for it too
-		pause(ctx, pollWait)
+		periodic.Sleep(ctx, pollWait)
 		return queuedPage(p.issue(*c)), nil
 	}
 	if why := p.mustStop(ctx, r, c); why != nil && p.stopQueued(ctx, id, why) {
@@ -188,11 +189,4 @@ func (p *Pipeline) stopQueued(ctx context.Context, requestID string, why *failur
 		p.end(r, outcomeOf(why))
 	}
 	return r != nil
-}
-
-func pause(ctx context.Context, d time.Duration) {
-	select {
-	case <-time.After(d):
-	case <-ctx.Done():
-	}
 }

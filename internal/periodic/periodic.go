@@ -23,3 +23,13 @@ func NowAndEvery(ctx context.Context, interval time.Duration, work func(context.
 	work(ctx)
 	Every(ctx, interval, work)
 }
+
+// Sleep reports whether d passed before ctx ended.
+func Sleep(ctx context.Context, d time.Duration) bool {
+	select {
+	case <-ctx.Done():
+		return false
+	case <-time.After(d):
+		return true
+	}
+}

@@ -4,6 +4,8 @@ import (
 	"context"
 	"sync"
 	"time"
+
+	"sluice/internal/periodic"
 )
 
 // pollInterval is the pause between two readings of the files.
@@ -30,7 +32,7 @@ func (e *Engine) watchFiles(ctx context.Context) {
 	tried := e.wanted.files
 	e.mu.Unlock()
 	last := tried
-	for sleep(ctx, pollInterval) {
+	for periodic.Sleep(ctx, pollInterval) {
 		files, err := readFiles(e.cfg)
 		// Two equal readings in a row: a change to several files has ended.
 		unchanged := files.equal(last)
@@ -55,7 +57,7 @@ func (e *Engine) watchFiles(ctx context.Context) {
 }
 
 func (e *Engine) watchBundle(ctx context.Context) {
-	for sleep(ctx, e.cfg.Bundle.Interval) {
+	for periodic.Sleep(ctx, e.cfg.Bundle.Interval) {
 		next, err := e.fetcher.fetch(ctx)
 		if ctx.Err() != nil {
 			return
@@ -77,15 +79,5 @@ func (e *Engine) watchTags(ctx context.Context) {
 			changes++
 			e.update("tags", func(in *inputs) { in.tags, in.tagged = synced, changes })
 		}
-	}
-}
-
-// sleep reports whether d passed before ctx ended.
-func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(d):
-		return true
 	}
 }

@@ -9,6 +9,8 @@ import (
 	"net/http"
 	"strings"
 	"time"
+
+	"sluice/internal/periodic"
 )
 
 // This file is Trino's external authentication. A 401 gives the client two
@@ -118,7 +120,7 @@ func (g *Gate) awaitOutcome(r *http.Request) (result outcome, err error) {
 		return result, errBusy
 	}
 	ctx, key := r.Context(), "outcome "+string(id)
-	for end := time.Now().Add(pollHold); time.Now().Before(end) && ctx.Err() == nil; pause(ctx, pollEvery) {
+	for end := time.Now().Add(pollHold); time.Now().Before(end) && ctx.Err() == nil; periodic.Sleep(ctx, pollEvery) {
 		// Looking first keeps a poll that finds nothing from writing to the store.
 		found, err := g.login.values.get(ctx, key, &outcome{})
 		if found {
@@ -133,10 +135,3 @@ func (g *Gate) awaitOutcome(r *http.Request) (result outcome, err error) {
 
 // received answers Java's clients, which confirm a token. It was deleted when it was read.
 func received(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusNoContent) }
-
-func pause(ctx context.Context, d time.Duration) {
-	select {
-	case <-ctx.Done():
-	case <-time.After(d):
-	}
-}

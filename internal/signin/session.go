@@ -15,6 +15,7 @@ import (
 
 	"sluice/internal/config"
 	"sluice/internal/identity"
+	"sluice/internal/periodic"
 	"sluice/internal/seal"
 	"sluice/internal/store"
 )
@@ -156,7 +157,7 @@ func (l *logins) verify(ctx context.Context, id string, s session) (*identity.Pr
 // token for theft.
 func (l *logins) renew(ctx context.Context, id, stale string) (string, error) {
 	turn := "renewal " + id + stale
-	for ; ; pause(ctx, pollEvery) {
+	for ; ; periodic.Sleep(ctx, pollEvery) {
 		s, err := l.load(ctx, id)
 		if err != nil || s.Access != stale {
 			return s.Access, err

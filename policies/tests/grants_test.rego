@@ -66,7 +66,7 @@ test_an_archived_project_is_closed_to_grants_too if does(holder("operator"), ask
 
 passes(name, privilege, resource) := ask.allows(holder(name), {"operation": "PassPrivilege", "privilege": privilege, "resource": resource})
 
-test_pass_grants_may_grant_what_is_held if {
+test_pass_grants_gives_only_what_is_held if {
 	passes("pass_grants", "select", orders)
 	not passes("pass_grants", "modify", orders)
 	not passes("pass_grants", "pass_grants", orders)
