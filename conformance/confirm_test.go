@@ -212,3 +212,19 @@ func TestABlockReachesTheTableFunctionsOfItsCatalog(t *testing.T) {
 	testbed.Eventually(t, "the block holds", func() bool { return admin.Query(t, sql).Error != nil })
 	failsWith(t, admin.Query(t, sql), "PERMISSION_DENIED", "blocked")
 }
+
+// Whether a condition needs a barrier depends on its columns' types.
+func TestAColumnThatChangesItsTypeShowsNoHiddenValue(t *testing.T) {
+	t.Parallel()
+	trino := testbed.Direct(t).In("memory", testbed.Schema(t, "memory"))
+	g := testbed.StartGateway(t, testbed.GatewayOptions{Governance: fmt.Sprintf(
+		"version: 1\nroles: {reader: {can: [select], scope: [%s.*], filters: [{table: %[1]s.codes, where: shown}]}}", "memory."+trino.Schema)})
+	ann := g.Client("ann", "reader").In("memory", trino.Schema)
+	const sql = "SELECT count(*) FROM codes WHERE CAST(code AS bigint) = 1"
+	trino.Must(t, "CREATE TABLE codes AS SELECT 1 AS code, true AS shown")
+	ann.Must(t, sql)
+	trino.Must(t, "DROP TABLE codes")
+	trino.Must(t, "CREATE TABLE codes (code, shown) AS VALUES ('1', true), ('secret', NULL)")
+	neverMentions(t, ann.Query(t, sql).Received(), "secret")
+	sameLines(t, ann.Must(t, sql).Lines(), []string{"1"})
+}

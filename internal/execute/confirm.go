@@ -97,33 +97,50 @@ func dependsOnData(page *upstream.Page) bool {
 	return page.Columns != nil || page.Data != nil || page.Error != nil || page.Next == ""
 }
 
-// confirm returns why a page must not be passed on, or an error of Trino's.
-func (cf *confirmer) confirm(ctx context.Context, r *run, c *Cursor, page *upstream.Page) (*failure.Error, error) {
+// confirm reports whether Trino has said by now what it reads. It returns why the
+// page must not be passed on, or an error of Trino's.
+func (cf *confirmer) confirm(ctx context.Context, r *run, c *Cursor, page *upstream.Page) (confirmed bool, why *failure.Error, err error) {
+	// Trino's answer holds each stage's plan and figures. While it plans there are none, and asking delays nothing.
+	analysed := c.link.IsQueued() && !page.Next.IsQueued()
+	asks := c.state.Unconfirmed && (analysed || dependsOnData(page))
+	failed := page.Error != nil && page.Error.Code != failure.UserCanceled
+	if !asks && (!failed || !c.state.HideCounters) {
+		return !c.state.Unconfirmed, nil, nil
+	}
 	f := cf.footprintOf(ctx, r, c)
 	if f == nil {
-		return errNoFootprint, nil
+		return false, errNoFootprint, nil
 	}
-	references, err := cf.trino.References(ctx, c.queryID)
-	if errors.Is(err, upstream.ErrNotAdmitted) {
-		return failure.New(failure.GenericInternal, "Trino does not let the gateway see what the query reads; tell its operator").Because(err), nil
-	} else if err != nil {
-		return nil, err
+	if !dependsOnData(page) && !f.Reads { // Trino would list nothing, as it does before its analysis
+		return false, nil, nil
 	}
-	const outcome = "it was stopped, unless it had ended"
-	switch unexpected := f.Unexpected(references); {
-	case unexpected != nil:
-		return cf.differs(c, f, unexpected, outcome), nil
-	case references != nil:
-	case page.Error == nil && f.Reads:
-		return failure.New(failure.GenericInternal, "Trino does not say what the query reads, so its result is withheld; tell the gateway's operator"), nil
-	case page.Error != nil && page.Error.Code != failure.UserCanceled: // from Trino's analysis, which may have met other definitions
-		if changed, err := f.HasChanged(ctx, cf.catalog, c.state.IsInHiddenText(page.Error)); err != nil {
-			return nil, err
-		} else if changed {
-			return cf.differs(c, f, nil, outcome), nil
+	var references []upstream.Reference
+	if asks {
+		if references, err = cf.trino.References(ctx, c.queryID); errors.Is(err, upstream.ErrNotAdmitted) {
+			return false, failure.New(failure.GenericInternal, "Trino does not let the gateway see what the query reads; tell its operator").Because(err), nil
+		} else if err != nil {
+			return false, nil, err
 		}
 	}
-	return nil, nil
+	const outcome = "it was stopped, unless it had ended"
+	unreported := asks && references == nil
+	switch unexpected := f.Unexpected(references); {
+	case unexpected != nil:
+		return false, cf.differs(c, f, unexpected, outcome), nil
+	case unreported && !dependsOnData(page):
+		return false, nil, nil
+	case unreported && page.Error == nil && f.Reads:
+		return false, failure.New(failure.GenericInternal, "Trino does not say what the query reads, so its result is withheld; tell the gateway's operator"), nil
+	// Trino's analysis may have met other definitions. And on a column of another
+	// type, a condition that got no barrier may have failed on a hidden row.
+	case failed && (unreported || f.Reads && c.state.HideCounters):
+		if changed, err := f.HasChanged(ctx, cf.catalog, c.state.IsInHiddenText(page.Error)); err != nil {
+			return false, nil, err
+		} else if changed {
+			return false, cf.differs(c, f, nil, outcome), nil
+		}
+	}
+	return true, nil, nil
 }
 
 // differs forgets the definitions behind a decision that does not hold, and records that.

@@ -81,7 +81,7 @@ func (p *Pipeline) next(ctx context.Context, c *Cursor, relay func(*Page) io.Wri
 	if stopped != nil {
 		return failedPage(c.queryID, stopped), nil
 	}
-	if latest := r.snapshot().cursor; r.own && c.state.Unconfirmed && latest.queryID != c.queryID { // the reply that led there was lost
+	if latest := r.snapshot().cursor; r.own && latest.queryID != c.queryID { // the reply that led there was lost
 		return queuedPage(p.issue(latest)), nil
 	}
 	page, c, why, err := p.fetch(ctx, r, c, relay)
@@ -128,17 +128,20 @@ func (p *Pipeline) fetch(ctx context.Context, r *run, c *Cursor, relay func(*Pag
 	if relay != nil && !c.state.Unconfirmed && !c.state.HidesPlanSizes {
 		to = func(start *upstream.Page) io.Writer { return relay(p.present(start, c)) }
 	}
-	page, err := p.trino.FetchTo(ctx, c.link, to)
+	page, err := p.trino.Fetch(ctx, c.link, to)
 	if err != nil {
 		return nil, c, nil, err
 	}
-	if c.state.Unconfirmed && dependsOnData(page) {
-		if why, err = p.confirmer.confirm(ctx, r, c, page); why != nil || err != nil {
-			page.Release()
-			return nil, c, why, err
-		}
+	confirmed, why, err := p.confirmer.confirm(ctx, r, c, page)
+	if why != nil || err != nil {
+		page.Release()
+		return nil, c, why, err
+	}
+	if confirmed && c.state.Unconfirmed {
 		c = new(*c)
 		c.state.Unconfirmed = false
+	}
+	if dependsOnData(page) {
 		r.update(func(seen *progress) { seen.again = nil })
 	}
 	r.served(c.link, page.Stats)
@@ -168,7 +171,7 @@ func (p *Pipeline) reject(ctx context.Context, r *run, c *Cursor, why *failure.E
 }
 
 func (p *Pipeline) displaced(ctx context.Context, c *Cursor) *failure.Error {
-	if !c.state.HasEffect || !strings.HasPrefix(string(c.link), "/v1/statement/queued/") {
+	if !c.state.HasEffect || !c.link.IsQueued() {
 		return nil
 	}
 	return p.ownership.CheckStart(ctx, c.subject.RequestID, c.queryID)

@@ -25,7 +25,7 @@ import (
 // Trino is what the pipeline needs of a coordinator. *upstream.Client is one.
 type Trino interface {
 	Submit(ctx context.Context, session upstream.Session, sql string) (*upstream.Page, error)
-	FetchTo(ctx context.Context, link upstream.Link, relay upstream.Relay) (*upstream.Page, error)
+	Fetch(ctx context.Context, link upstream.Link, relay upstream.Relay) (*upstream.Page, error)
 	Heartbeat(ctx context.Context, link upstream.Link) error
 	Cancel(ctx context.Context, link upstream.Link) error
 	CancelByID(ctx context.Context, queryID string) error

@@ -115,7 +115,7 @@ func (p *Pipeline) stillRegistered(ctx context.Context, r *run) bool {
 	if _, stopped := p.runs.find(&c); stopped != nil {
 		return true // and must stay unstarted
 	}
-	page, err := p.trino.FetchTo(ctx, c.link, nil)
+	page, err := p.trino.Fetch(ctx, c.link, nil)
 	if err == nil {
 		r.served(c.link, page.Stats)
 		page.Release()

@@ -135,10 +135,10 @@ func (p *protector) findRepeatable() error {
 	if len(calls) == 0 {
 		return nil
 	}
-	builtins, err := p.catalog.Functions(p.ctx, builtin)
+	deterministic, err := p.catalog.Deterministic(p.ctx)
 	for _, call := range calls {
 		isBuiltin := call.Name.Catalog == "" || call.Name.Parent() == builtin
-		p.decided.Repeatable = with(p.decided.Repeatable, call, isBuiltin && builtins[call.Name.Object])
+		p.decided.Repeatable = with(p.decided.Repeatable, call, isBuiltin && deterministic[call.Name.Object])
 	}
 	return err
 }

@@ -204,8 +204,12 @@ func (rel relation) column() value {
 }
 
 func (r *resolver) subqueryValue(e *syntax.Subquery, s *scope) value {
+	reads, stars := len(r.unit.Reads), len(r.unit.Stars)
 	rows := r.subquery(e.Query, s)
 	if e.Kind == syntax.ExistsSubquery {
+		if len(r.unit.Reads) == reads+1 && len(r.unit.Stars) == stars+1 && isPlainStar(e.Query) {
+			r.unit.Reads[reads].Starred = false // it means the same whichever columns the table has
+		}
 		return test(true) // its own predicates have been judged
 	}
 	r.meet(rows.flow())

@@ -42,7 +42,7 @@ type Read struct {
 	Columns []*Column
 	// Positional is set if a list of aliases counts the columns.
 	Positional bool
-	// Starred is set if * stands for them.
+	// Starred is set if * stands for them, where it matters which they are.
 	Starred bool
 	// InGroupKey is set if it stands in a subquery of GROUP BY.
 	InGroupKey bool

@@ -161,3 +161,18 @@ func (rel relation) blur() relation {
 	rel.open = true
 	return rel
 }
+
+// isPlainStar reports whether q is SELECT * FROM table, with at most a WHERE.
+func isPlainStar(q *syntax.Query) bool {
+	spec, ok := q.Body.(*syntax.QuerySpecification)
+	if !ok || q.With != nil || q.OrderBy != nil || spec.GroupBy != nil || spec.Distinct || len(spec.From) != 1 || len(spec.Items) != 1 {
+		return false
+	}
+	from := spec.From[0]
+	if aliased, ok := from.(*syntax.AliasedRelation); ok {
+		from = aliased.Relation
+	}
+	_, isTable := from.(*syntax.Table)
+	_, isStar := spec.Items[0].(*syntax.AllColumns)
+	return isTable && isStar
+}

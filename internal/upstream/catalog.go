@@ -40,13 +40,22 @@ type fact struct {
 	epoch  uint64
 }
 
-// NewCatalog returns a catalog that believes no answer for longer than ttl.
+// aboutRelease is the kind of fact that holds for as long as Trino's release is the same.
+const aboutRelease = "release"
+
+// NewCatalog returns a catalog that believes no answer about an object for longer than ttl.
 func NewCatalog(client *Client, ttl time.Duration) *Catalog {
+	life := func(entry otter.Entry[fact, any]) time.Duration {
+		if entry.Key.kind == aboutRelease {
+			return 24 * time.Hour
+		}
+		return ttl
+	}
 	return &Catalog{client: client, seed: maphash.MakeSeed(), facts: otter.Must(&otter.Options[fact, any]{
 		MaximumSize:      maxFacts,
-		ExpiryCalculator: otter.ExpiryWriting[fact, any](ttl),
+		ExpiryCalculator: otter.ExpiryWritingFunc(life),
 		// What is in use is renewed in the background, so nobody waits for it again.
-		RefreshCalculator: otter.RefreshWriting[fact, any](ttl * 3 / 4),
+		RefreshCalculator: otter.RefreshWritingFunc(func(entry otter.Entry[fact, any]) time.Duration { return life(entry) * 3 / 4 }),
 		Logger:            &otter.NoopLogger{},
 	})}
 }
@@ -141,6 +150,17 @@ var Builtin = schema.Name{Catalog: "system", Schema: "builtin"}
 func (c *Catalog) Functions(ctx context.Context, in schema.Name) (map[string]bool, error) {
 	list, err := c.functions(ctx, in)
 	return list.deterministic, err
+}
+
+// Deterministic returns the built-in functions that always give the same for the same
+// arguments. Most statements need them, and listing them takes Trino seconds, so they
+// are kept for long: a function that a new plugin brings counts as not deterministic.
+func (c *Catalog) Deterministic(ctx context.Context) (map[string]bool, error) {
+	key := fact{kind: aboutRelease}
+	if c.client != nil {
+		key.detail = c.client.Version()
+	}
+	return recall(ctx, c, key, func(ctx context.Context) (map[string]bool, error) { return c.Functions(ctx, Builtin) })
 }
 
 // BuiltinFunctions returns the answer to SHOW FUNCTIONS in a session without a

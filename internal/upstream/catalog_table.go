@@ -21,7 +21,15 @@ import (
 
 // Table returns a table, view or materialized view.
 func (c *Catalog) Table(ctx context.Context, name schema.Name) (*schema.Table, error) {
-	return recall(ctx, c, c.fact("table", name, ""), func(ctx context.Context) (*schema.Table, error) {
+	key := c.fact("table", name, "")
+	return recall(ctx, c, key, func(ctx context.Context) (*schema.Table, error) {
+		// To renew a table takes one query, not two: its definition has its columns.
+		old, _ := c.facts.GetEntryQuietly(key)
+		if table, _ := old.Value.(*schema.Table); table != nil && table.View == nil && c.client != nil {
+			if same, _ := c.isUnchanged(ctx, table); same {
+				return table, nil
+			}
+		}
 		return c.fetchTable(ctx, name)
 	})
 }

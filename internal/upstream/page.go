@@ -28,6 +28,9 @@ const maxPooledBytes = 32 << 20
 // the query's rows, so it is a secret.
 type Link string
 
+// IsQueued reports whether the query has yet to leave Trino's queue, and so may not have been analysed.
+func (l Link) IsQueued() bool { return strings.HasPrefix(string(l), "/v1/statement/queued/") }
+
 // Page is one reply of Trino's to a statement. It is an allow-list: a field or
 // header that is not here is dropped. The raw fields are nil if absent, and
 // valid until Release.
@@ -116,13 +119,8 @@ func (c *Client) Submit(ctx context.Context, s Session, sql string) (*Page, erro
 	return page, err
 }
 
-// Fetch reads the page at link. The latest page can be fetched again.
-func (c *Client) Fetch(ctx context.Context, link Link) (*Page, error) {
-	return c.FetchTo(ctx, link, nil)
-}
-
-// FetchTo is Fetch with a Relay, which may be nil.
-func (c *Client) FetchTo(ctx context.Context, link Link, to Relay) (*Page, error) {
+// Fetch reads the page at link. The latest page can be fetched again. The Relay may be nil.
+func (c *Client) Fetch(ctx context.Context, link Link, to Relay) (*Page, error) {
 	return c.page(ctx, http.MethodGet, string(link), nil, nil, to)
 }
 

@@ -14,7 +14,7 @@ import (
 func fetchFrom(t *testing.T, handler http.HandlerFunc) (*Page, error) {
 	server := httptest.NewServer(handler)
 	defer server.Close()
-	return newClient(t, server.URL).Fetch(t.Context(), "/v1/statement/executing/q/slug/0")
+	return newClient(t, server.URL).Fetch(t.Context(), "/v1/statement/executing/q/slug/0", nil)
 }
 
 func TestRepliesThatAreNotPagesFail(t *testing.T) {
@@ -99,7 +99,7 @@ func TestTrinoStartsAQueryAtItsFirstFetch(t *testing.T) {
 	}
 	var data []byte
 	for page.Next != "" {
-		if page, err = c.Fetch(ctx, page.Next); err != nil {
+		if page, err = c.Fetch(ctx, page.Next, nil); err != nil {
 			t.Fatal(err)
 		}
 		data = append(data, page.Data...)
