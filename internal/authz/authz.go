@@ -97,19 +97,18 @@ func (c *Change) run(edit func(*Change) error) (result Result, err error) {
 		return result, err
 	}
 	c.clearLeftovers()
-	result.Edits = c.Edits()
-	if err := cmp.Or(c.checkEnforced(result.Edits), c.checkScopes(result.Edits)); err != nil {
+	r := &review{Change: c, edits: c.Edits()}
+	if err := cmp.Or(r.checkEnforced(), r.checkScopes()); err != nil {
 		return result, err
 	}
-	if result.After, err = c.engine.Candidate(c.After()); err != nil {
+	if r.after, err = c.engine.Candidate(c.After()); err != nil {
 		return result, invalidPolicy(err)
 	}
-	result.Openings = governance.Openings(c.snapshot.Model(), result.After.Model())
-	if err := cmp.Or(c.checkTiers(result.Edits, result.After), c.checkOpenings(result.Openings)); err != nil {
+	result = Result{Edits: r.edits, After: r.after, Warnings: c.warnings, Openings: governance.Openings(c.snapshot.Model(), r.after.Model())}
+	if err := cmp.Or(r.checkTiers(), r.checkOpenings(result.Openings)); err != nil {
 		return result, err
 	}
-	result.Warnings = c.warnings
-	result.Widens, err = c.widens(result.Edits, result.After)
+	result.Widens, err = r.widens()
 	return result, err
 }
 

@@ -4,12 +4,17 @@ import (
 	"slices"
 	"strings"
 
-	"sluice/internal/governance"
 	"sluice/internal/identity"
+	"sluice/internal/policy"
 	"sluice/internal/store"
 )
 
-// This file holds what no change may do, whichever route or statement makes it.
+// review judges a finished change as a whole, whichever route or statement has made it.
+type review struct {
+	*Change
+	edits []store.Edit
+	after *policy.Snapshot
+}
 
 // ruleKinds are those that only the built-in Rego enforces.
 var ruleKinds = []string{
@@ -28,23 +33,23 @@ func (az *Authorizer) Enforced() error {
 	return errNotEnforced
 }
 
-func touches(edits []store.Edit, kinds ...string) bool {
-	return slices.ContainsFunc(edits, func(e store.Edit) bool { return slices.Contains(kinds, e.Kind) })
+func (r *review) touches(kinds ...string) bool {
+	return slices.ContainsFunc(r.edits, func(e store.Edit) bool { return slices.Contains(kinds, e.Kind) })
 }
 
-func (c *Change) checkEnforced(edits []store.Edit) error {
-	if touches(edits, ruleKinds...) {
-		return c.Enforced()
+func (r *review) checkEnforced() error {
+	if r.touches(ruleKinds...) {
+		return r.Enforced()
 	}
 	return nil
 }
 
 // checkScopes keeps a client that may only read from using its user's tier.
-func (c *Change) checkScopes(edits []store.Edit) error {
-	if !touches(edits, ruleKinds...) && !touches(edits, store.Users.Name(), store.Blocks.Name(), store.AllSettings.Name()) {
+func (r *review) checkScopes() error {
+	if !r.touches(ruleKinds...) && !r.touches(store.Users.Name(), store.Blocks.Name(), store.AllSettings.Name()) {
 		return nil
 	}
-	return c.CheckScopes()
+	return r.CheckScopes()
 }
 
 // CheckScopes refuses an actor whose token may only read.
@@ -60,28 +65,6 @@ func (az *Authorizer) CheckScopes() error {
 	return Refusef(Forbidden, "scopes", "your token needs one of the OAuth scopes [%s]", strings.Join(wanted, ", "))
 }
 
-func (c *Change) isSelf(userID string) bool {
-	return c.Caller.Type == identity.User && userID == store.UserID(c.Caller.Name)
-}
-
-// clearLeftovers ends the grants on and to a role or project that comes or
-// goes, so that none of an earlier one's passes to a new one of its name.
-func (c *Change) clearLeftovers() {
-	kinds := map[string]governance.ObjectKind{store.Roles.Name(): governance.RoleObject, store.Projects.Name(): governance.ProjectObject}
-	for _, e := range c.Edits() {
-		kind, named := kinds[e.Kind]
-		if !named || e.Version != 0 && e.Value != nil {
-			continue
-		}
-		before := c.Before().Grants()
-		left := slices.Collect(before.On(governance.NamedObject(kind, e.ID)))
-		if kind == governance.RoleObject {
-			left = slices.AppendSeq(left, before.To(governance.NewGrantee(governance.ToRole, e.ID), governance.Object{}))
-		}
-		for _, g := range left {
-			if id := store.GrantID(g); store.Grants.Version(c.Tx, id) <= c.Before().Sequence() { // else this change gives it
-				store.Grants.Delete(c.Tx, id)
-			}
-		}
-	}
+func (r *review) isSelf(userID string) bool {
+	return r.Caller.Type == identity.User && userID == store.UserID(r.Caller.Name)
 }

@@ -13,11 +13,11 @@ import (
 const maxOpenings = 20
 
 // checkOpenings refuses a change that opens what another project protects, unless its author has acknowledged that.
-func (c *Change) checkOpenings(openings []governance.Opening) error {
-	if len(openings) == 0 || c.AcknowledgesOpenings {
+func (r *review) checkOpenings(openings []governance.Opening) error {
+	if len(openings) == 0 || r.AcknowledgesOpenings {
 		return nil
 	}
-	lines := c.Describe(openings)
+	lines := r.Describe(openings)
 	e := Refusef(Conflict, "opens", "%s. Add the same rules in one draft, or send the change again with the header X-Acknowledge: opens", strings.Join(lines, "; "))
 	e.Opens = lines
 	return e

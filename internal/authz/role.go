@@ -2,6 +2,7 @@ package authz
 
 import (
 	"cmp"
+	"slices"
 	"strings"
 
 	"sluice/internal/governance"
@@ -58,4 +59,26 @@ func (c *Change) DropRole(name string) error {
 	}
 	store.Roles.Delete(c.Tx, object.Name.Object)
 	return nil
+}
+
+// clearLeftovers ends the grants on and to a role or project that comes or
+// goes, so that none of an earlier one's passes to a new one of its name.
+func (c *Change) clearLeftovers() {
+	kinds := map[string]governance.ObjectKind{store.Roles.Name(): governance.RoleObject, store.Projects.Name(): governance.ProjectObject}
+	for _, e := range c.Edits() {
+		kind, named := kinds[e.Kind]
+		if !named || e.Version != 0 && e.Value != nil {
+			continue
+		}
+		before := c.Before().Grants()
+		left := slices.Collect(before.On(governance.NamedObject(kind, e.ID)))
+		if kind == governance.RoleObject {
+			left = slices.AppendSeq(left, before.To(governance.NewGrantee(governance.ToRole, e.ID), governance.Object{}))
+		}
+		for _, g := range left {
+			if id := store.GrantID(g); store.Grants.Version(c.Tx, id) <= c.Before().Sequence() { // else this change gives it
+				store.Grants.Delete(c.Tx, id)
+			}
+		}
+	}
 }

@@ -19,35 +19,35 @@ func TierError(needed, held Tier) error {
 	return e
 }
 
-func (c *Change) checkTiers(edits []store.Edit, after *policy.Snapshot) error {
+func (r *review) checkTiers() error {
 	needed := Analyst
-	for _, e := range edits {
-		if e.Kind == store.Users.Name() && c.isSelf(e.ID) && c.raisesOwnTier(after) {
+	for _, e := range r.edits {
+		if e.Kind == store.Users.Name() && r.isSelf(e.ID) && r.raisesOwnTier() {
 			return Refusef(Forbidden, "own_tier", "nobody can raise their own tier; ask another administrator")
 		}
-		needed = max(needed, c.tierToEdit(e, after))
+		needed = max(needed, r.tierToEdit(e))
 	}
-	if touches(edits, store.Users.Name(), store.Blocks.Name()) {
-		for _, who := range knownCallers(c.snapshot) {
-			if isShutOut(c.Before(), who) != isShutOut(after.State(), who) {
-				needed = max(needed, tierAt(c.snapshot, knownMember(c.Before(), who), time.Now()))
+	if r.touches(store.Users.Name(), store.Blocks.Name()) {
+		for _, who := range knownCallers(r.snapshot) {
+			if isShutOut(r.Before(), who) != isShutOut(r.after.State(), who) {
+				needed = max(needed, tierAt(r.snapshot, knownMember(r.Before(), who), time.Now()))
 			}
 		}
 	}
-	if own := max(c.Tier, TierOf(c.snapshot, c.Caller)); needed > own { // a statement's Actor has none
+	if own := max(r.Tier, TierOf(r.snapshot, r.Caller)); needed > own { // a statement's Actor has none
 		return TierError(needed, own)
 	}
-	if (needed == Ops || touches(edits, store.Blocks.Name())) && losesLastOps(c.snapshot, after) {
+	if (needed == Ops || r.touches(store.Blocks.Name())) && losesLastOps(r.snapshot, r.after) {
 		return Refusef(Conflict, "last_ops", "this would leave no ops user; make another one first")
 	}
 	return nil
 }
 
 // raisesOwnTier counts a tier that the token gives too, which would then outlast the token's role.
-func (c *Change) raisesOwnTier(after *policy.Snapshot) bool {
-	self, now := c.Self(), time.Now()
-	return parseTier(recordOf(after.State(), self).Tier) > parseTier(recordOf(c.Before(), self).Tier) ||
-		tierAt(after, byRecord(after.State(), self), now) > tierAt(c.snapshot, byRecord(c.Before(), self), now)
+func (r *review) raisesOwnTier() bool {
+	self, now := r.Self(), time.Now()
+	return parseTier(recordOf(r.after.State(), self).Tier) > parseTier(recordOf(r.Before(), self).Tier) ||
+		tierAt(r.after, byRecord(r.after.State(), self), now) > tierAt(r.snapshot, byRecord(r.Before(), self), now)
 }
 
 // byRecord returns a person in the groups that their API keys can get.
@@ -57,18 +57,18 @@ func byRecord(state *store.State, who governance.Grantee) governance.Member {
 
 // tierToEdit goes by what a record leads to, not by whose tier changes: the
 // members of a group are not known, and a later expiry changes nothing today.
-func (c *Change) tierToEdit(e store.Edit, after *policy.Snapshot) Tier {
+func (r *review) tierToEdit(e store.Edit) Tier {
 	ofRole := func(name string) Tier {
 		role := governance.NewGrantee(governance.ToRole, name)
-		return max(tierToActAs(c.snapshot, role), tierToActAs(after, role))
+		return max(tierToActAs(r.snapshot, role), tierToActAs(r.after, role))
 	}
 	switch e.Kind {
 	case store.Roles.Name():
 		return ofRole(e.ID)
 	case store.Grants.Name():
-		g, given := store.Grants.Get(c.Tx, e.ID)
+		g, given := store.Grants.Get(r.Tx, e.ID)
 		if !given {
-			g, _ = store.Grants.Get(c.Before(), e.ID)
+			g, _ = store.Grants.Get(r.Before(), e.ID)
 		}
 		if isOpsOnly(&g) {
 			return Ops
@@ -77,10 +77,10 @@ func (c *Change) tierToEdit(e store.Edit, after *policy.Snapshot) Tier {
 		}
 	case store.Users.Name():
 		who, now := governance.NewGrantee(governance.ToUser, e.ID), time.Now()
-		if holdsOnServer(after, byRecord(after.State(), who), "admin", now) && !holdsOnServer(c.snapshot, byRecord(c.Before(), who), "admin", now) {
+		if holdsOnServer(r.after, byRecord(r.after.State(), who), "admin", now) && !holdsOnServer(r.snapshot, byRecord(r.Before(), who), "admin", now) {
 			return Ops
 		}
-		return max(tierAt(c.snapshot, knownMember(c.Before(), who), now), tierAt(after, knownMember(after.State(), who), now))
+		return max(tierAt(r.snapshot, knownMember(r.Before(), who), now), tierAt(r.after, knownMember(r.after.State(), who), now))
 	}
 	return Analyst
 }

@@ -22,31 +22,31 @@ var probes = map[string][]policy.Operation{
 }
 
 // widens reports whether the author could reach more data after the change.
-func (c *Change) widens(edits []store.Edit, after *policy.Snapshot) (bool, error) {
-	if !c.snapshot.BuiltIn() {
+func (r *review) widens() (bool, error) {
+	if !r.snapshot.BuiltIn() {
 		return false, nil
 	}
-	held := after.EffectiveGrants(c.Caller)
-	compares := after.Model() != c.snapshot.Model()
-	for _, e := range edits {
+	held := r.after.EffectiveGrants(r.Caller)
+	compares := r.after.Model() != r.snapshot.Model()
+	for _, e := range r.edits {
 		var wider bool
 		var err error
 		switch e.Kind {
 		case store.Grants.Name():
-			if g, given := store.Grants.Get(c.Tx, e.ID); given && held.Has(g.Grantee) {
+			if g, given := store.Grants.Get(r.Tx, e.ID); given && held.Has(g.Grantee) {
 				compares = compares || !g.Object.IsData()
-				wider, err = c.lacks(&g)
+				wider, err = r.lacks(&g)
 			}
 		case store.Users.Name():
-			wider = c.joinsGroup(e.ID)
+			wider = r.joinsGroup(e.ID)
 		case store.Blocks.Name():
-			wider, err = c.unblocks(e, after)
+			wider, err = r.unblocks(e)
 		}
 		if wider || err != nil {
 			return wider, err
 		}
 	}
-	return compares && governance.Widens(c.held(), held), nil
+	return compares && governance.Widens(r.held(), held), nil
 }
 
 var farFuture = time.Date(2250, 1, 1, 0, 0, 0, 0, time.UTC) // Rego's clock ends in 2262
@@ -60,13 +60,13 @@ func lastMoment(g *governance.Grant) time.Time {
 }
 
 // lacks reports whether a grant on data gives the author something new, or for longer.
-func (c *Change) lacks(g *governance.Grant) (bool, error) {
+func (r *review) lacks(g *governance.Grant) (bool, error) {
 	if !g.Object.IsData() {
 		return false, nil
 	}
-	ask := c.snapshot.At(c.Caller, lastMoment(g))
+	ask := r.snapshot.At(r.Caller, lastMoment(g))
 	for _, op := range probes[g.Privilege] {
-		if verdict, err := ask.Allow(c.ctx, policy.Action{Operation: op, Resource: policy.ResourceOf(g.Object)}); !verdict.Allowed {
+		if verdict, err := ask.Allow(r.ctx, policy.Action{Operation: op, Resource: policy.ResourceOf(g.Object)}); !verdict.Allowed {
 			return err == nil, err
 		}
 	}
@@ -75,20 +75,20 @@ func (c *Change) lacks(g *governance.Grant) (bool, error) {
 
 // joinsGroup reports whether the author's own record, whose groups their API
 // keys get, gains one that their token lacks.
-func (c *Change) joinsGroup(id string) bool {
-	before, _ := store.Users.Get(c.Before(), id)
-	after, _ := store.Users.Get(c.Tx, id)
-	return c.isSelf(id) && slices.ContainsFunc(after.Groups, func(group string) bool {
-		return !slices.Contains(before.Groups, group) && !slices.Contains(c.Caller.Groups, group)
+func (r *review) joinsGroup(id string) bool {
+	before, _ := store.Users.Get(r.Before(), id)
+	after, _ := store.Users.Get(r.Tx, id)
+	return r.isSelf(id) && slices.ContainsFunc(after.Groups, func(group string) bool {
+		return !slices.Contains(before.Groups, group) && !slices.Contains(r.Caller.Groups, group)
 	})
 }
 
-func (c *Change) unblocks(e store.Edit, after *policy.Snapshot) (bool, error) {
-	block, _ := store.Blocks.Get(c.Before(), e.ID)
+func (r *review) unblocks(e store.Edit) (bool, error) {
+	block, _ := store.Blocks.Get(r.Before(), e.ID)
 	table, ok := policy.TableName(block.Name)
 	if !ok || block.Kind != store.BlockTable || e.Value != nil {
 		return false, nil
 	}
-	verdict, err := after.For(c.Caller).Allow(c.ctx, policy.Action{Operation: policy.SelectFromColumns, Resource: policy.Resource{Kind: policy.Table, Name: table}})
+	verdict, err := r.after.For(r.Caller).Allow(r.ctx, policy.Action{Operation: policy.SelectFromColumns, Resource: policy.Resource{Kind: policy.Table, Name: table}})
 	return verdict.Allowed, err
 }

@@ -247,3 +247,13 @@ func parseMoment(value string) (moment time.Time, wholeDay, ok bool) {
 	moment, err := time.Parse("2006-1-2 15:04:05Z0700", day+" "+clock+zone)
 	return moment.UTC(), wholeDay, err == nil
 }
+
+// Operators returns those that a filter may use on a column of that type.
+func Operators(columnType string) (fitting []string) {
+	for _, op := range operators {
+		if slices.Contains(op.families, familyOf(columnType)) {
+			fitting = append(fitting, op.sql)
+		}
+	}
+	return fitting
+}

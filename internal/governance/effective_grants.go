@@ -167,11 +167,3 @@ func (h *EffectiveGrants) Can() (can []string) {
 	}
 	return sortedSet(can)
 }
-
-// ID returns the key in data.governance.holders of a project or role, or "".
-func (m *Model) ID(o Object) string {
-	if h := m.named(string(o.Kind), o.Name.Object); h != nil {
-		return h.id()
-	}
-	return ""
-}

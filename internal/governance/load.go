@@ -13,7 +13,6 @@ import (
 	"slices"
 	"strings"
 
-	"sluice/internal/schema"
 	"sluice/internal/yamlfile"
 )
 
@@ -23,25 +22,6 @@ type Source struct {
 	Text []byte
 	// Stored is set for a record of the store, which may say less than a file.
 	Stored bool
-}
-
-// Model is the checked content of a set of files. It never changes.
-type Model struct {
-	holders   map[string]*holder // by id
-	masks     map[string]*mask
-	tags      map[string][]columnRule
-	overrides []*override
-	permits   []*permit
-	scopes    map[string][]string
-	files     []File
-	folded    map[string]*holder // by id, with the name folded
-	byGroup   map[string][]*holder
-	required  map[schema.Name][]RequiredColumn
-	sharing
-
-	warnings yamlfile.Problems
-	digests  map[string][sha256.Size]byte
-	records  map[string]string // the text of each stored one, by path
 }
 
 // definition is one named thing of a file.
@@ -71,14 +51,13 @@ type loader struct {
 // yamlfile.Problems that lists every mistake.
 func Load(sources []Source, syncedTags bool) (*Model, error) {
 	found := &findings{undecoded: map[lineOf]bool{}}
-	l := loader{
+	l := &loader{
 		Model: &Model{
-			holders: map[string]*holder{},
-			folded:  map[string]*holder{},
-			masks:   map[string]*mask{},
-			tags:    map[string][]columnRule{},
-			digests: map[string][sha256.Size]byte{},
-			records: map[string]string{},
+			directory: directory{holders: map[string]*holder{}, folded: map[string]*holder{}},
+			masks:     map[string]*mask{},
+			tags:      map[string][]columnRule{},
+			digests:   map[string][sha256.Size]byte{},
+			records:   map[string]string{},
 		},
 		syncedTags: syncedTags,
 		names:      map[string][]string{},
@@ -104,17 +83,15 @@ func Load(sources []Source, syncedTags bool) (*Model, error) {
 		l.loadMasks()
 		l.loadTags()
 		l.loadHolders()
-		l.loadOverrides()
-		l.loadPermits()
 		l.loadScopes()
-		l.loadSharing()
-		l.checkStoredCalls()
+		l.overrides, l.permits, l.sharing = readOverrides(l), readPermits(l), readSharing(l)
+		found.checkStoredCalls(l.permits)
 	}
 	if err := found.problems.Err(); err != nil {
 		return nil, err
 	}
-	l.indexRequiredColumns()
-	l.warnOfOpenOverlaps()
+	l.requirements = requirementsOf(l.holders, l.tags)
+	warnOfOpenOverlaps(l.ofKind(projectKind))
 	errors.As(found.warnings.Err(), &l.warnings)
 	return l.Model, nil
 }
@@ -222,10 +199,3 @@ func (l *loader) digest(name string, value any) {
 	encoded, _ := json.Marshal(value) // what was decoded from YAML always encodes
 	l.digests[name] = sha256.Sum256(append(before[:], encoded...))
 }
-
-// Digests returns a fingerprint of each definition, by names such as "role
-// analyst", so that two models can be compared. Do not change the map.
-func (m *Model) Digests() map[string][sha256.Size]byte { return m.digests }
-
-// Warnings returns what is allowed but probably not meant.
-func (m *Model) Warnings() yamlfile.Problems { return m.warnings }

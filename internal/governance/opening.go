@@ -30,11 +30,11 @@ func Openings(before, after *Model) (openings []Opening) {
 		return nil
 	}
 	var projects []reader
-	for _, name := range before.ProjectNames() {
-		projects = append(projects, before.reader(idOf(projectKind, name)))
+	for _, project := range before.ofKind(projectKind) {
+		projects = append(projects, readerOf(before, project.id()))
 	}
 	for _, id := range slices.Sorted(maps.Keys(after.holders)) {
-		change := compareReaders(before.reader(id), after.reader(id))
+		change := compareReaders(readerOf(before, id), readerOf(after, id))
 		if !change.mayOpen() {
 			continue
 		}
@@ -60,7 +60,7 @@ type reader struct {
 	overrides []protection
 }
 
-func (m *Model) reader(id string) (r reader) {
+func readerOf(m *Model, id string) (r reader) {
 	h := m.holders[id]
 	if h == nil || h.Kind != projectKind && h.Project == "" {
 		return r

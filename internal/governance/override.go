@@ -21,18 +21,21 @@ type override struct {
 	end  time.Time
 }
 
-func (l *loader) loadOverrides() {
+type overrides []*override
+
+func readOverrides(l *loader) (all overrides) {
 	for _, doc := range l.documents {
 		for i, in := range doc.Overrides {
-			if o := l.loadOverride(doc.root.in("overrides", i), in); o != nil {
-				l.overrides = append(l.overrides, o)
+			if o := readOverride(l, doc.root.in("overrides", i), in); o != nil {
+				all = append(all, o)
 				l.digest("override "+o.Name, in)
 			}
 		}
 	}
+	return all
 }
 
-func (l *loader) loadOverride(at place, in Override) *override {
+func readOverride(l *loader, at place, in Override) *override {
 	o := &override{Name: strings.TrimSpace(in.Name), Additive: in.Additive, user: strings.ToLower(strings.TrimSpace(in.User))}
 	at.required("user", in.User)
 	at.required("reason", in.Reason)
@@ -66,19 +69,11 @@ func (l *loader) loadOverride(at place, in Override) *override {
 	return o
 }
 
-func (p place) end(text string) time.Time {
-	moment, err := ParseExpiry(text)
-	if err != nil {
-		p.fail("%v", err)
-	}
-	return moment
-}
-
 // Expiries returns, in order, the instants at which an override ends. A
 // decision made before one must not be used after it.
-func (m *Model) Expiries() []time.Time {
-	ends := make([]time.Time, len(m.overrides))
-	for i, o := range m.overrides {
+func (all overrides) Expiries() []time.Time {
+	ends := make([]time.Time, len(all))
+	for i, o := range all {
 		ends[i] = o.end
 	}
 	slices.SortFunc(ends, time.Time.Compare)
@@ -86,8 +81,8 @@ func (m *Model) Expiries() []time.Time {
 }
 
 // OverrideUsers returns, in order, those who have an override in a project.
-func (m *Model) OverrideUsers(project string) (users []string) {
-	for _, o := range m.overrides {
+func (all overrides) OverrideUsers(project string) (users []string) {
+	for _, o := range all {
 		if o.Project == idOf(projectKind, project) {
 			users = append(users, o.user)
 		}

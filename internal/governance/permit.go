@@ -12,7 +12,7 @@ type permit struct {
 	name    pattern
 }
 
-func (l *loader) loadPermits() {
+func readPermits(l *loader) (permits []*permit) {
 	sections := []struct {
 		kind, key string
 		maxParts  int
@@ -25,7 +25,7 @@ func (l *loader) loadPermits() {
 	}
 	for _, section := range sections {
 		for _, d := range gather(l, section.kind, section.key, section.of) {
-			p := l.loadPermit(d, section.key)
+			p := readPermit(l, d, section.key)
 			name, err := parsePattern(d.name)
 			switch {
 			case err != nil:
@@ -35,13 +35,14 @@ func (l *loader) loadPermits() {
 			default:
 				// A short name matches in every catalog and schema.
 				p.name = append(slices.Repeat(pattern{"*"}, 3-len(name)), name...)
-				l.permits = append(l.permits, p)
+				permits = append(permits, p)
 			}
 		}
 	}
+	return permits
 }
 
-func (l *loader) loadPermit(d definition[Permit], section string) *permit {
+func readPermit(l *loader, d definition[Permit], section string) *permit {
 	p := &permit{Holders: []string{}, section: section}
 	add := func(key, kind string, names []string) {
 		for i, name := range names {

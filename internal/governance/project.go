@@ -3,7 +3,6 @@ package governance
 import (
 	"maps"
 	"slices"
-	"strings"
 )
 
 func (l *loader) loadProjects() {
@@ -69,15 +68,4 @@ func (h *holder) checkRulesInScope() {
 			f.at.fail(outside, f.table, h.Name)
 		}
 	}
-}
-
-func (p place) storagePrefix(prefix string) string {
-	prefix = strings.TrimSuffix(strings.TrimSpace(prefix), "/") + "/"
-	switch top, _, _ := strings.Cut(prefix, "/"); {
-	case top == "" || strings.Contains(prefix, "..") || strings.Contains(prefix, "//") || strings.ContainsAny(prefix, `*\`):
-		p.fail(`storage is a prefix of keys, such as projects/scoring/, without a bucket, "..", "*" or a leading slash`)
-	case top == "users" || top == "production":
-		p.fail("%s/ has rules of its own and cannot be a project's storage", top)
-	}
-	return prefix
 }

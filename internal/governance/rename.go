@@ -7,23 +7,27 @@ import (
 	"sluice/internal/schema"
 )
 
-// Rules go by name. This file tells whether a new name would leave data less
-// protected for anyone, whoever it is that renames it.
+// RenameCheck tells whether a new name would leave data less protected for anyone,
+// whoever it is that renames it. Rules go by name.
+type RenameCheck struct {
+	Model *Model
+	Tags  SyncedTags
+}
 
-// RenameLosesProtection reports whether some rule that holds on a table with these
+// TableLosesProtection reports whether some rule that holds on a table with these
 // columns would not under another name.
-func (m *Model) RenameLosesProtection(from, to schema.Name, columns []string, synced SyncedTags) bool {
-	for _, h := range m.holders {
-		old := m.rulesOn(h, from, columns, synced)
+func (r RenameCheck) TableLosesProtection(from, to schema.Name, columns []string) bool {
+	for _, h := range r.Model.holders {
+		old := r.rulesOn(h, from, columns)
 		if len(old) == 0 {
 			continue
 		}
-		now := m.rulesOn(h, to, columns, synced)
+		now := r.rulesOn(h, to, columns)
 		if slices.ContainsFunc(old, func(rule string) bool { return !slices.Contains(now, rule) }) {
 			return true
 		}
 		// The members of a project get its rules in place of those of others.
-		for _, other := range m.holders {
+		for _, other := range r.Model.holders {
 			if h.Kind == projectKind && other.Kind == projectKind && other.covers(to) && !other.covers(from) {
 				return true
 			}
@@ -32,16 +36,16 @@ func (m *Model) RenameLosesProtection(from, to schema.Name, columns []string, sy
 	return false
 }
 
-// ColumnRenameLosesProtection is RenameLosesProtection for one column. A column that a filter
+// ColumnLosesProtection is TableLosesProtection for one column. A column that a filter
 // reads cannot be renamed at all, since any other could then take its name.
-func (m *Model) ColumnRenameLosesProtection(table schema.Name, from, to string, synced SyncedTags) bool {
-	for _, h := range m.holders {
+func (r RenameCheck) ColumnLosesProtection(table schema.Name, from, to string) bool {
+	for _, h := range r.Model.holders {
 		if h.Kind == projectKind && !h.covers(table) {
 			continue
 		}
-		all := m.protections(h)
-		now := m.masksOn(all, table, to, synced)
-		if slices.ContainsFunc(m.masksOn(all, table, from, synced), func(mask string) bool { return !slices.Contains(now, mask) }) ||
+		all := r.Model.protections(h)
+		now := r.masksOn(all, table, to)
+		if slices.ContainsFunc(r.masksOn(all, table, from), func(mask string) bool { return !slices.Contains(now, mask) }) ||
 			slices.ContainsFunc(all, func(p protection) bool { return p.isOnRows() && p.on.matches(table) && slices.Contains(p.reads, from) }) {
 			return true
 		}
@@ -49,23 +53,23 @@ func (m *Model) ColumnRenameLosesProtection(table schema.Name, from, to string, 
 	return false
 }
 
-func (m *Model) rulesOn(h *holder, table schema.Name, columns []string, synced SyncedTags) (rules []string) {
+func (r RenameCheck) rulesOn(h *holder, table schema.Name, columns []string) (rules []string) {
 	if !h.Protects || h.Kind == projectKind && !h.covers(table) {
 		return nil
 	}
-	all := m.protections(h)
+	all := r.Model.protections(h)
 	for _, p := range all {
 		if p.isOnRows() && p.on.matches(table) {
 			rules = append(rules, p.text)
 		}
 	}
 	for _, column := range columns {
-		for _, mask := range m.masksOn(all, table, column, synced) {
+		for _, mask := range r.masksOn(all, table, column) {
 			rules = append(rules, fmt.Sprintf("%q %s", column, mask))
 		}
 	}
-	for _, c := range m.required[table] {
-		if !slices.Contains(columns, c.Name) && m.Requires(h.id(), c) { // the rule refuses the table
+	for _, c := range r.Model.required[table] {
+		if !slices.Contains(columns, c.Name) && r.Model.Requires(h.id(), c) { // the rule refuses the table
 			rules = append(rules, fmt.Sprintf("%q required", c.Name))
 		}
 	}
@@ -73,14 +77,14 @@ func (m *Model) rulesOn(h *holder, table schema.Name, columns []string, synced S
 }
 
 // masksOn returns what those rules put on a column.
-func (m *Model) masksOn(all []protection, table schema.Name, column string, synced SyncedTags) (masks []string) {
+func (r RenameCheck) masksOn(all []protection, table schema.Name, column string) (masks []string) {
 	picks := func(on pattern) bool { return on.matches(table) && schema.PartMatches(on[3], column) }
 	for _, p := range all {
-		tagged := p.tag == "" || synced.has(p.tag, table, column) || slices.ContainsFunc(m.tags[p.tag], func(rule columnRule) bool { return picks(rule.column) })
+		tagged := p.tag == "" || r.Tags.has(p.tag, table, column) || slices.ContainsFunc(r.Model.tags[p.tag], func(rule columnRule) bool { return picks(rule.column) })
 		if !p.isOnRows() && picks(p.on) && tagged {
 			masks = append(masks, fmt.Sprint(p.text, p.denied))
 		}
-		if p.tag != "" && synced.Pending { // any column may turn out to be tagged, under this name alone
+		if p.tag != "" && r.Tags.Pending { // any column may turn out to be tagged, under this name alone
 			masks = append(masks, table.String()+"."+column)
 		}
 	}

@@ -17,29 +17,36 @@ type RequiredColumn struct {
 	holder, tag string // only one is set
 }
 
-func (l *loader) indexRequiredColumns() {
-	l.required = map[schema.Name][]RequiredColumn{}
+// requirements has the required columns of each table.
+type requirements struct {
+	required map[schema.Name][]RequiredColumn
+	of       map[string]*holder // by id
+}
+
+func requirementsOf(holders map[string]*holder, tags map[string][]columnRule) requirements {
+	r := requirements{map[schema.Name][]RequiredColumn{}, holders}
 	add := func(rule columnRule, c RequiredColumn) {
 		if table, exact := rule.column.table(); exact && !isWild(rule.column[3]) && !rule.ifExists {
 			c.Name = rule.column[3]
-			l.required[table] = append(l.required[table], c)
+			r.required[table] = append(r.required[table], c)
 		}
 	}
-	for _, id := range slices.Sorted(maps.Keys(l.holders)) {
-		for _, rule := range l.holders[id].columns {
+	for _, id := range slices.Sorted(maps.Keys(holders)) {
+		for _, rule := range holders[id].columns {
 			add(rule, RequiredColumn{Rule: rule.Rule, holder: id})
 		}
 	}
-	for _, tag := range slices.Sorted(maps.Keys(l.tags)) {
-		for _, rule := range l.tags[tag] {
+	for _, tag := range slices.Sorted(maps.Keys(tags)) {
+		for _, rule := range tags[tag] {
 			add(rule, RequiredColumn{Rule: label("tag "+tag, rule.at), tag: tag})
 		}
 	}
+	return r
 }
 
 // Unlisted returns the columns that some rule may require of a table, and that are not among these.
-func (m *Model) Unlisted(table schema.Name, columns []schema.Column) (unlisted []RequiredColumn) {
-	for _, required := range m.required[table] {
+func (r *requirements) Unlisted(table schema.Name, columns []schema.Column) (unlisted []RequiredColumn) {
+	for _, required := range r.required[table] {
 		if !slices.ContainsFunc(columns, func(c schema.Column) bool { return c.Name == required.Name }) {
 			unlisted = append(unlisted, required)
 		}
@@ -48,16 +55,16 @@ func (m *Model) Unlisted(table schema.Name, columns []schema.Column) (unlisted [
 }
 
 // Requires reports whether it is a rule of the holder with that id that needs the column.
-func (m *Model) Requires(id string, c RequiredColumn) bool {
-	h := m.holders[id]
+func (r *requirements) Requires(id string, c RequiredColumn) bool {
+	h := r.of[id]
 	return id == c.holder || h != nil && slices.ContainsFunc(h.TagMasks[c.tag], func(use maskUse) bool { return !use.ifExists })
 }
 
 // RequiresColumn reports whether anyone's rule needs a table to have the column.
-func (m *Model) RequiresColumn(table schema.Name, column string) bool {
-	for _, c := range m.required[table] {
-		for id := range m.holders {
-			if c.Name == column && m.Requires(id, c) {
+func (r *requirements) RequiresColumn(table schema.Name, column string) bool {
+	for _, c := range r.required[table] {
+		for id := range r.of {
+			if c.Name == column && r.Requires(id, c) {
 				return true
 			}
 		}

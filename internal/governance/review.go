@@ -3,7 +3,6 @@ package governance
 import (
 	"fmt"
 	"maps"
-	"path"
 	"slices"
 	"strings"
 	"time"
@@ -13,11 +12,7 @@ import (
 
 // warnOfOpenOverlaps finds tables that two projects cover and only one
 // protects. A member of the other alone reads them in the clear.
-func (l *loader) warnOfOpenOverlaps() {
-	var projects []*holder
-	for _, name := range l.names[projectKind] {
-		projects = append(projects, l.holders[idOf(projectKind, name)])
-	}
+func warnOfOpenOverlaps(projects []*holder) {
 	warnOfSharedStorage(projects)
 	for _, strict := range projects {
 		for _, open := range projects {
@@ -86,15 +81,6 @@ func (m *Model) noColumnHas(tag string, synced SyncedTags) string {
 	return fmt.Sprintf("no column has the tag %q%s", tag, yamlfile.Suggest(tag, others))
 }
 
-// HeldBy returns the roles and projects that a token's group gives, as in
-// "role analyst". If it gives none, hint may suggest the group that was meant.
-func (m *Model) HeldBy(group string) (ids []string, hint string) {
-	for _, h := range m.byGroup[strings.TrimPrefix(group, "/")] {
-		ids = append(ids, h.id())
-	}
-	return slices.Compact(ids), yamlfile.Suggest(path.Base(group), slices.Collect(maps.Keys(m.byGroup)))
-}
-
 // warnOfSharedStorage finds projects whose storage lies inside another's.
 func warnOfSharedStorage(projects []*holder) {
 	for _, inner := range projects {
@@ -105,6 +91,3 @@ func warnOfSharedStorage(projects []*holder) {
 		}
 	}
 }
-
-// HasAccount reports whether a service account has that client id.
-func (m *Model) HasAccount(client string) bool { return m.holders[idOf(accountKind, client)] != nil }

@@ -32,7 +32,7 @@ func keysOf[T any]() (keys []string) {
 func TestEveryCheckOnAChangeSeesEveryKindOfRule(t *testing.T) {
 	for _, key := range keysOf[File]() {
 		if !slices.Contains(strings.Fields(fileKeys), key) {
-			t.Errorf("the key %s is new. If it restricts anything, have Widens, Openings and RenameLosesProtection see it, and test that; then list it here", key)
+			t.Errorf("the key %s is new. If it restricts anything, have Widens, Openings and RenameCheck see it, and test that; then list it here", key)
 		}
 	}
 	const head = "version: 1\ntags: {pii: [c.s.t.x]}\nroles: {reader: {can: [select]}}\nprojects:\n  guarded:\n    scope: [c.s.*]\n"
@@ -51,11 +51,11 @@ func TestEveryCheckOnAChangeSeesEveryKindOfRule(t *testing.T) {
 			extension := "version: 1\nprojects:\n  guarded:\n    extends: true\n" + rule
 			with, without, alone := mustLoad(t, other, extension), mustLoad(t, other), mustLoad(t, head+rule)
 			for check, sees := range map[string]bool{
-				"RenameLosesProtection":       alone.RenameLosesProtection(table, schema.Name{Catalog: "c", Schema: "s", Object: "u"}, []string{"x"}, SyncedTags{}),
-				"ColumnRenameLosesProtection": alone.ColumnRenameLosesProtection(table, "x", "y", SyncedTags{}),
-				"Widens":                      Widens(access(with), access(without)),
-				"Openings":                    len(Openings(alone, mustLoad(t, head+rule+"  open: {scope: [c.s.t]}\n"))) > 0,
-				"ProtectsLess":                ProtectsLess([]byte(head+rule), []byte(strings.Split(head, "  guarded")[0])),
+				"TableLosesProtection":  RenameCheck{Model: alone}.TableLosesProtection(table, schema.Name{Catalog: "c", Schema: "s", Object: "u"}, []string{"x"}),
+				"ColumnLosesProtection": RenameCheck{Model: alone}.ColumnLosesProtection(table, "x", "y"),
+				"Widens":                Widens(access(with), access(without)),
+				"Openings":              len(Openings(alone, mustLoad(t, head+rule+"  open: {scope: [c.s.t]}\n"))) > 0,
+				"ProtectsLess":          ProtectsLess([]byte(head+rule), []byte(strings.Split(head, "  guarded")[0])),
 			} {
 				if !sees {
 					t.Errorf("%s does not see %s: %s", check, key, example)

@@ -45,12 +45,9 @@ func (p place) checkStored(n syntax.Node) {
 
 // checkStoredCalls refuses the functions that are kept for some roles, such as
 // those that send their arguments to a language model.
-func (l *loader) checkStoredCalls() {
-	if len(l.documents) == 0 {
-		return
-	}
-	for _, call := range l.documents[0].root.found.storedCalls {
-		if slices.ContainsFunc(l.permits, func(p *permit) bool { return p.section == "functions" && schema.PartMatches(p.name[2], call.name) }) {
+func (f *findings) checkStoredCalls(permits []*permit) {
+	for _, call := range f.storedCalls {
+		if slices.ContainsFunc(permits, func(p *permit) bool { return p.section == "functions" && schema.PartMatches(p.name[2], call.name) }) {
 			call.at.fail("a stored expression cannot call %s, which is kept for some roles", call.name)
 		}
 	}

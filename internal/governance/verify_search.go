@@ -72,18 +72,3 @@ func (s *search) names(catalog, part, other string) []string {
 		return name == "information_schema" || catalog == "" && name == "system" || !schema.PartMatches(part, name) || !schema.PartMatches(other, name)
 	})
 }
-
-// usualReach returns the tables that those under a holder's rules are meant to
-// read: its scope or, if it has none, that of the projects.
-func (m *Model) usualReach(h *holder) (scope []pattern) {
-	for _, s := range h.scope {
-		scope = append(scope, s.table)
-	}
-	if len(scope) > 0 || h.Kind == projectKind {
-		return scope
-	}
-	for _, name := range m.ProjectNames() {
-		scope = append(scope, m.usualReach(m.holders[idOf(projectKind, name)])...)
-	}
-	return scope
-}

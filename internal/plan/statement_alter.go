@@ -107,7 +107,7 @@ func (h alterations) checkColumnChange(n *syntax.AlterColumn) error {
 	}
 	if snapshot := h.snapshot; h.usesGrants() && h.st.Target != nil && n.Change == syntax.RenameColumn && len(n.Column.Parts) == 1 &&
 		slices.ContainsFunc(h.ruleNames(h.st.Target), func(table schema.Name) bool {
-			return snapshot.Model().ColumnRenameLosesProtection(table, column, n.NewName.Name, snapshot.Tags())
+			return snapshot.RenameCheck().ColumnLosesProtection(table, column, n.NewName.Name)
 		}) {
 		return h.refuseLostProtection()
 	}

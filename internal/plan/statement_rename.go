@@ -77,7 +77,7 @@ func (h renamings) getsPrivateName(read *resolve.Read) bool {
 func (h renamings) losesProtection(read *resolve.Read, to schema.Name) bool {
 	snapshot := h.snapshot
 	return h.usesGrants() && !h.getsPrivateName(read) && slices.ContainsFunc(h.ruleNames(read), func(from schema.Name) bool {
-		return snapshot.Model().RenameLosesProtection(from, to, read.Table.ColumnNames(), snapshot.Tags())
+		return snapshot.RenameCheck().TableLosesProtection(from, to, read.Table.ColumnNames())
 	})
 }
 

@@ -6,8 +6,6 @@ import (
 	"slices"
 	"strings"
 	"testing"
-
-	"sluice/internal/governance"
 )
 
 // The Rego decides which rules hold on a table. To judge a rename for all callers at once, Go works that out too.
@@ -41,7 +39,7 @@ func TestGoAndRegoAgreeOnWhatARenameLoses(t *testing.T) {
 		for _, from := range tables {
 			for _, to := range tables {
 				byRego := slices.ContainsFunc(held[from], func(rule string) bool { return !slices.Contains(held[to], rule) })
-				if byGo := snapshot.Model().RenameLosesProtection(named(from), named(to), []string{"x", "y", "xy"}, governance.SyncedTags{}); byGo != byRego {
+				if byGo := snapshot.RenameCheck().TableLosesProtection(named(from), named(to), []string{"x", "y", "xy"}); byGo != byRego {
 					t.Fatalf("from %s to %s Go says %v, but the Rego gives %q and then %q, under\n%s", from, to, byGo, held[from], held[to], text)
 				}
 				verdicts[byRego]++

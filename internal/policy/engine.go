@@ -10,14 +10,12 @@ package policy
 import (
 	"cmp"
 	"context"
-	"crypto/sha256"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"log/slog"
-	"maps"
 	"os"
-	"slices"
-	"strings"
+	"path/filepath"
 	"sync"
 	"sync/atomic"
 
@@ -61,6 +59,8 @@ type inputs struct {
 	tags   governance.SyncedTags
 	tagged int // counts the changes of tags
 	stored *store.Rules
+
+	syncsTags bool // so a rule may name a tag that no file has
 }
 
 // Engine holds the policy in force.
@@ -101,7 +101,7 @@ func Open(cfg config.Policy, opts Options) (*Engine, error) {
 		e.saveBundle(e.good.bundle)
 	}
 	if opts.Store != nil {
-		opts.Store.Govern(e.check, e.follow)
+		opts.Store.Subscribe(e.follow)
 	}
 	return e, nil
 }
@@ -118,6 +118,7 @@ func newEngine(cfg config.Policy, opts Options) (e *Engine, err error) {
 		e.state = opts.Store.State()
 	}
 	e.wanted.tags, e.wanted.stored = e.syncedTags(), e.state.Rules()
+	e.wanted.syncsTags = e.cfg.OpenMetadata != nil || opts.Tags != nil
 	if e.wanted.files, err = readFiles(e.cfg); err != nil {
 		return nil, err
 	}
@@ -193,7 +194,8 @@ func (e *Engine) install(in inputs, source string) error {
 		}
 	}
 	if !in.files.equal(e.good.files) {
-		e.saveFiles(in.files)
+		text, _ := json.Marshal(in.files.byPath()) // bytes always encode
+		e.save(filepath.Join(e.opts.DataDir, savedFiles), text)
 	}
 	e.good, e.tried = in, nil
 	e.publish(next.with(e.state), source)
@@ -241,38 +243,4 @@ func (e *Engine) publish(next *Snapshot, source string) {
 			}
 		}
 	}
-}
-
-// digests fingerprint the parts of a policy, by names such as "role analyst".
-type digests = map[string][sha256.Size]byte
-
-// maxNamed bounds each list in a summary, which goes into an audit event.
-const maxNamed = 20
-
-func summarize(before, after digests) string {
-	var added, changed, removed, summary []string
-	for _, name := range slices.Sorted(maps.Keys(after)) {
-		if old, existed := before[name]; !existed {
-			added = append(added, name)
-		} else if old != after[name] {
-			changed = append(changed, name)
-		}
-	}
-	for _, name := range slices.Sorted(maps.Keys(before)) {
-		if _, stays := after[name]; !stays {
-			removed = append(removed, name)
-		}
-	}
-	list := func(verb string, names []string) {
-		if more := len(names) - maxNamed; more > 0 {
-			names = append(names[:maxNamed], fmt.Sprintf("and %d more", more))
-		}
-		if len(names) > 0 {
-			summary = append(summary, verb+" "+strings.Join(names, ", "))
-		}
-	}
-	list("added", added)
-	list("changed", changed)
-	list("removed", removed)
-	return cmp.Or(strings.Join(summary, "; "), "no rule changed")
 }

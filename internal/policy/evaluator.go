@@ -3,17 +3,13 @@ package policy
 import (
 	"context"
 	"crypto/sha256"
-	"fmt"
 	"regexp"
 	"slices"
 	"sort"
 	"strings"
 	"time"
 
-	"github.com/open-policy-agent/opa/v1/ast"
-
 	"sluice/internal/identity"
-	"sluice/internal/schema"
 )
 
 // Evaluator asks one statement's questions, all of one revision and as of one
@@ -21,19 +17,8 @@ import (
 // *failure.Error that the caller may read, and means that the statement must
 // be refused.
 type Evaluator struct {
-	facts
-	caller       *identity.Principal
-	claims       map[string]any // those of the caller that the policy can read
-	trinoVersion string
-
-	// key starts with the hash of what all the questions share; the rest is the
-	// question in hand.
-	key       key
-	keyRoom   [256]byte
-	context   *ast.Term // input.context, made when first needed
-	memo      *memo
-	checked   *checkedNames
-	evaluated bool
+	evaluation
+	checked *checkedNames
 }
 
 // For returns an Evaluator for one statement of caller.
@@ -41,7 +26,7 @@ func (s *Snapshot) For(caller *identity.Principal) *Evaluator { return s.At(call
 
 // At is For as of another moment, by which overrides and grants may have ended.
 func (s *Snapshot) At(caller *identity.Principal, now time.Time) *Evaluator {
-	a := &Evaluator{facts: facts{snapshot: s, now: now}, caller: caller, claims: s.dependencies.readable(caller)}
+	a := &Evaluator{evaluation: evaluation{facts: facts{snapshot: s, now: now}, caller: caller, claims: s.dependencies.readable(caller)}}
 	a.key = a.keyRoom[:0]
 	if version := s.engine.opts.TrinoVersion; version != nil {
 		a.trinoVersion = version()
@@ -65,32 +50,9 @@ func (s *Snapshot) At(caller *identity.Principal, now time.Time) *Evaluator {
 	return a
 }
 
-// Cached reports whether every answer so far came from the cache.
-func (a *Evaluator) Cached() bool { return !a.evaluated }
-
-// begin starts the key of a new question.
-func (a *Evaluator) begin(rule entryPoint, op Operation) {
-	a.key = a.key[:sha256.Size]
-	a.key.text(string(rule), string(op))
-}
-
-func (a *Evaluator) defines(rule entryPoint) bool { return a.snapshot.queries[rule] != nil }
-
-func (a *Evaluator) evaluate(ctx context.Context, rule entryPoint, op Operation, action ...field) (ast.Value, error) {
-	input, err := a.input(op, action...)
-	if err != nil {
-		return nil, err
-	}
-	value, err := a.run(ctx, a.snapshot.queries[rule], input)
-	if err != nil {
-		return nil, fmt.Errorf("data.trino.%s for %s: %w", rule, op, err)
-	}
-	return value, nil
-}
-
 // Allow asks whether the caller may do something.
 func (a *Evaluator) Allow(ctx context.Context, action Action) (Verdict, error) {
-	if a.isBlocked(action) {
+	if a.snapshot.isBlocked(action) {
 		return Verdict{Reason: blockedReason}, nil
 	}
 	a.begin(allowRule, action.Operation)
@@ -139,61 +101,6 @@ func (a *Evaluator) denial(ctx context.Context, op Operation, action []field) (V
 	}
 	onDeny, err := a.evaluate(ctx, onDenyRule, op, action...)
 	return Verdict{Reason: asReason(reason), Null: textOf(onDeny) == "null"}, err
-}
-
-func (a *Evaluator) filtersByName(ctx context.Context, read Read) ([]Expression, error) {
-	compared := make([]schema.Column, 0, 4) // on the stack
-	for _, column := range read.Columns {
-		if a.snapshot.compared[column.Name] {
-			compared = append(compared, column)
-		}
-	}
-	a.begin(rowFiltersRule, GetRowFilters)
-	a.key.read(read, compared)
-	return remember(a, func() ([]Expression, error) {
-		types := make([]field, len(compared))
-		for i, column := range compared {
-			types[i] = textItem(column.Name, column.Type)
-		}
-		value, err := a.evaluate(ctx, rowFiltersRule, GetRowFilters, append(read.fields(),
-			item("resource", ast.ObjectTerm(item("table", ast.ObjectTerm(tableFields(read.Table)...)))),
-			item("columnTypes", ast.ObjectTerm(types...)))...)
-		if err != nil {
-			return nil, err
-		}
-		return asFilters(value)
-	})
-}
-
-// masksByName returns a list that is shared.
-func (a *Evaluator) masksByName(ctx context.Context, read Read, columns []schema.Column) ([]columnMask, error) {
-	a.begin(maskRule, GetColumnMask)
-	a.key.read(read, columns)
-	return remember(a, func() ([]columnMask, error) { return a.masks(ctx, read, columns) })
-}
-
-func (a *Evaluator) masks(ctx context.Context, read Read, columns []schema.Column) ([]columnMask, error) {
-	resources := a.columnResources(read.Table, columns)
-	if a.defines(batchMasksRule) && len(columns) > 0 {
-		value, err := a.evaluate(ctx, batchMasksRule, GetColumnMask, append(read.fields(), item("filterResources", ast.ArrayTerm(resources...)))...)
-		if err != nil {
-			return nil, err
-		}
-		return asMasks(value, len(columns), a.snapshot.builtIn)
-	}
-	var masks []columnMask
-	for i, resource := range resources {
-		value, err := a.evaluate(ctx, maskRule, GetColumnMask, append(read.fields(), item("resource", resource))...)
-		if err == nil && !isNothing(value) {
-			mask := columnMask{index: i}
-			mask.Expression, err = asExpression(maskRule, value)
-			masks = append(masks, mask)
-		}
-		if err != nil {
-			return nil, err
-		}
-	}
-	return masks, nil
 }
 
 // checkedNames is data.trino.checkedFunctions. A nil pattern matches nothing.

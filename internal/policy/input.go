@@ -55,7 +55,7 @@ func objectTerm(fields map[string]any) (*ast.Term, error) {
 }
 
 // identityTerm has the caller's name under nameKey.
-func (a *Evaluator) identityTerm(nameKey string) (*ast.Term, error) {
+func (a *evaluation) identityTerm(nameKey string) (*ast.Term, error) {
 	caller := a.caller
 	claims, err := objectTerm(a.claims)
 	if err != nil {
@@ -71,7 +71,7 @@ func (a *Evaluator) identityTerm(nameKey string) (*ast.Term, error) {
 }
 
 // input returns the whole input for an action with these fields.
-func (a *Evaluator) input(op Operation, action ...field) (ast.Value, error) {
+func (a *evaluation) input(op Operation, action ...field) (ast.Value, error) {
 	if a.context == nil {
 		who, err := a.identityTerm("user")
 		if err != nil {
@@ -177,7 +177,7 @@ func (r Read) fields() []field {
 	return []field{item("views", arrayOf(views))}
 }
 
-func (a *Evaluator) columnResources(table schema.Name, columns []schema.Column) []*ast.Term {
+func (a *evaluation) columnResources(table schema.Name, columns []schema.Column) []*ast.Term {
 	name := tableFields(table)
 	whole := item("table", ast.ObjectTerm(name...))
 	resources, types := make([]*ast.Term, len(columns)), map[string]*ast.Term{}

@@ -139,7 +139,7 @@ func (m *memo) keep() {
 
 // nextMemo returns the one for the next question. The built-in Rego never changes
 // the caller by a `with`. The user's might, or have any package under those names.
-func (a *Evaluator) nextMemo() *memo {
+func (a *evaluation) nextMemo() *memo {
 	if a.memo == nil {
 		a.memo = &memo{frames: []results{make(results, 14)}, revision: &a.snapshot.shared, fresh: results{}}
 		if a.snapshot.builtIn && !a.snapshot.dependencies.with {

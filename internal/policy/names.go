@@ -1,11 +1,8 @@
 package policy
 
 import (
-	"context"
-	"math"
 	"slices"
 
-	"sluice/internal/failure"
 	"sluice/internal/governance"
 	"sluice/internal/schema"
 	"sluice/internal/store"
@@ -49,57 +46,9 @@ func isOrdinary(state *store.State) bool {
 // whileBlocked are the operations that mending an incident needs.
 var whileBlocked = []Operation{ManageGrants, ShowGrants, SetTableAuthorization, SetViewAuthorization}
 
-func (a *Evaluator) isBlocked(action Action) bool {
-	blocked := func(r Resource) bool { return r.Kind == Table && a.snapshot.blocks(r.Name) }
+func (s *Snapshot) isBlocked(action Action) bool {
+	blocked := func(r Resource) bool { return r.Kind == Table && s.blocks(r.Name) }
 	return (blocked(action.Resource) || blocked(action.Target)) && !slices.Contains(whileBlocked, action.Operation)
-}
-
-// RowFilters returns the conditions that a row must all meet to be seen.
-func (a *Evaluator) RowFilters(ctx context.Context, read Read) (all []Expression, err error) {
-	shown := read.Table
-	if len(read.Views) > 0 {
-		shown = read.Views[0]
-	}
-	for _, read.Table = range a.snapshot.Names(read.Table) {
-		// Here, because a definer's view reads its tables without asking.
-		if a.snapshot.blocks(read.Table) {
-			return nil, failure.New(failure.PermissionDenied, "Access Denied: Cannot read %s: its data has been blocked; ask an administrator", shown)
-		}
-		filters, err := a.filtersByName(ctx, read)
-		if err != nil {
-			return nil, err
-		}
-		for _, filter := range filters {
-			if !slices.ContainsFunc(all, func(e Expression) bool { return e.SQL == filter.SQL && e.Identity == filter.Identity }) {
-				all = append(all, filter)
-			}
-		}
-	}
-	return all, nil
-}
-
-// Masks returns the mask of each column. One whose SQL is "" has none.
-func (a *Evaluator) Masks(ctx context.Context, read Read, columns []schema.Column) ([]Expression, error) {
-	all := make([]Expression, len(columns))
-	for _, read.Table = range a.snapshot.Names(read.Table) {
-		masks, err := a.masksByName(ctx, read, columns)
-		if err != nil {
-			return nil, err
-		}
-		for _, found := range masks {
-			i, mask := found.index, found.Expression
-			if all[i].SQL != "" && all[i].SQL != mask.SQL {
-				mask = Conflict(all[i], mask)
-			}
-			all[i] = mask
-		}
-	}
-	return all, nil
-}
-
-// Conflict returns the mask of a column that has two, of which neither is known to be the stronger.
-func Conflict(a, b Expression) Expression {
-	return Expression{SQL: "NULL", Mask: "null", Rank: math.MaxInt, Identity: a.Identity + " and " + b.Identity}
 }
 
 // withholds returns why another service may not have a table, or "".

@@ -70,9 +70,9 @@ func regoVersion(cfg config.Policy) ast.RegoVersion {
 }
 
 // parse reads all the inputs, and leaves their mistakes in problems.
-func (e *Engine) parse(in inputs) *program {
+func parse(cfg config.Policy, in inputs) *program {
 	p := &program{
-		builtIn: !e.cfg.ReplacesBuiltIn(),
+		builtIn: !cfg.ReplacesBuiltIn(),
 		modules: map[string]*ast.Module{},
 		tests:   map[string]*ast.Module{},
 		data:    ast.NewObject(),
@@ -84,7 +84,7 @@ func (e *Engine) parse(in inputs) *program {
 		case f.inFolder == "":
 			sources = append(sources, governance.Source{Path: f.path, Text: f.content})
 		case extension(f.path) == ".rego":
-			p.parseModule(f, regoVersion(e.cfg))
+			p.parseModule(f, regoVersion(cfg))
 		default:
 			p.parseData(f)
 		}
@@ -93,7 +93,7 @@ func (e *Engine) parse(in inputs) *program {
 		p.addBundle(in.bundle)
 	}
 	if len(sources) > 0 {
-		p.addGovernance(append(sources, in.stored.Sources()...), in.tags, e.cfg.OpenMetadata != nil || e.opts.Tags != nil)
+		p.addGovernance(append(sources, in.stored.Sources()...), in.tags, in.syncsTags)
 	}
 	if p.builtIn {
 		modules, digest := builtInModules()

@@ -26,7 +26,7 @@ func RunRegoTests(ctx context.Context, cfg config.Policy, opts Options) ([]TestR
 	if err != nil {
 		return nil, err
 	}
-	p := e.parse(e.wanted)
+	p := parse(e.cfg, e.wanted)
 	if err := p.problems.Err(); err != nil {
 		return nil, err
 	}

@@ -3,13 +3,11 @@ package policy
 import (
 	"context"
 	"errors"
-	"fmt"
 	"slices"
 	"sync"
 	"time"
 
 	"github.com/open-policy-agent/opa/v1/ast"
-	"github.com/open-policy-agent/opa/v1/metrics"
 	"github.com/open-policy-agent/opa/v1/rego"
 	"github.com/open-policy-agent/opa/v1/storage"
 	"github.com/open-policy-agent/opa/v1/storage/inmem"
@@ -99,7 +97,7 @@ func (s *Snapshot) Name() string {
 }
 
 func (e *Engine) build(in inputs) (*rules, error) {
-	p := e.parse(in)
+	p := parse(e.cfg, in)
 	data := inmem.NewFromASTObject(p.data)
 	compiler := p.compile(data)
 	var warnings yamlfile.Problems
@@ -200,38 +198,4 @@ func (r *rules) prepare(p *program, compiler *ast.Compiler, data storage.Store) 
 		return slices.Concat(r.warnings, yamlfile.Problems{missing}).Err()
 	}
 	return errors.Join(failures...)
-}
-
-// run returns the query's value, or nil if it is undefined.
-func (a *Evaluator) run(ctx context.Context, query *rego.PreparedEvalQuery, input ast.Value) (ast.Value, error) {
-	if query == nil {
-		return nil, nil
-	}
-	s := a.snapshot
-	if err := s.dependencies.checkClaims(a.caller); err != nil {
-		return nil, err
-	}
-	stop := &deadline{ctx: context.WithValue(ctx, factsKey{}, &a.facts), end: time.Now().Add(s.engine.cfg.Timeout)}
-	if s.dependencies.waits {
-		var release func()
-		stop.ctx, release = context.WithDeadline(stop.ctx, stop.end)
-		defer release()
-	}
-
-	memo := a.nextMemo()
-	results, err := query.Eval(stop.ctx, rego.EvalParsedInput(input), rego.EvalTime(a.now), rego.EvalExternalCancel(stop),
-		rego.EvalMetrics(metrics.NoOp()), rego.EvalInterQueryBuiltinValueCache(s.values),
-		rego.EvalVirtualCache(memo), rego.EvalBaseCache(s.data))
-	// Checked first: an http.send that was cut off may have left a value behind.
-	if stopped := stop.err(); stopped != nil {
-		err = fmt.Errorf("the evaluation was stopped (policy.timeout is %s): %w", s.engine.cfg.Timeout, stopped)
-	}
-	if err != nil {
-		a.memo = nil // it may hold the start of an answer
-		return nil, err
-	}
-	if memo.keep(); len(results) == 0 {
-		return nil, nil
-	}
-	return results[0].Expressions[0].Value.(ast.Value), nil
 }

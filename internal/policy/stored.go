@@ -54,11 +54,6 @@ func (in inputs) same(other inputs) bool {
 	return in.stored == other.stored && in.bundle == other.bundle && in.tagged == other.tagged && in.files.equal(other.files)
 }
 
-func (e *Engine) check(state *store.State) error {
-	_, err := e.Candidate(state)
-	return err
-}
-
 // follow puts a state in force. If its rules do not load, the rest of it still holds.
 func (e *Engine) follow(state *store.State) {
 	e.mu.Lock()
@@ -130,3 +125,8 @@ func (s *Snapshot) EffectiveGrants(caller *identity.Principal) *governance.Effec
 
 // Tags returns the synced column tags of this revision.
 func (s *Snapshot) Tags() governance.SyncedTags { return s.tags }
+
+// RenameCheck returns the check of renames under this revision. There must be a Model.
+func (s *Snapshot) RenameCheck() governance.RenameCheck {
+	return governance.RenameCheck{Model: s.model, Tags: s.tags}
+}

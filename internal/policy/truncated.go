@@ -88,11 +88,6 @@ func (s fileSet) restored(dataDir string) (files fileSet, held, err error) {
 	return files, held, nil
 }
 
-func (e *Engine) saveFiles(files fileSet) {
-	text, _ := json.Marshal(files.byPath()) // bytes always encode
-	e.save(filepath.Join(e.opts.DataDir, savedFiles), text)
-}
-
 // HeldBack returns an error if a gateway with that data_dir would not put one of the files in force.
 func HeldBack(cfg config.Policy, dataDir string) error {
 	files, err := readFiles(cfg)

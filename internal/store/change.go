@@ -138,8 +138,8 @@ func (tx *Tx) Edits() []Edit {
 }
 
 // Update makes a change, whole or not at all, and returns once it is on disk
-// and in force on this gateway. An error of change, or of the policy's check,
-// comes back as it is. change must be quick, and must not call the store.
+// and in force on this gateway. An error of change comes back as it is.
+// change must be quick, and must not call the store. If it edits rules, it must check that they load.
 func (s *Store) Update(ctx context.Context, event audit.AdminChange, change func(*Tx) error) error {
 	if err := s.Trouble(); err != nil {
 		return err
@@ -180,16 +180,11 @@ func (s *Store) Update(ctx context.Context, event audit.AdminChange, change func
 	if len(edits) == 0 {
 		return nil
 	}
-	if s.check != nil {
-		if err := s.check(tx.after); err != nil {
-			return err
-		}
-	}
 	events := tx.events(edits)
 	if err := s.write(ctx, db, tx.after.sequence, edits, events); err != nil {
 		return s.failed(unavailable(err))
 	}
-	s.record(events)
+	s.outbox.record(events)
 	s.publish(tx.after)
 	return nil
 }
@@ -216,7 +211,7 @@ func (s *Store) write(ctx context.Context, db *sql.Tx, sequence int64, edits []E
 			return err
 		}
 	}
-	if err := s.post(ctx, db, events); err != nil {
+	if err := s.outbox.post(ctx, db, events); err != nil {
 		return err
 	}
 	if _, err := db.ExecContext(ctx, "UPDATE sluice_store SET sequence = $1", sequence); err != nil {

@@ -21,6 +21,12 @@ import (
 // The SQL of this package is what SQLite and PostgreSQL have in common. This
 // file holds all that differs.
 
+// database is the connection, and what takes no more than that.
+type database struct {
+	db      *sql.DB
+	lockSQL string
+}
+
 //go:embed migrations/*.sql
 var migrationFiles embed.FS
 
@@ -30,7 +36,7 @@ var migrations, _ = fs.Glob(migrationFiles, "migrations/*.sql")
 // sqlitePath returns the file of the SQLite store.
 func sqlitePath(cfg *config.Config) string { return filepath.Join(cfg.DataDir, "store.db") }
 
-func (s *Store) connect(cfg *config.Config) (err error) {
+func (d *database) connect(cfg *config.Config) (err error) {
 	if cfg.Store.URL != "" {
 		settings, err := pgx.ParseConfig(cfg.Store.URL)
 		if err != nil { // its text may hold the password
@@ -39,8 +45,8 @@ func (s *Store) connect(cfg *config.Config) (err error) {
 		settings.ConnectTimeout = callTimeout
 		// A gateway that vanishes in the middle of a change must not keep the others' turn.
 		settings.RuntimeParams["idle_in_transaction_session_timeout"] = fmt.Sprint(changeTimeout.Milliseconds())
-		s.db, s.lockSQL = stdlib.OpenDB(*settings), " FOR UPDATE"
-		s.db.SetMaxOpenConns(8)
+		d.db, d.lockSQL = stdlib.OpenDB(*settings), " FOR UPDATE"
+		d.db.SetMaxOpenConns(8)
 		return nil
 	}
 	if err := os.MkdirAll(cfg.DataDir, 0o700); err != nil {
@@ -52,16 +58,16 @@ func (s *Store) connect(cfg *config.Config) (err error) {
 		_ = file.Close()
 	}
 	options := url.Values{"_txlock": {"immediate"}, "_pragma": {"busy_timeout(30000)", "synchronous(FULL)"}}
-	if s.db, err = sql.Open("sqlite", (&url.URL{Scheme: "file", Path: sqlitePath(cfg), RawQuery: options.Encode()}).String()); err == nil {
-		s.db.SetMaxOpenConns(4)
+	if d.db, err = sql.Open("sqlite", (&url.URL{Scheme: "file", Path: sqlitePath(cfg), RawQuery: options.Encode()}).String()); err == nil {
+		d.db.SetMaxOpenConns(4)
 	}
 	return err
 }
 
 // readVersion returns the version of the store's format, and whether the database has a store at all.
-func (s *Store) readVersion(ctx context.Context, db reader) (version int, exists bool, err error) {
+func (d *database) readVersion(ctx context.Context, db reader) (version int, exists bool, err error) {
 	find := "SELECT count(*) > 0 FROM sqlite_schema WHERE name = 'sluice_store'"
-	if s.Shared() {
+	if d.Shared() {
 		find = "SELECT count(*) > 0 FROM pg_tables WHERE tablename = 'sluice_store' AND schemaname = current_schema"
 	}
 	if err = db.QueryRowContext(ctx, find).Scan(&exists); err == nil && exists {
@@ -71,8 +77,8 @@ func (s *Store) readVersion(ctx context.Context, db reader) (version int, exists
 }
 
 // requireCurrent refuses a store that migrate would change.
-func (s *Store) requireCurrent(ctx context.Context) error {
-	switch version, exists, err := s.readVersion(ctx, s.db); {
+func (d *database) requireCurrent(ctx context.Context) error {
+	switch version, exists, err := d.readVersion(ctx, d.db); {
 	case err != nil:
 		return err
 	case !exists:
@@ -86,18 +92,18 @@ func (s *Store) requireCurrent(ctx context.Context) error {
 }
 
 // migrate brings the store to this gateway's version, in one transaction.
-func (s *Store) migrate(ctx context.Context) error {
-	tx, err := s.db.BeginTx(ctx, nil)
+func (d *database) migrate(ctx context.Context) error {
+	tx, err := d.db.BeginTx(ctx, nil)
 	if err != nil {
 		return unavailable(err)
 	}
 	defer func() { _ = tx.Rollback() }()
-	if s.Shared() {
+	if d.Shared() {
 		if _, err := tx.ExecContext(ctx, "SELECT pg_advisory_xact_lock(hashtext('sluice_store'))"); err != nil {
 			return unavailable(err)
 		}
 	}
-	version, _, err := s.readVersion(ctx, tx)
+	version, _, err := d.readVersion(ctx, tx)
 	if err != nil {
 		return err
 	}
@@ -110,8 +116,8 @@ func (s *Store) migrate(ctx context.Context) error {
 			return fmt.Errorf("migration %d: %w", i+1, err)
 		}
 	}
-	if err = tx.Commit(); err == nil && !s.Shared() {
-		_, err = s.db.ExecContext(ctx, "PRAGMA journal_mode = WAL") // so that reading never waits for a change
+	if err = tx.Commit(); err == nil && !d.Shared() {
+		_, err = d.db.ExecContext(ctx, "PRAGMA journal_mode = WAL") // so that reading never waits for a change
 	}
 	return unavailable(err)
 }

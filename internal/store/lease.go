@@ -11,15 +11,15 @@ import (
 // of a concurrency limit. They are only for a store that is Shared.
 
 // Shared reports whether other gateways can use this store too.
-func (s *Store) Shared() bool { return s.lockSQL != "" }
+func (d *database) Shared() bool { return d.lockSQL != "" }
 
 // EditTickets lets edit change the tickets whose names have a prefix, by the
 // rest of the name, while no other call with that prefix runs on any gateway.
 // Those that it sets last for as long as it returns.
-func (s *Store) EditTickets(ctx context.Context, prefix string, edit func(map[string][]byte) time.Duration) error {
+func (d *database) EditTickets(ctx context.Context, prefix string, edit func(map[string][]byte) time.Duration) error {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), callTimeout)
 	defer cancel()
-	db, err := s.db.BeginTx(ctx, nil)
+	db, err := d.db.BeginTx(ctx, nil)
 	if err != nil {
 		return unavailable(err)
 	}
@@ -52,11 +52,11 @@ func (s *Store) EditTickets(ctx context.Context, prefix string, edit func(map[st
 }
 
 // RenewTickets makes those of the tickets that are still there last for ttl more, and returns their names.
-func (s *Store) RenewTickets(ctx context.Context, names []string, ttl time.Duration) (renewed map[string]bool, err error) {
+func (d *database) RenewTickets(ctx context.Context, names []string, ttl time.Duration) (renewed map[string]bool, err error) {
 	ctx, cancel := context.WithTimeout(ctx, callTimeout)
 	defer cancel()
 	now := time.Now()
-	rows, err := s.db.QueryContext(ctx, "UPDATE sluice_tickets SET expires = $1 WHERE name = ANY($2) AND expires > $3 RETURNING name",
+	rows, err := d.db.QueryContext(ctx, "UPDATE sluice_tickets SET expires = $1 WHERE name = ANY($2) AND expires > $3 RETURNING name",
 		now.Add(ttl).UnixMilli(), names, now.UnixMilli())
 	if err != nil {
 		return nil, unavailable(err)

@@ -5,6 +5,7 @@ import (
 	"database/sql"
 	"encoding/json"
 	"strings"
+	"sync"
 	"time"
 
 	"sluice/internal/audit"
@@ -20,6 +21,12 @@ const (
 	// authorsGrace is how long an event is left to the gateway that made the change.
 	authorsGrace = 10 * time.Second
 )
+
+type outbox struct {
+	db       *sql.DB
+	journal  *audit.Journal // nil in a command, whose changes a gateway records
+	recorded sync.Map       // sequences in the outbox that this gateway has in its journal
+}
 
 // events describes the edits, in several parts if they are many.
 func (tx *Tx) events(edits []Edit) (events []*audit.AdminChange) {
@@ -60,9 +67,9 @@ func audited(r *record) json.RawMessage {
 	return body
 }
 
-func (s *Store) post(ctx context.Context, db *sql.Tx, events []*audit.AdminChange) error {
+func (o *outbox) post(ctx context.Context, db *sql.Tx, events []*audit.AdminChange) error {
 	due := time.Now()
-	if s.journal != nil {
+	if o.journal != nil {
 		due = due.Add(authorsGrace)
 	}
 	for part, event := range events {
@@ -78,53 +85,53 @@ func (s *Store) post(ctx context.Context, db *sql.Tx, events []*audit.AdminChang
 }
 
 // record puts the events of one change in the journal. If it cannot, they stay in the outbox.
-func (s *Store) record(events []*audit.AdminChange) {
-	if s.journal == nil || len(events) == 0 {
+func (o *outbox) record(events []*audit.AdminChange) {
+	if o.journal == nil || len(events) == 0 {
 		return
 	}
 	for _, event := range events {
-		if s.journal.Append(event) != nil {
+		if o.journal.Append(event) != nil {
 			return
 		}
 	}
-	s.recorded.Store(events[0].Sequence, true)
+	o.recorded.Store(events[0].Sequence, true)
 }
 
-// clearOutbox records the oldest change that its author has not, and removes
+// clear records the oldest change that its author has not, and removes
 // those that are recorded. What fails is tried again next time.
-func (s *Store) clearOutbox(ctx context.Context) {
-	if s.journal == nil {
+func (o *outbox) clear(ctx context.Context) {
+	if o.journal == nil {
 		return
 	}
 	ctx, cancel := context.WithTimeout(ctx, callTimeout)
 	defer cancel()
-	for s.removeRecorded(ctx) {
-		events, err := s.claimOrphan(ctx)
+	for o.removeRecorded(ctx) {
+		events, err := o.claimOrphan(ctx)
 		if err != nil || events == nil {
 			return
 		}
-		s.record(events)
+		o.record(events)
 	}
 }
 
-func (s *Store) removeRecorded(ctx context.Context) (ok bool) {
-	for sequence := range s.recorded.Range {
-		if _, err := s.db.ExecContext(ctx, "DELETE FROM sluice_outbox WHERE sequence = $1", sequence); err != nil {
+func (o *outbox) removeRecorded(ctx context.Context) (ok bool) {
+	for sequence := range o.recorded.Range {
+		if _, err := o.db.ExecContext(ctx, "DELETE FROM sluice_outbox WHERE sequence = $1", sequence); err != nil {
 			return false
 		}
-		s.recorded.Delete(sequence)
+		o.recorded.Delete(sequence)
 	}
 	return true
 }
 
 // claimOrphan puts off the events that it returns, so that other gateways leave them alone.
-func (s *Store) claimOrphan(ctx context.Context) (events []*audit.AdminChange, err error) {
+func (o *outbox) claimOrphan(ctx context.Context) (events []*audit.AdminChange, err error) {
 	now := time.Now()
 	var oldest sql.NullInt64
-	if err := s.db.QueryRowContext(ctx, "SELECT min(sequence) FROM sluice_outbox WHERE due <= $1", now.UnixMilli()).Scan(&oldest); err != nil || !oldest.Valid {
+	if err := o.db.QueryRowContext(ctx, "SELECT min(sequence) FROM sluice_outbox WHERE due <= $1", now.UnixMilli()).Scan(&oldest); err != nil || !oldest.Valid {
 		return nil, err
 	}
-	rows, err := s.db.QueryContext(ctx, "UPDATE sluice_outbox SET due = $1 WHERE sequence = $2 AND due <= $3 RETURNING event",
+	rows, err := o.db.QueryContext(ctx, "UPDATE sluice_outbox SET due = $1 WHERE sequence = $2 AND due <= $3 RETURNING event",
 		now.Add(authorsGrace).UnixMilli(), oldest.Int64, now.UnixMilli())
 	if err != nil {
 		return nil, err

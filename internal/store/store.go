@@ -22,13 +22,11 @@ package store
 
 import (
 	"context"
-	"database/sql"
 	"errors"
 	"fmt"
 	"io/fs"
 	"log/slog"
 	"os"
-	"sync"
 	"sync/atomic"
 	"time"
 
@@ -58,19 +56,16 @@ func unavailable(err error) error {
 
 // Store is an open store. It is safe for concurrent use.
 type Store struct {
-	db       *sql.DB
-	lockSQL  string
-	journal  *audit.Journal // nil in a command, whose changes a gateway records
+	database
+	outbox   outbox
 	maxStale time.Duration
 
 	state   atomic.Pointer[State]
 	readAt  atomic.Pointer[time.Time]
 	trouble atomic.Pointer[error]
 
-	turn     chan struct{} // held while the state is replaced
-	check    func(*State) error
-	follow   func(*State)
-	recorded sync.Map // sequences in the outbox that this gateway has in its journal
+	turn   chan struct{} // held while the state is replaced
+	follow func(*State)
 }
 
 // ErrNoStore is in the error of Attach where Open would create a store.
@@ -78,7 +73,7 @@ var ErrNoStore = errors.New("there is no store")
 
 // Open reads the whole store, after creating or migrating it. journal may be nil.
 func Open(ctx context.Context, cfg *config.Config, journal *audit.Journal) (*Store, error) {
-	return open(ctx, cfg, journal, (*Store).migrate)
+	return open(ctx, cfg, journal, (*database).migrate)
 }
 
 // Attach is Open for a command. It neither creates a store nor migrates one,
@@ -87,15 +82,16 @@ func Attach(ctx context.Context, cfg *config.Config) (*Store, error) {
 	if _, err := os.Stat(sqlitePath(cfg)); cfg.Store.URL == "" && errors.Is(err, fs.ErrNotExist) {
 		return nil, fmt.Errorf("%w at %s", ErrNoStore, sqlitePath(cfg))
 	}
-	return open(ctx, cfg, nil, (*Store).requireCurrent)
+	return open(ctx, cfg, nil, (*database).requireCurrent)
 }
 
-func open(ctx context.Context, cfg *config.Config, journal *audit.Journal, prepare func(*Store, context.Context) error) (*Store, error) {
-	s := &Store{journal: journal, maxStale: cfg.Store.MaxStale, turn: make(chan struct{}, 1)}
+func open(ctx context.Context, cfg *config.Config, journal *audit.Journal, prepare func(*database, context.Context) error) (*Store, error) {
+	s := &Store{maxStale: cfg.Store.MaxStale, turn: make(chan struct{}, 1)}
 	if err := s.connect(cfg); err != nil {
 		return nil, fmt.Errorf("open the store: %w", err)
 	}
-	err := prepare(s, ctx)
+	s.outbox.db, s.outbox.journal = s.db, journal
+	err := prepare(&s.database, ctx)
 	if err == nil {
 		err = s.Refresh(ctx)
 	}
@@ -111,12 +107,8 @@ func (s *Store) Close() error { return s.db.Close() }
 // State returns the newest records that this gateway knows.
 func (s *Store) State() *State { return s.state.Load() }
 
-// Govern puts the store under a policy, before it is used: check may refuse
-// the state that a change would make, and follow gets each new state before
-// the change returns.
-func (s *Store) Govern(check func(*State) error, follow func(*State)) {
-	s.check, s.follow = check, follow
-}
+// Subscribe, before the store is used, has follow get each new state before its change returns.
+func (s *Store) Subscribe(follow func(*State)) { s.follow = follow }
 
 // Trouble returns why the database cannot be read just now, or nil.
 func (s *Store) Trouble() error {
@@ -139,13 +131,13 @@ func (s *Store) Watch(ctx context.Context) {
 		if s.Refresh(ctx) != nil {
 			return
 		}
-		s.clearOutbox(ctx)
+		s.outbox.clear(ctx)
 		if time.Since(pruned) >= time.Minute {
 			s.prune(ctx)
 			pruned = time.Now()
 		}
 	})
-	s.clearOutbox(context.WithoutCancel(ctx))
+	s.outbox.clear(context.WithoutCancel(ctx))
 }
 
 // Refresh reads what others have changed.

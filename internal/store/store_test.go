@@ -21,8 +21,8 @@ import (
 	"sluice/internal/testbed"
 )
 
-// database is an empty one, which a test may open several times, as replicas do.
-type database struct {
+// testDatabase is an empty database, which a test may open several times, as replicas do.
+type testDatabase struct {
 	t   *testing.T
 	cfg *config.Config
 }
@@ -34,7 +34,7 @@ func must[T any](value T, err error) T {
 	return value
 }
 
-func (d database) open(journal *audit.Journal) *Store {
+func (d testDatabase) open(journal *audit.Journal) *Store {
 	d.t.Helper()
 	s, err := Open(d.t.Context(), d.cfg, journal)
 	if err != nil {
@@ -45,7 +45,7 @@ func (d database) open(journal *audit.Journal) *Store {
 }
 
 // journal returns one, and a way to count a text in it.
-func (d database) journal() (*audit.Journal, func(string) int) {
+func (d testDatabase) journal() (*audit.Journal, func(string) int) {
 	dir := d.t.TempDir()
 	journal := must(audit.Open(dir, config.Audit{}))
 	d.t.Cleanup(func() { _ = journal.Close() })
@@ -57,14 +57,14 @@ func (d database) journal() (*audit.Journal, func(string) int) {
 	}
 }
 
-func (d database) change(s *Store, change func(*Tx)) {
+func (d testDatabase) change(s *Store, change func(*Tx)) {
 	d.t.Helper()
 	if err := s.Update(d.t.Context(), audit.AdminChange{Action: "test"}, func(tx *Tx) error { change(tx); return nil }); err != nil {
 		d.t.Fatal(err)
 	}
 }
 
-func (d database) refresh(s *Store) *State {
+func (d testDatabase) refresh(s *Store) *State {
 	d.t.Helper()
 	if err := s.Refresh(d.t.Context()); err != nil {
 		d.t.Fatal(err)
@@ -72,15 +72,15 @@ func (d database) refresh(s *Store) *State {
 	return s.State()
 }
 
-func newDatabase(t *testing.T, url string) database {
-	return database{t, &config.Config{DataDir: filepath.Join(t.TempDir(), "a folder?#"), Store: config.Store{URL: url, MaxStale: time.Hour}}}
+func newDatabase(t *testing.T, url string) testDatabase {
+	return testDatabase{t, &config.Config{DataDir: filepath.Join(t.TempDir(), "a folder?#"), Store: config.Store{URL: url, MaxStale: time.Hour}}}
 }
 
 // Both databases pass the one suite.
 func TestStore(t *testing.T) {
 	server := testbed.Postgres(t)
 	admin := newDatabase(t, server.URL).open(nil)
-	for name, test := range map[string]func(*testing.T, database){
+	for name, test := range map[string]func(*testing.T, testDatabase){
 		"records_outlast_the_process":        testRecordsLast,
 		"a_change_is_whole_or_nothing":       testWholeOrNothing,
 		"replicas_take_turns":                testReplicasTakeTurns,
@@ -98,7 +98,7 @@ func TestStore(t *testing.T) {
 	}
 }
 
-func testRecordsLast(t *testing.T, d database) {
+func testRecordsLast(t *testing.T, d testDatabase) {
 	s := d.open(nil)
 	odd := "o'brien \"x\" \\ é 🙂 $1 %"
 	grant := must(governance.GrantRule{Grantee: "user:" + odd, Privilege: "select", Object: `lake."a.b"."*"`, Expires: "9999-12-31"}.Parse())
@@ -122,15 +122,9 @@ func testRecordsLast(t *testing.T, d database) {
 	}
 }
 
-func testWholeOrNothing(t *testing.T, d database) {
-	s, refusal := d.open(nil), errors.New("refused")
-	s.Govern(func(next *State) error {
-		if Users.Version(next, "invalid") > 0 {
-			return refusal
-		}
-		return nil
-	}, nil)
-	for id, want := range map[string]error{"invalid": refusal, "nul\x00": ErrInvalid, "": ErrInvalid, "fails": os.ErrClosed} {
+func testWholeOrNothing(t *testing.T, d testDatabase) {
+	s := d.open(nil)
+	for id, want := range map[string]error{"nul\x00": ErrInvalid, "": ErrInvalid, "fails": os.ErrClosed} {
 		err := s.Update(t.Context(), audit.AdminChange{}, func(tx *Tx) error {
 			Users.Put(tx, "innocent", User{})
 			Users.Put(tx, id, User{})
@@ -148,7 +142,7 @@ func testWholeOrNothing(t *testing.T, d database) {
 	}
 }
 
-func testReplicasTakeTurns(t *testing.T, d database) {
+func testReplicasTakeTurns(t *testing.T, d testDatabase) {
 	replicas := []*Store{d.open(nil), d.open(nil), d.open(nil)}
 	var writers sync.WaitGroup
 	for i := range 30 {
@@ -166,7 +160,7 @@ func testReplicasTakeTurns(t *testing.T, d database) {
 	}
 }
 
-func testFarBehind(t *testing.T, d database) {
+func testFarBehind(t *testing.T, d testDatabase) {
 	ahead, behind := d.open(nil), d.open(nil)
 	d.change(ahead, func(tx *Tx) { Users.Put(tx, "gone", User{}) })
 	d.refresh(behind)
@@ -183,7 +177,7 @@ func testFarBehind(t *testing.T, d database) {
 	}
 }
 
-func testEvents(t *testing.T, d database) {
+func testEvents(t *testing.T, d testDatabase) {
 	journal, count := d.journal()
 	gateway, command := d.open(journal), d.open(nil)
 	var secret string
@@ -203,14 +197,14 @@ func testEvents(t *testing.T, d database) {
 			Users.Put(tx, strconv.Itoa(i), User{Name: "imported"})
 		}
 	})
-	gateway.clearOutbox(t.Context())
-	gateway.clearOutbox(t.Context())
+	gateway.outbox.clear(t.Context())
+	gateway.outbox.clear(t.Context())
 	if count(`"owner":"carol"`) != 1 || count(`"imported"`) != 3000 || count(`"admin_change"`) < 3 {
 		t.Errorf("got %d and %d records in %d events", count(`"owner":"carol"`), count(`"imported"`), count(`"admin_change"`))
 	}
 }
 
-func testNewerVersion(t *testing.T, d database) {
+func testNewerVersion(t *testing.T, d testDatabase) {
 	running := d.open(nil)
 	must(running.db.ExecContext(t.Context(), "UPDATE sluice_store SET version = 99"))
 	if _, err := Open(t.Context(), d.cfg, nil); err == nil || !strings.Contains(err.Error(), "version 99") {
@@ -225,7 +219,7 @@ func testNewerVersion(t *testing.T, d database) {
 	}
 }
 
-func testAttach(t *testing.T, d database) {
+func testAttach(t *testing.T, d testDatabase) {
 	for range 2 { // the first must not have made one
 		if _, err := Attach(t.Context(), d.cfg); !errors.Is(err, ErrNoStore) {
 			t.Errorf("without a store: %v", err)
@@ -247,7 +241,7 @@ func testAttach(t *testing.T, d database) {
 	}
 }
 
-func testTickets(t *testing.T, d database) {
+func testTickets(t *testing.T, d testDatabase) {
 	ctx, replicas := t.Context(), []*Store{d.open(nil), d.open(nil)}
 	var claims, takes atomic.Int32
 	race := func(wins *atomic.Int32, try func(*Store) bool) {

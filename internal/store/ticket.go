@@ -15,21 +15,21 @@ import (
 const upsertTicket = "INSERT INTO sluice_tickets VALUES ($1, $2, $3) ON CONFLICT (name) DO UPDATE SET value = excluded.value, expires = excluded.expires"
 
 // PutTicket sets a ticket, which is gone after ttl.
-func (s *Store) PutTicket(ctx context.Context, name string, value []byte, ttl time.Duration) error {
-	_, err := s.putTicket(ctx, name, value, ttl, "")
+func (d *database) PutTicket(ctx context.Context, name string, value []byte, ttl time.Duration) error {
+	_, err := d.putTicket(ctx, name, value, ttl, "")
 	return err
 }
 
 // ClaimTicket sets a ticket unless there is one. Of several callers, one succeeds.
-func (s *Store) ClaimTicket(ctx context.Context, name string, value []byte, ttl time.Duration) (claimed bool, err error) {
-	return s.putTicket(ctx, name, value, ttl, " WHERE sluice_tickets.expires <= $4", time.Now().UnixMilli())
+func (d *database) ClaimTicket(ctx context.Context, name string, value []byte, ttl time.Duration) (claimed bool, err error) {
+	return d.putTicket(ctx, name, value, ttl, " WHERE sluice_tickets.expires <= $4", time.Now().UnixMilli())
 }
 
-func (s *Store) putTicket(ctx context.Context, name string, value []byte, ttl time.Duration, where string, args ...any) (bool, error) {
+func (d *database) putTicket(ctx context.Context, name string, value []byte, ttl time.Duration, where string, args ...any) (bool, error) {
 	ctx, cancel := context.WithTimeout(ctx, callTimeout)
 	defer cancel()
 	// With a leading byte no driver takes an empty value for NULL.
-	result, err := s.db.ExecContext(ctx, upsertTicket+where, append([]any{name, append([]byte{1}, value...), time.Now().Add(ttl).UnixMilli()}, args...)...)
+	result, err := d.db.ExecContext(ctx, upsertTicket+where, append([]any{name, append([]byte{1}, value...), time.Now().Add(ttl).UnixMilli()}, args...)...)
 	if err != nil {
 		return false, unavailable(err)
 	}
@@ -38,19 +38,19 @@ func (s *Store) putTicket(ctx context.Context, name string, value []byte, ttl ti
 }
 
 // Ticket returns a ticket's value, or nil if there is none.
-func (s *Store) Ticket(ctx context.Context, name string) ([]byte, error) {
-	return s.readTicket(ctx, "SELECT value FROM sluice_tickets WHERE name = $1 AND expires > $2", name)
+func (d *database) Ticket(ctx context.Context, name string) ([]byte, error) {
+	return d.readTicket(ctx, "SELECT value FROM sluice_tickets WHERE name = $1 AND expires > $2", name)
 }
 
 // TakeTicket is Ticket, and removes it. Of several callers, one gets the value.
-func (s *Store) TakeTicket(ctx context.Context, name string) ([]byte, error) {
-	return s.readTicket(ctx, "DELETE FROM sluice_tickets WHERE name = $1 AND expires > $2 RETURNING value", name)
+func (d *database) TakeTicket(ctx context.Context, name string) ([]byte, error) {
+	return d.readTicket(ctx, "DELETE FROM sluice_tickets WHERE name = $1 AND expires > $2 RETURNING value", name)
 }
 
-func (s *Store) readTicket(ctx context.Context, query, name string) (value []byte, err error) {
+func (d *database) readTicket(ctx context.Context, query, name string) (value []byte, err error) {
 	ctx, cancel := context.WithTimeout(ctx, callTimeout)
 	defer cancel()
-	if err = s.db.QueryRowContext(ctx, query, name, time.Now().UnixMilli()).Scan(&value); errors.Is(err, sql.ErrNoRows) {
+	if err = d.db.QueryRowContext(ctx, query, name, time.Now().UnixMilli()).Scan(&value); errors.Is(err, sql.ErrNoRows) {
 		return nil, nil
 	} else if err != nil {
 		return nil, unavailable(err)
@@ -59,17 +59,17 @@ func (s *Store) readTicket(ctx context.Context, query, name string) (value []byt
 }
 
 // Tickets returns those whose names have a prefix, by the rest of the name.
-func (s *Store) Tickets(ctx context.Context, prefix string) (map[string][]byte, error) {
+func (d *database) Tickets(ctx context.Context, prefix string) (map[string][]byte, error) {
 	ctx, cancel := context.WithTimeout(ctx, callTimeout)
 	defer cancel()
-	return readTickets(ctx, s.db, prefix)
+	return readTickets(ctx, d.db, prefix)
 }
 
 // DropTickets removes those whose names have a prefix.
-func (s *Store) DropTickets(ctx context.Context, prefix string) error {
+func (d *database) DropTickets(ctx context.Context, prefix string) error {
 	ctx, cancel := context.WithTimeout(ctx, callTimeout)
 	defer cancel()
-	_, err := s.db.ExecContext(ctx, "DELETE FROM sluice_tickets WHERE substr(name, 1, length($1)) = $1", prefix)
+	_, err := d.db.ExecContext(ctx, "DELETE FROM sluice_tickets WHERE substr(name, 1, length($1)) = $1", prefix)
 	return unavailable(err)
 }
 
