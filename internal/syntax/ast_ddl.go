@@ -126,7 +126,6 @@ type CreateView struct {
 	// span where one would go, which is before the properties.
 	SecurityClause Span
 	Properties     []*Property
-	AsOffset       int // of the keyword AS
 	Query          *RootQuery
 }
 

@@ -77,7 +77,6 @@ type MergeCase struct {
 	isNode
 	Span
 	Condition   Expr
-	ThenOffset  int // of the keyword THEN
 	Action      MergeAction
 	Assignments []*Assignment
 	Columns     []*Identifier

@@ -176,7 +176,7 @@ func scanNumber(s string) (tokenKind, int) {
 		}
 	}
 	if base := basePrefix(s); base != 10 {
-		if end := skipGrouped(s, 2, func(c byte) bool { return digitValue(c) < base }); end > 2 {
+		if end := skipGrouped(s, 2, func(c byte) bool { return strings.IndexByte("0123456789ABCDEF"[:base], c) >= 0 }); end > 2 {
 			n = end
 		}
 	}
@@ -240,14 +240,3 @@ func skipGrouped(s string, i int, digit func(byte) bool) int {
 
 func isDigit(c byte) bool    { return c-'0' < 10 }
 func isWordByte(c byte) bool { return c-'A' < 26 || isDigit(c) || c == '_' }
-
-// digitValue returns 16 for a byte that is no digit in any base.
-func digitValue(c byte) int {
-	switch {
-	case isDigit(c):
-		return int(c - '0')
-	case c-'A' < 6:
-		return int(c-'A') + 10
-	}
-	return 16
-}

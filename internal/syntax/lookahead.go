@@ -78,21 +78,21 @@ func (l *lexed) nameListAt(i int) bool {
 	return false
 }
 
-func (p *parser) peek(n int) string        { return p.wordAt(p.index + n) }
-func (p *parser) peekKind(n int) tokenKind { return p.tokenAt(p.index + n).kind }
-func (p *parser) nameAhead(n int) bool     { return p.peekKind(n).isName() }
+func (c *cursor) peek(n int) string        { return c.wordAt(c.index + n) }
+func (c *cursor) peekKind(n int) tokenKind { return c.tokenAt(c.index + n).kind }
+func (c *cursor) nameAhead(n int) bool     { return c.peekKind(n).isName() }
 
 // queryAhead reports whether token n opens parentheses around a query.
-func (p *parser) queryAhead(n int) bool { return p.tokenAt(p.index + n).holdsQuery }
+func (c *cursor) queryAhead(n int) bool { return c.tokenAt(c.index + n).holdsQuery }
 
 // pastParentheses returns the place after the parentheses that token n opens.
-func (p *parser) pastParentheses(n int) int {
-	return int(p.tokenAt(p.index+n).closer) + 1 - p.index
+func (c *cursor) pastParentheses(n int) int {
+	return int(c.tokenAt(c.index+n).closer) + 1 - c.index
 }
 
 // pastName returns the place after the qualified name that starts at token n.
-func (p *parser) pastName(n int) int {
-	for p.peek(n+1) == "." && p.nameAhead(n+2) {
+func (c *cursor) pastName(n int) int {
+	for c.peek(n+1) == "." && c.nameAhead(n+2) {
 		n += 2
 	}
 	return n + 1
@@ -100,16 +100,16 @@ func (p *parser) pastName(n int) int {
 
 // argumentsHold reports whether the next token opens parentheses that hold a
 // word, other than inside further parentheses.
-func (p *parser) argumentsHold(word string) bool {
-	if p.peek(1) != "(" {
+func (c *cursor) argumentsHold(word string) bool {
+	if c.peek(1) != "(" {
 		return false
 	}
-	for n, end := 2, p.pastParentheses(1)-1; n < end; n++ {
-		switch p.peek(n) {
+	for n, end := 2, c.pastParentheses(1)-1; n < end; n++ {
+		switch c.peek(n) {
 		case word:
 			return true
 		case "(":
-			n = p.pastParentheses(n) - 1
+			n = c.pastParentheses(n) - 1
 		}
 	}
 	return false
@@ -117,13 +117,13 @@ func (p *parser) argumentsHold(word string) bool {
 
 // argumentsAhead reports whether token n opens the arguments of a call, as
 // opposed to a query that follows a word, as in ANY (query).
-func (p *parser) argumentsAhead(n int) bool {
-	return p.peek(n) == "(" && (!p.queryAhead(n) || p.peek(n+1) == "(" && p.guess())
+func (c *cursor) argumentsAhead(n int) bool {
+	return c.peek(n) == "(" && (!c.queryAhead(n) || c.peek(n+1) == "(" && c.guess())
 }
 
 // expressionAhead reports whether token n can start an expression.
-func (p *parser) expressionAhead(n int) bool {
-	switch word := p.peek(n); p.peekKind(n) {
+func (c *cursor) expressionAhead(n int) bool {
+	switch word := c.peek(n); c.peekKind(n) {
 	case endToken, invalidToken, dollarToken:
 		return false
 	case symbolToken:

@@ -2,7 +2,7 @@ package syntax
 
 import "strings"
 
-func (p *parser) principal() *Principal {
+func (p statementParser) principal() *Principal {
 	start := p.start
 	principal := &Principal{}
 	if (p.at("USER") || p.at("ROLE")) && p.nameAhead(1) && p.peek(2) != "BY" {
@@ -13,7 +13,7 @@ func (p *parser) principal() *Principal {
 	return principal
 }
 
-func (p *parser) grantor() *Principal {
+func (p statementParser) grantor() *Principal {
 	start := p.start
 	if kind := p.acceptAny("CURRENT_USER", "CURRENT_ROLE"); kind != "" {
 		return &Principal{Kind: kind, Span: p.from(start)}
@@ -21,9 +21,9 @@ func (p *parser) grantor() *Principal {
 	return p.principal()
 }
 
-func (p *parser) inCatalog() *Identifier { return after(p, "IN", (*parser).identifier) }
+func (p statementParser) inCatalog() *Identifier { return after(p.cursor, "IN", p.identifier) }
 
-func (p *parser) createRole() Statement {
+func (p statementParser) createRole() Statement {
 	role := &CreateRole{Name: p.identifier()}
 	if p.acceptPhrase("WITH", "ADMIN") {
 		role.Admin = p.grantor()
@@ -32,7 +32,7 @@ func (p *parser) createRole() Statement {
 	return role
 }
 
-func (p *parser) setRole() Statement {
+func (p statementParser) setRole() Statement {
 	set := &SetRole{All: p.accept("ALL")}
 	if !set.All && !p.accept("NONE") {
 		set.Role = p.identifier()
@@ -43,7 +43,7 @@ func (p *parser) setRole() Statement {
 
 // grant reads a statement about privileges or about roles. Either can be any
 // name, so only the ON after them tells which.
-func (p *parser) grant(verb GrantVerb) Statement {
+func (p statementParser) grant(verb GrantVerb) Statement {
 	revoke := verb == RevokeRights
 	adminOption := revoke && p.acceptPair("ADMIN", "OPTION", "FOR")
 	grantOption := revoke && !adminOption && p.acceptPair("GRANT", "OPTION", "FOR")
@@ -53,17 +53,16 @@ func (p *parser) grant(verb GrantVerb) Statement {
 	}
 	grant := &Grant{Verb: verb}
 	if !p.acceptPair("ALL", "PRIVILEGES") {
-		grant.Privileges = list(p, (*parser).privilege)
+		grant.Privileges = list(p.cursor, p.privilege)
 	}
-	p.expect("ON")
-	grant.Object = p.grantObject()
+	grant.Object = following(p.cursor, "ON", p.grantObject)
 	p.expect(preposition)
 	grant.Grantee = p.principal()
 	grant.GrantOption = grantOption || verb == GrantRights && p.acceptPhrase("WITH", "GRANT", "OPTION")
 	return grant
 }
 
-func (p *parser) rolesAhead(preposition string) bool {
+func (p statementParser) rolesAhead(preposition string) bool {
 	n := 1
 	for p.peek(n) == "," {
 		n += 2
@@ -71,10 +70,10 @@ func (p *parser) rolesAhead(preposition string) bool {
 	return p.peek(n) == preposition
 }
 
-func (p *parser) grantRoles(grant *GrantRoles, preposition string) Statement {
-	grant.Roles = list(p, (*parser).identifier)
+func (p statementParser) grantRoles(grant *GrantRoles, preposition string) Statement {
+	grant.Roles = list(p.cursor, p.identifier)
 	p.expect(preposition)
-	grant.Grantees = list(p, (*parser).principal)
+	grant.Grantees = list(p.cursor, p.principal)
 	if grant.Verb == GrantRights {
 		grant.AdminOption = p.acceptPhrase("WITH", "ADMIN", "OPTION")
 	}
@@ -86,7 +85,7 @@ func (p *parser) grantRoles(grant *GrantRoles, preposition string) Statement {
 }
 
 // privilege also takes DESCRIBE, which is the gateway's own and a reserved word to Trino.
-func (p *parser) privilege() string {
+func (p statementParser) privilege() string {
 	if p.acceptPair("CREATE", "BRANCH") {
 		return "CREATE BRANCH"
 	}
@@ -96,7 +95,7 @@ func (p *parser) privilege() string {
 	return strings.ToUpper(p.identifier().Value)
 }
 
-func (p *parser) grantObject() *GrantObject {
+func (p statementParser) grantObject() *GrantObject {
 	start := p.start
 	object := &GrantObject{}
 	if p.peek(2) == "IN" && p.accept("BRANCH") {
@@ -113,7 +112,7 @@ func (p *parser) grantObject() *GrantObject {
 }
 
 // anyObjectKind reads a kind that a connector may have made up.
-func (p *parser) anyObjectKind() ObjectKind {
+func (p statementParser) anyObjectKind() ObjectKind {
 	if p.accept("TABLE") {
 		return TableObject
 	}

@@ -1,6 +1,6 @@
 package syntax
 
-func (p *parser) alter() Statement {
+func (p statementParser) alter() Statement {
 	switch {
 	case p.word == "MATERIALIZED" && p.peek(1) == "VIEW" && p.newOwnerAhead(2):
 		return p.setAuthorization(p.objectKind("MATERIALIZED"))
@@ -18,12 +18,12 @@ func (p *parser) alter() Statement {
 	name := p.qualifiedName()
 	switch {
 	case p.acceptPair("RENAME", "TO"):
-		newName := choose(kind == SchemaObject, (*parser).simpleName, (*parser).qualifiedName)
-		return &Rename{Kind: kind, IfExists: ifExists, Name: name, NewName: newName(p)}
+		newName := choose(kind == SchemaObject, p.simpleName, p.qualifiedName)
+		return &Rename{Kind: kind, IfExists: ifExists, Name: name, NewName: newName()}
 	case kind == ViewObject && p.accept("REFRESH"):
 		return &Refresh{Kind: kind, Name: name}
 	case stored && !ifExists && p.acceptPhrase("SET", "PROPERTIES"):
-		return &SetProperties{Kind: kind, Name: name, Properties: list(p, (*parser).property)}
+		return &SetProperties{Kind: kind, Name: name, Properties: list(p.cursor, p.property)}
 	case stored && !ifExists && p.accept("EXECUTE"):
 		execute := &TableExecute{Kind: kind, Name: name, Procedure: p.identifier()}
 		if p.at("(") {
@@ -44,19 +44,19 @@ func (p *parser) alter() Statement {
 }
 
 // newOwnerAhead reports whether token n starts: name SET AUTHORIZATION.
-func (p *parser) newOwnerAhead(n int) bool {
+func (p statementParser) newOwnerAhead(n int) bool {
 	past := p.pastName(n)
 	return p.peek(past) == "SET" && p.peek(past+1) == "AUTHORIZATION"
 }
 
-func (p *parser) setAuthorization(kind ObjectKind) Statement {
+func (p statementParser) setAuthorization(kind ObjectKind) Statement {
 	name := p.qualifiedName()
 	p.expect("SET", "AUTHORIZATION")
 	return &SetAuthorization{Kind: kind, Name: name, Owner: p.principal()}
 }
 
 // alterColumn starts after the table's name.
-func (p *parser) alterColumn(alter *AlterColumn) Statement {
+func (p statementParser) alterColumn(alter *AlterColumn) Statement {
 	verb := p.expectAny("RENAME", "DROP", "ALTER")
 	p.expect("COLUMN")
 	alter.IfColumnExists = verb != "ALTER" && p.ifExists()

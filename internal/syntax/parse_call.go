@@ -4,7 +4,7 @@ import "slices"
 
 // functionCall starts at the name. The call's text starts there, or at a
 // RUNNING or FINAL before it.
-func (p *parser) functionCall(start int) *FunctionCall {
+func (p exprParser) functionCall(start int) *FunctionCall {
 	call := &FunctionCall{Name: p.qualifiedName()}
 	p.expect("(")
 	if p.kind.isName() && p.peek(1) == "." && p.peek(2) == "*" {
@@ -13,7 +13,7 @@ func (p *parser) functionCall(start int) *FunctionCall {
 	}
 	if call.Star = p.accept("*"); !call.Star {
 		if !p.at(")") && !p.at("ORDER") {
-			call.Distinct, call.Args = p.distinct(), list(p, (*parser).argument)
+			call.Distinct, call.Args = p.distinct(), list(p.cursor, p.argument)
 		}
 		call.OrderBy = p.orderBy()
 	}
@@ -41,7 +41,7 @@ var builtInForms = map[string]struct {
 	"format":   {2, MaxLength, "The 'format' function must have at least two arguments"},
 }
 
-func (p *parser) checkBuiltInForm(call *FunctionCall) {
+func (p exprParser) checkBuiltInForm(call *FunctionCall) {
 	name := call.Name.Parts[0].Name
 	form, ok := builtInForms[name]
 	switch {
@@ -66,7 +66,7 @@ func isNamedArgument(arg Expr) bool {
 	return named
 }
 
-func (p *parser) filter() Expr {
+func (p exprParser) filter() Expr {
 	if !p.acceptPair("FILTER", "(", "WHERE") {
 		return nil
 	}
@@ -76,30 +76,22 @@ func (p *parser) filter() Expr {
 }
 
 // arguments reads ([argument, ...]).
-func (p *parser) arguments() []Expr { return optionalTuple(p, (*parser).argument) }
+func (p exprParser) arguments() []Expr { return optionalTuple(p.cursor, p.argument) }
 
-func (p *parser) argument() Expr { return p.optionallyNamed((*parser).expression) }
+func (p exprParser) argument() Expr { return p.optionallyNamed(p.expression) }
 
 // optionallyNamed reads [name =>] value.
-func (p *parser) optionallyNamed(value func(*parser) Expr) Expr {
+func (p exprParser) optionallyNamed(value func() Expr) Expr {
 	if p.peek(1) != "=>" || !p.kind.isName() {
-		return value(p)
+		return value()
 	}
 	start := p.start
 	name := p.identifier()
 	p.next()
-	return &NamedArgument{Name: name, Value: value(p), Span: p.from(start)}
+	return &NamedArgument{Name: name, Value: value(), Span: p.from(start)}
 }
 
-// methodName reads a name that may be a reserved word.
-func (p *parser) methodName() *Identifier {
-	if p.kind == reservedToken {
-		return p.tokenAsIdentifier()
-	}
-	return p.identifier()
-}
-
-func (p *parser) listagg() Expr {
+func (p exprParser) listagg() Expr {
 	start := p.start
 	name := p.tokenAsIdentifier()
 	p.expect("(")
@@ -120,7 +112,7 @@ func (p *parser) listagg() Expr {
 		p.expect("COUNT")
 	}
 	p.expect(")", "WITHIN", "GROUP", "(", "ORDER", "BY")
-	call.OrderBy = list(p, (*parser).sortItem)
+	call.OrderBy = list(p.cursor, p.sortItem)
 	p.expect(")")
 	call.Filter, call.Window = p.filter(), p.over()
 	call.Span = p.from(start)
@@ -139,42 +131,42 @@ func takesPrecision(word string) bool {
 	return word == "CURRENT_TIME" || word == "CURRENT_TIMESTAMP" || word == "LOCALTIME" || word == "LOCALTIMESTAMP"
 }
 
-func (p *parser) sessionValue() Expr {
+func (p exprParser) sessionValue() Expr {
 	start := p.start
 	word := p.next()
 	call := &SpecialCall{Name: Fold(word)}
 	if takesPrecision(word) && p.precisionAhead() {
-		call.Args = []Expr{parenthesised(p, (*parser).integer)}
+		call.Args = []Expr{parenthesised(p.cursor, p.integer)}
 	}
 	call.Span = p.from(start)
 	return call
 }
 
 // specialCall reads a call that has keywords among its arguments.
-func (p *parser) specialCall() Expr {
+func (p exprParser) specialCall() Expr {
 	start := p.start
 	call := &SpecialCall{Name: Fold(p.next())}
 	p.expect("(")
 	switch call.Name {
 	case "extract":
 		call.Modifier = p.extractField(start)
-		call.Args = p.valueAfter(nil, "FROM")
+		call.Args = []Expr{following(p.cursor, "FROM", p.value)}
 	case "grouping":
-		call.Args = list(p, (*parser).columnReference)
+		call.Args = list(p.cursor, p.columnReference)
 	case "normalize":
 		call.Args = []Expr{p.value()}
 		if p.accept(",") {
 			call.Modifier = p.expectAny("NFC", "NFD", "NFKC", "NFKD")
 		}
 	case "position":
-		call.Args = p.valueAfter([]Expr{p.valueBeforeOperator()}, "IN")
+		call.Args = []Expr{p.valueBeforeOperator(), following(p.cursor, "IN", p.value)}
 	case "overlay", "substring":
 		call.Args = []Expr{p.value()}
 		if call.Name == "overlay" {
-			call.Args = p.valueAfter(call.Args, "PLACING")
+			call.Args = append(call.Args, following(p.cursor, "PLACING", p.value))
 		}
-		if call.Args = p.valueAfter(call.Args, "FROM"); p.at("FOR") {
-			call.Args = p.valueAfter(call.Args, "FOR")
+		if call.Args = append(call.Args, following(p.cursor, "FROM", p.value)); p.at("FOR") {
+			call.Args = append(call.Args, following(p.cursor, "FOR", p.value))
 		}
 	case "trim":
 		call.Modifier, call.Args = p.trimArguments(start)
@@ -184,18 +176,12 @@ func (p *parser) specialCall() Expr {
 	return call
 }
 
-// valueAfter reads a keyword and a value, and appends the value to args.
-func (p *parser) valueAfter(args []Expr, keyword string) []Expr {
-	p.expect(keyword)
-	return append(args, p.value())
-}
-
 var extractFields = []string{
 	"YEAR", "QUARTER", "MONTH", "WEEK", "DAY", "DAY_OF_MONTH", "DAY_OF_WEEK", "DOW", "DAY_OF_YEAR", "DOY",
 	"YEAR_OF_WEEK", "YOW", "HOUR", "MINUTE", "SECOND", "TIMEZONE_MINUTE", "TIMEZONE_HOUR",
 }
 
-func (p *parser) extractField(callStart int) string {
+func (p exprParser) extractField(callStart int) string {
 	word := p.word
 	field := p.identifier()
 	if !slices.Contains(extractFields, word) {
@@ -204,7 +190,7 @@ func (p *parser) extractField(callStart int) string {
 	return word
 }
 
-func (p *parser) trimArguments(callStart int) (side string, args []Expr) {
+func (p exprParser) trimArguments(callStart int) (side string, args []Expr) {
 	if word := p.word; (word == "BOTH" || word == "LEADING" || word == "TRAILING") && (p.peek(1) == "FROM" && p.accept(word) || p.acceptPrefix(word)) {
 		side = word
 	}
@@ -215,9 +201,21 @@ func (p *parser) trimArguments(callStart int) (side string, args []Expr) {
 	}
 	switch {
 	case side != "" || p.at("FROM"):
-		args = p.valueAfter(args, "FROM")
+		args = append(args, following(p.cursor, "FROM", p.value))
 	case p.at(","):
-		args = p.valueAfter(args, ",")
+		args = append(args, following(p.cursor, ",", p.value))
 	}
 	return side, args
+}
+
+// distinct reads the [ALL | DISTINCT] before a list of expressions.
+func (p exprParser) distinct() bool {
+	if p.word == "ALL" {
+		// These can start an item of SELECT or GROUP BY, though no expression.
+		if next := p.peek(1); (next == "*" || next == "ROLLUP" || next == "CUBE") && p.guess() {
+			p.next()
+			return false
+		}
+	}
+	return !p.acceptPrefix("ALL") && p.accept("DISTINCT")
 }

@@ -1,7 +1,7 @@
 package syntax
 
 // objectKind reads one of the given keywords, and the VIEW after MATERIALIZED.
-func (p *parser) objectKind(keywords ...string) ObjectKind {
+func (p statementParser) objectKind(keywords ...string) ObjectKind {
 	keyword := p.expectAny(keywords...)
 	if keyword == "MATERIALIZED" {
 		p.expect("VIEW")
@@ -10,42 +10,22 @@ func (p *parser) objectKind(keywords ...string) ObjectKind {
 	return ObjectKind(keyword)
 }
 
-func (p *parser) ifExists() bool    { return p.acceptPair("IF", "EXISTS") }
-func (p *parser) ifNotExists() bool { return p.acceptPair("IF", "NOT", "EXISTS") }
+func (p statementParser) ifExists() bool    { return p.acceptPair("IF", "EXISTS") }
+func (p statementParser) ifNotExists() bool { return p.acceptPair("IF", "NOT", "EXISTS") }
 
-func (p *parser) comment() *Literal { return after(p, "COMMENT", (*parser).string) }
-func (p *parser) owner() *Principal { return after(p, "AUTHORIZATION", (*parser).principal) }
+func (p statementParser) owner() *Principal { return after(p.cursor, "AUTHORIZATION", p.principal) }
 
-// properties reads [WITH (property, ...)].
-func (p *parser) properties() []*Property {
-	if !p.accept("WITH") {
-		return nil
-	}
-	return tuple(p, (*parser).property)
-}
-
-func (p *parser) property() *Property {
-	start := p.start
-	property := &Property{Name: p.identifier()}
-	p.expect("=")
-	if next := p.peek(1); next != "," && next != ")" && next != "" || !p.accept("DEFAULT") {
-		property.Value = p.expression()
-	}
-	property.Span = p.from(start)
-	return property
-}
-
-func (p *parser) create() Statement {
+func (p statementParser) create() Statement {
 	start := p.end - len("CREATE")
 	replace := p.acceptPhrase("OR", "REPLACE")
 	switch {
 	case p.at("FUNCTION"):
-		return &CreateFunction{Replace: replace, Function: p.functionSpecification()}
+		return &CreateFunction{Replace: replace, Function: routineParser{p.exprParser}.functionSpecification()}
 	case !replace && p.accept("CATALOG"):
-		catalog := &CreateCatalog{IfNotExists: p.ifNotExists(), Name: p.identifier()}
-		p.expect("USING")
-		catalog.Connector, catalog.Comment, catalog.Owner, catalog.Properties = p.identifier(), p.comment(), p.owner(), p.properties()
-		return catalog
+		return &CreateCatalog{
+			IfNotExists: p.ifNotExists(), Name: p.identifier(), Connector: following(p.cursor, "USING", p.identifier),
+			Comment: p.comment(), Owner: p.owner(), Properties: p.properties(),
+		}
 	case !replace && p.accept("SCHEMA"):
 		return &CreateSchema{IfNotExists: p.ifNotExists(), Name: p.qualifiedName(), Owner: p.owner(), Properties: p.properties()}
 	case !replace && p.accept("ROLE"):
@@ -65,22 +45,22 @@ func (p *parser) create() Statement {
 	default:
 		return &AlterBranch{
 			Change: CreateBranch, Replace: replace, Branch: p.identifier(), Properties: p.properties(),
-			Table: p.inTable(), Other: after(p, "FROM", (*parser).identifier),
+			Table: p.inTable(), Other: after(p.cursor, "FROM", p.identifier),
 		}
 	}
 }
 
-func (p *parser) inTable() *QualifiedName {
+func (p statementParser) inTable() *QualifiedName {
 	p.expect("IN", "TABLE")
 	return p.qualifiedName()
 }
 
-func (p *parser) createTable(replace, ifNotExists bool) Statement {
+func (p statementParser) createTable(replace, ifNotExists bool) Statement {
 	name := p.qualifiedName()
 	if next := p.peek(2); p.at("(") && next != "," && next != ")" {
 		return &CreateTable{
 			Replace: replace, IfNotExists: ifNotExists, Name: name,
-			Elements: tuple(p, (*parser).tableElement), Comment: p.comment(), Properties: p.properties(),
+			Elements: tuple(p.cursor, p.tableElement), Comment: p.comment(), Properties: p.properties(),
 		}
 	}
 	create := &CreateTableAsSelect{
@@ -89,7 +69,7 @@ func (p *parser) createTable(replace, ifNotExists bool) Statement {
 	}
 	p.expect("AS")
 	if p.word == "(" && p.peek(1) == "WITH" {
-		create.Query = parenthesised(p, (*parser).rootQuery)
+		create.Query = parenthesised(p.cursor, p.rootQuery)
 	} else {
 		create.Query = p.rootQuery()
 	}
@@ -100,7 +80,7 @@ func (p *parser) createTable(replace, ifNotExists bool) Statement {
 	return create
 }
 
-func (p *parser) tableElement() Node {
+func (p statementParser) tableElement() Node {
 	start := p.start
 	if !p.accept("LIKE") {
 		return p.columnDefinition()
@@ -112,12 +92,12 @@ func (p *parser) tableElement() Node {
 	}
 }
 
-func (p *parser) columnDefinition() *ColumnDefinition {
+func (p statementParser) columnDefinition() *ColumnDefinition {
 	start := p.start
 	return &ColumnDefinition{
 		Name:       p.qualifiedName(),
 		Type:       p.dataType(),
-		Default:    after(p, "DEFAULT", (*parser).literal),
+		Default:    after(p.cursor, "DEFAULT", p.literal),
 		NotNull:    p.acceptPhrase("NOT", "NULL"),
 		Comment:    p.comment(),
 		Properties: p.properties(),
@@ -126,7 +106,7 @@ func (p *parser) columnDefinition() *ColumnDefinition {
 }
 
 // createView starts at the view's name.
-func (p *parser) createView(view *CreateView) Statement {
+func (p statementParser) createView(view *CreateView) Statement {
 	view.Name = p.qualifiedName()
 	if view.Kind == MaterializedViewObject {
 		if p.acceptPhrase("GRACE", "PERIOD") {
@@ -143,13 +123,11 @@ func (p *parser) createView(view *CreateView) Statement {
 		view.SecurityClause.End = p.end
 	}
 	view.Properties = p.properties()
-	view.AsOffset = p.start
-	p.expect("AS")
-	view.Query = p.rootQuery()
+	view.Query = following(p.cursor, "AS", p.rootQuery)
 	return view
 }
 
-func (p *parser) drop() Statement {
+func (p statementParser) drop() Statement {
 	switch {
 	case p.accept("ROLE"):
 		return &DropRole{IfExists: p.ifExists(), Name: p.identifier(), Catalog: p.inCatalog()}
@@ -164,7 +142,7 @@ func (p *parser) drop() Statement {
 		drop.Name = p.qualifiedName()
 	}
 	if drop.Kind == FunctionObject {
-		drop.Parameters = optionalTuple(p, (*parser).routineParameter)
+		drop.Parameters = optionalTuple(p.cursor, p.routineParameter)
 	}
 	if drop.Kind == CatalogObject || drop.Kind == SchemaObject {
 		drop.Cascade = p.acceptAny("CASCADE", "RESTRICT") == "CASCADE"
@@ -172,7 +150,7 @@ func (p *parser) drop() Statement {
 	return drop
 }
 
-func (p *parser) commentOn() Statement {
+func (p statementParser) commentOn() Statement {
 	p.expect("ON")
 	comment := &Comment{Kind: p.objectKind("TABLE", "VIEW", "MATERIALIZED", "COLUMN"), Name: p.qualifiedName()}
 	p.expect("IS")

@@ -24,11 +24,11 @@ func precedenceOf(word string) precedence {
 	return notAnOperator
 }
 
-func (p *parser) expression() Expr { return p.logical(Or, (*parser).conjunction) }
+func (p exprParser) expression() Expr { return p.logical(Or, exprParser.conjunction) }
 
-func (p *parser) conjunction() Expr { return p.logical(And, (*parser).negation) }
+func (p exprParser) conjunction() Expr { return p.logical(And, exprParser.negation) }
 
-func (p *parser) logical(op Operator, term func(*parser) Expr) Expr {
+func (p exprParser) logical(op Operator, term func(exprParser) Expr) Expr {
 	start := p.start
 	first := term(p)
 	if !p.at(string(op)) || p.endsLambda() {
@@ -42,7 +42,7 @@ func (p *parser) logical(op Operator, term func(*parser) Expr) Expr {
 	return &Logical{Op: op, Terms: terms, Span: p.from(start)}
 }
 
-func (p *parser) negation() Expr {
+func (p exprParser) negation() Expr {
 	if p.word != "NOT" {
 		return p.predicate(p.value())
 	}
@@ -52,7 +52,7 @@ func (p *parser) negation() Expr {
 }
 
 // predicate reads the test that follows a value. If none does, it returns the value.
-func (p *parser) predicate(value Expr) Expr {
+func (p exprParser) predicate(value Expr) Expr {
 	start := value.Pos().Start
 	switch p.word {
 	case "=", "<>", "!=", "<", "<=", ">", ">=":
@@ -84,7 +84,7 @@ func (p *parser) predicate(value Expr) Expr {
 	return value
 }
 
-func (p *parser) comparison(left Expr) Expr {
+func (p exprParser) comparison(left Expr) Expr {
 	start := left.Pos().Start
 	op := Operator(p.next())
 	if op == "!=" {
@@ -98,30 +98,26 @@ func (p *parser) comparison(left Expr) Expr {
 }
 
 // negatable reads the predicates that NOT can precede.
-func (p *parser) negatable(value Expr) Expr {
+func (p exprParser) negatable(value Expr) Expr {
 	defer p.leave(p.enter())
 	start := value.Pos().Start
 	not := p.accept("NOT")
 	switch p.expectAny("BETWEEN", "IN", "LIKE") {
 	case "BETWEEN":
-		between := &Between{Value: value, Not: not, Symmetric: p.symmetric(), Min: p.valueBeforeOperator()}
-		p.expect("AND")
-		between.Max = p.value()
-		between.Span = p.from(start)
-		return between
+		return &Between{Value: value, Not: not, Symmetric: p.symmetric(), Min: p.valueBeforeOperator(), Max: following(p.cursor, "AND", p.value), Span: p.from(start)}
 	case "LIKE":
-		return &Like{Value: value, Not: not, Pattern: p.value(), Escape: after(p, "ESCAPE", (*parser).value), Span: p.from(start)}
+		return &Like{Value: value, Not: not, Pattern: p.value(), Escape: after(p.cursor, "ESCAPE", p.value), Span: p.from(start)}
 	}
 	// IN ((query)) is a list of one scalar subquery.
 	if p.queryAhead(0) && (p.peek(1) != "(" || p.peek(p.pastParentheses(1)) != ")") {
 		kind := choose(not, NotInSubquery, InSubquery)
 		return &SubqueryPredicate{Value: value, Op: Equal, Kind: kind, Query: p.subquery(), Span: p.from(start)}
 	}
-	return &InList{Value: value, Not: not, List: tuple(p, (*parser).expression), Span: p.from(start)}
+	return &InList{Value: value, Not: not, List: tuple(p.cursor, p.expression), Span: p.from(start)}
 }
 
 // symmetric reads [SYMMETRIC | ASYMMETRIC].
-func (p *parser) symmetric() bool {
+func (p exprParser) symmetric() bool {
 	word := p.word
 	if word != "SYMMETRIC" && word != "ASYMMETRIC" {
 		return false
@@ -134,10 +130,10 @@ func (p *parser) symmetric() bool {
 }
 
 // value reads an expression that has no predicate, AND, OR or NOT at its top.
-func (p *parser) value() Expr { return p.operation(concatenation) }
+func (p exprParser) value() Expr { return p.operation(concatenation) }
 
 // valueBeforeOperator reads a value that AND or IN must follow.
-func (p *parser) valueBeforeOperator() Expr {
+func (p exprParser) valueBeforeOperator() Expr {
 	p.awaited++
 	value := p.value()
 	p.awaited--
@@ -146,12 +142,12 @@ func (p *parser) valueBeforeOperator() Expr {
 
 // endsLambda reports whether an operator is the one that valueBeforeOperator
 // awaits, which a lambda's body would otherwise swallow.
-func (p *parser) endsLambda() bool {
+func (p exprParser) endsLambda() bool {
 	return p.greedy && (p.word == "AND" || p.word == "IN") && !p.guess()
 }
 
 // operation reads a value whose operators bind at least as tightly as loosest.
-func (p *parser) operation(loosest precedence) Expr {
+func (p exprParser) operation(loosest precedence) Expr {
 	outer := p.enter()
 	start := p.start
 	var value Expr
@@ -176,7 +172,7 @@ func (p *parser) operation(loosest precedence) Expr {
 	}
 }
 
-func (p *parser) timeZone() Expr {
+func (p exprParser) timeZone() Expr {
 	if p.at("INTERVAL") {
 		return p.interval()
 	}
@@ -185,7 +181,7 @@ func (p *parser) timeZone() Expr {
 
 // suffixes reads the subscripts, fields and methods of base. It leaves .* to
 // the select item.
-func (p *parser) suffixes(base Expr) Expr {
+func (p exprParser) suffixes(base Expr) Expr {
 	for {
 		switch {
 		case p.word == "[":
@@ -199,7 +195,7 @@ func (p *parser) suffixes(base Expr) Expr {
 	}
 }
 
-func (p *parser) subscript(base Expr) Expr {
+func (p exprParser) subscript(base Expr) Expr {
 	p.next()
 	var index Expr
 	if !p.accept("*") {
@@ -209,7 +205,7 @@ func (p *parser) subscript(base Expr) Expr {
 	return &Subscript{Base: base, Index: index, Span: p.from(base.Pos().Start)}
 }
 
-func (p *parser) member(base Expr) Expr {
+func (p exprParser) member(base Expr) Expr {
 	start := base.Pos().Start
 	p.next()
 	switch {
@@ -229,4 +225,25 @@ func isPrimary(e Expr) bool {
 		return false
 	}
 	return true
+}
+
+func (p exprParser) assignedValue() Expr { return following(p.cursor, "=", p.expression) }
+
+// properties reads [WITH (property, ...)].
+func (p exprParser) properties() []*Property {
+	if !p.accept("WITH") {
+		return nil
+	}
+	return tuple(p.cursor, p.property)
+}
+
+func (p exprParser) property() *Property {
+	start := p.start
+	property := &Property{Name: p.identifier()}
+	p.expect("=")
+	if next := p.peek(1); next != "," && next != ")" && next != "" || !p.accept("DEFAULT") {
+		property.Value = p.expression()
+	}
+	property.Span = p.from(start)
+	return property
 }

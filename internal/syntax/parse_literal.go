@@ -8,7 +8,7 @@ import (
 	"unicode/utf8"
 )
 
-func (p *parser) literal() Expr {
+func (p termParser) literal() Expr {
 	start := p.start
 	switch {
 	case p.kind.isString():
@@ -36,7 +36,7 @@ func (p *parser) literal() Expr {
 
 // intervalAhead tells an interval from interval - 'a' and from a literal of a
 // type with that name.
-func (p *parser) intervalAhead() bool {
+func (p termParser) intervalAhead() bool {
 	n := 1
 	if sign := p.peek(n); sign == "+" || sign == "-" {
 		n++
@@ -47,7 +47,7 @@ func (p *parser) intervalAhead() bool {
 	return p.peekKind(n).isString() && isIntervalField(p.peek(n+1)) && p.guess()
 }
 
-func (p *parser) interval() Expr {
+func (p termParser) interval() Expr {
 	start := p.start
 	p.expect("INTERVAL")
 	return &TypedLiteral{
@@ -58,14 +58,14 @@ func (p *parser) interval() Expr {
 	}
 }
 
-func (p *parser) integer() *Literal {
+func (p termParser) integer() *Literal {
 	if p.kind != integerToken {
 		p.fail("<integer>")
 	}
 	return p.number()
 }
 
-func (p *parser) number() *Literal {
+func (p termParser) number() *Literal {
 	start := p.start
 	sign := p.acceptAny("-")
 	if !p.kind.isNumber() {
@@ -83,7 +83,7 @@ func (p *parser) number() *Literal {
 }
 
 // integerValue returns the current token's value in base 10.
-func (p *parser) integerValue(start int, sign string) string {
+func (p termParser) integerValue(start int, sign string) string {
 	digits := strings.ReplaceAll(p.word, "_", "")
 	base := basePrefix(digits)
 	if base != 10 {
@@ -96,7 +96,7 @@ func (p *parser) integerValue(start int, sign string) string {
 	return strconv.FormatInt(value, 10)
 }
 
-func (p *parser) binary() *Literal {
+func (p termParser) binary() *Literal {
 	start := p.start
 	digits := strings.Join(strings.Fields(p.next()[len("X'"):]), "")
 	value, err := hex.DecodeString(strings.TrimSuffix(digits, "'"))
@@ -109,7 +109,7 @@ func (p *parser) binary() *Literal {
 	return &Literal{Kind: BinaryLiteral, Value: string(value), Span: p.from(start)}
 }
 
-func (p *parser) string() *Literal {
+func (p termParser) string() *Literal {
 	if !p.kind.isString() {
 		p.fail("<string>")
 	}
@@ -162,4 +162,19 @@ func unescape(s, escape string) (value, mistake string) {
 		decoded.WriteRune(rune(code))
 		s = rest[length:]
 	}
+}
+
+func (p termParser) comment() *Literal { return after(p.cursor, "COMMENT", p.string) }
+
+func (p termParser) dollarString() *Literal {
+	if p.kind != dollarToken {
+		p.fail("$$")
+	}
+	start, text := p.start, p.typed()
+	p.next()
+	value := text[len("$$") : len(text)-len("$$")]
+	if !strings.HasPrefix(value, "\n") && !strings.HasPrefix(value, "\r\n") {
+		p.refuse(start, "Function definition must start with a newline after opening quotes")
+	}
+	return &Literal{Kind: StringLiteral, Value: value, Span: p.from(start)}
 }

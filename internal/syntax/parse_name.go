@@ -3,19 +3,19 @@ package syntax
 import "strings"
 
 // atName reports whether the current token can be an identifier.
-func (p *parser) atName() bool {
+func (p termParser) atName() bool {
 	p.expected = append(p.expected, "<identifier>")
 	return p.kind.isName()
 }
 
-func (p *parser) identifier() *Identifier {
+func (p termParser) identifier() *Identifier {
 	if !p.kind.isName() {
 		p.fail("<identifier>")
 	}
 	return p.tokenAsIdentifier()
 }
 
-func (p *parser) tokenAsIdentifier() *Identifier {
+func (p termParser) tokenAsIdentifier() *Identifier {
 	start, value, quoted := p.start, p.typed(), p.kind == quotedToken
 	switch {
 	case p.kind == backquotedToken:
@@ -30,7 +30,7 @@ func (p *parser) tokenAsIdentifier() *Identifier {
 }
 
 // newIdentifier allocates in batches: half of a tree's nodes are identifiers.
-func (p *parser) newIdentifier(span Span, value string, quoted bool) *Identifier {
+func (p termParser) newIdentifier(span Span, value string, quoted bool) *Identifier {
 	if value == "" {
 		p.refuse(span.Start, "Zero-length delimited identifier not allowed")
 	}
@@ -55,16 +55,16 @@ func unquote(s string) string {
 	return strings.ReplaceAll(inside, s[:1]+s[:1], s[:1])
 }
 
-func (p *parser) qualifiedName() *QualifiedName {
+func (p termParser) qualifiedName() *QualifiedName {
 	return p.nameOfAtMost(len(p.tokens))
 }
 
 // simpleName reads an identifier where other statements have a qualified name.
-func (p *parser) simpleName() *QualifiedName { return p.nameOfAtMost(1) }
+func (p termParser) simpleName() *QualifiedName { return p.nameOfAtMost(1) }
 
-func (p *parser) schemaName() *QualifiedName { return p.nameOfAtMost(2) }
+func (p termParser) schemaName() *QualifiedName { return p.nameOfAtMost(2) }
 
-func (p *parser) nameOfAtMost(limit int) *QualifiedName {
+func (p termParser) nameOfAtMost(limit int) *QualifiedName {
 	start := p.start
 	parts := append(make([]*Identifier, 0, min(limit, p.pastName(0)/2+1)), p.identifier())
 	for len(parts) < limit && p.accept(".") {
@@ -74,7 +74,7 @@ func (p *parser) nameOfAtMost(limit int) *QualifiedName {
 }
 
 // columnReference reads a qualified name as the expression that it spells.
-func (p *parser) columnReference() Expr {
+func (p termParser) columnReference() Expr {
 	defer p.leave(p.enter())
 	start := p.start
 	var column Expr = p.identifier()
@@ -86,7 +86,7 @@ func (p *parser) columnReference() Expr {
 }
 
 // alias reads [[AS] name].
-func (p *parser) alias() *Identifier {
+func (p termParser) alias() *Identifier {
 	if p.accept("AS") || p.atName() && (!opensClause(p.word) || p.canFollowAlias(p.index+1) && p.guess()) {
 		return p.identifier()
 	}
@@ -94,11 +94,19 @@ func (p *parser) alias() *Identifier {
 }
 
 // columnNames reads [(name, ...)].
-func (p *parser) columnNames() []*Identifier {
+func (p termParser) columnNames() []*Identifier {
 	if !p.at("(") {
 		return nil
 	}
-	return tuple(p, (*parser).identifier)
+	return tuple(p.cursor, p.identifier)
 }
 
-func (p *parser) path() []*QualifiedName { return list(p, (*parser).schemaName) }
+func (p termParser) path() []*QualifiedName { return list(p.cursor, p.schemaName) }
+
+// methodName reads a name that may be a reserved word.
+func (p termParser) methodName() *Identifier {
+	if p.kind == reservedToken {
+		return p.tokenAsIdentifier()
+	}
+	return p.identifier()
+}

@@ -1,33 +1,10 @@
 package syntax
 
-// patternRecognition starts after its keyword.
-func (p *parser) patternRecognition(input Relation) Relation {
-	p.expect("(")
-	match := &PatternRecognition{Relation: input, PartitionBy: p.partitionBy(), OrderBy: p.orderBy(), Measures: p.measures()}
-	if !p.acceptPhrase("ONE", "ROW", "PER", "MATCH") && p.acceptPhrase("ALL", "ROWS", "PER", "MATCH") {
-		match.AllRows = true
-		if p.acceptAny("SHOW", "OMIT") != "" {
-			p.expect("EMPTY", "MATCHES")
-		} else {
-			p.acceptPhrase("WITH", "UNMATCHED", "ROWS")
-		}
-	}
-	match.Pattern = p.pattern(inRelation)
-	p.expect(")")
-	match.Span = p.from(input.Pos().Start)
-	return match
-}
+func (p exprParser) measures() []*SingleColumn { return listAfter(p.cursor, p.measure, "MEASURES") }
 
-func (p *parser) measures() []*SingleColumn {
-	if !p.accept("MEASURES") {
-		return nil
-	}
-	return list(p, func(p *parser) *SingleColumn {
-		start := p.start
-		expr := p.expression()
-		p.expect("AS")
-		return &SingleColumn{Expr: expr, Alias: p.identifier(), Span: p.from(start)}
-	})
+func (p exprParser) measure() *SingleColumn {
+	start := p.start
+	return &SingleColumn{Expr: p.expression(), Alias: following(p.cursor, "AS", p.identifier), Span: p.from(start)}
 }
 
 // patternPlace says where a pattern is: a frame may leave out any clause.
@@ -38,7 +15,7 @@ const (
 	inFrame
 )
 
-func (p *parser) pattern(place patternPlace) *Pattern {
+func (p exprParser) pattern(place patternPlace) *Pattern {
 	start := p.start
 	pattern := &Pattern{}
 	if p.acceptPhrase("AFTER", "MATCH", "SKIP") {
@@ -50,19 +27,17 @@ func (p *parser) pattern(place patternPlace) *Pattern {
 		p.rowPattern(pattern)
 		p.expect(")")
 	}
-	if p.accept("SUBSET") {
-		pattern.Subsets = list(p, (*parser).subsetDefinition)
-	}
+	pattern.Subsets = listAfter(p.cursor, p.subsetDefinition, "SUBSET")
 	if p.at("DEFINE") || place == inRelation {
 		p.expect("DEFINE")
-		pattern.Definitions = list(p, (*parser).variableDefinition)
+		pattern.Definitions = list(p.cursor, p.variableDefinition)
 	}
 	pattern.Span = p.from(start)
 	return pattern
 }
 
 // skipTo starts after SKIP, and returns the variable if one is named.
-func (p *parser) skipTo() *Identifier {
+func (p exprParser) skipTo() *Identifier {
 	if p.acceptPhrase("PAST", "LAST", "ROW") {
 		return nil
 	}
@@ -77,7 +52,7 @@ func (p *parser) skipTo() *Identifier {
 }
 
 // rowPattern reads a regular expression over variables, and keeps only those.
-func (p *parser) rowPattern(pattern *Pattern) {
+func (p exprParser) rowPattern(pattern *Pattern) {
 	defer p.leave(p.enter())
 	for {
 		p.patternPrimary(pattern)
@@ -88,7 +63,7 @@ func (p *parser) rowPattern(pattern *Pattern) {
 	}
 }
 
-func (p *parser) patternPrimary(pattern *Pattern) {
+func (p exprParser) patternPrimary(pattern *Pattern) {
 	switch {
 	case p.acceptAny("^", "$") != "", p.acceptPair("(", ")"):
 	case p.accept("("):
@@ -108,7 +83,7 @@ func (p *parser) patternPrimary(pattern *Pattern) {
 	}
 }
 
-func (p *parser) patternQuantifier() {
+func (p exprParser) patternQuantifier() {
 	switch p.acceptAny("*", "+", "?", "{") {
 	case "":
 		return
@@ -124,16 +99,14 @@ func (p *parser) patternQuantifier() {
 	p.accept("?")
 }
 
-func (p *parser) subsetDefinition() *SubsetDefinition {
+func (p exprParser) subsetDefinition() *SubsetDefinition {
 	start := p.start
 	name := p.identifier()
 	p.expect("=")
-	return &SubsetDefinition{Name: name, Variables: tuple(p, (*parser).identifier), Span: p.from(start)}
+	return &SubsetDefinition{Name: name, Variables: tuple(p.cursor, p.identifier), Span: p.from(start)}
 }
 
-func (p *parser) variableDefinition() *VariableDefinition {
+func (p exprParser) variableDefinition() *VariableDefinition {
 	start := p.start
-	name := p.identifier()
-	p.expect("AS")
-	return &VariableDefinition{Name: name, Condition: p.expression(), Span: p.from(start)}
+	return &VariableDefinition{Name: p.identifier(), Condition: following(p.cursor, "AS", p.expression), Span: p.from(start)}
 }

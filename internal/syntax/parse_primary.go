@@ -1,7 +1,7 @@
 package syntax
 
 // primary reads an expression that has no operator at its top, without its suffixes.
-func (p *parser) primary() Expr {
+func (p exprParser) primary() Expr {
 	switch {
 	case p.kind == reservedToken:
 		return p.reservedPrimary()
@@ -20,7 +20,7 @@ func (p *parser) primary() Expr {
 	return p.literal()
 }
 
-func (p *parser) reservedPrimary() Expr {
+func (p exprParser) reservedPrimary() Expr {
 	start := p.start
 	switch p.word {
 	case "CASE":
@@ -44,7 +44,7 @@ func (p *parser) reservedPrimary() Expr {
 
 // keywordPrimary reads the forms that start with a keyword that is not
 // reserved. It returns nil if the word is just a name here.
-func (p *parser) keywordPrimary() Expr {
+func (p exprParser) keywordPrimary() Expr {
 	start := p.start
 	switch word := p.word; {
 	case word == "INTERVAL" && p.intervalAhead(), word == "DOUBLE" && p.peek(1) == "PRECISION" && p.peekKind(2).isString():
@@ -53,7 +53,7 @@ func (p *parser) keywordPrimary() Expr {
 		return p.array()
 	case word == "ROW" && p.peek(1) == "(" && p.guess():
 		p.next()
-		return &Row{Fields: tuple(p, (*parser).singleColumn), Span: p.from(start)}
+		return &Row{Fields: tuple(p.cursor, p.singleColumn), Span: p.from(start)}
 	case word == "TRY_CAST" && p.argumentsHold("AS"):
 		return p.cast()
 	case word == "UNIQUE" && p.queryAhead(1) && !p.argumentsAhead(1):
@@ -71,7 +71,7 @@ func (p *parser) keywordPrimary() Expr {
 }
 
 // namedPrimary reads the forms that start with any name.
-func (p *parser) namedPrimary() Expr {
+func (p exprParser) namedPrimary() Expr {
 	start := p.start
 	switch past := p.pastName(0); {
 	case p.argumentsAhead(past):
@@ -96,7 +96,7 @@ func (p *parser) namedPrimary() Expr {
 }
 
 // lambda starts at the arrow.
-func (p *parser) lambda(start int, parameters []*Identifier) Expr {
+func (p exprParser) lambda(start int, parameters []*Identifier) Expr {
 	p.expect("->")
 	outer := p.greedy
 	p.greedy = p.awaited > 0
@@ -105,15 +105,15 @@ func (p *parser) lambda(start int, parameters []*Identifier) Expr {
 	return &Lambda{Parameters: parameters, Body: body, Span: p.from(start)}
 }
 
-func (p *parser) parenthesisedPrimary() Expr {
+func (p exprParser) parenthesisedPrimary() Expr {
 	start := p.start
 	switch {
 	case p.queryAhead(0):
 		return &Subquery{Query: p.subquery(), Span: p.from(start)}
 	case p.peek(1) == ")", p.peek(p.pastParentheses(0)) == "->" && p.nameListAt(p.index):
-		return p.lambda(start, optionalTuple(p, (*parser).identifier))
+		return p.lambda(start, optionalTuple(p.cursor, p.identifier))
 	}
-	items := tuple(p, (*parser).expression)
+	items := tuple(p.cursor, p.expression)
 	if len(items) > 1 {
 		fields := make([]*SingleColumn, len(items))
 		for i, item := range items {
@@ -129,7 +129,7 @@ func (p *parser) parenthesisedPrimary() Expr {
 	return paren
 }
 
-func (p *parser) parameter() Expr {
+func (p exprParser) parameter() Expr {
 	start := p.start
 	p.next()
 	parameter := &Parameter{Index: len(p.parameters), Span: p.from(start)}
@@ -137,49 +137,40 @@ func (p *parser) parameter() Expr {
 	return parameter
 }
 
-func (p *parser) array() Expr {
+func (p exprParser) array() Expr {
 	start := p.start
 	p.accept("ARRAY")
 	p.expect("[")
 	var elements []Expr
 	if !p.at("]") {
-		elements = list(p, (*parser).expression)
+		elements = list(p.cursor, p.expression)
 	}
 	p.expect("]")
 	return &Array{Elements: elements, Span: p.from(start)}
 }
 
-func (p *parser) cast() Expr {
+func (p exprParser) cast() Expr {
 	start := p.start
-	cast := &Cast{Try: p.next() == "TRY_CAST"}
-	p.expect("(")
-	cast.Value = p.expression()
-	p.expect("AS")
-	cast.Type = p.dataType()
+	cast := &Cast{Try: p.next() == "TRY_CAST", Value: following(p.cursor, "(", p.expression), Type: following(p.cursor, "AS", p.dataType)}
 	p.expect(")")
 	cast.Span = p.from(start)
 	return cast
 }
 
-func (p *parser) caseExpression() Expr {
+func (p exprParser) caseExpression() Expr {
 	start := p.start
 	p.next()
 	expr := &Case{}
-	condition := (*parser).expression
+	condition := p.expression
 	if !p.at("WHEN") {
-		expr.Operand, condition = p.expression(), (*parser).operandTest
+		expr.Operand, condition = p.expression(), p.operandTest
 	}
 	for len(expr.Whens) == 0 || p.at("WHEN") {
-		when := &WhenClause{}
-		when.Start = p.start
-		p.expect("WHEN")
-		when.Condition = condition(p)
-		p.expect("THEN")
-		when.Result = p.expression()
-		when.End = p.end
+		start := p.start
+		when := &WhenClause{Condition: following(p.cursor, "WHEN", condition), Result: following(p.cursor, "THEN", p.expression), Span: p.from(start)}
 		expr.Whens = append(expr.Whens, when)
 	}
-	expr.Else = after(p, "ELSE", (*parser).expression)
+	expr.Else = after(p.cursor, "ELSE", p.expression)
 	p.expect("END")
 	expr.Span = p.from(start)
 	return expr
@@ -187,7 +178,7 @@ func (p *parser) caseExpression() Expr {
 
 // operandTest reads what follows WHEN in a CASE that has an operand: a value
 // to compare it with, or a predicate without its left side.
-func (p *parser) operandTest() Expr {
+func (p exprParser) operandTest() Expr {
 	switch p.word {
 	case "=", "<>", "!=", "<", "<=", ">", ">=", "IS", "BETWEEN", "IN", "LIKE":
 	case "NOT":
@@ -208,3 +199,11 @@ func (p *parser) operandTest() Expr {
 	}
 	return test
 }
+
+func (p exprParser) singleColumn() *SingleColumn {
+	start := p.start
+	return &SingleColumn{Expr: p.expression(), Alias: p.alias(), Span: p.from(start)}
+}
+
+// subquery reads (query). It is the only rule that calls one of a higher layer.
+func (p exprParser) subquery() *Query { return parenthesised(p.cursor, queryParser{p}.query) }

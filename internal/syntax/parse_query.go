@@ -1,85 +1,57 @@
 package syntax
 
 // queryStatement reads a root query that may set session properties.
-func (p *parser) queryStatement() *RootQuery {
+func (p queryParser) queryStatement() *RootQuery {
 	start := p.start
 	var session []*SessionProperty
 	if p.nameAhead(2) && p.acceptPair("WITH", "SESSION") {
-		session = list(p, (*parser).sessionProperty)
+		session = list(p.cursor, p.sessionProperty)
 	}
 	root := p.rootQuery()
 	root.Start, root.Session = start, session
 	return root
 }
 
-func (p *parser) sessionProperty() *SessionProperty {
+func (p queryParser) sessionProperty() *SessionProperty {
 	start := p.start
 	return &SessionProperty{Name: p.qualifiedName(), Value: p.assignedValue(), Span: p.from(start)}
 }
 
-// assignedValue reads = expression.
-func (p *parser) assignedValue() Expr {
-	p.expect("=")
-	return p.expression()
-}
-
-func (p *parser) rootQuery() *RootQuery {
+func (p queryParser) rootQuery() *RootQuery {
 	start := p.start
 	var functions []*FunctionSpecification
 	if p.word == "WITH" && p.peek(1) == "FUNCTION" && p.nameAhead(2) {
 		p.next()
-		functions = list(p, (*parser).functionSpecification)
+		functions = list(p.cursor, routineParser{p.exprParser}.functionSpecification)
 	}
 	return &RootQuery{Functions: functions, Query: p.query(), Span: p.from(start)}
 }
 
-func (p *parser) query() *Query {
+func (p queryParser) query() *Query {
 	start := p.start
 	var with *With
 	if p.word == "WITH" {
 		p.next()
-		with = &With{Recursive: p.accept("RECURSIVE"), Queries: list(p, (*parser).withQuery), Span: p.from(start)}
+		with = &With{Recursive: p.accept("RECURSIVE"), Queries: list(p.cursor, p.withQuery), Span: p.from(start)}
 	}
 	query := p.queryWithoutWith()
 	query.Start, query.With = start, with
 	return query
 }
 
-// subquery reads (query).
-func (p *parser) subquery() *Query { return parenthesised(p, (*parser).query) }
-
-func (p *parser) withQuery() *WithQuery {
+func (p queryParser) withQuery() *WithQuery {
 	defer p.leave(p.enter())
 	start := p.start
-	name, columns := p.identifier(), p.columnNames()
-	p.expect("AS")
-	return &WithQuery{Name: name, Columns: columns, Query: p.subquery(), Span: p.from(start)}
+	return &WithQuery{Name: p.identifier(), Columns: p.columnNames(), Query: following(p.cursor, "AS", p.subquery), Span: p.from(start)}
 }
 
-func (p *parser) queryWithoutWith() *Query {
+func (p queryParser) queryWithoutWith() *Query {
 	defer p.leave(p.enter())
 	start := p.start
 	return &Query{Body: p.unions(), OrderBy: p.orderBy(), Offset: p.offset(), Limit: p.limit(), Span: p.from(start)}
 }
 
-func (p *parser) orderBy() []*SortItem {
-	if !p.acceptPhrase("ORDER", "BY") {
-		return nil
-	}
-	return list(p, (*parser).sortItem)
-}
-
-func (p *parser) sortItem() *SortItem {
-	start := p.start
-	item := &SortItem{Key: p.expression(), Descending: p.acceptAny("ASC", "DESC") == "DESC"}
-	if p.accept("NULLS") {
-		item.Nulls = p.expectAny("FIRST", "LAST")
-	}
-	item.Span = p.from(start)
-	return item
-}
-
-func (p *parser) offset() Expr {
+func (p queryParser) offset() Expr {
 	if !p.accept("OFFSET") {
 		return nil
 	}
@@ -88,7 +60,7 @@ func (p *parser) offset() Expr {
 	return count
 }
 
-func (p *parser) limit() *Limit {
+func (p queryParser) limit() *Limit {
 	start := p.start
 	keyword := p.acceptAny("LIMIT", "FETCH")
 	if keyword == "" {
@@ -111,7 +83,7 @@ func (p *parser) limit() *Limit {
 	return limit
 }
 
-func (p *parser) rowCount() Expr {
+func (p queryParser) rowCount() Expr {
 	if p.at("?") {
 		return p.parameter()
 	}
@@ -119,24 +91,24 @@ func (p *parser) rowCount() Expr {
 }
 
 // unions reads UNION and EXCEPT, which bind less tightly than INTERSECT.
-func (p *parser) unions() QueryBody {
+func (p queryParser) unions() QueryBody {
 	body := p.intersections()
 	for p.at("UNION") || p.at("EXCEPT") {
-		body = p.setOperation(body, (*parser).intersections)
+		body = p.setOperation(body, p.intersections)
 	}
 	return body
 }
 
-func (p *parser) intersections() QueryBody {
+func (p queryParser) intersections() QueryBody {
 	body := p.queryPrimary()
 	for p.at("INTERSECT") {
-		body = p.setOperation(body, (*parser).queryPrimary)
+		body = p.setOperation(body, p.queryPrimary)
 	}
 	return body
 }
 
 // setOperation starts at the operator.
-func (p *parser) setOperation(left QueryBody, operand func(*parser) QueryBody) QueryBody {
+func (p queryParser) setOperation(left QueryBody, operand func() QueryBody) QueryBody {
 	p.link()
 	operation := &SetOperation{
 		Left:          left,
@@ -145,14 +117,14 @@ func (p *parser) setOperation(left QueryBody, operand func(*parser) QueryBody) Q
 		Corresponding: p.accept("CORRESPONDING"),
 	}
 	if operation.Corresponding && p.accept("BY") {
-		operation.By = tuple(p, (*parser).identifier)
+		operation.By = tuple(p.cursor, p.identifier)
 	}
-	operation.Right = operand(p)
+	operation.Right = operand()
 	operation.Span = p.from(left.Pos().Start)
 	return operation
 }
 
-func (p *parser) queryPrimary() QueryBody {
+func (p queryParser) queryPrimary() QueryBody {
 	start := p.start
 	switch p.word {
 	case "SELECT":
@@ -162,46 +134,30 @@ func (p *parser) queryPrimary() QueryBody {
 		return &TableQuery{Table: p.plainTable(), Span: p.from(start)}
 	case "VALUES":
 		p.next()
-		return &Values{Rows: list(p, (*parser).expression), Span: p.from(start)}
+		return &Values{Rows: list(p.cursor, p.expression), Span: p.from(start)}
 	case "(":
-		return &ParenQuery{Query: parenthesised(p, (*parser).queryWithoutWith), Span: p.from(start)}
+		return &ParenQuery{Query: parenthesised(p.cursor, p.queryWithoutWith), Span: p.from(start)}
 	}
 	p.fail("<query>")
 	return nil
 }
 
-func (p *parser) querySpecification() *QuerySpecification {
+func (p queryParser) querySpecification() *QuerySpecification {
 	start := p.start
 	p.next()
-	spec := &QuerySpecification{Distinct: p.distinct(), Items: list(p, (*parser).selectItem)}
-	if p.accept("FROM") {
-		spec.From = list(p, (*parser).relation)
-	}
+	spec := &QuerySpecification{Distinct: p.distinct(), Items: list(p.cursor, p.selectItem)}
+	spec.From = listAfter(p.cursor, p.relation, "FROM")
 	spec.Where = p.where()
 	spec.GroupBy = p.groupBy()
-	spec.Having = after(p, "HAVING", (*parser).expression)
-	if p.accept("WINDOW") {
-		spec.Windows = list(p, (*parser).windowDefinition)
-	}
+	spec.Having = after(p.cursor, "HAVING", p.expression)
+	spec.Windows = listAfter(p.cursor, p.windowDefinition, "WINDOW")
 	spec.Span = p.from(start)
 	return spec
 }
 
-func (p *parser) where() Expr { return after(p, "WHERE", (*parser).expression) }
+func (p queryParser) where() Expr { return after(p.cursor, "WHERE", p.expression) }
 
-// distinct reads the [ALL | DISTINCT] before a list of expressions.
-func (p *parser) distinct() bool {
-	if p.word == "ALL" {
-		// These can start an item of SELECT or GROUP BY, though no expression.
-		if next := p.peek(1); (next == "*" || next == "ROLLUP" || next == "CUBE") && p.guess() {
-			p.next()
-			return false
-		}
-	}
-	return !p.acceptPrefix("ALL") && p.accept("DISTINCT")
-}
-
-func (p *parser) selectItem() SelectItem {
+func (p queryParser) selectItem() SelectItem {
 	start := p.start
 	if p.accept("*") {
 		return &AllColumns{Span: p.from(start)}
@@ -213,33 +169,28 @@ func (p *parser) selectItem() SelectItem {
 	p.expect(".", "*")
 	all := &AllColumns{Target: expr}
 	if p.accept("AS") {
-		all.Aliases = tuple(p, (*parser).identifier)
+		all.Aliases = tuple(p.cursor, p.identifier)
 	}
 	all.Span = p.from(start)
 	return all
 }
 
-func (p *parser) singleColumn() *SingleColumn {
-	start := p.start
-	return &SingleColumn{Expr: p.expression(), Alias: p.alias(), Span: p.from(start)}
-}
-
-func (p *parser) groupBy() *GroupBy {
+func (p queryParser) groupBy() *GroupBy {
 	start := p.start
 	if !p.acceptPhrase("GROUP", "BY") {
 		return nil
 	}
-	return &GroupBy{Distinct: p.distinct(), Elements: list(p, (*parser).groupingElement), Span: p.from(start)}
+	return &GroupBy{Distinct: p.distinct(), Elements: list(p.cursor, p.groupingElement), Span: p.from(start)}
 }
 
-func (p *parser) groupingElement() *GroupingElement {
+func (p queryParser) groupingElement() *GroupingElement {
 	start := p.start
 	element := &GroupingElement{Kind: GroupingKind(p.acceptAny("ROLLUP", "CUBE"))}
 	switch {
 	case element.Kind != SimpleGrouping:
-		element.Sets = tuple(p, (*parser).expressionSet)
+		element.Sets = tuple(p.cursor, p.expressionSet)
 	case p.acceptPair("GROUPING", "SETS"):
-		element.Kind, element.Sets = GroupingSets, tuple(p, (*parser).expressionSet)
+		element.Kind, element.Sets = GroupingSets, tuple(p.cursor, p.expressionSet)
 	default:
 		element.Sets = [][]Expr{p.expressionSet()}
 		if p.upper[start:p.end] == "AUTO" {
@@ -251,7 +202,7 @@ func (p *parser) groupingElement() *GroupingElement {
 }
 
 // expressionSet reads an expression, or any number of them in parentheses.
-func (p *parser) expressionSet() []Expr {
+func (p queryParser) expressionSet() []Expr {
 	if p.peek(2) != "->" && p.acceptPair("(", ")") {
 		return nil
 	}

@@ -1,6 +1,6 @@
 package syntax
 
-func (p *parser) relation() Relation {
+func (p queryParser) relation() Relation {
 	defer p.leave(p.enter())
 	relation := p.sampledRelation()
 	for {
@@ -14,7 +14,7 @@ func (p *parser) relation() Relation {
 }
 
 // join reads what joins another relation to left, or returns nil.
-func (p *parser) join(left Relation) *Join {
+func (p queryParser) join(left Relation) *Join {
 	natural := p.accept("NATURAL")
 	kind := JoinKind(p.acceptAny("INNER", "LEFT", "RIGHT", "FULL"))
 	switch {
@@ -37,14 +37,14 @@ func (p *parser) join(left Relation) *Join {
 		if p.expectAny("ON", "USING") == "ON" {
 			join.On = p.expression()
 		} else {
-			join.Using = tuple(p, (*parser).identifier)
+			join.Using = tuple(p.cursor, p.identifier)
 		}
 	}
 	join.Span = p.from(left.Pos().Start)
 	return join
 }
 
-func (p *parser) sampledRelation() Relation {
+func (p queryParser) sampledRelation() Relation {
 	start := p.start
 	relation := p.aliased(p.relationPrimary())
 	if p.accept("MATCH_RECOGNIZE") {
@@ -59,13 +59,13 @@ func (p *parser) sampledRelation() Relation {
 	return &SampledRelation{
 		Relation:   relation,
 		Method:     p.expectAny("BERNOULLI", "SYSTEM"),
-		Percentage: parenthesised(p, (*parser).expression),
+		Percentage: parenthesised(p.cursor, p.expression),
 		Span:       p.from(start),
 	}
 }
 
 // aliased reads the alias of a relation, if it has one.
-func (p *parser) aliased(relation Relation) Relation {
+func (p queryParser) aliased(relation Relation) Relation {
 	alias := p.alias()
 	if alias == nil {
 		return relation
@@ -73,26 +73,25 @@ func (p *parser) aliased(relation Relation) Relation {
 	return &AliasedRelation{Relation: relation, Alias: alias, Columns: p.columnNames(), Span: p.from(relation.Pos().Start)}
 }
 
-func (p *parser) relationPrimary() Relation {
+func (p queryParser) relationPrimary() Relation {
 	start := p.start
 	switch {
 	case p.queryAhead(0):
 		return &TableSubquery{Query: p.subquery(), Span: p.from(start)}
 	case p.at("("):
-		return &ParenRelation{Relation: parenthesised(p, (*parser).relation), Span: p.from(start)}
+		return &ParenRelation{Relation: parenthesised(p.cursor, p.relation), Span: p.from(start)}
 	case p.at("LATERAL") && p.peek(1) == "(":
 		p.next()
 		return &TableSubquery{Lateral: true, Query: p.subquery(), Span: p.from(start)}
 	case p.accept("UNNEST"):
-		return &Unnest{Exprs: tuple(p, (*parser).expression), Ordinality: p.acceptPair("WITH", "ORDINALITY"), Span: p.from(start)}
+		return &Unnest{Exprs: tuple(p.cursor, p.expression), Ordinality: p.acceptPair("WITH", "ORDINALITY"), Span: p.from(start)}
 	case p.at("TABLE"):
 		return p.tableFunction()
 	case p.at("JSON_TABLE"):
 		return p.jsonTable()
 	case p.acceptPair("NEAREST", "(", "FROM"):
 		nearest := &Nearest{Relation: p.relation(), Where: p.where()}
-		p.expect("MATCH")
-		nearest.Match = p.expression()
+		nearest.Match = following(p.cursor, "MATCH", p.expression)
 		p.expect(")")
 		nearest.Span = p.from(start)
 		return nearest
@@ -101,12 +100,12 @@ func (p *parser) relationPrimary() Relation {
 }
 
 // plainTable reads a table where it cannot have a period.
-func (p *parser) plainTable() *Table {
+func (p queryParser) plainTable() *Table {
 	name := p.qualifiedName()
 	return &Table{Name: name, Span: name.Span}
 }
 
-func (p *parser) queryPeriod() *QueryPeriod {
+func (p queryParser) queryPeriod() *QueryPeriod {
 	start := p.start
 	if !p.accept("FOR") {
 		return nil
@@ -116,61 +115,77 @@ func (p *parser) queryPeriod() *QueryPeriod {
 	return &QueryPeriod{Kind: kind, Value: p.value(), Span: p.from(start)}
 }
 
-// pivot starts after its keyword.
-func (p *parser) pivot(input Relation) Relation {
+// patternRecognition starts after its keyword.
+func (p queryParser) patternRecognition(input Relation) Relation {
 	p.expect("(")
-	pivot := &Pivot{Relation: input, Aggregates: list(p, (*parser).singleColumn)}
+	match := &PatternRecognition{Relation: input, PartitionBy: p.partitionBy(), OrderBy: p.orderBy(), Measures: p.measures()}
+	if !p.acceptPhrase("ONE", "ROW", "PER", "MATCH") && p.acceptPhrase("ALL", "ROWS", "PER", "MATCH") {
+		match.AllRows = true
+		if p.acceptAny("SHOW", "OMIT") != "" {
+			p.expect("EMPTY", "MATCHES")
+		} else {
+			p.acceptPhrase("WITH", "UNMATCHED", "ROWS")
+		}
+	}
+	match.Pattern = p.pattern(inRelation)
+	p.expect(")")
+	match.Span = p.from(input.Pos().Start)
+	return match
+}
+
+// pivot starts after its keyword.
+func (p queryParser) pivot(input Relation) Relation {
+	p.expect("(")
+	pivot := &Pivot{Relation: input, Aggregates: list(p.cursor, p.singleColumn)}
 	p.expect("FOR")
 	if p.at("(") {
-		pivot.Columns = tuple(p, (*parser).columnReference)
+		pivot.Columns = tuple(p.cursor, p.columnReference)
 	} else {
 		pivot.Columns = []Expr{p.columnReference()}
 	}
 	p.expect("IN")
-	pivot.Values = tuple(p, (*parser).singleColumn)
+	pivot.Values = tuple(p.cursor, p.singleColumn)
 	pivot.GroupBy = p.groupBy()
 	p.expect(")")
 	pivot.Span = p.from(input.Pos().Start)
 	return pivot
 }
 
-func (p *parser) tableFunction() Relation {
+func (p queryParser) tableFunction() Relation {
 	start := p.start
 	p.expect("TABLE", "(")
 	call := &TableFunctionInvocation{Name: p.qualifiedName()}
 	p.expect("(")
 	if !p.at(")") && (p.word != "COPARTITION" || p.guess()) {
-		call.Args = list(p, (*parser).tableFunctionArgument)
+		call.Args = list(p.cursor, p.tableFunctionArgument)
 	}
-	if p.accept("COPARTITION") {
-		call.Copartition = list(p, (*parser).copartitionedTables)
-	}
+	call.Copartition = listAfter(p.cursor, p.copartitionedTables, "COPARTITION")
 	p.expect(")", ")")
 	call.Span = p.from(start)
 	return call
 }
 
-func (p *parser) copartitionedTables() []*QualifiedName {
+func (p queryParser) copartitionedTables() []*QualifiedName {
 	p.expect("(")
 	first := p.qualifiedName()
 	p.expect(",")
-	names := append([]*QualifiedName{first}, list(p, (*parser).qualifiedName)...)
+	names := append([]*QualifiedName{first}, list(p.cursor, p.qualifiedName)...)
 	p.expect(")")
 	return names
 }
 
-func (p *parser) tableFunctionArgument() Expr {
-	return p.optionallyNamed((*parser).tableFunctionValue)
+func (p queryParser) tableFunctionArgument() Expr {
+	return p.optionallyNamed(p.tableFunctionValue)
 }
 
-func (p *parser) tableFunctionValue() Expr {
+func (p queryParser) tableFunctionValue() Expr {
 	start := p.start
 	switch {
 	case p.at("TABLE"):
 		return p.tableArgument()
 	case p.at("DESCRIPTOR") && p.peek(1) == "(" && p.guess():
 		p.next()
-		return &Descriptor{Fields: tuple(p, (*parser).descriptorField), Span: p.from(start)}
+		return &Descriptor{Fields: tuple(p.cursor, p.descriptorField), Span: p.from(start)}
 	case p.word == "CAST" && p.peek(2) == "NULL" && p.peek(4) == "DESCRIPTOR" && p.guess():
 		p.expect("CAST", "(", "NULL", "AS", "DESCRIPTOR", ")")
 		return &Descriptor{Span: p.from(start)}
@@ -178,7 +193,7 @@ func (p *parser) tableFunctionValue() Expr {
 	return p.expression()
 }
 
-func (p *parser) descriptorField() *Field {
+func (p queryParser) descriptorField() *Field {
 	start := p.start
 	field := &Field{Name: p.identifier()}
 	if p.atName() {
@@ -188,12 +203,12 @@ func (p *parser) descriptorField() *Field {
 	return field
 }
 
-func (p *parser) tableArgument() Expr {
+func (p queryParser) tableArgument() Expr {
 	start := p.start
 	p.next()
 	arg := &TableArgument{}
 	if p.nameAhead(1) {
-		arg.Table = parenthesised(p, (*parser).plainTable)
+		arg.Table = parenthesised(p.cursor, p.plainTable)
 	} else {
 		arg.Query = p.subquery()
 	}
@@ -215,7 +230,7 @@ func (p *parser) tableArgument() Expr {
 	}
 	if p.acceptPhrase("ORDER", "BY") {
 		if p.word == "(" && p.guess() {
-			arg.OrderBy = tuple(p, (*parser).sortItem)
+			arg.OrderBy = tuple(p.cursor, p.sortItem)
 		} else {
 			arg.OrderBy = []*SortItem{p.sortItem()}
 		}

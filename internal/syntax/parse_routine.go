@@ -1,13 +1,10 @@
 package syntax
 
-import "strings"
-
-func (p *parser) functionSpecification() *FunctionSpecification {
+func (p routineParser) functionSpecification() *FunctionSpecification {
 	start := p.start
 	p.expect("FUNCTION")
-	function := &FunctionSpecification{Name: p.qualifiedName(), Parameters: optionalTuple(p, (*parser).routineParameter)}
-	p.expect("RETURNS")
-	function.Returns = p.dataType()
+	function := &FunctionSpecification{Name: p.qualifiedName(), Parameters: optionalTuple(p.cursor, p.routineParameter)}
+	function.Returns = following(p.cursor, "RETURNS", p.dataType)
 	p.routineCharacteristics(function)
 	if p.accept("AS") {
 		function.Definition = p.dollarString()
@@ -21,20 +18,7 @@ func (p *parser) functionSpecification() *FunctionSpecification {
 	return function
 }
 
-// routineParameter is like field, but where two words could be one type, as in
-// "double precision", Trino takes the first for the parameter's name.
-func (p *parser) routineParameter() *Field {
-	start := p.start
-	field := &Field{}
-	if p.nameAhead(1) && (!p.typeOfTwoWords() || p.guess()) {
-		field.Name = p.identifier()
-	}
-	field.Type = p.dataType()
-	field.Span = p.from(start)
-	return field
-}
-
-func (p *parser) routineCharacteristics(function *FunctionSpecification) {
+func (p routineParser) routineCharacteristics(function *FunctionSpecification) {
 	for {
 		switch {
 		case p.accept("LANGUAGE"):
@@ -51,20 +35,7 @@ func (p *parser) routineCharacteristics(function *FunctionSpecification) {
 	}
 }
 
-func (p *parser) dollarString() *Literal {
-	if p.kind != dollarToken {
-		p.fail("$$")
-	}
-	start, text := p.start, p.typed()
-	p.next()
-	value := text[len("$$") : len(text)-len("$$")]
-	if !strings.HasPrefix(value, "\n") && !strings.HasPrefix(value, "\r\n") {
-		p.refuse(start, "Function definition must start with a newline after opening quotes")
-	}
-	return &Literal{Kind: StringLiteral, Value: value, Span: p.from(start)}
-}
-
-func (p *parser) controlStatement() *ControlStatement {
+func (p routineParser) controlStatement() *ControlStatement {
 	defer p.leave(p.enter())
 	start := p.start
 	s := &ControlStatement{}
@@ -92,17 +63,17 @@ func (p *parser) controlStatement() *ControlStatement {
 	return s
 }
 
-func (p *parser) labelAhead() bool { return p.kind.isName() && p.peek(1) == ":" }
+func (p routineParser) labelAhead() bool { return p.kind.isName() && p.peek(1) == ":" }
 
 // block starts after BEGIN.
-func (p *parser) block(s *ControlStatement) {
+func (p routineParser) block(s *ControlStatement) {
 	for p.at("DECLARE") && !p.labelAhead() {
 		start := p.start
 		p.next()
 		s.Declarations = append(s.Declarations, &VariableDeclaration{
-			Names:   list(p, (*parser).identifier),
+			Names:   list(p.cursor, p.identifier),
 			Type:    p.dataType(),
-			Default: after(p, "DEFAULT", (*parser).value),
+			Default: after(p.cursor, "DEFAULT", p.value),
 			Span:    p.from(start),
 		})
 		p.expect(";")
@@ -114,7 +85,7 @@ func (p *parser) block(s *ControlStatement) {
 }
 
 // branchesOrLoop reads what is between a statement's keyword and its END.
-func (p *parser) branchesOrLoop(s *ControlStatement) {
+func (p routineParser) branchesOrLoop(s *ControlStatement) {
 	switch s.Kind {
 	case "IF":
 		p.branches(s, "ELSEIF")
@@ -138,7 +109,7 @@ func (p *parser) branchesOrLoop(s *ControlStatement) {
 }
 
 // branches starts at the first condition. A keyword introduces the others.
-func (p *parser) branches(s *ControlStatement, keyword string) {
+func (p routineParser) branches(s *ControlStatement, keyword string) {
 	for more := true; more; more = p.accept(keyword) {
 		s.Parts = append(s.Parts, p.expression())
 		p.expect("THEN")
@@ -149,7 +120,7 @@ func (p *parser) branches(s *ControlStatement, keyword string) {
 	}
 }
 
-func (p *parser) statementList(s *ControlStatement) {
+func (p routineParser) statementList(s *ControlStatement) {
 	for {
 		s.Parts = append(s.Parts, p.controlStatement())
 		p.expect(";")

@@ -2,7 +2,7 @@ package syntax
 
 import "cmp"
 
-func (p *parser) statement() Statement {
+func (p statementParser) statement() Statement {
 	defer p.leave(p.enter())
 	start := p.start
 	statement := p.unspannedStatement()
@@ -12,7 +12,7 @@ func (p *parser) statement() Statement {
 
 // unspannedStatement leaves the span to its caller, and so does every rule for
 // a statement. Those rules start after the keywords that chose them.
-func (p *parser) unspannedStatement() Statement {
+func (p statementParser) unspannedStatement() Statement {
 	switch p.word {
 	case "SELECT", "WITH", "VALUES", "TABLE", "(":
 		return p.queryStatement()
@@ -59,9 +59,7 @@ func (p *parser) unspannedStatement() Statement {
 	case "MERGE":
 		return p.merge()
 	case "PREPARE":
-		name := p.identifier()
-		p.expect("FROM")
-		return &Prepare{Name: name, Statement: p.statement()}
+		return &Prepare{Name: p.identifier(), Statement: following(p.cursor, "FROM", p.statement)}
 	case "REFRESH":
 		return &Refresh{Kind: p.objectKind("MATERIALIZED"), Name: p.qualifiedName()}
 	case "RESET":
@@ -82,7 +80,7 @@ func (p *parser) unspannedStatement() Statement {
 	}
 }
 
-func (p *parser) use() Statement {
+func (p statementParser) use() Statement {
 	first := p.identifier()
 	if p.accept(".") {
 		return &Use{Catalog: first, Schema: p.identifier()}
@@ -90,7 +88,7 @@ func (p *parser) use() Statement {
 	return &Use{Schema: first}
 }
 
-func (p *parser) set() Statement {
+func (p statementParser) set() Statement {
 	switch p.expectAny("SESSION", "ROLE", "PATH", "TIME") {
 	case "ROLE":
 		return p.setRole()
@@ -112,7 +110,7 @@ func (p *parser) set() Statement {
 	return &SessionAuthorization{User: p.identifier()}
 }
 
-func (p *parser) reset() Statement {
+func (p statementParser) reset() Statement {
 	p.expect("SESSION")
 	if p.acceptLast("AUTHORIZATION") {
 		return &SessionAuthorization{}
@@ -121,11 +119,11 @@ func (p *parser) reset() Statement {
 }
 
 // acceptLast reads a word that is a keyword only if it ends the text.
-func (p *parser) acceptLast(word string) bool {
+func (p statementParser) acceptLast(word string) bool {
 	return p.peekKind(1) == endToken && p.accept(word)
 }
 
-func (p *parser) startTransaction() Statement {
+func (p statementParser) startTransaction() Statement {
 	p.expect("TRANSACTION")
 	for more := p.at("ISOLATION") || p.at("READ"); more; more = p.accept(",") {
 		if p.accept("READ") {
@@ -143,31 +141,26 @@ func (p *parser) startTransaction() Statement {
 	return &Transaction{Kind: StartTransaction}
 }
 
-func (p *parser) execute() Statement {
+func (p statementParser) execute() Statement {
 	if p.peekKind(1).isString() && p.accept("IMMEDIATE") {
 		return &ExecuteImmediate{SQL: p.string(), Using: p.using()}
 	}
 	return &Execute{Name: p.identifier(), Using: p.using()}
 }
 
-func (p *parser) using() []Expr {
-	if !p.accept("USING") {
-		return nil
-	}
-	return list(p, (*parser).expression)
-}
+func (p statementParser) using() []Expr { return listAfter(p.cursor, p.expression, "USING") }
 
-func (p *parser) describe() Statement {
+func (p statementParser) describe() Statement {
 	switch {
 	case p.peek(1) == "(" && p.accept("OUTPUT"):
-		return &Describe{Output: true, Query: parenthesised(p, (*parser).rootQuery)}
+		return &Describe{Output: true, Query: parenthesised(p.cursor, p.rootQuery)}
 	case (p.at("INPUT") || p.at("OUTPUT")) && p.nameAhead(1):
 		return &Describe{Output: p.next() == "OUTPUT", Name: p.identifier()}
 	}
 	return &Show{Kind: ShowColumns, From: p.qualifiedName()}
 }
 
-func (p *parser) explain() Statement {
+func (p statementParser) explain() Statement {
 	explain := &Explain{}
 	switch {
 	case p.at("(") && !p.queryAhead(0) && p.peek(1) != "(":
@@ -188,7 +181,7 @@ func (p *parser) explain() Statement {
 	return explain
 }
 
-func (p *parser) show() Statement {
+func (p statementParser) show() Statement {
 	show := &Show{Kind: ShowKind(p.expectAny(
 		"BRANCHES", "CATALOGS", "COLUMNS", "CREATE", "CURRENT", "FUNCTIONS", "GRANTS", "ROLE", "ROLES",
 		"SCHEMAS", "SESSION", "STATS", "TABLES",
@@ -197,11 +190,11 @@ func (p *parser) show() Statement {
 	case "CREATE":
 		return &ShowCreate{Kind: p.objectKind("SCHEMA", "TABLE", "VIEW", "MATERIALIZED", "FUNCTION"), Name: p.qualifiedName()}
 	case "GRANTS":
-		return &ShowGrants{Object: after(p, "ON", (*parser).grantObject)}
+		return &ShowGrants{Object: after(p.cursor, "ON", p.grantObject)}
 	case "STATS":
 		p.expect("FOR")
 		if p.at("(") {
-			return &ShowStats{Query: parenthesised(p, (*parser).rootQuery)}
+			return &ShowStats{Query: parenthesised(p.cursor, p.rootQuery)}
 		}
 		return &ShowStats{Table: p.plainTable()}
 	case "BRANCHES":
@@ -210,29 +203,29 @@ func (p *parser) show() Statement {
 		return &Show{Kind: ShowBranches, From: p.qualifiedName()}
 	case "CURRENT":
 		p.expect("ROLES")
-		return &Show{Kind: ShowCurrentRoles, From: p.showFrom((*parser).simpleName)}
+		return &Show{Kind: ShowCurrentRoles, From: p.showFrom(p.simpleName)}
 	case "ROLE":
 		p.expect("GRANTS")
-		return &Show{Kind: ShowRoleGrants, From: p.showFrom((*parser).simpleName)}
+		return &Show{Kind: ShowRoleGrants, From: p.showFrom(p.simpleName)}
 	case "ROLES":
-		return &Show{Kind: ShowRoles, From: p.showFrom((*parser).simpleName)}
+		return &Show{Kind: ShowRoles, From: p.showFrom(p.simpleName)}
 	case "COLUMNS":
 		p.expectAny("FROM", "IN")
 		show.From = p.qualifiedName()
 	case "SCHEMAS":
-		show.From = p.showFrom((*parser).simpleName)
+		show.From = p.showFrom(p.simpleName)
 	case "TABLES", "FUNCTIONS":
-		show.From = p.showFrom((*parser).qualifiedName)
+		show.From = p.showFrom(p.qualifiedName)
 	}
 	if p.accept("LIKE") {
-		show.Pattern, show.Escape = p.string(), after(p, "ESCAPE", (*parser).string)
+		show.Pattern, show.Escape = p.string(), after(p.cursor, "ESCAPE", p.string)
 	}
 	return show
 }
 
-func (p *parser) showFrom(name func(*parser) *QualifiedName) *QualifiedName {
+func (p statementParser) showFrom(name func() *QualifiedName) *QualifiedName {
 	if p.acceptAny("FROM", "IN") == "" {
 		return nil
 	}
-	return name(p)
+	return name()
 }

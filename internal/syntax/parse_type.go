@@ -2,7 +2,7 @@ package syntax
 
 import "slices"
 
-func (p *parser) dataType() *Type {
+func (p termParser) dataType() *Type {
 	defer p.leave(p.enter())
 	start := p.start
 	t := p.baseType()
@@ -18,7 +18,7 @@ func (p *parser) dataType() *Type {
 	return t
 }
 
-func (p *parser) baseType() *Type {
+func (p termParser) baseType() *Type {
 	if !p.kind.isName() {
 		p.fail("<type>")
 	}
@@ -29,7 +29,7 @@ func (p *parser) baseType() *Type {
 		return p.intervalQualifier(start)
 	case word == "DOUBLE" && p.accept("PRECISION"):
 	case word == "ROW" && p.at("(") && p.guess():
-		t.Arguments = tuple(p, func(p *parser) Node { return p.field() })
+		t.Arguments = tuple(p.cursor, p.rowField)
 	case (word == "ARRAY" || word == "MAP") && p.accept("<"):
 		t.Arguments = []Node{p.dataType()}
 		if word == "MAP" {
@@ -38,7 +38,7 @@ func (p *parser) baseType() *Type {
 		}
 		p.expect(">")
 	case p.at("("):
-		t.Arguments = tuple(p, (*parser).typeArgument)
+		t.Arguments = tuple(p.cursor, p.typeArgument)
 	}
 	if (word == "TIME" || word == "TIMESTAMP") && len(t.Arguments) <= 1 {
 		if !p.acceptPair("WITHOUT", "TIME", "ZONE") && p.acceptPair("WITH", "TIME", "ZONE") {
@@ -49,28 +49,30 @@ func (p *parser) baseType() *Type {
 	return t
 }
 
-func (p *parser) typeArgument() Node {
+func (p termParser) typeArgument() Node {
 	if p.kind == integerToken {
 		return p.integer()
 	}
 	return p.dataType()
 }
 
-// field reads [name] type.
-func (p *parser) field() *Field {
+// field reads [name] type. Where two words could be one type, as in "double precision", Trino
+// takes the first for the name of a routine's parameter, but not for that of a row's field.
+func (p termParser) field(preferName bool) *Field {
 	start := p.start
-	field := &Field{}
-	if p.nameAhead(1) && (!p.typeOfTwoWords() || !p.guess()) {
-		field.Name = p.identifier()
+	var name *Identifier
+	if p.nameAhead(1) && (!p.typeOfTwoWords() || p.guess() == preferName) {
+		name = p.identifier()
 	}
-	field.Type = p.dataType()
-	field.Span = p.from(start)
-	return field
+	return &Field{Name: name, Type: p.dataType(), Span: p.from(start)}
 }
+
+func (p termParser) rowField() Node           { return p.field(false) }
+func (p termParser) routineParameter() *Field { return p.field(true) }
 
 // typeOfTwoWords reports whether the next word can continue a type that the
 // current one starts.
-func (p *parser) typeOfTwoWords() bool {
+func (p termParser) typeOfTwoWords() bool {
 	switch next := p.peek(1); next {
 	case "ARRAY":
 		return p.peek(2) != "(" && p.peek(2) != "<"
@@ -83,27 +85,23 @@ func (p *parser) typeOfTwoWords() bool {
 	}
 }
 
-func isIntervalField(word string) bool {
-	switch word {
-	case "YEAR", "MONTH", "DAY", "HOUR", "MINUTE", "SECOND":
-		return true
-	}
-	return false
-}
+var intervalFields = []string{"YEAR", "MONTH", "DAY", "HOUR", "MINUTE", "SECOND"}
+
+func isIntervalField(word string) bool { return slices.Contains(intervalFields, word) }
 
 func isIntervalRange(first, last string) bool {
-	dayTime := []string{"DAY", "HOUR", "MINUTE", "SECOND"}
+	dayTime := intervalFields[2:]
 	from := slices.Index(dayTime, first)
 	return first == "YEAR" && last == "MONTH" || from >= 0 && from < slices.Index(dayTime, last)
 }
 
 // intervalQualifier reads field [(precision)] [TO field [(precision)]] as a
 // type whose text began at start.
-func (p *parser) intervalQualifier(start int) *Type {
+func (p termParser) intervalQualifier(start int) *Type {
 	t := &Type{Name: "interval"}
 	first := p.intervalField(t)
 	if first == "SECOND" && p.precisionAhead() {
-		t.Arguments = tuple(p, (*parser).typeArgument)
+		t.Arguments = tuple(p.cursor, p.typeArgument)
 		if len(t.Arguments) > 2 {
 			p.refuse(t.Arguments[2].Pos().Start, "SECOND takes at most two precisions")
 		}
@@ -126,16 +124,16 @@ func (p *parser) intervalQualifier(start int) *Type {
 	return t
 }
 
-func (p *parser) intervalField(t *Type) string {
-	field := p.expectAny("YEAR", "MONTH", "DAY", "HOUR", "MINUTE", "SECOND")
+func (p termParser) intervalField(t *Type) string {
+	field := p.expectAny(intervalFields...)
 	t.Name += " " + Fold(field)
 	return field
 }
 
-func (p *parser) precisionAhead() bool { return p.at("(") && !p.queryAhead(0) }
+func (p termParser) precisionAhead() bool { return p.at("(") && !p.queryAhead(0) }
 
-func (p *parser) intervalPrecision(t *Type) {
+func (p termParser) intervalPrecision(t *Type) {
 	if p.precisionAhead() {
-		t.Arguments = append(t.Arguments, parenthesised(p, (*parser).typeArgument))
+		t.Arguments = append(t.Arguments, parenthesised(p.cursor, p.typeArgument))
 	}
 }

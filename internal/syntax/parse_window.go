@@ -1,14 +1,12 @@
 package syntax
 
-func (p *parser) windowDefinition() *WindowDefinition {
+func (p exprParser) windowDefinition() *WindowDefinition {
 	start := p.start
-	name := p.identifier()
-	p.expect("AS")
-	return &WindowDefinition{Name: name, Window: p.windowSpecification(), Span: p.from(start)}
+	return &WindowDefinition{Name: p.identifier(), Window: following(p.cursor, "AS", p.windowSpecification), Span: p.from(start)}
 }
 
 // over reads [OVER window]. A bare OVER is an alias.
-func (p *parser) over() *Window {
+func (p exprParser) over() *Window {
 	if !p.at("OVER") || p.peek(1) != "(" && (!p.nameAhead(1) || !p.guess()) {
 		return nil
 	}
@@ -16,7 +14,7 @@ func (p *parser) over() *Window {
 	return p.window()
 }
 
-func (p *parser) window() *Window {
+func (p exprParser) window() *Window {
 	if p.at("(") {
 		return p.windowSpecification()
 	}
@@ -24,7 +22,7 @@ func (p *parser) window() *Window {
 	return &Window{Name: name, Span: name.Span}
 }
 
-func (p *parser) windowSpecification() *Window {
+func (p exprParser) windowSpecification() *Window {
 	start := p.start
 	p.expect("(")
 	window := &Window{}
@@ -45,14 +43,9 @@ func opensWindowClause(word string) bool {
 	return false
 }
 
-func (p *parser) partitionBy() []Expr {
-	if !p.acceptPhrase("PARTITION", "BY") {
-		return nil
-	}
-	return list(p, (*parser).expression)
-}
+func (p exprParser) partitionBy() []Expr { return listAfter(p.cursor, p.expression, "PARTITION", "BY") }
 
-func (p *parser) windowFrame() *WindowFrame {
+func (p exprParser) windowFrame() *WindowFrame {
 	if p.at(")") {
 		return nil
 	}
@@ -73,10 +66,22 @@ func (p *parser) windowFrame() *WindowFrame {
 	return frame
 }
 
-func (p *parser) frameBound(frame *WindowFrame) {
+func (p exprParser) frameBound(frame *WindowFrame) {
 	if p.acceptPair("CURRENT", "ROW") || p.acceptPair("UNBOUNDED", "PRECEDING") || p.acceptPair("UNBOUNDED", "FOLLOWING") {
 		return
 	}
 	frame.Offsets = append(frame.Offsets, p.expression())
 	p.expectAny("PRECEDING", "FOLLOWING")
+}
+
+func (p exprParser) orderBy() []*SortItem { return listAfter(p.cursor, p.sortItem, "ORDER", "BY") }
+
+func (p exprParser) sortItem() *SortItem {
+	start := p.start
+	item := &SortItem{Key: p.expression(), Descending: p.acceptAny("ASC", "DESC") == "DESC"}
+	if p.accept("NULLS") {
+		item.Nulls = p.expectAny("FIRST", "LAST")
+	}
+	item.Span = p.from(start)
+	return item
 }

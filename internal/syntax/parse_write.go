@@ -1,8 +1,8 @@
 package syntax
 
-func (p *parser) branch() *Identifier { return after(p, "@", (*parser).identifier) }
+func (p statementParser) branch() *Identifier { return after(p.cursor, "@", p.identifier) }
 
-func (p *parser) insert() Statement {
+func (p statementParser) insert() Statement {
 	p.expect("INTO")
 	insert := &Insert{Table: p.qualifiedName(), Branch: p.branch()}
 	if p.nameAhead(1) {
@@ -13,41 +13,38 @@ func (p *parser) insert() Statement {
 }
 
 // assignments reads SET assignment, ...
-func (p *parser) assignments() []*Assignment {
+func (p statementParser) assignments() []*Assignment {
 	p.expect("SET")
-	return list(p, func(p *parser) *Assignment {
+	return list(p.cursor, func() *Assignment {
 		start := p.start
 		return &Assignment{Column: p.identifier(), Value: p.assignedValue(), Span: p.from(start)}
 	})
 }
 
-func (p *parser) merge() Statement {
+func (p statementParser) merge() Statement {
 	p.expect("INTO")
 	merge := &Merge{Table: p.qualifiedName(), Branch: p.branch(), Alias: p.alias()}
-	p.expect("USING")
-	merge.Source = p.relation()
-	p.expect("ON")
-	merge.On = p.expression()
+	merge.Source = following(p.cursor, "USING", p.relation)
+	merge.On = following(p.cursor, "ON", p.expression)
 	for len(merge.Cases) == 0 || p.at("WHEN") {
 		merge.Cases = append(merge.Cases, p.mergeCase())
 	}
 	return merge
 }
 
-func (p *parser) mergeCase() *MergeCase {
+func (p statementParser) mergeCase() *MergeCase {
 	start := p.start
 	p.expect("WHEN")
 	unmatched := p.accept("NOT")
 	p.expect("MATCHED")
-	when := &MergeCase{Condition: after(p, "AND", (*parser).expression)}
-	when.ThenOffset = p.start
+	when := &MergeCase{Condition: after(p.cursor, "AND", p.expression)}
 	p.expect("THEN")
 	switch {
 	case unmatched:
 		p.expect("INSERT")
 		when.Action, when.Columns = MergeInsert, p.columnNames()
 		p.expect("VALUES")
-		when.Values = tuple(p, (*parser).expression)
+		when.Values = tuple(p.cursor, p.expression)
 	case p.accept("UPDATE"):
 		when.Action, when.Assignments = MergeUpdate, p.assignments()
 	default:

@@ -23,19 +23,19 @@ const (
 )
 
 // guess returns true, unless that has been tried and led nowhere.
-func (p *parser) guess() bool {
-	if p.guessed == len(p.guesses) {
-		p.guesses = append(p.guesses, true)
+func (c *cursor) guess() bool {
+	if c.guessed == len(c.guesses) {
+		c.guesses = append(c.guesses, true)
 	}
-	p.guessed++
-	return p.guesses[p.guessed-1]
+	c.guessed++
+	return c.guesses[c.guessed-1]
 }
 
 // reverseGuess sets up the next attempt, and reports whether there is one.
-func (p *parser) reverseGuess() bool {
-	for i, untried := range slices.Backward(p.guesses) {
+func (c *cursor) reverseGuess() bool {
+	for i, untried := range slices.Backward(c.guesses) {
 		if untried {
-			p.guesses = append(p.guesses[:i], false)
+			c.guesses = append(c.guesses[:i], false)
 			return true
 		}
 	}
@@ -44,28 +44,28 @@ func (p *parser) reverseGuess() bool {
 
 // search runs rule until it reads the whole text. If it never does, the error
 // is at the farthest token that any attempt reached.
-func (p *parser) search(rule func()) *failure.Error {
+func (c *cursor) search(rule func()) *failure.Error {
 	farthest, expected := -1, []string(nil)
-	for p.steps < searchStepsPerByte*len(p.sql)+searchSteps {
-		if p.try(rule) {
-			if p.refusal != nil {
-				p.refusal.Line, p.refusal.Column = failure.Position(p.sql, p.refusedAt)
+	for c.steps < searchStepsPerByte*len(c.sql)+searchSteps {
+		if c.try(rule) {
+			if c.refusal != nil {
+				c.refusal.Line, c.refusal.Column = failure.Position(c.sql, c.refusedAt)
 			}
-			return p.refusal
+			return c.refusal
 		}
-		if p.index > farthest {
-			farthest, expected = p.index, nil
+		if c.index > farthest {
+			farthest, expected = c.index, nil
 		}
-		for _, word := range p.expected {
-			if p.index == farthest && !slices.Contains(expected, word) {
+		for _, word := range c.expected {
+			if c.index == farthest && !slices.Contains(expected, word) {
 				expected = append(expected, word)
 			}
 		}
-		if !p.reverseGuess() {
+		if !c.reverseGuess() {
 			break
 		}
 	}
-	return p.mismatch(p.tokens[farthest], expected)
+	return c.mismatch(c.tokens[farthest], expected)
 }
 
 // These two are the panics that end an attempt.
@@ -75,7 +75,7 @@ type (
 )
 
 // try makes one attempt, and reports whether its outcome is final.
-func (p *parser) try(rule func()) (final bool) {
+func (c *cursor) try(rule func()) (final bool) {
 	defer func() {
 		switch r := recover(); r.(type) {
 		case nil, giveUp:
@@ -85,43 +85,43 @@ func (p *parser) try(rule func()) (final bool) {
 			panic(r)
 		}
 	}()
-	p.attempt = attempt{index: -1, expected: p.expected}
-	p.next()
+	c.attempt = attempt{index: -1, expected: c.expected}
+	c.next()
 	rule()
-	if p.kind != endToken {
-		p.fail("<EOF>")
+	if c.kind != endToken {
+		c.fail("<EOF>")
 	}
 	return true
 }
 
 // fail ends the attempt. It takes a class of tokens, such as "<type>", to add
 // to those that have been looked for here, or "".
-func (p *parser) fail(class string) {
+func (c *cursor) fail(class string) {
 	if class != "" {
-		p.expected = append(p.expected, class)
+		c.expected = append(c.expected, class)
 	}
 	panic(deadEnd{})
 }
 
 // refuse records a mistake that the grammar lets through. As in Trino, it does
 // not steer the search, and is reported only if the whole text parses.
-func (p *parser) refuse(offset int, format string, args ...any) {
-	if p.refusal == nil {
-		p.refusal, p.refusedAt = failure.New(failure.Syntax, format, args...), offset
+func (c *cursor) refuse(offset int, format string, args ...any) {
+	if c.refusal == nil {
+		c.refusal, c.refusedAt = failure.New(failure.Syntax, format, args...), offset
 	}
 }
 
-func (p *parser) mismatch(t token, expected []string) *failure.Error {
+func (c *cursor) mismatch(t token, expected []string) *failure.Error {
 	for i, word := range expected {
 		if len(word) < 3 || word[0] != '<' {
 			expected[i] = "'" + word + "'"
 		}
 	}
 	slices.Sort(expected)
-	text := p.sql[t.start:t.end]
+	text := c.sql[t.start:t.end]
 	if t.kind == endToken {
 		text = "<EOF>"
 	}
 	message := fmt.Sprintf("mismatched input '%s'. Expecting: %s", text, strings.Join(expected, ", "))
-	return failure.At(p.sql, int(t.start), failure.Syntax, "%s", message)
+	return failure.At(c.sql, int(t.start), failure.Syntax, "%s", message)
 }

@@ -32,9 +32,27 @@ type Parsed struct {
 	Parameters []*Parameter // in text order
 }
 
+// The parser descends through the grammar, a method for each rule. The rules
+// are in layers, and each layer has only its own and those below it.
+//
+// A method starts at its rule's first token unless it says otherwise, and stops
+// after its last. Many build their node in one composite literal. Go makes the
+// calls in it from left to right, so they come in text order and Span comes last.
+type (
+	termParser      struct{ *cursor }     // names, types and literals
+	exprParser      struct{ termParser }  // expressions, with their windows and row patterns
+	routineParser   struct{ exprParser }  // the definitions of functions
+	queryParser     struct{ exprParser }  // queries and relations
+	statementParser struct{ queryParser } // statements
+)
+
+func newParser(sql string) statementParser {
+	return statementParser{queryParser{exprParser{termParser{newCursor(sql)}}}}
+}
+
 // Parse parses exactly one statement. Its error is a [*failure.Error].
 func Parse(sql string) (*Parsed, error) {
-	return parse(sql, func(p *parser) *Parsed {
+	return parse(sql, func(p statementParser) *Parsed {
 		statement := p.statement()
 		return &Parsed{Statement: statement, Comments: p.comments, Parameters: p.parameters}
 	})
@@ -42,7 +60,7 @@ func Parse(sql string) (*Parsed, error) {
 
 // ParseExpression parses exactly one expression. Its error is a [*failure.Error].
 func ParseExpression(sql string) (*Parsed, error) {
-	return parse(sql, func(p *parser) *Parsed {
+	return parse(sql, func(p statementParser) *Parsed {
 		expr := p.expression()
 		return &Parsed{Expr: expr, Comments: p.comments, Parameters: p.parameters}
 	})
@@ -54,11 +72,11 @@ func ParsePath(path string) ([]*QualifiedName, error) {
 	if path == "" {
 		return nil, nil
 	}
-	return parse(path, (*parser).path)
+	return parse(path, statementParser.path)
 }
 
 // parse reads the whole of sql by one rule of the grammar.
-func parse[T any](sql string, rule func(*parser) T) (result T, err error) {
+func parse[T any](sql string, rule func(statementParser) T) (result T, err error) {
 	if err := checkText(sql); err != nil {
 		return result, err
 	}

@@ -12,7 +12,6 @@ import (
 	"log"
 	"os"
 	"path/filepath"
-	"strings"
 )
 
 const output = "walk_gen.go"
@@ -37,13 +36,11 @@ func generate(dir string) ([]byte, error) {
 	for _, t := range types {
 		_, w.interfaces[t.Name.Name] = t.Type.(*ast.InterfaceType)
 	}
-	var zeros strings.Builder
 	for _, t := range types {
 		fields, ok := nodeFields(t)
 		if !ok {
 			continue
 		}
-		fmt.Fprintf(&zeros, "&%s{},\n", t.Name)
 		fmt.Fprintf(&w.cases, "case *%s:\n", t.Name)
 		for _, field := range fields {
 			for _, name := range field.Names {
@@ -51,7 +48,7 @@ func generate(dir string) ([]byte, error) {
 			}
 		}
 	}
-	return format.Source(fmt.Appendf(nil, template, &w.cases, &zeros))
+	return format.Source(fmt.Appendf(nil, template, &w.cases))
 }
 
 func declaredTypes(dir string) ([]*ast.TypeSpec, error) {
@@ -120,11 +117,5 @@ switch n := n.(type) {
 %sdefault:
 panic("syntax: the walker is stale: run go generate")
 }
-}
-
-// NodeTypes returns a zero value of every type of node.
-func NodeTypes() []Node {
-return []Node{
-%s}
 }
 `
