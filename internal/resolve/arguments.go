@@ -17,7 +17,8 @@ type Arguments struct {
 func Bind(text *Text, using []syntax.Expr, env Env) *Arguments {
 	// The empty subject makes any column an error: Trino would look for it
 	// where the parameter stands.
-	r := &resolver{shared: &shared{Env: env}, unit: &Unit{Text: text}, home: env.Home, subject: &Read{}}
+	r := newResolver(&shared{Env: env}, &Unit{Text: text}, env.Home)
+	r.subject = &Read{}
 	arguments := &Arguments{Unit: r.unit, Exprs: using, values: make([]value, len(using))}
 	for i, e := range using {
 		calls := len(r.unit.Calls)
@@ -38,14 +39,11 @@ func (a *Arguments) value(p *syntax.Parameter) value {
 	return a.values[p.Index]
 }
 
-// Arguments returns the values of the unit's parameters, or nil if they have none.
-func (u *Unit) Arguments() *Arguments { return u.arguments }
-
 // Bound returns e without parentheses or, if it is a parameter, its value.
 func (u *Unit) Bound(e syntax.Expr) syntax.Expr {
 	e = unparen(e)
-	if p, ok := e.(*syntax.Parameter); ok && u.arguments != nil && p.Index < len(u.arguments.Exprs) {
-		return unparen(u.arguments.Exprs[p.Index])
+	if p, ok := e.(*syntax.Parameter); ok && u.Arguments != nil && p.Index < len(u.Arguments.Exprs) {
+		return unparen(u.Arguments.Exprs[p.Index])
 	}
 	return e
 }

@@ -11,7 +11,20 @@ import (
 // can fail gets a barrier, which keeps it above the filters. The other parts are
 // left as they are, and Trino prunes by them as it would have.
 
-// Barrier is such a part.
+// Isolation is what keeps the expressions of one text away from hidden rows.
+type Isolation struct {
+	// Barriers are the parts of its predicates that can fail, and Items those that have a guard column.
+	Barriers []Barrier
+	Items    []*Item
+	// Risky is set if an expression that can fail reaches a predicate or a join, here or in a view that is read.
+	Risky bool
+	// Edited is set if it has a [Truncated], here or in such a view.
+	Edited bool
+	// NeedsFence is set if one of those expressions can be given no barrier.
+	NeedsFence bool
+}
+
+// Barrier is a part of a predicate that can fail.
 type Barrier struct {
 	syntax.Span
 	Kind BarrierKind
@@ -60,26 +73,45 @@ type operand struct {
 	hasQuery bool
 }
 
-func (r *resolver) operand(e syntax.Expr, s *scope) operand {
-	first, subqueries := len(r.mentions), r.subqueries
-	v := r.expr(e, s)
-	return operand{e, v, slices.Clip(r.mentions[first:]), r.subqueries > subqueries}
-}
-
 func (o operand) readsSubject() bool {
 	return slices.ContainsFunc(o.mentions, func(m mention) bool { return m.subject })
 }
 
-func (r *resolver) bar(b Barrier) {
-	if r.unit.Risky = true; b.Item != nil {
-		r.guard(b.Item)
+func (x *Isolation) bar(b Barrier) {
+	x.Barriers, x.Risky = append(x.Barriers, b), true
+	if b.Item != nil {
+		x.guard(b.Item)
 	}
-	r.unit.Barriers = append(r.unit.Barriers, b)
+}
+
+// guard gives an item a guard column.
+func (x *Isolation) guard(it *Item) {
+	if x.Risky = true; !it.Guarded {
+		it.Guarded, x.Items = true, append(x.Items, it)
+	}
+}
+
+// guardKey keeps Trino from carrying a condition on a key of USING into the key's item.
+func (x *Isolation) guardKey(key field) {
+	it := key.item
+	if it == nil || it.fixed || it.open || it.read() == nil && !areDistinct(it.fields) {
+		x.fence(true)
+		return
+	}
+	x.guard(it)
+	relation{fields: it.fields}.needAll()
+	it.Keys = append(it.Keys, key.name)
+}
+
+func (x *Isolation) fence(needed bool) {
+	if needed {
+		x.NeedsFence, x.Risky = true, true
+	}
 }
 
 // barOperands keeps a comparison's operands that cannot fail in the open, and
 // reports whether barriers on the others are enough.
-func (r *resolver) barOperands(test syntax.Span, operands []operand, s *scope, in clause) bool {
+func (x *Isolation) barOperands(test syntax.Span, operands []operand, s *scope, in clause) bool {
 	loose, spare := looseOperands(operands)
 	if spare == "" || len(loose) > maxOperands || slices.ContainsFunc(loose, operand.readsSubject) {
 		return false
@@ -96,9 +128,9 @@ func (r *resolver) barOperands(test syntax.Span, operands []operand, s *scope, i
 		barriers[i] = b
 	}
 	for _, b := range barriers {
-		r.bar(b)
+		x.bar(b)
 		if b.Item != nil && b.Item.nullable { // where its guard column is NULL, nothing else of it may be left
-			r.bar(Barrier{Span: b.Span, Kind: Key, In: test, Item: b.Item})
+			x.bar(Barrier{Span: b.Span, Kind: Key, In: test, Item: b.Item})
 		}
 	}
 	return true
@@ -150,7 +182,7 @@ const wideTimestamp = "TIMESTAMP '1970-01-01 00:00:00.000000'"
 
 // barKeys gives each side of an equality of two items a barrier of its own, and reports whether it could.
 // A side that reads the table which is changed gets none: it is equal only to what has one.
-func (r *resolver) barKeys(test syntax.Span, left, right operand, s *scope) bool {
+func (x *Isolation) barKeys(test syntax.Span, left, right operand, s *scope) bool {
 	var items [2]*Item
 	for i, o := range [...]operand{left, right} {
 		if len(o.mentions) == 0 || o.typ.kind == booleanKind {
@@ -167,7 +199,7 @@ func (r *resolver) barKeys(test syntax.Span, left, right operand, s *scope) bool
 	}
 	for i, o := range [...]operand{left, right} {
 		if items[i] != nil {
-			r.bar(Barrier{Span: o.Pos(), Kind: Key, In: test, Item: items[i]})
+			x.bar(Barrier{Span: o.Pos(), Kind: Key, In: test, Item: items[i]})
 		}
 	}
 	return true

@@ -20,7 +20,7 @@ func IsSyntax(name string) bool {
 
 var navigations = []string{"first", "last", "prev", "next", "classifier", "match_number"}
 
-func (r *resolver) functionCall(call *syntax.FunctionCall, s *scope) value {
+func (r *exprResolver) functionCall(call *syntax.FunctionCall, s *scope) value {
 	if noted := r.call(call, call.Name); noted != nil && s != nil && len(s.labels) > 0 {
 		noted.Navigates = slices.Contains(navigations, call.Name.String())
 	}
@@ -30,7 +30,7 @@ func (r *resolver) functionCall(call *syntax.FunctionCall, s *scope) value {
 			for n := 1; n < len(parts); n++ {
 				for _, f := range r.find(level, parts[:n], nil) {
 					f.use()
-					r.meet(f.from)
+					r.lineage.meet(f.from)
 					r.mention(f, call.Name.Span, true)
 				}
 			}
@@ -60,7 +60,7 @@ func (r *resolver) functionCall(call *syntax.FunctionCall, s *scope) value {
 }
 
 // result returns the value of a call by a bare name.
-func (r *resolver) result(call *syntax.FunctionCall, name string, args []value) value {
+func (r *exprResolver) result(call *syntax.FunctionCall, name string, args []value) value {
 	var first value
 	if len(args) == 1 { // max(x, 3) is an array
 		first = args[0]
@@ -79,7 +79,7 @@ func (r *resolver) result(call *syntax.FunctionCall, name string, args []value) 
 	return value{typ: typ}
 }
 
-func (r *resolver) specialCall(call *syntax.SpecialCall, s *scope) value {
+func (r *exprResolver) specialCall(call *syntax.SpecialCall, s *scope) value {
 	args := r.operands(nil, call.Args, s)
 	switch call.Name {
 	case "extract":
@@ -95,7 +95,7 @@ func (r *resolver) specialCall(call *syntax.SpecialCall, s *scope) value {
 }
 
 // call notes a call, and returns it unless it is of no function.
-func (r *resolver) call(node syntax.Node, name *syntax.QualifiedName) *Call {
+func (r *exprResolver) call(node syntax.Node, name *syntax.QualifiedName) *Call {
 	call := &Call{Node: node, Span: name.Span, Name: schema.Name{Object: name.Parts[0].Name}}
 	if len(name.Parts) > 1 {
 		var err *failure.Error

@@ -27,7 +27,7 @@ var (
 )
 
 // noteCondition is for a conjunct that cannot fail and has no subquery or call, of which a copy would lack the edits.
-func (r *resolver) noteCondition(e syntax.Expr, mentions []mention, picked reads) {
+func (r *exprResolver) noteCondition(e syntax.Expr, mentions []mention, picked reads) {
 	refs := make([]Ref, len(mentions))
 	for i, m := range mentions {
 		refs[i] = Ref{Span: m.Span, Column: m.origin}

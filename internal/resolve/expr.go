@@ -4,25 +4,40 @@ import (
 	"slices"
 	"time"
 
-	"sluice/internal/failure"
 	"sluice/internal/schema"
 	"sluice/internal/syntax"
 )
 
+// exprResolver works out what is known of the values of expressions.
+type exprResolver struct {
+	columnResolver
+	subqueries int           // met so far
+	windows    int           // met so far
+	exposed    []syntax.Span // see Write.Operands
+	nesting    nesting       // kept for the subqueries
+}
+
 // expr resolves e, which may be nil, and says what is known of its value.
-func (r *resolver) expr(e syntax.Expr, s *scope) value {
+func (r *exprResolver) expr(e syntax.Expr, s *scope) value {
 	return r.keep(e, r.evaluate(e, s))
 }
 
+// traced is expr for a value that is passed on.
+func (r *exprResolver) traced(e syntax.Expr, s *scope) (value, *Flow) {
+	mark := r.lineage.mark()
+	v := r.expr(e, s)
+	return v, r.lineage.take(mark)
+}
+
 // keep notes the value of a node, in a text that has a use for that, and returns it.
-func (r *resolver) keep(n syntax.Node, v value) value {
+func (r *exprResolver) keep(n syntax.Node, v value) value {
 	if r.unit.values != nil {
 		r.unit.values[n] = v
 	}
 	return v
 }
 
-func (r *resolver) evaluate(e syntax.Expr, s *scope) value {
+func (r *exprResolver) evaluate(e syntax.Expr, s *scope) value {
 	switch e := e.(type) {
 	case nil:
 		return value{typ: sqlType{kind: nullKind}, constant: true}
@@ -31,7 +46,7 @@ func (r *resolver) evaluate(e syntax.Expr, s *scope) value {
 	case *syntax.TypedLiteral:
 		return typedLiteral(e.Type, e.Value)
 	case *syntax.Parameter:
-		return r.unit.arguments.value(e)
+		return r.unit.Arguments.value(e)
 	case *syntax.ParenExpr:
 		return r.expr(e.Expr, s)
 	case *syntax.Identifier, *syntax.Dereference:
@@ -115,35 +130,21 @@ func (r *resolver) evaluate(e syntax.Expr, s *scope) value {
 	return unknown
 }
 
-func (r *resolver) exprs(list []syntax.Expr, s *scope) {
+func (r *exprResolver) exprs(list []syntax.Expr, s *scope) {
 	for _, e := range list {
 		r.expr(e, s)
 	}
 }
 
 // operands is exprs that appends their values to a list.
-func (r *resolver) operands(values []value, list []syntax.Expr, s *scope) []value {
+func (r *exprResolver) operands(values []value, list []syntax.Expr, s *scope) []value {
 	for _, e := range list {
 		values = append(values, r.expr(e, s))
 	}
 	return values
 }
 
-// constant resolves an expression in a place where no table may be read.
-func (r *resolver) constant(e syntax.Expr) {
-	if e == nil {
-		return
-	}
-	subqueries, outer := r.subqueries, r.noColumns
-	r.noColumns = true
-	r.expr(e, &scope{})
-	r.noColumns = outer
-	if r.subqueries > subqueries {
-		r.fail(e, failure.NotConstant, "Constant expression cannot contain a subquery")
-	}
-}
-
-func (r *resolver) dereference(e syntax.Expr, s *scope) value {
+func (r *exprResolver) dereference(e syntax.Expr, s *scope) value {
 	var buffer [longestName]*syntax.Identifier
 	parts, ok := chain(e, buffer[:0])
 	if ok {
@@ -153,7 +154,7 @@ func (r *resolver) dereference(e syntax.Expr, s *scope) value {
 	return unknown
 }
 
-func (r *resolver) cast(cast *syntax.Cast, s *scope) value {
+func (r *exprResolver) cast(cast *syntax.Cast, s *scope) value {
 	v := r.expr(cast.Value, s)
 	if cast.Type.Name == "date" && r.spellsDate(cast.Value) {
 		return constantOf(sqlType{kind: dateKind})
@@ -161,7 +162,7 @@ func (r *resolver) cast(cast *syntax.Cast, s *scope) value {
 	return converted(v, cast.Type)
 }
 
-func (r *resolver) spellsDate(e syntax.Expr) bool {
+func (r *exprResolver) spellsDate(e syntax.Expr) bool {
 	text, ok := r.unit.ConstantText(e)
 	if !ok {
 		return false
@@ -170,7 +171,7 @@ func (r *resolver) spellsDate(e syntax.Expr) bool {
 	return err == nil
 }
 
-func (r *resolver) choice(e *syntax.Case, s *scope) value {
+func (r *exprResolver) choice(e *syntax.Case, s *scope) value {
 	var conditions, results []value
 	if e.Operand != nil {
 		conditions = append(conditions, r.expr(e.Operand, s))
@@ -184,11 +185,11 @@ func (r *resolver) choice(e *syntax.Case, s *scope) value {
 }
 
 // subquery resolves one in an expression, and keeps only its mentions of the queries around it.
-func (r *resolver) subquery(q *syntax.Query, s *scope) relation {
+func (r *exprResolver) subquery(q *syntax.Query, s *scope) relation {
 	r.subqueries++
 	r.inSubquery++
 	first := len(r.mentions)
-	rows := r.query(q, s)
+	rows := queryResolver{r}.query(q, s)
 	r.inSubquery--
 	outside := slices.DeleteFunc(r.mentions[first:], func(m mention) bool { return !s.reaches(m.level) })
 	r.mentions = r.mentions[:first+len(outside)]
@@ -203,7 +204,7 @@ func (rel relation) column() value {
 	return value{typ: rel.fields[0].typ, risky: rel.fields[0].risky, same: rel.fields[0].same}
 }
 
-func (r *resolver) subqueryValue(e *syntax.Subquery, s *scope) value {
+func (r *exprResolver) subqueryValue(e *syntax.Subquery, s *scope) value {
 	reads, stars := len(r.unit.Reads), len(r.unit.Stars)
 	rows := r.subquery(e.Query, s)
 	if e.Kind == syntax.ExistsSubquery {
@@ -212,7 +213,7 @@ func (r *resolver) subqueryValue(e *syntax.Subquery, s *scope) value {
 		}
 		return test(true) // its own predicates have been judged
 	}
-	r.meet(rows.flow())
+	r.lineage.meet(rows.flow())
 	// It fails on a second row. Trino finds that out after the filters in a
 	// table's subquery, but the target of a write has no subquery.
 	if e.Kind != syntax.ScalarSubquery || r.subject != nil {
@@ -223,11 +224,11 @@ func (r *resolver) subqueryValue(e *syntax.Subquery, s *scope) value {
 
 // subqueryOperands resolves x IN (query) and its kin. Wherever it stands, Trino plans it
 // as a join. The right operand has no expression, and hasQuery if it is known to be one column.
-func (r *resolver) subqueryOperands(e *syntax.SubqueryPredicate, s *scope) (left, right operand) {
+func (r *exprResolver) subqueryOperands(e *syntax.SubqueryPredicate, s *scope) (left, right operand) {
 	left = r.operand(e.Value, s)
 	first := len(r.mentions)
 	rows := r.subquery(e.Query, s)
-	r.meet(rows.flow())
+	r.lineage.meet(rows.flow())
 	right = operand{value: r.keep(e.Query, rows.column()), mentions: slices.Clip(r.mentions[first:]), hasQuery: !rows.open && len(rows.fields) == 1}
 
 	if left.readsSubject() && !comparesSafely(left.value, value{typ: right.typ}) {
@@ -235,46 +236,41 @@ func (r *resolver) subqueryOperands(e *syntax.SubqueryPredicate, s *scope) (left
 	}
 	r.unit.Risky = r.unit.Risky || !comparesSafely(left.value, right.value)
 	// Trino makes a condition of a correlated one, which no barrier around the test would hold.
-	r.fence(len(right.mentions) > 0 && !comparesSafely(value{typ: left.typ}, right.value))
+	r.unit.fence(len(right.mentions) > 0 && !comparesSafely(value{typ: left.typ}, right.value))
 	return left, right
 }
 
-func (r *resolver) window(w *syntax.Window, s *scope) {
+func (r *exprResolver) orderBy(items []*syntax.SortItem, s *scope) {
+	for _, item := range items {
+		r.expr(item.Key, s)
+		r.lineage.meetOrdinal(item.Key, s.relation)
+	}
+}
+
+// pattern resolves the expressions of a row pattern, where A.price is the
+// column price of the row that matched A.
+func (r *exprResolver) pattern(pattern *syntax.Pattern, measures []*syntax.SingleColumn, input *scope) {
+	s := &scope{parent: input.parent, relation: input.relation}
+	if pattern != nil {
+		s.labels = slices.Clone(pattern.Variables)
+		for _, subset := range pattern.Subsets {
+			s.labels = append(s.labels, subset.Name)
+		}
+		for _, definition := range pattern.Definitions {
+			r.expr(definition.Condition, s)
+		}
+	}
+	for _, measure := range measures {
+		r.expr(measure.Expr, s)
+	}
+}
+
+func (r *exprResolver) window(w *syntax.Window, s *scope) {
 	r.windows++
 	r.exprs(w.PartitionBy, s)
 	r.orderBy(w.OrderBy, s)
 	if w.Frame != nil {
 		r.exprs(w.Frame.Offsets, s)
 		r.pattern(w.Frame.Pattern, w.Frame.Measures, s)
-	}
-}
-
-// routine resolves a function's body, which can call functions but read no table.
-func (r *resolver) routine(function *syntax.FunctionSpecification) {
-	r.properties(function.Properties)
-	if function.Body != nil {
-		r.control(function.Body)
-	}
-}
-
-func (r *resolver) control(statement *syntax.ControlStatement) {
-	for _, declaration := range statement.Declarations {
-		r.constant(declaration.Default)
-	}
-	for _, part := range statement.Parts {
-		switch part := part.(type) {
-		case *syntax.ControlStatement:
-			r.control(part)
-		case syntax.Expr:
-			r.constant(part)
-		default:
-			r.noRule(part)
-		}
-	}
-}
-
-func (r *resolver) properties(properties []*syntax.Property) {
-	for _, property := range properties {
-		r.constant(property.Value)
 	}
 }

@@ -25,8 +25,8 @@ func (*homelessError) Error() string {
 // findHome works out the schema in which a view was made. Trino can plan the
 // view, so it is one in which the definition holds together and reads all the
 // tables of that plan.
-func (r *resolver) findHome(view *schema.Table, name *syntax.QualifiedName, in func(schema.Name) *Unit) (schema.Name, error) {
-	homes, err := r.Catalog.Homes(view, name.Parts[len(name.Parts)-1].Name)
+func findHome(catalog Catalog, view *schema.Table, name *syntax.QualifiedName, in func(schema.Name) *Unit) (schema.Name, error) {
+	homes, err := catalog.Homes(view, name.Parts[len(name.Parts)-1].Name)
 	if err != nil {
 		return schema.Name{}, err
 	}

@@ -72,8 +72,8 @@ func (it *Item) read() *Read {
 }
 
 // item resolves a part of a FROM clause, whose lateral parts see left.
-func (r *resolver) item(n syntax.Relation, left relation, outer *scope) relation {
-	s := r.reach(n, left, outer)
+func (r queryResolver) item(n syntax.Relation, left relation, outer *scope) relation {
+	s := reach(n, left, outer)
 	core := n
 	for paren, ok := core.(*syntax.ParenRelation); ok; paren, ok = core.(*syntax.ParenRelation) {
 		core = paren.Relation
@@ -83,10 +83,10 @@ func (r *resolver) item(n syntax.Relation, left relation, outer *scope) relation
 	}
 	rel := r.relation(n, s)
 	// The guard columns of a join in an alias or a sample would be columns of the whole.
-	r.fence(slices.ContainsFunc(rel.items, func(inner *Item) bool { return inner.Guarded }))
+	r.unit.fence(slices.ContainsFunc(rel.items, func(inner *Item) bool { return inner.Guarded }))
 
-	r.places++
-	it := &Item{Span: n.Pos(), depth: r.depth, place: r.places, open: rel.open, fixed: s != outer && len(left.items) > 0 || !hasOneName(core)}
+	r.nesting.places++
+	it := &Item{Span: n.Pos(), depth: r.nesting.depth, place: r.nesting.places, open: rel.open, fixed: s != outer && len(left.items) > 0 || !hasOneName(core)}
 	if len(rel.fields) > 0 {
 		it.of = rel.fields[0].of
 	} else if aliased, ok := core.(*syntax.AliasedRelation); ok {
@@ -94,7 +94,7 @@ func (r *resolver) item(n syntax.Relation, left relation, outer *scope) relation
 	} else {
 		it.fixed = true
 	}
-	if r.inUsing > 0 && r.spend(len(rel.fields)) {
+	if r.nesting.inUsing > 0 && r.spend(len(rel.fields)) {
 		it.fields = slices.Clone(rel.fields)
 	}
 	for i := range rel.fields {
@@ -118,15 +118,6 @@ func hasOneName(n syntax.Relation) bool {
 	return false
 }
 
-// mention is a use of a column by name.
-type mention struct {
-	syntax.Span
-	origin  *Column // see value.origin
-	item    *Item   // nil if it is of none, or the item's guard column cannot be named there
-	level   *scope
-	subject bool
-}
-
 // guardFor returns an item whose guard column the expression e may read, or nil.
 // Any is safe. That of a column in e lets Trino test e as early as it would have.
 func guardFor(e syntax.Expr, mentions []mention, s *scope) *Item {
@@ -147,25 +138,6 @@ func guardFor(e syntax.Expr, mentions []mention, s *scope) *Item {
 	return found
 }
 
-// guard gives an item a guard column.
-func (r *resolver) guard(it *Item) {
-	if r.unit.Risky = true; !it.Guarded {
-		it.Guarded, r.unit.Items = true, append(r.unit.Items, it)
-	}
-}
-
-// guardKey keeps Trino from carrying a condition on a key of USING into the key's item.
-func (r *resolver) guardKey(key field) {
-	it := key.item
-	if it == nil || it.fixed || it.open || it.read() == nil && !areDistinct(it.fields) {
-		r.fence(true)
-		return
-	}
-	r.guard(it)
-	relation{fields: it.fields}.needAll()
-	it.Keys = append(it.Keys, key.name)
-}
-
 // areDistinct reports whether each field can be named so that no other is meant.
 func areDistinct(fields []field) bool {
 	index := fieldIndex{}.extend(fields, 0)
@@ -178,16 +150,9 @@ func areDistinct(fields []field) bool {
 	})
 }
 
-func (r *resolver) fence(needed bool) {
-	if needed {
-		r.unit.NeedsFence, r.unit.Risky = true, true
-	}
-}
-
 // checkGuardColumns ends a text. It asks for the fence if a * that would show a guard
 // column cannot be written out, or if anything else could have the name of one.
-func (r *resolver) checkGuardColumns() {
-	u := r.unit
+func (u *Unit) checkGuardColumns() {
 	for _, star := range u.Stars {
 		if star.NeedsList() || star.ShowsGuard() {
 			relation{fields: star.fields}.needAll()
@@ -197,10 +162,10 @@ func (r *resolver) checkGuardColumns() {
 		return
 	}
 	taken := func(text string) bool { return strings.Contains(strings.ToLower(text), GuardPrefix) }
-	r.fence(taken(u.SQL) || slices.ContainsFunc(u.Reads, func(read *Read) bool {
+	u.fence(taken(u.SQL) || slices.ContainsFunc(u.Reads, func(read *Read) bool {
 		return slices.ContainsFunc(read.Columns, func(c *Column) bool { return taken(c.Name) || taken(c.Type) })
 	}))
 	for _, star := range u.Stars {
-		r.fence(star.ShowsGuard() && (!star.isKnown() || star.unsure || !areDistinct(star.fields)))
+		u.fence(star.ShowsGuard() && (!star.isKnown() || star.unsure || !areDistinct(star.fields)))
 	}
 }

@@ -57,10 +57,19 @@ func (rel relation) mixed(f *Flow) relation {
 	return rel
 }
 
+// lineage holds the mentions that no value has taken yet.
+type lineage struct {
+	met   []*Flow
+	tests *Flow // the unit's Tested
+}
+
+// mark returns the place from which take and tested count.
+func (l *lineage) mark() int { return len(l.met) }
+
 // meet notes a mention. Unless a value takes it, it counts as tested.
-func (r *resolver) meet(f *Flow) {
+func (l *lineage) meet(f *Flow) {
 	if f != nil {
-		r.met = append(r.met, f)
+		l.met = append(l.met, f)
 		f.need()
 	}
 }
@@ -86,32 +95,25 @@ func (rel relation) needAll() relation {
 	return rel
 }
 
-// take returns the flow of what was met since len(r.met) was mark.
-func (r *resolver) take(mark int) *Flow {
-	f := merge(r.met[mark:]...)
-	r.met = r.met[:mark]
+// take returns the flow of what was met since mark.
+func (l *lineage) take(mark int) *Flow {
+	f := merge(l.met[mark:]...)
+	l.met = l.met[:mark]
 	return f
 }
 
-// traced is expr for a value that is passed on.
-func (r *resolver) traced(e syntax.Expr, s *scope) (value, *Flow) {
-	mark := len(r.met)
-	v := r.expr(e, s)
-	return v, r.take(mark)
-}
-
 // tested notes that rows are picked, joined, grouped or ordered by what was met since mark.
-func (r *resolver) tested(mark int) {
-	r.unit.Tested.from = append(r.unit.Tested.from, r.met[mark:]...)
-	r.met = r.met[:mark]
+func (l *lineage) tested(mark int) {
+	l.tests.from = append(l.tests.from, l.met[mark:]...)
+	l.met = l.met[:mark]
 }
 
 // meetOrdinal is meet for the 2 of ORDER BY 2.
-func (r *resolver) meetOrdinal(e syntax.Expr, out relation) {
-	if l, ok := unparen(e).(*syntax.Literal); ok && l.Kind == syntax.IntegerLiteral {
+func (l *lineage) meetOrdinal(e syntax.Expr, out relation) {
+	if literal, ok := unparen(e).(*syntax.Literal); ok && literal.Kind == syntax.IntegerLiteral {
 		out.needAll()
-		if n, _ := strconv.Atoi(l.Value); !out.open && n >= 1 && n <= len(out.fields) {
-			r.meet(out.fields[n-1].from)
+		if n, _ := strconv.Atoi(literal.Value); !out.open && n >= 1 && n <= len(out.fields) {
+			l.meet(out.fields[n-1].from)
 		}
 	}
 }

@@ -180,24 +180,16 @@ func aggregate(name string, of sqlType) (typ sqlType, ok bool) {
 		return bigint, true
 	case "min", "max":
 		return of, true
-	case "sum":
-		switch of.kind {
-		case integerKind:
+	case "sum", "avg":
+		switch {
+		case name == "sum" && of.kind == integerKind:
 			return bigint, true
-		case decimalKind:
+		case name == "sum" && of.kind == decimalKind:
 			return sqlType{decimalKind, maxDigits - of.scale, of.scale}, true
-		default:
-		}
-	case "avg":
-		switch of.kind {
-		case integerKind:
+		case of.kind == integerKind:
 			return sqlType{kind: floatKind}, true
-		case decimalKind:
-			return of, true
-		default:
 		}
-	default:
-		return typ, false
+		return of, family(of.kind) == integerKind
 	}
-	return of, of.kind == floatKind
+	return typ, false
 }

@@ -102,7 +102,7 @@ func claimsOf(t *testing.T, table *schema.Table, forms []string, withRisky bool)
 		if err != nil {
 			t.Fatal(err)
 		}
-		r := &resolver{shared: &shared{}, unit: &Unit{Text: text}}
+		r := newResolver(&shared{}, &Unit{Text: text}, schema.Name{})
 		if v := r.expr(text.Expr, &scope{relation: both}); !v.risky || withRisky {
 			claims = append(claims, claim{sql, v})
 		}

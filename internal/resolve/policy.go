@@ -72,11 +72,8 @@ func Policy(sql string, table *schema.Table, catalog Catalog) (*Expression, erro
 	if len(text.Parameters) > 0 {
 		return nil, errors.New("a policy's expression cannot have parameters")
 	}
-	r := &resolver{
-		shared: &shared{Env: Env{Catalog: catalog}}, unit: &Unit{Text: text, values: map[syntax.Node]value{}},
-		home: table.Name.Parent(), isPolicy: true, expandsFor: CallsGroups | ReadsSchema | ReadsZone,
-	}
-
+	r := newResolver(&shared{Env: Env{Catalog: catalog}}, &Unit{Text: text, values: map[syntax.Node]value{}}, table.Name.Parent())
+	r.isPolicy, r.expandsFor = true, CallsGroups|ReadsSchema|ReadsZone
 	r.subject = &Read{Name: table.Name, Table: table, Form: Subject}
 	r.expr(text.Expr, &scope{relation: r.subject.relation(sourceNamed(table.Name))})
 

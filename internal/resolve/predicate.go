@@ -28,7 +28,7 @@ const (
 )
 
 // predicate resolves a condition that Trino may move towards the tables.
-func (r *resolver) predicate(e syntax.Expr, s *scope, in clause, picked reads) {
+func (r *exprResolver) predicate(e syntax.Expr, s *scope, in clause, picked reads) {
 	if r.expandsFor != 0 { // no barrier is put into a text whose tables are not governed
 		r.expr(e, s)
 		return
@@ -45,7 +45,7 @@ func (r *resolver) predicate(e syntax.Expr, s *scope, in clause, picked reads) {
 // condition puts barriers on each test under AND and OR by itself, so that Trino still
 // finds what the terms have in common. It reports whether they would keep
 // what can fail from the rows of the table that is changed.
-func (r *resolver) condition(e syntax.Expr, s *scope, in clause) (enough bool) {
+func (r *exprResolver) condition(e syntax.Expr, s *scope, in clause) (enough bool) {
 	if logical, ok := unparen(e).(*syntax.Logical); ok {
 		enough = true
 		for _, term := range logical.Terms {
@@ -56,26 +56,32 @@ func (r *resolver) condition(e syntax.Expr, s *scope, in clause) (enough bool) {
 
 	first := len(r.mentions)
 	operands, safe := r.test(e, s, in)
-	if safe || in != ofGroups && r.barOperands(e.Pos(), operands, s, in) {
+	if safe || in != ofGroups && r.unit.barOperands(e.Pos(), operands, s, in) {
 		return true
 	}
-	if equality, ok := unparen(e).(*syntax.Comparison); ok && in != ofGroups && equality.Op == syntax.Equal && r.barKeys(e.Pos(), operands[0], operands[1], s) {
+	if equality, ok := unparen(e).(*syntax.Comparison); ok && in != ofGroups && equality.Op == syntax.Equal && r.unit.barKeys(e.Pos(), operands[0], operands[1], s) {
 		return false
 	}
 	mentions := r.mentions[first:]
 	// Trino takes a correlated subquery apart, so its aggregation may not stop a held test.
 	if in == ofTarget || in == ofGroups && !slices.ContainsFunc(mentions, func(m mention) bool { return s.parent.reaches(m.level) }) {
-		r.bar(Barrier{Span: e.Pos(), Kind: Held})
+		r.unit.bar(Barrier{Span: e.Pos(), Kind: Held})
 	} else if item := guardFor(e, mentions, s); item != nil && in != ofGroups {
-		r.bar(Barrier{Span: e.Pos(), Kind: Test, Item: item})
+		r.unit.bar(Barrier{Span: e.Pos(), Kind: Test, Item: item})
 	} else {
-		r.fence(true)
+		r.unit.fence(true)
 	}
 	return false
 }
 
+func (r *exprResolver) operand(e syntax.Expr, s *scope) operand {
+	first, subqueries := len(r.mentions), r.subqueries
+	v := r.expr(e, s)
+	return operand{e, v, slices.Clip(r.mentions[first:]), r.subqueries > subqueries}
+}
+
 // test resolves one, and returns its operands if it compares some.
-func (r *resolver) test(e syntax.Expr, s *scope, in clause) (operands []operand, safe bool) {
+func (r *exprResolver) test(e syntax.Expr, s *scope, in clause) (operands []operand, safe bool) {
 	if membership, ok := unparen(e).(*syntax.SubqueryPredicate); ok {
 		left, right := r.subqueryOperands(membership, s)
 		if comparesSafely(left.value, right.value) {
@@ -83,7 +89,7 @@ func (r *resolver) test(e syntax.Expr, s *scope, in clause) (operands []operand,
 		}
 		loose, spare := looseOperands([]operand{left, right})
 		if safe = spare != "" && loose[0].Expr == nil && right.hasQuery && len(right.mentions) == 0 && membership.Kind == syntax.InSubquery && in != ofGroups; safe {
-			r.bar(Barrier{Span: membership.Query.Span, Kind: Output, In: e.Pos(), Spare: spare})
+			r.unit.bar(Barrier{Span: membership.Query.Span, Kind: Output, In: e.Pos(), Spare: spare})
 		}
 		return nil, safe
 	}
@@ -124,7 +130,7 @@ func comparedIn(e syntax.Expr) []syntax.Expr {
 
 // isValidPattern reports whether a LIKE has a constant pattern that Trino can
 // compile. Trino finds out only when a row gets as far as the LIKE.
-func (r *resolver) isValidPattern(like *syntax.Like) bool {
+func (r *exprResolver) isValidPattern(like *syntax.Like) bool {
 	pattern, ok := r.unit.ConstantText(like.Pattern)
 	if !ok || like.Escape == nil {
 		return ok

@@ -15,7 +15,7 @@ func (u *Unit) Properties(properties []*syntax.Property) (map[string]any, error)
 		value, ok := u.evaluate(property.Value)
 		if !ok {
 			return nil, u.Fail(property.Span, failure.NotSupported,
-				"The policy cannot judge a computed value of the property '%s'. Write it as a literal, an ARRAY or a MAP of literals", property.Name.Name)
+				"The gateway cannot check the property '%s' against the policy, because its value is computed. Write it as a literal, an ARRAY or a MAP of literals", property.Name.Name)
 		}
 		values[property.Name.Name] = value
 	}

@@ -7,8 +7,20 @@ import (
 	"sluice/internal/syntax"
 )
 
+// queryResolver works out the columns of queries and relations.
+type queryResolver struct{ *exprResolver }
+
+// nesting is what a query needs to know of those around it.
+type nesting struct {
+	recursing []string // the recursive WITH queries being resolved
+	depth     int      // of the SELECT being resolved
+	places    int      // its items so far
+	inUsing   int      // how many joins with USING are open
+	lastJoin  chained
+}
+
 // rootQuery resolves a query with its inline functions.
-func (r *resolver) rootQuery(root *syntax.RootQuery) relation {
+func (r queryResolver) rootQuery(root *syntax.RootQuery) relation {
 	for _, property := range root.Session {
 		r.constant(property.Value)
 	}
@@ -22,17 +34,12 @@ func (r *resolver) rootQuery(root *syntax.RootQuery) relation {
 
 // query resolves q inside the scope outer, which is nil at the top, and
 // returns its output.
-func (r *resolver) query(q *syntax.Query, outer *scope) relation {
-	defer r.tested(len(r.met))
+func (r queryResolver) query(q *syntax.Query, outer *scope) relation {
+	defer r.lineage.tested(r.lineage.mark())
 	if q.With != nil {
 		outer = r.with(q.With, outer)
 	}
-	var out relation
-	if spec, ok := q.Body.(*syntax.QuerySpecification); ok {
-		out = r.specification(spec, q.OrderBy, outer)
-	} else {
-		out = r.body(q.Body, q.OrderBy, outer)
-	}
+	out := r.body(q.Body, q.OrderBy, outer)
 	if q.Offset != nil || q.Limit != nil {
 		out.detach()
 	}
@@ -41,31 +48,31 @@ func (r *resolver) query(q *syntax.Query, outer *scope) relation {
 
 // with returns the scope that holds the named queries. Each sees those before
 // it and, under RECURSIVE, itself; a later one's name is still a table's.
-func (r *resolver) with(with *syntax.With, outer *scope) *scope {
+func (r queryResolver) with(with *syntax.With, outer *scope) *scope {
 	s := &scope{parent: outer, with: make(map[string]relation, len(with.Queries))}
 	for _, named := range with.Queries {
 		// Trino would then take the name for a table's, in all of the outer query.
-		if slices.Contains(r.recursing, named.Name.Name) {
+		if slices.Contains(r.nesting.recursing, named.Name.Name) {
 			r.fail(named.Name, failure.NotSupported, "A WITH query inside a recursive one cannot have the same name. Rename '%s'", named.Name.Name)
 		}
-		around := r.recursing
+		around := r.nesting.recursing
 		var itself *Flow
 		if with.Recursive {
 			itself = &Flow{}
-			r.recursing = append(slices.Clip(around), named.Name.Name)
+			r.nesting.recursing = append(slices.Clip(around), named.Name.Name)
 			s.with[named.Name.Name] = relation{open: true, rest: itself}.rename(named.Columns)
 		}
 		// One text serves every reference, so no condition on one picks the rows of its tables.
 		s.with[named.Name.Name] = r.query(named.Query, s).rename(named.Columns).detach()
-		if r.recursing = around; itself != nil {
+		if r.nesting.recursing = around; itself != nil {
 			itself.from = []*Flow{s.with[named.Name.Name].flow()}
 		}
 	}
 	return s
 }
 
-// body resolves a query's body. ORDER BY sees only its output.
-func (r *resolver) body(body syntax.QueryBody, orderBy []*syntax.SortItem, outer *scope) relation {
+// body resolves a query's body. Unless that is a SELECT, ORDER BY sees only its output.
+func (r queryResolver) body(body syntax.QueryBody, orderBy []*syntax.SortItem, outer *scope) relation {
 	var out relation
 	switch body := body.(type) {
 	case *syntax.QuerySpecification:
@@ -88,17 +95,10 @@ func (r *resolver) body(body syntax.QueryBody, orderBy []*syntax.SortItem, outer
 	return out
 }
 
-func (r *resolver) orderBy(items []*syntax.SortItem, s *scope) {
-	for _, item := range items {
-		r.expr(item.Key, s)
-		r.meetOrdinal(item.Key, s.relation)
-	}
-}
-
-func (r *resolver) specification(spec *syntax.QuerySpecification, orderBy []*syntax.SortItem, outer *scope) relation {
-	from, places := &scope{parent: outer}, r.places
-	r.depth, r.places = r.depth+1, 0
-	defer func() { r.depth, r.places = r.depth-1, places }()
+func (r queryResolver) specification(spec *syntax.QuerySpecification, orderBy []*syntax.SortItem, outer *scope) relation {
+	from, places := &scope{parent: outer}, r.nesting.places
+	r.nesting.depth, r.nesting.places = r.nesting.depth+1, 0
+	defer func() { r.nesting.depth, r.nesting.places = r.nesting.depth-1, places }()
 	for _, item := range spec.From {
 		from.relation = from.join(r.item(item, from.relation, outer))
 	}
@@ -120,7 +120,7 @@ func (r *resolver) specification(spec *syntax.QuerySpecification, orderBy []*syn
 		}
 	}
 	if spec.Distinct {
-		r.meet(out.flow())
+		r.lineage.meet(out.flow())
 	}
 	r.groupBy(spec.GroupBy, from, out)
 	r.predicate(spec.Having, from, ofGroups, noRead)
@@ -146,7 +146,7 @@ func outputName(item *syntax.SingleColumn) *syntax.Identifier {
 	return item.Alias
 }
 
-func (r *resolver) groupBy(groupBy *syntax.GroupBy, from *scope, out relation) {
+func (r queryResolver) groupBy(groupBy *syntax.GroupBy, from *scope, out relation) {
 	if groupBy == nil {
 		return
 	}
@@ -156,18 +156,18 @@ func (r *resolver) groupBy(groupBy *syntax.GroupBy, from *scope, out relation) {
 		for _, set := range element.Sets {
 			for _, key := range set {
 				r.expr(key, from)
-				r.meetOrdinal(key, out)
+				r.lineage.meetOrdinal(key, out)
 			}
 		}
 	}
 	// A barrier calls random(), and Trino 476 matches no key that does with its copy in the select list.
-	r.fence(slices.ContainsFunc(r.unit.Barriers[barriers:], func(b Barrier) bool { return b.Kind != Truncated }))
+	r.unit.fence(slices.ContainsFunc(r.unit.Barriers[barriers:], func(b Barrier) bool { return b.Kind != Truncated }))
 	for _, read := range r.unit.Reads[reads:] {
 		read.InGroupKey = true
 	}
 }
 
-func (r *resolver) setOperation(op *syntax.SetOperation, outer *scope) relation {
+func (r queryResolver) setOperation(op *syntax.SetOperation, outer *scope) relation {
 	out := r.body(op.Left, nil, outer).detach().needAll()
 	right := r.body(op.Right, nil, outer).needAll()
 	uncertain := op.Corresponding || out.open || right.open || len(out.fields) != len(right.fields)
@@ -185,12 +185,12 @@ func (r *resolver) setOperation(op *syntax.SetOperation, outer *scope) relation 
 		}
 	}
 	if op.Op != syntax.Union { // the others compare rows, which Trino does by grouping them
-		r.meet(merge(out.flow(), right.flow()))
+		r.lineage.meet(merge(out.flow(), right.flow()))
 	}
 	return out
 }
 
-func (r *resolver) values(values *syntax.Values, outer *scope) relation {
+func (r queryResolver) values(values *syntax.Values, outer *scope) relation {
 	s := &scope{parent: outer}
 	var out relation
 	var all []*Flow

@@ -171,83 +171,6 @@ func (read *Read) useAll() {
 	}
 }
 
-// table resolves a name in FROM, which is a WITH query's before it is a table's.
-func (r *resolver) table(t *syntax.Table, form Form, span syntax.Span, s *scope) relation {
-	if t.Period != nil {
-		r.constant(t.Period.Value)
-	}
-	if parts := t.Name.Parts; len(parts) == 1 {
-		if named, ok := s.named(parts[0].Name); ok {
-			if r.bare = true; !r.spend(len(named.fields)) {
-				return relation{open: true}
-			}
-			return named.qualified(&source{name: parts})
-		}
-	}
-	name, err := r.qualify(t.Name, t.Name.Parts)
-	if err != nil {
-		if len(t.Name.Parts) < 3 && (r.unqualified == nil || len(t.Name.Parts) == 1) {
-			r.unqualified = t.Name
-		}
-		r.note(err)
-		return relation{open: true}
-	}
-	if missedTable != "" && name.Object == missedTable {
-		return relation{open: true}
-	}
-	read, rel := r.read(name, t.Name)
-	read.Form, read.Span, read.Period, read.order = form, span, t.Period, len(r.unit.Reads)
-	r.unit.Reads = append(r.unit.Reads, read)
-	return rel
-}
-
-// Object looks a table or view up as if a statement read it.
-func Object(name schema.Name, env Env) *Read {
-	r := &resolver{shared: &shared{Env: env}, unit: &Unit{}}
-	read, _ := r.read(name, &syntax.QualifiedName{})
-	return read
-}
-
-// read looks a table up, and into it if it is a view.
-func (r *resolver) read(name schema.Name, typed *syntax.QualifiedName) (*Read, relation) {
-	read := &Read{Name: name, Typed: typed, Span: typed.Span, Form: Subject}
-	if r.reads++; r.reads > MaxReads {
-		read.Err = r.exceed("The statement refers to more than %d tables, counting those in its views", MaxReads)
-		return read, relation{open: true}
-	}
-	read.Table, read.Err = r.Catalog.Table(name)
-	if read.Err == nil && read.Table.Redirect != (schema.Name{}) {
-		read.Redirected, read.Name = read.Table, read.Table.Redirect
-		read.Table, read.Err = r.Catalog.Table(read.Name)
-	}
-	if read.Err != nil {
-		return read, relation{open: true}
-	}
-
-	if !r.spend(len(read.Table.Columns)) {
-		read.Table, read.Err = nil, r.unit.Err
-		return read, relation{open: true}
-	}
-	rel := read.relation(&source{name: typed.Parts, read: read})
-	switch {
-	case r.expandsFor != 0:
-		if read.Table.View != nil {
-			r.ungoverned(read)
-		}
-	case read.Table.View != nil:
-		r.view(read, rel.fields)
-	case read.Table.Describes != schema.Name{}:
-		var base relation
-		read.Base, base = r.read(read.Table.Describes, typed)
-		described := []*Flow{base.flow()}
-		read.Base.useAll()
-		for _, c := range read.Columns { // any may print the bounds of any
-			c.flow.from = described
-		}
-	}
-	return read, rel
-}
-
 // relation gives the read its columns, and returns them as fields.
 func (read *Read) relation(from *source) relation {
 	columns := make([]Column, len(read.Table.Columns))
@@ -265,25 +188,4 @@ func (read *Read) relation(from *source) relation {
 
 func (c *Column) field(from *source) field {
 	return field{name: syntax.ColumnKey(c.Name), of: from, column: c, from: &c.flow, value: value{typ: parseType(c.Type), origin: c, same: &c.flow}}
-}
-
-// hidden returns a column that the table has without listing it, or nil.
-func (r *resolver) hidden(read *Read, name string) *Column {
-	for _, c := range read.Columns {
-		if syntax.ColumnKey(c.Name) != syntax.ColumnKey(name) {
-			continue
-		}
-		if c.Hidden {
-			return c
-		}
-		return nil // listed, but renamed or joined away
-	}
-	typ, ok := r.Catalog.Hidden(read.Table, name)
-	if !ok {
-		return nil
-	}
-	c := &Column{Column: schema.Column{Name: name, Type: typ}, Read: read, Hidden: true}
-	c.flow.column = c
-	read.Columns = append(read.Columns, c)
-	return c
 }

@@ -9,7 +9,7 @@ import (
 
 // relation resolves an item of FROM. The relation that it returns is the
 // caller's to change.
-func (r *resolver) relation(n syntax.Relation, s *scope) relation {
+func (r queryResolver) relation(n syntax.Relation, s *scope) relation {
 	switch n := n.(type) {
 	case *syntax.Table:
 		return r.table(n, Bare, n.Span, s)
@@ -35,14 +35,14 @@ func (r *resolver) relation(n syntax.Relation, s *scope) relation {
 		r.constant(n.Percentage)
 		return r.relation(n.Relation, s)
 	case *syntax.Unnest:
-		mark := len(r.met)
+		mark := r.lineage.mark()
 		r.exprs(n.Exprs, &scope{parent: s})
-		return relation{open: true, rest: r.take(mark)}
+		return relation{open: true, rest: r.lineage.take(mark)}
 	case *syntax.JSONTable:
-		inner, mark := &scope{parent: s}, len(r.met)
+		inner, mark := &scope{parent: s}, r.lineage.mark()
 		r.exprs(n.Args, inner)
 		fields := r.jsonColumns(n.Columns, inner, nil)
-		return relation{fields: relation{fields: fields}.mixed(r.take(mark)).fields}
+		return relation{fields: relation{fields: fields}.mixed(r.lineage.take(mark)).fields}
 	case *syntax.PatternRecognition:
 		return r.patternRecognition(n, s)
 	case *syntax.Pivot:
@@ -51,7 +51,7 @@ func (r *resolver) relation(n syntax.Relation, s *scope) relation {
 		inner := &scope{parent: s, relation: r.relation(n.Relation, s).detach()}
 		r.expr(n.Where, inner)
 		r.expr(n.Match, inner)
-		r.fence(true)
+		r.unit.fence(true)
 		return inner.relation
 	case *syntax.TableFunctionInvocation:
 		return r.tableFunction(n, s)
@@ -60,14 +60,44 @@ func (r *resolver) relation(n syntax.Relation, s *scope) relation {
 	return relation{open: true}
 }
 
+// table resolves a name in FROM, which is a WITH query's before it is a table's.
+func (r queryResolver) table(t *syntax.Table, form Form, span syntax.Span, s *scope) relation {
+	if t.Period != nil {
+		r.constant(t.Period.Value)
+	}
+	if parts := t.Name.Parts; len(parts) == 1 {
+		if named, ok := s.named(parts[0].Name); ok {
+			if r.bare = true; !r.spend(len(named.fields)) {
+				return relation{open: true}
+			}
+			return relation{fields: slices.Clone(named.fields), open: named.open, rest: named.rest}.qualify(&source{name: parts})
+		}
+	}
+	name, err := r.qualify(t.Name, t.Name.Parts)
+	if err != nil {
+		if len(t.Name.Parts) < 3 && (r.unqualified == nil || len(t.Name.Parts) == 1) {
+			r.unqualified = t.Name
+		}
+		r.note(err)
+		return relation{open: true}
+	}
+	if missedTable != "" && name.Object == missedTable {
+		return relation{open: true}
+	}
+	read, rel := r.read(name, t.Name)
+	read.Form, read.Span, read.Period, read.order = form, span, t.Period, len(r.unit.Reads)
+	r.unit.Reads = append(r.unit.Reads, read)
+	return rel
+}
+
 // reach returns the scope for an item of FROM: only lateral ones see what is
 // on their left.
-func (r *resolver) reach(item syntax.Relation, left relation, outer *scope) *scope {
+func reach(item syntax.Relation, left relation, outer *scope) *scope {
 	switch item := item.(type) {
 	case *syntax.AliasedRelation:
-		return r.reach(item.Relation, left, outer)
+		return reach(item.Relation, left, outer)
 	case *syntax.ParenRelation:
-		return r.reach(item.Relation, left, outer)
+		return reach(item.Relation, left, outer)
 	case *syntax.TableSubquery:
 		if !item.Lateral {
 			return outer
@@ -79,14 +109,14 @@ func (r *resolver) reach(item syntax.Relation, left relation, outer *scope) *sco
 	return &scope{parent: outer, relation: left}
 }
 
-func (r *resolver) join(join *syntax.Join, outer *scope) relation {
+func (r queryResolver) join(join *syntax.Join, outer *scope) relation {
 	if join.Using != nil {
-		r.inUsing++
-		defer func() { r.inUsing-- }()
+		r.nesting.inUsing++
+		defer func() { r.nesting.inUsing-- }()
 	}
 	first := len(r.unit.Reads)
 	left := r.item(join.Left, relation{}, outer)
-	middle, before := len(r.unit.Reads), r.lastJoin
+	middle, before := len(r.unit.Reads), r.nesting.lastJoin
 	right := r.item(join.Right, left, outer)
 	if join.Natural {
 		r.fail(join, failure.NotSupported, "Natural join not supported")
@@ -111,11 +141,11 @@ func (r *resolver) join(join *syntax.Join, outer *scope) relation {
 		}
 		a, b := takeKey(&left, name), takeKey(&right, name)
 		v, flow := either(a.value, b.value), merge(a.from, b.from)
-		r.meet(flow)
+		r.lineage.meet(flow)
 		_, casts := unify(a.value, b.value)
 		for _, key := range [...]field{a, b} {
 			if key.risky || !casts {
-				r.guardKey(key)
+				r.unit.guardKey(key)
 			}
 		}
 		v.risky = !casts // what could fail now reads a guard column
@@ -137,7 +167,7 @@ func (r *resolver) join(join *syntax.Join, outer *scope) relation {
 		}
 	}
 	r.predicate(join.On, on, ofRows, picked)
-	r.lastJoin = chained{join, links, on.index}
+	r.nesting.lastJoin = chained{join, links, on.index}
 	if keepsLeft {
 		relation{fields: both.fields[leftWidth:], items: right.items}.extendWithNulls()
 	}
@@ -183,7 +213,7 @@ func takeKey(side *relation, name *syntax.Identifier) (key field) {
 	return key
 }
 
-func (r *resolver) jsonColumns(columns []*syntax.JSONTableColumn, s *scope, fields []field) []field {
+func (r queryResolver) jsonColumns(columns []*syntax.JSONTableColumn, s *scope, fields []field) []field {
 	for _, c := range columns {
 		r.exprs(c.Defaults, s)
 		if c.Name != nil {
@@ -194,20 +224,20 @@ func (r *resolver) jsonColumns(columns []*syntax.JSONTableColumn, s *scope, fiel
 	return fields
 }
 
-func (r *resolver) patternRecognition(n *syntax.PatternRecognition, outer *scope) relation {
+func (r queryResolver) patternRecognition(n *syntax.PatternRecognition, outer *scope) relation {
 	input := r.relation(n.Relation, outer).needAll()
 	s := &scope{parent: outer, relation: input}
 	out := relation{items: input.items}
 	for _, key := range n.PartitionBy {
 		_, flow := r.traced(key, s)
-		r.meet(flow)
+		r.lineage.meet(flow)
 		out.fields = append(out.fields, field{from: flow, value: unknown}.called(outputName(&syntax.SingleColumn{Expr: key})))
 	}
 	r.orderBy(n.OrderBy, s)
-	mark := len(r.met)
+	mark := r.lineage.mark()
 	r.pattern(n.Pattern, n.Measures, s)
-	matched := r.take(mark)
-	r.meet(matched)
+	matched := r.lineage.take(mark)
+	r.lineage.meet(matched)
 	for _, measure := range n.Measures {
 		out.fields = append(out.fields, field{from: matched, value: unknown}.called(outputName(measure)))
 	}
@@ -223,38 +253,20 @@ func (r *resolver) patternRecognition(n *syntax.PatternRecognition, outer *scope
 	return out.blur() // the order of the columns is Trino's business
 }
 
-// pattern resolves the expressions of a row pattern, where A.price is the
-// column price of the row that matched A.
-func (r *resolver) pattern(pattern *syntax.Pattern, measures []*syntax.SingleColumn, input *scope) {
-	s := &scope{parent: input.parent, relation: input.relation}
-	if pattern != nil {
-		s.labels = slices.Clone(pattern.Variables)
-		for _, subset := range pattern.Subsets {
-			s.labels = append(s.labels, subset.Name)
-		}
-		for _, definition := range pattern.Definitions {
-			r.expr(definition.Condition, s)
-		}
-	}
-	for _, measure := range measures {
-		r.expr(measure.Expr, s)
-	}
-}
-
-func (r *resolver) pivot(n *syntax.Pivot, outer *scope) relation {
+func (r queryResolver) pivot(n *syntax.Pivot, outer *scope) relation {
 	s := &scope{parent: outer, relation: r.relation(n.Relation, outer).needAll()}
 	for _, item := range slices.Concat(n.Aggregates, n.Values) {
 		r.expr(item.Expr, s)
 	}
 	r.exprs(n.Columns, s)
 	r.groupBy(n.GroupBy, s, relation{})
-	r.fence(true) // its values become filters on the aggregates
+	r.unit.fence(true) // its values become filters on the aggregates
 	return relation{open: true, rest: s.flow()}
 }
 
-func (r *resolver) tableFunction(n *syntax.TableFunctionInvocation, outer *scope) relation {
+func (r queryResolver) tableFunction(n *syntax.TableFunctionInvocation, outer *scope) relation {
 	r.call(n, n.Name)
-	mark := len(r.met)
+	mark := r.lineage.mark()
 	for _, arg := range n.Args {
 		if named, ok := arg.(*syntax.NamedArgument); ok {
 			arg = named.Value
@@ -267,10 +279,10 @@ func (r *resolver) tableFunction(n *syntax.TableFunctionInvocation, outer *scope
 			r.constant(arg)
 		}
 	}
-	return relation{open: true, rest: r.take(mark)}
+	return relation{open: true, rest: r.lineage.take(mark)}
 }
 
-func (r *resolver) tableArgument(arg *syntax.TableArgument, copartition [][]*syntax.QualifiedName, outer *scope) {
+func (r queryResolver) tableArgument(arg *syntax.TableArgument, copartition [][]*syntax.QualifiedName, outer *scope) {
 	var rel relation
 	switch {
 	case arg.Table == nil:
@@ -281,7 +293,7 @@ func (r *resolver) tableArgument(arg *syntax.TableArgument, copartition [][]*syn
 		rel = r.table(arg.Table, AliasedArgument, arg.Source, outer)
 	}
 	rel.useAll() // the function may read any of them
-	r.meet(rel.flow())
+	r.lineage.meet(rel.flow())
 	if arg.Alias != nil {
 		rel = rel.rename(arg.Columns).qualify(&source{name: []*syntax.Identifier{arg.Alias}})
 	}

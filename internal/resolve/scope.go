@@ -3,9 +3,7 @@ package resolve
 import (
 	"cmp"
 	"slices"
-	"strings"
 
-	"sluice/internal/failure"
 	"sluice/internal/schema"
 	"sluice/internal/syntax"
 )
@@ -104,11 +102,6 @@ func (rel relation) join(right relation) relation {
 		append(rel.fields, right.fields...), append(rel.tables, right.tables...), append(rel.items, right.items...),
 		rel.open || right.open, merge(rel.rest, right.rest),
 	}
-}
-
-// qualified returns a copy of rel under another name.
-func (rel relation) qualified(by *source) relation {
-	return relation{fields: slices.Clone(rel.fields), open: rel.open, rest: rel.rest}.qualify(by)
 }
 
 func (rel relation) qualify(by *source) relation {
@@ -278,151 +271,11 @@ func unparen(e syntax.Expr) syntax.Expr {
 	}
 }
 
-// reference resolves the chain of names e as a column, or a field of one.
-func (r *resolver) reference(e syntax.Expr, parts []*syntax.Identifier, s *scope) value {
-	if r.noColumns {
-		return unknown
-	}
-	if s.isLabel(parts[0]) {
-		r.lookUp(e, parts, s) // in case Trino tells label and column apart by case
-		if len(parts) > 1 {
-			r.lookUp(e, parts[1:], s)
-		}
-		return unknown
-	}
-	v, ok := r.lookUp(e, parts, s)
-	if !ok && r.subject != nil {
-		r.fail(e, failure.ColumnNotFound, "Column '%s' cannot be resolved", dotted(parts))
-	}
-	return v
-}
-
 func (s *scope) isLabel(name *syntax.Identifier) bool {
 	return s != nil && slices.ContainsFunc(s.labels, func(l *syntax.Identifier) bool { return l.Name == name.Name })
 }
 
-func dotted(parts []*syntax.Identifier) string {
-	names := make([]string, len(parts))
-	for i, p := range parts {
-		names[i] = p.Name
-	}
-	return strings.Join(names, ".")
-}
-
-// longestName is catalog.schema.table.column.
-const longestName = 4
-
-// lookUp searches from the innermost level out, and in each level tries the
-// longest name first: a.b is column b of table a before it is field b of column a.
-func (r *resolver) lookUp(e syntax.Expr, parts []*syntax.Identifier, from *scope) (value, bool) {
-	var buffer [2]*field
-	open := false
-	for s := from; s != nil; s = s.parent {
-		open = open || s.open
-		for n := min(len(parts), longestName); n > 0; n-- {
-			found := r.find(s, parts[:n], buffer[:0])
-			if len(found) == 0 {
-				continue
-			}
-			if open && (found[0].column == nil || found[0].column.Read != r.subject) {
-				r.suspect(e, parts)
-			}
-			v := r.bind(part(e, len(parts)-n), parts[:n], found, s, from, open)
-			switch {
-			case len(found) > 1 || (open && s != from):
-				return unknown, true // Trino may mean another column
-			case n < len(parts):
-				return value{risky: v.risky}, true // a field of a row, of an unknown type
-			}
-			return v, true
-		}
-		r.meet(s.rest)
-	}
-	return r.lookUpHidden(e, parts, from, open)
-}
-
-// find is s.find within the statement's budget.
-func (r *resolver) find(s *scope, name []*syntax.Identifier, found []*field) []*field {
-	if s.index == nil && !r.scan(s.fields) || r.work > maxWork {
-		return nil
-	}
-	found = s.find(name, found)
-	r.spend(len(s.index.candidates(name)) + len(found))
-	return found
-}
-
-// suspect counts a name as the subject's too. It was found in a relation whose
-// columns are not certain, so Trino may look further out.
-func (r *resolver) suspect(e syntax.Expr, parts []*syntax.Identifier) {
-	if r.subject == nil {
-		return
-	}
-	for _, c := range r.subject.Columns {
-		if f := c.field(nil); slices.ContainsFunc(parts, func(part *syntax.Identifier) bool { return syntax.ColumnKey(part.Name) == f.name }) {
-			f.use()
-			r.mention(&f, e.Pos(), true)
-		}
-	}
-}
-
-// lookUpHidden asks the tables in reach for a column that they do not list.
-func (r *resolver) lookUpHidden(e syntax.Expr, parts []*syntax.Identifier, from *scope, open bool) (value, bool) {
-	for s := from; s != nil; s = s.parent {
-		for n := min(len(parts), longestName); n > 0; n-- {
-			name := parts[n-1].Name
-			// It is more likely one of the columns that only Trino can name. Only
-			// the subject, which is not wrapped, could then give its own away.
-			unlikely := open && !strings.HasPrefix(name, "$")
-			var found []*field
-			for _, t := range s.tables {
-				if unlikely && t.read != r.subject || !t.of.matches(parts[:n-1]) || !r.spend(1) {
-					continue
-				}
-				if c := r.hidden(t.read, name); c != nil {
-					f := c.field(t.of)
-					f.item = t.item
-					found = append(found, &f)
-				}
-			}
-			if len(found) > 0 {
-				v := r.bind(part(e, len(parts)-n), parts[:n], found, s, from, true) // it is not known which rows it picks
-				if n < len(parts) {
-					v = value{}
-				}
-				return v, true
-			}
-		}
-	}
-	r.mentions = append(r.mentions, mention{level: from})
-	return unknown, open && !r.isPolicy
-}
-
-// bind records that the expression e, which spells name, means the fields found at a level.
-// With open, a relation on the way there may have the name too.
-func (r *resolver) bind(e syntax.Expr, name []*syntax.Identifier, found []*field, level, from *scope, open bool) value {
-	for _, f := range found {
-		f.use()
-		r.meet(f.from)
-		r.mention(f, e.Pos(), len(found) > 1)
-	}
-	f := found[0]
-	if len(name) > 1 {
-		if len(found) > 1 { // Trino might not notice, once a table has another name
-			r.fail(e, failure.AmbiguousName, "Column '%s' is ambiguous", dotted(name))
-		}
-		f.of.prefixed(part(e, 1).Pos(), len(name)-1)
-	}
-	v := f.value
-	if level != from || open {
-		v.origin = nil
-	}
-	m := mention{Span: e.Pos(), origin: v.origin, level: level, subject: f.column != nil && f.column.Read == r.subject}
-	if (level == from || !open) && !level.grouped {
-		m.item = f.item
-	}
-	r.mentions = append(r.mentions, m)
-	return v
-}
+func dotted(parts []*syntax.Identifier) string { return (&syntax.QualifiedName{Parts: parts}).String() }
 
 func (s *source) prefixed(prefix syntax.Span, parts int) {
 	if s.read != nil {

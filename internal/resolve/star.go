@@ -57,7 +57,7 @@ func (s *Star) List() (items []string, ok bool) {
 }
 
 // allColumns resolves *, t.* and row.*.
-func (r *resolver) allColumns(all *syntax.AllColumns, from *scope) relation {
+func (r queryResolver) allColumns(all *syntax.AllColumns, from *scope) relation {
 	if all.Target == nil {
 		return r.star(all, from.relation, false)
 	}
@@ -83,14 +83,14 @@ func (r *resolver) allColumns(all *syntax.AllColumns, from *scope) relation {
 		}
 	}
 	// A row's fields, or a relation whose columns only Trino can name.
-	mark := len(r.met)
+	mark := r.lineage.mark()
 	if parts, ok := chain(all.Target, nil); ok && from.open {
 		r.unit.Stars = append(r.unit.Stars, &Star{Span: all.Span, items: from.items, open: true})
 		r.lookUp(all.Target, parts, from)
 	} else {
 		r.expr(all.Target, from)
 	}
-	return relation{open: true, rest: r.take(mark)}.rename(all.Aliases)
+	return relation{open: true, rest: r.lineage.take(mark)}.rename(all.Aliases)
 }
 
 // qualifiedBy returns the part of this level that the prefix names.
@@ -117,31 +117,10 @@ func (s *scope) qualifiedBy(prefix []*syntax.Identifier) (rel relation, sources 
 }
 
 // star selects the columns of rel.
-func (r *resolver) star(all *syntax.AllColumns, rel relation, shared bool) relation {
+func (r queryResolver) star(all *syntax.AllColumns, rel relation, shared bool) relation {
 	fields := r.selectAll(rel)
 	r.unit.Stars = append(r.unit.Stars, &Star{all.Span, fields, rel.tables, rel.items, rel.open, all.Aliases, shared, false})
 	return rel.selected(fields).rename(all.Aliases)
-}
-
-// selectAll uses the fields that * stands for, and returns them.
-func (r *resolver) selectAll(rel relation) []field {
-	if !r.spend(len(rel.fields)) {
-		return nil
-	}
-	fields := make([]field, 0, len(rel.fields))
-	for _, f := range rel.fields {
-		if c := f.column; c != nil {
-			// A stored view or a list of aliases needs every column in its place,
-			// and the subject has no subquery that could leave one out.
-			if len(r.views) == 0 && !c.Read.Positional && c.Read != r.subject && r.Omitted[c.Read.Name][c.Name] {
-				continue
-			}
-			c.Used, c.Read.Starred = true, true
-			r.mention(&f, c.Read.Span, true)
-		}
-		fields = append(fields, f)
-	}
-	return fields
 }
 
 // selected returns the relation that a query gives by selecting these of rel's fields.

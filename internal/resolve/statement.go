@@ -1,6 +1,8 @@
 package resolve
 
 import (
+	"slices"
+
 	"sluice/internal/failure"
 	"sluice/internal/schema"
 	"sluice/internal/syntax"
@@ -52,8 +54,7 @@ type Named struct {
 // which may be nil. A statement that runs or describes a prepared one is not
 // for Resolve: the prepared one is.
 func Resolve(text *Text, arguments *Arguments, env Env) *Statement {
-	r := &resolver{shared: &shared{Env: env}, unit: &Unit{Text: text, arguments: arguments}, home: env.Home}
-	out := &Statement{Unit: r.unit, Node: text.Statement}
+	out := &Statement{Unit: &Unit{Text: text, Arguments: arguments}, Node: text.Statement}
 	switch n := out.Node.(type) {
 	case *syntax.Explain:
 		out.Node = n.Statement
@@ -62,20 +63,31 @@ func Resolve(text *Text, arguments *Arguments, env Env) *Statement {
 			out.Node = n.Query
 		}
 	}
-	if !r.reading(out) && !r.writing(out) && !r.defining(out) && !r.altering(out) && !r.session(out) {
-		r.fail(out.Node, failure.NotSupported, "%s is not supported here", syntax.StatementName(out.Node))
+	r := newResolver(&shared{Env: env}, out.Unit, env.Home)
+	statementResolver{queryResolver{&r}, out}.statement()
+	r.lineage.tested(0)
+	if w := out.Write; w != nil {
+		w.Refs, w.Operands = r.subjectRefs, r.exposed
+		if i := slices.IndexFunc(w.Refs, func(ref Ref) bool { return ref.Correlated }); i >= 0 && out.Risky {
+			w.Exposed = &w.Refs[i]
+		}
 	}
-	r.tested(0)
-	r.checkGuardColumns()
+	out.checkGuardColumns()
 	out.HasBareNames = r.bare
 	return out
 }
 
-// reading resolves the statements that return rows.
-func (r *resolver) reading(out *Statement) bool {
-	switch n := out.Node.(type) {
+// statementResolver fills in what a statement acts on, returns and writes.
+type statementResolver struct {
+	queryResolver
+	out *Statement
+}
+
+func (r statementResolver) statement() {
+	switch n := r.out.Node.(type) {
+	// These return rows.
 	case *syntax.RootQuery:
-		out.Results = r.rootQuery(n).results()
+		r.out.Results = r.rootQuery(n).results()
 	case *syntax.ShowStats:
 		var described relation
 		if n.Table != nil {
@@ -84,41 +96,147 @@ func (r *resolver) reading(out *Statement) bool {
 		} else {
 			described = r.rootQuery(n.Query)
 		}
-		out.Results = []Result{{"*", described.flow()}} // it prints each column's bounds
+		r.out.Results = []Result{{"*", described.flow()}} // it prints each column's bounds
 	case *syntax.Show:
-		r.show(out, n)
+		r.show(n)
 	case *syntax.ShowCreate:
-		if out.Object = r.object(out, n.Kind, n.Name); n.Kind != syntax.SchemaObject && n.Kind != syntax.FunctionObject {
-			r.target(out, n.Name)
+		if r.out.Object = r.object(n.Kind, n.Name); n.Kind != syntax.SchemaObject && n.Kind != syntax.FunctionObject {
+			r.target(n.Name)
 		}
 	case *syntax.ShowGrants:
 		if n.Object != nil && n.Object.IsData() {
-			out.Object = r.object(out, n.Object.Kind, n.Object.Name)
+			r.out.Object = r.object(n.Object.Kind, n.Object.Name)
 		}
+
+	// These change rows.
+	case *syntax.Insert:
+		r.refuseBranch(n.Branch)
+		r.subjectOf(n.Table)
+		r.out.Results = r.rootQuery(n.Query).written(r.out.Target, n.Columns)
+	case *syntax.Delete:
+		r.refuseBranch(n.Branch)
+		r.guarded(n.Where, r.written(n.Table))
+	case *syntax.Update:
+		r.refuseBranch(n.Branch)
+		s := r.written(n.Table)
+		r.assignments(n.Assignments, s)
+		r.guarded(n.Where, s)
+	case *syntax.Merge:
+		r.refuseBranch(n.Branch)
+		r.merge(n)
+	case *syntax.TableExecute:
+		r.constant(n.Args...)
+		r.guarded(n.Where, r.written(n.Name))
+
+	// These make an object.
+	case *syntax.CreateCatalog:
+		r.out.Object.Catalog = n.Name.Name
+		r.properties(n.Properties)
+	case *syntax.CreateSchema:
+		r.out.Object = r.object(syntax.SchemaObject, n.Name)
+		r.properties(n.Properties)
+	case *syntax.CreateTable:
+		r.create(n.Name, n.Replace, n.Properties)
+		for _, element := range n.Elements {
+			r.tableElement(element)
+		}
+	case *syntax.CreateTableAsSelect:
+		r.create(n.Name, n.Replace, n.Properties)
+		output := r.rootQuery(n.Query).rename(n.Columns)
+		if r.out.Results = output.results(); !output.open {
+			for _, f := range output.fields {
+				r.out.Output = append(r.out.Output, f.name)
+			}
+		}
+	case *syntax.CreateView:
+		r.create(n.Name, n.Replace, n.Properties)
+		r.constant(n.GracePeriod)
+		r.Omitted = nil // its * is stored, and means every column
+		r.out.Results = r.rootQuery(n.Query).results()
+	case *syntax.CreateFunction:
+		r.out.Object = r.object(syntax.FunctionObject, n.Function.Name)
+		r.routine(n.Function)
+
+	// These change or remove one.
+	case *syntax.Drop:
+		r.out.Object = r.object(n.Kind, n.Name)
+		if n.Kind == syntax.TableObject || n.Kind == syntax.ViewObject || n.Kind == syntax.MaterializedViewObject {
+			r.target(n.Name)
+		} else if n.Kind == syntax.SchemaObject && n.Cascade {
+			r.contents(n.Name)
+		}
+	case *syntax.Rename:
+		r.rename(n)
+	case *syntax.SetProperties:
+		r.subjectOf(n.Name)
+		r.properties(n.Properties)
+	case *syntax.SetAuthorization:
+		r.out.Object = r.object(n.Kind, n.Name)
+	case *syntax.Comment:
+		name := n.Name
+		if last := len(name.Parts) - 1; n.Kind == syntax.ColumnObject && last > 0 {
+			name = &syntax.QualifiedName{Span: syntax.Span{Start: name.Start, End: name.Parts[last-1].End}, Parts: name.Parts[:last]}
+		}
+		r.subjectOf(name)
+	case *syntax.AddColumn:
+		r.subjectOf(n.Table)
+		r.tableElement(n.Column)
+	case *syntax.AlterColumn:
+		r.subjectOf(n.Table)
+		r.constant(n.Default)
+	case *syntax.Truncate:
+		r.subjectOf(n.Table)
+	case *syntax.Analyze:
+		r.subjectOf(n.Table)
+		r.properties(n.Properties)
+	case *syntax.Refresh:
+		r.subjectOf(n.Name)
+
+	// These touch no table.
+	case *syntax.Use:
+		if r.out.Object = (schema.Name{Catalog: r.home.Catalog, Schema: n.Schema.Name}); n.Catalog != nil {
+			r.out.Object.Catalog = n.Catalog.Name
+		} else if r.home.Catalog == "" {
+			r.note(r.missingCatalog(n))
+		}
+	case *syntax.SetSession:
+		r.constant(n.Value)
+	case *syntax.SetTimeZone:
+		r.constant(n.Zone)
+	case *syntax.Call:
+		r.out.Object = r.object(syntax.FunctionObject, n.Name)
+		r.constant(n.Args...)
+	case *syntax.SetPath, *syntax.Transaction, *syntax.Deallocate:
+	case *syntax.Prepare: // Trino only parses it; it is resolved when it is executed
+	case *syntax.Grant:
+		if n.Object.IsData() {
+			r.out.Object = r.object(n.Object.Kind, n.Object.Name)
+		}
+	case *syntax.GrantRoles, *syntax.CreateRole, *syntax.DropRole:
+	case *syntax.SetRole, *syntax.SessionAuthorization, *syntax.AlterBranch: // no policy can allow these
 	default:
-		return false
+		r.fail(n, failure.NotSupported, "%s is not supported here", syntax.StatementName(n))
 	}
-	return true
 }
 
-func (r *resolver) show(out *Statement, n *syntax.Show) {
+func (r statementResolver) show(n *syntax.Show) {
 	switch n.Kind {
 	case syntax.ShowColumns, syntax.ShowBranches:
-		out.Object = r.object(out, syntax.TableObject, n.From)
-		r.target(out, n.From)
+		r.out.Object = r.object(syntax.TableObject, n.From)
+		r.target(n.From)
 	case syntax.ShowTables, syntax.ShowFunctions:
 		if n.From != nil {
-			out.Object = r.object(out, syntax.SchemaObject, n.From)
+			r.out.Object = r.object(syntax.SchemaObject, n.From)
 		} else if n.Kind == syntax.ShowTables {
-			if out.Object = r.home; r.home.Schema == "" {
+			if r.out.Object = r.home; r.home.Schema == "" {
 				r.note(r.missingSchema(n))
 			}
 		}
 	case syntax.ShowSchemas, syntax.ShowRoles, syntax.ShowCurrentRoles, syntax.ShowRoleGrants:
 		if n.From != nil {
-			out.Object = r.object(out, syntax.CatalogObject, n.From)
+			r.out.Object = r.object(syntax.CatalogObject, n.From)
 		} else if n.Kind == syntax.ShowSchemas {
-			if out.Object.Catalog = r.home.Catalog; r.home.Catalog == "" {
+			if r.out.Object.Catalog = r.home.Catalog; r.home.Catalog == "" {
 				r.note(r.missingCatalog(n))
 			}
 		}
@@ -128,212 +246,44 @@ func (r *resolver) show(out *Statement, n *syntax.Show) {
 	}
 }
 
-// defining resolves the statements that make an object.
-func (r *resolver) defining(out *Statement) bool {
-	switch n := out.Node.(type) {
-	case *syntax.CreateCatalog:
-		out.Object.Catalog = n.Name.Name
-		r.properties(n.Properties)
-	case *syntax.CreateSchema:
-		out.Object = r.object(out, syntax.SchemaObject, n.Name)
-		r.properties(n.Properties)
-	case *syntax.CreateTable:
-		r.create(out, n.Name, n.Replace, n.Properties)
-		for _, element := range n.Elements {
-			r.tableElement(out, element)
-		}
-	case *syntax.CreateTableAsSelect:
-		r.create(out, n.Name, n.Replace, n.Properties)
-		output := r.rootQuery(n.Query).rename(n.Columns)
-		if out.Results = output.results(); !output.open {
-			for _, f := range output.fields {
-				out.Output = append(out.Output, f.name)
-			}
-		}
-	case *syntax.CreateView:
-		r.create(out, n.Name, n.Replace, n.Properties)
-		r.constant(n.GracePeriod)
-		r.Omitted = nil // its * is stored, and means every column
-		out.Results = r.rootQuery(n.Query).results()
-	case *syntax.CreateFunction:
-		out.Object = r.object(out, syntax.FunctionObject, n.Function.Name)
-		r.routine(n.Function)
-	default:
-		return false
-	}
-	return true
-}
-
-func (r *resolver) create(out *Statement, name *syntax.QualifiedName, replace bool, properties []*syntax.Property) {
-	out.Object = r.object(out, syntax.TableObject, name)
+func (r statementResolver) create(name *syntax.QualifiedName, replace bool, properties []*syntax.Property) {
+	r.out.Object = r.object(syntax.TableObject, name)
 	r.properties(properties)
 	if replace {
-		r.target(out, name)
+		r.target(name)
 	}
 }
 
-func (r *resolver) tableElement(out *Statement, element syntax.Node) {
+func (r statementResolver) tableElement(element syntax.Node) {
 	switch element := element.(type) {
 	case *syntax.ColumnDefinition:
 		r.constant(element.Default)
 		r.properties(element.Properties)
 	case *syntax.LikeClause:
-		if name := r.object(out, syntax.TableObject, element.Table); r.unit.Err == nil {
+		if name := r.object(syntax.TableObject, element.Table); r.unit.Err == nil {
 			read, _ := r.read(name, element.Table)
 			read.useAll()
-			out.Names[len(out.Names)-1].Name = read.Name
-			out.Others = append(out.Others, read)
+			r.out.Names[len(r.out.Names)-1].Name = read.Name
+			r.out.Others = append(r.out.Others, read)
 		}
 	default:
 		r.noRule(element)
 	}
 }
 
-// altering resolves the statements that change or remove an object.
-func (r *resolver) altering(out *Statement) bool {
-	switch n := out.Node.(type) {
-	case *syntax.Drop:
-		out.Object = r.object(out, n.Kind, n.Name)
-		if n.Kind == syntax.TableObject || n.Kind == syntax.ViewObject || n.Kind == syntax.MaterializedViewObject {
-			r.target(out, n.Name)
-		} else if n.Kind == syntax.SchemaObject && n.Cascade {
-			r.contents(out, n.Name)
-		}
-	case *syntax.Rename:
-		r.rename(out, n)
-	case *syntax.SetProperties:
-		r.subjectOf(out, n.Name)
-		r.properties(n.Properties)
-	case *syntax.SetAuthorization:
-		out.Object = r.object(out, n.Kind, n.Name)
-	case *syntax.Comment:
-		name := n.Name
-		if last := len(name.Parts) - 1; n.Kind == syntax.ColumnObject && last > 0 {
-			name = &syntax.QualifiedName{Span: syntax.Span{Start: name.Start, End: name.Parts[last-1].End}, Parts: name.Parts[:last]}
-		}
-		r.subjectOf(out, name)
-	case *syntax.AddColumn:
-		r.subjectOf(out, n.Table)
-		r.tableElement(out, n.Column)
-	case *syntax.AlterColumn:
-		r.subjectOf(out, n.Table)
-		r.constant(n.Default)
-	case *syntax.Truncate:
-		r.subjectOf(out, n.Table)
-	case *syntax.Analyze:
-		r.subjectOf(out, n.Table)
-		r.properties(n.Properties)
-	case *syntax.Refresh:
-		r.subjectOf(out, n.Name)
-	default:
-		return false
-	}
-	return true
-}
-
-func (r *resolver) rename(out *Statement, n *syntax.Rename) {
-	out.Object = r.object(out, n.Kind, n.Name)
+func (r statementResolver) rename(n *syntax.Rename) {
+	r.out.Object = r.object(n.Kind, n.Name)
 	if r.unit.Err != nil {
 		return
 	}
 	if n.Kind == syntax.SchemaObject {
-		out.NewName = schema.Name{Catalog: out.Object.Catalog, Schema: n.NewName.Parts[0].Name}
-		r.contents(out, n.Name)
+		r.out.NewName = schema.Name{Catalog: r.out.Object.Catalog, Schema: n.NewName.Parts[0].Name}
+		r.contents(n.Name)
 		return
 	}
-	r.target(out, n.Name)
+	r.target(n.Name)
 	// Trino's releases differ in how they complete the new name. Spelt out, it
 	// is the one that is decided.
-	r.home = out.Object.Parent()
-	out.NewName = r.object(out, n.Kind, n.NewName)
-}
-
-// session resolves the statements that touch no table.
-func (r *resolver) session(out *Statement) bool {
-	switch n := out.Node.(type) {
-	case *syntax.Use:
-		if out.Object = (schema.Name{Catalog: r.home.Catalog, Schema: n.Schema.Name}); n.Catalog != nil {
-			out.Object.Catalog = n.Catalog.Name
-		} else if r.home.Catalog == "" {
-			r.note(r.missingCatalog(n))
-		}
-	case *syntax.SetSession:
-		r.constant(n.Value)
-	case *syntax.SetTimeZone:
-		r.constant(n.Zone)
-	case *syntax.Call:
-		out.Object = r.object(out, syntax.FunctionObject, n.Name)
-		for _, arg := range n.Args {
-			r.constant(arg)
-		}
-	case *syntax.SetPath, *syntax.Transaction, *syntax.Deallocate:
-	case *syntax.Prepare: // Trino only parses it; it is resolved when it is executed
-	case *syntax.Grant:
-		if n.Object.IsData() {
-			out.Object = r.object(out, n.Object.Kind, n.Object.Name)
-		}
-	case *syntax.GrantRoles, *syntax.CreateRole, *syntax.DropRole:
-	case *syntax.SetRole, *syntax.SessionAuthorization, *syntax.AlterBranch: // no policy can allow these
-	default:
-		return false
-	}
-	return true
-}
-
-// object completes the name of an object of that kind.
-func (r *resolver) object(out *Statement, kind syntax.ObjectKind, typed *syntax.QualifiedName) schema.Name {
-	var name schema.Name
-	var err *failure.Error
-	switch parts := typed.Parts; {
-	case kind == syntax.CatalogObject && len(parts) == 1:
-		return schema.Name{Catalog: parts[0].Name}
-	case kind == syntax.SchemaObject && len(parts) == 2:
-		name = schema.Name{Catalog: parts[0].Name, Schema: parts[1].Name}
-	case kind == syntax.SchemaObject && len(parts) == 1:
-		if name = (schema.Name{Catalog: r.home.Catalog, Schema: parts[0].Name}); name.Catalog == "" {
-			err = r.missingCatalog(typed)
-		}
-	case kind == syntax.CatalogObject || kind == syntax.SchemaObject:
-		err = r.unit.Fail(typed.Span, failure.Syntax, "Too many parts in %s name: %s", syntax.Fold(string(kind)), dotted(parts))
-	default:
-		name, err = r.qualify(typed, parts)
-	}
-	if err != nil {
-		r.note(err)
-		return schema.Name{}
-	}
-	out.Names = append(out.Names, Named{typed.Span, name})
-	return name
-}
-
-// target looks up the object that the statement acts on.
-func (r *resolver) target(out *Statement, typed *syntax.QualifiedName) relation {
-	if out.Object == (schema.Name{}) {
-		return relation{open: true}
-	}
-	var rel relation
-	out.Target, rel = r.read(out.Object, typed)
-	out.Object, out.Names[0].Name = out.Target.Name, out.Target.Name // Trino may redirect it
-	return rel
-}
-
-// subjectOf names and looks up the table that the statement acts on.
-func (r *resolver) subjectOf(out *Statement, typed *syntax.QualifiedName) relation {
-	out.Object = r.object(out, syntax.TableObject, typed)
-	return r.target(out, typed)
-}
-
-// contents looks up everything in the schema that the statement acts on.
-func (r *resolver) contents(out *Statement, typed *syntax.QualifiedName) {
-	if r.unit.Err != nil {
-		return
-	}
-	names, err := r.Catalog.Tables(out.Object)
-	if err != nil {
-		out.Others = append(out.Others, &Read{Name: out.Object, Span: typed.Span, Form: Subject, Err: err})
-	}
-	for _, name := range names {
-		read, _ := r.read(name, typed)
-		out.Others = append(out.Others, read)
-	}
+	r.home = r.out.Object.Parent()
+	r.out.NewName = r.object(n.Kind, n.NewName)
 }

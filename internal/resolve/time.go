@@ -17,7 +17,7 @@ var (
 )
 
 // timeFunction is scalar for a call whose arguments' text is at hand.
-func (r *resolver) timeFunction(call *syntax.FunctionCall, name string, args []value) value {
+func (r *exprResolver) timeFunction(call *syntax.FunctionCall, name string, args []value) value {
 	text := func(i int) string {
 		constant, _ := r.unit.ConstantText(call.Args[i])
 		return constant
@@ -36,7 +36,7 @@ func (r *resolver) timeFunction(call *syntax.FunctionCall, name string, args []v
 }
 
 // truncated returns the value of date_trunc by days or more. That of the earliest time is out of range.
-func (r *resolver) truncated(call *syntax.FunctionCall, of value) value {
+func (r *exprResolver) truncated(call *syntax.FunctionCall, of value) value {
 	v, typ := value{typ: of.typ, risky: true}, ""
 	if cast, ok := unparen(call.Args[1]).(*syntax.Cast); ok {
 		typ = cast.Type.Text(r.unit.SQL)

@@ -18,7 +18,7 @@ type Ungoverned struct {
 	Definition *Unit
 }
 
-func (r *resolver) ungoverned(read *Read) {
+func (r *tableResolver) ungoverned(read *Read) {
 	u, err := r.behind(read.Table)
 	if err != nil {
 		read.Err = err
@@ -35,7 +35,7 @@ func (r *resolver) ungoverned(read *Read) {
 	}
 }
 
-func (r *resolver) behind(view *schema.Table) (*Ungoverned, error) {
+func (r *tableResolver) behind(view *schema.Table) (*Ungoverned, error) {
 	names, err := r.Catalog.Behind(view)
 	u := &Ungoverned{}
 	for _, name := range names {

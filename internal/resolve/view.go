@@ -14,12 +14,12 @@ const maxViewBytes = 16 << 20
 
 var (
 	errNoQuery   = errors.New("its definition is not a query")
-	errRecursive = errors.New("it is defined by itself")
+	errRecursive = errors.New("its definition reads the view itself, directly or through other views")
 )
 
 // view resolves a view's definition, and gives its fields what is known of
 // the expressions behind them.
-func (r *resolver) view(read *Read, fields []field) {
+func (r *tableResolver) view(read *Read, fields []field) {
 	if hash, ok := r.Trusted[read.Name]; ok && hash == read.Table.View.Hash() {
 		read.Trusted, r.unit.Risky = true, true // nothing is known of its predicates
 		r.ungoverned(read)
@@ -48,7 +48,7 @@ func (r *resolver) view(read *Read, fields []field) {
 	}
 	read.View = unit
 	r.unit.Risky, r.unit.Edited = r.unit.Risky || unit.Risky, r.unit.Edited || unit.Edited
-	r.fence(unit.NeedsFence)
+	r.unit.fence(unit.NeedsFence)
 	r.unit.Tested.from = append(r.unit.Tested.from, &unit.Tested)
 	var all []*Flow
 	if output.open {
@@ -114,7 +114,7 @@ func unreadable(view *schema.Table, cause error) *failure.Error {
 			"or have it listed in policy.trusted_views with sha256 %s", view.Name, why, view.View.Hash()).Because(cause)
 }
 
-func (r *resolver) definition(view *schema.Table, expandsFor Traits) (*Unit, relation, error) {
+func (r *tableResolver) definition(view *schema.Table, expandsFor Traits) (*Unit, relation, error) {
 	if slices.Contains(r.views, view.Name) {
 		return nil, relation{}, errRecursive
 	}
@@ -126,25 +126,27 @@ func (r *resolver) definition(view *schema.Table, expandsFor Traits) (*Unit, rel
 	if !ok || len(root.Session)+len(root.Functions)+len(text.Parameters) > 0 {
 		return nil, relation{}, errNoQuery
 	}
-	in := func(home schema.Name) (*resolver, relation) {
-		inner := &resolver{shared: r.shared, unit: &Unit{Text: text}, home: home, views: append(slices.Clip(r.views), view.Name), expandsFor: expandsFor}
+	in := func(home schema.Name) (unit *Unit, output relation, unqualified *syntax.QualifiedName) {
+		inner := newResolver(r.shared, &Unit{Text: text}, home)
+		inner.views, inner.expandsFor = append(slices.Clip(r.views), view.Name), expandsFor
 		if expandsFor&ReadsZone != 0 {
 			inner.unit.values = map[syntax.Node]value{}
 		}
 		if r.viewBytes += len(text.SQL); r.viewBytes > maxViewBytes {
 			inner.note(r.exceed("The statement's views expand to more than %d MB of SQL", maxViewBytes>>20))
-			return inner, relation{open: true}
+			return inner.unit, relation{open: true}, nil
 		}
 		inner.isMaterialized = r.isMaterialized || view.View.Materialized
-		defer inner.checkGuardColumns()
-		return inner, inner.query(root.Query, nil).needAll()
+		output = queryResolver{&inner}.query(root.Query, nil).needAll()
+		inner.unit.checkGuardColumns()
+		return inner.unit, output, inner.unqualified
 	}
 
-	inner, output := in(r.homes[view.Name])
-	if name := inner.unqualified; name != nil {
-		home, err := r.findHome(view, name, func(home schema.Name) *Unit {
-			trial, _ := in(home)
-			return trial.unit
+	unit, output, unqualified := in(r.homes[view.Name])
+	if unqualified != nil {
+		home, err := findHome(r.Catalog, view, unqualified, func(home schema.Name) *Unit {
+			trial, _, _ := in(home)
+			return trial
 		})
 		if err != nil {
 			return nil, relation{}, err
@@ -153,12 +155,12 @@ func (r *resolver) definition(view *schema.Table, expandsFor Traits) (*Unit, rel
 			r.homes = map[schema.Name]schema.Name{}
 		}
 		r.homes[view.Name] = home
-		inner, output = in(home)
+		unit, output, _ = in(home)
 	}
-	if inner.unit.Err != nil {
-		return nil, relation{}, inner.unit.Err
+	if unit.Err != nil {
+		return nil, relation{}, unit.Err
 	}
-	return inner.unit, output, nil
+	return unit, output, nil
 }
 
 func (s *shared) parsed(view *schema.Table) (text *Text, err error) {

@@ -29,43 +29,7 @@ type Write struct {
 	Assigned []string
 }
 
-// writing resolves the statements that change rows.
-func (r *resolver) writing(out *Statement) bool {
-	switch n := out.Node.(type) {
-	case *syntax.Insert:
-		r.refuseBranch(n.Branch)
-		r.subjectOf(out, n.Table)
-		out.Results = r.rootQuery(n.Query).written(out.Target, n.Columns)
-		return true
-	case *syntax.Delete:
-		r.refuseBranch(n.Branch)
-		r.guarded(out, n.Where, r.written(out, n.Table))
-	case *syntax.Update:
-		r.refuseBranch(n.Branch)
-		s := r.written(out, n.Table)
-		r.assignments(out, n.Assignments, s)
-		r.guarded(out, n.Where, s)
-	case *syntax.Merge:
-		r.refuseBranch(n.Branch)
-		r.merge(out, n)
-	case *syntax.TableExecute:
-		for _, arg := range n.Args {
-			r.constant(arg)
-		}
-		r.guarded(out, n.Where, r.written(out, n.Name))
-	default:
-		return false
-	}
-
-	w := out.Write
-	w.Refs, w.Operands = r.subjectRefs, r.exposed
-	if i := slices.IndexFunc(w.Refs, func(ref Ref) bool { return ref.Correlated }); i >= 0 && r.unit.Risky {
-		w.Exposed = &w.Refs[i]
-	}
-	return true
-}
-
-func (r *resolver) refuseBranch(branch *syntax.Identifier) {
+func (r statementResolver) refuseBranch(branch *syntax.Identifier) {
 	if branch != nil {
 		r.fail(branch, failure.NotSupported,
 			"A write to a branch cannot be protected, because a branch can have other columns. Write to the table itself")
@@ -73,18 +37,18 @@ func (r *resolver) refuseBranch(branch *syntax.Identifier) {
 }
 
 // written returns the scope of the table that is changed.
-func (r *resolver) written(out *Statement, typed *syntax.QualifiedName) *scope {
-	out.Write = &Write{Alias: typed.Parts[len(typed.Parts)-1].Name}
-	rel := r.subjectOf(out, typed)
-	r.subject = out.Target
+func (r statementResolver) written(typed *syntax.QualifiedName) *scope {
+	r.out.Write = &Write{Alias: typed.Parts[len(typed.Parts)-1].Name}
+	rel := r.subjectOf(typed)
+	r.subject = r.out.Target
 	// Trino gets the name in full, and so knows the columns by all of it.
-	return &scope{relation: rel.qualify(sourceNamed(out.Object))}
+	return &scope{relation: rel.qualify(sourceNamed(r.out.Object))}
 }
 
 // guarded resolves the predicate that picks the rows to change.
-func (r *resolver) guarded(out *Statement, predicate syntax.Expr, s *scope) {
+func (r statementResolver) guarded(predicate syntax.Expr, s *scope) {
 	Conjuncts(predicate, func(conjunct syntax.Expr) {
-		w, subqueries, first := out.Write, r.subqueries, len(r.unit.Barriers)
+		w, subqueries, first := r.out.Write, r.subqueries, len(r.unit.Barriers)
 		enough := r.condition(conjunct, s, ofTarget)
 		switch barriers := r.unit.Barriers[first:]; {
 		case !enough:
@@ -97,39 +61,39 @@ func (r *resolver) guarded(out *Statement, predicate syntax.Expr, s *scope) {
 	})
 }
 
-func (r *resolver) assignments(out *Statement, assignments []*syntax.Assignment, s *scope) {
+func (r statementResolver) assignments(assignments []*syntax.Assignment, s *scope) {
 	for _, assignment := range assignments {
 		_, flow := r.traced(assignment.Value, s)
 		name := assignment.Column.Name
-		out.Results = append(out.Results, Result{name, flow})
-		if target := out.Target; target != nil && target.Table != nil && target.Column(name) == nil {
+		r.out.Results = append(r.out.Results, Result{name, flow})
+		if target := r.out.Target; target != nil && target.Table != nil && target.Column(name) == nil {
 			r.fail(assignment.Column, failure.ColumnNotFound, "The UPDATE SET target column %s doesn't exist", name)
 		}
-		if !slices.Contains(out.Write.Assigned, name) {
-			out.Write.Assigned = append(out.Write.Assigned, name)
+		if !slices.Contains(r.out.Write.Assigned, name) {
+			r.out.Write.Assigned = append(r.out.Write.Assigned, name)
 		}
 	}
 }
 
-func (r *resolver) merge(out *Statement, n *syntax.Merge) {
+func (r statementResolver) merge(n *syntax.Merge) {
 	from := r.item(n.Source, relation{}, nil).detach()
-	s := r.written(out, n.Table)
+	s := r.written(n.Table)
 	if n.Alias != nil {
-		out.Write.Alias = n.Alias.Name
+		r.out.Write.Alias = n.Alias.Name
 		s.qualify(&source{name: []*syntax.Identifier{n.Alias}})
 	}
 	s.relation = s.join(from)
 
-	r.guarded(out, n.On, s)
+	r.guarded(n.On, s)
 	for _, when := range n.Cases {
 		r.expr(when.Condition, s)
-		r.assignments(out, when.Assignments, s)
+		r.assignments(when.Assignments, s)
 		row := relation{fields: make([]field, len(when.Values))}
 		for i, e := range when.Values {
 			_, row.fields[i].from = r.traced(e, s)
 		}
 		if len(row.fields) > 0 {
-			out.Results = append(out.Results, row.written(out.Target, when.Columns)...)
+			r.out.Results = append(r.out.Results, row.written(r.out.Target, when.Columns)...)
 		}
 	}
 }

@@ -61,7 +61,7 @@ func (d *Decisions) hasBarrierInGroupKey(st *resolve.Statement) (found bool) {
 
 // isFenced reports whether a table or view is put behind the fence. So is a view
 // whose predicates get no barriers, since Trino copies them to what it is joined with.
-func (e *editor) isFenced(read *resolve.Read, g *Guard) bool {
+func (e tableEditor) isFenced(read *resolve.Read, g *Guard) bool {
 	switch {
 	case e.isolation == unneeded:
 		return false
@@ -74,7 +74,7 @@ func (e *editor) isFenced(read *resolve.Read, g *Guard) bool {
 }
 
 // expands reports whether a view's definition is put in its place.
-func (e *editor) expands(read *resolve.Read, g *Guard) bool {
+func (e tableEditor) expands(read *resolve.Read, g *Guard) bool {
 	if view := read.View; view != nil && e.isolation == byBarriers && !read.Table.View.Materialized && (view.Risky || view.Edited) {
 		return true
 	}
@@ -94,7 +94,7 @@ func guardColumn(it *resolve.Item) string { return schema.QuoteName(it.GuardColu
 func guardSum(it *resolve.Item) string { return guardColumn(it) + " + " + guardColumn(it) }
 
 // placeBarriers comes before the other edits of a text, which are inside its own.
-func (e *editor) placeBarriers() {
+func (e tableEditor) placeBarriers() {
 	if e.isolation != byBarriers {
 		return
 	}
@@ -141,13 +141,13 @@ func (e *editor) placeBarriers() {
 	}
 }
 
-func (e *editor) holdBack(text string) {
+func (e tableEditor) holdBack(text string) {
 	if e.effects.Unestimated = true; !e.secret {
 		e.effects.HeldBack = append(e.effects.HeldBack, text)
 	}
 }
 
-func (e *editor) addGuardColumn(it *resolve.Item) {
+func (e tableEditor) addGuardColumn(it *resolve.Item) {
 	before, after := "(SELECT *, "+random+" AS "+guardColumn(it)+" FROM ", ")"
 	if it.Keys != nil {
 		var items []string

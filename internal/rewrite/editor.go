@@ -11,76 +11,6 @@ import (
 	"sluice/internal/syntax"
 )
 
-// maxOutput stops stacked views from multiplying without bound. It is above
-// Trino's default limit on a statement, which an operator can raise.
-const maxOutput = 16 << 20
-
-// writer collects the rewritten text, and where each stretch of it came from.
-type writer struct {
-	*Decisions
-	typed     *resolve.Unit // the statement, whose text the user may see
-	out       strings.Builder
-	stretches []stretch
-	anchor    int // the byte of the user's text that added text stands for
-	isolation isolation
-	entangled bool
-	aliased   bool // see Rule.aliased
-	effects   Effects
-	err       *failure.Error
-}
-
-func newWriter(d *Decisions, typed *resolve.Unit) *writer {
-	return &writer{Decisions: d, typed: typed}
-}
-
-func (w *writer) refuse(err *failure.Error) {
-	if w.err == nil {
-		w.err = err
-	}
-}
-
-// output returns what was written. Its text starts at start in what Trino
-// gets, once finish has completed it.
-func (w *writer) output(st *resolve.Statement, start position, finish func(*Output)) (*Output, error) {
-	if w.err != nil {
-		return nil, w.err
-	}
-	out := &Output{SQL: w.out.String(), Entangled: w.entangled, Effects: w.effects}
-	out.Positions = mapPositions(w.stretches, out.SQL, start, st.Text)
-	finish(out)
-	return out, nil
-}
-
-func (w *writer) mark(origin Origin, in int) {
-	if n := len(w.stretches); n > 0 && origin != Typed && w.stretches[n-1].origin == origin && w.stretches[n-1].in == in {
-		return
-	}
-	w.stretches = append(w.stretches, stretch{origin: origin, out: w.out.Len(), in: in})
-}
-
-func (w *writer) write(origin Origin, texts ...string) {
-	w.mark(origin, w.anchor)
-	for _, text := range texts {
-		w.out.WriteString(text)
-	}
-}
-
-// arguments writes the values after USING.
-func (w *writer) arguments(arguments *resolve.Arguments) {
-	span := syntax.Span{Start: arguments.Exprs[0].Pos().Start, End: arguments.Exprs[len(arguments.Exprs)-1].Pos().End}
-	line, column := failure.Position(arguments.SQL, span.Start)
-	w.stretches = append(w.stretches, stretch{origin: Typed, out: w.out.Len(), outside: position{line, column}})
-	w.out.WriteString(w.argument(arguments, span))
-}
-
-// argument returns the rewritten text of values after USING.
-func (w *writer) argument(arguments *resolve.Arguments, span syntax.Span) string {
-	e := newWriter(w.Decisions, arguments.Unit).editor(arguments.Unit)
-	e.guardReads()
-	e.copy(span)
-	return e.out.String()
-}
-
 // editor copies one text to a writer, applying edits on the way.
 type editor struct {
 	*writer
@@ -102,7 +32,10 @@ type edit struct {
 	active bool
 }
 
-func (w *writer) editor(unit *resolve.Unit) *editor { return &editor{writer: w, unit: unit} }
+// newEditor returns one with a writer of its own.
+func newEditor(d *Decisions, unit *resolve.Unit) *editor {
+	return &editor{writer: &writer{Decisions: d}, unit: unit}
+}
 
 func (e *editor) edit(span syntax.Span, write func()) {
 	e.edits, e.sorted = append(e.edits, edit{Span: span, write: write}), false
@@ -126,6 +59,21 @@ func (e *editor) add(texts ...string) {
 		e.write(Secret, texts...)
 	} else {
 		e.write(Added, texts...)
+	}
+}
+
+// unsupported refuses a construct. In a view it points at the view.
+func (e *editor) unsupported(at syntax.Span, format string, args ...any) {
+	if e.secret {
+		e.refuse(failure.New(failure.NotSupported, "A view cannot be protected: "+format, args...))
+	} else {
+		e.refuse(e.unit.Fail(at, failure.NotSupported, format, args...))
+	}
+}
+
+func (e *editor) qualify(names []resolve.Named) {
+	for _, named := range names {
+		e.replace(named.Span, named.Name.SQL())
 	}
 }
 
@@ -220,22 +168,21 @@ func verbatim(t *resolve.Text, span syntax.Span) string {
 
 // again returns an editor for a second copy of a span. The values of its
 // parameters are written out, so that the others keep their order.
-func (e *editor) again(unit *resolve.Unit, span syntax.Span, secret bool) *editor {
-	second := &editor{writer: e.writer, unit: unit, secret: secret}
-	arguments := unit.Arguments()
+func (w *writer) again(unit *resolve.Unit, span syntax.Span, secret bool) *editor {
+	second := &editor{writer: w, unit: unit, secret: secret}
 	i, _ := slices.BinarySearchFunc(unit.Parameters, span.Start, func(p *syntax.Parameter, at int) int { return cmp.Compare(p.Start, at) })
 	for _, p := range unit.Parameters[i:] {
 		if p.Start >= span.End {
 			break
 		}
-		second.replace(p.Span, "("+e.argument(arguments, arguments.Exprs[p.Index].Pos())+")")
+		second.replace(p.Span, "("+w.argument(unit.Arguments, unit.Arguments.Exprs[p.Index].Pos())+")")
 	}
 	return second
 }
 
 // Expression returns the rewritten text of an expression in unit that reads no table.
 func Expression(unit *resolve.Unit, e syntax.Expr, d *Decisions) string {
-	editor := newWriter(d, unit).editor(unit).again(unit, e.Pos(), false)
+	editor := (&writer{Decisions: d}).again(unit, e.Pos(), false)
 	editor.guardCalls()
 	editor.copy(e.Pos())
 	return editor.out.String()

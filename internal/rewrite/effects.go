@@ -29,14 +29,3 @@ const (
 	Uncaught                  // those that TRY does not catch
 	AllErrors                 // all
 )
-
-func (e *Effects) add(other Effects) {
-	e.References = append(e.References, other.References...)
-	e.Errors, e.Session = max(e.Errors, other.Errors), e.Session|other.Session
-}
-
-// name writes the full name of a table or view.
-func (w *writer) name(origin Origin, read *resolve.Read) {
-	w.write(origin, read.Name.SQL())
-	w.effects.References = append(w.effects.References, read)
-}

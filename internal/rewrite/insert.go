@@ -24,9 +24,6 @@ func insertedColumns(listed []*syntax.Identifier, into *resolve.Read) []string {
 // checkInsert tests each new row as it will be stored, and inserts it as it
 // was given, so that Trino's stricter rules for storing still apply.
 func (e *editor) checkInsert(n *syntax.Insert, into *resolve.Read) {
-	if len(e.Checks) == 0 {
-		return
-	}
 	names := insertedColumns(n.Columns, into)
 	given := make([]string, len(names))
 	for i := range names {
@@ -57,9 +54,6 @@ func (e *editor) checkInsert(n *syntax.Insert, into *resolve.Read) {
 }
 
 func (e *editor) checkCreate(n *syntax.CreateTableAsSelect, table schema.Name) {
-	if len(e.Checks) == 0 {
-		return
-	}
 	alias, query := schema.QuoteName(table.Object), n.Query.Query.Span
 	e.edit(query, func() {
 		e.add("SELECT ", alias, ".* FROM (")
@@ -82,4 +76,18 @@ func (e *editor) checkRows() {
 	e.write(Secret, " WHERE IF(")
 	e.filters(e.Checks, func(name string) { e.write(Secret, schema.QuoteName(name)) })
 	e.write(Secret, ", true, ", rejectRow, ")", hold)
+}
+
+// typeOf returns the type of a column of the target as SQL, or "" if that is not known.
+func (d *Decisions) typeOf(c schema.Column) string {
+	if isNested(c.Type) {
+		return d.Types[c.Name]
+	}
+	return c.Type
+}
+
+// isNested reports whether a type has others inside it. Trino prints a row's
+// field names unquoted, so such a type's text is not SQL.
+func isNested(typ string) bool {
+	return strings.HasPrefix(typ, "row(") || strings.HasPrefix(typ, "array(") || strings.HasPrefix(typ, "map(")
 }

@@ -29,21 +29,21 @@ func Listed(listing schema.Name, columns []schema.Column, within *Rule) string {
 // Invariant: it names no masked column. It would test the stored value, and a
 // search by halves would spell that out.
 func Needed(read *resolve.Read, d *Decisions) *Rule {
-	e := newWriter(d, nil).editor(nil)
+	w := &writer{Decisions: d}
 	for _, c := range read.Conditions {
-		if slices.ContainsFunc(c.Through, e.IsMasked) || slices.ContainsFunc(c.Refs, func(ref resolve.Ref) bool { return e.IsMasked(ref.Column) }) {
+		if slices.ContainsFunc(c.Through, d.IsMasked) || slices.ContainsFunc(c.Refs, func(ref resolve.Ref) bool { return d.IsMasked(ref.Column) }) {
 			continue
 		}
-		second := e.again(c.Unit, c.Span, c.Unit != e.typed)
+		second := w.again(c.Unit, c.Span, true)
 		for _, ref := range c.Refs {
 			second.replace(ref.Span, schema.QuoteName(ref.Column.Name))
 		}
 		second.sessionValues()
-		e.write(Secret, " AND (")
+		w.write(Secret, " AND (")
 		second.copy(c.Span)
-		e.write(Secret, ")")
+		w.write(Secret, ")")
 	}
-	return &Rule{sql: "true" + e.out.String()}
+	return &Rule{sql: "true" + w.out.String()}
 }
 
 func quoteNames(names []string) []string {

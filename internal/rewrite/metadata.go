@@ -68,7 +68,7 @@ func (k PartitionKey) sql() string {
 	return fmt.Sprintf(transforms[k.Transform], schema.QuoteName(k.Column))
 }
 
-func (e *editor) partitions(read *resolve.Read, p *Partitions) {
+func (e tableEditor) partitions(read *resolve.Read, p *Partitions) {
 	var items, keys []string
 	key := func(name string) string {
 		keys = append(keys, p.Keys[name].sql())

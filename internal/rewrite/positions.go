@@ -121,10 +121,8 @@ func (p Positions) Locate(line, column int) (userLine, userColumn int, origin Or
 			if line == start.line {
 				userColumn += source.column - start.column
 			}
-		case int(Added):
-			origin, userLine, userColumn = Added, source.line, source.column
-		case int(Secret):
-			origin, userLine, userColumn = Secret, source.line, source.column
+		case int(Added), int(Secret):
+			origin, userLine, userColumn = Origin(s[0]), source.line, source.column
 		default:
 			return 0, 0, Unknown
 		}

@@ -103,61 +103,62 @@ type Output struct {
 // Statement rewrites st. Typed is the text that the user sent: st's own, or
 // that of a statement that executes or describes st.
 func Statement(typed *resolve.Text, st *resolve.Statement, d *Decisions) (*Output, error) {
-	w := newWriter(d, st.Unit)
+	w := &writer{Decisions: d}
 	w.out.Grow(2*len(st.SQL) + 256)
-	var head strings.Builder
-	if d.Protected {
-		head.WriteString(Marker + " ")
-	}
 	whole := typed.Statement.Pos()
-	head.WriteString(comments(typed, 0, whole.Start))
-	tail := comments(typed, whole.End, len(typed.SQL))
+	head, tail := comments(typed, 0, whole.Start), strings.TrimRight(" "+comments(typed, whole.End, len(typed.SQL)), " ")
+	if d.Protected {
+		head = Marker + " " + head
+	}
 
 	describe, describes := typed.Statement.(*syntax.Describe)
-	arguments := st.Arguments()
+	arguments := st.Arguments
 	executes := arguments != nil && len(arguments.Exprs) > 0 && d.Answer == ""
 	switch {
 	case describes && d.Answer != "":
-		w.write(Added, head.String(), d.Answer)
-		return w.output(st, position{1, 1}, func(*Output) {})
+		w.write(Added, head, d.Answer)
+		return w.output(st, position{1, 1})
 	case describes && describe.Name != nil:
 		w.statement(st, false)
-		return w.output(st, position{1, 1}, func(out *Output) {
-			out.Prepared, out.SQL = out.SQL, head.String()+verbatim(typed, whole)
-		})
+		out, err := w.output(st, position{1, 1})
+		if err == nil {
+			out.Prepared, out.SQL = out.SQL, head+verbatim(typed, whole)
+		}
+		return out, err
 	case !executes:
-		w.out.WriteString(head.String() + explainOf(typed, st))
+		w.out.WriteString(head + explainOf(typed, st))
 		w.statement(st, !describes)
-		w.out.WriteString(strings.TrimRight(" "+tail, " "))
-		return w.output(st, position{1, 1}, func(*Output) {})
+		w.out.WriteString(tail)
+		return w.output(st, position{1, 1})
 	}
 
 	// Trino counts positions in the string as if its quotes were not doubled,
 	// so the map is made before they are.
-	head.WriteString(explainOf(typed, st) + "EXECUTE IMMEDIATE '\n")
+	head += explainOf(typed, st) + "EXECUTE IMMEDIATE '\n"
 	w.statement(st, true)
 	end := w.out.Len()
 	w.out.WriteString("\n' USING ")
 	w.arguments(arguments)
-	w.out.WriteString(strings.TrimRight(" "+tail, " "))
-	return w.output(st, position{1, 1}.after(head.String()), func(out *Output) {
-		out.SQL = head.String() + strings.ReplaceAll(out.SQL[:end], "'", "''") + out.SQL[end:]
-	})
+	w.out.WriteString(tail)
+	out, err := w.output(st, position{1, 1}.after(head))
+	if err == nil {
+		out.SQL = head + strings.ReplaceAll(out.SQL[:end], "'", "''") + out.SQL[end:]
+	}
+	return out, err
 }
 
 // Core returns st without an EXPLAIN around it and with its names in full, for
 // a SHOW statement that the gateway runs itself.
 func Core(st *resolve.Statement) (*Output, error) {
-	w := newWriter(&Decisions{}, st.Unit)
-	e := w.editor(st.Unit)
+	e := newEditor(&Decisions{}, st.Unit)
 	e.qualify(st.Names)
 	e.copy(st.Node.Pos())
-	return w.output(st, position{1, 1}, func(*Output) {})
+	return e.output(st, position{1, 1})
 }
 
 // statement writes st. Unless it runs, it needs no barriers, and the rows that it changes no guard.
 func (w *writer) statement(st *resolve.Statement, runs bool) {
-	e := w.editor(st.Unit)
+	e := &editor{writer: w, unit: st.Unit}
 	if w.StripExistenceClause {
 		e.replace(syntax.Span{Start: st.Node.Pos().Start, End: st.Names[0].Start}, strings.TrimSuffix(syntax.StatementName(st.Node), " AS")+" ")
 	}
@@ -170,9 +171,9 @@ func (w *writer) statement(st *resolve.Statement, runs bool) {
 	default:
 		if runs {
 			w.isolation = w.Decisions.isolation(st)
-			e.guardWrite(st)
+			guardWrite(e, st)
 		}
-		e.guardReads()
+		tableEditor{e}.guardReads()
 	}
 	e.qualify(st.Names)
 	e.copy(st.Statement.Pos())
@@ -202,12 +203,6 @@ func comments(t *resolve.Text, from, to int) string {
 		out.WriteString("/* " + strings.ReplaceAll(strings.TrimSpace(text[2:]), "*/", "* /") + " */ ")
 	}
 	return out.String()
-}
-
-func (e *editor) qualify(names []resolve.Named) {
-	for _, named := range names {
-		e.replace(named.Span, named.Name.SQL())
-	}
 }
 
 // GatewayPath is the function path of every rewritten statement. It holds no

@@ -55,11 +55,9 @@ var (
 )
 
 func newRule(rule Rule) *Rule {
-	refs := rule.expression.Refs
 	rule.joins = hasQuery(rule.expression.Expr)
-	rule.aliased = slices.ContainsFunc(refs, func(ref resolve.Ref) bool { return ref.Nested }) && rule.Movable()
-	w := newWriter(&Decisions{}, nil)
-	w.aliased = rule.aliased
+	rule.aliased = rule.hasRef(isNestedRef) && rule.Movable()
+	w := &writer{Decisions: &Decisions{}, aliased: rule.aliased}
 	w.rule(&rule, func(column string) { w.write(Secret, schema.QuoteName(column)) })
 	rule.sql, rule.effects = w.out.String(), w.effects
 	return &rule
@@ -76,7 +74,7 @@ func hasQuery(root syntax.Node) (found bool) {
 
 // Movable reports whether each mention of a column can be replaced, as Moved needs.
 func (rule *Rule) Movable() bool {
-	return !slices.ContainsFunc(rule.expression.Refs, func(ref resolve.Ref) bool { return ref.Opaque })
+	return !rule.hasRef(func(ref resolve.Ref) bool { return ref.Opaque })
 }
 
 // Moved returns a view's rule for the table whose columns the view passes on.
@@ -101,8 +99,12 @@ func (rule *Rule) Same(other *Rule) bool { return rule.sql == other.sql }
 
 // Reads reports whether the rule depends on a column of its table.
 func (rule *Rule) Reads(column string) bool {
-	return rule.expression != nil &&
-		slices.ContainsFunc(rule.expression.Refs, func(ref resolve.Ref) bool { return rule.name(ref.Column.Name) == column })
+	return rule.hasRef(func(ref resolve.Ref) bool { return rule.name(ref.Column.Name) == column })
+}
+
+// hasRef reports whether one of the rule's mentions of its table's columns passes a test.
+func (rule *Rule) hasRef(test func(resolve.Ref) bool) bool {
+	return rule.expression != nil && slices.ContainsFunc(rule.expression.Refs, test)
 }
 
 // Joins reports whether the rule has a subquery.
@@ -113,17 +115,14 @@ func (rule *Rule) IsConstant() bool {
 	return rule.expression != nil && len(rule.expression.Refs) == 0 && !rule.joins
 }
 
-// nests reports whether the rule mentions one of the columns in a subquery or a
-// lambda, where other text than the policy's own could be captured.
-func (rule *Rule) nests(isColumn func(string) bool) bool {
-	return rule.expression != nil &&
-		slices.ContainsFunc(rule.expression.Refs, func(ref resolve.Ref) bool { return ref.Nested && isColumn(ref.Column.Name) })
-}
+// isNestedRef is true of a mention in a subquery or a lambda, where other text than the policy's own could be captured.
+func isNestedRef(ref resolve.Ref) bool { return ref.Nested }
 
 // place writes a rule in its table's subquery.
 func (w *writer) place(rule *Rule) {
 	w.write(Secret, rule.sql)
-	w.effects.add(rule.effects)
+	w.effects.References = append(w.effects.References, rule.effects.References...)
+	w.effects.Errors, w.effects.Session = max(w.effects.Errors, rule.effects.Errors), w.effects.Session|rule.effects.Session
 }
 
 // rule writes a rule as one operand. Column writes each mention of the table's
@@ -144,7 +143,7 @@ func (w *writer) rule(rule *Rule, column func(name string)) {
 	if rule.masks != nil && resolve.HasZone(rule.masks.Type) && x.IsLocal(x.Expr) {
 		e.giveZone(x.Expr)
 	}
-	e.fixSession(x.Expr)
+	fixSession(e, x.Expr)
 	for _, ref := range x.Refs {
 		switch name := rule.name(ref.Column.Name); {
 		case !ref.Nested:
@@ -153,7 +152,7 @@ func (w *writer) rule(rule *Rule, column func(name string)) {
 			e.replace(ref.Span, rowAlias+"."+schema.QuoteName(name))
 		}
 	}
-	e.qualifyReads()
+	tableEditor{e}.qualifyReads()
 
 	if rule.masks == nil {
 		e.add("(")
@@ -161,6 +160,16 @@ func (w *writer) rule(rule *Rule, column func(name string)) {
 		e.add(")")
 	} else {
 		e.typedMask(rule, computes, column)
+	}
+}
+
+// filters writes their AND.
+func (w *writer) filters(filters []*Rule, column func(string)) {
+	for i, filter := range filters {
+		if i > 0 {
+			w.write(Secret, " AND ")
+		}
+		w.rule(filter, column)
 	}
 }
 
@@ -189,27 +198,6 @@ func IsText(typ string) bool {
 	return strings.HasPrefix(typ, "varchar") || strings.HasPrefix(typ, "char")
 }
 
-// isNested reports whether a type has others inside it. Trino prints a row's
-// field names unquoted, so such a type's text is not SQL.
-func isNested(typ string) bool {
-	return strings.HasPrefix(typ, "row(") || strings.HasPrefix(typ, "array(") || strings.HasPrefix(typ, "map(")
-}
-
-func (w *writer) cast(keyword, typ string, value func()) {
-	w.write(Secret, keyword, "(")
-	value()
-	w.write(Secret, " AS ", typ, ")")
-}
-
-// like gives a value the type of a column without spelling that type.
-func (w *writer) like(name string, column func(string), value func()) {
-	w.write(Secret, "IF(false, ")
-	column(name)
-	w.write(Secret, ", ")
-	value()
-	w.write(Secret, ")")
-}
-
 // Unpredictable returns a mask of which Trino's estimates tell nothing. They
 // would otherwise be worked out from the bounds of the stored values.
 func (rule *Rule) Unpredictable() *Rule {
@@ -226,6 +214,3 @@ func Placeholder(column schema.Column) *Rule {
 	}
 	return &Rule{sql: sql}
 }
-
-// function returns the full name of a built-in function.
-func function(name string) string { return `"system"."builtin".` + schema.QuoteName(name) }

@@ -2,6 +2,7 @@ package rewrite
 
 import (
 	"slices"
+	"strconv"
 
 	"sluice/internal/resolve"
 	"sluice/internal/syntax"
@@ -62,11 +63,12 @@ func (c *catcher) catch(whole, term syntax.Expr) (fails bool) {
 		}
 	})
 	syntax.Inspect(whole, func(n syntax.Node) bool {
-		if !isSubquery(n) {
-			return true
+		switch n.(type) {
+		case *syntax.Subquery, *syntax.SubqueryPredicate:
+			fails = c.subquery(n, n == term) || fails
+			return false
 		}
-		fails = c.subquery(n, n == term) || fails
-		return false
+		return true
 	})
 	return fails
 }
@@ -76,14 +78,6 @@ func (c *catcher) try(e syntax.Node) {
 	c.add("TRY(")
 	c.copy(e.Pos())
 	c.add(")")
-}
-
-func isSubquery(n syntax.Node) bool {
-	switch n.(type) {
-	case *syntax.Subquery, *syntax.SubqueryPredicate:
-		return true
-	}
-	return false
 }
 
 // subquery guards an outermost one, and reports whether it can now raise an error.
@@ -208,11 +202,7 @@ func (c *catcher) condition(condition syntax.Expr, f *failures) {
 			c.add(" OR ")
 			c.failed(part)
 		}
-		if c.onFailure {
-			c.add(", true, ")
-		} else {
-			c.add(", false, ")
-		}
+		c.add(", ", strconv.FormatBool(c.onFailure), ", ")
 		c.copy(condition.Pos())
 		c.add(")")
 	})

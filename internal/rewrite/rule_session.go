@@ -25,12 +25,13 @@ type zoner struct {
 	unnamed bool // it reads columns without naming them
 }
 
-func (e *editor) fixSession(root syntax.Node) {
+// fixSession makes a text of e's rule mean the same in every session.
+func fixSession(e *editor, root syntax.Node) {
 	z := &zoner{editor: e, zone: schema.QuoteText(e.policy.context.Zone)}
 	z.zoned(root)
 	check := func(c *resolve.Column, unnamed bool) {
 		if c.Used && resolve.HasZone(c.Type) && (unnamed || !strings.HasPrefix(c.Type, "timestamp")) {
-			z.giveUp()
+			z.unsure = true
 		}
 	}
 	for _, ref := range e.policy.expression.Refs {
@@ -51,8 +52,6 @@ func (e *editor) fixSession(root syntax.Node) {
 	}
 }
 
-func (z *zoner) giveUp() { z.unsure = true }
-
 func (z *zoner) around(n syntax.Node, before, after string) {
 	z.edits = append(z.edits, func() { z.wrap(n.Pos(), before, after) })
 }
@@ -71,9 +70,9 @@ func (z *zoner) needZone(e syntax.Expr) {
 	switch {
 	case z.zoned(e):
 	case z.unit.IsLocal(e):
-		z.edits = append(z.edits, func() { z.giveZone(e) })
+		z.giveZones([]syntax.Expr{e})
 	default:
-		z.giveUp()
+		z.unsure = true
 	}
 }
 
@@ -142,11 +141,11 @@ func (z *zoner) zoned(n syntax.Node) bool {
 // other is zoned for a node that is not known to do without the session's zone.
 func (z *zoner) other(n syntax.Node) bool {
 	if resolve.OwnTraits(n)&resolve.ReadsZone != 0 {
-		z.giveUp()
+		z.unsure = true
 	}
 	syntax.Children(n, func(child syntax.Node) {
 		if z.zoned(child) {
-			z.giveUp()
+			z.unsure = true
 		}
 	})
 	return false
@@ -158,9 +157,8 @@ func (z *zoner) query(q *syntax.Query, exists bool) (item syntax.Expr, ok bool) 
 	if !plain || len(spec.Items) != 1 || q.With != nil || q.OrderBy != nil || spec.GroupBy != nil {
 		return nil, false
 	}
-	if single, isSingle := spec.Items[0].(*syntax.SingleColumn); isSingle {
-		item = single.Expr
-	} else if !exists {
+	single, isSingle := spec.Items[0].(*syntax.SingleColumn)
+	if !isSingle && !exists {
 		return nil, false
 	}
 	syntax.Children(spec, func(child syntax.Node) {
@@ -171,7 +169,7 @@ func (z *zoner) query(q *syntax.Query, exists bool) (item syntax.Expr, ok bool) 
 	if exists {
 		return nil, true
 	}
-	return item, true
+	return single.Expr, true
 }
 
 // sort goes through operands that Trino gives one type.
@@ -236,7 +234,7 @@ func (z *zoner) arithmetic(n *syntax.Arithmetic) bool {
 	case n.Op == syntax.Plus || isInterval(rest[0]):
 		return true
 	default:
-		z.giveUp()
+		z.unsure = true
 	}
 	return false
 }
@@ -294,8 +292,6 @@ func (z *zoner) special(n *syntax.SpecialCall) bool {
 	return false
 }
 
-func varchar(text string) string { return "CAST(" + schema.QuoteText(text) + " AS varchar)" }
-
 // readsOwnZone holds the functions of one time that go by its own zone, if it has one.
 var readsOwnZone = []string{
 	"date", "year", "quarter", "month", "week", "week_of_year", "year_of_week", "yow", "day", "day_of_month", "day_of_week", "dow",
@@ -310,7 +306,7 @@ func (z *zoner) call(n *syntax.FunctionCall) bool {
 		z.around(n, "(", " AT TIME ZONE "+z.zone+")")
 		return true
 	case name == "current_timezone":
-		z.instead(n, "CAST("+z.zone+" AS varchar)")
+		z.instead(n, varchar(z.policy.context.Zone))
 		return false
 	case len(args) == 0:
 	case name == "with_timezone", name == "from_unixtime":

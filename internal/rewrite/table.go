@@ -4,15 +4,16 @@ import (
 	"slices"
 	"strings"
 
-	"sluice/internal/failure"
 	"sluice/internal/resolve"
 	"sluice/internal/schema"
-	"sluice/internal/syntax"
 )
+
+// tableEditor edits the tables and views that a text reads, and places its barriers.
+type tableEditor struct{ *editor }
 
 // guardReads replaces each table of the text by a subquery, and mends the
 // names that the change would break.
-func (e *editor) guardReads() {
+func (e tableEditor) guardReads() {
 	e.placeBarriers()
 	for _, read := range e.unit.Reads {
 		e.guardRead(read)
@@ -25,7 +26,7 @@ func (e *editor) guardReads() {
 	e.guardCalls()
 }
 
-func (e *editor) guardRead(read *resolve.Read) {
+func (e tableEditor) guardRead(read *resolve.Read) {
 	e.edit(read.Span, func() { e.reference(read) })
 	if read.Renamed {
 		for _, prefix := range read.Prefixes {
@@ -34,94 +35,21 @@ func (e *editor) guardRead(read *resolve.Read) {
 	}
 }
 
-// guardCalls edits what depends on the function path.
-func (e *editor) guardCalls() {
-	for _, call := range e.unit.Calls {
-		if e.Nulled[call] {
-			e.wrap(call.Node.Pos(), "IF(false, ", ")") // NULL of the call's type
-		}
-		switch name, located := e.Located[call]; {
-		case call.IsGroups() && (e.secret || !e.unit.Defines(call.Name.Object)):
-			e.replace(call.Node.Pos(), e.groups())
-		case e.secret:
-			e.pin(call)
-		case located:
-			e.replace(call.Span, name.SQL())
-		}
-	}
-	if e.policy == nil {
-		e.sessionValues()
-	}
-}
-
-// groups returns the value of current_groups, which Trino would leave empty.
-func (e *editor) groups() string {
-	groups := e.Groups
-	if e.policy != nil {
-		groups = e.policy.context.Groups
-	}
-	texts := make([]string, len(groups))
-	for i, group := range groups {
-		texts[i] = schema.QuoteText(group)
-	}
-	return "CAST(ARRAY[" + strings.Join(texts, ", ") + "] AS array(varchar))"
-}
-
-// sessionValues writes out what Trino's session does not have as the caller's has it.
-func (e *editor) sessionValues() {
-	for _, span := range e.unit.Paths {
-		e.replace(span, varchar(e.Path))
-	}
-	for _, span := range e.unit.Schemas {
-		if e.Schema != "" {
-			e.replace(span, varchar(e.Schema))
-		}
-	}
-}
-
-// pin spells a function's name in full, so that no routine of the user's can
-// take its place.
-func (e *editor) pin(call *resolve.Call) {
-	name := call.Name
-	switch n := call.Node.(type) {
-	case *syntax.MethodCall:
-		return
-	case *syntax.FunctionCall:
-		if n.WithinGroup || call.Navigates {
-			return
-		}
-	}
-	if name.Catalog == "" {
-		name.Catalog, name.Schema = "system", "builtin"
-	}
-	e.replace(call.Span, name.SQL())
-}
-
-func (e *editor) list(star *resolve.Star) {
+func (e tableEditor) list(star *resolve.Star) {
 	items, ok := star.List()
 	if !ok {
-		e.unsupported(star.Span, "* cannot be written out here, which it must be beside a hidden column. List the columns")
+		e.unsupported(star.Span, "The gateway cannot replace this * by its columns, as it must if the query also names a hidden column. List the columns")
 	}
 	e.add(strings.Join(items, ", "))
 }
 
-// unsupported refuses a construct. In a view it points at the view.
-func (e *editor) unsupported(at syntax.Span, format string, args ...any) {
-	if e.secret {
-		e.refuse(failure.New(failure.NotSupported, "A view cannot be protected: "+format, args...))
-	} else {
-		e.refuse(e.unit.Fail(at, failure.NotSupported, format, args...))
-	}
-}
-
 // reference writes a table's subquery in the form that its place needs.
-func (e *editor) reference(read *resolve.Read) {
+func (e tableEditor) reference(read *resolve.Read) {
 	switch read.Form {
 	case resolve.Shorthand:
 		e.add("SELECT * FROM ")
 	case resolve.BareArgument, resolve.AliasedArgument:
 		e.add("TABLE")
-	case resolve.Bare, resolve.Aliased, resolve.Statistics, resolve.Subject:
 	}
 	e.subquery(read)
 	if read.Form == resolve.Bare || read.Form == resolve.BareArgument || read.Form == resolve.Shorthand {
@@ -134,7 +62,7 @@ func (e *editor) reference(read *resolve.Read) {
 // Invariant: filters and masks see stored values; the user's expressions see
 // only the select list, which holds only the columns that were decided. A
 // column that was added to the table since is out of reach.
-func (e *editor) subquery(read *resolve.Read) {
+func (e tableEditor) subquery(read *resolve.Read) {
 	g := e.Guards[read]
 	if g == nil {
 		g = &Guard{}
@@ -186,7 +114,7 @@ func (e *editor) subquery(read *resolve.Read) {
 }
 
 // source writes what the rows come from, and returns its alias if it needs one.
-func (e *editor) source(origin Origin, read *resolve.Read, g *Guard) (alias string) {
+func (e tableEditor) source(origin Origin, read *resolve.Read, g *Guard) (alias string) {
 	switch {
 	case e.expands(read, g):
 		e.definition(read, g)
@@ -209,12 +137,12 @@ func (e *editor) source(origin Origin, read *resolve.Read, g *Guard) (alias stri
 }
 
 // takesAll reports whether * may stand for a table's columns: a new one would be no secret.
-func (e *editor) takesAll(read *resolve.Read) bool {
+func (e tableEditor) takesAll(read *resolve.Read) bool {
 	return e.Unrestricted && read.Starred && read.Table.View == nil && e.Guards[read] == nil && !read.NamesHidden() &&
 		!slices.ContainsFunc(read.Columns, func(c *resolve.Column) bool { return !c.IsNeeded() })
 }
 
-func (e *editor) selectList(origin Origin, read *resolve.Read, g *Guard) {
+func (e tableEditor) selectList(origin Origin, read *resolve.Read, g *Guard) {
 	separator := ""
 	for i, c := range read.Columns {
 		if !c.IsNeeded() && !read.Positional {

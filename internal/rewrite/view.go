@@ -12,13 +12,13 @@ import (
 //
 // Invariant: columns are taken from it by name. Rules go by name, and the query
 // may give them in another order than when the view was created.
-func (e *editor) definition(read *resolve.Read, g *Guard) {
+func (e tableEditor) definition(read *resolve.Read, g *Guard) {
 	if read.Period != nil {
 		e.unsupported(read.Period.Span, "A view cannot be read as of another time. Read its tables")
 	}
-	inner := &editor{writer: e.writer, unit: read.Definition(), secret: true, inView: true, policy: e.policy}
+	inner := tableEditor{&editor{writer: e.writer, unit: read.Definition(), secret: true, inView: true, policy: e.policy}}
 	if e.policy != nil {
-		inner.fixSession(inner.unit.Statement)
+		fixSession(inner.editor, inner.unit.Statement)
 	}
 	if read.Ungoverned != nil {
 		inner.qualifyReads()
@@ -40,7 +40,7 @@ func (e *editor) definition(read *resolve.Read, g *Guard) {
 
 // declaredColumns lists those of a view's columns that are needed, with the
 // types that it declares. Unlike a cast, IF leaves a masked text whole.
-func (e *editor) declaredColumns(read *resolve.Read, g *Guard) string {
+func (e tableEditor) declaredColumns(read *resolve.Read, g *Guard) string {
 	var items []string
 	rules := g.Rules()
 	for i, c := range read.Columns[:len(read.Table.Columns)] {
@@ -63,7 +63,7 @@ func (e *editor) declaredColumns(read *resolve.Read, g *Guard) string {
 }
 
 // qualifyReads is guardReads for a text whose tables are not governed.
-func (e *editor) qualifyReads() {
+func (e tableEditor) qualifyReads() {
 	for _, read := range e.unit.Reads {
 		if u := read.Ungoverned; u != nil && e.policy != nil {
 			if u.Traits&resolve.MayFail != 0 {

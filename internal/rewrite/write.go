@@ -25,14 +25,14 @@ type target struct {
 
 // guardWrite keeps a write to the rows that its caller sees. It comes before
 // guardReads, because its edits are around the others.
-func (e *editor) guardWrite(st *resolve.Statement) {
-	switch n := st.Node.(type) {
-	case *syntax.Insert:
-		e.checkInsert(n, st.Target)
-		return
-	case *syntax.CreateTableAsSelect:
-		e.checkCreate(n, st.Object)
-		return
+func guardWrite(e *editor, st *resolve.Statement) {
+	if len(e.Checks) > 0 {
+		switch n := st.Node.(type) {
+		case *syntax.Insert:
+			e.checkInsert(n, st.Target)
+		case *syntax.CreateTableAsSelect:
+			e.checkCreate(n, st.Object)
+		}
 	}
 	g := e.Guards[st.Target]
 	if st.Write == nil || !g.Protects() {
@@ -49,7 +49,7 @@ func (e *editor) guardWrite(st *resolve.Statement) {
 		t.guardMerge(n)
 	case *syntax.TableExecute: // under a filter the planner has refused it
 	default:
-		e.unsupported(st.Node.Pos(), "%s cannot be kept to the rows that you may see. Ask someone who sees all of the table", syntax.StatementName(st.Node))
+		e.unsupported(st.Node.Pos(), "The gateway cannot apply your row filters and masks to %s. Ask someone who has none on this table to run it", syntax.StatementName(st.Node))
 	}
 	t.maskMentions(e)
 }
@@ -60,18 +60,6 @@ func (t *target) column(name string) {
 		t.write(Secret, schema.QuoteName(t.Alias), ".")
 	}
 	t.write(Secret, schema.QuoteName(name))
-}
-
-// filter writes the AND of the filters.
-func (t *target) filter(column func(string)) { t.filters(t.Filters, column) }
-
-func (w *writer) filters(filters []*Rule, column func(string)) {
-	for i, filter := range filters {
-		if i > 0 {
-			w.write(Secret, " AND ")
-		}
-		w.rule(filter, column)
-	}
 }
 
 // scope adds the filter to the predicate that picks the rows, if any, of the
@@ -93,12 +81,12 @@ func (t *target) scope(statement syntax.Span, predicate syntax.Expr) {
 		t.edit(statement, func() {
 			t.copy(statement)
 			t.write(Secret, " WHERE ")
-			t.filter(t.column)
+			t.filters(t.Filters, t.column)
 		})
 		return
 	}
 	t.edit(predicate.Pos(), func() {
-		t.filter(t.column)
+		t.filters(t.Filters, t.column)
 		t.add(" AND (")
 		t.copy(predicate.Pos())
 		t.add(")")
@@ -131,7 +119,7 @@ func (t *target) whereVisible(span syntax.Span, also, end string) {
 	}
 	t.edit(span, func() {
 		t.write(Secret, "CASE WHEN ")
-		t.filter(t.column)
+		t.filters(t.Filters, t.column)
 		t.add(also, " THEN (")
 		t.copy(span)
 		t.add(")", end)
@@ -142,9 +130,8 @@ func (t *target) guardMerge(n *syntax.Merge) {
 	t.merge = true
 	// Only the user's alias can qualify the target's columns here, and one that
 	// is also a name inside a rule would change what the rule means.
-	anyColumn := func(string) bool { return true }
 	for _, filter := range t.Filters {
-		if filter.nests(anyColumn) {
+		if filter.hasRef(isNestedRef) {
 			t.unsupported(n.Table.Span, "MERGE cannot apply this table's row filter. Use UPDATE, DELETE and INSERT")
 		}
 	}
@@ -199,13 +186,13 @@ func (t *target) checkAssignments(assignments []*syntax.Assignment) {
 // values. Other writes a column that gets none.
 func (t *target) check(at syntax.Expr, values map[string]syntax.Expr, other func(string)) {
 	for _, filter := range t.Filters {
-		if filter.nests(func(column string) bool { return values[column] != nil }) {
+		if filter.hasRef(func(ref resolve.Ref) bool { return ref.Nested && values[ref.Column.Name] != nil }) {
 			t.unsupported(at.Pos(), "This table's row filter cannot be tested on a changed row. Use DELETE and INSERT")
 		}
 	}
 	t.edit(at.Pos(), func() {
 		t.write(Secret, "CASE WHEN ")
-		t.filter(func(name string) {
+		t.filters(t.Filters, func(name string) {
 			if value := values[name]; value != nil {
 				t.newValue(t.read.Column(name).Column, value)
 			} else {
@@ -224,15 +211,10 @@ func (t *target) newValue(column schema.Column, value syntax.Expr) {
 	span := value.Pos()
 	inside := func(call *resolve.Call) bool { return span.Start <= call.Span.Start && call.Span.End <= span.End }
 	volatile := slices.ContainsFunc(t.unit.Calls, func(call *resolve.Call) bool { return inside(call) && !t.Repeatable[call] })
-	if arguments := t.unit.Arguments(); arguments != nil {
+	if arguments := t.unit.Arguments; arguments != nil {
 		volatile = volatile || slices.ContainsFunc(arguments.Calls, func(call *resolve.Call) bool { return !t.Repeatable[call] })
 	}
-	syntax.Inspect(value, func(n syntax.Node) bool {
-		_, isQuery := n.(*syntax.Query)
-		volatile = volatile || isQuery
-		return !volatile
-	})
-	if volatile {
+	if volatile || hasQuery(value) {
 		t.unsupported(span, "A value that decides whether you may see the row cannot come from a subquery, a routine or a random function here. "+
 			"Compute it in the source of a MERGE")
 		return
@@ -248,14 +230,6 @@ func (t *target) newValue(column schema.Column, value syntax.Expr) {
 	}
 }
 
-// typeOf returns the type of a column of the target as SQL, or "" if that is not known.
-func (w *writer) typeOf(c schema.Column) string {
-	if isNested(c.Type) {
-		return w.Types[c.Name]
-	}
-	return c.Type
-}
-
 // maskMentions makes the statement's own expressions see masked values.
 func (t *target) maskMentions(e *editor) {
 	for _, ref := range t.Refs {
@@ -264,7 +238,7 @@ func (t *target) maskMentions(e *editor) {
 		if mask == nil {
 			continue
 		}
-		if ref.Nested || (t.merge && mask.nests(func(string) bool { return true })) {
+		if ref.Nested || (t.merge && mask.hasRef(isNestedRef)) {
 			t.unsupported(ref.Span, "The masked column '%s' of the changed table cannot be used here. "+
 				"Use it outside subqueries and lambdas", name)
 		}
