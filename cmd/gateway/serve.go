@@ -16,7 +16,6 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
-	"sluice/internal/admin"
 	"sluice/internal/audit"
 	"sluice/internal/certificate"
 	"sluice/internal/config"
@@ -29,6 +28,7 @@ import (
 	"sluice/internal/tags"
 	"sluice/internal/upstream"
 	"sluice/internal/whatif"
+	"sluice/internal/workflow"
 )
 
 type serveCommand struct {
@@ -113,7 +113,7 @@ func serve(ctx context.Context, cfg *config.Config, log *slog.Logger) (err error
 		return err
 	}
 	defer func() { err = errors.Join(err, g.store.Close()) }()
-	if err := admin.MigrateRequests(ctx, g.store); err != nil {
+	if err := workflow.MigrateRequests(ctx, g.store); err != nil {
 		return err
 	}
 	g.watchers = append(g.watchers, g.store.Watch)

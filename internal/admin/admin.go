@@ -2,24 +2,18 @@
 //
 // A route is a function from a call and its input to a body. handle does what
 // all of them need: it signs the caller in, checks the route's tier, validates
-// the input, and turns errors into a Problem. So a handler holds only its own
-// logic, and the OpenAPI document is made from the same declarations:
+// the input, and turns errors into a Problem. So a handler only reads its input
+// and calls on, and the OpenAPI document is made from the same declarations:
 //
-//	handle(a, "GET /api/things/{id}", "Read a thing", signedIn, func(c *call, in *Ref) (Thing, error) { … })
-//
-// Whatever a person changes goes through call.apply, and so through package rights.
+//	handle(r, "GET /api/things/{id}", "Read a thing", signedIn, func(c *workflow.Call, in *Ref) (Thing, error) { … })
 package admin
 
 import (
 	"context"
-	"encoding/json"
 	"log/slog"
 	"net/http"
-	"strings"
 	"sync"
 	"time"
-
-	"github.com/danielgtaylor/huma/v2"
 
 	"sluice/internal/audit"
 	"sluice/internal/authz"
@@ -31,6 +25,8 @@ import (
 	"sluice/internal/signin"
 	"sluice/internal/store"
 	"sluice/internal/upstream"
+	"sluice/internal/whatif"
+	"sluice/internal/workflow"
 )
 
 // Parts are those of the gateway that the API works with.
@@ -48,89 +44,62 @@ type Parts struct {
 
 // API is the routes, and the work that they leave for the background.
 type API struct {
-	Parts
-
-	rights      *authz.Service
-	provisioner *provision.Provisioner
-	started     time.Time
-
-	mux  *http.ServeMux
-	huma huma.API
+	router    *router
+	bootstrap bootstrap
+	catalog   catalog
+	exporter  workflow.Exporter
+	jobs      workflow.Jobs
 }
 
 // New returns the API. Its Watch must run for as long as it is used.
-func New(parts Parts) (*API, error) {
-	provisioner, err := provision.New(parts.Config, parts.Trino)
+func New(p Parts) (*API, error) {
+	provisioner, err := provision.New(p.Config, p.Trino)
 	if err != nil {
 		return nil, err
 	}
-	a := &API{Parts: parts, rights: authz.New(parts.Engine), provisioner: provisioner, started: now()}
-	a.addRoutes()
+	changes, planner := authz.New(p.Engine), p.Pipeline.Planner()
+	events := workflow.Audit{Journal: p.Journal, Store: p.Store, Config: p.Config}
+	r := newRouter(p.Gate, p.Engine, &workflow.Service{Changes: changes, Store: p.Store, Planner: planner, Trino: p.Trino, Log: p.Log})
+	a := &API{
+		router: r, bootstrap: bootstrap{p.Store, p.Engine, events, p.Log}, catalog: catalog{p.Pipeline, p.Store, p.Config.Trino.SchemaCacheTTL},
+		exporter: workflow.Exporter{Audit: events, Log: p.Log}, jobs: workflow.Jobs{Store: p.Store, Log: p.Log},
+	}
+	people := users{changes: changes}
+	if p.Config.Directory() == config.KeycloakDirectory {
+		people.keycloak = p.Gate.Directory()
+	}
+	people.routes(r)
+	people.blockRoutes(r)
+	a.bootstrap.routes(r)
+	a.catalog.routes(r)
+	queries{p.Pipeline, p.Store, events}.routes(r)
+	cluster{p.Store, p.Engine, p.Pipeline, p.Trino, events, p.Version, workflow.Now()}.routes(r)
+	personalRoutes(r, p.Gate, p.Store)
+	ruleRoutes(r)
+	grantRoutes(r)
+	settingRoutes(r)
+	draftRoutes(r)
+	approvalRoutes(r)
+	housekeepingRoutes(r, a.jobs)
+	auditRoutes(r, events)
+	projectRoutes(r, workflow.ProjectSetup{Provisioner: provisioner, Audit: events, Explain: func(c *workflow.Call, err error) string { return r.problem(c, err).Message }})
+	auditorRoutes(r, whatif.Auditor{Planner: planner, Directory: p.Gate.Directory(), Audit: events})
+	previewRoutes(r, whatif.Preview{Engine: p.Engine, Planner: planner, Trino: p.Trino})
+	handle(r, "GET /api/openapi.json", "Read this document", public, func(*workflow.Call, *struct{}) (any, error) { return r.huma.OpenAPI(), nil })
 	return a, nil
 }
 
-func (a *API) addRoutes() {
-	a.mux = http.NewServeMux()
-	a.huma = newHuma(a.mux)
-	for _, add := range []func(){
-		a.userRoutes, a.bootstrapRoutes, a.keyRoutes, a.favoriteRoutes, a.schemaRoutes, a.queryRoutes, a.exportRoutes,
-		a.projectRoutes, a.ruleRoutes, a.grantRoutes, a.requestRoutes, a.draftRoutes, a.proposalRoutes, a.blockRoutes,
-		a.bulkRoutes, a.settingRoutes, a.stateRoutes, a.jobRoutes,
-		a.eventRoutes, a.whatIfRoutes, a.previewRoutes,
-	} {
-		add()
-	}
-	handle(a, "GET /api/openapi.json", "Read this document", public, func(*call, *struct{}) (any, error) {
-		return a.huma.OpenAPI(), nil
-	})
-}
-
-// Document returns the OpenAPI document, as docs/openapi.json has it.
-func Document() ([]byte, error) {
-	a := &API{}
-	a.addRoutes()
-	text, err := json.MarshalIndent(a.huma.OpenAPI(), "", " ")
-	return append(text, '\n'), err
-}
-
 // Register adds the API to mux.
-func (a *API) Register(mux *http.ServeMux) { mux.HandleFunc("/api/", a.serve) }
+func (a *API) Register(mux *http.ServeMux) { mux.Handle("/api/", a.router) }
 
-func (a *API) serve(w http.ResponseWriter, r *http.Request) {
-	w.Header().Set("Cache-Control", "no-store")
-	w.Header().Set("X-Content-Type-Options", "nosniff")
-	if _, pattern := a.mux.Handler(r); pattern != "" {
-		a.mux.ServeHTTP(w, r)
-		return
-	}
-	var methods []string
-	for _, method := range []string{http.MethodGet, http.MethodPost, http.MethodPut, http.MethodDelete} {
-		other := *r
-		other.Method = method
-		if _, pattern := a.mux.Handler(&other); pattern != "" {
-			methods = append(methods, method)
-		}
-	}
-	if methods == nil {
-		problemf(http.StatusNotFound, "there is no such route; /api/openapi.json lists them").write(w)
-		return
-	}
-	w.Header().Set("Allow", strings.Join(methods, ", "))
-	problemf(http.StatusMethodNotAllowed, "this route takes %s", strings.Join(methods, ", ")).write(w)
-}
+// OfferBootstrap logs a token with which the first ops user can be made, unless there is one.
+func (a *API) OfferBootstrap(ctx context.Context) error { return a.bootstrap.offer(ctx) }
 
 // Watch runs exports and jobs, and follows schema refreshes, until ctx ends.
 func (a *API) Watch(ctx context.Context) {
 	var workers sync.WaitGroup
-	workers.Go(func() { periodic.Every(ctx, time.Second/4, a.followExports()) })
-	workers.Go(func() { periodic.Every(ctx, time.Second/4, a.followRefreshes()) })
-	workers.Go(func() { periodic.Every(ctx, time.Minute, a.runDueJobs) })
+	workers.Go(func() { a.exporter.Watch(ctx) })
+	workers.Go(func() { a.catalog.followRefreshes(ctx) })
+	workers.Go(func() { periodic.Every(ctx, time.Minute, a.jobs.RunDue) })
 	workers.Wait()
-}
-
-func now() time.Time { return time.Now().UTC().Truncate(time.Millisecond) }
-
-// itself is the subject of what the gateway does unasked.
-func itself() audit.Subject {
-	return audit.Subject{RequestID: audit.NewRequestID(), SubjectID: "gateway", SubjectType: "system"}
 }

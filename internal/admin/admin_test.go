@@ -2,16 +2,33 @@ package admin
 
 import (
 	"bytes"
+	"encoding/json"
 	"flag"
 	"os"
 	"testing"
+
+	"github.com/danielgtaylor/huma/v2"
+
+	"sluice/internal/config"
+	"sluice/internal/execute"
+	"sluice/internal/signin"
+	"sluice/internal/workflow"
 )
 
 var update = flag.Bool("update", false, "rewrite docs/openapi.json")
 
+func document(t *testing.T) *huma.OpenAPI {
+	api, err := New(Parts{Config: &config.Config{}, Gate: &signin.Gate{}, Pipeline: &execute.Pipeline{}})
+	if err != nil {
+		t.Fatal(err)
+	}
+	return api.router.huma.OpenAPI()
+}
+
 func TestTheCommittedDocumentIsThatOfTheRoutes(t *testing.T) {
 	const path = "../../docs/openapi.json"
-	made, err := Document()
+	made, err := json.MarshalIndent(document(t), "", " ")
+	made = append(made, '\n')
 	if err == nil && *update {
 		err = os.WriteFile(path, made, 0o644)
 	}
@@ -20,5 +37,14 @@ func TestTheCommittedDocumentIsThatOfTheRoutes(t *testing.T) {
 	}
 	if committed, err := os.ReadFile(path); err != nil || !bytes.Equal(committed, made) {
 		t.Errorf("docs/openapi.json is out of date (%v); run: go test ./internal/admin -update", err)
+	}
+}
+
+func TestEveryKindOfRuleHasRoutes(t *testing.T) {
+	paths := document(t).Paths
+	for _, kind := range workflow.DraftKinds {
+		if paths[pathOf(kind)] == nil {
+			t.Errorf("there is no route %s; add the kind to ruleRoutes", pathOf(kind))
+		}
 	}
 }

@@ -1,28 +1,16 @@
 package admin
 
 import (
-	"slices"
-	"strings"
+	"errors"
+	"net/http"
+	"time"
 
 	"sluice/internal/authz"
-	"sluice/internal/governance"
+	"sluice/internal/identity"
+	"sluice/internal/signin"
 	"sluice/internal/store"
+	"sluice/internal/workflow"
 )
-
-// owned is a kind of record that belongs to whoever made it. T is what is
-// stored, and V what is served.
-type owned[T, V any] struct {
-	kind  store.Kind[T]
-	owner func(T) governance.Grantee
-	view  func(*call, Meta, T) V
-	// private keeps admins out too.
-	private bool
-
-	// The rest may be nil.
-	status  func(store.View, string, T) string
-	shared  func(*call, T) (bool, error) // whether someone else may read it
-	cleanUp func(*store.Tx, string)      // removes what goes with a record
-}
 
 // OwnedFilter is the input of a list of records that have owners.
 type OwnedFilter struct {
@@ -31,105 +19,55 @@ type OwnedFilter struct {
 	Status string `query:"status" maxLength:"20"`
 }
 
-func (o owned[T, V]) routes(a *API, path string) {
-	what := noun(o.kind)
-	handle(a, "GET "+path, "List "+what+"s", signedIn, o.list)
-	handle(a, "GET "+path+"/{id}", "Read one "+what, signedIn, func(c *call, in *Ref) (V, error) { return o.show(c, in.ID) })
-	handle(a, "DELETE "+path+"/{id}", "Delete one "+what, signedIn, func(c *call, in *Target) (Meta, error) {
-		return Meta{ID: in.ID}, c.apply(o.kind.Name()+".delete", in.Reason, func(ch *authz.Change) error {
-			if _, err := o.toChange(ch, in.ID); err != nil {
-				return err
-			}
-			if err := checkVersion(ch.Tx, o.kind, in.ID, in.Match, anyVersion); err != nil {
-				return err
-			}
-			o.remove(ch.Tx, in.ID)
-			return nil
-		})
+func ownedRoutes[T, V any](r *router, records workflow.Owned[T, V]) {
+	path, what := pathOf(records.Name()), workflow.Noun(records.Name())
+	handle(r, "GET "+path, "List "+what+"s", signedIn, func(c *workflow.Call, in *OwnedFilter) (Page[V], error) {
+		owner := workflow.OwnerNamed(in.Owner)
+		return pageOf(in.Paging, records.All(c.State), func(id string, value T) (*V, error) { return records.Listed(c, id, value, owner, in.Status) })
+	})
+	handle(r, "GET "+path+"/{id}", "Read one "+what, signedIn, func(c *workflow.Call, in *Ref) (V, error) { return records.Read(c, in.ID) })
+	handle(r, "DELETE "+path+"/{id}", "Delete one "+what, signedIn, func(c *workflow.Call, in *Target) (workflow.Meta, error) {
+		return workflow.Meta{ID: in.ID}, records.Remove(c, in.ID, in.Reason, in.expected(workflow.AnyVersion))
 	})
 }
 
-func (o owned[T, V]) list(c *call, in *OwnedFilter) (Page[V], error) {
-	owner := ownerNamed(in.Owner)
-	return pageOf(in.Paging, o.kind.All(c.state), func(id string, value T) (*V, error) {
-		if owner != "" && o.owner(value) != owner || in.Status != "" && (o.status == nil || o.status(c.state, id, value) != in.Status) {
-			return nil, nil
+// NewKey says what a key is to be like.
+type NewKey struct {
+	Label   string    `json:"label,omitempty"`
+	Scopes  []string  `json:"scopes,omitempty" doc:"Some of the token's; all of them by default."`
+	Expires time.Time `json:"expires,omitzero" doc:"In 30 days by default."`
+}
+
+func personalRoutes(r *router, gate *signin.Gate, records *store.Store) {
+	ownedRoutes(r, workflow.Favorites)
+	handle(r, "POST /api/favorites", "Add a favorite", signedIn, func(c *workflow.Call, in *struct{ Body workflow.Bookmark }) (workflow.Favorite, error) {
+		return workflow.AddFavorite(c, in.Body)
+	}, creates)
+	ownedRoutes(r, workflow.Keys)
+	handle(r, "POST /api/keys", "Make a key", signedIn, func(c *workflow.Call, in *struct{ Body NewKey }) (workflow.Key, error) {
+		minted, err := gate.MintKey(c.Ctx, signin.Request{ID: c.Subject.RequestID, Caller: c.Caller, ClientIP: c.Subject.ClientIP}, signin.KeyRequest(in.Body))
+		if err != nil {
+			return workflow.Key{}, keyRefusal(err)
 		}
-		if readable, err := o.readable(c, value); !readable {
-			return nil, err
-		}
-		return new(o.view(c, metaOf(c.state, o.kind, id), value)), nil
-	})
+		key := workflow.ShowKey(c, workflow.MetaOf(records.State(), store.Keys, minted.ID), minted.Key)
+		key.Secret = minted.Secret
+		return key, nil
+	}, creates)
 }
 
-// ownerNamed takes a bare name for a person's.
-func ownerNamed(text string) governance.Grantee {
-	if grantee, err := governance.ParseGrantee(text); err == nil {
-		return grantee
-	} else if text = strings.TrimSpace(text); text != "" {
-		return governance.NewGrantee(governance.ToUser, text)
+func keyRefusal(err error) error {
+	if mistake, ok := errors.AsType[*signin.KeyFieldError](err); ok {
+		return authz.Invalidf(mistake.Field, "%v", mistake)
 	}
-	return ""
-}
-
-func (o owned[T, V]) controls(actor authz.Actor, value T) bool {
-	return o.owner(value) == actor.Self() || actor.Tier >= authz.Admin && !o.private
-}
-
-func (o owned[T, V]) readable(c *call, value T) (bool, error) {
-	if controls := o.controls(c.Actor, value); controls || o.shared == nil {
-		return controls, nil
-	}
-	return o.shared(c, value)
-}
-
-func (o owned[T, V]) toRead(c *call, id string) (value T, err error) {
-	if value, err = find(c.state, o.kind, id); err != nil {
-		return value, err
-	}
-	if readable, err := o.readable(c, value); readable || err != nil {
-		return value, err
-	}
-	return value, notOwner(noun(o.kind), o.owner(value))
-}
-
-func (o owned[T, V]) show(c *call, id string) (view V, err error) {
-	value, err := o.toRead(c, id)
-	if err != nil {
-		return view, err
-	}
-	return o.view(c, metaOf(c.state, o.kind, id), value), nil
-}
-
-func (o owned[T, V]) toChange(ch *authz.Change, id string) (T, error) {
-	value, err := find(ch.Tx, o.kind, id)
 	switch {
-	case err != nil, o.owner(value) == ch.Self():
-		return value, err
-	case o.controls(ch.Actor, value):
-		return value, ch.CheckScopes()
+	case errors.Is(err, store.ErrUnavailable):
+		return err
+	case errors.Is(err, signin.ErrMayNotMintKey):
+		return authz.Refusef(authz.Forbidden, "sign_in", "%v", err)
+	case errors.Is(err, signin.ErrTooManyKeys):
+		return authz.Refusef(authz.Conflict, "limit", "%v", err)
+	case errors.Is(err, identity.ErrDirectoryDown):
+		return problemf(http.StatusServiceUnavailable, "%v", err)
 	}
-	return value, notOwner(noun(o.kind), o.owner(value))
-}
-
-// add refuses an owner who has limit records already, not counting those that someone has decided.
-func (o owned[T, V]) add(ch *authz.Change, id string, value T, limit int, decided ...string) error {
-	count := 0
-	for otherID, other := range o.kind.All(ch.Tx) {
-		if o.owner(other) == ch.Self() && (o.status == nil || !slices.Contains(decided, o.status(ch.Tx, otherID, other))) {
-			count++
-		}
-	}
-	if count >= limit {
-		return authz.Refusef(authz.Conflict, "limit", "you have %d %ss, which is the limit; delete one first", limit, noun(o.kind))
-	}
-	o.kind.Put(ch.Tx, id, value)
-	return nil
-}
-
-func (o owned[T, V]) remove(tx *store.Tx, id string) {
-	o.kind.Delete(tx, id)
-	if o.cleanUp != nil {
-		o.cleanUp(tx, id)
-	}
+	return authz.Refusef(authz.Conflict, "directory", "%v", err)
 }

@@ -56,11 +56,6 @@ func pageOf[R, T any](p Paging, records iter.Seq2[string, R], show func(string, 
 	return page, nil
 }
 
-// pageOfMap is pageOf for items that are all to be shown.
-func pageOfMap[T any](p Paging, items map[string]T) (Page[T], error) {
-	return pageOf(p, sorted(items), func(_ string, item T) (*T, error) { return &item, nil })
-}
-
 func sorted[T any](items map[string]T) iter.Seq2[string, T] {
 	return func(yield func(string, T) bool) {
 		for _, key := range slices.Sorted(maps.Keys(items)) {
@@ -69,4 +64,18 @@ func sorted[T any](items map[string]T) iter.Seq2[string, T] {
 			}
 		}
 	}
+}
+
+// PageAt is the input of a list that belongs to one record.
+type PageAt struct {
+	Ref
+	Paging
+}
+
+// pageOfMap is pageOf for items that are all to be shown, unless reading them failed.
+func pageOfMap[T any](p Paging, items map[string]T, err error) (Page[T], error) {
+	if err != nil {
+		return Page[T]{}, err
+	}
+	return pageOf(p, sorted(items), func(_ string, item T) (*T, error) { return &item, nil })
 }

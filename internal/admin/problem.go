@@ -12,9 +12,9 @@ import (
 	"sluice/internal/audit"
 	"sluice/internal/authz"
 	"sluice/internal/failure"
-	"sluice/internal/governance"
 	"sluice/internal/store"
 	"sluice/internal/upstream"
+	"sluice/internal/workflow"
 )
 
 // Problem is the body of every error.
@@ -52,16 +52,6 @@ func (p *Problem) write(w http.ResponseWriter) {
 	_ = json.NewEncoder(w).Encode(p) // nobody is left to tell
 }
 
-func notFound(what, id string) error {
-	return authz.Refusef(authz.NotFound, "", "there is no %s %.100q", what, id)
-}
-
-func notOwner(what string, owner governance.Grantee) error {
-	p := problemf(http.StatusForbidden, "this %s belongs to %s", what, owner)
-	p.Rule, p.Owner = "owner", string(owner)
-	return p
-}
-
 func init() { huma.NewError = inputProblem }
 
 // inputProblem is for what huma refuses before a handler runs.
@@ -94,14 +84,17 @@ var statusOfKind = map[authz.Kind]int{
 	authz.NotFound: http.StatusNotFound, authz.Conflict: http.StatusConflict,
 }
 
-// problem says what the caller may read of an error, and logs the rest.
-func (c *call) problem(err error) *Problem {
+// problem says what the caller may read of an error, and logs the rest. c is nil before sign-in.
+func (r *router) problem(c *workflow.Call, err error) *Problem {
 	p := describe(err)
-	if p.Status == http.StatusForbidden && c.Authorizer != nil {
+	if c == nil {
+		return p
+	}
+	if p.Status == http.StatusForbidden {
 		p.Tier = c.Tier.String()
 	}
-	if p.Status == http.StatusInternalServerError && c.ctx.Err() == nil {
-		c.api.Log.Error("an API call failed", "request_id", c.req.ID, "error", err, "cause", errors.Unwrap(err))
+	if p.Status == http.StatusInternalServerError && c.Ctx.Err() == nil {
+		r.calls.Log.Error("an API call failed", "request_id", c.Subject.RequestID, "error", err, "cause", errors.Unwrap(err))
 	}
 	return p
 }
@@ -116,7 +109,15 @@ func describe(err error) *Problem {
 	if e, ok := errors.AsType[*failure.Error](err); ok {
 		return &Problem{Status: statusOfFailure(e), Message: e.Message, Rule: e.Code.Name}
 	}
+	if e, ok := errors.AsType[workflow.NotOwnerError](err); ok {
+		return &Problem{Status: http.StatusForbidden, Message: e.Error(), Rule: "owner", Owner: string(e.Owner)}
+	}
+	if e, ok := errors.AsType[workflow.StepError](err); ok {
+		return problemf(http.StatusBadGateway, "%v", e)
+	}
 	switch {
+	case errors.Is(err, workflow.ErrNotValidated):
+		return &Problem{Status: http.StatusServiceUnavailable, Rule: "trino", Message: err.Error()}
 	case errors.Is(err, store.ErrUnavailable): // its text may name the database
 		return &Problem{Status: http.StatusServiceUnavailable, Rule: "store", Message: "the gateway's store cannot be reached; try again later"}
 	case errors.Is(err, store.ErrInvalid), errors.Is(err, audit.ErrQuery):
@@ -154,10 +155,7 @@ func statusOfFailure(e *failure.Error) int {
 	return http.StatusInternalServerError
 }
 
-// refused tells a no from a fault: it returns an error only for the latter.
-func refused(err error) (bool, error) {
-	if err == nil || describe(err).Status >= http.StatusInternalServerError {
-		return false, err
-	}
-	return true, nil
+// isRefusal tells a no from a fault.
+func isRefusal(err error) bool {
+	return err != nil && describe(err).Status < http.StatusInternalServerError
 }

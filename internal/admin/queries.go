@@ -11,6 +11,8 @@ import (
 	"sluice/internal/authz"
 	"sluice/internal/execute"
 	"sluice/internal/governance"
+	"sluice/internal/store"
+	"sluice/internal/workflow"
 )
 
 // Query is one that runs or waits.
@@ -24,9 +26,16 @@ type Query struct {
 	Submitted time.Time          `json:"submitted"`
 }
 
-func (a *API) queryRoutes() {
-	handle(a, "GET /api/queries", "List open queries", signedIn, listQueries)
-	handle(a, "DELETE /api/queries/{id}", "Cancel a query", signedIn, cancelQuery)
+// queries serves those that are open on this replica.
+type queries struct {
+	pipeline *execute.Pipeline
+	store    *store.Store
+	audit    workflow.Audit
+}
+
+func (s queries) routes(r *router) {
+	handle(r, "GET /api/queries", "List open queries", signedIn, s.list)
+	handle(r, "DELETE /api/queries/{id}", "Cancel a query", signedIn, s.cancel)
 }
 
 func queryOf(r execute.Running) Query {
@@ -37,25 +46,25 @@ func queryOf(r execute.Running) Query {
 	return q
 }
 
-func listQueries(c *call, in *OwnedFilter) (Page[Query], error) {
-	owner, shown := ownerNamed(in.Owner), map[string]Query{}
-	for _, running := range c.api.Pipeline.Running() {
+func (s queries) list(c *workflow.Call, in *OwnedFilter) (Page[Query], error) {
+	owner, shown := workflow.OwnerNamed(in.Owner), map[string]Query{}
+	for _, running := range s.pipeline.Running() {
 		q := queryOf(running)
 		if (c.Tier >= authz.Admin || q.Owner == c.Self()) && (owner == "" || q.Owner == owner) && (in.Status == "" || q.Status == in.Status) {
 			shown[fmt.Sprintf("%016x%s", q.Submitted.UnixMilli(), q.ID)] = q
 		}
 	}
-	page, err := pageOfMap(in.Paging, shown)
-	page.Gaps = c.otherReplicas()
+	page, err := pageOfMap(in.Paging, shown, nil)
+	page.Gaps = s.otherReplicas(c)
 	return page, err
 }
 
-func (c *call) otherReplicas() []string {
-	replicas, err := c.api.Store.Replicas(c.ctx)
+func (s queries) otherReplicas(c *workflow.Call) []string {
+	replicas, err := s.store.Replicas(c.Ctx)
 	if err != nil {
 		return []string{"the store cannot be read, so it is not known whether other replicas have queries"}
 	}
-	own, others := c.api.Journal.Status().Replica, 0
+	own, others := s.audit.Status().Replica, 0
 	for _, replica := range replicas {
 		if replica.Alive() && replica.Name != own {
 			others++
@@ -67,22 +76,22 @@ func (c *call) otherReplicas() []string {
 	return []string{fmt.Sprintf("this is one of %d replicas, and lists only the queries that it has served; any of them cancels a started query by its id", others+1)}
 }
 
-func cancelQuery(c *call, in *Explained) (Meta, error) {
-	if err := c.mayCancel(in.ID); err != nil {
-		return Meta{}, err
+func (s queries) cancel(c *workflow.Call, in *Explained) (workflow.Meta, error) {
+	if err := s.mayCancel(c, in.ID); err != nil {
+		return workflow.Meta{}, err
 	}
-	if err := c.api.Pipeline.Stop(c.ctx, in.ID); errors.Is(err, execute.ErrNotOwner) {
-		return Meta{}, notFound("open query", in.ID)
+	if err := s.pipeline.Stop(c.Ctx, in.ID); errors.Is(err, execute.ErrNotOwner) {
+		return workflow.Meta{}, workflow.NotFound("open query", in.ID)
 	} else if err != nil {
-		return Meta{}, err
+		return workflow.Meta{}, err
 	}
 	// Afterwards, so that a full disk does not keep a query from being stopped.
-	c.api.Journal.Post(&audit.AdminChange{Subject: c.Subject, Action: "query.cancel", Reason: in.Reason, Changes: []audit.Delta{{Kind: "query", ID: in.ID}}})
-	return Meta{ID: in.ID}, nil
+	s.audit.Post(&audit.AdminChange{Subject: c.Subject, Action: "query.cancel", Reason: in.Reason, Changes: []audit.Delta{{Kind: "query", ID: in.ID}}})
+	return workflow.Meta{ID: in.ID}, nil
 }
 
-func (c *call) mayCancel(id string) error {
-	open := c.api.Pipeline.Running()
+func (s queries) mayCancel(c *workflow.Call, id string) error {
+	open := s.pipeline.Running()
 	i := slices.IndexFunc(open, func(r execute.Running) bool { return r.QueryID == id })
 	switch {
 	case i >= 0 && queryOf(open[i]).Owner == c.Self():
@@ -90,9 +99,9 @@ func (c *call) mayCancel(id string) error {
 	case c.Tier >= authz.Admin:
 		return c.CheckScopes()
 	case i >= 0:
-		return notOwner("query", queryOf(open[i]).Owner)
+		return workflow.NotOwnerError{What: "query", Owner: queryOf(open[i]).Owner}
 	}
-	if may, err := c.api.Pipeline.Planner().MayCancel(c.ctx, c.Caller, id); may || err != nil { // it may be another replica's
+	if may, err := s.pipeline.Planner().MayCancel(c.Ctx, c.Caller, id); may || err != nil { // it may be another replica's
 		return err
 	}
 	return problemf(http.StatusNotFound, "you have no open query %.100q", id)

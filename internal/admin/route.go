@@ -1,7 +1,6 @@
 package admin
 
 import (
-	"bytes"
 	"context"
 	"encoding/json"
 	"net/http"
@@ -13,11 +12,11 @@ import (
 
 	"sluice/internal/audit"
 	"sluice/internal/authz"
-	"sluice/internal/governance"
 	"sluice/internal/identity"
 	"sluice/internal/policy"
 	"sluice/internal/signin"
 	"sluice/internal/store"
+	"sluice/internal/workflow"
 )
 
 // maxBodyBytes bounds the body of every request.
@@ -48,16 +47,61 @@ var (
 	opsOrGrant   = access{tier: authz.Ops, orGrant: true}
 )
 
-// call is one request. Its Authorizer goes by the policy as of its start.
-type call struct {
-	*authz.Authorizer
+// router signs callers in, and leads them to the routes.
+type router struct {
+	gate   *signin.Gate
+	engine *policy.Engine
+	calls  *workflow.Service
 
-	api *API
-	ctx context.Context
-	req signin.Request
-	// state is that of the Authorizer or, once the call has made a change, the one after it.
-	state   *store.State
-	outcome Outcome
+	mux  *http.ServeMux
+	huma huma.API
+}
+
+func newRouter(gate *signin.Gate, engine *policy.Engine, calls *workflow.Service) *router {
+	mux := http.NewServeMux()
+	format := huma.Format{Marshal: huma.DefaultJSONFormat.Marshal, Unmarshal: func(data []byte, into any) error {
+		if _, forValidation := into.(*any); forValidation {
+			return json.Unmarshal(data, into)
+		}
+		return workflow.DecodeJSON(data, into)
+	}}
+	api := humago.New(mux, huma.Config{
+		OpenAPI: &huma.OpenAPI{
+			OpenAPI: "3.1.0",
+			Info:    &huma.Info{Title: "Sluice", Version: "1", Description: "The administration API. Each operation's x-tier is the lowest tier that may call it."},
+			Components: &huma.Components{
+				Schemas:         newSchemas(),
+				Parameters:      map[string]*huma.Param{acknowledgement.Name: &acknowledgement},
+				SecuritySchemes: map[string]*huma.SecurityScheme{"bearer": {Type: "http", Scheme: "bearer", Description: "A JWT or an API key."}},
+			},
+		},
+		Formats: map[string]huma.Format{"application/json": format, "json": format}, DefaultFormat: "application/json",
+		RejectUnknownQueryParameters: true,
+	})
+	return &router{gate, engine, calls, mux, api}
+}
+
+func (r *router) ServeHTTP(w http.ResponseWriter, req *http.Request) {
+	w.Header().Set("Cache-Control", "no-store")
+	w.Header().Set("X-Content-Type-Options", "nosniff")
+	if _, pattern := r.mux.Handler(req); pattern != "" {
+		r.mux.ServeHTTP(w, req)
+		return
+	}
+	var methods []string
+	for _, method := range []string{http.MethodGet, http.MethodPost, http.MethodPut, http.MethodDelete} {
+		other := *req
+		other.Method = method
+		if _, pattern := r.mux.Handler(&other); pattern != "" {
+			methods = append(methods, method)
+		}
+	}
+	if methods == nil {
+		problemf(http.StatusNotFound, "there is no such route; /api/openapi.json lists them").write(w)
+		return
+	}
+	w.Header().Set("Allow", strings.Join(methods, ", "))
+	problemf(http.StatusMethodNotAllowed, "this route takes %s", strings.Join(methods, ", ")).write(w)
 }
 
 type callKey struct{}
@@ -74,18 +118,18 @@ type option func(*huma.Operation)
 func creates(op *huma.Operation) { op.DefaultStatus = http.StatusCreated }
 
 // handle declares a route. The summary also names the operation.
-func handle[I, O any](a *API, pattern, summary string, need access, handler func(*call, *I) (O, error), options ...option) {
-	op := a.operation(pattern, summary, need, options...)
-	huma.Register(a.huma, op, func(ctx context.Context, in *I) (*reply[O], error) {
-		c := ctx.Value(callKey{}).(*call)
+func handle[I, O any](r *router, pattern, summary string, need access, handler func(*workflow.Call, *I) (O, error), options ...option) {
+	op := r.operation(pattern, summary, need, options...)
+	huma.Register(r.huma, op, func(ctx context.Context, in *I) (*reply[O], error) {
+		c := ctx.Value(callKey{}).(*workflow.Call)
 		body, err := handler(c, in)
 		if err != nil {
-			return nil, c.problem(err)
+			return nil, r.problem(c, err)
 		}
 		out := &reply[O]{Status: op.DefaultStatus, Body: body}
 		if record, ok := any(&out.Body).(hasMeta); ok {
-			meta := record.meta()
-			if meta.Outcome = c.outcome; c.outcome.Proposal != "" {
+			meta := record.Metadata()
+			if meta.Outcome = c.Outcome; c.Outcome.Proposal != "" {
 				out.Status, meta.Version = http.StatusAccepted, 0
 			} else if meta.Version != 0 {
 				out.ETag = strconv.Quote(strconv.FormatInt(meta.Version, 10))
@@ -100,7 +144,7 @@ func handle[I, O any](a *API, pattern, summary string, need access, handler func
 	}
 }
 
-func (a *API) operation(pattern, summary string, need access, options ...option) huma.Operation {
+func (r *router) operation(pattern, summary string, need access, options ...option) huma.Operation {
 	method, path, _ := strings.Cut(pattern, " ")
 	op := huma.Operation{
 		Method: method, Path: path, Summary: summary, Tags: []string{strings.Split(path, "/")[2]},
@@ -114,10 +158,10 @@ func (a *API) operation(pattern, summary string, need access, options ...option)
 		op.Parameters = []*huma.Param{{Ref: "#/components/parameters/" + acknowledgement.Name}}
 	}
 	op.Middlewares = huma.Middlewares{func(ctx huma.Context, next func(huma.Context)) {
-		r, w := humago.Unwrap(ctx)
-		c, err := a.admit(w, r, need)
+		req, w := humago.Unwrap(ctx)
+		c, err := r.admit(w, req, need)
 		if err != nil {
-			c.problem(err).write(w)
+			r.problem(c, err).write(w)
 			return
 		}
 		next(huma.WithValue(ctx, callKey{}, c))
@@ -129,80 +173,31 @@ func (a *API) operation(pattern, summary string, need access, options ...option)
 }
 
 // admit comes before the input is read, so a stranger learns nothing from its validation.
-func (a *API) admit(w http.ResponseWriter, r *http.Request, need access) (c *call, err error) {
-	c = &call{api: a, ctx: r.Context()}
+// It returns no call for one who cannot sign in.
+func (r *router) admit(w http.ResponseWriter, req *http.Request, need access) (c *workflow.Call, err error) {
+	var from signin.Request
 	if need.public {
-		c.req = signin.Request{ID: audit.NewRequestID(), Caller: identity.Nobody, ClientIP: a.Gate.ClientIP(r)}
-	} else if c.req, err = a.Gate.Admit(w, r, nil); err != nil {
-		return c, problemf(signin.Status(err), "%v", err)
+		from = signin.Request{ID: audit.NewRequestID(), Caller: identity.Nobody, ClientIP: r.gate.ClientIP(req)}
+	} else if from, err = r.gate.Admit(w, req, nil); err != nil {
+		return nil, problemf(signin.Status(err), "%v", err)
 	}
-	caller, snapshot := c.req.Caller, a.Engine.Snapshot()
-	c.state = snapshot.State()
-	c.Authorizer = authz.NewAuthorizer(c.ctx, snapshot, authz.Actor{Caller: caller, Tier: authz.TierOf(snapshot, caller), Subject: audit.Subject{
-		RequestID: c.req.ID, SubjectID: caller.Name, SubjectType: string(caller.Type), Issuer: caller.Issuer, SourceService: caller.Client, ClientIP: c.req.ClientIP,
+	caller, snapshot := from.Caller, r.engine.Snapshot()
+	c = r.calls.Begin(req.Context(), snapshot, authz.Actor{Caller: caller, Tier: authz.TierOf(snapshot, caller), Subject: audit.Subject{
+		RequestID: from.ID, SubjectID: caller.Name, SubjectType: string(caller.Type), Issuer: caller.Issuer, SourceService: caller.Client, ClientIP: from.ClientIP,
 	}})
-	w.Header().Set("X-Request-Id", c.req.ID)
-	acknowledged := r.Header.Get(acknowledgement.Name)
+	w.Header().Set("X-Request-Id", from.ID)
+	acknowledged := req.Header.Get(acknowledgement.Name)
 	c.AcknowledgesOpenings = acknowledged == "opens"
 	switch {
 	case acknowledged != "" && !c.AcknowledgesOpenings:
 		return c, authz.Invalidf(acknowledgement.Name, "%s takes only the value opens", acknowledgement.Name)
 	case need.public:
 		return c, nil
-	case a.Store.TooStale() && !need.inOutage:
+	case r.calls.Store.TooStale() && !need.inOutage:
 		return c, store.ErrUnavailable
 	}
-	if err := c.require(need); err != nil || need.tier == authz.Analyst || r.Method == http.MethodGet || r.Method == http.MethodHead {
+	if err := c.RequireTier(need.tier, need.orGrant); err != nil || need.tier == authz.Analyst || req.Method == http.MethodGet || req.Method == http.MethodHead {
 		return c, err
 	}
 	return c, c.CheckScopes()
-}
-
-func (c *call) require(need access) error {
-	if c.Tier >= need.tier {
-		return nil
-	}
-	if need.orGrant {
-		byGrant := *c.Authorizer
-		byGrant.Tier = authz.Analyst
-		if granted, err := allows(&byGrant, policy.AdministerServer, authz.Server); granted || err != nil {
-			return err
-		}
-	}
-	return authz.TierError(need.tier, c.Tier)
-}
-
-func allows(j *authz.Authorizer, op policy.Operation, on governance.Object) (bool, error) {
-	verdict, err := j.Allows(op, on)
-	return verdict.Allowed, err
-}
-
-func newHuma(mux *http.ServeMux) huma.API {
-	format := huma.Format{Marshal: huma.DefaultJSONFormat.Marshal, Unmarshal: func(data []byte, into any) error {
-		if _, forValidation := into.(*any); forValidation {
-			return json.Unmarshal(data, into)
-		}
-		return decodeJSON(data, into)
-	}}
-	return humago.New(mux, huma.Config{
-		OpenAPI: &huma.OpenAPI{
-			OpenAPI: "3.1.0",
-			Info:    &huma.Info{Title: "Sluice", Version: "1", Description: "The administration API. Each operation's x-tier is the lowest tier that may call it."},
-			Components: &huma.Components{
-				Schemas:         newSchemas(),
-				Parameters:      map[string]*huma.Param{acknowledgement.Name: &acknowledgement},
-				SecuritySchemes: map[string]*huma.SecurityScheme{"bearer": {Type: "http", Scheme: "bearer", Description: "A JWT or an API key."}},
-			},
-		},
-		Formats: map[string]huma.Format{"application/json": format, "json": format}, DefaultFormat: "application/json",
-		RejectUnknownQueryParameters: true,
-	})
-}
-
-// decodeJSON keeps every digit of a number, which may be a filter's value.
-func decodeJSON(data []byte, into any) error {
-	decoder := json.NewDecoder(bytes.NewReader(data))
-	decoder.UseNumber()
-	decoder.DisallowUnknownFields()
-	return decoder.Decode(into)
 }

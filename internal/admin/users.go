@@ -5,16 +5,16 @@ import (
 	"strings"
 
 	"sluice/internal/authz"
-	"sluice/internal/config"
 	"sluice/internal/governance"
 	"sluice/internal/identity"
 	"sluice/internal/policy"
 	"sluice/internal/store"
+	"sluice/internal/workflow"
 )
 
 // User is the record of a person. Nobody needs one to run a query.
 type User struct {
-	Meta
+	workflow.Meta
 	Name        string   `json:"name" maxLength:"512"`
 	Tier        string   `json:"tier,omitempty" enum:"analyst,admin,ops"`
 	Groups      []string `json:"groups,omitempty" maxItems:"1000" doc:"They stand in for a token's, where auth.directory is the users table."`
@@ -38,54 +38,59 @@ type Me struct {
 	Maintenance   string `json:"maintenance,omitempty" doc:"The message, while statements are refused."`
 }
 
-func (a *API) userRoutes() {
-	handle(a, "GET /api/me", "Describe the caller", signedIn, showMe)
-	handle(a, "GET /api/users", "List users", serverAdmins, func(c *call, in *Paging) (Page[User], error) {
-		return pageOf(*in, store.Users.All(c.state), func(id string, _ store.User) (*User, error) {
+// users serves the records that give people a tier, or shut them out.
+type users struct {
+	changes  *authz.Service
+	keycloak *identity.Directory // nil unless Keycloak is the directory
+}
+
+func (u users) routes(r *router) {
+	handle(r, "GET /api/me", "Describe the caller", signedIn, showMe)
+	handle(r, "GET /api/users", "List users", serverAdmins, func(c *workflow.Call, in *Paging) (Page[User], error) {
+		return pageOf(*in, store.Users.All(c.State), func(id string, _ store.User) (*User, error) {
 			user, err := showUser(c, id)
 			return &user, err
 		})
 	})
-	handle(a, "GET /api/users/{id}", "Read one user", signedIn, readUser)
-	handle(a, "POST /api/users", "Create a user", serverAdmins, createUser, creates)
-	handle(a, "PUT /api/users/{id}", "Change a user", serverAdmins, changeUser)
-	handle(a, "DELETE /api/users/{id}", "Deactivate a user", serverAdmins, deactivateUser)
+	handle(r, "GET /api/users/{id}", "Read one user", signedIn, readUser)
+	handle(r, "POST /api/users", "Create a user", serverAdmins, u.create, creates)
+	handle(r, "PUT /api/users/{id}", "Change a user", serverAdmins, u.change)
+	handle(r, "DELETE /api/users/{id}", "Deactivate a user", serverAdmins, u.deactivate)
 }
 
-func showMe(c *call, _ *struct{}) (Me, error) {
+func showMe(c *workflow.Call, _ *struct{}) (Me, error) {
 	me := Me{
 		Name: c.Caller.Name, Type: string(c.Caller.Type), Owner: string(c.Self()), Groups: c.Caller.Groups, Scopes: c.Caller.Scopes,
-		SignIn: string(c.Caller.SignIn), Tier: c.Tier.String(), May: []string{}, RulesEnforced: c.Enforced() == nil, TwoPerson: c.twoPerson(),
+		SignIn: string(c.Caller.SignIn), Tier: c.Tier.String(), May: []string{}, RulesEnforced: c.Enforced() == nil, TwoPerson: c.TwoPerson(),
 	}
-	if settings := c.state.Settings(); settings.Maintenance {
+	if settings := c.State.Settings(); settings.Maintenance {
 		me.Maintenance = cmp.Or(settings.MaintenanceMessage, "try again later")
 	}
 	for _, op := range []policy.Operation{policy.AdministerServer, policy.ManageGrants, policy.ShowRules, policy.CreateRole, policy.ReadAudit} {
-		if allowed, err := allows(c.Authorizer, op, authz.Server); err != nil {
+		if verdict, err := c.Allows(op, authz.Server); err != nil {
 			return me, err
-		} else if allowed {
+		} else if verdict.Allowed {
 			me.May = append(me.May, string(op))
 		}
 	}
-	var order ExportOrder
-	err := c.confine(&order)
-	me.Audits = order.Audits
+	_, audits, err := c.AuditScope()
+	me.Audits = audits
 	return me, err
 }
 
-func showUser(c *call, id string) (User, error) {
-	user, err := find(c.state, store.Users, id)
-	return User{metaOf(c.state, store.Users, id), user.Name, cmp.Or(user.Tier, authz.Analyst.String()), user.Groups, user.Deactivated}, err
+func showUser(c *workflow.Call, id string) (User, error) {
+	user, err := workflow.Find(c.State, store.Users, id)
+	return User{workflow.MetaOf(c.State, store.Users, id), user.Name, cmp.Or(user.Tier, authz.Analyst.String()), user.Groups, user.Deactivated}, err
 }
 
-func readUser(c *call, in *Ref) (User, error) {
+func readUser(c *workflow.Call, in *Ref) (User, error) {
 	id := store.UserID(in.ID)
 	if c.Caller.Type != identity.User || id != store.UserID(c.Caller.Name) {
-		if err := c.require(serverAdmins); err != nil {
+		if err := c.RequireTier(serverAdmins.tier, serverAdmins.orGrant); err != nil {
 			return User{}, err
 		}
-	} else if store.Users.Version(c.state, id) == 0 {
-		return User{Meta: Meta{ID: id}, Name: c.Caller.Name, Tier: authz.Analyst.String()}, nil
+	} else if store.Users.Version(c.State, id) == 0 {
+		return User{Meta: workflow.Meta{ID: id}, Name: c.Caller.Name, Tier: authz.Analyst.String()}, nil
 	}
 	return showUser(c, id)
 }
@@ -104,55 +109,55 @@ func (u User) record() (store.User, error) {
 	return user, nil
 }
 
-func createUser(c *call, in *Creation[User]) (User, error) {
+func (u users) create(c *workflow.Call, in *Creation[User]) (User, error) {
 	id := store.UserID(in.Body.Name)
-	return editUser(c, id, "user.create", in.Reason, func(ch *authz.Change) (store.User, error) {
+	return u.edit(c, id, "user.create", in.Reason, func(ch *authz.Change) (store.User, error) {
 		if store.Users.Version(ch.Tx, id) != 0 {
-			return store.User{}, errExists("user", in.Body.Name)
+			return store.User{}, workflow.AlreadyExists("user", in.Body.Name)
 		}
 		return in.Body.record()
 	})
 }
 
-func changeUser(c *call, in *Update[User]) (User, error) {
+func (u users) change(c *workflow.Call, in *Update[User]) (User, error) {
 	id := store.UserID(in.ID)
-	return editUser(c, id, "user.change", in.Reason, func(ch *authz.Change) (user store.User, err error) {
-		if _, err := find(ch.Tx, store.Users, id); err != nil {
+	return u.edit(c, id, "user.change", in.Reason, func(ch *authz.Change) (user store.User, err error) {
+		if _, err := workflow.Find(ch.Tx, store.Users, id); err != nil {
 			return user, err
 		}
 		if store.UserID(in.Body.Name) != id {
 			return user, authz.Invalidf("name", "a user cannot be renamed")
 		}
 		user, err = in.Body.record()
-		return user, cmp.Or(err, checkVersion(ch.Tx, store.Users, id, in.Match, in.Body.Version))
+		return user, cmp.Or(err, workflow.CheckVersion(ch.Tx, store.Users, id, in.expected(in.Body.Version)))
 	})
 }
 
-// deactivateUser keeps the record, since that is what refuses the user's tokens.
-func deactivateUser(c *call, in *Target) (User, error) {
+// deactivate keeps the record, since that is what refuses the user's tokens.
+func (u users) deactivate(c *workflow.Call, in *Target) (User, error) {
 	id := store.UserID(in.ID)
-	return editUser(c, id, "user.deactivate", in.Reason, func(ch *authz.Change) (store.User, error) {
-		user, err := find(ch.Tx, store.Users, id)
+	return u.edit(c, id, "user.deactivate", in.Reason, func(ch *authz.Change) (store.User, error) {
+		user, err := workflow.Find(ch.Tx, store.Users, id)
 		user.Deactivated = true
-		return user, cmp.Or(err, checkVersion(ch.Tx, store.Users, id, in.Match, anyVersion))
+		return user, cmp.Or(err, workflow.CheckVersion(ch.Tx, store.Users, id, in.expected(workflow.AnyVersion)))
 	})
 }
 
 // learnTier asks Keycloak for the groups of someone who may never have signed in.
 // It can only raise what is known, since a token may have groups that the directory lacks.
 // If it is down, that must do: shutting someone out cannot wait.
-func (c *call) learnTier(name string) {
-	if c.api.Config.Directory() != config.KeycloakDirectory {
+func (u users) learnTier(c *workflow.Call, name string) {
+	if u.keycloak == nil {
 		return
 	}
-	if person, err := c.api.Gate.Directory().Person(c.ctx, name); err == nil {
-		c.api.rights.NoteSignIn(c.ctx, person)
+	if person, err := u.keycloak.Person(c.Ctx, name); err == nil {
+		u.changes.NoteSignIn(c.Ctx, person)
 	}
 }
 
-func editUser(c *call, id, action, reason string, edit func(*authz.Change) (store.User, error)) (User, error) {
-	c.learnTier(id)
-	err := c.apply(action, reason, func(ch *authz.Change) error {
+func (u users) edit(c *workflow.Call, id, action, reason string, edit func(*authz.Change) (store.User, error)) (User, error) {
+	u.learnTier(c, id)
+	err := c.Apply(action, reason, func(ch *authz.Change) error {
 		user, err := edit(ch)
 		if err == nil {
 			store.Users.Put(ch.Tx, id, user)

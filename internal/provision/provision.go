@@ -64,7 +64,7 @@ func (p *Provisioner) Create(names Names, description string) (steps []Step) {
 		}})
 	}
 	// Last, so that the secret comes with a run that has succeeded.
-	if p.cfg.ServiceAccount != nil {
+	if p.MakesAccounts() {
 		steps = append(steps, Step{"service_account", names.Client, func(ctx context.Context) (Outcome, error) {
 			return p.createAccount(ctx, names)
 		}})
@@ -75,7 +75,7 @@ func (p *Provisioner) Create(names Names, description string) (steps []Step) {
 // Archive returns the steps that follow the archiving of a project. None
 // deletes anything, and the group stays, since its members still read.
 func (p *Provisioner) Archive(names Names) (steps []Step) {
-	if p.cfg.ServiceAccount != nil {
+	if p.MakesAccounts() {
 		steps = append(steps, Step{"service_account", names.Client, func(ctx context.Context) (Outcome, error) {
 			return p.disableAccount(ctx, names)
 		}})
@@ -87,6 +87,9 @@ func (p *Provisioner) Archive(names Names) (steps []Step) {
 	}
 	return steps
 }
+
+// MakesAccounts reports whether projects get a service account.
+func (p *Provisioner) MakesAccounts() bool { return p.cfg.ServiceAccount != nil }
 
 // ReplaceSecret returns the step that gives a project's service account a new
 // secret, for when the one that was shown is lost or has leaked.

@@ -44,8 +44,8 @@ type Impact struct {
 }
 
 const (
-	// MaxImpacts bounds a report, whatever the size of the journal.
-	MaxImpacts = 10_000
+	// maxImpacts bounds a report, whatever the size of the journal.
+	maxImpacts = 10_000
 	sqlBytes   = 500
 )
 
@@ -53,11 +53,6 @@ const (
 // report holds policy text and others' statements: it is for auditors.
 func Replay(ctx context.Context, planner *plan.Planner, live, candidate *policy.Snapshot, search *audit.Search) (*Report, error) {
 	return trial{planner, live, candidate}.replay(ctx, search, search.All(ctx))
-}
-
-// Recent is Replay for the newest events of a search, at most audit.MaxPage.
-func Recent(ctx context.Context, planner *plan.Planner, live, candidate *policy.Snapshot, search *audit.Search, limit int) (*Report, error) {
-	return trial{planner, live, candidate}.replay(ctx, search, search.Last(ctx, limit))
 }
 
 func (t trial) replay(ctx context.Context, search *audit.Search, events iter.Seq2[*audit.Found, error]) (*Report, error) {
@@ -126,7 +121,7 @@ func (r *replaying) replayOne(ctx context.Context, found *audit.Found) {
 	for _, d := range differences {
 		key := impactKey{e.SubjectID, e.SubjectType, d.Effect, d.What, d.Resource}
 		impact := r.impacts[key]
-		if impact == nil && len(r.impacts) == MaxImpacts {
+		if impact == nil && len(r.impacts) == maxImpacts {
 			r.overflow = true
 			continue
 		} else if impact == nil {

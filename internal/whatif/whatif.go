@@ -1,10 +1,11 @@
-// Package whatif asks the pipeline about policies and callers other than the
+// Package whatif asks the planner about policies and callers other than the
 // real ones: recorded statements under a candidate policy, live statements
-// under a shadow policy, and every kind of caller on one table. It also keeps
-// each revision of the policy for the events that cite it.
+// under a shadow policy, one statement as another user, a table as a project's
+// members get it, and every kind of caller on one table. It also keeps each
+// revision of the policy for the events that cite it.
 //
-// It has no rules of its own. Each answer is a plan of package query, so it
-// cannot differ from what the gateway would do. No statement is run.
+// It has no rules of its own. Each answer comes from package plan or policy, so
+// it cannot differ from what the gateway would do. No user's statement is run.
 package whatif
 
 import (

@@ -140,7 +140,7 @@ func TestReplaySaysWhoLosesAndGains(t *testing.T) {
 		}
 		ended, cancel := context.WithCancel(t.Context())
 		cancel()
-		if _, err := Recent(ended, planner, live.Snapshot(), live.Snapshot(), search, 10); err == nil {
+		if _, err := (trial{planner, live.Snapshot(), live.Snapshot()}).replay(ended, search, search.Last(ended, 10)); err == nil {
 			t.Error("a replay that was cut short gives a report")
 		}
 	}

@@ -1,9 +1,8 @@
-package admin
+package workflow
 
 import (
 	"cmp"
 	"context"
-	"net/http"
 	"slices"
 	"time"
 
@@ -56,118 +55,81 @@ type Archiving struct {
 // setups are by the project's id.
 var setups = store.Define[Setup]("project_setup")
 
-var projects = ruleSet[store.Project, Project]{
-	kind: store.Projects, mayChange: administers[store.Project], put: putProject, inFiles: projectsInFiles,
-	parts: func(v *Project) (*Meta, *store.Project) { return &v.Meta, &v.Project },
-	on:    func(p store.Project) governance.Object { return projectNamed(p.Name) },
-	name:  func(p store.Project) string { return p.Name },
-	reach: func(p store.Project) governance.Reach { return p.Reach },
-	remove: func(ch *authz.Change, id string) error {
-		store.Projects.Delete(ch.Tx, id)
-		setups.Delete(ch.Tx, id)
-		return administers(ch.Authorizer, id)
-	},
-	adorn: func(c *call, p *Project) {
-		if setup, found := setups.Get(c.state, p.ID); found {
-			p.Setup, p.RetentionOver = &setup, setup.retentionOver()
-		}
-	},
-}
-
 // mayRun refuses the steps, which show a secret or disable a client, to an actor whom that client outranks.
-func (s Setup) mayRun(j *authz.Authorizer) error {
+func (s Setup) mayRun(az *authz.Authorizer) error {
 	if s.Names == nil {
 		return nil
 	}
-	return j.MayControl(s.Names.Client)
+	return az.MayControl(s.Names.Client)
 }
 
 func (s Setup) retentionOver() bool {
-	return !s.RetentionEnds.IsZero() && s.RetentionEnds.Before(now())
+	return !s.RetentionEnds.IsZero() && s.RetentionEnds.Before(Now())
 }
 
-func projectsInFiles(files []governance.File) (all []store.Project) {
-	denied := map[string][]governance.DeniedColumn{}
-	for _, file := range files {
-		for name, p := range file.Projects {
-			denied[governance.FoldName(name)] = append(denied[governance.FoldName(name)], p.DenyColumns...)
-			if p.Masks, p.Filters = nil, nil; !p.Extends {
-				all = append(all, store.Project{Name: name, Project: p})
-			}
+// PastRetention returns the archived projects whose retention has ended.
+func PastRetention(v store.View) (projects []string) {
+	for id, setup := range setups.All(v) {
+		if setup.retentionOver() {
+			projects = append(projects, id)
 		}
 	}
-	for i, p := range all {
-		all[i].DenyColumns = denied[governance.FoldName(p.Name)]
-	}
-	return all
+	return projects
 }
 
-// putProject leaves a project as archived as it was, since that has steps of its own.
-func putProject(ch *authz.Change, id string, p store.Project) error {
-	switch err := administers(ch.Authorizer, p); {
-	case err != nil:
-		return err
-	case len(p.Masks) > 0:
-		return authz.Invalidf("masks", "a project's masks are records of their own, at /api/masks")
-	case len(p.Filters) > 0:
-		return authz.Invalidf("filters", "a project's filters are records of their own, at /api/filters")
-	case p.Extends:
-		return authz.Invalidf("extends", "to add to a project, use /api/masks and /api/filters")
+func addSetup(c *Call, p *Project) {
+	if setup, found := setups.Get(c.State, p.ID); found {
+		p.Setup, p.RetentionOver = &setup, setup.retentionOver()
 	}
-	old, _ := store.Projects.Get(ch.Tx, id)
-	if p.Archived && !old.Archived {
-		return authz.Invalidf("archived", "archive a project by POST /api/projects/{id}/archive")
-	}
-	p.Archived, p.ArchivedAt = old.Archived, old.ArchivedAt
-	store.Projects.Put(ch.Tx, id, p)
-	return nil
 }
 
-func (a *API) projectRoutes() {
-	projects.editRoutes(a, "/api/projects")
-	handle(a, "POST /api/projects", "Create a project", serverAdmins, createProject, creates)
-	handle(a, "POST /api/projects/{id}/archive", "Archive a project", serverAdmins, func(c *call, in *Update[*Archiving]) (Project, error) {
-		return c.setArchived(in.Target, cmp.Or(in.Body, &Archiving{}))
-	})
-	handle(a, "POST /api/projects/{id}/restore", "Restore an archived project", serverAdmins, func(c *call, in *Target) (Project, error) {
-		return c.setArchived(*in, nil)
-	})
-	handle(a, "POST /api/projects/{id}/secret", "Replace a project's secret", serverAdmins, replaceSecret)
+// ProjectSetup creates and archives projects, with their steps outside the gateway.
+type ProjectSetup struct {
+	Provisioner *provision.Provisioner
+	Audit       Audit
+	// Explain returns what the caller may read of an error.
+	Explain func(*Call, error) string
 }
 
-func createProject(c *call, in *Creation[NewProject]) (Project, error) {
-	p, setup := store.Project{Name: in.Body.Name}, Setup{Description: in.Body.Description, AdoptSchema: in.Body.AdoptSchema, Complete: in.Body.RecordOnly}
-	p.Groups, p.Scope = in.Body.Groups, in.Body.Scope
-	if !in.Body.RecordOnly {
-		names, err := c.api.provisioner.Names(in.Body.Name)
+// StepError is what Keycloak said when a step failed there.
+type StepError string
+
+func (e StepError) Error() string { return string(e) }
+
+// Create records a project and runs its steps, or resumes them.
+func (s ProjectSetup) Create(c *Call, in NewProject, reason string) (Project, error) {
+	p, setup := store.Project{Name: in.Name}, Setup{Description: in.Description, AdoptSchema: in.AdoptSchema, Complete: in.RecordOnly}
+	p.Groups, p.Scope = in.Groups, in.Scope
+	if !in.RecordOnly {
+		names, err := s.Provisioner.Names(in.Name)
 		if err != nil {
 			return Project{}, authz.Invalidf("name", "%v", err)
 		}
 		setup.Names, p.Name, p.Storage = &names, names.Group, names.Storage
 		p.Scope = append([]string{names.Catalog + "." + names.Schema + ".*"}, p.Scope...)
 	}
-	id, taken := projects.idFor(p), c.checkSchemaIsFree(setup)
-	err := c.applyRules("project.create", in.Reason, func(ch *authz.Change) error {
+	id, taken := Projects.idFor(p), setup.checkSchemaIsFree(c)
+	err := c.ApplyRules("project.create", reason, func(ch *authz.Change) error {
 		old, recorded := store.Projects.Get(ch.Tx, id)
 		if begun, found := setups.Get(ch.Tx, id); found && recorded && !begun.Complete && !old.Archived {
 			return begun.mayRun(ch.Authorizer) // to be resumed
 		}
 		setups.Put(ch.Tx, id, setup)
-		return cmp.Or(projects.create(ch, id, p), setup.mayRun(ch.Authorizer), taken)
+		return cmp.Or(Projects.Add(ch, id, p), setup.mayRun(ch.Authorizer), taken)
 	})
 	if err != nil {
 		return Project{}, err
 	}
-	return c.provision(id), nil
+	return s.provision(c, id), nil
 }
 
 // checkSchemaIsFree comes before a project is recorded, since its scope holds from then on.
-func (c *call) checkSchemaIsFree(setup Setup) error {
-	if setup.Names == nil || setup.AdoptSchema {
+func (s Setup) checkSchemaIsFree(c *Call) error {
+	if s.Names == nil || s.AdoptSchema {
 		return nil
 	}
-	name := schema.Name{Catalog: setup.Names.Catalog, Schema: setup.Names.Schema}
-	if exists, err := c.api.Pipeline.Planner().Catalog().Exists(c.ctx, name); !exists {
+	name := schema.Name{Catalog: s.Names.Catalog, Schema: s.Names.Schema}
+	if exists, err := c.service.Planner.Catalog().Exists(c.Ctx, name); !exists {
 		return err
 	}
 	taken := authz.Refusef(authz.Conflict, "schema_exists",
@@ -176,15 +138,15 @@ func (c *call) checkSchemaIsFree(setup Setup) error {
 	return taken
 }
 
-// setArchived archives a project or, given nil, restores it.
-func (c *call) setArchived(target Target, archiving *Archiving) (Project, error) {
-	id, action := governance.FoldName(target.ID), "project.restore"
+// SetArchived archives a project or, given nil, restores it.
+func (s ProjectSetup) SetArchived(c *Call, name string, archiving *Archiving, reason string, expected Expected) (Project, error) {
+	id, action := governance.FoldName(name), "project.restore"
 	if archiving != nil {
 		action = "project.archive"
 	}
-	err := c.apply(action, target.Reason, func(ch *authz.Change) error {
-		p, err := projects.stored(ch, id)
-		if err := cmp.Or(err, checkVersion(ch.Tx, store.Projects, id, target.Match, anyVersion)); err != nil {
+	err := c.Apply(action, reason, func(ch *authz.Change) error {
+		p, err := Projects.stored(ch, id)
+		if err := cmp.Or(err, CheckVersion(ch.Tx, store.Projects, id, expected)); err != nil {
 			return err
 		}
 		setup, _ := setups.Get(ch.Tx, id)
@@ -193,7 +155,7 @@ func (c *call) setArchived(target Target, archiving *Archiving) (Project, error)
 			setup = Setup{Names: setup.Names, Description: setup.Description, AdoptSchema: setup.AdoptSchema, Complete: setup.Names == nil}
 		}
 		if p.Archived {
-			if p.ArchivedAt = cmp.Or(p.ArchivedAt, now()); archiving.RetentionDays > 0 {
+			if p.ArchivedAt = cmp.Or(p.ArchivedAt, Now()); archiving.RetentionDays > 0 {
 				setup.RetentionEnds = p.ArchivedAt.AddDate(0, 0, archiving.RetentionDays)
 			}
 		}
@@ -204,31 +166,31 @@ func (c *call) setArchived(target Target, archiving *Archiving) (Project, error)
 	if err != nil {
 		return Project{}, err
 	}
-	return c.provision(id), nil
+	return s.provision(c, id), nil
 }
 
 // provision runs the steps that a project's state still calls for. It returns
 // no error, since a secret that is not shown now is lost.
-func (c *call) provision(id string) Project {
-	p, _ := store.Projects.Get(c.state, id)
-	setup, _ := setups.Get(c.state, id)
-	if setup.Complete || setup.Names == nil || c.outcome.Proposal != "" {
-		return projects.view(c, id, p)
+func (s ProjectSetup) provision(c *Call, id string) Project {
+	p, _ := store.Projects.Get(c.State, id)
+	setup, _ := setups.Get(c.State, id)
+	if setup.Complete || setup.Names == nil || c.Outcome.Proposal != "" {
+		return Projects.view(c, id, p)
 	}
-	steps := c.api.provisioner.Create(*setup.Names, setup.Description)
+	steps := s.Provisioner.Create(*setup.Names, setup.Description)
 	if p.Archived {
-		steps = c.api.provisioner.Archive(*setup.Names)
+		steps = s.Provisioner.Archive(*setup.Names)
 	}
-	report := c.runSteps(steps...)
+	report := runSteps(c, steps...)
 	setup.Complete, setup.Steps = report.Complete, report.Steps
 	setup.NewSchema = setup.NewSchema || slices.ContainsFunc(report.Steps, func(r provision.Result) bool { return r.Step == "schema" && r.Status == provision.Done })
-	if report.Credentials != nil && c.twoPerson() {
+	if report.Credentials != nil && c.TwoPerson() {
 		report.Credentials = nil
-		c.warn("%s", secretNeedsTwo)
+		c.Warn("%s", secretNeedsTwo)
 	}
-	err := c.apply("project.provision", "", func(ch *authz.Change) error {
-		if ch.Event.WidensOwnAccess = report.Credentials != nil; setups.Version(ch.Tx, id) != setups.Version(c.state, id) {
-			return authz.Refusef(authz.Conflict, "version", "the project was changed meanwhile")
+	err := c.Apply("project.provision", "", func(ch *authz.Change) error {
+		if ch.Event.WidensOwnAccess = report.Credentials != nil; setups.Version(ch.Tx, id) != setups.Version(c.State, id) {
+			return authz.Refusef(authz.Conflict, "version", "someone changed the project while they ran")
 		}
 		setups.Put(ch.Tx, id, setup)
 		// Only now is the client known to be the gateway's own, and not another's of that name.
@@ -241,12 +203,12 @@ func (c *call) provision(id string) Project {
 	})
 	if err != nil {
 		setup.Complete = false
-		c.warn("The steps ran, but that could not be recorded: %s", c.problem(err).Message)
+		c.Warn("The steps ran, but that could not be recorded: %s", s.Explain(c, err))
 	}
 	if !setup.Complete {
-		c.warn("The project's set-up is not complete; make the same call again to resume it")
+		c.Warn("The project's set-up is not complete; make the same call again to resume it")
 	}
-	view := projects.view(c, id, p)
+	view := Projects.view(c, id, p)
 	view.Setup, view.Credentials = &setup, report.Credentials
 	return view
 }
@@ -255,42 +217,39 @@ func (c *call) provision(id string) Project {
 // access, and two_person would not see that as their own.
 const secretNeedsTwo = "under two_person the gateway shows no service account's secret; have Keycloak's administrator take or replace it there"
 
-func (c *call) twoPerson() bool {
-	return c.Snapshot().Model() != nil && c.Snapshot().Model().TwoPerson()
-}
-
 // runSteps goes on if the caller hangs up, so that what was done is recorded.
-func (c *call) runSteps(steps ...provision.Step) provision.Report {
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(c.ctx), provisionTimeout)
+func runSteps(c *Call, steps ...provision.Step) provision.Report {
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(c.Ctx), provisionTimeout)
 	defer cancel()
 	return provision.Run(ctx, steps...)
 }
 
-func replaceSecret(c *call, in *Explained) (Project, error) {
-	id := governance.FoldName(in.ID)
-	p, err := projects.toRead(c.Authorizer, c.state, id)
-	setup, _ := setups.Get(c.state, id)
+// ReplaceSecret gives a project's service account a new secret, and shows it once.
+func (s ProjectSetup) ReplaceSecret(c *Call, name, reason string) (Project, error) {
+	id := governance.FoldName(name)
+	p, err := Projects.toRead(c.Authorizer, c.State, id)
+	setup, _ := setups.Get(c.State, id)
 	switch err := cmp.Or(err, setup.mayRun(c.Authorizer)); {
 	case err != nil:
 		return Project{}, err
-	case c.twoPerson():
+	case c.TwoPerson():
 		return Project{}, authz.Refusef(authz.Forbidden, "two_person", secretNeedsTwo)
-	case setup.Names == nil || c.api.Config.Provision.ServiceAccount == nil || p.Archived:
+	case setup.Names == nil || !s.Provisioner.MakesAccounts() || p.Archived:
 		return Project{}, authz.Refusef(authz.Conflict, "no_account", "the project has no working service account that the gateway made")
 	}
 	// Whoever has the secret reads the project's data, so that is on disk first.
-	err = c.api.Journal.Append(&audit.AdminChange{
-		Subject: c.Subject, Action: "project.replace_secret", Reason: in.Reason, WidensOwnAccess: true,
+	err = s.Audit.Append(&audit.AdminChange{
+		Subject: c.Subject, Action: "project.replace_secret", Reason: reason, WidensOwnAccess: true,
 		Changes: []audit.Delta{{Kind: store.ServiceAccounts.Name(), ID: setup.Names.Client}},
 	})
 	if err != nil {
 		return Project{}, err
 	}
-	report := c.runSteps(c.api.provisioner.ReplaceSecret(*setup.Names))
+	report := runSteps(c, s.Provisioner.ReplaceSecret(*setup.Names))
 	if !report.Complete {
-		return Project{}, problemf(http.StatusBadGateway, "%s", report.Steps[0].Detail)
+		return Project{}, StepError(report.Steps[0].Detail)
 	}
-	view := projects.view(c, id, p)
+	view := Projects.view(c, id, p)
 	view.Credentials = report.Credentials
 	return view, nil
 }

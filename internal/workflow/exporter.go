@@ -1,4 +1,4 @@
-package admin
+package workflow
 
 import (
 	"bufio"
@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"log/slog"
 	"time"
 
 	"sluice/internal/audit"
@@ -15,8 +16,12 @@ import (
 	"sluice/internal/store"
 )
 
-// An export lies in the store's tickets, compressed and in chunks, so that any
-// replica can make it, any can serve it, and it goes away by itself.
+// Exporter runs export jobs. An export lies in the store's tickets, compressed and in
+// chunks, so that any replica can make it, any can serve it, and it goes away by itself.
+type Exporter struct {
+	Audit
+	Log *slog.Logger
+}
 
 const (
 	chunkBytes = 1 << 20
@@ -31,73 +36,73 @@ func chunkPrefix(job string) string { return "export/" + job + "/" }
 
 func chunkTicket(job string, n int) string { return fmt.Sprint(chunkPrefix(job), n) }
 
-// followExports runs the pending jobs, and removes the chunks of those that
-// have failed or been deleted. Else maxExports would not bound what one person
+// Watch runs the pending jobs, and removes the chunks of those that
+// have failed or been deleted. Else the limit on jobs would not bound what one person
 // can put in the store.
-func (a *API) followExports() func(context.Context) {
+func (e Exporter) Watch(ctx context.Context) {
 	mayHaveChunks := map[string]bool{}
-	return func(ctx context.Context) {
-		state, wanted := a.Store.State(), map[string]bool{}
-		for id, order := range exports.kind.All(state) {
+	periodic.Every(ctx, time.Second/4, func(ctx context.Context) {
+		state, wanted := e.Store.State(), map[string]bool{}
+		for id, order := range Exports.All(state) {
 			if exportStatus(state, id, order) != failed {
 				wanted[id], mayHaveChunks[id] = true, true
 			}
 		}
 		for id := range mayHaveChunks {
-			if !wanted[id] && a.Store.DropTickets(ctx, chunkPrefix(id)) == nil {
+			if !wanted[id] && e.Store.DropTickets(ctx, chunkPrefix(id)) == nil {
 				delete(mayHaveChunks, id)
 			}
 		}
-		a.runExports(ctx, state)
-	}
+		e.runPending(ctx, state)
+	})
 }
 
-func (a *API) runExports(ctx context.Context, state *store.State) {
-	for _, id := range pendingExports(state) {
+func (e Exporter) runPending(ctx context.Context, state *store.State) {
+	for _, id := range PendingExports(state) {
 		claim := "export-claim/" + id
-		if claimed, _ := a.Store.ClaimTicket(ctx, claim, nil, claimLifetime); !claimed { // the store logs its own outage
+		if claimed, _ := e.Store.ClaimTicket(ctx, claim, nil, claimLifetime); !claimed { // the store logs its own outage
 			continue
 		}
 		holding, release := context.WithCancel(ctx)
-		go periodic.Every(holding, claimLifetime/3, func(ctx context.Context) { _ = a.Store.PutTicket(ctx, claim, nil, claimLifetime) })
-		a.runExport(ctx, id)
+		go periodic.Every(holding, claimLifetime/3, func(ctx context.Context) { _ = e.Store.PutTicket(ctx, claim, nil, claimLifetime) })
+		e.runExport(ctx, id)
 		release()
 	}
 }
 
 // runExport leaves the job pending if the gateway or the store goes down.
-func (a *API) runExport(ctx context.Context, id string) {
-	order, wanted := exports.kind.Get(a.Store.State(), id)
-	if !wanted || exportStatus(a.Store.State(), id, order) != pending {
+func (e Exporter) runExport(ctx context.Context, id string) {
+	order, wanted := Exports.Get(e.Store.State(), id)
+	if !wanted || exportStatus(e.Store.State(), id, order) != pending {
 		return
 	}
-	out := &chunkWriter{ctx: ctx, store: a.Store, job: id}
-	result, err := a.writeExport(ctx, order, out)
+	out := &chunkWriter{ctx: ctx, store: e.Store, job: id}
+	result, err := e.writeExport(ctx, order, out)
 	switch {
 	case ctx.Err() != nil, errors.Is(err, store.ErrUnavailable):
 		return
 	case errors.Is(err, errExportTooLarge):
 		result = ExportResult{Error: err.Error()}
 	case err != nil:
-		a.Log.Error("an audit export failed", "job", id, "error", err)
+		e.Log.Error("an audit export failed", "job", id, "error", err)
 		result = ExportResult{Error: "the events could not be read; the gateway's log has the cause"}
 	default:
 		result.Chunks = out.chunks
 	}
-	_ = a.Store.Update(ctx, audit.AdminChange{Subject: itself()}, func(tx *store.Tx) error {
-		if exports.kind.Version(tx, id) != 0 {
+	_ = e.Store.Update(ctx, audit.AdminChange{Subject: gatewaySubject()}, func(tx *store.Tx) error {
+		if Exports.Version(tx, id) != 0 {
 			exportResults.Put(tx, id, result)
 		}
 		return nil
 	})
 }
 
-func (a *API) writeExport(ctx context.Context, order ExportOrder, out io.Writer) (result ExportResult, err error) {
+func (e Exporter) writeExport(ctx context.Context, order ExportOrder, out io.Writer) (result ExportResult, err error) {
 	q, err := order.query()
 	if err != nil {
 		return result, err
 	}
-	search, err := a.Store.SearchAudit(ctx, a.Config, q)
+	search, err := e.Search(ctx, q)
 	if err != nil {
 		return result, err
 	}

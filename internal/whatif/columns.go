@@ -1,14 +1,15 @@
-package admin
+package whatif
 
 import (
-	"fmt"
 	"slices"
 	"strings"
 
 	"sluice/internal/audit"
 	"sluice/internal/governance"
+	"sluice/internal/plan"
 	"sluice/internal/policy"
 	"sluice/internal/schema"
+	"sluice/internal/workflow"
 )
 
 // Column is a column as the caller gets it.
@@ -24,57 +25,36 @@ type Column struct {
 	Operators    []string `json:"operators" doc:"Those that a filter may use on its type."`
 }
 
-// Columns are a table's, in its own order.
-type Columns struct {
-	Page[Column]
-	Readable bool `json:"readable" doc:"The caller may select them. If not, no mask or filter is reported."`
-	Filtered bool `json:"filtered" doc:"The caller gets only some rows."`
+// ColumnsOf describes columns of a table, as yet without masks.
+func ColumnsOf(snapshot *policy.Snapshot, table schema.Name, typed []schema.Column) []Column {
+	columns := make([]Column, len(typed))
+	tags := tagsOf(snapshot, table)
+	for i, c := range typed {
+		columns[i] = Column{Name: c.Name, Type: c.Type, Tags: tags(c.Name), FittingMasks: fittingMasks(snapshot.Model(), c.Type), Operators: governance.Operators(c.Type)}
+	}
+	return columns
 }
 
-func listColumns(c *call, in *InTable) (out Columns, err error) {
-	table := folded(in.Catalog, in.Schema, in.Table)
-	rows, err := c.rows("SHOW COLUMNS FROM " + table.SQL())
-	if err != nil {
-		return out, err
-	}
-	columns, tags := make([]Column, len(rows)), tagsOf(c.Snapshot(), table)
-	for i, row := range rows {
-		columns[i] = Column{
-			Name: row[0], Type: row[1], Comment: row[3], Tags: tags(row[0]),
-			FittingMasks: fittingMasks(c.Snapshot().Model(), row[1]), Operators: governance.Operators(row[1]),
-		}
-	}
-	if out.Readable, out.Filtered, err = c.markProtections(table, columns); err != nil {
-		return out, err
-	}
-	byPlace := map[string]Column{}
-	for i, column := range columns {
-		byPlace[fmt.Sprintf("%06d", i)] = column
-	}
-	out.Page, err = pageOfMap(in.Paging, byPlace)
-	return out, err
-}
-
-// markProtections goes by the plan of a SELECT, which sees through views. The policy's text stays unsaid.
-func (c *call) markProtections(table schema.Name, columns []Column) (readable, filtered bool, err error) {
+// MarkProtections notes the caller's masks on columns. It goes by the plan of a SELECT, which sees
+// through views, and its error may be that plan's refusal. The policy's text stays unsaid.
+func MarkProtections(c *workflow.Call, planner *plan.Planner, table schema.Name, columns []Column) (filtered bool, err error) {
 	names, typed := make([]string, len(columns)), make([]schema.Column, len(columns))
 	for i, column := range columns {
 		names[i], typed[i] = schema.QuoteName(column.Name), schema.Column{Name: column.Name, Type: column.Type}
 	}
-	plan := c.api.Pipeline.Planner().PlanUnder(c.ctx, c.Snapshot(), c.statement("SELECT "+strings.Join(names, ", ")+" FROM "+table.SQL()))
-	if plan.Refusal != nil {
-		_, err := refused(plan.Refusal)
-		return false, false, err
+	planned := planner.PlanUnder(c.Ctx, c.Snapshot(), c.Statement("SELECT "+strings.Join(names, ", ")+" FROM "+table.SQL()))
+	if planned.Refusal != nil {
+		return false, planned.Refusal
 	}
-	masks, err := c.Snapshot().For(c.Caller).Masks(c.ctx, policy.Read{Table: table, Columns: typed}, typed)
+	masks, err := c.Snapshot().For(c.Caller).Masks(c.Ctx, policy.Read{Table: table, Columns: typed}, typed)
 	if err != nil {
-		return false, false, err
+		return false, err
 	}
 	for i, mask := range masks {
-		below := slices.ContainsFunc(plan.Decision.Lineage, func(o audit.Output) bool { return o.Column == columns[i].Name && len(o.Masked) > 0 })
+		below := slices.ContainsFunc(planned.Decision.Lineage, func(o audit.Output) bool { return o.Column == columns[i].Name && len(o.Masked) > 0 })
 		columns[i].Masked, columns[i].Mask = mask.SQL != "" || below, mask.Mask
 	}
-	return true, slices.ContainsFunc(plan.Decision.Tables, func(t audit.Table) bool { return len(t.Filters) > 0 }), nil
+	return slices.ContainsFunc(planned.Decision.Tables, func(t audit.Table) bool { return len(t.Filters) > 0 }), nil
 }
 
 func fittingMasks(model *governance.Model, columnType string) (fitting []string) {
@@ -82,11 +62,12 @@ func fittingMasks(model *governance.Model, columnType string) (fitting []string)
 		return nil
 	}
 	base, _, _ := strings.Cut(strings.ReplaceAll(columnType, "(", " "), " ")
-	for name, types := range sorted(model.MaskTypes()) {
+	for name, types := range model.MaskTypes() {
 		if types == nil || slices.Contains(types, base) {
 			fitting = append(fitting, name)
 		}
 	}
+	slices.Sort(fitting)
 	return fitting
 }
 
@@ -101,7 +82,7 @@ func tagsOf(snapshot *policy.Snapshot, table schema.Name) func(column string) []
 		}
 	}
 	written := map[string][]string{}
-	for _, file := range filesOf(snapshot) {
+	for _, file := range workflow.FilesOf(snapshot) {
 		for tag, patterns := range file.Tags {
 			for _, pattern := range patterns {
 				if governance.Matches(pattern, table.Parts()...) {

@@ -1,4 +1,4 @@
-package admin
+package whatif
 
 import (
 	"fmt"
@@ -12,6 +12,7 @@ import (
 	"sluice/internal/store"
 	"sluice/internal/syntax"
 	"sluice/internal/upstream"
+	"sluice/internal/workflow"
 )
 
 // SampleValue is a made-up value of a column. No table is read for a sample.
@@ -34,31 +35,27 @@ type Samples struct {
 
 var sampleTable = schema.Name{Catalog: "sluice", Schema: "preview", Object: "sample"}
 
-// tryMasks has Trino evaluate the policy's own SQL for each mask, on a row that holds only the value.
-func tryMasks(c *call, in *struct {
-	ProjectTable
-	Body SampleValue
-},
-) (out Samples, err error) {
-	_, table, err := c.keptTable(in.ProjectTable)
+// TryMasks has Trino evaluate the policy's own SQL for each mask, on a row that holds only the value.
+func (p Preview) TryMasks(c *workflow.Call, project, name string, sample SampleValue) (out Samples, err error) {
+	_, table, err := p.managedTable(c, project, name)
 	if err != nil {
 		return out, err
 	}
-	i := slices.Index(table.ColumnNames(), in.Body.Column)
+	i := slices.Index(table.ColumnNames(), sample.Column)
 	if i < 0 {
-		return out, authz.Invalidf("column", "%s has no column %.100q", table.Name, in.Body.Column)
+		return out, authz.Invalidf("column", "%s has no column %.100q", table.Name, sample.Column)
 	}
 	columnType := table.Columns[i].Type
 	names := fittingMasks(c.Snapshot().Model(), columnType)
-	expressions, err := c.maskSQL(names, columnType)
+	expressions, err := p.maskSQL(c, names, columnType)
 	if err != nil {
 		return out, err
 	}
-	hidden, err := c.hiddenMasks()
+	hidden, err := c.HiddenMasks()
 	if err != nil {
 		return out, err
 	}
-	value := fmt.Sprintf("CAST(%s AS %s)", schema.QuoteText(in.Body.Value), columnType)
+	value := fmt.Sprintf("CAST(%s AS %s)", schema.QuoteText(sample.Value), columnType)
 	out.Samples = make([]Sample, len(names))
 	var places []int
 	var selects []string
@@ -74,18 +71,18 @@ func tryMasks(c *call, in *struct {
 				len(selects), expressions[i].SQL, value, sampleColumn(i)))
 		}
 	}
-	for i, result := range c.evaluate(selects) {
+	for i, result := range p.evaluate(c, selects) {
 		out.Samples[places[i]].Result, out.Samples[places[i]].WhyNot = result.Result, result.WhyNot
 	}
 	return out, nil
 }
 
 // evaluate sends one statement for all, and one for each only if some mask fails.
-func (c *call) evaluate(selects []string) (samples []Sample) {
+func (p Preview) evaluate(c *workflow.Call, selects []string) (samples []Sample) {
 	if len(selects) == 0 {
 		return nil
 	}
-	result, err := c.api.Trino.Rows(c.ctx, upstream.Session{}, strings.Join(selects, " UNION ALL ")+" ORDER BY 1")
+	result, err := p.Trino.Rows(c.Ctx, upstream.Session{}, strings.Join(selects, " UNION ALL ")+" ORDER BY 1")
 	switch {
 	case err == nil:
 		for _, row := range result.Texts() {
@@ -95,7 +92,7 @@ func (c *call) evaluate(selects []string) (samples []Sample) {
 		samples = []Sample{{WhyNot: "No result for this value"}}
 	default:
 		for _, one := range selects {
-			samples = append(samples, c.evaluate([]string{one})...)
+			samples = append(samples, p.evaluate(c, []string{one})...)
 		}
 	}
 	return samples
@@ -104,28 +101,17 @@ func (c *call) evaluate(selects []string) (samples []Sample) {
 func sampleColumn(i int) string { return fmt.Sprint("sample_", i) }
 
 // maskSQL puts each mask on a column of its own, in a table that does not exist.
-func (c *call) maskSQL(names []string, columnType string) ([]policy.Expression, error) {
+func (p Preview) maskSQL(c *workflow.Call, names []string, columnType string) ([]policy.Expression, error) {
 	reach, columns := governance.Reach{Scope: []string{sampleTable.String()}}, make([]schema.Column, len(names))
 	for i, name := range names {
 		columns[i] = schema.Column{Name: sampleColumn(i), Type: columnType}
 		reach.Masks = append(reach.Masks, governance.MaskRule{Column: sampleTable.String() + "." + columns[i].Name, Mask: name})
 	}
-	ask, err := c.standIn(store.Begin(c.state), nil, reach)
+	ask, err := p.standIn(store.Begin(c.State), nil, reach)
 	if err != nil {
 		return nil, err
 	}
-	return ask.Masks(c.ctx, policy.Read{Table: sampleTable, Columns: columns}, columns)
-}
-
-// hiddenMasks tells the custom ones, for a caller who may not read them: one may
-// hold a salt, and its text or results would confirm guesses at masked values.
-func (c *call) hiddenMasks() (hidden func(name string) bool, err error) {
-	shown, err := allows(c.Authorizer, policy.ShowRules, authz.Server)
-	custom := customMasks.all(c.Snapshot())
-	return func(name string) bool {
-		_, isCustom := custom[governance.FoldName(strings.TrimSpace(name))]
-		return isCustom && !shown
-	}, err
+	return ask.Masks(c.Ctx, policy.Read{Table: sampleTable, Columns: columns}, columns)
 }
 
 // hasSubquery is true of what could read a table, or cannot be read itself.

@@ -1,8 +1,7 @@
-package admin
+package workflow
 
 import (
 	"cmp"
-	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -10,14 +9,13 @@ import (
 
 	"sluice/internal/authz"
 	"sluice/internal/governance"
-	"sluice/internal/identity"
 	"sluice/internal/policy"
 	"sluice/internal/store"
 )
 
 // DraftChange is one call to the routes of rules or grants, put off.
 type DraftChange struct {
-	Kind    string          `json:"kind" enum:"project,role,service_account,custom_mask,mask,filter,override,grant"`
+	Kind    string          `json:"kind"`
 	ID      string          `json:"id,omitempty" maxLength:"600" doc:"The record to change or delete. A new one is given its id."`
 	Version int64           `json:"version,omitempty" minimum:"0" doc:"That of the record to change or delete. Without one, a value is a new record."`
 	Value   json.RawMessage `json:"value,omitempty" doc:"The record, as its own route takes it. Without one, it is deleted."`
@@ -25,21 +23,28 @@ type DraftChange struct {
 
 // draftKind is what a draft needs of a kind of record.
 type draftKind interface {
+	Name() string
 	// normalize checks a value's shape, and returns it without its Meta and with the id that a new one would get.
 	normalize(value json.RawMessage) (_ json.RawMessage, id string, err error)
 	edit(*authz.Change, DraftChange) error
-	// shown reports whether an actor may see the record that a change names, and the one that it would make.
-	shown(*authz.Authorizer, DraftChange) (bool, error)
+	// objects returns those on which an operation lets one see the record that a change names, and the one that it would make.
+	objects(*policy.Snapshot, DraftChange) (policy.Operation, []governance.Object)
 	// current returns the stored record, or nil.
 	current(v store.View, id string) (value any, version int64)
-	// reachOf returns what a stored record names, and the object that it is a rule of.
-	reachOf(v store.View, id string) (governance.Reach, governance.Object)
+	// masksOf returns the masks that a stored record names.
+	masksOf(v store.View, id string) []governance.MaskRule
 }
 
-var draftKinds = map[string]draftKind{
-	store.Projects.Name(): projects, store.Roles.Name(): roles, store.ServiceAccounts.Name(): serviceAccounts,
-	store.CustomMasks.Name(): customMasks, store.Masks.Name(): masks, store.Filters.Name(): filters,
-	store.Overrides.Name(): overrides, store.Grants.Name(): draftGrants{},
+var (
+	draftKinds = map[string]draftKind{}
+	// DraftKinds are the values of a DraftChange's Kind.
+	DraftKinds []string
+)
+
+// define lets drafts hold a kind of record. It is for a package-level variable.
+func define[K draftKind](kind K) K {
+	draftKinds[kind.Name()], DraftKinds = kind, append(DraftKinds, kind.Name())
+	return kind
 }
 
 // normalize looks at nothing but the text: a draft may be unfinished, and its author may not see the policy.
@@ -52,7 +57,7 @@ func (t *DraftText) normalize() error {
 			if err != nil {
 				return authz.Invalidf(field+".value", "%s: %s", field, strings.TrimPrefix(err.Error(), "json: "))
 			}
-			change.Value, change.ID = value, cmp.Or(id, change.ID, newID())
+			change.Value, change.ID = value, cmp.Or(id, change.ID, NewID())
 		} else if change.Value = nil; change.ID == "" {
 			return authz.Invalidf(field+".id", "%s needs a value, or the id of what it deletes", field)
 		}
@@ -81,38 +86,41 @@ func (t DraftText) edit(ch *authz.Change) error {
 	return nil
 }
 
-// Preview returns what a draft would come to if it were applied to a snapshot
-// now; the result's After is the policy that it would make. It checks nobody's
-// rights, so the caller must.
-func (a *API) Preview(ctx context.Context, snapshot *policy.Snapshot, draft DraftText) (authz.Result, error) {
-	approver := &identity.Principal{Name: "(whoever applies it)", Type: identity.User}
-	if model := snapshot.Model(); model != nil {
-		approver.Scopes, _ = model.Scopes("modify")
+// visibleTo reports whether an actor may see all that the changes are about.
+func (t DraftText) visibleTo(az *authz.Authorizer) (bool, error) {
+	if len(t.Changes) == 0 {
+		shown, err := az.Allows(policy.ShowRules, authz.Server)
+		return shown.Allowed, err
 	}
-	return a.rights.Try(ctx, snapshot, authz.Actor{Caller: approver, Tier: authz.Ops, AcknowledgesOpenings: true}, draft.edit)
-}
-
-// seesRulesOf reports whether the caller may see all that the changes are about.
-func (c *call) seesRulesOf(changes []DraftChange) (bool, error) {
-	if len(changes) == 0 {
-		return allows(c.Authorizer, policy.ShowRules, authz.Server)
-	}
-	for _, change := range changes {
-		if shown, err := draftKinds[change.Kind].shown(c.Authorizer, change); !shown {
+	for _, change := range t.Changes {
+		if shown, err := change.visibleTo(az); !shown {
 			return false, err
 		}
 	}
 	return true, nil
 }
 
-func (s ruleSet[T, V]) decode(text json.RawMessage) (T, error) {
+func (change DraftChange) visibleTo(az *authz.Authorizer) (bool, error) {
+	op, objects := draftKinds[change.Kind].objects(az.Snapshot(), change)
+	if objects == nil {
+		objects = append(objects, authz.Server)
+	}
+	for _, object := range objects {
+		if shown, err := az.Allows(op, object); !shown.Allowed {
+			return false, err
+		}
+	}
+	return true, nil
+}
+
+func (s Rules[T, V]) decode(text json.RawMessage) (T, error) {
 	var view V
-	err := decodeJSON(text, &view)
-	_, value := s.parts(&view)
+	err := DecodeJSON(text, &view)
+	_, value := s.Parts(&view)
 	return *value, err
 }
 
-func (s ruleSet[T, V]) normalize(text json.RawMessage) (_ json.RawMessage, id string, err error) {
+func (s Rules[T, V]) normalize(text json.RawMessage) (_ json.RawMessage, id string, err error) {
 	value, err := s.decode(text)
 	if err == nil && s.name != nil {
 		id, err = s.idFor(value), governance.CheckName(s.name(value))
@@ -124,25 +132,24 @@ func (s ruleSet[T, V]) normalize(text json.RawMessage) (_ json.RawMessage, id st
 	return text, id, err
 }
 
-func (s ruleSet[T, V]) edit(ch *authz.Change, change DraftChange) error {
+func (s Rules[T, V]) edit(ch *authz.Change, change DraftChange) error {
 	if change.Value == nil {
-		return s.drop(ch, change.ID, Match{}, cmp.Or(change.Version, anyVersion))
+		return s.drop(ch, change.ID, Expected{Version: cmp.Or(change.Version, AnyVersion)})
 	}
 	value, err := s.decode(change.Value)
 	switch {
 	case err != nil:
 		return err
 	case change.Version == 0:
-		return s.create(ch, change.ID, value)
+		return s.Add(ch, change.ID, value)
 	}
-	return s.replace(ch, change.ID, value, Match{}, change.Version)
+	return s.replace(ch, change.ID, value, Expected{Version: change.Version})
 }
 
-func (s ruleSet[T, V]) shown(j *authz.Authorizer, change DraftChange) (bool, error) {
-	var about []governance.Object
-	old, found := s.kind.Get(j.Snapshot().State(), change.ID)
+func (s Rules[T, V]) objects(snapshot *policy.Snapshot, change DraftChange) (_ policy.Operation, about []governance.Object) {
+	old, found := s.Get(snapshot.State(), change.ID)
 	if !found && s.name != nil { // the id of a file's rule that has no name would confirm a guess at its text
-		old, found = s.fromFiles(j.Snapshot())[change.ID]
+		old, found = s.fromFiles(snapshot)[change.ID]
 	}
 	if found {
 		about = append(about, s.on(old))
@@ -150,29 +157,28 @@ func (s ruleSet[T, V]) shown(j *authz.Authorizer, change DraftChange) (bool, err
 	if value, err := s.decode(change.Value); err == nil {
 		about = append(about, s.on(value))
 	}
-	if about == nil {
-		about = append(about, authz.Server)
-	}
-	for _, object := range about {
-		if shown, err := allows(j, policy.ShowRules, object); !shown {
-			return false, err
-		}
-	}
-	return true, nil
+	return policy.ShowRules, about
 }
 
-func (s ruleSet[T, V]) current(v store.View, id string) (any, int64) {
-	if value, found := s.kind.Get(v, id); found {
-		return value, s.kind.Version(v, id)
+func (s Rules[T, V]) current(v store.View, id string) (any, int64) {
+	if value, found := s.Get(v, id); found {
+		return value, s.Version(v, id)
 	}
 	return nil, 0
 }
 
-type draftGrants struct{}
+func (s Rules[T, V]) masksOf(v store.View, id string) []governance.MaskRule {
+	if value, found := s.Get(v, id); found && s.masks != nil {
+		return s.masks(value)
+	}
+	return nil
+}
+
+type draftGrants struct{ store.Kind[governance.Grant] }
 
 func (draftGrants) decode(text json.RawMessage) (governance.Grant, error) {
 	var view Grant
-	if err := decodeJSON(text, &view); err != nil {
+	if err := DecodeJSON(text, &view); err != nil {
 		return governance.Grant{}, err
 	}
 	view.GrantedBy = ""
@@ -190,23 +196,13 @@ func (k draftGrants) normalize(text json.RawMessage) (_ json.RawMessage, id stri
 
 func (k draftGrants) edit(ch *authz.Change, change DraftChange) error {
 	if change.Value == nil {
-		return revoke(ch, change.ID, Match{}, cmp.Or(change.Version, anyVersion))
+		return Revoke(ch, change.ID, Expected{Version: cmp.Or(change.Version, AnyVersion)})
 	}
 	g, err := k.decode(change.Value)
 	if err != nil {
 		return err
 	}
 	return ch.Grant(g)
-}
-
-func (k draftGrants) shown(j *authz.Authorizer, change DraftChange) (bool, error) {
-	on := authz.Server
-	if g, err := k.decode(change.Value); err == nil {
-		on = g.Object
-	} else if g, found := store.Grants.Get(j.Snapshot().State(), change.ID); found {
-		on = g.Object
-	}
-	return allows(j, policy.ShowGrants, on)
 }
 
 func (draftGrants) current(v store.View, id string) (any, int64) {
@@ -216,6 +212,13 @@ func (draftGrants) current(v store.View, id string) (any, int64) {
 	return nil, 0
 }
 
-func (draftGrants) reachOf(store.View, string) (governance.Reach, governance.Object) {
-	return governance.Reach{}, authz.Server
+func (k draftGrants) objects(snapshot *policy.Snapshot, change DraftChange) (policy.Operation, []governance.Object) {
+	if g, err := k.decode(change.Value); err == nil {
+		return policy.ShowGrants, []governance.Object{g.Object}
+	} else if g, found := k.Get(snapshot.State(), change.ID); found {
+		return policy.ShowGrants, []governance.Object{g.Object}
+	}
+	return policy.ShowGrants, nil
 }
+
+func (draftGrants) masksOf(store.View, string) []governance.MaskRule { return nil }

@@ -1,4 +1,4 @@
-package admin
+package workflow
 
 import (
 	"slices"
@@ -14,11 +14,8 @@ const maxBulkListed = 1000
 
 // BulkFilter picks the records that meet every field that is set.
 type BulkFilter struct {
-	Types  []string `query:"type" enum:"draft,request,key,export_job,grant,override" doc:"Grants and overrides count only if they are named."`
-	Prefix string   `query:"prefix" maxLength:"2000" doc:"Of a draft's name, a key's label, or the object that the record is about; in any letter case."`
-	Owner  string   `query:"owner" maxLength:"600" doc:"For a grant its grantee, and for an override its user."`
-	Reason string   `query:"reason" required:"true" maxLength:"2000"`
-	DryRun bool     `query:"dry_run"`
+	Types         []string
+	Prefix, Owner string
 }
 
 // BulkResult is what was deleted, or would be.
@@ -39,13 +36,9 @@ type BulkItem struct {
 	remove func(*authz.Change) error
 }
 
-func (a *API) bulkRoutes() {
-	handle(a, "DELETE /api/admin/resources/bulk", "Delete records in bulk", admins, deleteInBulk)
-}
-
-func (o owned[T, V]) bulkItems(state *store.State, name func(T) string) (items []BulkItem) {
-	for id, value := range o.kind.All(state) {
-		items = append(items, BulkItem{o.kind.Name(), id, name(value), o.owner(value), func(ch *authz.Change) error {
+func (o Owned[T, V]) bulkItems(state *store.State, name func(T) string) (items []BulkItem) {
+	for id, value := range o.All(state) {
+		items = append(items, BulkItem{o.Name(), id, name(value), o.owner(value), func(ch *authz.Change) error {
 			o.remove(ch.Tx, id)
 			return nil
 		}})
@@ -53,12 +46,12 @@ func (o owned[T, V]) bulkItems(state *store.State, name func(T) string) (items [
 	return items
 }
 
-func (f *BulkFilter) pick(state *store.State) []BulkItem {
+func (f BulkFilter) pick(state *store.State) []BulkItem {
 	items := slices.Concat(
-		drafts.bulkItems(state, func(d StoredDraft) string { return d.Name }),
-		requests.bulkItems(state, func(r StoredRequest) string { return r.Table }),
-		keys.bulkItems(state, func(k store.Key) string { return k.Label }),
-		exports.bulkItems(state, func(o ExportOrder) string { return o.Table }),
+		Drafts.bulkItems(state, func(d StoredDraft) string { return d.Name }),
+		Requests.bulkItems(state, func(r StoredRequest) string { return r.Table }),
+		Keys.bulkItems(state, func(k store.Key) string { return k.Label }),
+		Exports.bulkItems(state, func(o ExportOrder) string { return o.Table }),
 	)
 	if slices.Contains(f.Types, store.Grants.Name()) {
 		for id, g := range store.Grants.All(state) {
@@ -72,26 +65,27 @@ func (f *BulkFilter) pick(state *store.State) []BulkItem {
 	if slices.Contains(f.Types, store.Overrides.Name()) {
 		for id, o := range store.Overrides.All(state) {
 			items = append(items, BulkItem{store.Overrides.Name(), id, o.Table, governance.NewGrantee(governance.ToUser, o.User), func(ch *authz.Change) error {
-				return overrides.drop(ch, id, Match{}, anyVersion)
+				return Overrides.drop(ch, id, Expected{Version: AnyVersion})
 			}})
 		}
 	}
-	owner, prefix := ownerNamed(f.Owner), strings.ToLower(f.Prefix)
+	owner, prefix := OwnerNamed(f.Owner), strings.ToLower(f.Prefix)
 	return slices.DeleteFunc(items, func(item BulkItem) bool {
 		return f.Types != nil && !slices.Contains(f.Types, item.Type) || owner != "" && item.Owner != owner || !strings.HasPrefix(strings.ToLower(item.Name), prefix)
 	})
 }
 
-func deleteInBulk(c *call, in *BulkFilter) (result BulkResult, err error) {
-	if err := needReason(in.Reason); err != nil {
+// DeleteInBulk deletes all that a filter picks, or nothing.
+func DeleteInBulk(c *Call, f BulkFilter, reason string, dryRun bool) (result BulkResult, err error) {
+	if err := RequireReason(reason); err != nil {
 		return result, err
 	}
-	if in.Types == nil && in.Prefix == "" && ownerNamed(in.Owner) == "" {
+	if f.Types == nil && f.Prefix == "" && OwnerNamed(f.Owner) == "" {
 		return result, authz.Invalidf("type", "say what to delete, by type, prefix or owner")
 	}
 	edit := func(ch *authz.Change) error {
-		items := in.pick(ch.Before())
-		result = BulkResult{DryRun: in.DryRun, Count: len(items), Items: append([]BulkItem{}, items[:min(len(items), maxBulkListed)]...)}
+		items := f.pick(ch.Before())
+		result = BulkResult{DryRun: dryRun, Count: len(items), Items: append([]BulkItem{}, items[:min(len(items), maxBulkListed)]...)}
 		for _, item := range items {
 			if err := item.remove(ch); err != nil {
 				return err
@@ -99,10 +93,10 @@ func deleteInBulk(c *call, in *BulkFilter) (result BulkResult, err error) {
 		}
 		return nil
 	}
-	if in.DryRun {
-		_, err = c.api.rights.Try(c.ctx, c.Snapshot(), c.Actor, edit)
+	if dryRun {
+		_, err = c.Try(edit)
 	} else {
-		err = c.apply("bulk.delete", in.Reason, edit)
+		err = c.Apply("bulk.delete", reason, edit)
 	}
 	return result, err
 }

@@ -1,4 +1,4 @@
-package admin
+package workflow
 
 import (
 	"testing"

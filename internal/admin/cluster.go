@@ -6,8 +6,10 @@ import (
 
 	"sluice/internal/authz"
 	"sluice/internal/execute"
+	"sluice/internal/policy"
 	"sluice/internal/store"
 	"sluice/internal/upstream"
+	"sluice/internal/workflow"
 )
 
 const probeTimeout = 5 * time.Second
@@ -54,27 +56,35 @@ type State struct {
 	RetentionOver  []string       `json:"retention_over,omitempty" doc:"The archived projects whose retention has ended."`
 }
 
-func (a *API) stateRoutes() {
-	handle(a, "GET /api/cluster/replicas", "List replicas", ops, func(c *call, in *Paging) (Page[Replica], error) {
-		replicas, err := a.Store.Replicas(c.ctx)
-		if err != nil {
-			return Page[Replica]{}, err
-		}
-		own, byName := a.Journal.Status().Replica, map[string]Replica{}
+// cluster reports on this gateway, its replicas and Trino.
+type cluster struct {
+	store    *store.Store
+	engine   *policy.Engine
+	pipeline *execute.Pipeline
+	trino    *upstream.Client
+	audit    workflow.Audit
+	version  string
+	started  time.Time
+}
+
+func (s cluster) routes(r *router) {
+	handle(r, "GET /api/cluster/replicas", "List replicas", ops, func(c *workflow.Call, in *Paging) (Page[Replica], error) {
+		replicas, err := s.store.Replicas(c.Ctx)
+		own, byName := s.audit.Status().Replica, map[string]Replica{}
 		for _, r := range replicas {
 			byName[r.Name] = Replica{r, r.Alive(), r.Name == own}
 		}
-		return pageOfMap(*in, byName)
+		return pageOfMap(*in, byName, err)
 	})
-	handle(a, "GET /api/cluster/trino", "Describe Trino", ops, describeTrino)
-	handle(a, "GET /api/ops/state", "Describe this gateway", access{tier: authz.Ops, inOutage: true}, describeState)
+	handle(r, "GET /api/cluster/trino", "Describe Trino", ops, s.describeTrino)
+	handle(r, "GET /api/ops/state", "Describe this gateway", access{tier: authz.Ops, inOutage: true}, s.describeState)
 }
 
-func describeTrino(c *call, _ *struct{}) (Trino, error) {
-	ctx, cancel := context.WithTimeout(c.ctx, probeTimeout)
+func (s cluster) describeTrino(c *workflow.Call, _ *struct{}) (Trino, error) {
+	ctx, cancel := context.WithTimeout(c.Ctx, probeTimeout)
 	defer cancel()
 	trino := Trino{Nodes: []Node{}}
-	result, err := c.api.Trino.Rows(ctx, upstream.Session{}, "SELECT node_id, node_version, state, CAST(coordinator AS varchar) FROM system.runtime.nodes ORDER BY 1")
+	result, err := s.trino.Rows(ctx, upstream.Session{}, "SELECT node_id, node_version, state, CAST(coordinator AS varchar) FROM system.runtime.nodes ORDER BY 1")
 	if err != nil {
 		trino.Error = err.Error()
 	}
@@ -84,16 +94,16 @@ func describeTrino(c *call, _ *struct{}) (Trino, error) {
 	return trino, nil
 }
 
-func describeState(c *call, _ *struct{}) (State, error) {
-	a, journal := c.api, c.api.Journal.Status()
+func (s cluster) describeState(c *workflow.Call, _ *struct{}) (State, error) {
+	journal := s.audit.Status()
 	state := State{
-		Replica: journal.Replica, Version: a.Version, Started: a.started,
-		Policy: c.Snapshot().Name(), PolicyRevision: c.Snapshot().Revision(), StoreSequence: c.state.Sequence(), Troubles: map[string]string{},
-		Settings: c.state.Settings(), Grants: c.state.Grants().Len(), PendingExports: len(pendingExports(c.state)),
-		Unshipped: journal.Unshipped, RetentionOver: pastRetention(c.state),
+		Replica: journal.Replica, Version: s.version, Started: s.started,
+		Policy: c.Snapshot().Name(), PolicyRevision: c.Snapshot().Revision(), StoreSequence: c.State.Sequence(), Troubles: map[string]string{},
+		Settings: c.State.Settings(), Grants: c.State.Grants().Len(), PendingExports: len(workflow.PendingExports(c.State)),
+		Unshipped: journal.Unshipped, RetentionOver: workflow.PastRetention(c.State),
 	}
-	state.Running, state.Waiting = Load(a.Pipeline)
-	for part, err := range map[string]error{"policy": a.Engine.Stale(), "store": a.Store.Trouble(), "journal": a.Journal.Healthy()} {
+	state.Running, state.Waiting = Load(s.pipeline)
+	for part, err := range map[string]error{"policy": s.engine.Stale(), "store": s.store.Trouble(), "journal": s.audit.Healthy()} {
 		if err != nil {
 			state.Troubles[part] = err.Error()
 		}
@@ -110,13 +120,4 @@ func Load(pipeline *execute.Pipeline) (running, waiting int) {
 		}
 	}
 	return len(open) - waiting, waiting
-}
-
-func pastRetention(v store.View) (projects []string) {
-	for id, setup := range setups.All(v) {
-		if setup.retentionOver() {
-			projects = append(projects, id)
-		}
-	}
-	return projects
 }

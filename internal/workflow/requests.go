@@ -1,4 +1,4 @@
-package admin
+package workflow
 
 import (
 	"cmp"
@@ -20,9 +20,9 @@ import (
 )
 
 const (
-	maxPendingRequests = 50
-	maxRequestDays     = 366
+	maxRequestDays = 366
 
+	pending  = "pending"
 	approved = "approved"
 	rejected = "rejected"
 )
@@ -73,44 +73,34 @@ type Answer struct {
 	Project  string `json:"project,omitempty" maxLength:"512" doc:"Whose filters to add to, if the request leaves that open."`
 }
 
-var requests = owned[StoredRequest, Request]{
-	kind:   store.Define[StoredRequest]("request"),
+// Requests can be read by whoever could decide them.
+var Requests = Owned[StoredRequest, Request]{
+	Kind: store.Define[StoredRequest]("request"), limit: 50, decided: []string{approved, rejected},
 	owner:  func(r StoredRequest) governance.Grantee { return r.Owner },
 	status: func(_ store.View, _ string, r StoredRequest) string { return r.Status },
-	shared: func(c *call, r StoredRequest) (bool, error) {
-		no, err := refused(r.mayDecide(c.Authorizer))
-		return !no && err == nil, err
-	},
-	view: func(c *call, meta Meta, r StoredRequest) Request {
-		return Request{meta, r, r.Status == pending && r.mayDecide(c.Authorizer) == nil}
+	shared: func(c *Call, r StoredRequest) (bool, error) { return r.mayDecide(c.Authorizer) },
+	view: func(c *Call, meta Meta, r StoredRequest) Request {
+		request := Request{Meta: meta, StoredRequest: r}
+		if r.Status == pending {
+			request.MayDecide, _ = r.mayDecide(c.Authorizer) // an error is a no
+		}
+		return request
 	},
 }
 
-func (a *API) requestRoutes() {
-	requests.routes(a, "/api/requests")
-	handle(a, "POST /api/requests", "Ask for access", signedIn, askForAccess, creates)
-	handle(a, "POST /api/requests/{id}/approve", "Approve a request", signedIn, decideRequest("request.approve", approved))
-	handle(a, "POST /api/requests/{id}/reject", "Reject a request", signedIn, decideRequest("request.reject", rejected))
-}
-
-// askForAccess looks at neither Trino nor the policy, so its answer is the
+// AskForAccess looks at neither Trino nor the policy, so its answer is the
 // same for a table that is hidden and one that is not there.
-func askForAccess(c *call, in *struct{ Body Ask }) (Request, error) {
-	ask := in.Body
+func AskForAccess(c *Call, ask Ask) (Request, error) {
 	if err := cmp.Or(c.Enforced(), ask.check(c.Caller)); err != nil {
 		return Request{}, err
 	}
 	if ask.Filter == nil {
 		ask.Privilege = cmp.Or(ask.Privilege, "select")
 	}
-	id := newID()
-	err := c.apply("request.create", ask.Reason, func(ch *authz.Change) error {
-		return requests.add(ch, id, StoredRequest{Ask: ask, Owner: ch.Self(), Created: now(), Status: pending}, maxPendingRequests, approved, rejected)
+	id := NewID()
+	return Requests.save(c, id, "create", ask.Reason, func(ch *authz.Change) error {
+		return Requests.add(ch, id, StoredRequest{Ask: ask, Owner: ch.Self(), Created: Now(), Status: pending})
 	})
-	if err != nil {
-		return Request{}, err
-	}
-	return requests.show(c, id)
 }
 
 func (a Ask) check(requester *identity.Principal) error {
@@ -118,11 +108,11 @@ func (a Ask) check(requester *identity.Principal) error {
 		return authz.Invalidf("table", "%v", err)
 	}
 	_, err := parseDuration(a.Duration)
-	switch err := cmp.Or(needReason(a.Reason), err); {
+	switch err := cmp.Or(RequireReason(a.Reason), err); {
 	case err != nil:
 		return err
 	case a.Filter == nil && a.Project != "":
-		return authz.Invalidf("project", "a project goes with a filter")
+		return authz.Invalidf("project", "name a project only if you ask for a wider filter")
 	case a.Filter == nil:
 		return nil
 	case a.Privilege != "":
@@ -131,7 +121,7 @@ func (a Ask) check(requester *identity.Principal) error {
 		return authz.Invalidf("filter", "only a person can have an override")
 	}
 	// In a policy of its own, whose mistakes tell nothing of the real one.
-	alone := governance.Project{Reach: governance.Reach{Scope: []string{"*.*.*"}, Filters: []governance.FilterRule{a.rule()}}}
+	alone := governance.Project{Reach: governance.Reach{Scope: []string{"*.*.*"}, Filters: []governance.FilterRule{a.Filter.Rule(a.Table)}}}
 	text, _ := json.Marshal(governance.File{Version: 1, Projects: map[string]governance.Project{"request": alone}}) // it came from JSON
 	_, err = governance.Load([]governance.Source{{Text: text, Stored: true}}, false)
 	if mistakes, failed := errors.AsType[yamlfile.Problems](err); failed {
@@ -140,8 +130,9 @@ func (a Ask) check(requester *identity.Principal) error {
 	return err
 }
 
-func (a Ask) rule() governance.FilterRule {
-	return governance.FilterRule{Table: a.Table, Where: a.Filter.Where, Column: a.Filter.Column, Op: a.Filter.Op, Value: a.Filter.Value}
+// Rule returns the condition as a filter on a table.
+func (c Condition) Rule(table string) governance.FilterRule {
+	return governance.FilterRule{Table: table, Where: c.Where, Column: c.Column, Op: c.Op, Value: c.Value}
 }
 
 func (a Ask) table() schema.Name {
@@ -167,12 +158,12 @@ func (r StoredRequest) grant(expires time.Time) governance.Grant {
 }
 
 // projects returns the one that the request names, or else those that filter its table.
-func (r StoredRequest) projects(j *authz.Authorizer) (names []string) {
+func (r StoredRequest) projects(az *authz.Authorizer) (names []string) {
 	if r.Project != "" {
 		return []string{r.Project}
 	}
 	table := r.table().Parts()
-	for _, f := range filters.all(j.Snapshot()) {
+	for _, f := range Filters.InForce(az.Snapshot()) {
 		if governance.Matches(f.Table, table...) {
 			names = append(names, governance.FoldName(f.Project))
 		}
@@ -181,60 +172,67 @@ func (r StoredRequest) projects(j *authz.Authorizer) (names []string) {
 	return slices.Compact(names)
 }
 
-func (r StoredRequest) mayDecide(j *authz.Authorizer) error {
-	switch {
-	case r.Owner == j.Self():
-		return authz.Refusef(authz.Forbidden, "own_approval", "nobody can decide their own request; delete it to withdraw it")
-	case j.Tier >= authz.Admin:
-		return nil
+func (r StoredRequest) mayDecide(az *authz.Authorizer) (bool, error) {
+	if own := r.Owner == az.Self(); own || az.Tier >= authz.Admin {
+		return !own, nil
 	}
 	var refusals []error
 	if r.Filter == nil {
-		refusals = append(refusals, j.MayGrant(new(r.grant(now().Add(time.Second)))))
+		refusals = append(refusals, az.MayGrant(new(r.grant(Now().Add(time.Second)))))
 	} else {
-		for _, project := range r.projects(j) {
-			refusals = append(refusals, keepsRulesOf(j, project))
+		for _, project := range r.projects(az) {
+			refusals = append(refusals, RequireManageRules(az, project))
 		}
 	}
 	for _, refusal := range refusals {
 		if no, err := refused(refusal); !no {
-			return err
+			return err == nil, err
 		}
 	}
-	return notOwner("request", r.Owner) // and not the reason, which would name its table
+	return false, nil
 }
 
-type decision struct {
-	Ref
-	Body *Answer
-}
-
-func decideRequest(action, status string) func(*call, *decision) (Request, error) {
-	return func(c *call, in *decision) (Request, error) {
-		answer, overrideID := *cmp.Or(in.Body, &Answer{}), newID()
-		err := c.applyRules(action, answer.Note, func(ch *authz.Change) error {
-			r, err := find(ch.Tx, requests.kind, in.ID)
-			if err != nil {
-				return err
-			}
-			if err := cmp.Or(r.mayDecide(ch.Authorizer), ch.CheckScopes()); err != nil {
-				return err
-			}
-			if r.Status != pending {
-				return authz.Refusef(authz.Conflict, "status", "the request has been %s already, by %s", r.Status, r.DecidedBy)
-			}
-			if r.Status, r.DecidedBy, r.Decided, r.Note = status, ch.Self(), now(), answer.Note; status == approved {
-				err = r.fulfil(ch, answer, overrideID)
-			}
-			requests.kind.Put(ch.Tx, in.ID, r) // in the same change, so it is approved exactly if the access is given
-			return err
-		})
+// DecideRequest approves or rejects a request.
+func DecideRequest(c *Call, id string, approve bool, answer Answer) (Request, error) {
+	action, status, overrideID := "request.reject", rejected, NewID()
+	if approve {
+		action, status = "request.approve", approved
+	}
+	err := c.ApplyRules(action, answer.Note, func(ch *authz.Change) error {
+		r, err := undecidedRequest(ch, id)
 		if err != nil {
-			return Request{}, err
+			return err
 		}
-		r, _ := requests.kind.Get(c.state, in.ID)
-		return requests.view(c, metaOf(c.state, requests.kind, in.ID), r), nil
+		r.Status, r.DecidedBy, r.Decided, r.Note = status, ch.Self(), Now(), answer.Note
+		if approve {
+			err = r.fulfil(ch, answer, overrideID)
+		}
+		Requests.Put(ch.Tx, id, r) // in the same change, so it is approved exactly if the access is given
+		return err
+	})
+	if err != nil {
+		return Request{}, err
 	}
+	r, _ := Requests.Get(c.State, id)
+	return Requests.view(c, MetaOf(c.State, Requests.Kind, id), r), nil
+}
+
+// undecidedRequest returns a request that the author of a change may decide now.
+func undecidedRequest(ch *authz.Change, id string) (StoredRequest, error) {
+	r, err := Find(ch.Tx, Requests.Kind, id)
+	if err != nil {
+		return r, err
+	}
+	switch may, err := r.mayDecide(ch.Authorizer); {
+	case r.Owner == ch.Self():
+		return r, authz.Refusef(authz.Forbidden, "own_approval", "nobody can decide their own request; delete it to withdraw it")
+	case !may:
+		return r, cmp.Or(err, error(NotOwnerError{"request", r.Owner})) // and not the reason, which would name its table
+	case r.Status != pending:
+		err = authz.Refusef(authz.Conflict, "status", "the request has been %s already, by %s", r.Status, r.DecidedBy)
+		return r, cmp.Or(ch.CheckScopes(), err)
+	}
+	return r, ch.CheckScopes()
 }
 
 func (r *StoredRequest) fulfil(ch *authz.Change, answer Answer, overrideID string) error {
@@ -255,7 +253,7 @@ func (r *StoredRequest) fulfil(ch *authz.Change, answer Answer, overrideID strin
 	_, user := r.Owner.Split()
 	r.Override = overrideID
 	return putOverride(ch, overrideID, governance.Override{
-		User: user, Project: candidates[0], FilterRule: r.rule(), Additive: true, Reason: r.Reason, Expires: r.Expires.Format(time.RFC3339Nano),
+		User: user, Project: candidates[0], FilterRule: r.Filter.Rule(r.Table), Additive: true, Reason: r.Reason, Expires: r.Expires.Format(time.RFC3339Nano),
 	})
 }
 
@@ -263,10 +261,10 @@ func (r *StoredRequest) fulfil(ch *authz.Change, answer Answer, overrideID strin
 // approved requests, but for those that someone has edited since. It is a change
 // like any other, so it is audited, and older replicas can still read the store.
 func MigrateRequests(ctx context.Context, records *store.Store) error {
-	return records.Update(ctx, audit.AdminChange{Subject: itself(), Action: "request.migrate"}, func(tx *store.Tx) error {
-		for id, r := range requests.kind.All(tx.Before()) {
+	return records.Update(ctx, audit.AdminChange{Subject: gatewaySubject(), Action: "request.migrate"}, func(tx *store.Tx) error {
+		for id, r := range Requests.All(tx.Before()) {
 			o, found := store.Overrides.Get(tx, r.Override)
-			if found && !o.Additive && store.Overrides.Version(tx, r.Override) == requests.kind.Version(tx, id) {
+			if found && !o.Additive && store.Overrides.Version(tx, r.Override) == Requests.Version(tx, id) {
 				o.Additive = true
 				store.Overrides.Put(tx, r.Override, o)
 			}
