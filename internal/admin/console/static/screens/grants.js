@@ -3,20 +3,14 @@ import { askForChange, removeButton } from "../change.js";
 import { h } from "../dom.js";
 import { field, input, offer, row, select } from "../form.js";
 import { badge, button, card, code, empty, heading, muted } from "../parts.js";
+import { privileges } from "../privileges.js";
 import { table } from "../table.js";
 import { expiryBadge, inDays } from "../time.js";
 import { person } from "../words.js";
 
-const onData = ["select", "describe", "insert", "update", "delete", "modify", "create", "ownership", "pass_grants", "manage_grants"];
-
-/** @type {Record<string, {privileges: string[], example: string}>} */
-const objects = {
-  table: { privileges: onData.filter((p) => p !== "create"), example: "catalog.schema.table" },
-  schema: { privileges: onData, example: "catalog.schema" },
-  catalog: { privileges: onData, example: "catalog" },
-  project: { privileges: [...onData, "security_admin", "data_admin", "project_admin", "role_creator", "auditor"], example: "The project's name" },
-  role: { privileges: ["assignee", "ownership"], example: "The role's name" },
-  server: { privileges: ["auditor", "admin", "operator"], example: "" },
+/** @type {Record<string, string>} */
+const examples = {
+  table: "catalog.schema.table", schema: "catalog.schema", catalog: "catalog", project: "The project's name", role: "The role's name", server: "",
 };
 
 /** @type {View} */
@@ -39,14 +33,14 @@ export async function grants() {
 function addGrant() {
   const granteeKind = select("grantee_kind", ["user", "group", "role", "service"]);
   const grantee = input("grantee", { required: true });
-  const kind = select("object_kind", Object.keys(objects));
+  const kind = select("object_kind", Object.keys(privileges));
   const name = input("object", { required: true, class: "mono" });
   const privilege = select("privilege", []);
   const expires = input("expires", { type: "date", min: inDays(0) });
   const reason = input("reason", { maxlength: 2000 });
   function fitKind() {
-    offer(privilege, objects[kind.value].privileges);
-    name.placeholder = objects[kind.value].example;
+    offer(privilege, privileges[kind.value]);
+    name.placeholder = examples[kind.value];
     name.disabled = kind.value === "server";
   }
   kind.addEventListener("change", fitKind);
