@@ -40,16 +40,16 @@ type Credentials struct {
 // String keeps the secret out of logs.
 func (c Credentials) String() string { return "[credentials of " + c.ClientID + "]" }
 
-func (p *Provisioner) createAccount(ctx context.Context, names Names) (Outcome, error) {
+func (p projectSteps) createAccount(ctx context.Context) (Outcome, error) {
 	client, err := p.keycloak.CreateServiceAccount(ctx, keycloak.ServiceAccount{
-		ID: names.Client, Description: "The service account of the project " + names.Group, Audience: p.cfg.ServiceAccount.Audience,
-		Attributes: map[string]string{makerAttribute: p.maker, projectAttribute: names.Name, stateAttribute: pending},
+		ID: p.names.Client, Description: "The service account of the project " + p.names.Group, Audience: p.cfg.ServiceAccount.Audience,
+		Attributes: map[string]string{makerAttribute: p.clientID, projectAttribute: p.names.Name, stateAttribute: pending},
 	})
 	switch {
 	case err != nil:
 		return Outcome{}, err
-	case !p.made(client, names):
-		return Outcome{}, fmt.Errorf("Keycloak already has a client %s; %w. Rename that client, or the project", names.Client, ErrForeignClient)
+	case !p.made(client):
+		return Outcome{}, fmt.Errorf("Keycloak already has a client %s; %w. Rename that client, or the project", p.names.Client, ErrForeignClient)
 	case client.Attributes[stateAttribute] == active && !client.Enabled: // by Keycloak's administrator
 		return Outcome{Note: "it is disabled, and stays so"}, nil
 	case client.Attributes[stateAttribute] == active:
@@ -66,14 +66,14 @@ func (p *Provisioner) createAccount(ctx context.Context, names Names) (Outcome, 
 	return outcome, nil
 }
 
-func (p *Provisioner) disableAccount(ctx context.Context, names Names) (Outcome, error) {
-	client, err := p.keycloak.Client(ctx, names.Client)
+func (p projectSteps) disableAccount(ctx context.Context) (Outcome, error) {
+	client, err := p.keycloak.Client(ctx, p.names.Client)
 	switch {
 	case err != nil:
 		return Outcome{}, err
 	case client == nil:
 		return Outcome{Note: "Keycloak has no such client"}, nil
-	case !p.made(client, names):
+	case !p.made(client):
 		// Not a failure, which no later run could mend: the project has no account of its own.
 		return Outcome{Note: ErrForeignClient.Error()}, nil
 	case !client.Enabled && client.Attributes[stateAttribute] == archived:
@@ -83,29 +83,29 @@ func (p *Provisioner) disableAccount(ctx context.Context, names Names) (Outcome,
 	return Outcome{Changed: true}, p.keycloak.Update(ctx, client)
 }
 
-func (p *Provisioner) replaceSecret(ctx context.Context, names Names) (Outcome, error) {
-	if p.cfg.ServiceAccount == nil {
+func (p projectSteps) replaceSecret(ctx context.Context) (Outcome, error) {
+	if !p.MakesAccounts() {
 		return Outcome{}, errors.New("provision.service_account is not set")
 	}
-	client, err := p.keycloak.Client(ctx, names.Client)
+	client, err := p.keycloak.Client(ctx, p.names.Client)
 	switch {
 	case err != nil:
 		return Outcome{}, err
 	case client == nil:
 		return Outcome{}, errors.New("Keycloak has no such client; create the project again to make it")
-	case !p.made(client, names):
+	case !p.made(client):
 		return Outcome{}, ErrForeignClient
 	case !client.Enabled:
-		return Outcome{}, errors.New("the client is disabled")
+		return Outcome{}, errors.New("the client is disabled; have Keycloak's administrator enable it first")
 	}
 	return p.newSecret(ctx, client)
 }
 
-func (p *Provisioner) made(client *keycloak.Client, names Names) bool {
-	return client.Attributes[makerAttribute] == p.maker && client.Attributes[projectAttribute] == names.Name
+func (p projectSteps) made(client *keycloak.Client) bool {
+	return client.Attributes[makerAttribute] == p.clientID && client.Attributes[projectAttribute] == p.names.Name
 }
 
-func (p *Provisioner) newSecret(ctx context.Context, client *keycloak.Client) (Outcome, error) {
+func (p projectSteps) newSecret(ctx context.Context, client *keycloak.Client) (Outcome, error) {
 	secret, err := p.keycloak.NewSecret(ctx, client)
 	if err != nil {
 		return Outcome{}, err

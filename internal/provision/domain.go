@@ -12,19 +12,19 @@ import (
 // archivedMark ends a domain's display name. OpenMetadata has no state for that.
 const archivedMark = " (archived)"
 
-func (p *Provisioner) domainsURL() string {
+func (p projectSteps) domainsURL() string {
 	base := strings.TrimRight(p.openMetadata.cfg.URL, "/")
 	return strings.TrimSuffix(strings.TrimSuffix(base, "/api/v1"), "/api") + "/api/v1/domains"
 }
 
 // createDomain does not PUT, which would undo what people have edited since.
-func (p *Provisioner) createDomain(ctx context.Context, names Names, description string) (Outcome, error) {
+func (p projectSteps) createDomain(ctx context.Context) (Outcome, error) {
 	var made struct {
 		ID string `json:"id"`
 	}
 	status, err := p.openMetadata.call(ctx, http.MethodPost, p.domainsURL(), map[string]string{
-		"name": names.Domain, "domainType": "Aggregate",
-		"description": cmp.Or(description, "The data of the project "+names.Group+"."),
+		"name": p.names.Domain, "domainType": "Aggregate",
+		"description": cmp.Or(p.description, "The data of the project "+p.names.Group+"."),
 	}, &made)
 	switch {
 	case status == http.StatusConflict:
@@ -35,19 +35,19 @@ func (p *Provisioner) createDomain(ctx context.Context, names Names, description
 	return Outcome{Changed: true}, err
 }
 
-func (p *Provisioner) markDomain(ctx context.Context, names Names) (Outcome, error) {
+func (p projectSteps) markDomain(ctx context.Context) (Outcome, error) {
 	var domain struct {
 		ID          string `json:"id"`
 		DisplayName string `json:"displayName"`
 	}
-	status, err := p.openMetadata.call(ctx, http.MethodGet, p.domainsURL()+"/name/"+url.PathEscape(names.Domain), nil, &domain)
+	status, err := p.openMetadata.call(ctx, http.MethodGet, p.domainsURL()+"/name/"+url.PathEscape(p.names.Domain), nil, &domain)
 	switch {
 	case status == http.StatusNotFound:
 		return Outcome{Note: "OpenMetadata has no such domain"}, nil
 	case err != nil || strings.HasSuffix(domain.DisplayName, archivedMark):
 		return Outcome{}, err
 	}
-	patch := []map[string]string{{"op": "add", "path": "/displayName", "value": cmp.Or(domain.DisplayName, names.Domain) + archivedMark}}
+	patch := []map[string]string{{"op": "add", "path": "/displayName", "value": cmp.Or(domain.DisplayName, p.names.Domain) + archivedMark}}
 	_, err = p.openMetadata.call(ctx, http.MethodPatch, p.domainsURL()+"/"+url.PathEscape(domain.ID), patch, nil)
 	return Outcome{Changed: true}, err
 }

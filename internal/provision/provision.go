@@ -6,8 +6,6 @@
 package provision
 
 import (
-	"context"
-
 	"sluice/internal/config"
 	"sluice/internal/identity/keycloak"
 	"sluice/internal/upstream"
@@ -22,15 +20,15 @@ type Provisioner struct {
 	keycloak              *keycloak.Admin
 	webhook, openMetadata *endpoint
 
-	// maker is the gateway's own client id, with which it marks what it makes.
-	maker string
+	// clientID is the gateway's own client id, with which it marks what it makes.
+	clientID string
 }
 
 // New returns a provisioner. It sends nothing until a step runs.
 func New(cfg *config.Config, trino *upstream.Client) (p *Provisioner, err error) {
 	p = &Provisioner{cfg: cfg.Provision, trino: trino}
 	if cfg.Keycloak != nil {
-		p.maker = cfg.Keycloak.ClientID
+		p.clientID = cfg.Keycloak.ClientID
 		if p.keycloak, err = keycloak.New(*cfg.Keycloak); err != nil {
 			return nil, err
 		}
@@ -42,32 +40,29 @@ func New(cfg *config.Config, trino *upstream.Client) (p *Provisioner, err error)
 	return p, err
 }
 
+// projectSteps has the steps for one project.
+type projectSteps struct {
+	*Provisioner
+	names       Names
+	description string
+}
+
 // Create returns the steps that follow the recording of a project.
 func (p *Provisioner) Create(names Names, description string) (steps []Step) {
-	steps = []Step{{"schema", names.Catalog + "." + names.Schema, func(ctx context.Context) (Outcome, error) {
-		return p.createSchema(ctx, names)
-	}}}
+	project := projectSteps{p, names, description}
+	steps = []Step{{"schema", names.Catalog + "." + names.Schema, project.createSchema}}
 	switch p.cfg.Group {
 	case "keycloak":
-		steps = append(steps, Step{"group", names.Group, func(ctx context.Context) (Outcome, error) {
-			created, err := p.keycloak.CreateGroup(ctx, names.Group)
-			return Outcome{Changed: created}, err
-		}})
+		steps = append(steps, Step{"group", names.Group, project.createGroup})
 	case "webhook":
-		steps = append(steps, Step{"group", names.Group, func(ctx context.Context) (Outcome, error) {
-			return p.requestGroup(ctx, names, description)
-		}})
+		steps = append(steps, Step{"group", names.Group, project.requestGroup})
 	}
 	if p.openMetadata != nil {
-		steps = append(steps, Step{"domain", names.Domain, func(ctx context.Context) (Outcome, error) {
-			return p.createDomain(ctx, names, description)
-		}})
+		steps = append(steps, Step{"domain", names.Domain, project.createDomain})
 	}
 	// Last, so that the secret comes with a run that has succeeded.
 	if p.MakesAccounts() {
-		steps = append(steps, Step{"service_account", names.Client, func(ctx context.Context) (Outcome, error) {
-			return p.createAccount(ctx, names)
-		}})
+		steps = append(steps, Step{"service_account", names.Client, project.createAccount})
 	}
 	return steps
 }
@@ -75,15 +70,12 @@ func (p *Provisioner) Create(names Names, description string) (steps []Step) {
 // Archive returns the steps that follow the archiving of a project. None
 // deletes anything, and the group stays, since its members still read.
 func (p *Provisioner) Archive(names Names) (steps []Step) {
+	project := projectSteps{Provisioner: p, names: names}
 	if p.MakesAccounts() {
-		steps = append(steps, Step{"service_account", names.Client, func(ctx context.Context) (Outcome, error) {
-			return p.disableAccount(ctx, names)
-		}})
+		steps = append(steps, Step{"service_account", names.Client, project.disableAccount})
 	}
 	if p.openMetadata != nil {
-		steps = append(steps, Step{"domain", names.Domain, func(ctx context.Context) (Outcome, error) {
-			return p.markDomain(ctx, names)
-		}})
+		steps = append(steps, Step{"domain", names.Domain, project.markDomain})
 	}
 	return steps
 }
@@ -94,7 +86,5 @@ func (p *Provisioner) MakesAccounts() bool { return p.cfg.ServiceAccount != nil 
 // ReplaceSecret returns the step that gives a project's service account a new
 // secret, for when the one that was shown is lost or has leaked.
 func (p *Provisioner) ReplaceSecret(names Names) Step {
-	return Step{"service_account", names.Client, func(ctx context.Context) (Outcome, error) {
-		return p.replaceSecret(ctx, names)
-	}}
+	return Step{"service_account", names.Client, projectSteps{Provisioner: p, names: names}.replaceSecret}
 }

@@ -11,10 +11,10 @@ import (
 
 // createSchema does without IF NOT EXISTS, since whoever makes a project must
 // hear that it takes over a schema.
-func (p *Provisioner) createSchema(ctx context.Context, names Names) (Outcome, error) {
-	statement := "CREATE SCHEMA " + schema.Name{Catalog: names.Catalog, Schema: names.Schema}.SQL()
-	if names.Location != "" {
-		statement += " WITH (location = " + schema.QuoteText(names.Location) + ")"
+func (p projectSteps) createSchema(ctx context.Context) (Outcome, error) {
+	statement := "CREATE SCHEMA " + schema.Name{Catalog: p.names.Catalog, Schema: p.names.Schema}.SQL()
+	if p.names.Location != "" {
+		statement += " WITH (location = " + schema.QuoteText(p.names.Location) + ")"
 	}
 	_, err := p.trino.Rows(ctx, upstream.Session{}, statement)
 	if failed, ok := errors.AsType[*failure.Error](err); ok && failed.Code.Name == "SCHEMA_ALREADY_EXISTS" {

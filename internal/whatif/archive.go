@@ -73,7 +73,7 @@ func (a *Archive) Keep(s *policy.Snapshot) {
 // Run writes the revisions until ctx ends, and then those that are left.
 func (a *Archive) Run(ctx context.Context) {
 	for failing := false; ; {
-		last, err := ctx.Err() != nil, a.catchUp()
+		last, err := ctx.Err() != nil, a.writeWaiting()
 		if err != nil && !failing {
 			a.log.Error("a revision of the policy cannot be kept beside the journal; it is tried again", "error", err)
 		}
@@ -88,7 +88,7 @@ func (a *Archive) Run(ctx context.Context) {
 	}
 }
 
-func (a *Archive) catchUp() error {
+func (a *Archive) writeWaiting() error {
 	for {
 		a.mu.Lock()
 		waiting := a.waiting

@@ -88,7 +88,7 @@ func isListing(d *audit.Decision) bool {
 
 // principalFor makes up a caller whose token has every scope that the policy asks for.
 func (a Auditor) principalFor(c *workflow.Call, in ViewAs) (other *identity.Principal, groupsFrom string, err error) {
-	other = &identity.Principal{Name: in.User, Type: identity.User, Claims: StandInClaims(c.Snapshot())}
+	other = &identity.Principal{Name: in.User, Type: identity.User, Claims: placeholderClaims(c.Snapshot())}
 	if in.Service {
 		other.Type, other.Client = identity.Service, in.User
 	}
@@ -160,5 +160,5 @@ func (a Auditor) ReplayDraft(c *workflow.Call, id, since string, limit int) (*Re
 	if err != nil {
 		return nil, err
 	}
-	return trial{a.Planner, c.Snapshot(), candidate}.replay(c.Ctx, search, search.Last(c.Ctx, limit))
+	return policyPair{a.Planner, c.Snapshot(), candidate}.replay(c.Ctx, search, search.Last(c.Ctx, limit))
 }

@@ -15,9 +15,9 @@ const (
 	Changes = "changes"
 )
 
-// Compare returns what the subject of one statement would lose or gain if it
+// compare returns what the subject of one statement would lose or gain if it
 // were decided as after and not as before.
-func Compare(before, after *audit.Decision) []audit.Difference {
+func compare(before, after *audit.Decision) []audit.Difference {
 	switch {
 	case !before.Allowed && !after.Allowed:
 		return nil
@@ -96,13 +96,14 @@ func (all *differences) table(before, after audit.Table) {
 	}
 	// Filters are joined by AND, so one more can only hide rows.
 	old, next := conditions(before), conditions(after)
+	wasRows, isRows := cmp.Or(allOf(old, " "), "all rows"), cmp.Or(allOf(next, " "), "all rows")
 	switch added, dropped := len(only(next, old)) > 0, len(only(old, next)) > 0; {
 	case added && dropped:
-		all.add(Changes, "rows", before.Name, allOf(old), allOf(next))
+		all.add(Changes, "rows", before.Name, wasRows, isRows)
 	case added:
-		all.add(Loses, "rows", before.Name, allOf(old), allOf(next))
+		all.add(Loses, "rows", before.Name, wasRows, isRows)
 	case dropped:
-		all.add(Gains, "rows", before.Name, allOf(old), allOf(next))
+		all.add(Gains, "rows", before.Name, wasRows, isRows)
 	}
 }
 
@@ -133,14 +134,12 @@ func conditions(t audit.Table) (all []string) {
 	return slices.Compact(all)
 }
 
-func allOf(conditions []string) string {
-	switch len(conditions) {
-	case 0:
-		return "all rows"
-	case 1:
-		return conditions[0]
+// allOf joins conditions, with a space or a new line before each AND.
+func allOf(conditions []string, before string) string {
+	if len(conditions) < 2 {
+		return strings.Join(conditions, "")
 	}
-	return "(" + strings.Join(conditions, ") AND (") + ")"
+	return "(" + strings.Join(conditions, ")"+before+"AND (") + ")"
 }
 
 // only returns the items of a that b lacks.

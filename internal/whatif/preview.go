@@ -99,9 +99,9 @@ func schemasOf(scope []string) (conditions []string) {
 	return slices.Compact(conditions)
 }
 
-// standIn returns the policy's answers for someone in the given groups and a
+// madeUpReader returns the policy's answers for someone in the given groups and a
 // role that only reads, and only for them has reach. Nothing is stored.
-func (p Preview) standIn(tx *store.Tx, groups []string, reach governance.Reach) (*policy.Evaluator, error) {
+func (p Preview) madeUpReader(tx *store.Tx, groups []string, reach governance.Reach) (*policy.Evaluator, error) {
 	name := "preview-" + workflow.NewID()
 	store.Roles.Put(tx, name, store.Role{Name: name, Role: governance.Role{Groups: []string{name}, Can: []string{"select"}, Reach: reach}})
 	under, err := p.Engine.Candidate(tx.After())
@@ -109,7 +109,7 @@ func (p Preview) standIn(tx *store.Tx, groups []string, reach governance.Reach) 
 		return nil, err
 	}
 	return under.For(&identity.Principal{
-		Name: name, Type: identity.User, Groups: append([]string{name}, groups...), Scopes: allScopes(under.Model()), Claims: StandInClaims(under),
+		Name: name, Type: identity.User, Groups: append([]string{name}, groups...), Scopes: allScopes(under.Model()), Claims: placeholderClaims(under),
 	}), nil
 }
 
@@ -128,7 +128,7 @@ func (p Preview) Table(c *workflow.Call, id, name string, added *workflow.Condit
 		store.Filters.Put(tx, id, filter)
 	}
 	// Only the group of its own name, which is the last: a further one may hold other projects and roles too.
-	ask, err := p.standIn(tx, project.Groups[max(0, len(project.Groups)-1):], governance.Reach{})
+	ask, err := p.madeUpReader(tx, project.Groups[max(0, len(project.Groups)-1):], governance.Reach{})
 	if err != nil {
 		return out, err
 	}
@@ -154,11 +154,9 @@ func (p Preview) Table(c *workflow.Call, id, name string, added *workflow.Condit
 }
 
 func predicateOf(conditions []policy.Expression) string {
-	texts := make([]string, len(conditions))
-	for i, condition := range conditions {
-		if texts[i] = condition.SQL; len(conditions) > 1 {
-			texts[i] = "(" + condition.SQL + ")"
-		}
+	var texts []string
+	for _, condition := range conditions {
+		texts = append(texts, condition.SQL)
 	}
-	return strings.Join(texts, "\nAND ")
+	return allOf(texts, "\n")
 }

@@ -107,7 +107,7 @@ func (p Preview) maskSQL(c *workflow.Call, names []string, columnType string) ([
 		columns[i] = schema.Column{Name: sampleColumn(i), Type: columnType}
 		reach.Masks = append(reach.Masks, governance.MaskRule{Column: sampleTable.String() + "." + columns[i].Name, Mask: name})
 	}
-	ask, err := p.standIn(store.Begin(c.State), nil, reach)
+	ask, err := p.madeUpReader(store.Begin(c.State), nil, reach)
 	if err != nil {
 		return nil, err
 	}

@@ -52,12 +52,12 @@ const (
 // Replay decides every statement that a search finds under both policies. The
 // report holds policy text and others' statements: it is for auditors.
 func Replay(ctx context.Context, planner *plan.Planner, live, candidate *policy.Snapshot, search *audit.Search) (*Report, error) {
-	return trial{planner, live, candidate}.replay(ctx, search, search.All(ctx))
+	return policyPair{planner, live, candidate}.replay(ctx, search, search.All(ctx))
 }
 
-func (t trial) replay(ctx context.Context, search *audit.Search, events iter.Seq2[*audit.Found, error]) (*Report, error) {
+func (t policyPair) replay(ctx context.Context, search *audit.Search, events iter.Seq2[*audit.Found, error]) (*Report, error) {
 	r := &replaying{
-		trial: t, standIns: StandInClaims(t.live, t.candidate), impacts: map[impactKey]*Impact{},
+		policyPair: t, placeholders: placeholderClaims(t.live, t.candidate), impacts: map[impactKey]*Impact{},
 		report: Report{
 			LiveRevision: t.live.Revision(), CandidateRevision: t.candidate.Revision(),
 			PassedOver: map[string]int{}, Impacts: []Impact{}, Gaps: []string{},
@@ -98,8 +98,8 @@ type impactKey struct {
 
 // replaying is a report in the making.
 type replaying struct {
-	trial
-	standIns map[string]any
+	policyPair
+	placeholders map[string]any
 
 	mu       sync.Mutex
 	report   Report
@@ -139,9 +139,9 @@ func (r *replaying) replayOne(ctx context.Context, found *audit.Found) {
 func (r *replaying) differencesOf(ctx context.Context, found *audit.Found) (e *audit.Fields, differences []audit.Difference, whyNot string) {
 	e, err := found.Fields()
 	if err != nil {
-		return nil, nil, "it cannot be read"
+		return nil, nil, "the event cannot be read"
 	}
-	s, whyNot := recorded(e, r.standIns)
+	s, whyNot := recorded(e, r.placeholders)
 	if whyNot == "" {
 		differences, whyNot = r.run(ctx, s)
 	}

@@ -46,8 +46,8 @@ type Shadow struct {
 	loaded      prometheus.GaugeFunc
 
 	// What the engine was made from. Used by Run alone.
-	stamp string
-	model *governance.Model
+	fingerprint string
+	model       *governance.Model
 }
 
 type observed struct {
@@ -132,7 +132,7 @@ func (s *Shadow) decide(ctx context.Context, o observed) (result string) {
 	if err != nil {
 		return "passed_over"
 	}
-	differences, whyNot := trial{s.planner, o.live, candidate}.run(ctx, statement{Request: o.request})
+	differences, whyNot := policyPair{s.planner, o.live, candidate}.run(ctx, statement{Request: o.request})
 	switch {
 	case whyNot != "" || ctx.Err() != nil:
 		return "passed_over"
@@ -152,14 +152,14 @@ func (s *Shadow) decide(ctx context.Context, o observed) (result string) {
 // with the live policy: tags, stored rules, and the sources that it does not
 // replace. It cannot watch those itself, since a sync of tags has one reader.
 func (s *Shadow) load(live *policy.Snapshot) {
-	stamp := stampOf(s.cfg.Audit.Shadow)
+	fingerprint := fingerprintOf(s.cfg.Audit.Shadow)
 	if live.Model() == nil {
-		stamp += live.Revision()
+		fingerprint += live.Revision()
 	}
-	if stamp == s.stamp && live.Model() == s.model {
+	if fingerprint == s.fingerprint && live.Model() == s.model {
 		return
 	}
-	s.stamp, s.model, s.opts.State = stamp, live.Model(), live.State()
+	s.fingerprint, s.model, s.opts.State = fingerprint, live.Model(), live.State()
 	var engine *policy.Engine
 	cfg, err := Substitute(s.cfg.Policy, s.cfg.Audit.Shadow)
 	if err == nil {
@@ -172,23 +172,23 @@ func (s *Shadow) load(live *policy.Snapshot) {
 	s.archive.log.Info("shadow policy loaded", "revision", engine.Snapshot().Revision())
 }
 
-// stampOf changes when one of the files, or one in the folders, is written.
-func stampOf(paths []string) string {
-	var stamp strings.Builder
+// fingerprintOf changes when one of the files, or one in the folders, is written.
+func fingerprintOf(paths []string) string {
+	var fingerprint strings.Builder
 	add := func(path string) {
 		if info, err := os.Stat(path); err == nil {
-			fmt.Fprintln(&stamp, path, info.Size(), info.ModTime().UnixNano())
+			fmt.Fprintln(&fingerprint, path, info.Size(), info.ModTime().UnixNano())
 		}
 	}
 	for _, path := range paths {
-		stamp.WriteString(path)
+		fingerprint.WriteString(path)
 		add(path)
 		_ = fs.WalkDir(os.DirFS(path), ".", func(name string, _ fs.DirEntry, _ error) error { // loading reports a failure
 			add(filepath.Join(path, name))
 			return nil
 		})
 	}
-	return stamp.String()
+	return fingerprint.String()
 }
 
 // Describe implements prometheus.Collector.

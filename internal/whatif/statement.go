@@ -25,12 +25,12 @@ type statement struct {
 }
 
 // recorded rebuilds the statement of an event, or says why it cannot.
-func recorded(e *audit.Fields, standIns map[string]any) (s statement, whyNot string) {
+func recorded(e *audit.Fields, placeholders map[string]any) (s statement, whyNot string) {
 	switch {
 	case e.SQL == "" || e.Context == nil && !e.Cut:
-		return s, "it has no statement"
+		return s, "the event has no statement"
 	case e.Cut:
-		return s, "Loki has only a part of it"
+		return s, "the event was truncated for Loki"
 	case e.Action == string(policy.ImpersonateUser):
 		return s, "the groups of the person whom a service named are not recorded"
 	}
@@ -40,8 +40,8 @@ func recorded(e *audit.Fields, standIns map[string]any) (s statement, whyNot str
 		Name: e.SubjectID, Type: identity.Type(e.SubjectType), Issuer: e.Issuer, Client: e.SourceService,
 		Groups: e.Groups, Scopes: c.Scopes, Claims: c.Claims,
 	}
-	if len(standIns)+len(c.Claims) > 0 && c.Claims[identity.ClaimsUnknown] == nil {
-		s.Caller.Claims = maps.Clone(standIns)
+	if len(placeholders)+len(c.Claims) > 0 && c.Claims[identity.ClaimsUnknown] == nil {
+		s.Caller.Claims = maps.Clone(placeholders)
 		maps.Copy(s.Caller.Claims, c.Claims)
 		maps.DeleteFunc(s.Caller.Claims, func(_ string, value any) bool { return value == nil })
 	}
@@ -92,8 +92,8 @@ func fillBlanks(sql string) string {
 	})
 }
 
-// trial decides statements under two policies.
-type trial struct {
+// policyPair decides statements under two policies.
+type policyPair struct {
 	planner         *plan.Planner
 	live, candidate *policy.Snapshot
 }
@@ -101,7 +101,7 @@ type trial struct {
 // run returns the differences or, if the statement tells nothing of the two
 // policies, why not. It is decided anew under the live policy too, so that a
 // change of tables or rules since is not put down to the candidate.
-func (t trial) run(ctx context.Context, s statement) (differences []audit.Difference, whyNot string) {
+func (t policyPair) run(ctx context.Context, s statement) (differences []audit.Difference, whyNot string) {
 	before, after := t.decide(ctx, t.live, s), t.decide(ctx, t.candidate, s)
 	switch was, is := before.Refusal, after.Refusal; {
 	case was == nil:
@@ -111,10 +111,10 @@ func (t trial) run(ctx context.Context, s statement) (differences []audit.Differ
 	case is != nil && is.Code != failure.PermissionDenied:
 		return nil, "it fails with " + is.Code.Name
 	}
-	return Compare(&before.Decision, &after.Decision), ""
+	return compare(&before.Decision, &after.Decision), ""
 }
 
-func (t trial) decide(ctx context.Context, under *policy.Snapshot, s statement) *plan.Plan {
+func (t policyPair) decide(ctx context.Context, under *policy.Snapshot, s statement) *plan.Plan {
 	if s.actor != nil {
 		verdict, err := under.For(s.actor).MayImpersonate(ctx, s.Caller.Name, append([]string{}, s.Caller.Groups...))
 		if err != nil || !verdict.Allowed {

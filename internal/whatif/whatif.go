@@ -62,10 +62,10 @@ func holdsRego(folder string) (found bool) {
 	return found
 }
 
-// StandInClaims returns a text such as <claim region> for each claim that a
+// placeholderClaims returns a text such as <claim region> for each claim that a
 // mask or filter reads. Without it, two claims that are not known would both
 // give NULL, and look alike.
-func StandInClaims(snapshots ...*policy.Snapshot) map[string]any {
+func placeholderClaims(snapshots ...*policy.Snapshot) map[string]any {
 	claims := map[string]any{}
 	for _, s := range snapshots {
 		if s.Model() == nil {

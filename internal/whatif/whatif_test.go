@@ -140,7 +140,7 @@ func TestReplaySaysWhoLosesAndGains(t *testing.T) {
 		}
 		ended, cancel := context.WithCancel(t.Context())
 		cancel()
-		if _, err := (trial{planner, live.Snapshot(), live.Snapshot()}).replay(ended, search, search.Last(ended, 10)); err == nil {
+		if _, err := (policyPair{planner, live.Snapshot(), live.Snapshot()}).replay(ended, search, search.Last(ended, 10)); err == nil {
 			t.Error("a replay that was cut short gives a report")
 		}
 	}
@@ -215,7 +215,7 @@ func TestEveryRevisionIsKeptAndAGrantCostsAPiece(t *testing.T) {
 			}
 			return nil
 		}))
-		check(t, archive.catchUp())
+		check(t, archive.writeWaiting())
 		files, err := os.ReadDir(filepath.Join(dir, "revisions", "pieces"))
 		check(t, err)
 		return len(files)

@@ -51,7 +51,7 @@ func Who(ctx context.Context, planner *plan.Planner, under *policy.Snapshot, nam
 		return nil, err
 	}
 	s := &survey{ctx: ctx, planner: planner, under: under, model: under.Model(), table: name, columns: table.ColumnNames(),
-		claims: StandInClaims(under), reaches: []Reach{}}
+		claims: placeholderClaims(under), reaches: []Reach{}}
 	if column != "" {
 		if !slices.Contains(s.columns, column) {
 			return nil, failure.New(failure.ColumnNotFound, "%s has no column %.200q", name, column)
@@ -83,8 +83,8 @@ type survey struct {
 	err      error // the first, after which nothing more is asked
 }
 
-// stranger is a name to which nothing can have been granted.
-const stranger = " someone"
+// unknownUser is a name to which nothing can have been granted.
+const unknownUser = " someone"
 
 func (s *survey) caller(kind identity.Type, name string, groups ...string) *identity.Principal {
 	return &identity.Principal{Name: name, Type: kind, Groups: groups, Scopes: s.scopes, Claims: s.claims}
@@ -99,14 +99,14 @@ func (s *survey) tryHolders() {
 		if len(role.Groups) == 0 {
 			continue // only its assignees have it
 		}
-		s.try("role", name, "", s.caller(identity.User, stranger, groupOf(role)))
+		s.try("role", name, "", s.caller(identity.User, unknownUser, groupOf(role)))
 		if slices.Contains(role.Can, "select") && !role.Unrestricted {
 			s.readers = append(s.readers, role)
 		}
 	}
 	for _, name := range s.model.ProjectNames() {
 		project, _ := s.model.Project(name)
-		if s.tryWithRoles("project", name, s.caller(identity.User, stranger, groupOf(project))) {
+		if s.tryWithRoles("project", name, s.caller(identity.User, unknownUser, groupOf(project))) {
 			s.covering = append(s.covering, project)
 		}
 	}
@@ -133,7 +133,7 @@ func (s *survey) tryGrantees() {
 				s.tryWithRoles(kind, name, s.caller(identity.Type(kind), name))
 			}
 		case governance.ToGroup:
-			s.tryWithRoles(kind, name, s.caller(identity.User, stranger, name))
+			s.tryWithRoles(kind, name, s.caller(identity.User, unknownUser, name))
 		}
 	}
 }
@@ -171,7 +171,7 @@ func (s *survey) tryWithRoles(kind, name string, caller *identity.Principal) (ad
 	for _, role := range s.readers {
 		both := *caller
 		both.Groups = append(slices.Clip(caller.Groups), groupOf(role))
-		if len(only(s.grounds(&both), s.grounds(s.caller(identity.User, stranger, groupOf(role))))) == 0 {
+		if len(only(s.grounds(&both), s.grounds(s.caller(identity.User, unknownUser, groupOf(role))))) == 0 {
 			return adds // what gives nothing with one role that can select gives nothing with another
 		}
 		s.try(kind, name, role.Name, &both)

@@ -1,7 +1,6 @@
 package workflow
 
 import (
-	"cmp"
 	"context"
 	"time"
 
@@ -52,7 +51,7 @@ func (e ExportQuery) order(c *Call) (order ExportOrder, q audit.Query, err error
 	return order, q, err
 }
 
-// ExportOrder is what the store keeps of the asking.
+// ExportOrder is what the store keeps of an ExportJob.
 type ExportOrder struct {
 	ExportQuery
 	Owner   governance.Grantee `json:"owner"`
@@ -67,15 +66,15 @@ func (o ExportOrder) query() (q audit.Query, err error) {
 		Kinds: o.Events, User: o.User, Table: o.Table, Column: o.Column, Use: audit.Use(o.Use), Outcome: audit.Outcome(o.Outcome),
 		Text: o.Text, Until: o.Created, Own: o.Only, Audits: o.Audits,
 	}
-	parse := func(field, text string, into *time.Time) (err error) {
-		if text == "" {
-			return nil
+	if o.Since != "" {
+		if q.Since, err = audit.ParseTime(o.Since, o.Created); err != nil {
+			return q, authz.Invalidf("since", "%v", err)
 		}
-		if *into, err = audit.ParseTime(text, o.Created); err != nil {
-			return authz.Invalidf(field, "%v", err)
-		}
-		return nil
 	}
-	err = cmp.Or(parse("since", o.Since, &q.Since), parse("until", o.Until, &q.Until))
-	return q, err
+	if o.Until != "" {
+		if q.Until, err = audit.ParseTime(o.Until, o.Created); err != nil {
+			return q, authz.Invalidf("until", "%v", err)
+		}
+	}
+	return q, nil
 }

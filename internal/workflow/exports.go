@@ -100,7 +100,7 @@ func OpenExport(c *Call, id string) (job ExportJob, text io.Reader, err error) {
 	switch {
 	case err != nil:
 	case job.Status != done:
-		err = authz.Refusef(authz.Conflict, "status", "the export's status is %s", job.Status)
+		err = authz.Refusef(authz.Conflict, "status", "the export's status is %s; you can download only one that is done", job.Status)
 	case time.Now().After(job.Expires):
 		err = authz.Refusef(authz.NotFound, "expired", "the export has expired; make it again")
 	default:

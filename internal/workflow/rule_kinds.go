@@ -37,9 +37,11 @@ type (
 	}
 )
 
+// Each kind of rule is defined here, in the order of the OpenAPI document. Drafts need no more than that.
+
 // Projects have steps outside the gateway too, which ProjectSetup runs.
 var Projects = define(Rules[store.Project, Project]{
-	Kind: store.Projects, put: putProject, remove: removeProject, inFiles: projectsInFiles, adorn: addSetup,
+	Kind: store.Projects, put: putProject, remove: removeProject, inFiles: projectsInFiles, addDetails: addSetup,
 	Parts: func(v *Project) (*Meta, *store.Project) { return &v.Meta, &v.Project },
 	on:    func(p store.Project) governance.Object { return projectNamed(p.Name) },
 	name:  func(p store.Project) string { return p.Name },

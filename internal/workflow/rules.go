@@ -27,11 +27,11 @@ type Rules[T, V any] struct {
 	delegated bool
 
 	// The rest may be nil.
-	name   func(T) string // nil if rules of this kind have made-up ids
-	masks  func(T) []governance.MaskRule
-	put    func(ch *authz.Change, id string, value T) error // stands in for mayChange on the new value, and the Put
-	remove func(ch *authz.Change, id string) error          // stands in for mayChange and the Delete
-	adorn  func(*Call, *V)
+	name       func(T) string // nil if rules of this kind have made-up ids
+	masks      func(T) []governance.MaskRule
+	put        func(ch *authz.Change, id string, value T) error // stands in for mayChange on the new value, and the Put
+	remove     func(ch *authz.Change, id string) error          // stands in for mayChange and the Delete
+	addDetails func(*Call, *V)
 }
 
 // filePrefix starts the id of a rule in a file that has no name.
@@ -76,8 +76,8 @@ func (s Rules[T, V]) view(c *Call, id string, value T) (view V) {
 	meta, into := s.Parts(&view)
 	*meta, *into = MetaOf(c.State, s.Kind, id), value
 	meta.InFile = meta.Version == 0
-	if s.adorn != nil {
-		s.adorn(c, &view)
+	if s.addDetails != nil {
+		s.addDetails(c, &view)
 	}
 	return view
 }

@@ -5,10 +5,15 @@ import (
 	"net/http"
 )
 
+func (p projectSteps) createGroup(ctx context.Context) (Outcome, error) {
+	created, err := p.keycloak.CreateGroup(ctx, p.names.Group)
+	return Outcome{Changed: created}, err
+}
+
 // requestGroup asks again at each run, since only the directory knows how things stand.
-func (p *Provisioner) requestGroup(ctx context.Context, names Names, description string) (Outcome, error) {
+func (p projectSteps) requestGroup(ctx context.Context) (Outcome, error) {
 	status, err := p.webhook.call(ctx, http.MethodPost, p.webhook.cfg.URL, map[string]any{
-		"version": 1, "action": "create_group", "project": names.Name, "group": names.Group, "description": description,
+		"version": 1, "action": "create_group", "project": p.names.Name, "group": p.names.Group, "description": p.description,
 	}, nil)
 	switch status {
 	case http.StatusConflict:
