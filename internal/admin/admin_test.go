@@ -48,3 +48,14 @@ func TestEveryKindOfRuleHasRoutes(t *testing.T) {
 		}
 	}
 }
+
+func TestADraftTakesOnlyTheDefinedKinds(t *testing.T) {
+	schemas := document(t).Components.Schemas
+	for kind, mistakes := range map[string]int{"mask": 0, "grant": 0, "user": 1} {
+		var result huma.ValidateResult
+		huma.Validate(schemas, schemas.Map()["DraftChange"], huma.NewPathBuffer(nil, 0), huma.ModeWriteToServer, map[string]any{"kind": kind}, &result)
+		if len(result.Errors) != mistakes {
+			t.Errorf("%s: %v", kind, result.Errors)
+		}
+	}
+}
