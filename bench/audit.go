@@ -11,7 +11,8 @@ import (
 	"time"
 
 	"sluice/internal/audit"
-	"sluice/internal/config"
+	"sluice/internal/audit/journal"
+	"sluice/internal/audit/search"
 	"sluice/internal/testbed"
 )
 
@@ -136,12 +137,12 @@ type examples struct {
 
 func decisionsIn(ctx context.Context, dir string) (examples, error) {
 	all := examples{until: time.Now().Format(time.RFC3339Nano)}
-	search, err := audit.NewSearch(audit.Journals{dir}, audit.Query{Text: "424242"}, nil)
+	matches, err := search.New(search.Journals{dir}, search.Query{Text: "424242"}, nil)
 	if err != nil {
 		return all, err
 	}
-	for found, err := range search.All(ctx) {
-		var e *audit.Fields
+	for found, err := range matches.All(ctx) {
+		var e *search.Fields
 		if err == nil {
 			e, err = found.Fields()
 		}
@@ -154,7 +155,7 @@ func decisionsIn(ctx context.Context, dir string) (examples, error) {
 }
 
 func fillJournal(dir string, like examples, from, to int) error {
-	journal, err := audit.Open(dir, config.Audit{})
+	journal, err := journal.Open(dir)
 	if err != nil {
 		return err
 	}

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"sluice/internal/audit"
+	"sluice/internal/audit/search"
 	"sluice/internal/config"
 	"sluice/internal/store"
 )
@@ -39,19 +40,19 @@ type eventFlags struct {
 	Loki    bool     `xor:"source" help:"Read Loki, even where the gateway's own journal would do."`
 }
 
-func (f *eventFlags) query(kinds []string) (q audit.Query, err error) {
-	q = audit.Query{
-		Kinds: kinds, User: f.User, Table: f.Table, Column: f.Column, Use: audit.Use(f.Use),
-		Outcome: audit.Outcome(f.Outcome), RequestID: f.Request, Text: f.Text,
+func (f *eventFlags) query(kinds []string) (q search.Query, err error) {
+	q = search.Query{
+		Kinds: kinds, User: f.User, Table: f.Table, Column: f.Column, Use: search.Use(f.Use),
+		Outcome: search.Outcome(f.Outcome), RequestID: f.Request, Text: f.Text,
 	}
 	now := time.Now()
-	if q.Since, err = audit.ParseTime(f.Since, now); err == nil {
-		q.Until, err = audit.ParseTime(f.Until, now)
+	if q.Since, err = search.ParseTime(f.Since, now); err == nil {
+		q.Until, err = search.ParseTime(f.Until, now)
 	}
 	return q, err
 }
 
-func (f *eventFlags) search(ctx context.Context, cfg *config.Config, kinds ...string) (search *audit.Search, err error) {
+func (f *eventFlags) search(ctx context.Context, cfg *config.Config, kinds ...string) (matches *search.Search, err error) {
 	q, err := f.query(kinds)
 	if err != nil {
 		return nil, err
@@ -59,29 +60,29 @@ func (f *eventFlags) search(ctx context.Context, cfg *config.Config, kinds ...st
 	replicas, unlisted := replicasOf(ctx, cfg)
 	switch {
 	case f.Journal != nil:
-		search, err = audit.NewSearch(audit.Journals(f.Journal), q, replicas)
+		matches, err = search.New(search.Journals(f.Journal), q, replicas)
 	case f.Loki:
-		search, err = searchLoki(cfg, q, replicas)
+		matches, err = searchLoki(cfg, q, replicas)
 	default:
-		search, err = audit.SearchAll(cfg, q, replicas)
+		matches, err = search.Widest(cfg, q, replicas)
 	}
 	if err == nil && unlisted != nil {
-		search.AddGap(fmt.Sprintf("it is not known whether there are other replicas: %v", unlisted))
+		matches.AddGap(fmt.Sprintf("it is not known whether there are other replicas: %v", unlisted))
 	}
-	return search, err
+	return matches, err
 }
 
 var errNoLoki = errors.New("the configuration has no audit.loki")
 
-func searchLoki(cfg *config.Config, q audit.Query, replicas []audit.Status) (*audit.Search, error) {
+func searchLoki(cfg *config.Config, q search.Query, replicas []audit.Status) (*search.Search, error) {
 	if cfg.Audit.Loki == nil {
 		return nil, errNoLoki
 	}
-	source, err := audit.Loki(*cfg.Audit.Loki)
+	source, err := search.Loki(*cfg.Audit.Loki)
 	if err != nil {
 		return nil, err
 	}
-	return audit.NewSearch(source, q, replicas)
+	return search.New(source, q, replicas)
 }
 
 func replicasOf(ctx context.Context, cfg *config.Config) (replicas []audit.Status, err error) {
@@ -103,14 +104,14 @@ type formatFlag struct {
 	Format string `default:"text" enum:"text,json,csv" help:"The form of the output: text, json or csv."`
 }
 
-func (f formatFlag) eventWriter() audit.Writer {
+func (f formatFlag) eventWriter() search.Writer {
 	switch f.Format {
 	case "json":
-		return audit.NewJSONWriter(os.Stdout)
+		return search.NewJSONWriter(os.Stdout)
 	case "csv":
-		return audit.NewCSVWriter(os.Stdout)
+		return search.NewCSVWriter(os.Stdout)
 	}
-	return audit.NewTextWriter(os.Stdout)
+	return search.NewTextWriter(os.Stdout)
 }
 
 type searchCommand struct {
@@ -123,12 +124,8 @@ type searchCommand struct {
 	Strict  bool     `help:"Fail if the result is partial."`
 }
 
-func (c *searchCommand) Run(ctx context.Context) error {
-	cfg, err := config.Load(c.Config)
-	if err != nil {
-		return err
-	}
-	search, err := c.search(ctx, cfg, c.Event...)
+func (c *searchCommand) Run(ctx context.Context, cfg *config.Config) error {
+	matches, err := c.search(ctx, cfg, c.Event...)
 	if err != nil {
 		return err
 	}
@@ -136,24 +133,24 @@ func (c *searchCommand) Run(ctx context.Context) error {
 	if c.Summary {
 		list = c.listReaders
 	}
-	rows, err := list(ctx, search)
+	rows, err := list(ctx, matches)
 	if err != nil {
 		return err
 	}
 	if rows == 0 {
 		fmt.Fprintln(os.Stderr, "No event matches.")
 	}
-	gaps := search.Gaps()
+	gaps := matches.Gaps()
 	if warnOfGaps(gaps); c.Strict && len(gaps) > 0 {
 		return errors.New("the result is partial, which --strict does not allow")
 	}
 	return nil
 }
 
-func (c *searchCommand) listEvents(ctx context.Context, search *audit.Search) (rows int, err error) {
-	events := search.All(ctx)
+func (c *searchCommand) listEvents(ctx context.Context, matches *search.Search) (rows int, err error) {
+	events := matches.All(ctx)
 	if c.Last != 0 {
-		events = search.Last(ctx, c.Last)
+		events = matches.Last(ctx, c.Last)
 	}
 	out := c.eventWriter()
 	for found, err := range events {
@@ -168,8 +165,8 @@ func (c *searchCommand) listEvents(ctx context.Context, search *audit.Search) (r
 	return rows, out.Flush()
 }
 
-func (c *searchCommand) listReaders(ctx context.Context, search *audit.Search) (rows int, err error) {
-	readers, err := search.Readers(ctx)
+func (c *searchCommand) listReaders(ctx context.Context, matches *search.Search) (rows int, err error) {
+	readers, err := matches.Readers(ctx)
 	if err != nil {
 		return 0, err
 	}
@@ -189,20 +186,16 @@ type tailCommand struct {
 	Last  int      `short:"n" default:"10" placeholder:"N" help:"Begin with this many events, up to 10,000 (default: ${default})."`
 }
 
-func (c *tailCommand) Run(ctx context.Context) error {
-	cfg, err := config.Load(c.Config)
-	if err != nil {
-		return err
-	}
+func (c *tailCommand) Run(ctx context.Context, cfg *config.Config) error {
 	ctx, stop := signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM)
 	defer stop()
-	search, err := c.search(ctx, cfg, c.Event...)
+	matches, err := c.search(ctx, cfg, c.Event...)
 	if err != nil {
 		return err
 	}
-	warnOfGaps(search.GapsFromNow())
+	warnOfGaps(matches.GapsFromNow())
 	out, trouble := c.eventWriter(), error(nil)
-	for found, err := range search.Follow(ctx, c.Last) {
+	for found, err := range matches.Follow(ctx, c.Last) {
 		if err != nil {
 			if trouble == nil {
 				complain(err)

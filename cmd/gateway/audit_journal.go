@@ -12,6 +12,10 @@ import (
 	"time"
 
 	"sluice/internal/audit"
+	"sluice/internal/audit/journal"
+	"sluice/internal/audit/loki"
+	"sluice/internal/audit/search"
+	"sluice/internal/audit/ship"
 	"sluice/internal/config"
 	"sluice/internal/store"
 )
@@ -23,12 +27,7 @@ type journalFlag struct {
 	Journal string `placeholder:"DIR" help:"The journal's folder, if it is not this gateway's own."`
 }
 
-func (f journalFlag) load() (cfg *config.Config, dir string, err error) {
-	if cfg, err = config.Load(f.Config); err != nil {
-		return nil, "", err
-	}
-	return cfg, cmp.Or(f.Journal, cfg.JournalDir()), nil
-}
+func (f journalFlag) dir(cfg *config.Config) string { return cmp.Or(f.Journal, cfg.JournalDir()) }
 
 type verifyCommand struct {
 	journalFlag
@@ -37,13 +36,9 @@ type verifyCommand struct {
 	From uint64       `placeholder:"SEQ" help:"The first event, if older segments were moved away by hand."`
 }
 
-func (c *verifyCommand) Run(ctx context.Context) error {
-	cfg, dir, err := c.load()
-	if err != nil {
-		return err
-	}
+func (c *verifyCommand) Run(ctx context.Context, cfg *config.Config) error {
 	// The heads are read first, so that a running gateway cannot be behind them.
-	heads, replica := c.Head, audit.ReplicaOf(dir)
+	heads, replica := c.Head, journal.ReplicaOf(c.dir(cfg))
 	if c.Loki {
 		head, err := headInLoki(ctx, cfg, replica)
 		if err != nil {
@@ -60,7 +55,7 @@ func (c *verifyCommand) Run(ctx context.Context) error {
 			heads = append(heads, replicas[i].Head)
 		}
 	}
-	chain, err := audit.Verify(dir, audit.Evidence{Heads: heads, From: c.From})
+	chain, err := journal.Verify(c.dir(cfg), journal.Evidence{Heads: heads, From: c.From})
 	if err != nil {
 		return err
 	}
@@ -85,17 +80,17 @@ func (c *verifyCommand) Run(ctx context.Context) error {
 
 func headInLoki(ctx context.Context, cfg *config.Config, replica string) (audit.Head, error) {
 	if replica == "" {
-		return "", errors.New("the journal has lost its file named replica, by which Loki's copy is found")
+		return "", errors.New("the journal's folder has no file named replica, so the gateway cannot tell which events in Loki are this journal's")
 	}
-	search, err := searchLoki(cfg, audit.Query{Replica: replica}, nil)
+	matches, err := searchLoki(cfg, search.Query{Replica: replica}, nil)
 	if err != nil {
 		return "", err
 	}
-	page, _, err := search.Page(ctx, "", 100) // the order of times is not quite that of the chain
+	page, _, err := matches.Page(ctx, "", 100) // the order of times is not quite that of the chain
 	if err != nil || len(page) == 0 {
 		return "", cmp.Or(err, fmt.Errorf("no event of replica %s has reached Loki in 30 days", replica))
 	}
-	return slices.MaxFunc(page, func(a, b *audit.Found) int { return cmp.Compare(a.Seq, b.Seq) }).Head(), nil
+	return slices.MaxFunc(page, func(a, b *search.Found) int { return cmp.Compare(a.Seq, b.Seq) }).Head(), nil
 }
 
 type shipCommand struct {
@@ -103,15 +98,15 @@ type shipCommand struct {
 	Patience time.Duration `default:"1m" help:"Give up once Loki has taken nothing for this long."`
 }
 
-func (c *shipCommand) Run(ctx context.Context) error {
-	cfg, dir, err := c.load()
-	if err != nil {
-		return err
-	}
+func (c *shipCommand) Run(ctx context.Context, cfg *config.Config) error {
 	if cfg.Audit.Loki == nil {
 		return errNoLoki
 	}
-	shipment, err := audit.Ship(ctx, dir, *cfg.Audit.Loki, c.Patience)
+	sink, err := loki.New(*cfg.Audit.Loki)
+	if err != nil {
+		return fmt.Errorf("ship audit events to Loki: %w", err)
+	}
+	shipment, err := ship.Backlog(ctx, c.dir(cfg), sink, c.Patience)
 	if err != nil {
 		return err
 	}
@@ -131,12 +126,8 @@ type revisionCommand struct {
 	File     string `arg:"" optional:"" help:"The file to print, or the end of its path. Without one, the files are listed."`
 }
 
-func (c *revisionCommand) Run() error {
-	_, dir, err := c.load()
-	if err != nil {
-		return err
-	}
-	files, err := audit.Revision(dir, c.Revision)
+func (c *revisionCommand) Run(cfg *config.Config) error {
+	files, err := journal.Revision(c.dir(cfg), c.Revision)
 	if err != nil {
 		return err
 	}

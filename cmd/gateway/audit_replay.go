@@ -24,24 +24,20 @@ type replayCommand struct {
 	Strict bool     `help:"Fail if anyone would lose or gain anything, or if the report is partial."`
 }
 
-func (c *replayCommand) Run(ctx context.Context) error {
+func (c *replayCommand) Run(ctx context.Context, cfg *config.Config) error {
 	// Plans are garbage at once, so on a small heap the collector would take a quarter of the time.
 	ballast := make([]byte, 32<<20)
 	defer runtime.KeepAlive(ballast)
 
-	cfg, err := config.Load(c.Config)
-	if err != nil {
-		return err
-	}
 	planner, live, candidate, err := openWhatIf(ctx, cfg, c.Policy)
 	if err != nil {
 		return err
 	}
-	search, err := c.search(ctx, cfg, audit.KindDecision)
+	matches, err := c.search(ctx, cfg, audit.KindDecision)
 	if err != nil {
 		return err
 	}
-	report, err := whatif.Replay(ctx, planner, live, candidate, search)
+	report, err := whatif.Replay(ctx, planner, live, candidate, matches)
 	if err == nil {
 		err = c.printReport(report)
 	}
@@ -49,7 +45,7 @@ func (c *replayCommand) Run(ctx context.Context) error {
 	case err != nil:
 		return err
 	case report.Replayed == 0:
-		return errors.New("no statement was replayed, so this says nothing of the candidate")
+		return errors.New("no statement was replayed, so the candidate policy was not tested")
 	case c.Strict && report.Changed+len(report.Gaps) > 0:
 		return errors.New("there are differences, or the report is partial, which --strict does not allow")
 	}
@@ -90,18 +86,11 @@ func openWhatIf(ctx context.Context, cfg *config.Config, sources []string) (plan
 	if opts.State, err = readStore(ctx, cfg); unlessNoStore(err) != nil {
 		return nil, nil, nil, err
 	}
-	open := func(cfg config.Config) (*policy.Engine, error) {
-		engine, warnings, err := inspectPolicy(ctx, &cfg, opts, false)
-		for _, warning := range warnings {
-			complain(warning)
-		}
-		return engine, err
-	}
-	engine, err := open(*cfg)
+	engine, err := openLivePolicy(ctx, cfg, opts)
 	other, changed := engine, *cfg
 	if err == nil && len(sources) > 0 {
 		if changed.Policy, err = whatif.Substitute(cfg.Policy, sources); err == nil {
-			other, err = open(changed)
+			other, err = openLivePolicy(ctx, &changed, opts)
 		}
 	}
 	if err != nil {

@@ -40,11 +40,7 @@ func (c *blockCommand) Validate() error {
 	return nil
 }
 
-func (c *blockCommand) Run(ctx context.Context) error {
-	cfg, err := config.Load(c.Config)
-	if err != nil {
-		return err
-	}
+func (c *blockCommand) Run(ctx context.Context, cfg *config.Config) error {
 	if c.Kind == "list" {
 		return listBlocks(ctx, cfg)
 	}

@@ -22,11 +22,7 @@ type checkCommand struct {
 	Strict  bool `help:"Fail on a warning too."`
 }
 
-func (c *checkCommand) Run(ctx context.Context) error {
-	cfg, err := config.Load(c.Config)
-	if err != nil {
-		return err
-	}
+func (c *checkCommand) Run(ctx context.Context, cfg *config.Config) error {
 	engine, warnings, err := inspectPolicy(ctx, cfg, policy.Options{}, c.Offline)
 	if err := cmp.Or(err, policy.HeldBack(cfg.Policy, cfg.DataDir)); err != nil {
 		return err
@@ -141,6 +137,15 @@ func inspectPolicy(ctx context.Context, cfg *config.Config, opts policy.Options,
 	}
 	engine, err := policy.Open(cfg.Policy, opts)
 	return engine, warnings, err
+}
+
+// openLivePolicy is inspectPolicy that prints the warnings.
+func openLivePolicy(ctx context.Context, cfg *config.Config, opts policy.Options) (*policy.Engine, error) {
+	engine, warnings, err := inspectPolicy(ctx, cfg, opts, false)
+	for _, warning := range warnings {
+		complain(warning)
+	}
+	return engine, err
 }
 
 func count(n int, noun string) string {

@@ -11,7 +11,8 @@ import (
 	"strings"
 	"time"
 
-	"sluice/internal/audit"
+	"sluice/internal/audit/loki"
+	"sluice/internal/audit/ship"
 	"sluice/internal/config"
 	"sluice/internal/identity"
 	"sluice/internal/policy"
@@ -34,44 +35,40 @@ type doctorCommand struct {
 type verdict string
 
 const (
-	sound   verdict = "ok"
-	doubt   verdict = "warn"
-	trouble verdict = "FAIL"
+	passed verdict = "ok"
+	warned verdict = "warn"
+	faulty verdict = "FAIL"
 )
 
-// finding is the result of one check. All but a sound one have a remedy.
+// finding is the result of one check. It has a remedy unless the check passed.
 type finding struct {
 	verdict      verdict
 	what, remedy string
 }
 
 func fine(format string, args ...any) finding {
-	return finding{verdict: sound, what: fmt.Sprintf(format, args...)}
+	return finding{verdict: passed, what: fmt.Sprintf(format, args...)}
 }
 
-// examination prints each finding as it is made, since a check may wait for a time-out.
-type examination struct {
+// doctor prints each finding as it is made, since a check may wait for a time-out.
+type doctor struct {
 	cfg    *config.Config
 	counts map[verdict]int
 }
 
-func (e *examination) check(ctx context.Context, subject string, look func(context.Context) finding) (passed bool) {
+func (d *doctor) check(ctx context.Context, subject string, look func(context.Context) finding) (ok bool) {
 	ctx, cancel := context.WithTimeout(ctx, checkTimeout)
 	defer cancel()
 	found := look(ctx)
-	e.counts[found.verdict]++
+	d.counts[found.verdict]++
 	row(fmt.Sprintf("%-4s  %s", found.verdict, subject), found.what)
 	if found.remedy != "" {
 		row("", "To mend: "+found.remedy)
 	}
-	return found.verdict != trouble
+	return found.verdict != faulty
 }
 
-func (c *doctorCommand) Run(ctx context.Context) error {
-	cfg, err := config.Load(c.Config)
-	if err != nil {
-		return err
-	}
+func (c *doctorCommand) Run(ctx context.Context, cfg *config.Config) error {
 	token, err := orInput(c.Token, identity.MaxTokenBytes)
 	if err != nil {
 		return err
@@ -85,125 +82,125 @@ func (c *doctorCommand) Run(ctx context.Context) error {
 		}
 	}
 
-	e := &examination{cfg: cfg, counts: map[verdict]int{}}
-	e.check(ctx, "TLS", e.certificate)
-	e.issuers(ctx)
+	d := &doctor{cfg: cfg, counts: map[verdict]int{}}
+	d.check(ctx, "TLS", d.certificate)
+	d.issuers(ctx)
 	if token != "" {
-		e.check(ctx, "Token", func(ctx context.Context) finding { return e.token(ctx, token) })
+		d.check(ctx, "Token", func(ctx context.Context) finding { return d.token(ctx, token) })
 	}
-	e.check(ctx, "Policy", e.policy)
-	e.check(ctx, "Loki", e.loki)
-	if e.check(ctx, "Trino", e.trinoVersion) {
-		e.check(ctx, "Sign-in", e.trinoSignIn)
+	d.check(ctx, "Policy", d.policy)
+	d.check(ctx, "Loki", d.loki)
+	if d.check(ctx, "Trino", d.trinoVersion) {
+		d.check(ctx, "Sign-in", d.trinoSignIn)
 		for _, address := range append([]string{cfg.Trino.URL}, c.Also...) {
-			e.check(ctx, "Bypass", func(ctx context.Context) finding { return e.bypass(ctx, address, token, c.Isolated) })
+			d.check(ctx, "Bypass", func(ctx context.Context) finding { return d.bypass(ctx, address, token, c.Isolated) })
 		}
 	}
 
-	summary := count(e.counts[trouble], "failure") + ", " + count(e.counts[doubt], "warning") + "."
+	summary := count(d.counts[faulty], "failure") + ", " + count(d.counts[warned], "warning") + "."
 	fmt.Println()
-	if e.counts[trouble] > 0 || c.Strict && e.counts[doubt] > 0 {
+	if d.counts[faulty] > 0 || c.Strict && d.counts[warned] > 0 {
 		return errors.New(summary)
 	}
 	fmt.Println(summary)
 	return nil
 }
 
-func (e *examination) certificate(context.Context) finding {
-	switch settings := e.cfg.TLS; {
+func (d *doctor) certificate(context.Context) finding {
+	switch settings := d.cfg.TLS; {
 	case settings.ACME != nil:
 		return fine("by ACME from %s, which was not asked", settings.ACME.Directory)
-	case !settings.Enabled() && len(e.cfg.BehindProxy) > 0:
-		return fine("ended by the proxy at %s", e.cfg.PublicURL)
+	case !settings.Enabled() && len(d.cfg.BehindProxy) > 0:
+		return fine("ended by the proxy at %s", d.cfg.PublicURL)
 	case !settings.Enabled():
-		return finding{doubt, "there is none, and Trino's own clients send no credentials without it", "set tls.cert_file and tls.key_file, or tls.acme (docs/tls.md)"}
+		return finding{warned, "there is none, and Trino's own clients send no credentials without it", "set tls.cert_file and tls.key_file, or tls.acme (docs/tls.md)"}
 	}
 	const renew = "replace tls.cert_file and tls.key_file; a running gateway reloads them"
-	pair, err := tls.LoadX509KeyPair(e.cfg.TLS.CertFile, e.cfg.TLS.KeyFile)
+	pair, err := tls.LoadX509KeyPair(d.cfg.TLS.CertFile, d.cfg.TLS.KeyFile)
 	if err != nil {
-		return finding{trouble, err.Error(), renew}
+		return finding{faulty, err.Error(), renew}
 	}
 	// A proxy shows clients its own certificate.
-	if u, err := url.Parse(e.cfg.PublicURL); err == nil && u.Host != "" && len(e.cfg.BehindProxy) == 0 {
+	if u, err := url.Parse(d.cfg.PublicURL); err == nil && u.Host != "" && len(d.cfg.BehindProxy) == 0 {
 		if err := pair.Leaf.VerifyHostname(u.Hostname()); err != nil {
-			return finding{trouble, err.Error(), "correct public_url, or " + renew}
+			return finding{faulty, err.Error(), "correct public_url, or " + renew}
 		}
 	}
 	switch end := pair.Leaf.NotAfter; {
 	case time.Now().After(end):
-		return finding{trouble, "the certificate expired on " + end.Format(time.DateOnly), renew}
+		return finding{faulty, "the certificate expired on " + end.Format(time.DateOnly), renew}
 	case time.Until(end) < expiryNotice:
-		return finding{doubt, "the certificate expires on " + end.Format(time.DateOnly), renew}
+		return finding{warned, "the certificate expires on " + end.Format(time.DateOnly), renew}
 	default:
 		return fine("the certificate lasts until %s", end.Format(time.DateOnly))
 	}
 }
 
-func (e *examination) issuers(ctx context.Context) {
-	if len(e.cfg.Auth.Issuers) == 0 {
-		e.check(ctx, "Issuer", func(context.Context) finding {
-			return finding{doubt, "there is none, so no token is accepted", "add your identity provider to auth.issuers"}
+func (d *doctor) issuers(ctx context.Context) {
+	if len(d.cfg.Auth.Issuers) == 0 {
+		d.check(ctx, "Issuer", func(context.Context) finding {
+			return finding{warned, "there is none, so no token is accepted", "add your identity provider to auth.issuers"}
 		})
 	}
-	for _, issuer := range e.cfg.Auth.Issuers {
-		e.check(ctx, "Issuer", func(ctx context.Context) finding {
+	for _, issuer := range d.cfg.Auth.Issuers {
+		d.check(ctx, "Issuer", func(ctx context.Context) finding {
 			keys, err := identity.CountKeys(ctx, issuer)
 			switch {
 			case err != nil && issuer.JWKSFile != "":
-				return finding{trouble, issuer.Issuer + ": " + err.Error(), "save the document at the issuer's jwks_uri as jwks_file"}
+				return finding{faulty, issuer.Issuer + ": " + err.Error(), "save the document at the issuer's jwks_uri as jwks_file"}
 			case err != nil:
-				return finding{trouble, issuer.Issuer + ": " + err.Error(), remedyFor(err, "the issuer's ca_file",
+				return finding{faulty, issuer.Issuer + ": " + err.Error(), remedyFor(err, "the issuer's ca_file",
 					"make issuer exactly the iss of its tokens; if the gateway reaches it at another address, set jwks_url")}
 			case keys == 0:
-				return finding{trouble, issuer.Issuer + " publishes no key that the gateway can use", "have it sign with RSA of 2048 bits or more, EC or Ed25519"}
+				return finding{faulty, issuer.Issuer + " publishes no key that the gateway can use", "have it sign with RSA of 2048 bits or more, EC or Ed25519"}
 			}
 			return fine("%s has %s", issuer.Issuer, count(keys, "signing key"))
 		})
 	}
 }
 
-func (e *examination) token(ctx context.Context, token string) finding {
-	verifier, err := identity.NewVerifier(e.cfg.Auth)
+func (d *doctor) token(ctx context.Context, token string) finding {
+	verifier, err := identity.NewVerifier(d.cfg.Auth)
 	if err != nil {
-		return finding{trouble, err.Error(), "see to the issuer first"}
+		return finding{faulty, err.Error(), "correct the failure under Issuer first"}
 	}
 	caller, err := verifier.Verify(ctx, token)
 	if err != nil {
-		return finding{trouble, err.Error(), "use a fresh access token whose iss and aud are in auth.issuers; Keycloak needs an Audience mapper"}
+		return finding{faulty, err.Error(), "use a fresh access token whose iss and aud are in auth.issuers; Keycloak needs an Audience mapper"}
 	}
 	if len(caller.Groups) == 0 && caller.Type != identity.Service {
-		return finding{doubt, caller.Name + " is in no group, and so has no role", "have the issuer put groups into the token, or name their claim in claims.groups"}
+		return finding{warned, caller.Name + " is in no group, and so has no role", "have the issuer put groups into the token, or name their claim in claims.groups"}
 	}
 	return fine("%s (%s), in %s", caller.Name, caller.Type, count(len(caller.Groups), "group"))
 }
 
-func (e *examination) policy(ctx context.Context) finding {
+func (d *doctor) policy(ctx context.Context) finding {
 	const remedy = "correct the lines named; gateway policy check also compares the rules with Trino's tables"
-	engine, warnings, err := inspectPolicy(ctx, e.cfg, policy.Options{}, false)
-	if err := cmp.Or(err, policy.HeldBack(e.cfg.Policy, e.cfg.DataDir)); err != nil {
-		return finding{trouble, err.Error(), remedy}
+	engine, warnings, err := inspectPolicy(ctx, d.cfg, policy.Options{}, false)
+	if err := cmp.Or(err, policy.HeldBack(d.cfg.Policy, d.cfg.DataDir)); err != nil {
+		return finding{faulty, err.Error(), remedy}
 	}
 	snapshot := engine.Snapshot()
 	if err := append(warnings, snapshot.Warnings()...).Err(); err != nil {
-		return finding{doubt, err.Error(), remedy}
+		return finding{warned, err.Error(), remedy}
 	}
 	return fine("%s, revision %s", snapshot.Name(), snapshot.Revision())
 }
 
-func (e *examination) loki(ctx context.Context) finding {
-	if e.cfg.Audit.Loki == nil {
-		return fine("not configured; events stay in %s", e.cfg.JournalDir())
+func (d *doctor) loki(ctx context.Context) finding {
+	if d.cfg.Audit.Loki == nil {
+		return fine("not configured; events stay in %s", d.cfg.JournalDir())
 	}
-	status, err := audit.ProbeLoki(ctx, *e.cfg.Audit.Loki)
-	switch {
+	err := loki.Probe(ctx, *d.cfg.Audit.Loki)
+	switch status := ship.StatusOf(err); {
 	case err == nil:
 		return fine("it took a test line")
 	case status == http.StatusUnauthorized || status == http.StatusForbidden:
-		return finding{trouble, err.Error(), "correct audit.loki's tenant, and its user and password or token"}
+		return finding{faulty, err.Error(), "correct audit.loki's tenant, and its user and password or token"}
 	case status == http.StatusBadRequest || status == http.StatusTooManyRequests:
-		return finding{trouble, err.Error(), "raise the limit of Loki's that it names, or correct audit.loki.labels"}
+		return finding{faulty, err.Error(), "raise the limit of Loki's that it names, or correct audit.loki.labels"}
 	}
-	return finding{trouble, err.Error(), remedyFor(err, "audit.loki.ca_file",
+	return finding{faulty, err.Error(), remedyFor(err, "audit.loki.ca_file",
 		"start Loki, or make audit.loki.url its base URL or one that ends in /push; meanwhile events wait in the journal")}
 }
 

@@ -24,9 +24,9 @@ func causeOf(err error) string {
 	return err.Error()
 }
 
-func (e *examination) trinoVersion(ctx context.Context) finding {
+func (d *doctor) trinoVersion(ctx context.Context) finding {
 	var info upstream.Info
-	trino, err := upstream.NewClient(e.cfg.Trino)
+	trino, err := upstream.NewClient(d.cfg.Trino)
 	if err == nil {
 		info, err = trino.Info(ctx)
 	}
@@ -35,55 +35,55 @@ func (e *examination) trinoVersion(ctx context.Context) finding {
 		if errors.Is(err, upstream.ErrNotAdmitted) {
 			remedy = "correct the gateway's password or token (docs/trino.md)"
 		}
-		return finding{trouble, causeOf(err) + "\nso neither the sign-in nor the ways round the gateway were checked", remedy}
+		return finding{faulty, causeOf(err) + "\nso neither the sign-in nor direct access to Trino was checked", remedy}
 	}
 	version, release := info.NodeVersion.Version, 0
 	_, _ = fmt.Sscanf(version, "%d", &release) // a vendor's build has a suffix, and a developer's no number
 	switch {
 	case !info.Coordinator:
-		return finding{trouble, e.cfg.Trino.URL + " is not a coordinator", "make trino.url the coordinator's base URL"}
+		return finding{faulty, d.cfg.Trino.URL + " is not a coordinator", "make trino.url the coordinator's base URL"}
 	case info.Starting:
-		return finding{trouble, "it is still starting", "wait, and run this again"}
+		return finding{faulty, "it is still starting", "wait, and run this again"}
 	case release > 0 && release < oldestTrino:
-		return finding{trouble, "release " + version + " is too old", fmt.Sprintf("upgrade to Trino %d or later", oldestTrino)}
+		return finding{faulty, "release " + version + " is too old", fmt.Sprintf("upgrade to Trino %d or later", oldestTrino)}
 	case release == 0 || release > newestTrino:
-		return finding{doubt, fmt.Sprintf("release %q is not among those tested, %d to %d", version, oldestTrino, newestTrino),
+		return finding{warned, fmt.Sprintf("release %q is not among those tested, %d to %d", version, oldestTrino, newestTrino),
 			"run make test-generated on that release, since masks and filters depend on its planner (docs/testing.md)"}
 	}
-	return fine("release %s at %s", version, e.cfg.Trino.URL)
+	return fine("release %s at %s", version, d.cfg.Trino.URL)
 }
 
 // trinoSignIn needs two statements, because Trino lets everyone be themselves.
-func (e *examination) trinoSignIn(ctx context.Context) finding {
+func (d *doctor) trinoSignIn(ctx context.Context) finding {
 	const someoneElse = "sluice-doctor"
-	user := e.cfg.Trino.User
-	trino, err := upstream.NewClient(e.cfg.Trino)
+	user := d.cfg.Trino.User
+	trino, err := upstream.NewClient(d.cfg.Trino)
 	if err == nil {
 		_, err = trino.Rows(ctx, upstream.Session{}, "SELECT 1")
 	}
 	if err != nil {
-		return finding{trouble, "as " + user + ": " + causeOf(err),
+		return finding{faulty, "as " + user + ": " + causeOf(err),
 			"use Trino's HTTPS port, with a password, token or certificate that Trino knows as " + user + " (docs/trino.md)"}
 	}
 	result, err := trino.Rows(ctx, upstream.Session{User: someoneElse}, "SELECT 1")
 	if err != nil {
-		return finding{trouble, "on behalf of " + someoneElse + ": " + causeOf(err),
+		return finding{faulty, "on behalf of " + someoneElse + ": " + causeOf(err),
 			"give " + user + " an impersonation rule for every user in Trino's access control (docs/trino.md)"}
 	}
 	if _, err := trino.References(ctx, result.QueryID); err != nil {
-		return finding{trouble, "reading the details of a query of " + someoneElse + ": " + causeOf(err),
+		return finding{faulty, "reading the details of a query of " + someoneElse + ": " + causeOf(err),
 			"let " + user + " view every user's queries in Trino's access control, so that it can confirm what they read (docs/trino.md)"}
 	}
 	return fine("%s runs statements, and may name other users", user)
 }
 
 // bypass tries one address as a stranger and, given a token, as its holder.
-func (e *examination) bypass(ctx context.Context, address, token string, isolated bool) finding {
-	open := trouble
+func (d *doctor) bypass(ctx context.Context, address, token string, isolated bool) finding {
+	open := faulty
 	if isolated {
-		open = doubt
+		open = warned
 	}
-	err := upstream.Knock(ctx, e.cfg.Trino, address, "")
+	err := upstream.TryDirect(ctx, d.cfg.Trino, address, "")
 	if err == nil {
 		return finding{open, address + " takes statements without credentials, so whoever reaches it gets past every rule",
 			"have Trino authenticate, and accept only the gateway (docs/trino.md); if the network alone keeps others out, pass --isolated"}
@@ -91,9 +91,9 @@ func (e *examination) bypass(ctx context.Context, address, token string, isolate
 	refused := "strangers"
 	if token != "" && errors.Is(err, upstream.ErrNotAdmitted) && isPrivate(address) {
 		refused = "strangers and this token"
-		if err = upstream.Knock(ctx, e.cfg.Trino, address, token); err == nil {
+		if err = upstream.TryDirect(ctx, d.cfg.Trino, address, token); err == nil {
 			return finding{open, address + " accepts this token, so its holder gets past every rule",
-				"have Trino accept no name but " + e.cfg.Trino.User + ", by a user-mapping.pattern for each of its authenticators (docs/trino.md)"}
+				"have Trino accept no name but " + d.cfg.Trino.User + ", by a user-mapping.pattern for each of its authenticators (docs/trino.md)"}
 		}
 	}
 	network, _ := errors.AsType[*net.OpError](err)
@@ -102,10 +102,10 @@ func (e *examination) bypass(ctx context.Context, address, token string, isolate
 		return fine("%s refuses %s", address, refused)
 	case network != nil && network.Op == "remote error":
 		return fine("%s refuses a connection without the gateway's certificate", address)
-	case network != nil && network.Op == "dial" && address != e.cfg.Trino.URL && !isUnknownHost(err):
+	case network != nil && network.Op == "dial" && address != d.cfg.Trino.URL && !isUnknownHost(err):
 		return fine("%s cannot be reached from here", address)
 	}
-	return finding{doubt, address + " neither took nor refused a statement: " + causeOf(err), remedyFor(err, "trino.ca_file", "check that this is an address of Trino's")}
+	return finding{warned, address + " neither took nor refused a statement: " + causeOf(err), remedyFor(err, "trino.ca_file", "check that this is an address of Trino's")}
 }
 
 // isPrivate reports whether a token may be sent to address.

@@ -10,7 +10,6 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"sluice/internal/audit"
 	"sluice/internal/config"
 	"sluice/internal/failure"
 	"sluice/internal/identity"
@@ -51,11 +50,7 @@ func (c *explainCommand) Validate() error {
 	return nil
 }
 
-func (c *explainCommand) Run(ctx context.Context) error {
-	cfg, err := config.Load(c.Config)
-	if err != nil {
-		return err
-	}
+func (c *explainCommand) Run(ctx context.Context, cfg *config.Config) error {
 	caller, err := c.caller(ctx, cfg)
 	if err != nil {
 		return err
@@ -74,7 +69,7 @@ func (c *explainCommand) Run(ctx context.Context) error {
 	}
 	cfg.Audit.OmitLiterals = false // nothing is recorded here
 	planned := planner.Plan(ctx, plan.Request{
-		ID: audit.NewRequestID(), Caller: caller,
+		Origin:  identity.NewOrigin(caller, ""),
 		SQL:     strings.TrimRight(sql, "; \t\r\n"), // as clients do
 		Session: upstream.Session{Catalog: syntax.Fold(c.Catalog), Schema: syntax.Fold(c.Schema)},
 	})
@@ -126,10 +121,7 @@ func (c *explainCommand) planner(ctx context.Context, cfg *config.Config) (*poli
 	if err != nil {
 		return nil, nil, err
 	}
-	engine, warnings, err := inspectPolicy(ctx, cfg, policy.Options{TrinoVersion: trino.Version}, false)
-	for _, warning := range warnings {
-		complain(warning)
-	}
+	engine, err := openLivePolicy(ctx, cfg, policy.Options{TrinoVersion: trino.Version})
 	return engine, plan.NewPlanner(engine, trino, cfg), err
 }
 

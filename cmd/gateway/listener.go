@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"log/slog"
 	"net"
@@ -9,6 +10,7 @@ import (
 	"time"
 
 	"sluice/internal/certificate"
+	"sluice/internal/config"
 	"sluice/internal/protocol/trinohttp"
 )
 
@@ -23,24 +25,33 @@ const (
 	lastRepliesTimeout = 5 * time.Second
 )
 
-// openTLS sets up the certificate that every endpoint shows.
-func (g *gateway) openTLS(context.Context) (err error) {
-	if !g.cfg.TLS.Enabled() {
-		return nil
+// server is the gateway's HTTP port.
+type server struct {
+	cfg *config.Config
+	log *slog.Logger
+	mux *http.ServeMux
+
+	// Every endpoint shows this certificate. Both are nil for plain HTTP.
+	certificate *certificate.Source
+	tls         *tls.Config
+}
+
+func newServer(cfg *config.Config, log *slog.Logger) (s *server, err error) {
+	s = &server{cfg: cfg, log: log, mux: http.NewServeMux()}
+	if cfg.TLS.Enabled() {
+		if s.certificate, err = certificate.Open(cfg, log); err != nil {
+			return nil, err
+		}
+		s.tls = s.certificate.TLSConfig()
 	}
-	if g.certificate, err = certificate.Open(g.cfg, g.log); err != nil {
-		return err
-	}
-	g.tls = g.certificate.TLSConfig()
-	g.metrics = append(g.metrics, g.certificate.Metric())
-	return nil
+	return s, nil
 }
 
 // listen serves HTTP until ctx ends, and then for as long as drain takes.
-func (g *gateway) listen(ctx context.Context, drain func(deadline context.Context)) error {
-	cfg, log := g.cfg, g.log
+func (s *server) listen(ctx context.Context, drain func(deadline context.Context)) error {
+	cfg, log := s.cfg, s.log
 	server := &http.Server{
-		Handler:           g.mux,
+		Handler:           s.mux,
 		ReadHeaderTimeout: headerTimeout,
 		ReadTimeout:       requestTimeout,
 		WriteTimeout:      replyTimeout,
@@ -54,14 +65,14 @@ func (g *gateway) listen(ctx context.Context, drain func(deadline context.Contex
 		return err
 	}
 	scheme, run := "http", server.Serve
-	if g.tls != nil {
+	if s.tls != nil {
 		// Only now that the port is taken: an ACME challenge would otherwise take it.
 		serving, stop := context.WithCancel(context.WithoutCancel(ctx))
 		defer stop()
-		if err := g.certificate.KeepCurrent(serving); err != nil {
+		if err := s.certificate.KeepCurrent(serving); err != nil {
 			return errors.Join(err, listener.Close())
 		}
-		server.TLSConfig = g.tls.Clone()
+		server.TLSConfig = s.tls.Clone()
 		scheme, run = "https", func(l net.Listener) error { return server.ServeTLS(l, "", "") }
 	}
 	log.Info("listening", "url", scheme+"://"+listener.Addr().String(), "version", version())

@@ -13,7 +13,7 @@ import (
 )
 
 // listing is rows of text that users may have chosen. However it is printed,
-// none of it steers a terminal or becomes a formula.
+// none of it controls a terminal or becomes a formula.
 type listing struct {
 	header []string
 	rows   [][]string

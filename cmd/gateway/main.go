@@ -9,6 +9,7 @@ import (
 	"github.com/alecthomas/kong"
 
 	"sluice/internal/audit"
+	"sluice/internal/config"
 )
 
 // commands lists the subcommands. Each has a file of its own, and a Run method.
@@ -34,6 +35,9 @@ type policyCommands struct {
 type configFlag struct {
 	Config string `default:"gateway.yaml" env:"SLUICE_CONFIG" placeholder:"FILE" help:"The configuration file (default: ${default})."`
 }
+
+// ProvideConfig is called by kong, for a Run method that takes the configuration.
+func (f configFlag) ProvideConfig() (*config.Config, error) { return config.Load(f.Config) }
 
 func main() {
 	chosen := kong.Parse(&commands{},

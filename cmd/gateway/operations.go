@@ -41,20 +41,19 @@ func registerOperations(mux *http.ServeMux, ready func(context.Context) error, e
 	mux.Handle("GET /metrics", promhttp.HandlerFor(registry, promhttp.HandlerOpts{}))
 }
 
-// policyMetrics tell whether the rules in force are the newest. synced may be nil.
-func policyMetrics(engine *policy.Engine, synced *tags.Sync) []prometheus.Collector {
-	metrics := []prometheus.Collector{prometheus.NewGaugeFunc(prometheus.GaugeOpts{
+func staleMetric(engine *policy.Engine) prometheus.Collector {
+	return prometheus.NewGaugeFunc(prometheus.GaugeOpts{
 		Name: "sluice_policy_stale", Help: "1 while the newest policy cannot be loaded and the last good one is in force.",
 	}, func() float64 {
 		if engine.Stale() != nil {
 			return 1
 		}
 		return 0
-	})}
-	if synced == nil {
-		return metrics
-	}
-	return append(metrics, prometheus.NewGaugeFunc(prometheus.GaugeOpts{
+	})
+}
+
+func syncMetric(synced *tags.Sync) prometheus.Collector {
+	return prometheus.NewGaugeFunc(prometheus.GaugeOpts{
 		Name: "sluice_tags_synced_timestamp_seconds", Help: "When column tags were last synced; 0 if not since the start.",
-	}, func() float64 { return float64(synced.SyncedAt()) }))
+	}, func() float64 { return float64(synced.SyncedAt()) })
 }

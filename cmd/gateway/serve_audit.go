@@ -3,10 +3,14 @@ package main
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"time"
 
 	"sluice/internal/admin"
 	"sluice/internal/audit"
+	"sluice/internal/audit/loki"
+	"sluice/internal/audit/ship"
+	"sluice/internal/config"
 	"sluice/internal/periodic"
 	"sluice/internal/policy"
 	"sluice/internal/store"
@@ -15,34 +19,35 @@ import (
 
 const (
 	trimEvery = time.Minute
-	// farewellTimeout bounds each of the things that a replica does last:
+	// lastStepTimeout bounds each of the things that a replica does last:
 	// waiting for Loki, telling the store, and sending its traces.
-	farewellTimeout = time.Second
+	lastStepTimeout = time.Second
 )
 
-func (g *gateway) openAudit(context.Context) error {
-	inForce := []func() string{func() string { return g.engine.Snapshot().Revision() }}
-	if len(g.cfg.Audit.Shadow) > 0 {
-		opts := policy.Options{Tags: g.tags, TrinoVersion: g.trino.Version}
-		shadow := whatif.NewShadow(g.cfg, opts, g.engine, g.pipeline.Planner(), g.archive)
-		g.pipeline.Observe(shadow.Observe)
-		g.metrics, g.watchers, inForce = append(g.metrics, shadow), append(g.watchers, shadow.Run), append(inForce, shadow.Revision)
+// openJournal opens the journal, with a sink for each receiver that cfg names.
+func openJournal(cfg *config.Config) (*ship.Journal, error) {
+	var sinks []ship.Sink
+	if cfg.Audit.Loki != nil {
+		sink, err := loki.New(*cfg.Audit.Loki)
+		if err != nil {
+			return nil, fmt.Errorf("ship audit events to Loki: %w", err)
+		}
+		sinks = append(sinks, sink)
 	}
-	g.watchers = append(g.watchers, g.archive.Run, g.announce, func(ctx context.Context) { g.trimJournal(ctx, inForce) })
-	return nil
+	return ship.Open(cfg.JournalDir(), sinks...)
 }
 
-func (g *gateway) recordChange(change policy.Change) {
+func recordChange(journal audit.Journal, archive *whatif.Archive, change policy.Change) {
 	event := &audit.PolicyChange{
 		Subject:        audit.Subject{RequestID: audit.NewRequestID(), SubjectID: "gateway", SubjectType: "system"},
 		PolicyRevision: change.Revision,
 		Source:         change.Source,
 		Summary:        change.Summary,
 	}
-	if g.journal.Append(event) != nil {
-		g.journal.Post(event) // to wait for the disk, ahead of any decision that cites the revision
+	if journal.Append(event) != nil {
+		journal.Post(event) // to wait for the disk, ahead of any decision that cites the revision
 	}
-	g.archive.Keep(change.Snapshot)
+	archive.Keep(change.Snapshot)
 }
 
 // announce keeps the other replicas told of this one, so that their searches
@@ -51,12 +56,12 @@ func (g *gateway) announce(ctx context.Context) {
 	g.store.Announce(ctx, g.describe)
 
 	ctx = context.WithoutCancel(ctx)
-	g.journal.Flush(farewellTimeout)
+	g.journal.Flush(lastStepTimeout)
 	last := g.describe()
 	last.Journal.Stopped = true
-	ctx, cancel := context.WithTimeout(ctx, farewellTimeout)
+	ctx, cancel := context.WithTimeout(ctx, lastStepTimeout)
 	defer cancel()
-	_ = g.store.PutReplica(ctx, last) // without it, searches say that this replica fell silent
+	_ = g.store.PutReplica(ctx, last) // without it, searches warn that this replica may have unshipped events
 }
 
 func (g *gateway) describe() store.Replica {
@@ -66,16 +71,12 @@ func (g *gateway) describe() store.Replica {
 	return replica
 }
 
-func (g *gateway) trimJournal(ctx context.Context, inForce []func() string) {
+func (g *gateway) trimJournal(ctx context.Context, inForce func() []string) {
 	periodic.NowAndEvery(ctx, trimEvery, func(context.Context) {
 		// A store that cannot be read may hold a longer retention than the last one known.
 		if g.store.Trouble() == nil {
 			days := cmp.Or(g.store.State().Settings().AuditRetentionDays, g.cfg.Audit.RetentionDays)
-			var revisions []string
-			for _, revision := range inForce {
-				revisions = append(revisions, revision())
-			}
-			if err := g.journal.Trim(time.Duration(days)*24*time.Hour, revisions...); err != nil {
+			if err := g.journal.Trim(time.Duration(days)*24*time.Hour, inForce()...); err != nil {
 				g.log.Error("old audit events cannot be removed", "error", err)
 			}
 		}

@@ -2,12 +2,14 @@ package main
 
 import (
 	"context"
+	"log/slog"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 
 	"sluice/internal/governance"
 	"sluice/internal/periodic"
+	"sluice/internal/policy"
 	"sluice/internal/upstream"
 )
 
@@ -16,22 +18,26 @@ import (
 
 const (
 	comparisonTimeout = 2 * time.Minute
-	// settleTime is the least wait, so that a burst of changes and the first callers after a start go by.
-	settleTime = 15 * time.Second
+	// minRest is the least wait, so that a burst of changes and the first callers after a start go by.
+	minRest = 15 * time.Second
 	// restFactor is how many times as long as a comparison took the gateway waits to repeat it.
 	restFactor = 20
 )
 
 type comparer struct {
-	*gateway
+	engine *policy.Engine
+	trino  *upstream.Client
+	ttl    time.Duration // of what is known of Trino's tables
+	log    *slog.Logger
+
 	unmatched *prometheus.GaugeVec
 	unchecked prometheus.Gauge
 	logged    map[string]bool
 }
 
-func (g *gateway) openComparison(context.Context) error {
+func newComparer(engine *policy.Engine, trino *upstream.Client, ttl time.Duration, log *slog.Logger) *comparer {
 	c := &comparer{
-		gateway: g,
+		engine: engine, trino: trino, ttl: ttl, log: log,
 		unmatched: prometheus.NewGaugeVec(prometheus.GaugeOpts{
 			Name: "sluice_policy_unmatched_rules", Help: "Rules that match no table or column in Trino, or do not fit one.",
 		}, []string{"if_exists"}),
@@ -40,19 +46,18 @@ func (g *gateway) openComparison(context.Context) error {
 		}),
 	}
 	c.publish(nil)
-	g.metrics, g.watchers = append(g.metrics, c.unmatched, c.unchecked), append(g.watchers, c.watch)
-	return nil
+	return c
 }
 
 // watch compares soon after the rules change, and otherwise now and then, since tables change too.
 func (c *comparer) watch(ctx context.Context) {
 	var compared *governance.Model
 	var took time.Duration
-	ended, ttl := time.Now(), c.cfg.Trino.SchemaCacheTTL
+	ended := time.Now()
 	periodic.Every(ctx, time.Second, func(ctx context.Context) {
-		snapshot, rest := c.engine.Snapshot(), max(min(ttl, settleTime), took)
+		snapshot, rest := c.engine.Snapshot(), max(min(c.ttl, minRest), took)
 		if snapshot.Model() == compared {
-			rest = max(ttl, restFactor*took)
+			rest = max(c.ttl, restFactor*took)
 		}
 		if snapshot.Model() == nil || time.Since(ended) < rest {
 			return

@@ -3,7 +3,6 @@ package main
 import (
 	"bytes"
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"maps"
@@ -80,11 +79,7 @@ func ensureStore(ctx context.Context, cfg *config.Config) error {
 
 type storeExportCommand struct{ configFlag }
 
-func (c *storeExportCommand) Run(ctx context.Context) error {
-	cfg, err := config.Load(c.Config)
-	if err != nil {
-		return err
-	}
+func (c *storeExportCommand) Run(ctx context.Context, cfg *config.Config) error {
 	state, err := readStore(ctx, cfg)
 	if err != nil {
 		return err
@@ -106,11 +101,8 @@ func (c *storeExportCommand) Run(ctx context.Context) error {
 
 // flow writes a value on one line, as JSON, which YAML reads with no guess at a type.
 func flow(value any) string {
-	var out bytes.Buffer
-	encoder := json.NewEncoder(&out)
-	encoder.SetEscapeHTML(false)
-	_ = encoder.Encode(value)                                    // it came from JSON
-	return audit.Printable(string(bytes.TrimSpace(out.Bytes()))) // whose escapes are JSON's too
+	line, _ := audit.Marshal(value) // it came from JSON
+	return string(line)
 }
 
 func writeNamed[T any](out *bytes.Buffer, key string, values map[string]T) {
@@ -142,11 +134,7 @@ type storeImportCommand struct {
 	AcknowledgeOpens bool `help:"Import it even if it lets one project read what another protects."`
 }
 
-func (c *storeImportCommand) Run(ctx context.Context) error {
-	cfg, err := config.Load(c.Config)
-	if err != nil {
-		return err
-	}
+func (c *storeImportCommand) Run(ctx context.Context, cfg *config.Config) error {
 	text, err := os.ReadFile(c.File)
 	if err != nil {
 		return err

@@ -23,11 +23,7 @@ type testCommand struct {
 	passed, failed int
 }
 
-func (c *testCommand) Run(ctx context.Context) error {
-	cfg, err := config.Load(c.Config)
-	if err != nil {
-		return err
-	}
+func (c *testCommand) Run(ctx context.Context, cfg *config.Config) (err error) {
 	files := c.Files
 	if len(files) == 0 {
 		if files, err = caseFilesIn(filepath.Dir(c.Config)); err != nil {
@@ -48,7 +44,7 @@ func (c *testCommand) Run(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		r := rehearsal{engine.Snapshot(), plan.NewOfflinePlanner(engine, suite.Tables, cfg), suite.Tables}
+		r := caseRunner{engine.Snapshot(), plan.NewOfflinePlanner(engine, suite.Tables, cfg), suite.Tables}
 		for _, test := range suite.Tests {
 			c.report(test.Place+": "+test.Name, test.Compare(r.outcome(ctx, test)))
 		}

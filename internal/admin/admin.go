@@ -41,7 +41,7 @@ type Parts struct {
 	Engine   *policy.Engine
 	Gate     *signin.Gate
 	Pipeline *execute.Pipeline
-	Journal  *audit.Journal
+	Journal  audit.Journal
 	Trino    *upstream.Client
 	Version  string
 }

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"sluice/internal/audit"
+	"sluice/internal/audit/search"
 	"sluice/internal/authz"
 	"sluice/internal/governance"
 	"sluice/internal/policy"
@@ -39,8 +40,8 @@ type TallySearch struct {
 
 // Tally counts the allowed and denied decisions over time.
 type Tally struct {
-	Buckets []audit.Bucket `json:"buckets" nullable:"false"`
-	Gaps    []string       `json:"gaps,omitempty" doc:"Why the counts may be too low."`
+	Buckets []search.Bucket `json:"buckets" nullable:"false"`
+	Gaps    []string        `json:"gaps,omitempty" doc:"Why the counts may be too low."`
 }
 
 func (a *API) eventRoutes() {
@@ -81,7 +82,7 @@ func (c *call) auditedScope(words string) ([]string, error) {
 	return nil, c.Require(policy.ReadAudit, authz.Server, words)
 }
 
-func (c *call) eventQuery(f EventFilter, kinds ...string) (audit.Query, error) {
+func (c *call) eventQuery(f EventFilter, kinds ...string) (search.Query, error) {
 	order := ExportOrder{Created: time.Now().UTC(), ExportQuery: ExportQuery{
 		Events: kinds, User: f.User, Table: f.Table, Column: f.Column, Use: f.Use, Outcome: f.Outcome, Text: f.Text, Since: f.Since, Until: f.Until,
 	}}
@@ -96,12 +97,12 @@ func listEvents(c *call, in *EventSearch) (page Page[json.RawMessage], err error
 	if err != nil {
 		return page, err
 	}
-	search, err := c.api.Store.SearchAudit(c.ctx, c.api.Config, q)
+	matches, err := search.Across(c.ctx, c.api.Config, q, c.api.Store.Journals)
 	if err != nil {
 		return page, err
 	}
-	found, next, err := search.Page(c.ctx, in.Cursor, in.Limit)
-	page = Page[json.RawMessage]{Items: make([]json.RawMessage, len(found)), Next: next, Gaps: search.Gaps()}
+	found, next, err := matches.Page(c.ctx, in.Cursor, in.Limit)
+	page = Page[json.RawMessage]{Items: make([]json.RawMessage, len(found)), Next: next, Gaps: matches.Gaps()}
 	for i, event := range found {
 		page.Items[i] = event.Line
 	}
@@ -113,10 +114,10 @@ func tallyDecisions(c *call, in *TallySearch) (Tally, error) {
 	if err != nil {
 		return Tally{}, err
 	}
-	search, err := c.api.Store.SearchAudit(c.ctx, c.api.Config, q)
+	matches, err := search.Across(c.ctx, c.api.Config, q, c.api.Store.Journals)
 	if err != nil {
 		return Tally{}, err
 	}
-	buckets, err := search.Tally(c.ctx, q.Until.Sub(q.Since)/time.Duration(in.Steps)+1) // rounded up, or there would be one step more
-	return Tally{buckets, search.Gaps()}, err
+	buckets, err := matches.Tally(c.ctx, q.Until.Sub(q.Since)/time.Duration(in.Steps)+1) // rounded up, or there would be one step more
+	return Tally{buckets, matches.Gaps()}, err
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/danielgtaylor/huma/v2"
 
 	"sluice/internal/audit"
+	"sluice/internal/audit/search"
 	"sluice/internal/authz"
 	"sluice/internal/governance"
 	"sluice/internal/policy"
@@ -123,9 +124,9 @@ func (a *API) exportRoutes() {
 	})
 }
 
-func (o ExportOrder) query() (q audit.Query, err error) {
-	q = audit.Query{
-		Kinds: o.Events, User: o.User, Table: o.Table, Column: o.Column, Use: audit.Use(o.Use), Outcome: audit.Outcome(o.Outcome),
+func (o ExportOrder) query() (q search.Query, err error) {
+	q = search.Query{
+		Kinds: o.Events, User: o.User, Table: o.Table, Column: o.Column, Use: search.Use(o.Use), Outcome: search.Outcome(o.Outcome),
 		Text: o.Text, Until: o.Created, Own: o.Only, Audits: o.Audits,
 	}
 	for _, bound := range []struct {
@@ -135,7 +136,7 @@ func (o ExportOrder) query() (q audit.Query, err error) {
 		if bound.text == "" {
 			continue
 		}
-		if *bound.into, err = audit.ParseTime(bound.text, o.Created); err != nil {
+		if *bound.into, err = search.ParseTime(bound.text, o.Created); err != nil {
 			return q, authz.Invalidf(bound.field, "%v", err)
 		}
 	}
@@ -150,7 +151,7 @@ func orderExport(c *call, in *Creation[ExportQuery]) (ExportJob, error) {
 	}
 	q, err := order.query()
 	if err == nil {
-		_, err = audit.NewSearch(audit.Journals{}, q, nil)
+		_, err = search.New(search.Journals{}, q, nil)
 	}
 	if err == nil {
 		err = c.apply("export_job.create", in.Reason, func(ch *authz.Change) error { return exports.add(ch, id, order, maxExports) })

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"sluice/internal/audit"
+	"sluice/internal/audit/search"
 	"sluice/internal/periodic"
 	"sluice/internal/store"
 )
@@ -97,18 +98,18 @@ func (a *API) writeExport(ctx context.Context, order ExportOrder, out io.Writer)
 	if err != nil {
 		return result, err
 	}
-	search, err := a.Store.SearchAudit(ctx, a.Config, q)
+	matches, err := search.Across(ctx, a.Config, q, a.Store.Journals)
 	if err != nil {
 		return result, err
 	}
 	buffered := bufio.NewWriterSize(out, chunkBytes)
 	compressed := gzip.NewWriter(buffered)
-	newWriter := audit.NewCSVWriter
+	newWriter := search.NewCSVWriter
 	if order.Format == "jsonl" {
-		newWriter = audit.NewJSONWriter
+		newWriter = search.NewJSONWriter
 	}
 	events := newWriter(compressed)
-	for found, err := range search.All(ctx) {
+	for found, err := range matches.All(ctx) {
 		if err == nil {
 			err = events.Write(found)
 		}
@@ -117,7 +118,7 @@ func (a *API) writeExport(ctx context.Context, order ExportOrder, out io.Writer)
 		}
 		result.Count++
 	}
-	result.Gaps = search.Gaps()
+	result.Gaps = matches.Gaps()
 	return result, cmp.Or(events.Flush(), compressed.Close(), buffered.Flush())
 }
 

@@ -9,7 +9,7 @@ import (
 
 	"github.com/danielgtaylor/huma/v2"
 
-	"sluice/internal/audit"
+	"sluice/internal/audit/search"
 	"sluice/internal/authz"
 	"sluice/internal/failure"
 	"sluice/internal/governance"
@@ -119,7 +119,7 @@ func describe(err error) *Problem {
 	switch {
 	case errors.Is(err, store.ErrUnavailable): // its text may name the database
 		return &Problem{Status: http.StatusServiceUnavailable, Rule: "store", Message: "the gateway's store cannot be reached; try again later"}
-	case errors.Is(err, store.ErrInvalid), errors.Is(err, audit.ErrQuery):
+	case errors.Is(err, store.ErrInvalid), errors.Is(err, search.ErrQuery):
 		return problemf(http.StatusBadRequest, "%v", err)
 	}
 	return problemf(http.StatusInternalServerError, "the gateway failed on this call; its log has the cause")

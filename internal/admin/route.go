@@ -11,7 +11,6 @@ import (
 	"github.com/danielgtaylor/huma/v2"
 	"github.com/danielgtaylor/huma/v2/adapters/humago"
 
-	"sluice/internal/audit"
 	"sluice/internal/authz"
 	"sluice/internal/governance"
 	"sluice/internal/identity"
@@ -54,7 +53,7 @@ type call struct {
 
 	api *API
 	ctx context.Context
-	req signin.Request
+	req identity.Origin
 	// state is that of the Authorizer or, once the call has made a change, the one after it.
 	state   *store.State
 	outcome Outcome
@@ -132,15 +131,13 @@ func (a *API) operation(pattern, summary string, need access, options ...option)
 func (a *API) admit(w http.ResponseWriter, r *http.Request, need access) (c *call, err error) {
 	c = &call{api: a, ctx: r.Context()}
 	if need.public {
-		c.req = signin.Request{ID: audit.NewRequestID(), Caller: identity.Nobody, ClientIP: a.Gate.ClientIP(r)}
+		c.req = identity.NewOrigin(identity.Nobody, a.Gate.ClientIP(r))
 	} else if c.req, err = a.Gate.Admit(w, r, nil); err != nil {
 		return c, problemf(signin.Status(err), "%v", err)
 	}
 	caller, snapshot := c.req.Caller, a.Engine.Snapshot()
 	c.state = snapshot.State()
-	c.Authorizer = authz.NewAuthorizer(c.ctx, snapshot, authz.Actor{Caller: caller, Tier: authz.TierOf(snapshot, caller), Subject: audit.Subject{
-		RequestID: c.req.ID, SubjectID: caller.Name, SubjectType: string(caller.Type), Issuer: caller.Issuer, SourceService: caller.Client, ClientIP: c.req.ClientIP,
-	}})
+	c.Authorizer = authz.NewAuthorizer(c.ctx, snapshot, authz.Actor{Caller: caller, Tier: authz.TierOf(snapshot, caller), Subject: c.req.Subject()})
 	w.Header().Set("X-Request-Id", c.req.ID)
 	acknowledged := r.Header.Get(acknowledgement.Name)
 	c.AcknowledgesOpenings = acknowledged == "opens"

@@ -148,7 +148,7 @@ func searchNames(c *call, in *Search) (Page[Object], error) {
 }
 
 func (c *call) statement(sql string) plan.Request {
-	return plan.Request{ID: c.req.ID, Caller: c.req.Caller, ClientIP: c.req.ClientIP, SQL: sql, Session: upstream.Session{Source: "sluice-api"}}
+	return plan.Request{Origin: c.req, SQL: sql, Session: upstream.Session{Source: "sluice-api"}}
 }
 
 // rows runs a listing as the caller, through the same pipeline as their SQL,

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"sluice/internal/audit"
+	"sluice/internal/audit/search"
 	"sluice/internal/authz"
 	"sluice/internal/governance"
 	"sluice/internal/identity"
@@ -69,7 +70,7 @@ func viewAs(c *call, in *struct{ Body ViewAs }) (Viewed, error) {
 	planner := c.api.Pipeline.Planner()
 	plan := planner.Decide(c.ctx, c.Snapshot(), req)
 	decision := plan.Decision
-	if scope != nil && !decision.Within(scope) {
+	if scope != nil && !search.Within(&decision, scope) {
 		return Viewed{}, authz.Refusef(authz.Forbidden, string(policy.ReadAudit), "you can view as another user only a valid statement on the tables of the projects that you audit")
 	}
 	if decision.Allowed && !isListing(&decision) {
@@ -130,11 +131,11 @@ func (c *call) lookUp(user string) (groups []string, claims map[string]any, from
 	if unknown == nil {
 		return person.Groups, person.Claims, "directory", nil
 	}
-	search, err := c.api.Store.SearchAudit(c.ctx, c.api.Config, audit.Query{Kinds: []string{audit.KindDecision}, User: user, Since: now().AddDate(0, 0, -30)})
+	matches, err := search.Across(c.ctx, c.api.Config, search.Query{Kinds: []string{audit.KindDecision}, User: user, Since: now().AddDate(0, 0, -30)}, c.api.Store.Journals)
 	if err != nil {
 		return nil, nil, "", err
 	}
-	found, _, err := search.Page(c.ctx, "", 20)
+	found, _, err := matches.Page(c.ctx, "", 20)
 	for _, event := range found {
 		if e, err := event.Fields(); err == nil && e.SubjectType == string(identity.User) && strings.EqualFold(e.SubjectID, user) && e.Groups != nil {
 			return e.Groups, cmp.Or(e.Context, &audit.Context{}).Claims, "journal", nil
@@ -163,11 +164,11 @@ func replayDraft(c *call, in *Replay) (*whatif.Report, error) {
 		return nil, err
 	}
 	q.Own = nil // which leaves a project's auditor the decisions that they may read whole
-	search, err := c.api.Store.SearchAudit(c.ctx, c.api.Config, q)
+	matches, err := search.Across(c.ctx, c.api.Config, q, c.api.Store.Journals)
 	if err != nil {
 		return nil, err
 	}
-	return whatif.Recent(c.ctx, c.api.Pipeline.Planner(), c.Snapshot(), tried.After, search, in.Limit)
+	return whatif.Recent(c.ctx, c.api.Pipeline.Planner(), c.Snapshot(), tried.After, matches, in.Limit)
 }
 
 // previewFor is Preview for a caller who will read its mistakes, and the text of the rules that it makes.

@@ -3,14 +3,15 @@ package audit
 import (
 	"crypto/rand"
 	"encoding/hex"
+	"strings"
+
+	"sluice/internal/schema"
 )
 
-// Event is something to record: a *Decision, *Completion, *AuthFailure,
-// *PolicyChange, *AdminChange or *ShadowDifference. The JSON names of their
-// fields are promised to users.
+// Event is something to record. The JSON names of its fields are promised to users.
 type Event interface {
-	// kind returns the value of the line's "event" field.
-	kind() string
+	// Kind returns the value of the line's "event" field.
+	Kind() string
 }
 
 // Subject says who an event is about, and which request it belongs to.
@@ -163,14 +164,6 @@ type Delta struct {
 	After  any    `json:"after,omitempty"`
 }
 
-// gap is the journal's own account of a time when it could not record.
-type gap struct {
-	Subject
-	Reason  string `json:"reason"`
-	Refused int64  `json:"refused"` // events for which Append failed
-	Lost    int64  `json:"lost"`    // posted events for which there was no room
-}
-
 // ShadowDifference is a statement that the shadow policy would decide otherwise
 // than the live one did. It has the request id of that decision.
 type ShadowDifference struct {
@@ -187,13 +180,6 @@ type Difference struct {
 	Resource string `json:"resource"`
 	Before   string `json:"before"`
 	After    string `json:"after"`
-}
-
-// trim is the journal's account of removing its oldest events.
-type trim struct {
-	Subject
-	Reason  string `json:"reason"`
-	Through link   `json:"through"` // the last event that is removed
 }
 
 // The values of a line's "event" field.
@@ -213,14 +199,12 @@ var Kinds = []string{
 	KindDecision, KindCompletion, KindAuthFailure, KindPolicyChange, KindAdminChange, KindShadowDifference, KindGap, KindTrim,
 }
 
-func (*Decision) kind() string         { return KindDecision }
-func (*Completion) kind() string       { return KindCompletion }
-func (*AuthFailure) kind() string      { return KindAuthFailure }
-func (*PolicyChange) kind() string     { return KindPolicyChange }
-func (*AdminChange) kind() string      { return KindAdminChange }
-func (*ShadowDifference) kind() string { return KindShadowDifference }
-func (*gap) kind() string              { return KindGap }
-func (*trim) kind() string             { return KindTrim }
+func (*Decision) Kind() string         { return KindDecision }
+func (*Completion) Kind() string       { return KindCompletion }
+func (*AuthFailure) Kind() string      { return KindAuthFailure }
+func (*PolicyChange) Kind() string     { return KindPolicyChange }
+func (*AdminChange) Kind() string      { return KindAdminChange }
+func (*ShadowDifference) Kind() string { return KindShadowDifference }
 
 // NewRequestID returns an id for a Subject. It is also a valid query id, and
 // serves as one for a statement that never reaches Trino.
@@ -228,4 +212,12 @@ func NewRequestID() string {
 	var id [16]byte
 	_, _ = rand.Read(id[:]) // never fails
 	return hex.EncodeToString(id[:])
+}
+
+// ColumnName spells a column of a table as events do.
+func ColumnName(table, column string) string {
+	if strings.ContainsAny(column, `."`) {
+		column = schema.QuoteName(column)
+	}
+	return table + "." + column
 }

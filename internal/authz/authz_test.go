@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"sluice/internal/audit"
+	"sluice/internal/audit/journal"
 	"sluice/internal/config"
 	"sluice/internal/governance"
 	"sluice/internal/identity"
@@ -57,7 +58,7 @@ func start(t *testing.T, governed, rego string) fixture {
 		write(dir+"/rego/p.rego", rego)
 		cfg.Policy.Rego = []string{dir + "/rego"}
 	}
-	journal := must(audit.Open(dir+"/journal", config.Audit{}))
+	journal := must(journal.Open(dir + "/journal"))
 	records := must(store.Open(t.Context(), cfg, journal))
 	t.Cleanup(func() { _, _ = records.Close(), journal.Close() })
 	return fixture{t, New(must(policy.Open(cfg.Policy, policy.Options{Store: records}))), dir + "/journal"}

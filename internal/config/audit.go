@@ -55,9 +55,7 @@ func (a *Audit) check(s section) {
 	if a.RetentionDays < 0 || a.RetentionDays > maxRetentionDays {
 		s.fail("retention_days", "must be from 1 to %d, or 0 to keep events for ever", maxRetentionDays)
 	}
-	for i := range a.Shadow {
-		s.resolve(&a.Shadow[i])
-	}
+	s.resolveAll(a.Shadow)
 	if a.Loki != nil {
 		a.Loki.check(s.in("loki"))
 	}

@@ -80,6 +80,14 @@ func (s section) resolve(path *string) {
 	}
 }
 
+func (s section) resolveAll(lists ...[]string) {
+	for _, paths := range lists {
+		for i := range paths {
+			s.resolve(&paths[i])
+		}
+	}
+}
+
 // file makes an optional path absolute, and reports whether a readable file is there.
 func (s section) file(key string, path *string) (readable bool) {
 	if *path == "" {

@@ -76,8 +76,6 @@ func Load(path string) (*Config, error) {
 	if !file.Has(nil) {
 		return nil, err
 	}
-	cfg.Policy.defaults()
-	cfg.Policy.resolvePaths(dir)
 
 	root := section{checker: &checker{source: file, dir: dir}}
 	errors.As(err, &root.unread)

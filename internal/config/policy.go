@@ -1,7 +1,7 @@
 package config
 
 import (
-	"path/filepath"
+	"cmp"
 	"regexp"
 	"strings"
 	"time"
@@ -72,43 +72,16 @@ type TrustedView struct {
 
 // WithDefaults returns p with every unset limit at its default.
 func (p Policy) WithDefaults() Policy {
+	p.RegoVersion = cmp.Or(p.RegoVersion, "v1")
+	p.TimeZone = cmp.Or(p.TimeZone, "UTC")
+	p.Timeout = cmp.Or(p.Timeout, 5*time.Second)
+	p.Cache.TTL = cmp.Or(p.Cache.TTL, 5*time.Minute)
+	p.Cache.Entries = cmp.Or(p.Cache.Entries, 10_000)
 	if p.Bundle != nil {
-		bundle := *p.Bundle
-		p.Bundle = &bundle
+		p.Bundle = new(*p.Bundle)
+		p.Bundle.Interval = cmp.Or(p.Bundle.Interval, 30*time.Second)
 	}
-	p.defaults()
 	return p
-}
-
-func (p *Policy) defaults() {
-	if p.RegoVersion == "" {
-		p.RegoVersion = "v1"
-	}
-	if p.TimeZone == "" {
-		p.TimeZone = "UTC"
-	}
-	if p.Timeout == 0 {
-		p.Timeout = 5 * time.Second
-	}
-	if p.Cache.TTL == 0 {
-		p.Cache.TTL = 5 * time.Minute
-	}
-	if p.Cache.Entries == 0 {
-		p.Cache.Entries = 10_000
-	}
-	if p.Bundle != nil && p.Bundle.Interval == 0 {
-		p.Bundle.Interval = 30 * time.Second
-	}
-}
-
-func (p *Policy) resolvePaths(dir string) {
-	for _, paths := range [][]string{p.Files, p.Rego, p.Extensions} {
-		for i, path := range paths {
-			if path != "" && !filepath.IsAbs(path) {
-				paths[i] = filepath.Join(dir, path)
-			}
-		}
-	}
 }
 
 // ReplacesBuiltIn reports whether the user's Rego stands in for the built-in Rego.
@@ -123,6 +96,8 @@ var (
 )
 
 func (p *Policy) check(s section) {
+	*p = p.WithDefaults()
+	s.resolveAll(p.Files, p.Rego, p.Extensions)
 	if p.RegoVersion = strings.ToLower(p.RegoVersion); p.RegoVersion != "v0" && p.RegoVersion != "v1" {
 		s.fail("rego_version", "must be v0 or v1")
 	}

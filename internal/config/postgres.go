@@ -1,10 +1,6 @@
 package config
 
-import (
-	"net"
-	"strconv"
-	"time"
-)
+import "time"
 
 // Postgres configures the PostgreSQL endpoint.
 type Postgres struct {
@@ -32,11 +28,7 @@ func (c *Config) checkPostgres(s section) {
 	if p.Listen == "" {
 		return
 	}
-	host, port, err := net.SplitHostPort(p.Listen)
-	if err == nil {
-		_, err = strconv.ParseUint(port, 10, 16)
-	}
-	switch {
+	switch host, _, err := SplitAddress(p.Listen); {
 	case err != nil:
 		s.fail("listen", "must be a host and a port, such as 127.0.0.1:5433")
 	case !c.TLS.Enabled() && !IsLoopback(host):

@@ -34,7 +34,16 @@ func (s Secret) Read(file string) (string, error) {
 	return strings.TrimRight(strings.TrimPrefix(string(data), "\ufeff"), "\r\n"), nil
 }
 
-// secret checks a key and its twin that ends in _file, and reports whether either is set.
+// SetBearer gives a request the secret, as Read returns it, as its bearer token, unless it is empty.
+func (s Secret) SetBearer(request *http.Request, file string) error {
+	token, err := s.Read(file)
+	if token != "" {
+		request.Header.Set("Authorization", "Bearer "+token)
+	}
+	return err
+}
+
+// secret checks a key and the one of the same name that ends in _file, and reports whether either is set.
 func (s section) secret(key string, value Secret, file *string) (set bool) {
 	s.file(key+"_file", file)
 	switch {

@@ -58,7 +58,7 @@ func (a *Auth) checkSignIn(s section) {
 		}
 		if issuer.ClientCredentials != nil {
 			if credentials {
-				s.fail("client_credentials", "is set on an earlier issuer too; a secret is shown to only one")
+				s.fail("client_credentials", "is set on an earlier issuer too; the gateway sends a client's secret to only one")
 			}
 			credentials = true
 		}

@@ -21,7 +21,7 @@ func TestMistakesInSignIn(t *testing.T) {
 		{issuers("login: {client_id: c, parameters: {redirect_uri: 'https://a'}}"), "redirect_uri is set by the gateway"},
 		{issuers("login: {client_id: c, session_lifetime: 5s}"), "must be from 1m to 720h"},
 		{issuers(login, login), "a browser can be sent to only one"},
-		{issuers("client_credentials: {}", "client_credentials: {}"), "a secret is shown to only one"},
+		{issuers("client_credentials: {}", "client_credentials: {}"), "sends a client's secret to only one"},
 		{issuers("discovery_url: 'http://idp.example/x'"), "plain HTTP"},
 		{issuers(login) + "\nlisten: 0.0.0.0:8443", "login needs public_url"},
 		{"auth: {max_key_lifetime: 1s}", "must be at least 1m"},

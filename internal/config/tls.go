@@ -84,7 +84,7 @@ func (a *ACME) check(s section) {
 	}
 
 	if s.secret("eab_key", a.EABKey, &a.EABKeyFile) != (a.EABKeyID != "") {
-		s.fail("eab_key_id", "and eab_key go together")
+		s.fail("eab_key_id", "and eab_key must both be set, or neither")
 	} else if key, err := a.EABKey.Read(a.EABKeyFile); err == nil {
 		if _, err := base64.RawURLEncoding.DecodeString(key); err != nil {
 			s.fail("eab_key", "must be in base64url without padding, as the authority gives it")

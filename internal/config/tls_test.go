@@ -27,7 +27,7 @@ func TestMistakesInACME(t *testing.T) {
 		ca + "domains: a, email: 'Ops <o@a.example>'}}":        "email must be an address",
 		ca + "domains: a, ca_file: secret}}":                   "holds no PEM certificate",
 		ca + "domains: a, http_listen: 80}}":                   "http_listen must be a host and a fixed port",
-		ca + "domains: a, eab_key: hunter2}}":                  "eab_key_id and eab_key go together",
+		ca + "domains: a, eab_key: hunter2}}":                  "eab_key_id and eab_key must both be set",
 		ca + "domains: a, eab_key_id: i, eab_key: hunter2+=}}": "must be in base64url",
 		ca + "domains: a}, cert_file: c.pem, key_file: k.pem}": "and cert_file cannot both be set",
 		ca + "domains: a}}\nlisten: ':0'":                      "needs a fixed port",

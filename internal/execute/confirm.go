@@ -28,7 +28,7 @@ type confirmer struct {
 	engine      *policy.Engine
 	trino       Trino
 	catalog     *upstream.Catalog
-	journal     *audit.Journal
+	journal     audit.Journal
 	differences prometheus.Counter
 }
 

@@ -9,11 +9,10 @@ import (
 	"time"
 	"unicode/utf8"
 
-	"sluice/internal/packed"
-	"sluice/internal/plan"
-
 	"sluice/internal/audit"
 	"sluice/internal/identity"
+	"sluice/internal/packed"
+	"sluice/internal/plan"
 	"sluice/internal/schema"
 	"sluice/internal/upstream"
 )
@@ -53,7 +52,7 @@ func TestLongWarningsAreCutToFitALink(t *testing.T) {
 func TestOwnerTellsCallersApart(t *testing.T) {
 	owner := func(issuer string, kind identity.Type, name, header string) string {
 		caller := &identity.Principal{Issuer: issuer, Type: kind, Name: name}
-		return OwnerOf(plan.Request{Caller: caller, Session: upstream.Session{User: header}})
+		return OwnerOf(plan.Request{Origin: identity.Origin{Caller: caller}, Session: upstream.Session{User: header}})
 	}
 	distinct := map[string]bool{
 		owner("a", identity.User, "ann", ""): true, owner("b", identity.User, "ann", ""): true,

@@ -44,7 +44,7 @@ type Pipeline struct {
 	changes *authz.Service
 	engine  *policy.Engine
 	trino   Trino
-	journal *audit.Journal
+	journal audit.Journal
 	log     *slog.Logger
 
 	id            string // of this process, in the cursors that it gives out
@@ -63,7 +63,7 @@ type Pipeline struct {
 }
 
 // NewPipeline returns a pipeline. Its Watch must run for as long as it is used.
-func NewPipeline(cfg *config.Config, engine *policy.Engine, trino *upstream.Client, journal *audit.Journal, log *slog.Logger) *Pipeline {
+func NewPipeline(cfg *config.Config, engine *policy.Engine, trino *upstream.Client, journal audit.Journal, log *slog.Logger) *Pipeline {
 	planner, slots := plan.NewPlanner(engine, trino, cfg), newSlots(engine.Store(), cfg.Queries.MaxQueued)
 	p := &Pipeline{
 		planner: planner, changes: authz.New(engine), engine: engine, trino: trino, journal: journal, log: log,

@@ -3,10 +3,10 @@ package identity
 import (
 	"context"
 	"log/slog"
-	"sync"
 	"sync/atomic"
 	"time"
 
+	"golang.org/x/sync/singleflight"
 	"golang.org/x/time/rate"
 )
 
@@ -15,7 +15,7 @@ const (
 	fetchTimeout = 10 * time.Second
 	// staleWait is how long a request waits for keys that are merely old.
 	staleWait = 2 * time.Second
-	// Anyone can send a token with an unknown key, so fetches are rationed.
+	// Anyone can send a token with an unknown key, so fetches are rate-limited.
 	fetchEvery = 5 * time.Second
 	fetchBurst = 3
 )
@@ -25,16 +25,14 @@ const (
 type keyCache struct {
 	issuer  string
 	read    func(context.Context) ([]key, error)
-	ration  *rate.Limiter
+	limiter *rate.Limiter
 	set     atomic.Pointer[keySet]
 	failing atomic.Bool // the last read failed
-
-	mu      sync.Mutex
-	reading chan struct{} // closed when the read under way ends; nil if there is none
+	reading singleflight.Group
 }
 
 func newKeyCache(issuer string, read func(context.Context) ([]key, error)) *keyCache {
-	c := &keyCache{issuer: issuer, read: read, ration: rate.NewLimiter(rate.Every(fetchEvery), fetchBurst)}
+	c := &keyCache{issuer: issuer, read: read, limiter: rate.NewLimiter(rate.Every(fetchEvery), fetchBurst)}
 	c.set.Store(&keySet{})
 	return c
 }
@@ -54,35 +52,27 @@ func (c *keyCache) current(ctx context.Context) *keySet {
 	return c.refreshed(ctx)
 }
 
-// refreshed reads the keys again, if the ration allows, and returns those in force.
+// refreshed reads the keys again, if the rate allows, and returns those in force.
 func (c *keyCache) refreshed(ctx context.Context) *keySet {
-	if done := c.startRead(); done != nil {
-		select {
-		case <-done:
-		case <-ctx.Done():
-		}
+	select {
+	case <-c.startRead():
+	case <-ctx.Done():
 	}
 	return c.set.Load()
 }
 
-// startRead joins the read under way or starts one. It returns nil if the ration is spent.
-func (c *keyCache) startRead() <-chan struct{} {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.reading != nil || !c.ration.Allow() {
-		return c.reading
-	}
-	c.reading = make(chan struct{})
-	go func() {
-		if err := c.load(); err != nil {
+// startRead joins the read under way or, if the rate allows, starts one.
+func (c *keyCache) startRead() <-chan singleflight.Result {
+	return c.reading.DoChan("", func() (any, error) {
+		if !c.limiter.Allow() {
+			return nil, nil
+		}
+		err := c.load()
+		if err != nil {
 			slog.Warn("cannot read an issuer's signing keys", "issuer", c.issuer, "error", err)
 		}
-		c.mu.Lock()
-		defer c.mu.Unlock()
-		close(c.reading)
-		c.reading = nil
-	}()
-	return c.reading
+		return nil, err
+	})
 }
 
 // load has its own context: many requests may wait for it, and none may cancel it.

@@ -1,6 +1,10 @@
 package identity
 
-import "time"
+import (
+	"time"
+
+	"sluice/internal/audit"
+)
 
 // Type says what kind of caller a principal is.
 type Type string
@@ -70,4 +74,25 @@ func (p *Principal) MayMakeKey() bool {
 // Named returns a person of whom only the name is known.
 func Named(name string) *Principal {
 	return &Principal{Name: name, Type: User, Claims: map[string]any{ClaimsUnknown: true}}
+}
+
+// Origin says which request this is, whom it is from, and from where.
+type Origin struct {
+	ID       string
+	Caller   *Principal // nil unless that was proved
+	ClientIP string
+}
+
+// NewOrigin returns one with a new id.
+func NewOrigin(caller *Principal, clientIP string) Origin {
+	return Origin{audit.NewRequestID(), caller, clientIP}
+}
+
+// Subject returns the origin as audit events have it.
+func (o Origin) Subject() audit.Subject {
+	s := audit.Subject{RequestID: o.ID, SubjectType: string(Anonymous), ClientIP: o.ClientIP}
+	if p := o.Caller; p != nil {
+		s.SubjectID, s.SubjectType, s.Issuer, s.SourceService = p.Name, string(p.Type), p.Issuer, p.Client
+	}
+	return s
 }

@@ -28,7 +28,7 @@ type access struct {
 }
 
 func newAccess(ctx context.Context, snapshot *policy.Snapshot, req Request) *access {
-	return &access{ctx: ctx, snapshot: snapshot, caller: req.Caller, subject: subjectOf(req)}
+	return &access{ctx: ctx, snapshot: snapshot, caller: req.Caller, subject: req.Subject()}
 }
 
 // impersonate goes on as the person whom a service has named, if it may act for them.

@@ -19,18 +19,10 @@ import (
 // recorder writes the audit event, once planning is over.
 type recorder struct{ *planning }
 
-func subjectOf(req Request) audit.Subject {
-	caller := req.Caller
-	return audit.Subject{
-		RequestID: req.ID, SubjectID: caller.Name, SubjectType: string(caller.Type),
-		Issuer: caller.Issuer, SourceService: caller.Client, ClientIP: req.ClientIP,
-	}
-}
-
 // Refused returns the plan of a statement that is turned down unread. Its event has no SQL.
 func Refused(req Request, snapshot *policy.Snapshot, refusal *failure.Error) *Plan {
 	return &Plan{Refusal: refusal, Snapshot: snapshot, Decision: audit.Decision{
-		Subject: subjectOf(req), Policy: snapshot.Name(), PolicyRevision: snapshot.Revision(), Groups: req.Caller.Groups,
+		Subject: req.Subject(), Policy: snapshot.Name(), PolicyRevision: snapshot.Revision(), Groups: req.Caller.Groups,
 		Action: string(policy.ExecuteQuery), ResourceType: "query", Reason: refusal.Message,
 	}}
 }

@@ -68,7 +68,7 @@ func offline(t testing.TB, policyText string, tables []*schema.Table, cfg config
 
 func request(sql string) Request {
 	caller := &identity.Principal{Name: "ann", Type: identity.User, Groups: []string{"reader"}}
-	return Request{Caller: caller, SQL: sql, Session: upstream.Session{Catalog: "c", Schema: "s"}}
+	return Request{Origin: identity.Origin{Caller: caller}, SQL: sql, Session: upstream.Session{Catalog: "c", Schema: "s"}}
 }
 
 func allowed(t testing.TB, planner *Planner, req Request) *Plan {

@@ -25,11 +25,9 @@ import (
 
 // Request is one statement from a caller who has signed in.
 type Request struct {
-	ID       string
-	Caller   *identity.Principal
-	ClientIP string
-	SQL      string
-	Session  upstream.Session
+	identity.Origin
+	SQL     string
+	Session upstream.Session
 	// Identified, if set, is told whom the statement runs as, before Trino is
 	// asked about any name in it. Its error refuses the statement.
 	Identified func(audit.Subject, policy.Limits) error `json:"-"`

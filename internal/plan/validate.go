@@ -38,7 +38,7 @@ func (pl *Planner) Validator(under *policy.Snapshot) func(context.Context, gover
 		defer cancel()
 		for _, claims := range standInClaims(t.Claims) {
 			caller := &identity.Principal{Name: "validation", Type: identity.User, Claims: claims}
-			req := Request{Caller: caller, SQL: "SELECT * FROM " + t.Table.Name.SQL()}
+			req := Request{Origin: identity.Origin{Caller: caller}, SQL: "SELECT * FROM " + t.Table.Name.SQL()}
 			p := pl.newPlanning(ctx, under, req, false)
 			p.ask = under.For(caller)
 			why, err := trial{p}.validate(t)

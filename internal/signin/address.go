@@ -10,8 +10,10 @@ import (
 )
 
 // ClientIP returns the address that a request came from, behind the declared proxies.
-func (g *Gate) ClientIP(r *http.Request) string {
-	if ip := ClientIP(r, g.proxies); ip.IsValid() {
+func (g *Gate) ClientIP(r *http.Request) string { return g.site.clientIP(r) }
+
+func (s *site) clientIP(r *http.Request) string {
+	if ip := ClientIP(r, s.proxies); ip.IsValid() {
 		return ip.String()
 	}
 	return ""

@@ -7,7 +7,6 @@ import (
 	"errors"
 	"log/slog"
 	"net/http"
-	"net/url"
 	"path"
 	"strings"
 	"time"
@@ -110,36 +109,4 @@ func (g *Gate) proxied(r *http.Request) (*identity.Principal, error) {
 	// The proxy has its own sessions, and does not tell their age.
 	person.SignIn, person.Scopes, person.Issued = identity.ByProxy, g.proxy.Scopes, time.Now()
 	return person, nil
-}
-
-func (g *Gate) consoleLogin(w http.ResponseWriter, r *http.Request) {
-	next := r.URL.Query().Get("next")
-	if u, err := url.ParseRequestURI(next); err == nil && u.Scheme == "" && under(u.Path, consolePath) && len(u.RequestURI()) <= maxNextBytes {
-		next = u.RequestURI()
-	} else {
-		next = consolePath
-	}
-	g.startFlow(w, r, flow{Next: next})
-}
-
-func (g *Gate) enterConsole(w http.ResponseWriter, r *http.Request, session, next string) {
-	sealed := g.login.box.Seal([]byte(session), sessionCookie, g.login.lifetime)
-	redirect(w, r, g.site.url(r)+next, g.site.cookie(sessionCookie, sealed, g.login.lifetime))
-}
-
-func (g *Gate) consoleLogout(w http.ResponseWriter, r *http.Request) {
-	if g.site.origins.Check(r) != nil {
-		show(w, http.StatusForbidden, page{Title: "You are not signed out", Text: sentence(errCrossSite)})
-		return
-	}
-	if id, err := g.login.box.Open(g.site.cookieValue(r, sessionCookie), sessionCookie); err == nil {
-		if err := g.login.end(r.Context(), string(id)); err != nil {
-			show(w, http.StatusServiceUnavailable, page{Title: "You are not signed out", Text: sentence(err)})
-			return
-		}
-	}
-	http.SetCookie(w, g.site.cookie(sessionCookie, "", 0))
-	show(w, http.StatusOK, page{
-		Title: "You are signed out", Text: "You may still be signed in at your identity provider.", Again: g.site.url(r) + LoginRoute,
-	})
 }

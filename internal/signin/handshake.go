@@ -10,6 +10,7 @@ import (
 	"strings"
 	"time"
 
+	"sluice/internal/identity"
 	"sluice/internal/periodic"
 )
 
@@ -45,23 +46,23 @@ type outcome struct {
 }
 
 // handshake returns the parameters of a challenge that starts a login.
-func (g *Gate) handshake(r *http.Request, clientIP string) string {
-	id, base, box := rand.Text(), g.site.url(r), g.login.box
+func (b *browserLogin) handshake(r *http.Request, clientIP string) string {
+	id, base, box := rand.Text(), b.site.url(r), b.box
 	return fmt.Sprintf(`x_redirect_server="%s", x_token_server="%s"`,
 		base+openRoute+box.Seal([]byte(id+" "+clientIP), openRoute, loginLifetime),
 		base+pollRoute+box.Seal([]byte(id), pollRoute, loginLifetime))
 }
 
 // openLink sends a browser to the issuer, once for each link.
-func (g *Gate) openLink(w http.ResponseWriter, r *http.Request) {
-	content, err := g.login.box.Open(r.PathValue("link"), openRoute)
+func (b *browserLogin) openLink(w http.ResponseWriter, r *http.Request) {
+	content, err := b.box.Open(r.PathValue("link"), openRoute)
 	if err != nil {
 		showFailure(w, http.StatusGone, fmt.Errorf("this login link cannot be used: %w; run your statement again to get a new one", err))
 		return
 	}
 	id, askedFrom, _ := strings.Cut(string(content), " ")
-	here := g.ClientIP(r)
-	confirmed := r.Method == http.MethodPost && g.site.origins.Check(r) == nil
+	here := b.site.clientIP(r)
+	confirmed := r.Method == http.MethodPost && b.site.origins.Check(r) == nil
 	// Whoever made the link gets the session. If that is another machine, someone
 	// may have sent it to a person whom the issuer would sign in without a word.
 	if r.Method == http.MethodHead || !confirmed && source(here) != source(askedFrom) {
@@ -69,20 +70,20 @@ func (g *Gate) openLink(w http.ResponseWriter, r *http.Request) {
 			"Go on only if you have just started it yourself. If someone sent you this link, close this tab."})
 		return
 	}
-	if g.login.steps.take(source(here)) == nil {
+	if b.steps.take(source(here)) == nil {
 		showFailure(w, http.StatusTooManyRequests, errBusy)
 		return
 	}
-	target, cookie, err := g.prepareFlow(r, flow{Handshake: id})
+	target, cookie, err := b.prepareFlow(r, flow{Handshake: id})
 	first := false
 	if err == nil {
-		first, err = g.login.values.claim(r.Context(), "opened "+id, loginLifetime+time.Minute)
+		first, err = b.values.claim(r.Context(), "opened "+id, loginLifetime+time.Minute)
 	}
 	switch {
 	case err != nil:
 		showFailure(w, http.StatusServiceUnavailable, err)
 	case !first:
-		g.record(attempt(here), nil, errLinkUsed)
+		b.record(identity.NewOrigin(nil, here), errLinkUsed)
 		showFailure(w, http.StatusGone, errLinkUsed)
 	default:
 		redirect(w, r, target, cookie)
@@ -90,19 +91,19 @@ func (g *Gate) openLink(w http.ResponseWriter, r *http.Request) {
 }
 
 // deliver leaves a session, or why there is none, for the client that polls.
-func (g *Gate) deliver(ctx context.Context, handshake, session string, failure error) error {
+func (b *browserLogin) deliver(ctx context.Context, handshake, session string, failure error) error {
 	var result outcome
 	if failure != nil {
 		result.Error = "Authentication failed: " + failure.Error()
 	} else {
-		result.Token = sessionPrefix + g.login.box.Seal([]byte(session), sessionPrefix, g.login.lifetime)
+		result.Token = sessionPrefix + b.box.Seal([]byte(session), sessionPrefix, b.lifetime)
 	}
-	return g.login.values.put(ctx, "outcome "+handshake, result, loginLifetime)
+	return b.values.put(ctx, "outcome "+handshake, result, loginLifetime)
 }
 
 // poll answers 200 whatever happens, which is the only way to have every client show the cause.
-func (g *Gate) poll(w http.ResponseWriter, r *http.Request) {
-	result, err := g.awaitOutcome(r)
+func (b *browserLogin) poll(w http.ResponseWriter, r *http.Request) {
+	result, err := b.awaitOutcome(r)
 	if err != nil {
 		result = outcome{Error: err.Error()}
 	}
@@ -111,26 +112,26 @@ func (g *Gate) poll(w http.ResponseWriter, r *http.Request) {
 	_ = json.NewEncoder(w).Encode(result) // the client may have gone
 }
 
-func (g *Gate) awaitOutcome(r *http.Request) (result outcome, err error) {
-	id, err := g.login.box.Open(r.PathValue("link"), pollRoute)
+func (b *browserLogin) awaitOutcome(r *http.Request) (result outcome, err error) {
+	id, err := b.box.Open(r.PathValue("link"), pollRoute)
 	if err != nil {
 		return result, fmt.Errorf("the login cannot be finished: %w", err)
 	}
-	if g.login.steps.take(source(g.ClientIP(r))) == nil {
+	if b.steps.take(source(b.site.clientIP(r))) == nil {
 		return result, errBusy
 	}
 	ctx, key := r.Context(), "outcome "+string(id)
 	for end := time.Now().Add(pollHold); time.Now().Before(end) && ctx.Err() == nil; periodic.Sleep(ctx, pollEvery) {
 		// Looking first keeps a poll that finds nothing from writing to the store.
-		found, err := g.login.values.get(ctx, key, &outcome{})
+		found, err := b.values.get(ctx, key, &outcome{})
 		if found {
-			found, err = g.login.values.take(ctx, key, &result)
+			found, err = b.values.take(ctx, key, &result)
 		}
 		if found || err != nil {
 			return result, err
 		}
 	}
-	return outcome{NextURI: g.site.url(r) + pollRoute + r.PathValue("link")}, nil
+	return outcome{NextURI: b.site.url(r) + pollRoute + r.PathValue("link")}, nil
 }
 
 // received answers Java's clients, which confirm a token. It was deleted when it was read.

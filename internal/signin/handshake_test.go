@@ -34,7 +34,7 @@ func TestEachStepOfALoginMayGoToAnotherReplica(t *testing.T) {
 		request.AddCookie(cookie)
 	}
 	w := httptest.NewRecorder()
-	if c.gate.callback(w, request); w.Code != http.StatusOK {
+	if c.gate.login.callback(w, request); w.Code != http.StatusOK {
 		t.Fatalf("got %d %s", w.Code, w.Body)
 	}
 	token := a.outcome(poll).Token
@@ -64,7 +64,7 @@ func TestALoginLinkWorksOnce(t *testing.T) {
 	defer cancel()
 	again := httptest.NewRequestWithContext(ctx, http.MethodGet, poll, nil)
 	again.SetPathValue("link", path.Base(poll))
-	if result, _ := f.gate.awaitOutcome(again); result.Token != "" {
+	if result, _ := f.gate.login.awaitOutcome(again); result.Token != "" {
 		t.Error("the token was handed out twice")
 	}
 }
@@ -88,7 +88,7 @@ func TestAPollIsHeldAndThenToldToGoOn(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		r, began := httptest.NewRequest(http.MethodGet, poll, nil), time.Now()
 		r.SetPathValue("link", path.Base(poll))
-		if result, err := f.gate.awaitOutcome(r); result != (outcome{NextURI: poll}) || err != nil || time.Since(began) != pollHold {
+		if result, err := f.gate.login.awaitOutcome(r); result != (outcome{NextURI: poll}) || err != nil || time.Since(began) != pollHold {
 			t.Errorf("got %+v, %v after %v", result, err, time.Since(began))
 		}
 	})
@@ -151,7 +151,7 @@ func TestALinkOutlastsAnIssuerThatIsDown(t *testing.T) {
 
 func TestLoginsFromOneAddressAreRationed(t *testing.T) {
 	f := start(t, "")
-	f.gate.login.steps = newRation(2)
+	f.gate.login.steps = newLimiter(2)
 	f.logIn()
 	open, poll := f.statement().links()
 	f.send(f.Browser(), http.MethodGet, open).is(http.StatusTooManyRequests, "Too many logins")

@@ -12,6 +12,7 @@ import (
 	"testing"
 
 	"sluice/internal/audit"
+	"sluice/internal/audit/journal"
 	"sluice/internal/config"
 	"sluice/internal/identity"
 	"sluice/internal/store"
@@ -41,7 +42,7 @@ func start(t *testing.T, settings string) *fixture {
 	f.Replace(t, "jwks.json", f.Issuer.JWKS())
 	f.Replace(t, "gateway.yaml", "trino: {url: 'http://unused.invalid'}\n"+f.provider.Config()+settings)
 	f.cfg = must(config.Load(f.Path("gateway.yaml")))
-	journal := must(audit.Open(f.cfg.JournalDir(), f.cfg.Audit))
+	journal := must(journal.Open(f.cfg.JournalDir()))
 	t.Cleanup(func() { _ = journal.Close() })
 	f.serve(journal)
 	return f
@@ -55,7 +56,7 @@ func (f *fixture) replica() *fixture {
 	return &other
 }
 
-func (f *fixture) serve(journal *audit.Journal) {
+func (f *fixture) serve(journal audit.Journal) {
 	records := must(store.Open(f.t.Context(), f.cfg, journal))
 	f.gate = must(NewGate(f.cfg, journal, records))
 	mux := http.NewServeMux()

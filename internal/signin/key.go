@@ -11,6 +11,7 @@ import (
 	"unicode/utf8"
 
 	"sluice/internal/audit"
+	"sluice/internal/identity"
 	"sluice/internal/store"
 )
 
@@ -49,7 +50,7 @@ type MintedKey struct {
 }
 
 // MintKey makes an API key for the caller of an admitted request, and records that.
-func (g *Gate) MintKey(ctx context.Context, req Request, wanted KeyRequest) (*MintedKey, error) {
+func (g *Gate) MintKey(ctx context.Context, req identity.Origin, wanted KeyRequest) (*MintedKey, error) {
 	maker, now := req.Caller, time.Now().UTC().Truncate(time.Second)
 	if !maker.MayMakeKey() {
 		return nil, ErrMayNotMintKey
@@ -72,7 +73,7 @@ func (g *Gate) MintKey(ctx context.Context, req Request, wanted KeyRequest) (*Mi
 	}
 
 	minted := &MintedKey{Key: key}
-	err := g.records.Update(ctx, audit.AdminChange{Subject: subject(req, maker), Action: "key.create"}, func(tx *store.Tx) error {
+	err := g.records.Update(ctx, audit.AdminChange{Subject: req.Subject(), Action: "key.create"}, func(tx *store.Tx) error {
 		if err := admissible(tx.Before(), maker); err != nil { // the request may have been held open since
 			return err
 		}

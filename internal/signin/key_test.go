@@ -18,7 +18,7 @@ const usersTable = "  directory: users\n"
 // mint asks for a key with a password, which is any credential.
 func (f *fixture) mint(password string, wanted KeyRequest) (*MintedKey, error) {
 	caller := must(f.gate.Password(f.t.Context(), "", "", password))
-	return f.gate.MintKey(f.t.Context(), Request{ID: "r", Caller: caller}, wanted)
+	return f.gate.MintKey(f.t.Context(), identity.Origin{ID: "r", Caller: caller}, wanted)
 }
 
 func (f *fixture) carolsToken() string {

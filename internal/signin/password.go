@@ -30,7 +30,7 @@ var errNotAToken = errors.New("the password is not a bearer token or an API key;
 // that is cheap, and notices an expiry, a block and a change of groups.
 func (g *Gate) Password(ctx context.Context, clientIP, user, password string) (*identity.Principal, error) {
 	caller, err := g.password(ctx, clientIP, user, password)
-	return g.conclude(ctx, attempt(clientIP), caller, err)
+	return g.conclude(ctx, identity.NewOrigin(caller, clientIP), err)
 }
 
 func (g *Gate) password(ctx context.Context, clientIP, user, password string) (caller *identity.Principal, err error) {
@@ -51,11 +51,11 @@ func (g *Gate) password(ctx context.Context, clientIP, user, password string) (c
 	return nil, err
 }
 
-// guesses rations the passwords that fail.
-type guesses struct{ ofUser, ofSource *ration }
+// guesses limits the passwords that fail.
+type guesses struct{ ofUser, ofSource *limiter }
 
 func newGuesses() guesses {
-	return guesses{newRation(maxFailuresOfUser), newRation(maxFailuresOfSource)}
+	return guesses{newLimiter(maxFailuresOfUser), newLimiter(maxFailuresOfSource)}
 }
 
 func (g guesses) take(clientIP, user string) (giveBack func()) {

@@ -113,13 +113,13 @@ func TestBadPasswordsAreRationedWithoutLockingOthersOut(t *testing.T) {
 
 func TestARationIsRenewedAfterAMinute(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		r := newRation(1)
+		r := newLimiter(1)
 		defer r.used.StopAllGoroutines()
 		for minute := range 3 {
 			if r.take("a") == nil {
 				t.Fatalf("nothing is left at the start of minute %d", minute)
 			}
-			if time.Sleep(rationPeriod - time.Second); r.take("a") != nil {
+			if time.Sleep(limitPeriod - time.Second); r.take("a") != nil {
 				t.Fatalf("minute %d had a second use", minute)
 			}
 			time.Sleep(2 * time.Second)

@@ -21,7 +21,7 @@ const (
 	secretRecheck = 5 * time.Minute
 	// outageRecheck keeps a server that is down from delaying every statement.
 	outageRecheck = 30 * time.Second
-	// secretMemory is how long a secret that has worked stays exempt from the rations.
+	// secretMemory is how long a secret that has worked stays exempt from the limits.
 	secretMemory = 7 * 24 * time.Hour
 	maxSecrets   = 10_000
 )
@@ -67,7 +67,7 @@ func (s *secrets) principal(ctx context.Context, clientIP, user, secret string) 
 }
 
 // grant returns the one that is held, or else asks the issuer. A secret counts as
-// a guess until the issuer accepts it, so that guesses side by side are rationed too.
+// a guess until the issuer accepts it, so that guesses side by side are limited too.
 func (s *secrets) grant(ctx context.Context, clientIP, key, id, secret string) (grant, error) {
 	held, proven := s.granted.GetIfPresent(key)
 	if time.Now().Before(held.recheck) && s.valid(ctx, id, held) {

@@ -45,7 +45,7 @@ type logins struct {
 	verifier   *identity.Verifier
 	box        *seal.Box
 	values     values
-	steps      *ration
+	steps      *limiter
 
 	held     *otter.Cache[string, session]
 	underWay singleflight.Group
@@ -76,7 +76,7 @@ func newLogins(cfg *config.Config, at config.Issuer, verifier *identity.Verifier
 	box, err := seal.NewBox(key)
 	return &logins{
 		issuer: issuer, issuerName: at.Issuer, lifetime: at.Login.SessionLifetime, verifier: verifier,
-		box: box, values: values{records, box}, steps: newRation(maxLoginSteps),
+		box: box, values: values{records, box}, steps: newLimiter(maxLoginSteps),
 		held: otter.Must(&otter.Options[string, session]{
 			MaximumWeight: maxSessionBytes,
 			Weigher:       func(_ string, s session) uint32 { return uint32(len(s.Access) + len(s.Refresh)) },

@@ -28,36 +28,30 @@ var (
 // Gate checks credentials and records those that fail. It is a prometheus.Collector.
 type Gate struct {
 	prometheus.Collector
+	*admitter
 
-	verifier  *identity.Verifier
-	directory *identity.Directory
-	records   *store.Store
-	journal   *audit.Journal
-	failures  prometheus.Counter
-
-	site    *site
-	proxies config.Networks
-	guesses guesses
-	flood   flood
+	verifier     *identity.Verifier
+	site         *site
+	guesses      guesses
+	requestRates requestRates
 
 	maxKeyLifetime time.Duration
-	onSignIn       func(context.Context, *identity.Principal)
 
 	// Each of these is nil unless it is configured.
-	login   *logins
+	login   *browserLogin
 	secrets *secrets
 	proxy   *config.AuthProxy
 }
 
 // NewGate returns a gate for the ways of signing in that cfg allows.
-func NewGate(cfg *config.Config, journal *audit.Journal, records *store.Store) (g *Gate, err error) {
+func NewGate(cfg *config.Config, journal audit.Journal, records *store.Store) (g *Gate, err error) {
 	failures := prometheus.NewCounter(prometheus.CounterOpts{
 		Name: "sluice_auth_failures_total", Help: "Requests refused for missing or bad credentials.",
 	})
 	g = &Gate{
-		Collector: failures, failures: failures, records: records, journal: journal,
-		proxies: cfg.BehindProxy, guesses: newGuesses(), flood: newFlood(cfg.Auth), proxy: cfg.Auth.Proxy, maxKeyLifetime: cfg.Auth.MaxKeyLifetime,
-		onSignIn: func(context.Context, *identity.Principal) {},
+		Collector: failures,
+		admitter:  &admitter{failures: failures, records: records, journal: journal, onSignIn: func(context.Context, *identity.Principal) {}},
+		guesses:   newGuesses(), requestRates: newRequestRates(cfg.Auth), proxy: cfg.Auth.Proxy, maxKeyLifetime: cfg.Auth.MaxKeyLifetime,
 	}
 	if g.verifier, err = identity.NewVerifier(cfg.Auth); err != nil {
 		return nil, err
@@ -70,7 +64,8 @@ func NewGate(cfg *config.Config, journal *audit.Journal, records *store.Store) (
 	}
 	for i, issuer := range cfg.Auth.Issuers {
 		if issuer.Login != nil {
-			if g.login, err = newLogins(cfg, issuer, g.verifier, records); err != nil {
+			g.login = &browserLogin{admitter: g.admitter, site: g.site}
+			if g.login.logins, err = newLogins(cfg, issuer, g.verifier, records); err != nil {
 				return nil, err
 			}
 		}
@@ -97,34 +92,28 @@ func (g *Gate) Register(mux *http.ServeMux) {
 	if g.login == nil {
 		return
 	}
-	mux.HandleFunc("GET "+openRoute+"{link}", g.openLink)
-	mux.HandleFunc("POST "+openRoute+"{link}", g.openLink)
-	mux.HandleFunc("GET "+pollRoute+"{link}", g.poll)
+	mux.HandleFunc("GET "+openRoute+"{link}", g.login.openLink)
+	mux.HandleFunc("POST "+openRoute+"{link}", g.login.openLink)
+	mux.HandleFunc("GET "+pollRoute+"{link}", g.login.poll)
 	mux.HandleFunc("DELETE "+pollRoute+"{link}", received)
-	mux.HandleFunc("GET "+callbackRoute, g.callback)
-	mux.HandleFunc("GET "+LoginRoute, g.consoleLogin)
-	mux.HandleFunc("POST "+LogoutRoute, g.consoleLogout)
+	mux.HandleFunc("GET "+callbackRoute, g.login.callback)
+	mux.HandleFunc("GET "+LoginRoute, g.login.consoleLogin)
+	mux.HandleFunc("POST "+LogoutRoute, g.login.consoleLogout)
 }
 
 // Tokenless returns whom a request without credentials stands for, or nil if
 // the endpoint needs a token. An endpoint that always does passes nil to Admit.
 type Tokenless func(context.Context) *identity.Principal
 
-// Request is one call at any endpoint.
-type Request struct {
-	ID       string
-	Caller   *identity.Principal
-	ClientIP string
-}
-
 // Admit finds out whom a request is from. On an error it has
 // recorded the failure and set the headers, and the endpoint answers with the
 // error's Status and text.
-func (g *Gate) Admit(w http.ResponseWriter, r *http.Request, tokenless Tokenless) (Request, error) {
-	req := attempt(g.ClientIP(r))
-	caller, err := g.identify(r, req.ClientIP, tokenless)
-	req.Caller, err = g.conclude(r.Context(), req, caller, err)
-	if refusal := g.flood.check(w, req, err); refusal != nil {
+func (g *Gate) Admit(w http.ResponseWriter, r *http.Request, tokenless Tokenless) (identity.Origin, error) {
+	clientIP := g.ClientIP(r)
+	caller, err := g.identify(r, clientIP, tokenless)
+	req := identity.NewOrigin(caller, clientIP)
+	req.Caller, err = g.conclude(r.Context(), req, err)
+	if refusal := g.requestRates.check(w, req, err); refusal != nil {
 		return req, refusal
 	}
 	if err != nil {
@@ -137,7 +126,7 @@ func (g *Gate) Admit(w http.ResponseWriter, r *http.Request, tokenless Tokenless
 // Status returns the HTTP status for an error of Admit, which as a rule is 401.
 func Status(err error) int {
 	switch {
-	case errors.Is(err, ErrThrottled), errors.Is(err, errFlood):
+	case errors.Is(err, ErrThrottled), errors.Is(err, errTooManyRequests):
 		return http.StatusTooManyRequests
 	case errors.Is(err, errSessionHeld):
 		return http.StatusServiceUnavailable
@@ -145,10 +134,6 @@ func Status(err error) int {
 		return http.StatusForbidden
 	}
 	return http.StatusUnauthorized
-}
-
-func attempt(clientIP string) Request {
-	return Request{ID: audit.NewRequestID(), ClientIP: clientIP}
 }
 
 // identify never takes a caller with bad credentials for an anonymous one,
@@ -192,59 +177,16 @@ func (g *Gate) bearer(ctx context.Context, token string) (*identity.Principal, e
 	return g.verifier.Verify(ctx, token)
 }
 
-// conclude ends every way of signing in, so that none gets round a block or goes unrecorded.
-func (g *Gate) conclude(ctx context.Context, req Request, caller *identity.Principal, err error) (*identity.Principal, error) {
-	if err == nil {
-		err = admissible(g.records.State(), caller)
-	}
-	if err != nil {
-		g.record(req, caller, err)
-		return nil, err
-	}
-	g.onSignIn(ctx, caller)
-	if caller.Type == identity.Service {
-		service := *caller // which other requests share
-		service.Directory = g.directory
-		return &service, nil
-	}
-	return caller, nil
-}
-
-// admissible refuses a caller who is shut out, or has been since their credentials were issued.
-func admissible(state *store.State, caller *identity.Principal) error {
-	if why := state.Barred(caller.Name, caller.Client); why != "" {
-		return errors.New(why)
-	}
-	if state.Revoked(caller.Name, caller.Client, caller.Issued) {
-		return errRevoked
-	}
-	return nil
-}
-
-func (g *Gate) record(req Request, caller *identity.Principal, cause error) {
-	g.failures.Inc()
-	g.journal.Post(&audit.AuthFailure{Subject: subject(req, caller), Reason: cause.Error()})
-}
-
-// subject names a caller only if that was proved.
-func subject(req Request, caller *identity.Principal) audit.Subject {
-	s := audit.Subject{RequestID: req.ID, SubjectType: string(identity.Anonymous), ClientIP: req.ClientIP}
-	if caller != nil {
-		s.SubjectID, s.SubjectType, s.Issuer, s.SourceService = caller.Name, string(caller.Type), caller.Issuer, caller.Client
-	}
-	return s
-}
-
 func (g *Gate) challenge(w http.ResponseWriter, r *http.Request, clientIP string, cause error) {
 	if errors.Is(cause, ErrThrottled) {
-		w.Header().Set("Retry-After", fmt.Sprint(rationPeriod.Seconds()))
+		w.Header().Set("Retry-After", fmt.Sprint(limitPeriod.Seconds()))
 	}
 	if Status(cause) != http.StatusUnauthorized {
 		return
 	}
 	challenge := `realm="Trino", token_type="JWT"`
 	if g.login != nil && (under(r.URL.Path, "/v1/statement") || under(r.URL.Path, "/v1/query")) {
-		challenge = g.handshake(r, clientIP) + ", " + challenge
+		challenge = g.login.handshake(r, clientIP) + ", " + challenge
 	}
 	if !errors.Is(cause, errNoToken) && !errors.Is(cause, errScheme) {
 		challenge += `, error="invalid_token"`

@@ -14,11 +14,12 @@ type site struct {
 	public  string // empty without public_url
 	listen  string
 	scheme  string
+	proxies config.Networks
 	origins *http.CrossOriginProtection
 }
 
 func newSite(cfg *config.Config) (*site, error) {
-	s := &site{public: cfg.PublicURL, listen: cfg.Listen, scheme: "http", origins: http.NewCrossOriginProtection()}
+	s := &site{public: cfg.PublicURL, listen: cfg.Listen, scheme: "http", proxies: cfg.BehindProxy, origins: http.NewCrossOriginProtection()}
 	if cfg.TLS.Enabled() {
 		s.scheme = "https"
 	}

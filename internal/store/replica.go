@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"sluice/internal/audit"
-	"sluice/internal/config"
 	"sluice/internal/periodic"
 )
 
@@ -46,17 +45,6 @@ func (s *Store) PutReplica(ctx context.Context, r Replica) error {
 		return err
 	}
 	return s.PutTicket(ctx, replicaTickets+r.Name, body, replicaMemory)
-}
-
-// SearchAudit is audit.SearchAll over this store's replicas. If they cannot be
-// listed, the search goes ahead and says that it may be partial.
-func (s *Store) SearchAudit(ctx context.Context, cfg *config.Config, q audit.Query) (*audit.Search, error) {
-	journals, unlisted := s.Journals(ctx)
-	search, err := audit.SearchAll(cfg, q, journals)
-	if err == nil && unlisted != nil {
-		search.AddGap("the store cannot be read, so it is not known whether there are other replicas")
-	}
-	return search, err
 }
 
 // Journals returns what each replica last told of its journal.

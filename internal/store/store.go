@@ -60,7 +60,7 @@ func unavailable(err error) error {
 type Store struct {
 	db       *sql.DB
 	lockSQL  string
-	journal  *audit.Journal // nil in a command, whose changes a gateway records
+	journal  audit.Journal // nil in a command, whose changes a gateway records
 	maxStale time.Duration
 
 	state   atomic.Pointer[State]
@@ -77,7 +77,7 @@ type Store struct {
 var ErrNoStore = errors.New("there is no store")
 
 // Open reads the whole store, after creating or migrating it. journal may be nil.
-func Open(ctx context.Context, cfg *config.Config, journal *audit.Journal) (*Store, error) {
+func Open(ctx context.Context, cfg *config.Config, journal audit.Journal) (*Store, error) {
 	return open(ctx, cfg, journal, (*Store).migrate)
 }
 
@@ -90,7 +90,7 @@ func Attach(ctx context.Context, cfg *config.Config) (*Store, error) {
 	return open(ctx, cfg, nil, (*Store).requireCurrent)
 }
 
-func open(ctx context.Context, cfg *config.Config, journal *audit.Journal, prepare func(*Store, context.Context) error) (*Store, error) {
+func open(ctx context.Context, cfg *config.Config, journal audit.Journal, prepare func(*Store, context.Context) error) (*Store, error) {
 	s := &Store{journal: journal, maxStale: cfg.Store.MaxStale, turn: make(chan struct{}, 1)}
 	if err := s.connect(cfg); err != nil {
 		return nil, fmt.Errorf("open the store: %w", err)

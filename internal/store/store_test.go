@@ -16,6 +16,7 @@ import (
 	"time"
 
 	"sluice/internal/audit"
+	"sluice/internal/audit/journal"
 	"sluice/internal/config"
 	"sluice/internal/governance"
 	"sluice/internal/testbed"
@@ -34,7 +35,7 @@ func must[T any](value T, err error) T {
 	return value
 }
 
-func (d database) open(journal *audit.Journal) *Store {
+func (d database) open(journal audit.Journal) *Store {
 	d.t.Helper()
 	s, err := Open(d.t.Context(), d.cfg, journal)
 	if err != nil {
@@ -45,9 +46,9 @@ func (d database) open(journal *audit.Journal) *Store {
 }
 
 // journal returns one, and a way to count a text in it.
-func (d database) journal() (*audit.Journal, func(string) int) {
+func (d database) journal() (audit.Journal, func(string) int) {
 	dir := d.t.TempDir()
-	journal := must(audit.Open(dir, config.Audit{}))
+	journal := must(journal.Open(dir))
 	d.t.Cleanup(func() { _ = journal.Close() })
 	return journal, func(text string) (count int) {
 		for _, name := range must(filepath.Glob(dir + "/*.jsonl")) {

@@ -20,34 +20,13 @@ const (
 	lookupTime = 30 * time.Second
 )
 
-// label is a tag on a column.
-type label struct {
-	tag    string
-	column Column
-}
-
-// origin identifies one of the server's columns, with its table's id and its type.
-type origin string
-
-// lost is the origin of a tag that the server no longer lists. No column has it.
-const lost origin = ""
-
-// labels have the column that each was last listed on.
-type labels map[label]origin
-
-// listing is what the server has now.
-type listing struct {
-	labels labels
-	live   map[origin]bool // every column of the tables that are not deleted
-}
-
 // ColumnType asks Trino about a column, and fails if there is none.
 type ColumnType func(ctx context.Context, table schema.Name, column string) (string, error)
 
 // keepLost adds to the listing's labels those of earlier that nobody has removed.
 func (s *Sync) keepLost(now listing, earlier labels) {
 	for l, from := range earlier {
-		if _, listed := now.labels[l]; !listed && !now.live[from] && s.server.reads(l.column.Table.Catalog) {
+		if _, listed := now.labels[l]; !listed && !now.live[from] && s.source.reads(l.column.Table.Catalog) {
 			now.labels[l] = lost
 		}
 	}
@@ -70,7 +49,7 @@ func (s *Sync) dropGone(ctx context.Context, all labels) {
 			}
 		}
 		if s.known[l] != lost {
-			slog.Warn("OpenMetadata has lost a column's tag, which stays in force; tag the column again there",
+			slog.Warn(s.source.name()+" has lost a column's tag, which stays in force; tag the column again there",
 				"tag", l.tag, "table", l.column.Table.String(), "column", l.column.Name)
 		}
 	}

@@ -27,8 +27,8 @@ const (
 	maxPages     = 10_000
 )
 
-// server is a client of OpenMetadata's API.
-type server struct {
+// openMetadata is a client of OpenMetadata's API.
+type openMetadata struct {
 	cfg       config.OpenMetadata
 	tablesURL string
 	client    *http.Client
@@ -61,15 +61,29 @@ type column struct {
 	} `json:"tags"`
 }
 
-func newServer(cfg config.OpenMetadata) (*server, error) {
+// Open loads the tags of an OpenMetadata server that were last saved in dataDir. It does not call the server.
+func Open(cfg config.OpenMetadata, dataDir string) (*Sync, error) {
 	client, err := cfg.HTTPClient()
 	if err != nil {
-		return nil, err
+		return nil, fmt.Errorf("connect to OpenMetadata: %w", err)
 	}
 	client.Timeout = pageTimeout
 	base := strings.TrimRight(cfg.URL, "/")
 	base = strings.TrimSuffix(strings.TrimSuffix(base, "/api/v1"), "/api")
-	return &server{cfg: cfg, tablesURL: base + "/api/v1/tables", client: client}, nil
+	return newSync(&openMetadata{cfg: cfg, tablesURL: base + "/api/v1/tables", client: client}, cfg.Interval, dataDir)
+}
+
+func (*openMetadata) name() string { return "OpenMetadata" }
+
+func (s *openMetadata) selection() (selection []string) {
+	for _, m := range s.cfg.Catalogs {
+		database := databaseName(m) + " as " + catalogName(m)
+		selection = append(selection, "confirmed in "+database)
+		if !s.cfg.ConfirmedOnly {
+			selection = append(selection, "suggested in "+database)
+		}
+	}
+	return selection
 }
 
 // originOf covers what the server itself tells columns apart by.
@@ -87,13 +101,11 @@ func (c column) writeShape(to io.Writer) {
 	}
 }
 
-// reads reports whether some database is mapped to the catalog.
-func (s *server) reads(catalog string) bool {
+func (s *openMetadata) reads(catalog string) bool {
 	return slices.ContainsFunc(s.cfg.Catalogs, func(m config.CatalogMapping) bool { return catalogName(m) == catalog })
 }
 
-// list reads every mapped database, and fails unless it has read them all.
-func (s *server) list(ctx context.Context) (listing, error) {
+func (s *openMetadata) list(ctx context.Context) (listing, error) {
 	all := listing{labels{}, map[origin]bool{}}
 	for _, mapping := range s.cfg.Catalogs {
 		if err := s.readDatabase(ctx, mapping, all); err != nil {
@@ -103,7 +115,7 @@ func (s *server) list(ctx context.Context) (listing, error) {
 	return all, nil
 }
 
-func (s *server) readDatabase(ctx context.Context, mapping config.CatalogMapping, into listing) error {
+func (s *openMetadata) readDatabase(ctx context.Context, mapping config.CatalogMapping, into listing) error {
 	var (
 		listed   = map[string]bool{}
 		cursors  = map[string]bool{}
@@ -142,7 +154,7 @@ func (s *server) readDatabase(ctx context.Context, mapping config.CatalogMapping
 }
 
 // collect adds the tags of t, if it belongs to the mapping's database.
-func (s *server) collect(t table, mapping config.CatalogMapping, into listing) (belongs bool, err error) {
+func (s *openMetadata) collect(t table, mapping config.CatalogMapping, into listing) (belongs bool, err error) {
 	parts := splitName(t.FullName)
 	switch {
 	case len(parts) != 4:
@@ -163,7 +175,7 @@ func (s *server) collect(t table, mapping config.CatalogMapping, into listing) (
 
 // collectColumn gives the tags of c, and of the fields nested in it, to whole:
 // a mask applies to a column, not to a part of one.
-func (s *server) collectColumn(c column, whole Column, from origin, into labels) {
+func (s *openMetadata) collectColumn(c column, whole Column, from origin, into labels) {
 	for _, tag := range c.Tags {
 		if !s.cfg.ConfirmedOnly || tag.State != "Suggested" {
 			into[label{tag.Name, whole}] = from
@@ -174,7 +186,7 @@ func (s *server) collectColumn(c column, whole Column, from origin, into labels)
 	}
 }
 
-func (s *server) page(ctx context.Context, database, after string) (*page, error) {
+func (s *openMetadata) page(ctx context.Context, database, after string) (*page, error) {
 	// Columns come without their tags unless "tags" is asked for too. A soft-deleted table may be alive in Trino.
 	query := url.Values{"database": {database}, "fields": {"columns,tags"}, "include": {"all"}, "limit": {strconv.Itoa(pageTables)}}
 	if after != "" {
@@ -184,12 +196,8 @@ func (s *server) page(ctx context.Context, database, after string) (*page, error
 	if err != nil {
 		return nil, err
 	}
-	token, err := s.cfg.Token.Read(s.cfg.TokenFile)
-	if err != nil {
+	if err := s.cfg.Token.SetBearer(request, s.cfg.TokenFile); err != nil {
 		return nil, err
-	}
-	if token != "" {
-		request.Header.Set("Authorization", "Bearer "+token)
 	}
 	response, err := s.client.Do(request)
 	if err != nil {

@@ -12,14 +12,10 @@ import (
 
 	"github.com/google/renameio/v2"
 
-	"sluice/internal/config"
 	"sluice/internal/schema"
 )
 
-const (
-	fileName    = "openmetadata-tags.json"
-	fileVersion = 1
-)
+const fileVersion = 1
 
 // store keeps the last good tags across restarts.
 type store struct {
@@ -32,19 +28,6 @@ type savedTags struct {
 	Selection []string `json:"selection"`
 	// Tags has each column as catalog, schema, table, name and origin. One without the last is lost.
 	Tags map[string][][5]string `json:"tags"`
-}
-
-// selectionOf lists what cfg asks of the server. Tags saved for less would
-// leave the rest unmasked, so they do not count.
-func selectionOf(cfg config.OpenMetadata) (selection []string) {
-	for _, m := range cfg.Catalogs {
-		database := databaseName(m) + " as " + catalogName(m)
-		selection = append(selection, "confirmed in "+database)
-		if !cfg.ConfirmedOnly {
-			selection = append(selection, "suggested in "+database)
-		}
-	}
-	return selection
 }
 
 // load returns the saved labels, if any, and whether they can be in force before a sync.
@@ -62,7 +45,7 @@ func (s store) load() (_ labels, sufficient bool, err error) {
 	case err != nil: // the next sync replaces them, and until then tag masks refuse
 		slog.Warn("the saved tags are damaged and are not used", "file", s.path)
 	case slices.ContainsFunc(s.selection, func(wanted string) bool { return !slices.Contains(selection, wanted) }):
-		slog.Warn("the saved tags do not cover policy.openmetadata as it is now, and are not used before a sync", "file", s.path)
+		slog.Warn("the saved tags do not cover the catalogs that are now configured, and are not used before a sync", "file", s.path)
 	default:
 		sufficient = true
 	}

@@ -1,4 +1,4 @@
-// Package tags keeps a copy of the column tags of an OpenMetadata server.
+// Package tags keeps a copy of the column tags of a server such as OpenMetadata.
 //
 // A tag that is missing from the copy is a mask that is missing from a query,
 // so the copy is only ever replaced by a listing that is known to be whole,
@@ -14,10 +14,11 @@ import (
 	"maps"
 	"path/filepath"
 	"slices"
+	"strings"
 	"sync/atomic"
 	"time"
 
-	"sluice/internal/config"
+	"sluice/internal/periodic"
 	"sluice/internal/schema"
 )
 
@@ -26,7 +27,6 @@ const (
 	firstRetry      = time.Second
 	slowestRetry    = 30 * time.Second
 
-	sharedTicket   = "tags/openmetadata-1" // with the format's version
 	sharedLifetime = 100 * 365 * 24 * time.Hour
 )
 
@@ -60,7 +60,8 @@ type Tickets interface {
 
 // Sync holds the last good tags. It is safe for concurrent use.
 type Sync struct {
-	server   *server
+	source   source
+	ticket   string // its name in the gateway's store
 	store    store
 	interval time.Duration
 	current  atomic.Pointer[byTag]
@@ -76,16 +77,13 @@ type Sync struct {
 	unsaved bool
 }
 
-// Open loads the tags last saved in dataDir. It does not call the server.
-func Open(cfg config.OpenMetadata, dataDir string) (*Sync, error) {
-	server, err := newServer(cfg)
-	if err != nil {
-		return nil, fmt.Errorf("connect to OpenMetadata: %w", err)
-	}
+func newSync(from source, interval time.Duration, dataDir string) (*Sync, error) {
+	name := strings.ToLower(from.name())
 	s := &Sync{
-		server:   server,
-		store:    store{path: filepath.Join(dataDir, fileName), selection: selectionOf(cfg)},
-		interval: cmp.Or(cfg.Interval, defaultInterval),
+		source:   from,
+		ticket:   fmt.Sprintf("tags/%s-%d", name, fileVersion),
+		store:    store{path: filepath.Join(dataDir, name+"-tags.json"), selection: from.selection()},
+		interval: cmp.Or(interval, defaultInterval),
 		changed:  make(chan struct{}, 1),
 	}
 	known, sufficient, err := s.store.load()
@@ -112,7 +110,7 @@ func Fixed(tags map[string][]Column) *Sync {
 
 // Fetch reads the server's tags once, and saves nothing.
 func (s *Sync) Fetch(ctx context.Context) error {
-	now, err := s.server.list(ctx)
+	now, err := s.source.list(ctx)
 	if err == nil {
 		s.keepLost(now, s.known)
 		s.publish(now.labels.byTag())
@@ -145,19 +143,17 @@ func (s *Sync) Run(ctx context.Context) {
 			retry = firstRetry
 		} else if ctx.Err() == nil {
 			_, have := s.Current()
-			slog.Warn("cannot sync tags from OpenMetadata", "error", err, "earlier_tags_in_force", have)
+			slog.Warn("cannot sync tags from "+s.source.name(), "error", err, "earlier_tags_in_force", have)
 			wait, retry = min(wait, retry), min(2*retry, slowestRetry)
 		}
-		select {
-		case <-time.After(wait):
-		case <-ctx.Done():
+		if !periodic.Sleep(ctx, wait) {
 			return
 		}
 	}
 }
 
 func (s *Sync) sync(ctx context.Context) error {
-	now, err := s.server.list(ctx)
+	now, err := s.source.list(ctx)
 	if err != nil {
 		return err
 	}
@@ -181,7 +177,7 @@ func (s *Sync) sync(ctx context.Context) error {
 		s.publish(tags)
 	}
 	if s.shared != nil && unread == nil && !maps.Equal(now.labels, shared) {
-		err = errors.Join(err, s.shared.PutTicket(ctx, sharedTicket, s.store.encode(now.labels), sharedLifetime))
+		err = errors.Join(err, s.shared.PutTicket(ctx, s.ticket, s.store.encode(now.labels), sharedLifetime))
 	}
 	if err != nil {
 		return fmt.Errorf("save them for the next start: %w", err)
@@ -194,7 +190,7 @@ func (s *Sync) readShared(ctx context.Context) (shared labels, err error) {
 	if s.shared == nil {
 		return nil, nil
 	}
-	data, err := s.shared.Ticket(ctx, sharedTicket)
+	data, err := s.shared.Ticket(ctx, s.ticket)
 	if data != nil {
 		shared, _, err = decode(data)
 	}

@@ -237,3 +237,6 @@ func TestTagsThatCannotBeSavedTakeEffectAndAreSavedLater(t *testing.T) {
 	}
 	expect(t, open(t, cfg, dir), want)
 }
+
+// fileName must stay, since earlier releases saved the tags under it.
+const fileName = "openmetadata-tags.json"

@@ -254,38 +254,3 @@ func (c *Catalog) described(ctx context.Context, name schema.Name) (schema.Name,
 	}
 	return schema.Name{}, failure.New(failure.NotSupported, "The gateway cannot tell whose data '%s' shows", name)
 }
-
-// ColumnType returns a column's type as SQL, or "" if there is no such column.
-// It also finds those that the table does not list, such as "$path".
-func (c *Catalog) ColumnType(ctx context.Context, table schema.Name, column string) (string, error) {
-	typ, err := recall(ctx, c, c.fact("column", table, column), func(ctx context.Context) (string, error) {
-		return c.FreshColumnType(ctx, table, column)
-	})
-	if failure.Is(err, failure.ColumnNotFound) {
-		return "", nil
-	}
-	return typ, err
-}
-
-// FreshColumnType is [Client.ColumnType].
-func (c *Catalog) FreshColumnType(ctx context.Context, table schema.Name, column string) (string, error) {
-	if c.client == nil {
-		return "", nil
-	}
-	return c.client.ColumnType(ctx, table, column)
-}
-
-// ColumnType asks Trino for a column's type as SQL, and fails if there is no such column.
-func (c *Client) ColumnType(ctx context.Context, table schema.Name, column string) (string, error) {
-	result, err := c.Rows(ctx, Session{}, selectNothing(schema.QuoteName(column), table))
-	if err != nil || len(result.Columns) == 0 {
-		return "", err
-	}
-	return result.Columns[0].Type, nil
-}
-
-// KnowsColumn reports whether ColumnType would answer without waiting.
-func (c *Catalog) KnowsColumn(table schema.Name, column string) bool {
-	_, known := c.facts.GetEntryQuietly(c.fact("column", table, column))
-	return known
-}

@@ -37,7 +37,7 @@ var (
 	// ErrUnknownQuery means that Trino never started the query or has forgotten it.
 	ErrUnknownQuery = errors.New("query unknown to Trino")
 	// ErrNotAdmitted means that the credentials are unusable or refused, or may not name this user.
-	ErrNotAdmitted = errors.New("not admitted by Trino")
+	ErrNotAdmitted = errors.New("Trino refused the credentials or the user")
 	// ErrPageGone means that a later page of the query has been read.
 	ErrPageGone = errors.New("page no longer kept by Trino")
 )
@@ -170,8 +170,12 @@ func unreadable(cause error) *failure.Error {
 
 // queryFailure turns the error of a failed query into a failure. It moves the
 // position out of the message, so that it can be mapped to the user's text.
-func (c *Client) queryFailure(code failure.Code, message string, line, column int) *failure.Error {
+func queryFailure(code failure.Code, message string, line, column int) *failure.Error {
 	message = strings.TrimPrefix(message, fmt.Sprintf("line %d:%d: ", line, column))
-	message = c.addresses.ReplaceAllLiteralString(message, "<a Trino node>")
 	return &failure.Error{Code: code, Message: message, Line: line, Column: column}
+}
+
+func (c *Client) hideAddresses(e *failure.Error) *failure.Error {
+	e.Message = c.addresses.ReplaceAllLiteralString(e.Message, "<a Trino node>")
+	return e
 }

@@ -54,10 +54,10 @@ func (l login) authorization() (string, error) {
 	return "Basic " + base64.StdEncoding.EncodeToString(pair), nil
 }
 
-// Knock returns nil if the Trino at url takes a statement from someone who has
+// TryDirect returns nil if the Trino at url takes a statement from someone who has
 // none of the gateway's credentials: only token, or with an empty one nothing.
 // The statement is withdrawn before it starts.
-func Knock(ctx context.Context, gateway config.Trino, url, token string) error {
+func TryDirect(ctx context.Context, gateway config.Trino, url, token string) error {
 	c, err := NewClient(config.Trino{URL: url, Token: config.Secret(token), ClientTLS: config.ClientTLS{CAFile: gateway.CAFile}})
 	if err != nil {
 		return err

@@ -143,8 +143,8 @@ func (c *Client) Cancel(ctx context.Context, link Link) error {
 func (c *Client) page(ctx context.Context, method, path string, header http.Header, body io.Reader, to Relay) (*Page, error) {
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
-	patience := time.AfterFunc(requestTimeout, func() { cancel(context.DeadlineExceeded) })
-	defer patience.Stop()
+	timeout := time.AfterFunc(requestTimeout, func() { cancel(context.DeadlineExceeded) })
+	defer timeout.Stop()
 	resp, err := c.send(ctx, method, path, header, body)
 	if err != nil {
 		return nil, err
@@ -152,14 +152,17 @@ func (c *Client) page(ctx context.Context, method, path string, header http.Head
 	defer resp.Body.Close()
 
 	page := newPage(resp.Header)
-	if err = c.receive(page, resp.Body, to, patience); err != nil {
+	if err = page.receive(resp.Body, to, timeout); err != nil {
 		err = cutOff(ctx, err)
-	} else if err = c.setFields(page, page.buffer.Bytes()); err == nil && page.Stats.State == "" {
+	} else if err = page.setFields(page.buffer.Bytes()); err == nil && page.Stats.State == "" {
 		err = unreadable(errors.New("a page without a state"))
 	}
 	if err != nil {
 		page.Release()
 		return nil, err
+	}
+	if page.Error != nil {
+		c.hideAddresses(page.Error)
 	}
 	return page, nil
 }
@@ -179,18 +182,18 @@ func newPage(header http.Header) *Page {
 }
 
 // receive reads a reply into the page's buffer, but for the rows that are relayed.
-func (c *Client) receive(page *Page, body io.ReadCloser, to Relay, patience *time.Timer) error {
+func (p *Page) receive(body io.ReadCloser, to Relay, timeout *time.Timer) error {
 	body = http.MaxBytesReader(nil, body, MaxPageBytes)
-	size, err := page.buffer.ReadFrom(io.LimitReader(body, relayFromBytes))
+	size, err := p.buffer.ReadFrom(io.LimitReader(body, relayFromBytes))
 	if err != nil || size < relayFromBytes {
 		return err
 	}
 	if to != nil {
-		if err := c.relay(page, body, to, patience); err != nil {
+		if err := p.relay(body, to, timeout); err != nil {
 			return err
 		}
 	}
-	_, err = page.buffer.ReadFrom(body)
+	_, err = p.buffer.ReadFrom(body)
 	return err
 }
 
@@ -205,14 +208,14 @@ func cutOff(ctx context.Context, err error) error {
 	return unavailable(ctx, err)
 }
 
-func (c *Client) setFields(page *Page, doc []byte) error {
+func (p *Page) setFields(doc []byte) error {
 	err := scanObject(doc, func(key, value []byte) error {
-		if err := c.setField(page, key, value); err != nil {
+		if err := p.setField(key, value); err != nil {
 			return fmt.Errorf("field %s: %w", key, err)
 		}
 		return nil
 	})
-	if err == nil && !ValidQueryID(page.QueryID) {
+	if err == nil && !ValidQueryID(p.QueryID) {
 		err = errors.New("a page without a query id")
 	}
 	if err != nil {
@@ -221,37 +224,37 @@ func (c *Client) setFields(page *Page, doc []byte) error {
 	return nil
 }
 
-func (c *Client) setField(page *Page, key, value []byte) (err error) {
+func (p *Page) setField(key, value []byte) (err error) {
 	if string(value) == "null" {
 		return nil
 	}
 	switch string(key) {
 	case "id":
-		page.QueryID, err = parseText(value)
+		p.QueryID, err = parseText(value)
 	case "nextUri":
-		page.Next, err = parseLink(value)
+		p.Next, err = parseLink(value)
 	case "partialCancelUri":
-		page.PartialCancel, err = parseLink(value)
+		p.PartialCancel, err = parseLink(value)
 	case "columns":
-		page.Columns = value
+		p.Columns = value
 	case "data":
 		if value[0] != '[' {
-			return errors.New("spooled segments, which would lead the client round the gateway")
+			return errors.New("spooled segments, which the client would fetch without going through the gateway")
 		}
-		page.Data = value
+		p.Data = value
 	case "stats":
-		page.RawStats = value
-		err = scanObject(value, page.Stats.setField)
+		p.RawStats = value
+		err = scanObject(value, p.Stats.setField)
 	case "error":
-		page.Error, err = c.parseError(value)
+		p.Error, err = parseError(value)
 	case "warnings":
 		if string(value) != "[]" {
-			err = json.Unmarshal(value, &page.Warnings)
+			err = json.Unmarshal(value, &p.Warnings)
 		}
 	case "updateType":
-		page.UpdateType = value
+		p.UpdateType = value
 	case "updateCount":
-		page.UpdateCount = value
+		p.UpdateCount = value
 	}
 	return err
 }
@@ -281,7 +284,7 @@ func parseNumber(value []byte) (int64, error) {
 }
 
 // parseError leaves out failureInfo, whose causes can quote any text of the query.
-func (c *Client) parseError(value []byte) (*failure.Error, error) {
+func parseError(value []byte) (*failure.Error, error) {
 	var e struct {
 		Message, ErrorName, ErrorType string
 		ErrorCode                     int
@@ -294,7 +297,7 @@ func (c *Client) parseError(value []byte) (*failure.Error, error) {
 	if code.Name == "" {
 		code = failure.GenericInternal // trino-go-client takes a nameless error for success
 	}
-	return c.queryFailure(code, e.Message, e.ErrorLocation.LineNumber, e.ErrorLocation.ColumnNumber), nil
+	return queryFailure(code, e.Message, e.ErrorLocation.LineNumber, e.ErrorLocation.ColumnNumber), nil
 }
 
 // parseText spares the decoder a string without escapes, as ids and links are.

@@ -25,33 +25,33 @@ var chunks = sync.Pool{New: func() any { return new([chunkBytes]byte) }}
 
 // relay passes on the rows of a page whose start is in its buffer, and leaves
 // null there in their place. If that start does not reach the rows, it does nothing.
-func (c *Client) relay(page *Page, rest io.Reader, to Relay, patience *time.Timer) error {
-	received := page.buffer.Bytes()
+func (p *Page) relay(rest io.Reader, to Relay, timeout *time.Timer) error {
+	received := p.buffer.Bytes()
 	at := rowsAt(received)
 	if at < 0 {
 		return nil
 	}
-	start := Page{Changes: page.Changes, StartedTransaction: page.StartedTransaction}
-	if c.setFields(&start, slices.Concat(received[:at], []byte("null}"))) != nil || start.Next == "" || start.Error != nil {
+	start := Page{Changes: p.Changes, StartedTransaction: p.StartedTransaction}
+	if start.setFields(slices.Concat(received[:at], []byte("null}"))) != nil || start.Next == "" || start.Error != nil {
 		return nil // it is for the whole page to tell
 	}
 	out := to(&start)
-	page.Relayed = true
+	p.Relayed = true
 
 	chunk, _ := chunks.Get().(*[chunkBytes]byte)
 	defer chunks.Put(chunk)
 	var rows nesting
 	for part := received[at:]; ; {
 		length, ended := rows.read(part)
-		patience.Stop() // a slow client is no fault of Trino's
+		timeout.Stop() // a slow client is no fault of Trino's
 		if _, err := out.Write(part[:length]); err != nil {
 			return errors.Join(ErrNotTaken, err)
 		}
-		patience.Reset(requestTimeout)
+		timeout.Reset(requestTimeout)
 		if ended {
 			after := slices.Concat([]byte("null"), part[length:])
-			page.buffer.Truncate(at)
-			page.buffer.Write(after)
+			p.buffer.Truncate(at)
+			p.buffer.Write(after)
 			return nil
 		}
 		n, err := io.ReadAtLeast(rest, chunk[:], relayFromBytes) // since each write costs system calls

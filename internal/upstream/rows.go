@@ -121,7 +121,7 @@ func readAll(ctx context.Context, db *sql.DB, statement string) ([][]any, error)
 func (c *Client) driverFailure(ctx context.Context, err error) error {
 	if e, ok := errors.AsType[*trino.ErrTrino](err); ok {
 		code := failure.Code{Name: e.ErrorName, Number: e.ErrorCode, Type: e.ErrorType}
-		return c.queryFailure(code, e.Message, e.ErrorLocation.LineNumber, e.ErrorLocation.ColumnNumber)
+		return c.hideAddresses(queryFailure(code, e.Message, e.ErrorLocation.LineNumber, e.ErrorLocation.ColumnNumber))
 	}
 	if e, ok := errors.AsType[*failure.Error](err); ok {
 		return e
@@ -192,4 +192,13 @@ func (x *ownExchange) note(page []byte) error {
 		return unreadable(err)
 	}
 	return nil
+}
+
+// ColumnType asks Trino for a column's type as SQL, and fails if there is no such column.
+func (c *Client) ColumnType(ctx context.Context, table schema.Name, column string) (string, error) {
+	result, err := c.Rows(ctx, Session{}, selectNothing(schema.QuoteName(column), table))
+	if err != nil || len(result.Columns) == 0 {
+		return "", err
+	}
+	return result.Columns[0].Type, nil
 }

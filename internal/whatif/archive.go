@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"sluice/internal/audit"
+	"sluice/internal/audit/journal"
 	"sluice/internal/governance"
 	"sluice/internal/policy"
 	"sluice/internal/store"
@@ -34,7 +35,7 @@ const (
 // Archive keeps each revision of the policy beside the journal. It works
 // behind the change that made the revision, which must not wait for a disk.
 type Archive struct {
-	journal *audit.Journal
+	journal *journal.Journal
 	log     *slog.Logger
 	wake    chan struct{}
 
@@ -43,7 +44,7 @@ type Archive struct {
 
 	// What the last revision shares with the next. Used by Run alone.
 	model  *governance.Model
-	files  map[string][]*audit.Piece
+	files  map[string][]*journal.Piece
 	grants map[*governance.Grant]grantRun // by the first
 }
 
@@ -51,11 +52,11 @@ type Archive struct {
 // same pointers mean the same text.
 type grantRun struct {
 	grants []*governance.Grant
-	piece  *audit.Piece
+	piece  *journal.Piece
 }
 
 // NewArchive returns one whose Run must be called.
-func NewArchive(journal *audit.Journal, log *slog.Logger) *Archive {
+func NewArchive(journal *journal.Journal, log *slog.Logger) *Archive {
 	return &Archive{journal: journal, log: log, wake: make(chan struct{}, 1)}
 }
 
@@ -105,12 +106,12 @@ func (a *Archive) catchUp() error {
 	}
 }
 
-func (a *Archive) filesOf(s *policy.Snapshot) map[string][]*audit.Piece {
+func (a *Archive) filesOf(s *policy.Snapshot) map[string][]*journal.Piece {
 	if s.Model() == nil || s.Model() != a.model { // a model is made anew when any source changes
 		a.model, a.files = s.Model(), sourcesOf(s)
 	}
 	files := maps.Clone(a.files)
-	files[grantsFile], files[recordsFile] = a.grantPieces(s.State().Grants()), audit.Pieces(recordsOf(s.State()))
+	files[grantsFile], files[recordsFile] = a.grantPieces(s.State().Grants()), journal.Pieces(recordsOf(s.State()))
 	for _, name := range []string{rulesFile, grantsFile, recordsFile, tagsFile} {
 		if len(files[name]) == 0 {
 			delete(files, name)
@@ -119,8 +120,8 @@ func (a *Archive) filesOf(s *policy.Snapshot) map[string][]*audit.Piece {
 	return files
 }
 
-func sourcesOf(s *policy.Snapshot) map[string][]*audit.Piece {
-	files, sources := map[string][]*audit.Piece{}, s.Sources()
+func sourcesOf(s *policy.Snapshot) map[string][]*journal.Piece {
+	files, sources := map[string][]*journal.Piece{}, s.Sources()
 	var rules, tagged lines
 	for _, source := range s.State().Rules().Sources() {
 		if text, inForce := sources[source.Path]; inForce {
@@ -129,7 +130,7 @@ func sourcesOf(s *policy.Snapshot) map[string][]*audit.Piece {
 		}
 	}
 	for name, text := range sources {
-		files[name] = audit.Pieces(text)
+		files[name] = journal.Pieces(text)
 	}
 	if s.Model() != nil {
 		used := s.Model().UsedTags(s.Tags())
@@ -139,7 +140,7 @@ func sourcesOf(s *policy.Snapshot) map[string][]*audit.Piece {
 			}
 		}
 	}
-	files[rulesFile], files[tagsFile] = audit.Pieces(rules.Bytes()), audit.Pieces(tagged.Bytes())
+	files[rulesFile], files[tagsFile] = journal.Pieces(rules.Bytes()), journal.Pieces(tagged.Bytes())
 	return files
 }
 
@@ -160,7 +161,7 @@ func recordsOf(state *store.State) []byte {
 
 // grantPieces cuts the grants after those that their hash picks, so that one
 // more changes one piece, and no other is written out or hashed again.
-func (a *Archive) grantPieces(grants *governance.Grants) (pieces []*audit.Piece) {
+func (a *Archive) grantPieces(grants *governance.Grants) (pieces []*journal.Piece) {
 	known := a.grants
 	a.grants = make(map[*governance.Grant]grantRun, len(known))
 	var run []*governance.Grant
@@ -169,7 +170,7 @@ func (a *Archive) grantPieces(grants *governance.Grants) (pieces []*audit.Piece)
 		kept := known[run[0]]
 		if !slices.Equal(kept.grants, run) {
 			members := slices.Clone(run)
-			kept = grantRun{members, audit.NewPiece(func() []byte {
+			kept = grantRun{members, journal.NewPiece(func() []byte {
 				var out lines
 				for _, g := range members {
 					out.add(g)

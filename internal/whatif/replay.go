@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"sluice/internal/audit"
+	"sluice/internal/audit/search"
 	"sluice/internal/plan"
 	"sluice/internal/policy"
 )
@@ -51,16 +52,16 @@ const (
 
 // Replay decides every statement that a search finds under both policies. The
 // report holds policy text and others' statements: it is for auditors.
-func Replay(ctx context.Context, planner *plan.Planner, live, candidate *policy.Snapshot, search *audit.Search) (*Report, error) {
-	return trial{planner, live, candidate}.replay(ctx, search, search.All(ctx))
+func Replay(ctx context.Context, planner *plan.Planner, live, candidate *policy.Snapshot, matches *search.Search) (*Report, error) {
+	return trial{planner, live, candidate}.replay(ctx, matches, matches.All(ctx))
 }
 
-// Recent is Replay for the newest events of a search, at most audit.MaxPage.
-func Recent(ctx context.Context, planner *plan.Planner, live, candidate *policy.Snapshot, search *audit.Search, limit int) (*Report, error) {
-	return trial{planner, live, candidate}.replay(ctx, search, search.Last(ctx, limit))
+// Recent is Replay for the newest events of a search, at most search.MaxPage.
+func Recent(ctx context.Context, planner *plan.Planner, live, candidate *policy.Snapshot, matches *search.Search, limit int) (*Report, error) {
+	return trial{planner, live, candidate}.replay(ctx, matches, matches.Last(ctx, limit))
 }
 
-func (t trial) replay(ctx context.Context, search *audit.Search, events iter.Seq2[*audit.Found, error]) (*Report, error) {
+func (t trial) replay(ctx context.Context, matches *search.Search, events iter.Seq2[*search.Found, error]) (*Report, error) {
 	r := &replaying{
 		trial: t, standIns: StandInClaims(t.live, t.candidate), impacts: map[impactKey]*Impact{},
 		report: Report{
@@ -68,7 +69,7 @@ func (t trial) replay(ctx context.Context, search *audit.Search, events iter.Seq
 			PassedOver: map[string]int{}, Impacts: []Impact{}, Gaps: []string{},
 		},
 	}
-	queue := make(chan *audit.Found, 64)
+	queue := make(chan *search.Found, 64)
 	var workers sync.WaitGroup
 	for range runtime.GOMAXPROCS(0) {
 		workers.Go(func() {
@@ -92,7 +93,7 @@ func (t trial) replay(ctx context.Context, search *audit.Search, events iter.Seq
 	if failed = cmp.Or(failed, ctx.Err()); failed != nil {
 		return nil, failed
 	}
-	r.report.Gaps = append(r.report.Gaps, search.Gaps()...)
+	r.report.Gaps = append(r.report.Gaps, matches.Gaps()...)
 	return r.conclude(), nil
 }
 
@@ -112,7 +113,7 @@ type replaying struct {
 	overflow bool
 }
 
-func (r *replaying) replayOne(ctx context.Context, found *audit.Found) {
+func (r *replaying) replayOne(ctx context.Context, found *search.Found) {
 	e, differences, whyNot := r.differencesOf(ctx, found)
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -141,7 +142,7 @@ func (r *replaying) replayOne(ctx context.Context, found *audit.Found) {
 	}
 }
 
-func (r *replaying) differencesOf(ctx context.Context, found *audit.Found) (e *audit.Fields, differences []audit.Difference, whyNot string) {
+func (r *replaying) differencesOf(ctx context.Context, found *search.Found) (e *search.Fields, differences []audit.Difference, whyNot string) {
 	e, err := found.Fields()
 	if err != nil {
 		return nil, nil, "it cannot be read"

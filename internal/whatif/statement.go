@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"sluice/internal/audit"
+	"sluice/internal/audit/search"
 	"sluice/internal/failure"
 	"sluice/internal/identity"
 	"sluice/internal/plan"
@@ -25,7 +26,7 @@ type statement struct {
 }
 
 // recorded rebuilds the statement of an event, or says why it cannot.
-func recorded(e *audit.Fields, standIns map[string]any) (s statement, whyNot string) {
+func recorded(e *search.Fields, standIns map[string]any) (s statement, whyNot string) {
 	switch {
 	case e.SQL == "" || e.Context == nil && !e.Cut:
 		return s, "it has no statement"

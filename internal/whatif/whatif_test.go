@@ -12,6 +12,8 @@ import (
 	"time"
 
 	"sluice/internal/audit"
+	"sluice/internal/audit/journal"
+	"sluice/internal/audit/search"
 	"sluice/internal/config"
 	"sluice/internal/governance"
 	"sluice/internal/identity"
@@ -79,9 +81,9 @@ func plannerOf(engine *policy.Engine, cfg config.Config) *plan.Planner {
 	}, &cfg)
 }
 
-func openJournal(t *testing.T) (*audit.Journal, string) {
+func openJournal(t *testing.T) (*journal.Journal, string) {
 	dir := t.TempDir()
-	journal, err := audit.Open(dir, config.Audit{})
+	journal, err := journal.Open(dir)
 	check(t, err)
 	t.Cleanup(func() { _ = journal.Close() })
 	return journal, dir
@@ -89,7 +91,7 @@ func openJournal(t *testing.T) (*audit.Journal, string) {
 
 func request(sql, user string, groups ...string) plan.Request {
 	return plan.Request{
-		Caller: &identity.Principal{Name: user, Type: identity.User, Groups: groups}, SQL: sql,
+		Origin: identity.Origin{Caller: &identity.Principal{Name: user, Type: identity.User, Groups: groups}}, SQL: sql,
 		Session: upstream.Session{Catalog: "c", Schema: "s", Prepared: map[string]string{"Q": "SELECT card FROM pay WHERE region = ?"}},
 	}
 }
@@ -98,7 +100,7 @@ func TestReplaySaysWhoLosesAndGains(t *testing.T) {
 	for _, omit := range []bool{false, true} {
 		live := engineOf(t, rules)
 		planner := plannerOf(live, config.Config{Audit: config.Audit{OmitLiterals: omit}})
-		journal, dir := openJournal(t)
+		events, dir := openJournal(t)
 		for i, req := range []plan.Request{
 			request(`SELECT email "why?", ai_sum(card) FROM pay WHERE now() > DATE '2020-01-01' + INTERVAL '1' DAY LIMIT 5`, "ann", "analyst", "pay"),
 			request("EXECUTE Q USING 'NA'", "bob", "analyst", "pay"),
@@ -111,9 +113,9 @@ func TestReplaySaysWhoLosesAndGains(t *testing.T) {
 			if i == 1 {
 				d.ActorID = "bi"
 			}
-			check(t, journal.Append(&d))
+			check(t, events.Append(&d))
 		}
-		search, err := audit.NewSearch(audit.Journals{dir}, audit.Query{}, nil)
+		matches, err := search.New(search.Journals{dir}, search.Query{}, nil)
 		check(t, err)
 		for change, want := range map[[2]string][]string{
 			{"version: 1", "# Lines move.\nversion: 1"}:                    nil,
@@ -127,7 +129,7 @@ func TestReplaySaysWhoLosesAndGains(t *testing.T) {
 			{"roles: [analyst]", "roles: [intern]"}:                        {"ann loses function ai_sum"},
 			{"groups: [analyst]", "groups: [intern]"}:                      {"bob loses access all statements through bi"},
 		} {
-			report, err := Replay(t.Context(), planner, live.Snapshot(), engineOf(t, strings.Replace(rules, change[0], change[1], 1)).Snapshot(), search)
+			report, err := Replay(t.Context(), planner, live.Snapshot(), engineOf(t, strings.Replace(rules, change[0], change[1], 1)).Snapshot(), matches)
 			check(t, err)
 			var got []string
 			for _, i := range report.Impacts {
@@ -140,7 +142,7 @@ func TestReplaySaysWhoLosesAndGains(t *testing.T) {
 		}
 		ended, cancel := context.WithCancel(t.Context())
 		cancel()
-		if _, err := Recent(ended, planner, live.Snapshot(), live.Snapshot(), search, 10); err == nil {
+		if _, err := Recent(ended, planner, live.Snapshot(), live.Snapshot(), matches, 10); err == nil {
 			t.Error("a replay that was cut short gives a report")
 		}
 	}
@@ -195,13 +197,13 @@ func TestAShadowThatIsBehindHoldsNothingUp(t *testing.T) {
 }
 
 func TestEveryRevisionIsKeptAndAGrantCostsAPiece(t *testing.T) {
-	journal, dir := openJournal(t)
+	events, dir := openJournal(t)
 	file := filepath.Join(t.TempDir(), "governance.yaml")
 	check(t, os.WriteFile(file, []byte(rules), 0o600))
 	records, err := store.Open(t.Context(), &config.Config{DataDir: t.TempDir(), Store: config.Store{MaxStale: time.Hour}}, nil)
 	check(t, err)
 	defer func() { check(t, records.Close()) }()
-	archive, revisions := NewArchive(journal, slog.Default()), []string{}
+	archive, revisions := NewArchive(events, slog.Default()), []string{}
 	_, err = policy.Open(config.Policy{Files: []string{file}}, policy.Options{Store: records, OnChange: func(c policy.Change) {
 		archive.Keep(c.Snapshot)
 		revisions = append(revisions, c.Revision)
@@ -224,7 +226,7 @@ func TestEveryRevisionIsKeptAndAGrantCostsAPiece(t *testing.T) {
 		t.Errorf("one grant took the pieces from %d to %d", before, after)
 	}
 	for i, want := range []int{0, 3000, 3001} {
-		files, err := audit.Revision(dir, revisions[i])
+		files, err := journal.Revision(dir, revisions[i])
 		check(t, err)
 		if got := strings.Count(string(files[grantsFile]), "\n"); got != want || string(files[file]) != rules {
 			t.Errorf("revision %d has %d grants, and %d files", i, got, len(files))

@@ -11,7 +11,7 @@ import (
 	"regexp"
 	"testing"
 
-	"sluice/internal/audit"
+	"sluice/internal/audit/journal"
 	"sluice/internal/config"
 	"sluice/internal/signin"
 	"sluice/internal/store"
@@ -21,7 +21,7 @@ import (
 // whoIsCalling returns a server that says whom the gate of a gateway admits.
 func whoIsCalling(t *testing.T, settings string) *httptest.Server {
 	cfg := must(config.Load(testbed.PrepareGateway(t, testbed.GatewayOptions{Config: settings}).Path("gateway.yaml")))
-	journal := must(audit.Open(cfg.JournalDir(), cfg.Audit))
+	journal := must(journal.Open(cfg.JournalDir()))
 	records := must(store.Open(t.Context(), cfg, journal))
 	gate := must(signin.NewGate(cfg, journal, records))
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {

@@ -19,6 +19,7 @@ import (
 	"testing"
 
 	"sluice/internal/config"
+	"sluice/internal/identity"
 	"sluice/internal/signin"
 	"sluice/internal/store"
 	"sluice/internal/testbed"
@@ -124,7 +125,7 @@ func (s *site) gate(t *testing.T) (*signin.Gate, *store.Store) {
 // mintKey returns an API key that both replicas know.
 func (s *site) mintKey(t *testing.T, token string) string {
 	gate, _ := s.gate(t)
-	maker := signin.Request{Caller: must(gate.Password(t.Context(), "", "", token))}
+	maker := identity.Origin{Caller: must(gate.Password(t.Context(), "", "", token))}
 	secret := must(gate.MintKey(t.Context(), maker, signin.KeyRequest{})).Secret
 	for _, g := range s.replicas {
 		testbed.Eventually(t, "the replica knows the key", func() bool {

@@ -119,7 +119,7 @@ func (p *Player) plan(line, user, sql string) {
 		sql = corpus[slices.IndexFunc(corpus, func(s testbed.Statement) bool { return s.ID == id })].SQL
 	}
 	planned := plan.NewPlanner(p.engine, p.client, p.cfg).Plan(p.t.Context(), plan.Request{
-		Caller: &identity.Principal{Name: user, Type: identity.User, Groups: []string{user}}, SQL: sql, Session: p.sessions[user],
+		Origin: identity.Origin{Caller: &identity.Principal{Name: user, Type: identity.User, Groups: []string{user}}}, SQL: sql, Session: p.sessions[user],
 	})
 	learned, missing := p.trino.takeLearned()
 	if missing != nil {

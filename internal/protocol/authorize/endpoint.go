@@ -31,7 +31,7 @@ type Endpoint struct {
 
 	engine    *policy.Engine
 	gate      *signin.Gate
-	journal   *audit.Journal
+	journal   audit.Journal
 	log       *slog.Logger
 	anonymous *rate.Limiter
 
@@ -39,7 +39,7 @@ type Endpoint struct {
 }
 
 // New returns an endpoint.
-func New(cfg config.Authorize, engine *policy.Engine, gate *signin.Gate, journal *audit.Journal, log *slog.Logger) *Endpoint {
+func New(cfg config.Authorize, engine *policy.Engine, gate *signin.Gate, journal audit.Journal, log *slog.Logger) *Endpoint {
 	requests := prometheus.NewCounterVec(prometheus.CounterOpts{
 		Name: "sluice_authorize_requests_total", Help: "Requests to /v1/authorize that were recorded, by decision.",
 	}, []string{"decision"})

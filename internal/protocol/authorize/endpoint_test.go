@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"sluice/internal/audit"
+	"sluice/internal/audit/journal"
 	"sluice/internal/config"
 	"sluice/internal/policy"
 	"sluice/internal/signin"
@@ -27,7 +27,7 @@ filters := "the policy's secret" if input.action.name == "break"
 type fixture struct {
 	*testbed.Gateway
 	mux     *http.ServeMux
-	journal *audit.Journal
+	journal *journal.Journal
 }
 
 func must[T any](value T, err error) T {
@@ -44,7 +44,7 @@ func start(t *testing.T, settings string) *fixture {
 	f.Replace(t, "gateway.yaml", settings+"\ntrino: {url: 'http://unused.invalid'}\npolicy: {rego: rego}\n"+
 		"auth: {issuers: {issuer: '"+testbed.IssuerName+"', audience: gateway, jwks_file: jwks.json}}")
 	cfg := must(config.Load(f.Path("gateway.yaml")))
-	f.journal = must(audit.Open(cfg.JournalDir(), cfg.Audit))
+	f.journal = must(journal.Open(cfg.JournalDir()))
 	t.Cleanup(func() { _ = f.journal.Close() })
 	records := must(store.Open(t.Context(), cfg, f.journal))
 	t.Cleanup(func() { _ = records.Close() })

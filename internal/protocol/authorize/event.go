@@ -9,18 +9,13 @@ import (
 	"sluice/internal/audit"
 	"sluice/internal/identity"
 	"sluice/internal/policy"
-	"sluice/internal/signin"
 )
 
 // event leaves out the request's attributes and context, which may hold anything.
-func event(from signin.Request, by *policy.Snapshot, request policy.Request, decision policy.Decision, took time.Duration) *audit.Decision {
-	caller := from.Caller
+func event(from identity.Origin, by *policy.Snapshot, request policy.Request, decision policy.Decision, took time.Duration) *audit.Decision {
 	return &audit.Decision{
-		Subject: audit.Subject{
-			RequestID: from.ID, SubjectID: caller.Name, SubjectType: string(caller.Type),
-			Issuer: caller.Issuer, SourceService: caller.Client, ClientIP: from.ClientIP,
-		},
-		Allowed: decision.Allow, Reason: decision.Reason, Policy: by.Name(), PolicyRevision: by.Revision(), Groups: caller.Groups,
+		Subject: from.Subject(),
+		Allowed: decision.Allow, Reason: decision.Reason, Policy: by.Name(), PolicyRevision: by.Revision(), Groups: from.Caller.Groups,
 		Action: request.Action.Name, ResourceType: request.Resource.Type, ResourceID: request.Resource.ID,
 		LatencyMS: float64(took.Microseconds()) / 1000, Cached: decision.Cached, Tables: tablesOf(decision.Table),
 	}

@@ -23,9 +23,9 @@ func (c *connection) runCommand(ctx context.Context, p *portal) (tag string, err
 		if c.block != nil && c.block.failed {
 			tag = string(dialect.Rollback)
 		}
-		err = c.finish(ctx, tag == string(dialect.Commit))
+		err = c.endBlock(ctx, tag == string(dialect.Commit))
 	case dialect.Rollback:
-		err = c.finish(ctx, false)
+		err = c.endBlock(ctx, false)
 	case dialect.RollbackTo:
 		return string(dialect.Rollback), c.useSavepoint(command)
 	case dialect.Savepoint, dialect.Release:
@@ -44,12 +44,20 @@ func (c *connection) runCommand(ctx context.Context, p *portal) (tag string, err
 		return c.move(ctx, command)
 	case dialect.Close:
 		if command.Name == "" {
-			c.closePortals(func(*portal) bool { return true })
+			c.portals.closeIf(anyPortal)
 		} else if _, err = c.portal(command.Name); err == nil {
-			c.closePortal(command.Name)
+			c.portals.close(command.Name)
 		}
 	}
 	return tag, err
+}
+
+// endBlock closes the transaction's portals, and then finishes it.
+func (c *connection) endBlock(ctx context.Context, commit bool) error {
+	if c.block != nil {
+		c.endOfTransaction()
+	}
+	return c.finish(ctx, commit)
 }
 
 // openCommand gives SHOW or FETCH its result.
@@ -99,7 +107,7 @@ func (c *connection) deallocate(name string) (tag string, err error) {
 		return "DEALLOCATE ALL", nil
 	}
 	before := len(c.statements) + len(c.trino.prepared)
-	c.closeStatement(name)
+	delete(c.statements, name)
 	maps.DeleteFunc(c.trino.prepared, func(other, _ string) bool { return syntax.Fold(other) == syntax.Fold(name) })
 	if len(c.statements)+len(c.trino.prepared) == before {
 		_, err = c.statement(name)
@@ -111,7 +119,7 @@ func (c *connection) discard() error {
 	if c.block != nil {
 		return sqlstate.New(sqlstate.ActiveTransaction, "DISCARD ALL cannot run inside a transaction block")
 	}
-	c.closePortals(func(*portal) bool { return true })
+	c.portals.closeIf(anyPortal)
 	clear(c.statements)
 	c.trino, c.database = trinoSession{}, c.firstDatabase
 	return c.settings.reset("")
@@ -124,12 +132,12 @@ func (c *connection) declare(ctx context.Context, p *portal) error {
 	query := &statement{template: p.template, effect: p.effect, size: p.size}
 	query.givesRows = true
 	cursor := &portal{statement: query, sql: p.sql, hold: p.command.Hold, left: math.MaxInt64}
-	if err := c.keepPortal(p.command.Name, cursor); err != nil {
+	if err := c.portals.keep(p.command.Name, cursor); err != nil {
 		return err
 	}
 	err := c.open(ctx, cursor)
 	if err != nil {
-		c.closePortal(p.command.Name)
+		c.portals.close(p.command.Name)
 	}
 	return err
 }

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"net"
-	"runtime/debug"
 	"sync/atomic"
 	"time"
 
@@ -28,73 +27,56 @@ var (
 	errTimeout       = sqlstate.New(sqlstate.Canceled, "canceling statement due to statement timeout")
 )
 
-// connection is one client. But for what is marked, only its own goroutine uses it.
+// connection is one client's messages, prepared statements and portals. But for
+// what is marked, only its own goroutine uses it.
 type connection struct {
-	wire
-	endpoint *Endpoint
+	session
 
 	// Fixed once it has started.
-	clientIP, user, password string
-	firstDatabase            string
-	key                      pgproto3.BackendKeyData
+	password, firstDatabase string
+	key                     pgproto3.BackendKeyData
 
 	interrupt atomic.Pointer[context.CancelCauseFunc] // stops the current step; for any goroutine
 
-	caller   *identity.Principal
-	database string
-	settings settings
-	trino    trinoSession
-	block    *block // nil outside a transaction
-	oids     catalog.OIDs
-
-	statements map[string]*statement
-	portals    map[string]*portal
+	oids       catalog.OIDs
+	statements statements
+	portals    portals
 	skipping   bool // an extended query has failed, and all is ignored up to its Sync
 }
 
 // serve runs a connection to its end. Whatever goes wrong ends that connection only.
 func (d *Endpoint) serve(ctx context.Context, socket net.Conn) {
 	c := &connection{
-		wire: wire{socket: socket, timeout: d.writeTimeout}, endpoint: d, settings: newSettings(),
-		statements: map[string]*statement{}, portals: map[string]*portal{},
+		session:    session{wire: wire{socket: socket, timeout: d.writeTimeout}, endpoint: d, settings: newSettings()},
+		statements: statements{}, portals: portals{},
 	}
 	c.life, c.end = context.WithCancelCause(context.WithoutCancel(ctx))
 	defer context.AfterFunc(ctx, func() { c.end(errShuttingDown) })()
-	context.AfterFunc(c.life, func() { _ = socket.SetDeadline(time.Now().Add(farewellTimeout)) })
+	context.AfterFunc(c.life, func() { _ = socket.SetDeadline(time.Now().Add(closeTimeout)) })
 
-	reason := c.guarded(func() error {
+	reason := d.guarded(func() error {
 		if err := c.start(); err != nil {
 			return err
 		}
 		defer d.release(c)
 		defer c.abandon()
-		return c.converse()
+		return c.answerMessages()
 	})
 	if errors.Is(reason, errNoSession) {
 		reason = nil
 	}
 	c.end(reason)
-	c.farewell(reason)
-}
-
-func (c *connection) guarded(work func() error) (err error) {
-	defer func() {
-		if fault := recover(); fault != nil {
-			c.endpoint.log.Error("a PostgreSQL connection failed", "panic", fault, "stack", string(debug.Stack()))
-			err = sqlstate.New(sqlstate.Internal, "The gateway failed on this connection; tell its operator")
-		}
-	}()
-	return work()
+	c.closeWith(reason)
 }
 
 // abandon stops what the client has left running.
 func (c *connection) abandon() {
-	c.closePortals(func(*portal) bool { return true })
+	c.portals.closeIf(anyPortal)
 	c.rollBackTrino()
 }
 
-// converse answers messages, and returns why the connection ends.
-func (c *connection) converse() error {
+// answerMessages answers messages, and returns why the connection ends.
+func (c *connection) answerMessages() error {
 	go c.watchCredential()
 	c.settings.begin(c.whoAmI())
 	c.send(&pgproto3.AuthenticationOk{})
@@ -209,7 +191,7 @@ func (c *connection) ready() {
 	} else if c.block.failed {
 		status = 'E'
 	}
-	for name, value := range c.settings.news() {
+	for name, value := range c.settings.unreported() {
 		c.send(&pgproto3.ParameterStatus{Name: name, Value: cString(value)})
 	}
 	c.send(&pgproto3.ReadyForQuery{TxStatus: status})
@@ -218,7 +200,7 @@ func (c *connection) ready() {
 
 // simpleQuery runs the statements of a message up to the first that fails.
 func (c *connection) simpleQuery(message string) {
-	c.closeStatement("")
+	delete(c.statements, "")
 	empty := true
 	for source := range dialect.Split(message) {
 		empty = false
@@ -243,7 +225,7 @@ func (c *connection) runSimply(ctx context.Context, source dialect.Source) error
 	if err != nil {
 		return err
 	}
-	defer c.closePortal("")
+	defer c.portals.close("")
 	if s.givesRows {
 		if err := c.describePortal(ctx, p); err != nil {
 			return err

@@ -17,16 +17,16 @@ const describedName = "described"
 
 // inferParameters gives a type to each parameter that has none: the one that
 // its place in the statement asks for, or else text.
-func (c *connection) inferParameters(ctx context.Context, s *statement) error {
+func (sn *session) inferParameters(ctx context.Context, s *statement) error {
 	if !slices.Contains(s.parameters, nil) {
 		return nil
 	}
 	if s.template != nil {
-		outline, err := s.template.Outline(s.parameters, c.settings.zone())
+		outline, err := s.template.Outline(s.parameters, sn.settings.zone())
 		if err != nil {
 			return err
 		}
-		inferred, err := c.inputsOf(ctx, s, outline)
+		inferred, err := sn.inputsOf(ctx, s, outline)
 		if err != nil {
 			return err
 		}
@@ -41,7 +41,7 @@ func (c *connection) inferParameters(ctx context.Context, s *statement) error {
 }
 
 // inputsOf returns the type of each ? in a statement, or nil where it is not known.
-func (c *connection) inputsOf(ctx context.Context, s *statement, outline *dialect.SQL) ([]*types.Type, error) {
+func (sn *session) inputsOf(ctx context.Context, s *statement, outline *dialect.SQL) ([]*types.Type, error) {
 	parsed, err := syntax.Parse(outline.Text)
 	if err != nil {
 		return nil, outline.Locate(err)
@@ -57,7 +57,7 @@ func (c *connection) inputsOf(ctx context.Context, s *statement, outline *dialec
 			return q.Parameters, nil
 		}
 	case *syntax.Insert:
-		if placed, err := c.inputsOfInsert(ctx, outline.Text, n, inferred); err != nil || placed == len(inferred) {
+		if placed, err := sn.inputsOfInsert(ctx, outline.Text, n, inferred); err != nil || placed == len(inferred) {
 			return inferred, err
 		}
 	case *syntax.Execute, *syntax.ExecuteImmediate: // which Trino cannot describe
@@ -66,7 +66,7 @@ func (c *connection) inputsOf(ctx context.Context, s *statement, outline *dialec
 	if len(inferred) == 0 {
 		return nil, nil
 	}
-	rows, err := c.askAbout(ctx, "INPUT", outline)
+	rows, err := sn.askAbout(ctx, "INPUT", outline)
 	for _, row := range rows {
 		if i, err := strconv.Atoi(row[0]); err == nil && i < len(inferred) && inferred[i] == nil && row[1] != "unknown" {
 			inferred[i], _ = types.FromTrino(row[1])
@@ -76,12 +76,12 @@ func (c *connection) inputsOf(ctx context.Context, s *statement, outline *dialec
 }
 
 // inputsOfInsert gives the parameters of INSERT ... VALUES their columns' types, which DESCRIBE INPUT does not.
-func (c *connection) inputsOfInsert(ctx context.Context, sql string, insert *syntax.Insert, inferred []*types.Type) (placed int, err error) {
+func (sn *session) inputsOfInsert(ctx context.Context, sql string, insert *syntax.Insert, inferred []*types.Type) (placed int, err error) {
 	values, ok := insert.Query.Query.Body.(*syntax.Values)
 	if !ok || len(inferred) == 0 {
 		return 0, nil
 	}
-	columns, err := c.lookUp(ctx, "SHOW COLUMNS FROM "+insert.Table.Text(sql))
+	columns, err := sn.lookUp(ctx, "SHOW COLUMNS FROM "+insert.Table.Text(sql))
 	if err != nil {
 		return 0, err
 	}
@@ -113,23 +113,7 @@ func fieldsOf(row syntax.Expr) (fields []syntax.Expr) {
 	return []syntax.Expr{row}
 }
 
-// describe finds the types of a statement's parameters and columns, and changes nothing.
-func (c *connection) describe(ctx context.Context, s *statement) (err error) {
-	if err := c.inferParameters(ctx, s); err != nil || !s.givesRows {
-		return err
-	}
-	if s.command != nil {
-		s.columns, err = c.columnsOfCommand(ctx, s.command)
-		return err
-	}
-	outline, err := s.template.Outline(s.parameters, c.settings.zone())
-	if err == nil {
-		s.columns, err = c.outputsOf(ctx, s, outline)
-	}
-	return err
-}
-
-func (c *connection) outputsOf(ctx context.Context, s *statement, outline *dialect.SQL) (columns []types.Column, err error) {
+func (sn *session) outputsOf(ctx context.Context, s *statement, outline *dialect.SQL) (columns []types.Column, err error) {
 	switch {
 	case s.forCatalog:
 		q, err := catalog.Compile(outline.Text)
@@ -140,27 +124,27 @@ func (c *connection) outputsOf(ctx context.Context, s *statement, outline *diale
 	case s.name == "EXPLAIN ANALYZE":
 		return []types.Column{types.NewColumn("Query Plan", "varchar")}, nil
 	case s.name == "SELECT" && !s.indirect:
-		rows, err := c.askAbout(ctx, "OUTPUT", outline)
+		rows, err := sn.askAbout(ctx, "OUTPUT", outline)
 		for _, row := range rows {
 			columns = append(columns, types.NewColumn(row[0], row[4]))
 		}
 		return columns, err
 	}
-	if err := c.checkEffect(s, outline); err != nil {
+	if err := sn.checkEffect(s, outline); err != nil {
 		return nil, err
 	}
 	// What is left only reads, and not all of it can be described but by starting it.
-	r := c.submit(ctx, outline, c.session())
+	r := sn.submit(ctx, outline, sn.forTrino())
 	defer r.close()
 	err = r.open(ctx)
 	return r.columns, err
 }
 
 // askAbout runs DESCRIBE INPUT or OUTPUT.
-func (c *connection) askAbout(ctx context.Context, side string, outline *dialect.SQL) ([][]string, error) {
-	session := c.session()
-	session.Prepared = map[string]string{describedName: outline.Text}
-	rows, err := c.submitText(ctx, "DESCRIBE "+side+" "+describedName, session).texts(ctx)
+func (sn *session) askAbout(ctx context.Context, side string, outline *dialect.SQL) ([][]string, error) {
+	state := sn.forTrino()
+	state.Prepared = map[string]string{describedName: outline.Text}
+	rows, err := sn.submitText(ctx, "DESCRIBE "+side+" "+describedName, state).texts(ctx)
 	if err != nil {
 		return nil, outline.Locate(err)
 	}

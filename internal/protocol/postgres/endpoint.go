@@ -13,6 +13,7 @@ import (
 	"errors"
 	"log/slog"
 	"net"
+	"runtime/debug"
 	"sync"
 	"time"
 
@@ -133,4 +134,15 @@ func (d *Endpoint) cancel(request *pgproto3.CancelRequest) {
 			(*stop)(errCancelRequest)
 		}
 	}
+}
+
+// guarded turns a panic into an error.
+func (d *Endpoint) guarded(work func() error) (err error) {
+	defer func() {
+		if fault := recover(); fault != nil {
+			d.log.Error("a PostgreSQL connection failed", "panic", fault, "stack", string(debug.Stack()))
+			err = sqlstate.New(sqlstate.Internal, "The gateway failed on this connection; tell its operator")
+		}
+	}()
+	return work()
 }

@@ -33,9 +33,9 @@ func (c *connection) extendedQuery(ctx context.Context, message pgproto3.Fronten
 		return c.execute(ctx, p, int64(int32(m.MaxRows)))
 	case *pgproto3.Close:
 		if m.ObjectType == ofStatement {
-			c.closeStatement(m.Name)
+			delete(c.statements, m.Name)
 		} else {
-			c.closePortal(m.Name)
+			c.portals.close(m.Name)
 		}
 		c.send(&pgproto3.CloseComplete{})
 	}
@@ -44,7 +44,7 @@ func (c *connection) extendedQuery(ctx context.Context, message pgproto3.Fronten
 
 func (c *connection) onParse(ctx context.Context, m *pgproto3.Parse) error {
 	if m.Name == "" {
-		c.closeStatement("")
+		delete(c.statements, "")
 	} else if c.statements[m.Name] != nil {
 		return sqlstate.New(sqlstate.DuplicateStatement, "prepared statement %.100q already exists", m.Name)
 	}
@@ -69,7 +69,7 @@ func (c *connection) onParse(ctx context.Context, m *pgproto3.Parse) error {
 		}
 	}
 	s.size += len(m.Name) + len(m.Query) + 8*len(s.parameters)
-	if err := c.keepStatement(m.Name, s); err != nil {
+	if err := c.statements.keep(m.Name, s); err != nil {
 		return err
 	}
 	c.send(&pgproto3.ParseComplete{})
@@ -167,4 +167,28 @@ func (c *connection) sendColumns(columns []types.Column, formats []int16) error 
 	}
 	c.send(&pgproto3.RowDescription{Fields: fields})
 	return nil
+}
+
+// describe finds the types of a statement's parameters and columns, and changes nothing.
+func (c *connection) describe(ctx context.Context, s *statement) (err error) {
+	if err := c.inferParameters(ctx, s); err != nil || !s.givesRows {
+		return err
+	}
+	if s.command != nil {
+		s.columns, err = c.columnsOfCommand(ctx, s.command)
+		return err
+	}
+	outline, err := s.template.Outline(s.parameters, c.settings.zone())
+	if err == nil {
+		s.columns, err = c.outputsOf(ctx, s, outline)
+	}
+	return err
+}
+
+func (c *connection) statement(name string) (*statement, error) {
+	s := c.statements[name]
+	if s == nil {
+		return nil, sqlstate.New(sqlstate.UnknownStatement, "prepared statement %.100q does not exist", name)
+	}
+	return s, c.mayRun(s)
 }

@@ -41,9 +41,14 @@ func (p *portal) bytes() int {
 	return p.size + len(p.sql.Text) + p.answer
 }
 
-// portalsHaveRoom reports whether the connection's portals can take so many more bytes.
-func (c *connection) portalsHaveRoom(bytes int) bool {
-	for _, p := range c.portals {
+// portals are a connection's portals and cursors, by name.
+type portals map[string]*portal
+
+func anyPortal(*portal) bool { return true }
+
+// haveRoom reports whether they can take so many more bytes.
+func (all portals) haveRoom(bytes int) bool {
+	for _, p := range all {
 		bytes += p.bytes()
 	}
 	return bytes <= maxStatementBytes
@@ -60,22 +65,22 @@ func (c *connection) bind(name string, s *statement, values []dialect.Value) (p 
 			return nil, err
 		}
 	}
-	return p, c.keepPortal(name, p)
+	return p, c.portals.keep(name, p)
 }
 
-func (c *connection) keepPortal(name string, p *portal) error {
+func (all portals) keep(name string, p *portal) error {
 	if name == "" {
-		c.closePortal("")
+		all.close("")
 	}
 	switch {
-	case c.portals[name] != nil:
+	case all[name] != nil:
 		return sqlstate.New(sqlstate.DuplicatePortal, "portal %.100q already exists", name)
 	case len(name) > maxNameBytes:
 		return sqlstate.New(sqlstate.LimitExceeded, "a portal's name may have at most %d bytes", maxNameBytes)
-	case name != "" && (len(c.portals) >= maxPortals || !c.portalsHaveRoom(p.bytes())):
+	case name != "" && (len(all) >= maxPortals || !all.haveRoom(p.bytes())):
 		return errPortalLimit()
 	}
-	c.portals[name] = p
+	all[name] = p
 	return nil
 }
 
@@ -87,17 +92,17 @@ func (c *connection) portal(name string) (*portal, error) {
 	return p, c.mayRun(p.statement)
 }
 
-func (c *connection) closePortal(name string) {
-	if p := c.portals[name]; p != nil && p.result != nil && !p.borrowed {
+func (all portals) close(name string) {
+	if p := all[name]; p != nil && p.result != nil && !p.borrowed {
 		p.result.close()
 	}
-	delete(c.portals, name)
+	delete(all, name)
 }
 
-func (c *connection) closePortals(which func(*portal) bool) {
-	for name, p := range c.portals {
+func (all portals) closeIf(which func(*portal) bool) {
+	for name, p := range all {
 		if which(p) {
-			c.closePortal(name)
+			all.close(name)
 		}
 	}
 }
@@ -164,7 +169,7 @@ func (c *connection) askCatalog(ctx context.Context, p *portal) (*result, error)
 		return nil, sql.Locate(err)
 	}
 	if p != c.portals[""] {
-		if !c.portalsHaveRoom(len(data)) {
+		if !c.portals.haveRoom(len(data)) {
 			return nil, errPortalLimit()
 		}
 		p.answer = len(data)
@@ -244,4 +249,10 @@ func (c *connection) sendRows(ctx context.Context, p *portal, limit int64) error
 	}
 	c.send(&pgproto3.CommandComplete{CommandTag: []byte(tagOf(name, sent))})
 	return nil
+}
+
+// endOfTransaction drops what lasts as long as a transaction, be that one statement.
+func (c *connection) endOfTransaction() {
+	c.portals.closeIf(func(p *portal) bool { return !p.hold })
+	clear(c.settings.local)
 }

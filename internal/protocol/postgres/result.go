@@ -8,8 +8,8 @@ import (
 	"strconv"
 	"time"
 
-	"sluice/internal/audit"
 	"sluice/internal/execute"
+	"sluice/internal/identity"
 	"sluice/internal/plan"
 	"sluice/internal/protocol/postgres/dialect"
 	"sluice/internal/protocol/postgres/sqlstate"
@@ -25,7 +25,7 @@ const (
 
 // result is a statement's rows as they come. It holds at most two pages.
 type result struct {
-	c   *connection
+	in  *session
 	sql *dialect.SQL // what its errors point into; nil for a look-up
 
 	page    *execute.Page
@@ -45,26 +45,26 @@ func localResult(columns []types.Column, data []byte) *result {
 	return r
 }
 
-func (c *connection) request(sql string, session upstream.Session) plan.Request {
-	return plan.Request{ID: audit.NewRequestID(), Caller: c.caller, ClientIP: c.clientIP, SQL: sql, Session: session}
+func (sn *session) request(sql string, state upstream.Session) plan.Request {
+	return plan.Request{Origin: identity.NewOrigin(sn.caller, sn.clientIP), SQL: sql, Session: state}
 }
 
-func (c *connection) submit(ctx context.Context, sql *dialect.SQL, session upstream.Session) *result {
-	r := &result{c: c, sql: sql}
-	r.take(ctx, c.endpoint.pipeline.Submit(ctx, c.request(sql.Text, session)))
+func (sn *session) submit(ctx context.Context, sql *dialect.SQL, state upstream.Session) *result {
+	r := &result{in: sn, sql: sql}
+	r.take(ctx, sn.endpoint.pipeline.Submit(ctx, sn.request(sql.Text, state)))
 	return r
 }
 
 // submitText is submit for a statement of the endpoint's own making.
-func (c *connection) submitText(ctx context.Context, sql string, session upstream.Session) *result {
-	r := &result{c: c}
-	r.take(ctx, c.endpoint.pipeline.Submit(ctx, c.request(sql, session)))
+func (sn *session) submitText(ctx context.Context, sql string, state upstream.Session) *result {
+	r := &result{in: sn}
+	r.take(ctx, sn.endpoint.pipeline.Submit(ctx, sn.request(sql, state)))
 	return r
 }
 
 // lookUp runs a statement of the endpoint's own making as the caller, and returns its rows.
-func (c *connection) lookUp(ctx context.Context, sql string) ([][]string, error) {
-	rows, err := c.submitText(ctx, sql, c.session()).texts(ctx)
+func (sn *session) lookUp(ctx context.Context, sql string) ([][]string, error) {
+	rows, err := sn.submitText(ctx, sql, sn.forTrino()).texts(ctx)
 	if err != nil {
 		return nil, sqlstate.From(err) // without its position, which is not in the client's text
 	}
@@ -73,11 +73,11 @@ func (c *connection) lookUp(ctx context.Context, sql string) ([][]string, error)
 
 func (r *result) take(ctx context.Context, page *execute.Page) {
 	r.page, r.next = page, page.Next
-	r.c.follow(page)
+	r.in.follow(page)
 	for _, warning := range page.Warnings {
 		if !slices.Contains(r.warned, warning.Message) {
 			r.warned = append(r.warned, warning.Message)
-			r.c.warn(sqlstate.Warning, "%s", warning.Message)
+			r.in.warn(sqlstate.Warning, "%s", warning.Message)
 		}
 	}
 	switch {
@@ -126,16 +126,16 @@ func (r *result) ask() {
 	if r.ahead != nil || r.next == nil {
 		return
 	}
-	ctx, stop := context.WithCancel(context.WithoutCancel(r.c.life))
+	ctx, stop := context.WithCancel(context.WithoutCancel(r.in.life))
 	f, next := &fetch{done: make(chan struct{}), stop: stop}, r.next
 	r.ahead = f
 	go func() {
 		defer close(f.done)
 		defer stop()
-		f.err = r.c.guarded(func() (err error) {
+		f.err = r.in.endpoint.guarded(func() (err error) {
 			for {
 				// The pipeline ends the query if an outage lasts.
-				if f.page, err = r.c.endpoint.pipeline.Next(ctx, next); !errors.Is(err, upstream.ErrUnavailable) || ctx.Err() != nil {
+				if f.page, err = r.in.endpoint.pipeline.Next(ctx, next); !errors.Is(err, upstream.ErrUnavailable) || ctx.Err() != nil {
 					return err
 				}
 				time.Sleep(retryPause)
@@ -188,9 +188,9 @@ func (r *result) close() {
 	if r.next == nil {
 		return
 	}
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(r.c.life), cleanUpTimeout)
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(r.in.life), cleanUpTimeout)
 	defer cancel()
-	_ = r.c.endpoint.pipeline.Cancel(ctx, r.next) // or else the pipeline abandons it in time
+	_ = r.in.endpoint.pipeline.Cancel(ctx, r.next) // or else the pipeline abandons it in time
 	r.next = nil
 }
 
@@ -212,8 +212,8 @@ func (r *result) more(ctx context.Context) bool {
 			r.release()
 			return false
 		}
-		if len(r.c.out) > 0 {
-			r.c.flush() // so that the client works while Trino does
+		if len(r.in.out) > 0 {
+			r.in.flush() // so that the client works while Trino does
 		}
 		r.advance(ctx)
 	}

@@ -8,10 +8,25 @@ import (
 	"strings"
 
 	"sluice/internal/execute"
+	"sluice/internal/identity"
 	"sluice/internal/protocol/postgres/dialect"
 	"sluice/internal/protocol/postgres/sqlstate"
 	"sluice/internal/upstream"
 )
+
+// session is who a client is, its settings and its transaction. It prepares
+// statements and sends them through the pipeline, but keeps none of them.
+type session struct {
+	wire
+	endpoint *Endpoint
+
+	clientIP, user string // fixed once the connection has started
+	caller         *identity.Principal
+	database       string
+	settings       settings
+	trino          trinoSession
+	block          *block // nil outside a transaction
+}
 
 // trinoSession is what a client of Trino's own would keep between statements.
 type trinoSession struct {
@@ -19,18 +34,18 @@ type trinoSession struct {
 	properties, prepared map[string]string
 }
 
-// session returns the session for a statement outside any transaction of Trino's.
-func (c *connection) session() upstream.Session {
+// forTrino returns the session for a statement outside any transaction of Trino's.
+func (sn *session) forTrino() upstream.Session {
 	return upstream.Session{
-		User: c.user, Catalog: c.database, Schema: c.settings.schema(), Path: c.trino.path,
-		TimeZone: c.settings.zone().String(), Source: cmp.Or(c.settings.get("application_name"), "postgres"),
-		Capabilities: []string{"PATH", "PARAMETRIC_DATETIME"}, Properties: c.trino.properties, Prepared: c.trino.prepared,
+		User: sn.user, Catalog: sn.database, Schema: sn.settings.schema(), Path: sn.trino.path,
+		TimeZone: sn.settings.zone().String(), Source: cmp.Or(sn.settings.get("application_name"), "postgres"),
+		Capabilities: []string{"PATH", "PARAMETRIC_DATETIME"}, Properties: sn.trino.properties, Prepared: sn.trino.prepared,
 	}
 }
 
 // follow makes the changes to the session that a page asks for.
-func (c *connection) follow(page *execute.Page) {
-	t, changes := &c.trino, page.Changes
+func (sn *session) follow(page *execute.Page) {
+	t, changes := &sn.trino, page.Changes
 	t.transaction = cmp.Or(page.StartedTransaction, t.transaction)
 	if changes == nil {
 		return
@@ -38,9 +53,9 @@ func (c *connection) follow(page *execute.Page) {
 	if changes.Get("X-Trino-Clear-Transaction-Id") != "" {
 		t.transaction = ""
 	}
-	c.database, t.path = cmp.Or(changes.Get("X-Trino-Set-Catalog"), c.database), cmp.Or(changes.Get("X-Trino-Set-Path"), t.path)
+	sn.database, t.path = cmp.Or(changes.Get("X-Trino-Set-Catalog"), sn.database), cmp.Or(changes.Get("X-Trino-Set-Path"), t.path)
 	if schema := changes.Get("X-Trino-Set-Schema"); schema != "" {
-		c.settings.session["search_path"] = dialect.QuoteIfNeeded(schema)
+		sn.settings.session["search_path"] = dialect.QuoteIfNeeded(schema)
 	}
 
 	// The entries have the form in which a client sends them back.
@@ -56,7 +71,7 @@ func (c *connection) follow(page *execute.Page) {
 		}
 	}
 	if err != nil || size > upstream.MaxPreparedBytes {
-		c.end(sqlstate.New(sqlstate.LimitExceeded, "the session's properties and the statements of PREPARE are larger than %d MB", upstream.MaxPreparedBytes>>20))
+		sn.end(sqlstate.New(sqlstate.LimitExceeded, "the session's properties and the statements of PREPARE are larger than %d MB", upstream.MaxPreparedBytes>>20))
 	}
 }
 
@@ -72,25 +87,25 @@ func changed(entries, added map[string]string, removed []string) map[string]stri
 }
 
 // set changes a setting at the client's request.
-func (c *connection) set(name, value string, local bool) error {
+func (sn *session) set(name, value string, local bool) error {
 	if strings.HasPrefix(name, "transaction_") {
-		if local = true; name == "transaction_isolation" && c.trino.transaction != "" {
+		if local = true; name == "transaction_isolation" && sn.trino.transaction != "" {
 			return sqlstate.New(sqlstate.ActiveTransaction, "the isolation level must be set before any query")
 		}
 	}
-	return c.settings.set(name, value, local)
+	return sn.settings.set(name, value, local)
 }
 
-func (c *connection) setAll(settings []dialect.Setting, local bool) error {
+func (sn *session) setAll(settings []dialect.Setting, local bool) error {
 	for _, s := range settings {
 		if s.Default {
-			s.Value = c.settings.initial[s.Name]
+			s.Value = sn.settings.initial[s.Name]
 		}
-		if err := c.set(s.Name, s.Value, local); err != nil {
+		if err := sn.set(s.Name, s.Value, local); err != nil {
 			return err
 		}
 		if s.Name == "search_path" && len(searchedSchemas(s.Value)) > 1 {
-			c.warn(sqlstate.Warning, "Trino has one current schema, so only %q is searched", c.settings.schema())
+			sn.warn(sqlstate.Warning, "Trino has one current schema, so only %q is searched", sn.settings.schema())
 		}
 	}
 	return nil

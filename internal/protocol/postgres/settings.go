@@ -162,8 +162,8 @@ func (s *settings) reset(name string) error {
 	return nil
 }
 
-// news gives the settings whose value the client has not been told.
-func (s *settings) news() iter.Seq2[string, string] {
+// unreported gives the settings whose value the client has not been told.
+func (s *settings) unreported() iter.Seq2[string, string] {
 	return func(yield func(string, string) bool) {
 		for name, d := range definitions {
 			if told, found := s.told[name]; d.reported && (!found || told != s.get(name)) {

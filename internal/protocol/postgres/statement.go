@@ -40,14 +40,14 @@ type effect struct {
 	indirect   bool // it is Trino's own EXECUTE
 }
 
-func (c *connection) prepare(ctx context.Context, source dialect.Source) (s *statement, err error) {
+func (sn *session) prepare(ctx context.Context, source dialect.Source) (s *statement, err error) {
 	if s = new(statement); source.Text == "" {
 		return s, nil
 	}
 	if s.command, err = dialect.ParseCommand(source, isSetting); err != nil {
 		return nil, err
 	}
-	if err := c.mayRun(s); err != nil {
+	if err := sn.mayRun(s); err != nil {
 		return nil, err
 	}
 	if s.command != nil {
@@ -59,18 +59,18 @@ func (c *connection) prepare(ctx context.Context, source dialect.Source) (s *sta
 	}
 
 	if s.template, err = dialect.Translate(source); err != nil {
-		return nil, c.refuse(ctx, err)
+		return nil, sn.refuse(ctx, err)
 	}
 	s.parameters, s.size = slices.Clone(s.template.Parameters), s.template.Size()
-	outline, err := s.template.Outline(s.parameters, c.settings.zone())
+	outline, err := s.template.Outline(s.parameters, sn.settings.zone())
 	if err != nil {
 		return nil, err
 	}
 	parsed, err := syntax.Parse(outline.Text)
 	if err != nil {
-		return nil, c.refuse(ctx, &dialect.ParseError{SQL: outline, Cause: err})
+		return nil, sn.refuse(ctx, &dialect.ParseError{SQL: outline, Cause: err})
 	}
-	s.effect = c.effectOf(parsed.Statement)
+	s.effect = sn.effectOf(parsed.Statement)
 	if s.command != nil {
 		if !s.givesRows || s.writes {
 			return nil, sqlstate.New(sqlstate.Syntax, "a cursor must be for a query")
@@ -81,25 +81,25 @@ func (c *connection) prepare(ctx context.Context, source dialect.Source) (s *sta
 }
 
 // refuse has a statement that does not parse recorded, as it would be at any endpoint.
-func (c *connection) refuse(ctx context.Context, err error) error {
+func (sn *session) refuse(ctx context.Context, err error) error {
 	unparsed, ok := errors.AsType[*dialect.ParseError](err)
 	refusal, known := errors.AsType[*failure.Error](errors.Unwrap(err))
 	switch {
 	case !ok || !known:
 		return err
 	case unparsed.Verbatim:
-		return c.submit(ctx, unparsed.SQL, c.session()).drain(ctx)
+		return sn.submit(ctx, unparsed.SQL, sn.forTrino()).drain(ctx)
 	}
 	// The parser's words quote the statement, and may hold a value that the journal must not.
 	recorded := failure.New(refusal.Code, "a statement with PostgreSQL's spellings cannot be parsed")
-	if fault := c.endpoint.pipeline.Refuse(c.request("", c.session()), recorded).Error; fault.Code != refusal.Code {
+	if fault := sn.endpoint.pipeline.Refuse(sn.request("", sn.forTrino()), recorded).Error; fault.Code != refusal.Code {
 		return fault
 	}
 	return unparsed.SQL.Locate(refusal)
 }
 
-func (c *connection) effectOf(tree syntax.Statement) effect {
-	executed := c.executed(tree)
+func (sn *session) effectOf(tree syntax.Statement) effect {
+	executed := sn.executed(tree)
 	e := effect{name: syntax.StatementName(executed), forCatalog: catalog.Concerns(tree), indirect: executed != tree}
 	switch n := executed.(type) {
 	case *syntax.RootQuery:
@@ -117,11 +117,11 @@ func (c *connection) effectOf(tree syntax.Statement) effect {
 }
 
 // executed returns the statement that Trino's own EXECUTE would run, or else tree.
-func (c *connection) executed(tree syntax.Statement) syntax.Statement {
+func (sn *session) executed(tree syntax.Statement) syntax.Statement {
 	var sql string
 	switch n := tree.(type) {
 	case *syntax.Execute:
-		sql = c.trino.prepared[n.Name.Value]
+		sql = sn.trino.prepared[n.Name.Value]
 	case *syntax.ExecuteImmediate:
 		sql = n.SQL.Value
 	default:
@@ -133,35 +133,28 @@ func (c *connection) executed(tree syntax.Statement) syntax.Statement {
 	return tree // which the pipeline will refuse
 }
 
-func (c *connection) statement(name string) (*statement, error) {
-	s := c.statements[name]
-	if s == nil {
-		return nil, sqlstate.New(sqlstate.UnknownStatement, "prepared statement %.100q does not exist", name)
-	}
-	return s, c.mayRun(s)
-}
+// statements are a connection's prepared statements, by name.
+type statements map[string]*statement
 
-func (c *connection) keepStatement(name string, s *statement) error {
+func (all statements) keep(name string, s *statement) error {
 	size := s.size
-	for _, other := range c.statements {
+	for _, other := range all {
 		size += other.size
 	}
-	if len(c.statements) >= maxStatements || size > maxStatementBytes {
+	if len(all) >= maxStatements || size > maxStatementBytes {
 		return sqlstate.New(sqlstate.LimitExceeded, "a connection may have at most %d prepared statements, of %d MB in all; deallocate some", maxStatements, maxStatementBytes>>20)
 	}
-	c.statements[name] = s
+	all[name] = s
 	return nil
 }
 
-func (c *connection) closeStatement(name string) { delete(c.statements, name) }
-
 // checkEffect refuses an EXECUTE whose statement has been prepared anew as one of another kind.
-func (c *connection) checkEffect(s *statement, sql *dialect.SQL) error {
+func (sn *session) checkEffect(s *statement, sql *dialect.SQL) error {
 	if !s.indirect {
 		return nil
 	}
 	// The pipeline will refuse what does not parse.
-	if parsed, err := syntax.Parse(sql.Text); err == nil && c.effectOf(parsed.Statement) != s.effect {
+	if parsed, err := syntax.Parse(sql.Text); err == nil && sn.effectOf(parsed.Statement) != s.effect {
 		return sqlstate.New(sqlstate.NotSupported, "the statement that this one executes has been replaced; prepare it again")
 	}
 	return nil

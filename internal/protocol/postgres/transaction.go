@@ -29,77 +29,70 @@ type savepoint struct {
 	settings layers
 }
 
-func (c *connection) mayRun(s *statement) error {
-	if c.block == nil || !c.block.failed ||
+func (sn *session) mayRun(s *statement) error {
+	if sn.block == nil || !sn.block.failed ||
 		s.command != nil && slices.Contains([]dialect.Verb{dialect.Commit, dialect.Rollback, dialect.RollbackTo}, s.command.Verb) {
 		return nil
 	}
 	return sqlstate.New(sqlstate.FailedTransaction, "current transaction is aborted, commands ignored until end of transaction block")
 }
 
-func (c *connection) begin(modes []dialect.Setting) error {
-	if c.block != nil {
-		c.warn(sqlstate.ActiveTransaction, "there is already a transaction in progress")
+func (sn *session) begin(modes []dialect.Setting) error {
+	if sn.block != nil {
+		sn.warn(sqlstate.ActiveTransaction, "there is already a transaction in progress")
 	} else {
-		c.block = &block{savepoints: []savepoint{{settings: c.settings.clone()}}}
+		sn.block = &block{savepoints: []savepoint{{settings: sn.settings.clone()}}}
 	}
-	return c.setAll(modes, true)
+	return sn.setAll(modes, true)
 }
 
 // run sends a portal's statement to Trino.
-func (c *connection) run(ctx context.Context, p *portal) (*result, error) {
-	if err := c.checkEffect(p.statement, p.sql); err != nil {
+func (sn *session) run(ctx context.Context, p *portal) (*result, error) {
+	if err := sn.checkEffect(p.statement, p.sql); err != nil {
 		return nil, err
 	}
-	if p.writes && c.settings.get("transaction_read_only") == "on" {
+	if p.writes && sn.settings.get("transaction_read_only") == "on" {
 		return nil, sqlstate.New(sqlstate.ReadOnlyTransaction, "cannot execute %s in a read-only transaction", p.name)
 	}
-	level := c.settings.get("transaction_isolation")
+	level := sn.settings.get("transaction_isolation")
 	strict := level == "repeatable read" || level == "serializable"
-	if c.block != nil && c.trino.transaction == "" && (p.writes || strict) {
-		start, session := "START TRANSACTION", c.session()
-		if session.TransactionID = upstream.NoTransaction; strict {
+	if sn.block != nil && sn.trino.transaction == "" && (p.writes || strict) {
+		start, state := "START TRANSACTION", sn.forTrino()
+		if state.TransactionID = upstream.NoTransaction; strict {
 			start += " ISOLATION LEVEL " + strings.ToUpper(level)
 		}
-		if err := c.submitText(ctx, start, session).drain(ctx); err != nil {
+		if err := sn.submitText(ctx, start, state).drain(ctx); err != nil {
 			return nil, sqlstate.From(err)
 		}
 	}
-	session := c.session()
-	if session.TransactionID = c.trino.transaction; session.TransactionID != "" {
-		c.block.ran++
+	state := sn.forTrino()
+	if state.TransactionID = sn.trino.transaction; state.TransactionID != "" {
+		sn.block.ran++
 	}
-	return c.submit(ctx, p.sql, session), nil
+	return sn.submit(ctx, p.sql, state), nil
 }
 
 // finish is COMMIT or ROLLBACK. The block ends even if Trino cannot commit.
-func (c *connection) finish(ctx context.Context, commit bool) (err error) {
-	if c.block == nil {
-		c.warn(sqlstate.NoTransaction, "there is no transaction in progress")
+func (sn *session) finish(ctx context.Context, commit bool) (err error) {
+	if sn.block == nil {
+		sn.warn(sqlstate.NoTransaction, "there is no transaction in progress")
 		return nil
 	}
-	c.endOfTransaction()
-	if commit && c.trino.transaction != "" {
-		err = c.endInTrino(ctx, "COMMIT")
+	if commit && sn.trino.transaction != "" {
+		err = sn.endInTrino(ctx, "COMMIT")
 	}
 	if !commit || err != nil {
-		c.rollBackTrino()
-		c.settings.restore(c.block.savepoints[0].settings)
+		sn.rollBackTrino()
+		sn.settings.restore(sn.block.savepoints[0].settings)
 	}
-	c.block = nil
+	sn.block = nil
 	return err
 }
 
-// endOfTransaction drops what lasts as long as a transaction, be that one statement.
-func (c *connection) endOfTransaction() {
-	c.closePortals(func(p *portal) bool { return !p.hold })
-	clear(c.settings.local)
-}
-
-func (c *connection) endInTrino(ctx context.Context, verb string) error {
-	session := c.session()
-	session.TransactionID, c.trino.transaction = c.trino.transaction, ""
-	if err := c.submitText(ctx, verb, session).drain(ctx); err != nil {
+func (sn *session) endInTrino(ctx context.Context, verb string) error {
+	state := sn.forTrino()
+	state.TransactionID, sn.trino.transaction = sn.trino.transaction, ""
+	if err := sn.submitText(ctx, verb, state).drain(ctx); err != nil {
 		return sqlstate.From(err)
 	}
 	return nil
@@ -107,18 +100,18 @@ func (c *connection) endInTrino(ctx context.Context, verb string) error {
 
 // rollBackTrino cannot fail: a transaction that nobody can name any more is
 // never committed, and Trino ends it in time.
-func (c *connection) rollBackTrino() {
-	if c.trino.transaction != "" {
-		ctx, cancel := context.WithTimeout(context.WithoutCancel(c.life), cleanUpTimeout)
+func (sn *session) rollBackTrino() {
+	if sn.trino.transaction != "" {
+		ctx, cancel := context.WithTimeout(context.WithoutCancel(sn.life), cleanUpTimeout)
 		defer cancel()
-		_ = c.endInTrino(ctx, "ROLLBACK")
+		_ = sn.endInTrino(ctx, "ROLLBACK")
 	}
 }
 
 // useSavepoint handles the statements on savepoints. Trino has none, so a
 // rollback works only if it undoes all of Trino's transaction or none of it.
-func (c *connection) useSavepoint(command *dialect.Command) error {
-	b := c.block
+func (sn *session) useSavepoint(command *dialect.Command) error {
+	b := sn.block
 	switch {
 	case b == nil:
 		return sqlstate.New(sqlstate.NoTransaction, "savepoints can only be used in transaction blocks")
@@ -126,7 +119,7 @@ func (c *connection) useSavepoint(command *dialect.Command) error {
 	case len(b.savepoints) > maxSavepoints || len(command.Name) > maxNameBytes:
 		return sqlstate.New(sqlstate.LimitExceeded, "a transaction may have at most %d savepoints, with names of at most %d bytes", maxSavepoints, maxNameBytes)
 	default:
-		b.savepoints = append(b.savepoints, savepoint{strings.Clone(command.Name), b.ran, c.settings.clone()})
+		b.savepoints = append(b.savepoints, savepoint{strings.Clone(command.Name), b.ran, sn.settings.clone()})
 		return nil
 	}
 	for i, point := range slices.Backward(b.savepoints) {
@@ -137,12 +130,12 @@ func (c *connection) useSavepoint(command *dialect.Command) error {
 			b.savepoints = b.savepoints[:i]
 			return nil
 		case point.ran == 0:
-			c.rollBackTrino()
+			sn.rollBackTrino()
 		case point.ran != b.ran:
 			return sqlstate.New(sqlstate.NotSupported, "Trino cannot roll back part of a transaction").Try("Use ROLLBACK.")
 		}
 		b.failed, b.ran, b.savepoints = false, point.ran, b.savepoints[:i+1]
-		c.settings.restore(point.settings)
+		sn.settings.restore(point.settings)
 		return nil
 	}
 	return sqlstate.New(sqlstate.UnknownSavepoint, "savepoint %.100q does not exist", command.Name)

@@ -16,8 +16,8 @@ import (
 
 const (
 	flushBytes = 64 << 10
-	// farewellTimeout is how long the error that ends a connection may take to be sent.
-	farewellTimeout = time.Second
+	// closeTimeout is how long the error that ends a connection may take to be sent.
+	closeTimeout = time.Second
 )
 
 var errClientGone = sqlstate.New(sqlstate.ConnectionFailure, "the client has closed the connection, or has stopped reading")
@@ -45,7 +45,7 @@ func (w *wire) send(message pgproto3.BackendMessage) {
 // flush sends what is waiting. If it cannot, the connection ends.
 func (w *wire) flush() {
 	_ = w.socket.SetWriteDeadline(time.Now().Add(w.timeout))
-	// Once life has ended, farewell sends it. Checked last, so that no deadline replaces the one set then.
+	// Once life has ended, closeWith sends it. Checked last, so that no deadline replaces the one set then.
 	if len(w.out) == 0 || w.life.Err() != nil {
 		return
 	}
@@ -58,12 +58,12 @@ func (w *wire) flush() {
 	}
 }
 
-// farewell tells the client why the connection ends, if there is a reason, and closes it.
-func (w *wire) farewell(reason error) {
+// closeWith tells the client why the connection ends, if there is a reason, and closes it.
+func (w *wire) closeWith(reason error) {
 	if reason != nil {
 		w.send(report("FATAL", sqlstate.From(reason)))
 	}
-	_ = w.socket.SetDeadline(time.Now().Add(farewellTimeout))
+	_ = w.socket.SetDeadline(time.Now().Add(closeTimeout))
 	_, err := w.socket.Write(w.out)
 	// Closing with unread input resets the connection, and the client may lose the error.
 	if half, ok := w.socket.(interface{ CloseWrite() error }); ok && err == nil && reason != nil && half.CloseWrite() == nil {

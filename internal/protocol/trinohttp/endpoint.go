@@ -26,7 +26,7 @@ import (
 type Endpoint struct {
 	pipeline *execute.Pipeline
 	gate     *signin.Gate
-	journal  *audit.Journal
+	journal  audit.Journal
 	info     *infoCache
 	sealer   *sealer
 
@@ -40,7 +40,7 @@ type Endpoint struct {
 }
 
 // New returns an endpoint. It reads the sealing key, or generates one in the data folder.
-func New(cfg *config.Config, pipeline *execute.Pipeline, gate *signin.Gate, journal *audit.Journal, trino *upstream.Client) (*Endpoint, error) {
+func New(cfg *config.Config, pipeline *execute.Pipeline, gate *signin.Gate, journal audit.Journal, trino *upstream.Client) (*Endpoint, error) {
 	secret, err := seal.LoadSecret(cfg)
 	if err != nil {
 		return nil, err
@@ -96,7 +96,7 @@ func (d *Endpoint) signedIn(handle func(http.ResponseWriter, *http.Request, plan
 			http.Error(w, err.Error(), signin.Status(err))
 			return
 		}
-		handle(w, r, plan.Request{ID: req.ID, Caller: req.Caller, ClientIP: req.ClientIP})
+		handle(w, r, plan.Request{Origin: req})
 	}
 }
 

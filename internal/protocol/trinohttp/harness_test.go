@@ -15,6 +15,7 @@ import (
 	"testing"
 
 	"sluice/internal/audit"
+	"sluice/internal/audit/journal"
 	"sluice/internal/config"
 	"sluice/internal/execute"
 	"sluice/internal/policy"
@@ -48,7 +49,7 @@ type gateway struct {
 	*testbed.Gateway
 	endpoint *Endpoint
 	engine   *policy.Engine
-	journal  *audit.Journal
+	journal  *journal.Journal
 }
 
 func must[T any](value T, err error) T {
@@ -76,7 +77,7 @@ func start(t testing.TB, trinoURL, rules, settings string) *gateway {
 	}
 	log := slog.New(slog.DiscardHandler)
 	cfg := must(config.Load(filepath.Join(dir, "gateway.yaml")))
-	journal := must(audit.Open(cfg.JournalDir(), cfg.Audit))
+	journal := must(journal.Open(cfg.JournalDir()))
 	engine := must(policy.Open(cfg.Policy, policy.Options{DataDir: cfg.DataDir, Logger: log}))
 	trino := must(upstream.NewClient(cfg.Trino))
 	pipeline := execute.NewPipeline(cfg, engine, trino, journal, log)

@@ -16,7 +16,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"sluice/internal/failure"
 	"sluice/internal/protocol/postgres/sqlstate"
 	"sluice/internal/protocol/postgres/types"
 	"sluice/internal/syntax"
@@ -72,7 +71,7 @@ func Compile(sql string) (q *Query, err error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &compiler{sql: sql, parameters: make([]*types.Type, len(parsed.Parameters))}
+	c := &compiler{resolver: resolver{sql: sql}, parameters: make([]*types.Type, len(parsed.Parameters))}
 	root, ok := parsed.Statement.(*syntax.RootQuery)
 	if !ok || len(root.Functions)+len(root.Session) > 0 {
 		c.unsupported(parsed.Statement)
@@ -183,26 +182,9 @@ func catch(err *error) {
 	}
 }
 
-// compiler is the work on one query's text.
+// compiler turns one query into closures.
 type compiler struct {
-	sql        string
+	resolver
 	parameters []*types.Type
 	with       []namedPlan // innermost last
-	outermost  int         // the level of the outermost scope that has been referred to
-	visited    int         // columns
-}
-
-// visit is called before the compiler goes through some columns, since a few words can stand for thousands.
-func (c *compiler) visit(columns []column) {
-	if c.visited += len(columns); c.visited > maxVisited {
-		raise(sqlstate.LimitExceeded, "the query on pg_catalog is too complex")
-	}
-}
-
-func (c *compiler) fail(at syntax.Node, code failure.Code, format string, args ...any) {
-	check(failure.At(c.sql, at.Pos().Start, code, format, args...))
-}
-
-func (c *compiler) unsupported(at syntax.Node) {
-	c.fail(at, failure.NotSupported, "the gateway does not understand this in a query on pg_catalog: %.60s", at.Pos().Text(c.sql))
 }

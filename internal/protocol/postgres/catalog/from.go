@@ -182,16 +182,6 @@ func (c *compiler) relation(relation syntax.Relation, s *scope) *node {
 	return &node{source: source, first: len(s.sources) - 1, last: len(s.sources) - 1}
 }
 
-// findIn finds a column among the sources of one node.
-func (c *compiler) findIn(name *syntax.Identifier, s *scope, n *node) place {
-	at, in := c.find(name, &scope{sources: s.sources[n.first : n.last+1]})
-	if in == nil {
-		c.fail(name, failure.ColumnNotFound, "column %.100q of USING is not on both sides", name.Name)
-	}
-	at.source += n.first
-	return at
-}
-
 func (c *compiler) source(relation syntax.Relation, s *scope) *source {
 	switch n := relation.(type) {
 	case *syntax.AliasedRelation:
@@ -223,18 +213,6 @@ func (c *compiler) source(relation syntax.Relation, s *scope) *source {
 	}
 	c.unsupported(relation)
 	return nil
-}
-
-func (c *compiler) rename(columns []column, names []*syntax.Identifier) []column {
-	c.visit(columns)
-	columns = slices.Clone(columns)
-	for i, name := range names {
-		if i == len(columns) {
-			c.fail(name, failure.ColumnNotFound, "there are more names than columns")
-		}
-		columns[i].name = name.Name
-	}
-	return columns
 }
 
 func (c *compiler) unnest(n *syntax.Unnest, s *scope) *source {
@@ -289,16 +267,4 @@ func (c *compiler) conditions(e syntax.Expr, s *scope, in *node) {
 	}
 	compiled, last := side(e)
 	in.place(condition{expr: compiled, last: last})
-}
-
-func (c *compiler) addKey(keys map[int]key, s *scope, name syntax.Expr, value expr, valueLast int) {
-	at, in := c.find(name, s)
-	if in != s || valueLast >= at.source {
-		return
-	}
-	// Of other types, values that are equal may differ in form: a text may be a reference.
-	switch typ := orText(s.sources[at.source].columns[at.column].typ); {
-	case typ.Category == types.Numbers, typ == types.Name && orText(value.typ).Category == types.Strings:
-		keys[at.source] = key{at.column, value}
-	}
 }

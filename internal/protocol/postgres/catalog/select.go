@@ -248,23 +248,6 @@ func outputName(item *syntax.SingleColumn) string {
 	}
 }
 
-// outputNamed returns the column that e names or numbers, or -1.
-func (c *compiler) outputNamed(e syntax.Expr, columns []column) int {
-	switch n := e.(type) {
-	case *syntax.Identifier:
-		return slices.IndexFunc(columns, func(c column) bool { return syntax.Fold(c.name) == n.Name })
-	case *syntax.Literal:
-		if n.Kind == syntax.IntegerLiteral {
-			position := integer(n.Value)
-			if position < 1 || position > int64(len(columns)) {
-				c.fail(n, failure.ColumnNotFound, "position %d is not in the select list", position)
-			}
-			return int(position) - 1
-		}
-	}
-	return -1
-}
-
 type sortKey struct {
 	column int
 	*syntax.SortItem

@@ -9,8 +9,12 @@ import (
 	"strings"
 	"time"
 
+	"github.com/jackc/pgx/v5/pgtype"
+
 	"sluice/internal/protocol/postgres/sqlstate"
 )
+
+var codecs = pgtype.NewMap() // only read
 
 // TextOf returns the text form of a value in PostgreSQL's binary form, so that
 // a parameter is checked in one way however it came.
@@ -30,24 +34,20 @@ func (t *Type) TextOf(value []byte) (string, error) {
 		return "", t.errBinary()
 	}
 
+	if known, ok := codecs.TypeForOID(t.OID); ok && t.Category == Numbers {
+		number, err := known.Codec.DecodeValue(nil, t.OID, pgtype.BinaryFormatCode, value)
+		return fmt.Sprint(number), err
+	}
 	n := signed(value[:min(8, len(value))])
 	switch t {
 	case Bool:
 		return strconv.FormatBool(n != 0), nil
-	case Float4:
-		return strconv.FormatFloat(float64(math.Float32frombits(uint32(n))), 'g', -1, 32), nil
-	case Float8:
-		return strconv.FormatFloat(math.Float64frombits(uint64(n)), 'g', -1, 64), nil
-	case OID:
-		n = int64(uint32(n))
 	case UUID:
 		return hex.EncodeToString(value), nil
 	case Interval:
 		return fmt.Sprintf("%d mons %d days %d us", signed(value[12:]), signed(value[8:12]), n), nil
-	case Date, Timestamp, TimestampTZ, Time, TimeTZ:
-		return t.momentTextOf(n, value)
 	}
-	return strconv.FormatInt(n, 10), nil
+	return t.momentTextOf(n, value)
 }
 
 func (t *Type) errBinary() error {

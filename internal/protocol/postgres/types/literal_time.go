@@ -69,26 +69,22 @@ const (
 	timestampLayout = time.DateOnly + " " + clockLayout
 )
 
-func dateLiteral(_ *Type, text string, _ *time.Location) (string, error) {
+// momentLiteral is for dates, times and timestamps.
+func momentLiteral(t *Type, text string, zone *time.Location) (string, error) {
 	m, err := parseMoment(text)
-	if err != nil || !m.hasDate {
+	isClock := t.Name == "time" || t.Name == "timetz"
+	if err != nil || isClock && !m.hasClock || !isClock && !m.hasDate {
 		return "", errInvalid
 	}
-	return typed("date", m.wall.Format(time.DateOnly)), nil
-}
-
-func timeLiteral(_ *Type, text string, _ *time.Location) (string, error) {
-	m, err := parseMoment(text)
-	if err != nil || !m.hasClock {
-		return "", errInvalid
-	}
-	return typed("time", m.wall.Format(clockLayout)+m.finer), nil
-}
-
-func timeTZLiteral(_ *Type, text string, zone *time.Location) (string, error) {
-	m, err := parseMoment(text)
-	if err != nil || !m.hasClock {
-		return "", errInvalid
+	switch t.Name {
+	case "date":
+		return typed("date", m.wall.Format(time.DateOnly)), nil
+	case "time":
+		return typed("time", m.wall.Format(clockLayout)+m.finer), nil
+	case "timestamp":
+		return typed("timestamp", m.wall.Format(timestampLayout)+m.finer), nil
+	case "timestamptz":
+		return typed("timestamp", m.in(zone)), nil
 	}
 	now := time.Now().In(cmp.Or(m.zone, zone))
 	if _, offset := now.Zone(); offset%60 != 0 {
@@ -97,21 +93,9 @@ func timeTZLiteral(_ *Type, text string, zone *time.Location) (string, error) {
 	return typed("time", m.wall.Format(clockLayout)+m.finer+now.Format("-07:00")), nil
 }
 
-func timestampLiteral(_ *Type, text string, _ *time.Location) (string, error) {
-	m, err := parseMoment(text)
-	if err != nil || !m.hasDate {
-		return "", errInvalid
-	}
-	return typed("timestamp", m.wall.Format(timestampLayout)+m.finer), nil
-}
-
-// timestampTZLiteral moves the instant to the session's zone. PostgreSQL keeps
-// no zone with a value, so that is where a caller expects its hour and day.
-func timestampTZLiteral(_ *Type, text string, zone *time.Location) (string, error) {
-	m, err := parseMoment(text)
-	if err != nil || !m.hasDate {
-		return "", errInvalid
-	}
+// in moves the instant to the session's zone. PostgreSQL keeps no zone with a
+// value, so that is where a caller expects its hour and day.
+func (m moment) in(zone *time.Location) string {
 	instant := inZone(m.wall, cmp.Or(m.zone, zone)).In(zone)
 	_, offset := instant.Zone()
 	name := zone.String()
@@ -121,7 +105,7 @@ func timestampTZLiteral(_ *Type, text string, zone *time.Location) (string, erro
 	} else if !inZone(wall, zone).Equal(instant) {
 		name = instant.Format("-07:00")
 	}
-	return typed("timestamp", instant.Format(timestampLayout)+m.finer+" "+name), nil
+	return instant.Format(timestampLayout) + m.finer + " " + name
 }
 
 var (

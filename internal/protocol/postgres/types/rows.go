@@ -8,7 +8,7 @@ import (
 )
 
 // ErrUnreadable says that a page does not hold what its columns promise.
-var ErrUnreadable = errors.New("a page of Trino's does not hold the values that its columns promise")
+var ErrUnreadable = errors.New("Trino sent values that do not match the types of their columns")
 
 // Column is a column of a result.
 type Column struct {

@@ -1,6 +1,10 @@
 // Package types carries values between Trino and PostgreSQL's protocol: the
 // rows of a page out, in text or binary, and parameters in, as Trino literals.
 // It does no I/O.
+//
+// pgx's pgtype reads only the binary integers and floats. pgtype_test.go shows
+// why: it is several times slower to write integers, decimals and dates, has no
+// timetz, and reads other parameters to a different value or error.
 package types
 
 import (
@@ -55,11 +59,11 @@ var (
 	Text        = define(25, 1009, "text", "text", -1, Strings, "varchar", verbatim, verbatim, textLiteral)
 	Varchar     = define(1043, 1015, "varchar", "character varying", -1, Strings, "varchar", verbatim, verbatim, textLiteral)
 	Bpchar      = define(1042, 1014, "bpchar", "character", -1, Strings, "varchar", verbatim, verbatim, textLiteral)
-	Date        = define(1082, 1182, "date", "date", 4, Times, "date", dateText, dateBinary, dateLiteral)
-	Time        = define(1083, 1183, "time", "time without time zone", 8, Times, "time(6)", timeText, timeBinary, timeLiteral)
-	TimeTZ      = define(1266, 1270, "timetz", "time with time zone", 12, Times, "time(6) with time zone", timeText, timeBinary, timeTZLiteral)
-	Timestamp   = define(1114, 1115, "timestamp", "timestamp without time zone", 8, Times, "timestamp(6)", timestampText, timestampBinary, timestampLiteral)
-	TimestampTZ = define(1184, 1185, "timestamptz", "timestamp with time zone", 8, Times, "timestamp(6) with time zone", timestampTZText, timestampBinary, timestampTZLiteral)
+	Date        = define(1082, 1182, "date", "date", 4, Times, "date", dateText, dateBinary, momentLiteral)
+	Time        = define(1083, 1183, "time", "time without time zone", 8, Times, "time(6)", timeText, timeBinary, momentLiteral)
+	TimeTZ      = define(1266, 1270, "timetz", "time with time zone", 12, Times, "time(6) with time zone", timeText, timeBinary, momentLiteral)
+	Timestamp   = define(1114, 1115, "timestamp", "timestamp without time zone", 8, Times, "timestamp(6)", timestampText, timestampBinary, momentLiteral)
+	TimestampTZ = define(1184, 1185, "timestamptz", "timestamp with time zone", 8, Times, "timestamp(6) with time zone", timestampTZText, timestampBinary, momentLiteral)
 	Interval    = define(1186, 1187, "interval", "interval", 16, Spans, "interval day to second", intervalText, intervalBinary, intervalLiteral)
 	UUID        = define(2950, 2951, "uuid", "uuid", 16, Others, "uuid", verbatim, uuidBinary, uuidLiteral)
 	JSON        = define(114, 199, "json", "json", -1, Others, "json", verbatim, verbatim, jsonLiteral)

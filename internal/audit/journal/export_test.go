@@ -1,0 +1,17 @@
+package journal
+
+const (
+	MaxPostedBytes = maxPostedBytes
+	FailureBurst   = failureBurst
+	MaxFailureText = maxFailureText
+)
+
+var (
+	HashOf       = hashOf
+	AppendLine   = appendLine
+	ListSegments = listSegments
+)
+
+func (j *Journal) SetSegmentBytes(n int64) { j.writer.segmentBytes = n }
+
+func (p *Piece) Path(dir string) string { return piecePath(dir, p.hash) }

@@ -1,0 +1,154 @@
+package search
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+
+	"sluice/internal/audit"
+	"sluice/internal/schema"
+)
+
+// Use is what a statement did with a column.
+type Use string
+
+// The uses. Where several hold, the first counts.
+const (
+	UseDenied   Use = "denied"
+	UseClear    Use = "clear"    // its stored values reach the result, or a written column
+	UseMasked   Use = "masked"   // they do so only through a mask
+	UseFiltered Use = "filtered" // rows are picked, joined, grouped or ordered by it
+	UseWritten  Use = "written"  // values of other columns are written into it
+	UseUnknown  Use = "unknown"  // the event has no lineage
+	UseNamed    Use = "named"    // none of its values goes anywhere
+	// UseSeen stands, in a Query, for clear and masked.
+	UseSeen Use = "seen"
+)
+
+// within reports whether a search for want finds u. One for who saw a column
+// also finds those who may have.
+func (u Use) within(want Use) bool {
+	switch want {
+	case "":
+		return true
+	case UseSeen:
+		return u == UseClear || u == UseMasked || u == UseUnknown
+	case UseClear:
+		return u == UseClear || u == UseUnknown
+	}
+	return u == want
+}
+
+// ColumnUse says what a statement did with a column, and why it could.
+type ColumnUse struct {
+	Column string `json:"column"`
+	Use    Use    `json:"use"`
+	// Outputs are the columns that its values reach. A written one has its table's name.
+	Outputs []string `json:"outputs,omitempty"`
+	// Masks names the rules that masked it.
+	Masks     []string `json:"masks,omitempty"`
+	Via       []string `json:"via,omitempty"`
+	GrantedBy []string `json:"granted_by,omitempty"`
+	Overrides []string `json:"overrides,omitempty"`
+}
+
+// String returns the use as a sentence without its subject.
+func (u ColumnUse) String() string {
+	text := u.Column + ": " + string(u.Use)
+	var more []string
+	for _, part := range []struct {
+		words, between string
+		items          []string
+	}{
+		{" into ", ", ", u.Outputs}, {"; masked by ", ", ", u.Masks}, {"; through ", " > ", u.Via},
+		{"; granted by ", ", ", u.GrantedBy}, {"; override ", ", ", u.Overrides},
+	} {
+		if len(part.items) > 0 {
+			more = append(more, part.words+strings.Join(part.items, part.between))
+		}
+	}
+	return text + strings.Join(more, "")
+}
+
+// uses returns what became of the columns that match. Traced is whether the
+// event would have lineage if there were any.
+func (e *Fields) uses(column pattern, traced bool) (uses []ColumnUse) {
+	last := len(column) - 1
+	at := map[string]int{}
+	useOf := func(name string, use Use) *ColumnUse {
+		if _, known := at[name]; !known {
+			at[name], uses = len(uses), append(uses, ColumnUse{Column: name, Use: use})
+		}
+		return &uses[at[name]]
+	}
+	for _, t := range e.Tables {
+		if !column[:last].matches(t.Name) {
+			continue
+		}
+		columns := t.Columns
+		if e.SQL == "" && last > 0 { // another service was told that it may read the whole table
+			columns = column[last:]
+		}
+		for _, name := range columns {
+			if schema.PartMatches(column[last], strings.ToLower(name)) {
+				e.explain(useOf(audit.ColumnName(t.Name, name), UseNamed), t, name)
+			}
+		}
+	}
+	mark := func(names []string, use Use, output string) {
+		for _, name := range names {
+			if i, asked := at[name]; asked && uses[i].Use != UseClear {
+				uses[i].Use = use
+			}
+			if i, asked := at[name]; asked && output != "" {
+				uses[i].Outputs = addNew(uses[i].Outputs, output)
+			}
+		}
+	}
+	mark(slices.Concat(e.Tested.Clear, e.Tested.Masked), UseFiltered, "")
+	for _, out := range e.Lineage {
+		name := out.Column
+		if out.Table != "" {
+			name = audit.ColumnName(out.Table, name)
+		}
+		mark(out.Masked, UseMasked, name)
+		mark(out.Clear, UseClear, name)
+		if out.Table != "" && column.matches(name) {
+			written := useOf(name, UseWritten)
+			written.GrantedBy = addNew(written.GrantedBy, e.GrantedBy...)
+		}
+	}
+	for i := range uses {
+		if u := &uses[i]; !e.Allowed {
+			*u = ColumnUse{Column: u.Column, Use: UseDenied}
+		} else if !traced && u.Use != UseClear {
+			u.Use = UseUnknown
+		}
+	}
+	return uses
+}
+
+// explain adds the rules under which a table's column was read.
+func (e *Fields) explain(u *ColumnUse, t audit.Table, column string) {
+	u.Via, u.Overrides = addNew(u.Via, t.Via...), addNew(u.Overrides, t.Overrides...)
+	u.GrantedBy = addNew(u.GrantedBy, t.GrantedBy...)
+	for _, mask := range t.Masks {
+		if mask.Column == column {
+			u.Masks = addNew(u.Masks, cmp.Or(mask.Rule, mask.Expression))
+		}
+	}
+	for _, view := range e.Tables {
+		if len(t.Via) > 0 && view.Name == t.Via[0] && len(view.Via) == 0 {
+			u.GrantedBy = addNew(u.GrantedBy, view.GrantedBy...)
+		}
+	}
+}
+
+func addNew(list []string, items ...string) []string {
+	for _, item := range items {
+		if !slices.Contains(list, item) {
+			list = append(list, item)
+		}
+	}
+	return list
+}
