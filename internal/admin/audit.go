@@ -11,6 +11,7 @@ import (
 	"github.com/danielgtaylor/huma/v2"
 
 	"sluice/internal/audit"
+	"sluice/internal/audit/search"
 	"sluice/internal/workflow"
 )
 
@@ -42,30 +43,30 @@ type TallySearch struct {
 
 // Tally counts the allowed and denied decisions over time.
 type Tally struct {
-	Buckets []audit.Bucket `json:"buckets" nullable:"false"`
-	Gaps    []string       `json:"gaps,omitempty" doc:"Why the counts may be too low."`
+	Buckets []search.Bucket `json:"buckets" nullable:"false"`
+	Gaps    []string        `json:"gaps,omitempty" doc:"Why the counts may be too low."`
 }
 
 func auditRoutes(r *router, events workflow.Audit) {
 	handle(r, "GET /api/events", "Search audit events, newest first", signedIn, func(c *workflow.Call, in *EventSearch) (page Page[json.RawMessage], err error) {
-		search, _, err := in.search(c, events, in.Events...)
+		matches, _, err := in.search(c, events, in.Events...)
 		if err != nil {
 			return page, err
 		}
-		found, next, err := search.Page(c.Ctx, in.Cursor, in.Limit)
-		page = Page[json.RawMessage]{Items: make([]json.RawMessage, len(found)), Next: next, Gaps: search.Gaps()}
+		found, next, err := matches.Page(c.Ctx, in.Cursor, in.Limit)
+		page = Page[json.RawMessage]{Items: make([]json.RawMessage, len(found)), Next: next, Gaps: matches.Gaps()}
 		for i, event := range found {
 			page.Items[i] = event.Line
 		}
 		return page, err
 	})
 	handle(r, "GET /api/events/tally", "Count decisions over time", signedIn, func(c *workflow.Call, in *TallySearch) (Tally, error) {
-		search, q, err := in.search(c, events, audit.KindDecision)
+		matches, q, err := in.search(c, events, audit.KindDecision)
 		if err != nil {
 			return Tally{}, err
 		}
-		buckets, err := search.Tally(c.Ctx, q.Until.Sub(q.Since)/time.Duration(in.Steps)+1) // rounded up, or there would be one step more
-		return Tally{buckets, search.Gaps()}, err
+		buckets, err := matches.Tally(c.Ctx, q.Until.Sub(q.Since)/time.Duration(in.Steps)+1) // rounded up, or there would be one step more
+		return Tally{buckets, matches.Gaps()}, err
 	})
 
 	ownedRoutes(r, workflow.Exports)
@@ -78,15 +79,15 @@ func auditRoutes(r *router, events workflow.Audit) {
 	downloadRoute(r)
 }
 
-func (f EventFilter) search(c *workflow.Call, events workflow.Audit, kinds ...string) (search *audit.Search, q audit.Query, err error) {
+func (f EventFilter) search(c *workflow.Call, events workflow.Audit, kinds ...string) (matches *search.Search, q search.Query, err error) {
 	q, err = workflow.ExportQuery{
 		Events: kinds, User: f.User, Table: f.Table, Column: f.Column, Use: f.Use, Outcome: f.Outcome, Text: f.Text, Since: f.Since, Until: f.Until,
 	}.For(c)
 	if err == nil {
 		q.RequestID = f.Request
-		search, err = events.Search(c.Ctx, q)
+		matches, err = events.Search(c.Ctx, q)
 	}
-	return search, q, err
+	return matches, q, err
 }
 
 var exportTypes = map[string]string{"csv": "text/csv; charset=utf-8", "jsonl": "application/x-ndjson"}

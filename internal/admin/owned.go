@@ -45,7 +45,7 @@ func personalRoutes(r *router, gate *signin.Gate, records *store.Store) {
 	}, creates)
 	ownedRoutes(r, workflow.Keys)
 	handle(r, "POST /api/keys", "Make a key", signedIn, func(c *workflow.Call, in *struct{ Body NewKey }) (workflow.Key, error) {
-		minted, err := gate.MintKey(c.Ctx, signin.Request{ID: c.Subject.RequestID, Caller: c.Caller, ClientIP: c.Subject.ClientIP}, signin.KeyRequest(in.Body))
+		minted, err := gate.MintKey(c.Ctx, identity.Origin{ID: c.Subject.RequestID, Caller: c.Caller, ClientIP: c.Subject.ClientIP}, signin.KeyRequest(in.Body))
 		if err != nil {
 			return workflow.Key{}, keyRefusal(err)
 		}

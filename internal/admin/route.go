@@ -10,7 +10,6 @@ import (
 	"github.com/danielgtaylor/huma/v2"
 	"github.com/danielgtaylor/huma/v2/adapters/humago"
 
-	"sluice/internal/audit"
 	"sluice/internal/authz"
 	"sluice/internal/identity"
 	"sluice/internal/policy"
@@ -175,16 +174,14 @@ func (r *router) operation(pattern, summary string, need access, options ...opti
 // admit comes before the input is read, so a stranger learns nothing from its validation.
 // It returns no call for one who cannot sign in.
 func (r *router) admit(w http.ResponseWriter, req *http.Request, need access) (c *workflow.Call, err error) {
-	var from signin.Request
+	var from identity.Origin
 	if need.public {
-		from = signin.Request{ID: audit.NewRequestID(), Caller: identity.Nobody, ClientIP: r.gate.ClientIP(req)}
+		from = identity.NewOrigin(identity.Nobody, r.gate.ClientIP(req))
 	} else if from, err = r.gate.Admit(w, req, nil); err != nil {
 		return nil, problemf(signin.Status(err), "%v", err)
 	}
 	caller, snapshot := from.Caller, r.engine.Snapshot()
-	c = r.calls.Begin(req.Context(), snapshot, authz.Actor{Caller: caller, Tier: authz.TierOf(snapshot, caller), Subject: audit.Subject{
-		RequestID: from.ID, SubjectID: caller.Name, SubjectType: string(caller.Type), Issuer: caller.Issuer, SourceService: caller.Client, ClientIP: from.ClientIP,
-	}})
+	c = r.calls.Begin(req.Context(), snapshot, authz.Actor{Caller: caller, Tier: authz.TierOf(snapshot, caller), Subject: from.Subject()})
 	w.Header().Set("X-Request-Id", from.ID)
 	acknowledged := req.Header.Get(acknowledgement.Name)
 	c.AcknowledgesOpenings = acknowledged == "opens"

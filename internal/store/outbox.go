@@ -24,8 +24,8 @@ const (
 
 type outbox struct {
 	db       *sql.DB
-	journal  *audit.Journal // nil in a command, whose changes a gateway records
-	recorded sync.Map       // sequences in the outbox that this gateway has in its journal
+	journal  audit.Journal // nil in a command, whose changes a gateway records
+	recorded sync.Map      // sequences in the outbox that this gateway has in its journal
 }
 
 // events describes the edits, in several parts if they are many.

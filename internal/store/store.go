@@ -72,7 +72,7 @@ type Store struct {
 var ErrNoStore = errors.New("there is no store")
 
 // Open reads the whole store, after creating or migrating it. journal may be nil.
-func Open(ctx context.Context, cfg *config.Config, journal *audit.Journal) (*Store, error) {
+func Open(ctx context.Context, cfg *config.Config, journal audit.Journal) (*Store, error) {
 	return open(ctx, cfg, journal, (*database).migrate)
 }
 
@@ -85,7 +85,7 @@ func Attach(ctx context.Context, cfg *config.Config) (*Store, error) {
 	return open(ctx, cfg, nil, (*database).requireCurrent)
 }
 
-func open(ctx context.Context, cfg *config.Config, journal *audit.Journal, prepare func(*database, context.Context) error) (*Store, error) {
+func open(ctx context.Context, cfg *config.Config, journal audit.Journal, prepare func(*database, context.Context) error) (*Store, error) {
 	s := &Store{maxStale: cfg.Store.MaxStale, turn: make(chan struct{}, 1)}
 	if err := s.connect(cfg); err != nil {
 		return nil, fmt.Errorf("open the store: %w", err)

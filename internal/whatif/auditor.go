@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"sluice/internal/audit"
+	"sluice/internal/audit/search"
 	"sluice/internal/authz"
 	"sluice/internal/governance"
 	"sluice/internal/identity"
@@ -65,7 +66,7 @@ func (a Auditor) ViewAs(c *workflow.Call, in ViewAs) (Viewed, error) {
 	req.Caller, req.Session = other, upstream.Session{Catalog: in.Catalog, Schema: in.Schema}
 	planned := a.Planner.Decide(c.Ctx, c.Snapshot(), req)
 	decision := planned.Decision
-	if scope != nil && !decision.Within(scope) {
+	if scope != nil && !search.Within(&decision, scope) {
 		return Viewed{}, authz.Refusef(authz.Forbidden, string(policy.ReadAudit), "you can view as another user only a valid statement on the tables of the projects that you audit")
 	}
 	if decision.Allowed && !isListing(&decision) {
@@ -126,11 +127,11 @@ func (a Auditor) lookUp(c *workflow.Call, user string) (groups []string, claims 
 	if unknown == nil {
 		return person.Groups, person.Claims, "directory", nil
 	}
-	search, err := a.Audit.Search(c.Ctx, audit.Query{Kinds: []string{audit.KindDecision}, User: user, Since: workflow.Now().AddDate(0, 0, -30)})
+	matches, err := a.Audit.Search(c.Ctx, search.Query{Kinds: []string{audit.KindDecision}, User: user, Since: workflow.Now().AddDate(0, 0, -30)})
 	if err != nil {
 		return nil, nil, "", err
 	}
-	found, _, err := search.Page(c.Ctx, "", 20)
+	found, _, err := matches.Page(c.Ctx, "", 20)
 	for _, event := range found {
 		if e, err := event.Fields(); err == nil && e.SubjectType == string(identity.User) && strings.EqualFold(e.SubjectID, user) && e.Groups != nil {
 			return e.Groups, cmp.Or(e.Context, &audit.Context{}).Claims, "journal", nil
@@ -156,9 +157,9 @@ func (a Auditor) ReplayDraft(c *workflow.Call, id, since string, limit int) (*Re
 		return nil, err
 	}
 	q.Own = nil // which leaves a project's auditor the decisions that they may read whole
-	search, err := a.Audit.Search(c.Ctx, q)
+	matches, err := a.Audit.Search(c.Ctx, q)
 	if err != nil {
 		return nil, err
 	}
-	return policyPair{a.Planner, c.Snapshot(), candidate}.replay(c.Ctx, search, search.Last(c.Ctx, limit))
+	return policyPair{a.Planner, c.Snapshot(), candidate}.replay(c.Ctx, matches, matches.Last(c.Ctx, limit))
 }

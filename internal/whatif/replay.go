@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"sluice/internal/audit"
+	"sluice/internal/audit/search"
 	"sluice/internal/plan"
 	"sluice/internal/policy"
 )
@@ -51,11 +52,11 @@ const (
 
 // Replay decides every statement that a search finds under both policies. The
 // report holds policy text and others' statements: it is for auditors.
-func Replay(ctx context.Context, planner *plan.Planner, live, candidate *policy.Snapshot, search *audit.Search) (*Report, error) {
-	return policyPair{planner, live, candidate}.replay(ctx, search, search.All(ctx))
+func Replay(ctx context.Context, planner *plan.Planner, live, candidate *policy.Snapshot, matches *search.Search) (*Report, error) {
+	return policyPair{planner, live, candidate}.replay(ctx, matches, matches.All(ctx))
 }
 
-func (t policyPair) replay(ctx context.Context, search *audit.Search, events iter.Seq2[*audit.Found, error]) (*Report, error) {
+func (t policyPair) replay(ctx context.Context, matches *search.Search, events iter.Seq2[*search.Found, error]) (*Report, error) {
 	r := &replaying{
 		policyPair: t, placeholders: placeholderClaims(t.live, t.candidate), impacts: map[impactKey]*Impact{},
 		report: Report{
@@ -63,7 +64,7 @@ func (t policyPair) replay(ctx context.Context, search *audit.Search, events ite
 			PassedOver: map[string]int{}, Impacts: []Impact{}, Gaps: []string{},
 		},
 	}
-	queue := make(chan *audit.Found, 64)
+	queue := make(chan *search.Found, 64)
 	var workers sync.WaitGroup
 	for range runtime.GOMAXPROCS(0) {
 		workers.Go(func() {
@@ -87,7 +88,7 @@ func (t policyPair) replay(ctx context.Context, search *audit.Search, events ite
 	if failed = cmp.Or(failed, ctx.Err()); failed != nil {
 		return nil, failed
 	}
-	r.report.Gaps = append(r.report.Gaps, search.Gaps()...)
+	r.report.Gaps = append(r.report.Gaps, matches.Gaps()...)
 	return r.conclude(), nil
 }
 
@@ -107,7 +108,7 @@ type replaying struct {
 	overflow bool
 }
 
-func (r *replaying) replayOne(ctx context.Context, found *audit.Found) {
+func (r *replaying) replayOne(ctx context.Context, found *search.Found) {
 	e, differences, whyNot := r.differencesOf(ctx, found)
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -136,7 +137,7 @@ func (r *replaying) replayOne(ctx context.Context, found *audit.Found) {
 	}
 }
 
-func (r *replaying) differencesOf(ctx context.Context, found *audit.Found) (e *audit.Fields, differences []audit.Difference, whyNot string) {
+func (r *replaying) differencesOf(ctx context.Context, found *search.Found) (e *search.Fields, differences []audit.Difference, whyNot string) {
 	e, err := found.Fields()
 	if err != nil {
 		return nil, nil, "the event cannot be read"

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"sluice/internal/audit"
+	"sluice/internal/audit/search"
 	"sluice/internal/authz"
 	"sluice/internal/config"
 	"sluice/internal/governance"
@@ -13,14 +14,14 @@ import (
 
 // Audit is this replica's journal, and the search of every replica's events.
 type Audit struct {
-	*audit.Journal
+	audit.Journal
 	Store  *store.Store
 	Config *config.Config
 }
 
 // Search checks nobody's rights: the query must hold its own limits.
-func (a Audit) Search(ctx context.Context, q audit.Query) (*audit.Search, error) {
-	return a.Store.SearchAudit(ctx, a.Config, q)
+func (a Audit) Search(ctx context.Context, q search.Query) (*search.Search, error) {
+	return search.Across(ctx, a.Config, q, a.Store.Journals)
 }
 
 // ExportQuery picks audit events: those that meet every field that is set.
@@ -38,12 +39,12 @@ type ExportQuery struct {
 }
 
 // For returns the query, held to what the caller may read.
-func (e ExportQuery) For(c *Call) (audit.Query, error) {
+func (e ExportQuery) For(c *Call) (search.Query, error) {
 	_, q, err := e.order(c)
 	return q, err
 }
 
-func (e ExportQuery) order(c *Call) (order ExportOrder, q audit.Query, err error) {
+func (e ExportQuery) order(c *Call) (order ExportOrder, q search.Query, err error) {
 	order = ExportOrder{ExportQuery: e, Owner: c.Self(), Created: time.Now().UTC()}
 	if order.Only, order.Audits, err = c.AuditScope(); err == nil {
 		q, err = order.query()
@@ -61,18 +62,18 @@ type ExportOrder struct {
 	Audits []string       `json:"audits,omitempty" doc:"The scopes of the projects that its owner audits. It holds the decisions about those tables too."`
 }
 
-func (o ExportOrder) query() (q audit.Query, err error) {
-	q = audit.Query{
-		Kinds: o.Events, User: o.User, Table: o.Table, Column: o.Column, Use: audit.Use(o.Use), Outcome: audit.Outcome(o.Outcome),
+func (o ExportOrder) query() (q search.Query, err error) {
+	q = search.Query{
+		Kinds: o.Events, User: o.User, Table: o.Table, Column: o.Column, Use: search.Use(o.Use), Outcome: search.Outcome(o.Outcome),
 		Text: o.Text, Until: o.Created, Own: o.Only, Audits: o.Audits,
 	}
 	if o.Since != "" {
-		if q.Since, err = audit.ParseTime(o.Since, o.Created); err != nil {
+		if q.Since, err = search.ParseTime(o.Since, o.Created); err != nil {
 			return q, authz.Invalidf("since", "%v", err)
 		}
 	}
 	if o.Until != "" {
-		if q.Until, err = audit.ParseTime(o.Until, o.Created); err != nil {
+		if q.Until, err = search.ParseTime(o.Until, o.Created); err != nil {
 			return q, authz.Invalidf("until", "%v", err)
 		}
 	}

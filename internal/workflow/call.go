@@ -12,6 +12,7 @@ import (
 
 	"sluice/internal/audit"
 	"sluice/internal/authz"
+	"sluice/internal/identity"
 	"sluice/internal/plan"
 	"sluice/internal/policy"
 	"sluice/internal/store"
@@ -74,7 +75,7 @@ func (c *Call) Try(edit func(*authz.Change) error) (authz.Result, error) {
 
 // Statement returns a request to plan SQL as the caller.
 func (c *Call) Statement(sql string) plan.Request {
-	return plan.Request{ID: c.Subject.RequestID, Caller: c.Caller, ClientIP: c.Subject.ClientIP, SQL: sql, Session: upstream.Session{Source: "sluice-api"}}
+	return plan.Request{Origin: identity.Origin{ID: c.Subject.RequestID, Caller: c.Caller, ClientIP: c.Subject.ClientIP}, SQL: sql, Session: upstream.Session{Source: "sluice-api"}}
 }
 
 // TwoPerson reports whether a change that widens its author's access needs a second approver.

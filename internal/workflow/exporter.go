@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"sluice/internal/audit"
+	"sluice/internal/audit/search"
 	"sluice/internal/periodic"
 	"sluice/internal/store"
 )
@@ -102,18 +103,18 @@ func (e Exporter) writeExport(ctx context.Context, order ExportOrder, out io.Wri
 	if err != nil {
 		return result, err
 	}
-	search, err := e.Search(ctx, q)
+	matches, err := e.Search(ctx, q)
 	if err != nil {
 		return result, err
 	}
 	buffered := bufio.NewWriterSize(out, chunkBytes)
 	compressed := gzip.NewWriter(buffered)
-	newWriter := audit.NewCSVWriter
+	newWriter := search.NewCSVWriter
 	if order.Format == "jsonl" {
-		newWriter = audit.NewJSONWriter
+		newWriter = search.NewJSONWriter
 	}
 	events := newWriter(compressed)
-	for found, err := range search.All(ctx) {
+	for found, err := range matches.All(ctx) {
 		if err == nil {
 			err = events.Write(found)
 		}
@@ -122,7 +123,7 @@ func (e Exporter) writeExport(ctx context.Context, order ExportOrder, out io.Wri
 		}
 		result.Count++
 	}
-	result.Gaps = search.Gaps()
+	result.Gaps = matches.Gaps()
 	return result, cmp.Or(events.Flush(), compressed.Close(), buffered.Flush())
 }
 

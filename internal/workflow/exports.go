@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"sluice/internal/audit"
+	"sluice/internal/audit/search"
 	"sluice/internal/authz"
 	"sluice/internal/governance"
 	"sluice/internal/policy"
@@ -78,7 +78,7 @@ func OrderExport(c *Call, query ExportQuery, reason string) (ExportJob, error) {
 	query.Format = cmp.Or(query.Format, "csv")
 	order, q, err := query.order(c)
 	if err == nil {
-		_, err = audit.NewSearch(audit.Journals{}, q, nil)
+		_, err = search.New(search.Journals{}, q, nil)
 	}
 	if err != nil {
 		return ExportJob{}, err
