@@ -75,7 +75,7 @@ items := [{"table": object.union(table, {"columns": [column]})} | some column in
 
 # The catalogs and schemas in which a listing would hide no table, so that the
 # gateway need not ask about each. It does not use this if there are hooks.
-whole := {i | some i, resource in input.action.filterResources; access.may("describe", gateway.name(resource))}
+whole := {i | some i, resource in input.action.filterResources; access.wholly_visible(gateway.name(resource))}
 
 rowFilters contains filter if some filter in filters.expressions
 

@@ -44,7 +44,12 @@ func (g *generator) source(depth int) relation {
 		return relation{"(" + sql + ")", outputs}
 	case g.chance(6):
 		table := g.table()
-		return relation{"(" + pick(g, []string{"TABLE " + table.sql, "SELECT * FROM " + table.sql + g.where(table.columns)}) + ")", table.columns}
+		filtered, whole := g.filtered, "TABLE "+table.sql
+		sql := pick(g, []string{whole, "SELECT * FROM " + table.sql + g.where(table.columns)})
+		if sql == whole { // the tables of the condition are not read then
+			g.filtered = filtered
+		}
+		return relation{"(" + sql + ")", table.columns}
 	}
 	return g.table()
 }

@@ -23,6 +23,7 @@ type Subject struct {
 	SourceService string `json:"source_service"` // the token's client
 	ClientIP      string `json:"client_ip"`
 	ActorID       string `json:"actor_id,omitempty"` // the service that impersonates the subject
+	Purpose       string `json:"purpose,omitempty"`
 }
 
 // Decision is the answer to one statement or one authorization request.
@@ -96,6 +97,10 @@ type Table struct {
 	Overrides []string `json:"overrides,omitempty"`
 	// GrantedBy are the roles, projects and grants that let the subject read it.
 	GrantedBy []string `json:"granted_by,omitempty"`
+	// Searched are the masked columns whose real values the statement compares with constants.
+	Searched []string `json:"searched,omitempty"`
+	// CopiedFrom are the tables whose protections it inherits.
+	CopiedFrom []string `json:"copied_from,omitempty"`
 	// PolicyColumns are those that only its masks and filters read.
 	PolicyColumns []string `json:"policy_columns,omitempty"`
 }

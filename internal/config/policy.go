@@ -3,9 +3,12 @@ package config
 import (
 	"cmp"
 	"regexp"
+	"slices"
 	"strings"
 	"time"
 	_ "time/tzdata" // a container may have no zone files
+
+	"sluice/internal/schema"
 )
 
 // Policy says where the rules come from and how they are applied.
@@ -28,6 +31,9 @@ type Policy struct {
 
 	// TimeZone is the IANA name of the zone in which masks and filters are evaluated.
 	TimeZone string `yaml:"time_zone"`
+
+	// KeyTable holds the keys of the mask pseudonym.
+	KeyTable string `yaml:"key_table"`
 
 	// Timeout bounds one evaluation. A policy that runs past it refuses.
 	Timeout time.Duration `yaml:"timeout"`
@@ -106,6 +112,9 @@ func (p *Policy) check(s section) {
 	} else if _, err := time.LoadLocation(p.TimeZone); err != nil || !zoneName.MatchString(p.TimeZone) {
 		s.fail("time_zone", "must be UTC or an IANA name such as Europe/Paris, in its own letter case")
 	}
+	if p.KeyTable != "" && (p.Keys().Object == "" || strings.ContainsAny(p.KeyTable, "@*$")) {
+		s.fail("key_table", "must be catalog.schema.table, without @, * or $")
+	}
 	if p.Cache.Entries < 0 {
 		s.in("cache").fail("entries", "must be 1 or more")
 	}
@@ -139,4 +148,12 @@ func (b *PolicyBundle) check(s section) {
 	s.secret("token", b.Token, &b.TokenFile)
 	s.file("public_key_file", &b.PublicKeyFile)
 	b.ClientTLS.check(s)
+}
+
+// Keys returns the name of the key table, or the zero name.
+func (p Policy) Keys() schema.Name {
+	if parts := schema.SplitName(strings.ToLower(strings.TrimSpace(p.KeyTable))); len(parts) == 3 && !slices.Contains(parts, "") {
+		return schema.Name{Catalog: parts[0], Schema: parts[1], Object: parts[2]}
+	}
+	return schema.Name{}
 }

@@ -92,6 +92,23 @@ func (cf *confirmer) checkStart(ctx context.Context, r *run, c *Cursor) (*failur
 	return cf.differs(c, f, nil, "it has not run"), nil
 }
 
+var errGained = failure.New(failure.QueryRejected, "Protected data has been written into a table of this statement since it was decided, so it was stopped; submit it again")
+
+// checkCopies returns why a query may no longer read its tables as it was decided to, or nil.
+func (cf *confirmer) checkCopies(ctx context.Context, r *run, c *Cursor) *failure.Error {
+	snapshot := cf.engine.Snapshot()
+	if !snapshot.HasCopies() || c.state.Footprint == "" { // as in the links of the first release
+		return nil
+	}
+	switch f := cf.footprintOf(ctx, r, c); {
+	case f == nil:
+		return errNoFootprint
+	case f.HasGainedProtections(snapshot):
+		return errGained
+	}
+	return nil
+}
+
 // dependsOnData reports whether a page has anything that depends on what the query reads.
 func dependsOnData(page *upstream.Page) bool {
 	return page.Columns != nil || page.Data != nil || page.Error != nil || page.Next == ""

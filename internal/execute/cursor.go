@@ -74,12 +74,16 @@ func (c *Cursor) follow(planned *plan.Plan) {
 }
 
 // texts lists the fields of the encoding that are plain text, in its order.
-func (c *Cursor) texts() []*string {
+func (c *Cursor) texts(version byte) []*string {
 	s := &c.subject
-	return []*string{
+	all := []*string{
 		&c.queryID, (*string)(&c.link), &c.owner, &c.issuer, &c.trace,
 		&s.RequestID, &s.SubjectID, &s.SubjectType, &s.Issuer, &s.SourceService, &s.ClientIP, &s.ActorID,
 	}
+	if version >= 3 {
+		all = append(all, &s.Purpose)
+	}
+	return all
 }
 
 // Encode returns a version, two times, and then texts with their
@@ -89,7 +93,7 @@ func (c *Cursor) Encode() []byte {
 	b := append(make([]byte, 0, 512+len(state)), plan.LinkVersion)
 	b = binary.BigEndian.AppendUint64(b, uint64(c.submitted.UnixMilli()))
 	b = binary.BigEndian.AppendUint64(b, uint64(c.issued.UnixMilli()))
-	for _, text := range c.texts() {
+	for _, text := range c.texts(plan.LinkVersion) {
 		b = packed.Append(b, *text)
 	}
 	return packed.Append(packed.Append(b, string(state)), c.warnings...)
@@ -106,7 +110,7 @@ func (c *Cursor) Decode(b []byte) error {
 	c.issued = time.UnixMilli(int64(binary.BigEndian.Uint64(b[9:])))
 
 	texts, _ := packed.Texts(b[head:])
-	fields := c.texts()
+	fields := c.texts(b[0])
 	if len(texts) <= len(fields) {
 		return unknown
 	}

@@ -125,27 +125,49 @@ func (p *Pipeline) fetch(ctx context.Context, r *run, c *Cursor, relay func(*Pag
 		c.state.ChecksAtStart = false
 	}
 	var to upstream.Relay
-	if relay != nil && !c.state.Unconfirmed && !c.state.HidesPlanSizes {
-		to = func(start *upstream.Page) io.Writer { return relay(p.present(start, c)) }
+	if relay != nil && !c.state.Unconfirmed && !c.state.HidesPlanSizes && c.state.MaxRows == 0 {
+		to = func(start *upstream.Page) io.Writer {
+			if p.confirmer.checkCopies(ctx, r, c) != nil {
+				return nil
+			}
+			return relay(p.present(start, c))
+		}
 	}
 	page, err := p.trino.Fetch(ctx, c.link, to)
 	if err != nil {
 		return nil, c, nil, err
 	}
 	confirmed, why, err := p.confirmer.confirm(ctx, r, c, page)
+	if why == nil && err == nil && (page.Data != nil || page.Error != nil) && !c.state.HasEffect {
+		why = p.confirmer.checkCopies(ctx, r, c) // only now, since the page may hold what was written while it was awaited
+	}
+	if why == nil && err == nil {
+		c, why = c.past(page, confirmed)
+		if dependsOnData(page) {
+			r.update(func(seen *progress) { seen.again = nil })
+		}
+	}
 	if why != nil || err != nil {
 		page.Release()
 		return nil, c, why, err
 	}
-	if confirmed && c.state.Unconfirmed {
-		c = new(*c)
-		c.state.Unconfirmed = false
-	}
-	if dependsOnData(page) {
-		r.update(func(seen *progress) { seen.again = nil })
-	}
 	r.served(c.link, page.Stats)
 	return page, c, nil, nil
+}
+
+// past returns the cursor as it is after a page, and why that page must not be passed on.
+func (c *Cursor) past(page *upstream.Page, confirmed bool) (*Cursor, *failure.Error) {
+	if c.state.MaxRows == 0 && !(confirmed && c.state.Unconfirmed) {
+		return c, nil
+	}
+	next := *c
+	next.state.Unconfirmed = !confirmed
+	if limit := c.state.MaxRows; limit > 0 {
+		if next.state.Rows += page.CountRows(); next.state.Rows > limit {
+			return c, failure.New(failure.QueryRejected, "The result has more than %d rows, which is your limit (max_rows). Add a LIMIT or a condition, or aggregate", limit)
+		}
+	}
+	return &next, nil
 }
 
 // reject ends a query that has failed a check. One that changes nothing is

@@ -70,6 +70,11 @@ func (p *Pipeline) submit(ctx context.Context, req plan.Request) *Page {
 	if planned.Change != nil {
 		return p.change(ctx, r, planned)
 	}
+	if planned.SessionChange != nil {
+		page := p.answer(r, planned.Decision.Statement, nil)
+		page.Changes = planned.SessionChange
+		return page
+	}
 	if planned.Kills != "" {
 		return p.kill(ctx, r, planned.Kills)
 	}

@@ -80,6 +80,9 @@ func (p *Pipeline) mustStop(ctx context.Context, r *run, c *Cursor) *failure.Err
 	if why != "" {
 		return failure.New(failure.PermissionDenied, "Access Denied: The query was stopped: %s", why)
 	}
+	if gained := p.confirmer.checkCopies(ctx, r, c); gained != nil && !r.snapshot().waits && r.snapshot().again == nil { // else it is decided again
+		return gained
+	}
 	if limit := time.Duration(state.Settings().QueryTimeoutSeconds) * time.Second; limit > 0 && time.Since(c.submitted) > limit {
 		return failure.New(failure.ExceededTimeLimit, "Query exceeded the gateway's time limit of %s", limit)
 	}

@@ -41,6 +41,7 @@ var (
 	CatalogNotFound        = Code{"CATALOG_NOT_FOUND", 44, UserError}
 	SchemaNotFound         = Code{"SCHEMA_NOT_FOUND", 45, UserError}
 	TableNotFound          = Code{"TABLE_NOT_FOUND", 46, UserError}
+	TableAlreadyExists     = Code{"TABLE_ALREADY_EXISTS", 49, UserError}
 	ColumnNotFound         = Code{"COLUMN_NOT_FOUND", 47, UserError}
 	MissingCatalogName     = Code{"MISSING_CATALOG_NAME", 56, UserError}
 	MissingSchemaName      = Code{"MISSING_SCHEMA_NAME", 57, UserError}

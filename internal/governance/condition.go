@@ -123,7 +123,7 @@ func (p place) columnName(name string) string {
 		return syntax.Fold(strings.ReplaceAll(match[1], `""`, `"`))
 	}
 	if name == "" || strings.ContainsAny(name, `.*"`) {
-		p.fail("a filter's column is the plain name of one column, not %q; for a field of a row use where", name)
+		p.fail("this takes the plain name of one column, not %q; for a field of a row a filter can use where", name)
 		return ""
 	}
 	return syntax.Fold(name)
@@ -256,4 +256,14 @@ func Operators(columnType string) (fitting []string) {
 		}
 	}
 	return fitting
+}
+
+// on returns the condition of a filter by tag for one column, which is written as sql.
+func (c *condition) on(column, sql string) *condition {
+	own := *c
+	own.Field, own.SQL = column, map[family][]string{}
+	for f, pieces := range c.SQL {
+		own.SQL[f] = append([]string{sql + strings.TrimPrefix(pieces[0], schema.QuoteName(c.Field))}, pieces[1:]...)
+	}
+	return &own
 }

@@ -5,15 +5,9 @@ import (
 	"maps"
 	"slices"
 
+	"sluice/internal/schema"
 	"sluice/internal/tags"
 )
-
-// SyncedTags are the column tags that come from a catalogue.
-type SyncedTags struct {
-	Columns map[string][]tags.Column
-	// Pending is set if a catalogue is configured but has never answered.
-	Pending bool
-}
 
 // data is data.governance. docs/policy.md describes it for authors of Rego.
 type data struct {
@@ -21,6 +15,10 @@ type data struct {
 	Holders map[string]*holder  `json:"holders"`
 	Groups  map[string][]string `json:"groups"` // the ids that each group holds
 	Masks   map[string]*mask    `json:"masks"`
+	// Purposes are by their names in lower case.
+	Purposes map[string]*purpose `json:"purposes"`
+	// Uses has the features that the Rego can skip if they are absent.
+	Uses map[string]bool `json:"uses"`
 	// Scopes is absent if tokens need none.
 	Scopes           map[string][]string `json:"scopes,omitzero"`
 	CheckedFunctions []string            `json:"checked_functions"`
@@ -40,6 +38,8 @@ func (m *Model) Data(synced SyncedTags) ([]byte, error) {
 		Holders:          m.holders,
 		Groups:           map[string][]string{},
 		Masks:            m.masks,
+		Purposes:         m.purposes,
+		Uses:             map[string]bool{"rules": m.uses.Rules, "denials": m.uses.Denials, "homes": m.uses.Homes, "tag_filters": m.uses.TagFilters},
 		Scopes:           m.scopes,
 		CheckedFunctions: []string{},
 		Abilities:        abilityOf,
@@ -55,7 +55,6 @@ func (m *Model) Data(synced SyncedTags) ([]byte, error) {
 	for _, name := range m.private {
 		d.Private += "|" + partRegex(name)
 	}
-	d.addTags(m.tags, m.UsedTags(synced))
 	for _, o := range m.overrides {
 		e := d.entry("tables", o.Filter.table)
 		e.Overrides[o.user] = append(e.Overrides[o.user], o)
@@ -76,6 +75,9 @@ func (d *data) addHolder(h *holder) {
 		d.Groups[group] = append(d.Groups[group], id)
 	}
 	for _, s := range h.scope {
+		if s.home != nil || h.Kind == ruleKind { // the one depends on the caller, and the other gives nothing
+			continue
+		}
 		// A catalog or schema is visible if the scope has anything in it.
 		for name, p := range map[string]pattern{
 			"catalogs": {s.table[0], "*", "*"},
@@ -87,9 +89,9 @@ func (d *data) addHolder(h *holder) {
 	}
 	for _, rule := range h.columns {
 		if r := d.entry("tables", rule.column).rulesOf(id); rule.denied {
-			r.Denied = r.Denied.withPattern(rule.column[3], rule.maskUse)
+			r.Denied = r.Denied.with(rule.column[3], rule.maskUse)
 		} else {
-			r.Masks = r.Masks.withPattern(rule.column[3], rule.maskUse)
+			r.Masks = r.Masks.with(rule.column[3], rule.maskUse)
 		}
 	}
 	for _, f := range h.filters {
@@ -98,33 +100,40 @@ func (d *data) addHolder(h *holder) {
 	}
 }
 
-func (d *data) addTags(written map[string][]columnRule, synced map[string][]tags.Column) {
-	for _, tag := range slices.Sorted(maps.Keys(written)) {
-		for _, rule := range written[tag] {
-			e := d.entry("tables", rule.column)
-			e.Tags = e.Tags.withPattern(rule.column[3], tag)
-		}
+// UsedTags returns the synced tags that matter to some rule. A catalogue has many, and a change to another is no new revision.
+func (m *Model) UsedTags(synced SyncedTags) map[string][]tags.Column {
+	used := maps.Clone(synced.Columns)
+	if !slices.Contains(m.uses.Tags, Unclassified) {
+		maps.DeleteFunc(used, func(tag string, _ []tags.Column) bool { return !slices.Contains(m.uses.Tags, tagName(tag)) })
 	}
-	for _, tag := range slices.Sorted(maps.Keys(synced)) {
-		for _, column := range synced[tag] {
-			e := d.entry("tables", pattern{column.Table.Catalog, column.Table.Schema, column.Table.Object})
-			e.Tags = e.Tags.with(column.Name, tagName(tag))
-		}
-	}
+	return used
 }
 
-// UsedTags returns the synced tags that some mask names. Only they are
-// published: a catalogue has many, and a change to another is no new revision.
-func (m *Model) UsedTags(synced SyncedTags) map[string][]tags.Column {
-	named := map[string]bool{}
-	for _, h := range m.holders {
-		for tag := range h.TagMasks {
-			named[tag] = true
+// TagFilters returns a holder's filters by tag as they hold on a table, each as the Rego gets a filter.
+// If no column is known, one that depends on which there are has no condition, and so refuses the table.
+func (m *Model) TagFilters(id string, table schema.Name, columns []schema.Column, tags TableTags) (filters []any) {
+	h := m.holders[id]
+	if h == nil || h.tagFilters == nil {
+		return nil
+	}
+	known := len(columns) > 0
+	if !known {
+		for _, name := range append(tags.Named(), "*") {
+			columns = append(columns, schema.Column{Name: name})
 		}
 	}
-	used := maps.Clone(synced.Columns)
-	maps.DeleteFunc(used, func(tag string, _ []tags.Column) bool { return !named[tagName(tag)] })
-	return used
+	for _, column := range columns {
+		for _, tag := range tags.Of(column) {
+			for _, f := range h.tagFilters[tag.Name] {
+				if !known && isWild(column.Name) && len(f.segments) != 1 {
+					filters = append(filters, &filter{Rule: f.Rule})
+				} else {
+					filters = append(filters, f.onColumn(table, column.Name, tag.Path))
+				}
+			}
+		}
+	}
+	return filters
 }
 
 // ComparedColumns returns the names of the columns that a structured filter
@@ -166,6 +175,9 @@ func (m *Model) filters() []*filter {
 	var all []*filter
 	for _, h := range m.holders {
 		all = append(all, h.filters...)
+		for _, some := range h.tagFilters {
+			all = append(all, some...)
+		}
 	}
 	for _, o := range m.overrides {
 		all = append(all, o.Filter)

@@ -13,7 +13,16 @@ import (
 type directory struct {
 	holders map[string]*holder // by id
 	folded  map[string]*holder // by id, with the name folded
-	byGroup map[string][]*holder
+	byGroup nameIndex[[]*holder]
+	homes   map[*holder][]scopeRule
+}
+
+// heldBy returns the roles and projects that a token's group gives.
+func (d *directory) heldBy(group string) (holders []*holder) {
+	for some := range d.byGroup.matching(strings.TrimPrefix(group, "/")) {
+		holders = append(holders, *some...)
+	}
+	return holders
 }
 
 // Tiers are the ranks in the API, from the lowest.
@@ -23,7 +32,7 @@ var Tiers = []string{"analyst", "admin", "ops"}
 func (d *directory) Tier(groups []string) string {
 	rank := 0
 	for _, group := range groups {
-		for _, h := range d.byGroup[strings.TrimPrefix(group, "/")] {
+		for _, h := range d.heldBy(group) {
 			rank = max(rank, slices.Index(Tiers, h.tier))
 		}
 	}
@@ -54,7 +63,7 @@ func (d *directory) describe(kind, name string) (Holder, bool) {
 	}
 	out := Holder{Name: h.Name, Stored: h.at.stored, Can: h.Can, Groups: h.groups, Unrestricted: h.Unrestricted, Archived: h.Archived}
 	for _, s := range h.scope {
-		out.Scope = append(out.Scope, s.table.String())
+		out.Scope = append(out.Scope, s.String())
 	}
 	return out, true
 }
@@ -107,10 +116,10 @@ func (d *directory) AllRolesCan(privilege string) bool {
 // HeldBy returns the roles and projects that a token's group gives, as in
 // "role analyst". If it gives none, hint may suggest the group that was meant.
 func (d *directory) HeldBy(group string) (ids []string, hint string) {
-	for _, h := range d.byGroup[strings.TrimPrefix(group, "/")] {
+	for _, h := range d.heldBy(group) {
 		ids = append(ids, h.id())
 	}
-	return slices.Compact(ids), yamlfile.Suggest(path.Base(group), slices.Collect(maps.Keys(d.byGroup)))
+	return slices.Compact(ids), yamlfile.Suggest(path.Base(group), slices.Collect(maps.Keys(d.byGroup.byKey)))
 }
 
 // HasAccount reports whether a service account has that client id.
@@ -161,6 +170,9 @@ func (d *directory) usualReach(h *holder) (scope []pattern) {
 	}
 	if len(scope) > 0 || h.Kind == projectKind {
 		return scope
+	}
+	if h.Kind == ruleKind {
+		return []pattern{anyTable}
 	}
 	for _, project := range d.ofKind(projectKind) {
 		scope = append(scope, d.usualReach(project)...)

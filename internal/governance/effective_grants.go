@@ -3,7 +3,6 @@ package governance
 import (
 	"iter"
 	"slices"
-	"strings"
 	"time"
 )
 
@@ -13,6 +12,8 @@ type Member struct {
 	// who can be granted nothing.
 	Self   Grantee
 	Groups []string
+	// Client is the one that the token was issued to.
+	Client string
 }
 
 // EffectiveGrants finds the grants of one member at one moment. What they allow is for the Rego to say.
@@ -68,7 +69,12 @@ func (m *Model) EffectiveGrants(member Member, stored *Grants, now time.Time) *E
 	}
 	for _, group := range member.Groups {
 		add(NewGrantee(ToGroup, group))
-		for _, held := range m.byGroup[strings.TrimPrefix(group, "/")] {
+		for _, held := range m.heldBy(group) {
+			hold(held)
+		}
+	}
+	if kind, _ := member.Self.Split(); kind == ToUser || kind == ToService {
+		for _, held := range m.heldBy("") { // by the pattern *, which needs no group
 			hold(held)
 		}
 	}

@@ -16,7 +16,7 @@ type claim struct {
 // expression is the SQL of a mask or filter, cut where the parser found its
 // holes, so that a string or a name that only looks like one is left alone.
 type expression struct {
-	// segments are the pieces between the uses of col. A filter has one.
+	// segments are the pieces between the uses of col. A filter of a table has one.
 	segments []template
 	// nested is set if col is used in a subquery or lambda, where a bare name
 	// could mean something else.
@@ -34,13 +34,13 @@ type cutter struct {
 	expression
 	at     place
 	sql    string
-	isMask bool
+	hasCol bool
 	done   int // the offset up to which sql has been copied
 }
 
-// expression reads the SQL of a filter or, with isMask, of a mask. It returns
+// expression reads the SQL of a rule. With hasCol, col stands for a column. It returns
 // nil after reporting a mistake.
-func (p place) expression(sql string, isMask bool) *expression {
+func (p place) expression(sql string, hasCol bool) *expression {
 	parsed, err := syntax.ParseExpression(sql)
 	if err != nil {
 		p.fail("this is not one SQL expression: %v", err)
@@ -54,7 +54,7 @@ func (p place) expression(sql string, isMask bool) *expression {
 		p.checkStored(parsed.Expr)
 	}
 	span := parsed.Expr.Pos()
-	c := cutter{at: p, sql: sql, isMask: isMask, done: span.Start}
+	c := cutter{at: p, sql: sql, hasCol: hasCol, done: span.Start}
 	c.segments = []template{{}}
 	c.walk(parsed.Expr, false)
 	c.copyTo(span.End)
@@ -74,8 +74,8 @@ func (c *cutter) walk(n syntax.Node, nested bool) {
 		return
 	case *syntax.Lambda:
 		for _, parameter := range n.Parameters {
-			if c.isMask && parameter.Name == "col" {
-				c.at.fail("col is the masked column; give the lambda's parameter another name")
+			if c.hasCol && parameter.Name == "col" {
+				c.at.fail("col is the column that the rule is on; give the lambda's parameter another name")
 			}
 		}
 		c.walk(n.Body, true)
@@ -94,7 +94,7 @@ func (c *cutter) walk(n syntax.Node, nested bool) {
 func (c *cutter) identifier(n *syntax.Identifier, nested bool) {
 	c.readsData = true
 	switch {
-	case c.isMask && n.Name == "col":
+	case c.hasCol && n.Name == "col":
 		c.nested = c.nested || nested
 		c.hole(n.Span, func() { c.segments = append(c.segments, template{}) })
 	case !nested:

@@ -1,10 +1,5 @@
 package governance
 
-import (
-	"bytes"
-	"encoding/json"
-)
-
 // File is one governance file as its author writes it. The store and the API
 // have the same shapes, as JSON.
 type File struct {
@@ -23,10 +18,16 @@ type File struct {
 	// Anonymous says what can be read without a token.
 	Anonymous *Anonymous `yaml:"anonymous" json:"anonymous,omitempty"`
 
-	// Masks are defined once and used anywhere, beside the eight built-in ones.
+	// Masks are defined once and used anywhere, beside the built-in ones.
 	Masks map[string]CustomMask `yaml:"masks" json:"masks,omitempty"`
-	// Tags list the columns that carry each tag.
+	// Tags list the schemas, tables, columns and fields that carry each tag.
 	Tags map[string][]string `yaml:"tags" json:"tags,omitempty"`
+	// Rules are protections that no role's level, project, grant or override lifts.
+	Rules map[string]Rule `yaml:"rules" json:"rules,omitempty"`
+	// Purposes are what a caller may say a session is for.
+	Purposes map[string]Purpose `yaml:"purposes" json:"purposes,omitempty"`
+	// Released lists the tables that inherit no protection from what is copied into them.
+	Released []Release `yaml:"released" json:"released,omitempty"`
 	// Overrides replace a project's filters for one person, for a time.
 	Overrides []Override `yaml:"overrides" json:"overrides,omitempty"`
 
@@ -51,6 +52,9 @@ type File struct {
 
 	// Scopes list, for each privilege, the OAuth scopes of which a token needs one.
 	Scopes map[string][]string `yaml:"scopes" json:"scopes,omitempty"`
+
+	// Acknowledged lists the warnings that are meant, and so are not given.
+	Acknowledged []Acknowledgement `yaml:"acknowledged" json:"acknowledged,omitempty"`
 }
 
 // Role is what a group of people may do.
@@ -61,7 +65,7 @@ type Role struct {
 	Unrestricted bool `yaml:"unrestricted" json:"unrestricted,omitempty"`
 	// Tier is its members' rank in the API: analyst, admin or ops. It gives no data.
 	Tier string `yaml:"tier" json:"tier,omitempty"`
-	// Groups hold the role, as does the group of its own name.
+	// Groups hold the role, as does the group of its own name. They may hold *.
 	Groups []string `yaml:"groups" json:"groups,omitempty"`
 	// Can lists privileges: describe, select, modify, create.
 	Can []string `yaml:"can" json:"can,omitempty"`
@@ -126,6 +130,8 @@ type Limits struct {
 	MaxConcurrentQueries int `yaml:"max_concurrent_queries" json:"max_concurrent_queries,omitempty"`
 	// MaxQueriesPerMinute refuses further queries.
 	MaxQueriesPerMinute int `yaml:"max_queries_per_minute" json:"max_queries_per_minute,omitempty"`
+	// MaxRows ends a query with an error once its result has more rows.
+	MaxRows int `yaml:"max_rows" json:"max_rows,omitempty"`
 	// MaxQueryMemory is a size such as 8GB.
 	MaxQueryMemory string `yaml:"max_query_memory" json:"max_query_memory,omitempty"`
 	// ClientTags are sent to Trino, to pick a resource group.
@@ -134,46 +140,18 @@ type Limits struct {
 
 // MaskRule puts a mask on the columns that a pattern or a tag picks.
 type MaskRule struct {
-	// Column is catalog.schema.table.column, with * in any part.
+	// Column is catalog.schema.table.column, with * in any part. Further parts name a field inside it.
 	Column string `yaml:"column" json:"column,omitempty"`
 	// Tag picks the columns that carry it.
 	Tag string `yaml:"tag" json:"tag,omitempty"`
 	// Mask names a built-in or custom mask.
 	Mask string `yaml:"mask" json:"mask,omitempty"`
+	// Key names the key of a pseudonym; default by default.
+	Key string `yaml:"key" json:"key,omitempty"`
+	// Searchable lets = and IN against constants test the real value.
+	Searchable bool `yaml:"searchable" json:"searchable,omitempty"`
 	// IfExists lets a table be used while it lacks a column that the rule names in full.
 	IfExists bool `yaml:"if_exists" json:"if_exists,omitempty"`
-}
-
-// DeniedColumn is an item of deny_columns. It is written as the column alone,
-// unless it has if_exists.
-type DeniedColumn struct {
-	// Column is catalog.schema.table.column, with * in any part.
-	Column string `yaml:"column" json:"column"`
-	// IfExists lets a table be used while it lacks a column that the rule names in full.
-	IfExists bool `yaml:"if_exists" json:"if_exists,omitempty"`
-}
-
-// UnmarshalText reads the column alone.
-func (d *DeniedColumn) UnmarshalText(text []byte) error {
-	*d = DeniedColumn{Column: string(text)}
-	return nil
-}
-
-// deniedColumnKeys has none of the methods, which would call themselves.
-type deniedColumnKeys DeniedColumn
-
-func (d *DeniedColumn) UnmarshalJSON(text []byte) error {
-	if bytes.HasPrefix(text, []byte("{")) {
-		return json.Unmarshal(text, (*deniedColumnKeys)(d))
-	}
-	return json.Unmarshal(text, &d.Column)
-}
-
-func (d DeniedColumn) MarshalJSON() ([]byte, error) {
-	if d.IfExists {
-		return json.Marshal(deniedColumnKeys(d))
-	}
-	return json.Marshal(d.Column)
 }
 
 // FilterRule keeps the rows that meet a condition, given either as SQL or as
@@ -181,7 +159,9 @@ func (d DeniedColumn) MarshalJSON() ([]byte, error) {
 type FilterRule struct {
 	// Table is catalog.schema.table, with * in any part.
 	Table string `yaml:"table" json:"table,omitempty"`
-	// Where is a SQL condition. It may use claim('name').
+	// Tag, in place of a table, picks each table that has a column of that tag.
+	Tag string `yaml:"tag" json:"tag,omitempty"`
+	// Where is a SQL condition. It may use claim('name') and, with a tag, col for the tagged column.
 	Where string `yaml:"where" json:"where,omitempty"`
 	// Column is the one to compare.
 	Column string `yaml:"column" json:"column,omitempty"`
@@ -197,6 +177,35 @@ type CustomMask struct {
 	Expression string `yaml:"expression" json:"expression,omitempty"`
 	// Types are those that it works on; on any other it gives NULL. All by default.
 	Types []string `yaml:"types" json:"types,omitempty"`
+}
+
+// Rule is a set of protections for whomever it names.
+type Rule struct {
+	// To lists whom it binds, as in group:ext-*; everyone by default.
+	To []string `yaml:"to" json:"to,omitempty"`
+	// Except lists whom it does not bind.
+	Except []string `yaml:"except" json:"except,omitempty"`
+	// Deny lists the tables that cannot be read, written or listed.
+	Deny []DeniedTable `yaml:"deny" json:"deny,omitempty"`
+	Reach
+	// MaxRows ends a query with an error once its result has more rows.
+	MaxRows int `yaml:"max_rows" json:"max_rows,omitempty"`
+}
+
+// Purpose is a reason for a session, by which rules may hold or not.
+type Purpose struct {
+	// To lists who may name it.
+	To []string `yaml:"to" json:"to,omitempty"`
+	// Statement is shown to whoever does.
+	Statement string `yaml:"statement" json:"statement,omitempty"`
+}
+
+// Acknowledgement is a warning that is meant.
+type Acknowledgement struct {
+	// Warning is a part of its text, in which * stands for any.
+	Warning string `yaml:"warning" json:"warning,omitempty"`
+	// Reason says why it is meant.
+	Reason string `yaml:"reason" json:"reason,omitempty"`
 }
 
 // Override replaces or adds to a project's filters on a table, for one person.

@@ -12,10 +12,11 @@ const (
 	projectKind   = "project"
 	accountKind   = "service account"
 	anonymousKind = "anonymous"
+	ruleKind      = "rule"
 )
 
 // holder is whatever has a scope and rules: a role, a project, a service
-// account, or anonymous access. Its exported fields are published.
+// account, anonymous access, or one of the rules for everyone. Its exported fields are published.
 type holder struct {
 	Kind         string   `json:"kind"`
 	Name         string   `json:"name"`
@@ -29,8 +30,14 @@ type holder struct {
 	Limits       limits   `json:"limits"`
 	// Protects is set if it has any mask, filter or denied column.
 	Protects bool `json:"protects,omitempty"`
-	// TagMasks are by tag. Rules that name their table are in the index.
-	TagMasks map[string][]maskUse `json:"tag_masks,omitempty"`
+	// TagMasks and TagDenied, of columns, are by tag. Rules that name their table are in the index.
+	TagMasks  map[string][]maskUse `json:"tag_masks,omitempty"`
+	TagDenied map[string][]maskUse `json:"tag_denied,omitempty"`
+	// FiltersByTag is set if gateway.tag_filters may find some.
+	FiltersByTag bool `json:"filters_by_tag,omitempty"`
+	// To and Except say whom a rule binds.
+	To     selectors `json:"to,omitempty"`
+	Except selectors `json:"except,omitempty"`
 
 	at      place
 	tier    string
@@ -38,16 +45,32 @@ type holder struct {
 	scope   []scopeRule
 	columns []columnRule // masks and denied columns
 	filters []*filter
+	denies  []scopeRule
+
+	tagFilters map[string][]*filter
+	deniedTags []string // of the tables that a rule denies
+	// protections lists all of the above for the checks on a change.
+	protections []protection
 }
 
 type scopeRule struct {
 	at    place
 	table pattern
+	// home is the pattern as it was written, if it has {user}, for which table has a star.
+	home pattern
+}
+
+func (s scopeRule) String() string {
+	if s.home != nil {
+		return s.home.String()
+	}
+	return s.table.String()
 }
 
 type limits struct {
 	MaxConcurrentQueries int      `json:"max_concurrent_queries,omitempty"`
 	MaxQueriesPerMinute  int      `json:"max_queries_per_minute,omitempty"`
+	MaxRows              int      `json:"max_rows,omitempty"`
 	MaxQueryMemory       *size    `json:"max_query_memory,omitempty"`
 	ClientTags           []string `json:"client_tags,omitempty"`
 }
@@ -62,6 +85,16 @@ type size struct {
 func idOf(kind, name string) string { return strings.TrimSpace(kind + " " + name) }
 
 func (h *holder) id() string { return idOf(h.Kind, h.Name) }
+
+// tagsUsed returns the tags that its rules name.
+func (h *holder) tagsUsed() []string {
+	return sortedSet(slices.Concat(slices.Collect(maps.Keys(h.TagMasks)), slices.Collect(maps.Keys(h.TagDenied)), slices.Collect(maps.Keys(h.tagFilters))))
+}
+
+// isConfined reports whether its rules hold only in its scope.
+func (h *holder) isConfined() bool {
+	return h.Kind == projectKind || h.Kind == ruleKind && h.scope != nil
+}
 
 func (h *holder) reaches(table pattern) bool {
 	return slices.ContainsFunc(h.scope, func(s scopeRule) bool { return s.table.overlaps(table) })
@@ -83,20 +116,20 @@ func (l *loader) loadHolders() {
 		h.Can, h.Limits = at.abilities([]string{"select"}), at.limits(doc.Anonymous.Limits)
 		l.digest(h.id(), doc.Anonymous)
 	}
-	l.byGroup = map[string][]*holder{}
 	for _, id := range slices.Sorted(maps.Keys(l.holders)) {
 		for _, group := range l.holders[id].groups {
-			l.byGroup[group] = append(l.byGroup[group], l.holders[id])
+			push(l.byGroup.at(group), l.holders[id])
 		}
 	}
+	l.homes = homesOf(l.ofKind(roleKind))
 }
 
 func (l *loader) newHolder(kind, name string, at place, reach Reach) *holder {
 	h := &holder{Kind: kind, Name: name, Can: []string{}, at: at}
 	for i, text := range reach.Scope {
-		if table := at.in("scope", i).pattern(text, tableForm); table != nil {
-			h.scope = append(h.scope, scopeRule{at.in("scope", i), table})
-			if table[0] == "system" {
+		if s := readScope(at.in("scope", i), text, kind); s.table != nil {
+			h.scope = append(h.scope, s)
+			if s.table[0] == "system" && kind != ruleKind {
 				at.in("scope", i).warn("a scope gives nothing in the catalog system: its listings are open to all, and the rest to unrestricted roles")
 			}
 		}
@@ -125,9 +158,12 @@ func (l *loader) loadRole(d definition[Role]) {
 		at.onlyInFiles("level", "unrestricted", "tier")
 		return
 	}
-	h.groups = append(h.groups, groupName(d.name))
+	h.groups = append(h.groups, ownGroup(at, d.name)...)
 	if at.has("tier") {
 		h.tier = at.in("tier").oneOf("tier", role.Tier, Tiers)
+	}
+	if i := slices.IndexFunc(role.Groups, isWild); i >= 0 && (role.Unrestricted || at.has("tier")) {
+		at.in("groups", i).fail("a role that is unrestricted or has a tier lists its groups in full, without *")
 	}
 	if !role.Unrestricted {
 		if !at.has("can") && !at.has("inherits") && !at.has("tier") {
@@ -138,8 +174,8 @@ func (l *loader) loadRole(d definition[Role]) {
 	if at.has("can") && len(h.Can) < len(abilities) {
 		at.in("can").fail("an unrestricted role can do everything; remove can or unrestricted")
 	}
-	if role.Hides() {
-		at.in("unrestricted").fail("an unrestricted role sees everything in the clear, so its masks, filters and denied columns would do nothing")
+	if role.Hides() || role.MaxRows > 0 {
+		at.in("unrestricted").fail("an unrestricted role sees everything in the clear, so its masks, filters, denied columns and max_rows would do nothing")
 	}
 	h.Can = abilities
 }
@@ -172,7 +208,7 @@ func (l *loader) inherit(roles []definition[Role]) {
 			visit(parent)
 			h.Can = sortedSet(slices.Concat(h.Can, parent.Can))
 			for _, s := range parent.scope {
-				if !slices.ContainsFunc(h.scope, func(own scopeRule) bool { return slices.Equal(own.table, s.table) }) {
+				if !slices.ContainsFunc(h.scope, func(own scopeRule) bool { return own.String() == s.String() }) {
 					h.scope = append(h.scope, s)
 				}
 			}

@@ -22,7 +22,6 @@ type entry struct {
 	Holders   map[string]bool        `json:"holders,omitempty"`   // those whose scope it is
 	Rules     map[string]*rules      `json:"rules,omitempty"`     // by holder
 	Overrides map[string][]*override `json:"overrides,omitempty"` // by user
-	Tags      *picks                 `json:"tags,omitempty"`
 	Permits   []*permit              `json:"permits,omitempty"`
 }
 
@@ -41,38 +40,27 @@ func (e *entry) rulesOf(id string) *rules {
 	return e.Rules[id]
 }
 
-// picks attaches items to the columns of a table.
+// picks attaches masks to the columns of a table.
 type picks struct {
-	Names    map[string][]any `json:"names"`
-	Patterns []patternPick    `json:"patterns"`
+	Names    map[string][]maskUse `json:"names"`
+	Patterns []patternPick        `json:"patterns"`
 }
 
 type patternPick struct {
-	Pattern string `json:"pattern"`
-	Regex   string `json:"regex"`
-	Item    any    `json:"item"`
+	Pattern string  `json:"pattern"`
+	Regex   string  `json:"regex"`
+	Item    maskUse `json:"item"`
 }
 
-// with returns p, or a new one, with item on the column of exactly that name.
-func (p *picks) with(column string, item any) *picks {
-	p = p.orNew()
-	p.Names[column] = append(p.Names[column], item)
-	return p
-}
-
-// withPattern is with for a column that may have a wildcard.
-func (p *picks) withPattern(column string, item any) *picks {
-	if !isWild(column) {
-		return p.with(column, item)
-	}
-	p = p.orNew()
-	p.Patterns = append(p.Patterns, patternPick{column, partRegex(column), item})
-	return p
-}
-
-func (p *picks) orNew() *picks {
+// with returns p, or a new one, with a use on the columns that a part of a pattern matches.
+func (p *picks) with(column string, use maskUse) *picks {
 	if p == nil {
-		return &picks{Names: map[string][]any{}, Patterns: []patternPick{}}
+		p = &picks{Names: map[string][]maskUse{}, Patterns: []patternPick{}}
+	}
+	if isWild(column) {
+		p.Patterns = append(p.Patterns, patternPick{column, partRegex(column), use})
+	} else {
+		p.Names[column] = append(p.Names[column], use)
 	}
 	return p
 }
@@ -88,7 +76,7 @@ type indexes struct {
 // entry returns the entry of the named index for the first three parts of p.
 func (x *indexes) entry(name string, p pattern) *entry {
 	p = p[:3]
-	keys := pattern{x.key(p, 0), x.key(p, 1), x.key(p, 2)}
+	keys := pattern{indexKey(p[0], &x.PrefixLengths[0]), indexKey(p[1], &x.PrefixLengths[1]), indexKey(p[2], &x.PrefixLengths[2])}
 	bySchema := child(child(x.ByName, name), keys[0])
 	byTable, text := child(bySchema, keys[1]), p.String()
 	entries := byTable[keys[2]]
@@ -103,14 +91,15 @@ func (x *indexes) entry(name string, p pattern) *entry {
 	return e
 }
 
-func (x *indexes) key(p pattern, part int) string {
-	prefix, _, wild := strings.Cut(p[part], "*")
+// indexKey returns the key of a pattern's part, and notes the length of its text before a star.
+func indexKey(part string, prefixLengths *[]int) string {
+	prefix, _, wild := strings.Cut(part, "*")
 	if !wild {
 		return prefix
 	}
 	length := utf8.RuneCountInString(prefix)
-	if i, found := slices.BinarySearch(x.PrefixLengths[part], length); !found && length > 0 {
-		x.PrefixLengths[part] = slices.Insert(x.PrefixLengths[part], i, length)
+	if i, found := slices.BinarySearch(*prefixLengths, length); !found && length > 0 {
+		*prefixLengths = slices.Insert(*prefixLengths, i, length)
 	}
 	return prefix + "*"
 }

@@ -13,6 +13,7 @@ import (
 	"slices"
 	"strings"
 
+	"sluice/internal/schema"
 	"sluice/internal/yamlfile"
 )
 
@@ -40,27 +41,34 @@ type document struct {
 // loader turns documents into a Model.
 type loader struct {
 	*Model
-	documents  []document
-	syncedTags bool
+	documents []document
+	Options
 	// names has what is defined, by kind, for references to be checked against.
 	names map[string][]string
 }
 
-// Load checks the files together; their order makes no difference. With
-// syncedTags, a mask may name a tag that no file defines. The error is a
+// Options are what the configuration says of the files.
+type Options struct {
+	// SyncsTags lets a rule name a tag that no file defines.
+	SyncsTags bool
+	// KeyTable has the keys of pseudonyms, if it is set.
+	KeyTable schema.Name
+}
+
+// Load checks the files together; their order makes no difference. The error is a
 // yamlfile.Problems that lists every mistake.
-func Load(sources []Source, syncedTags bool) (*Model, error) {
+func Load(sources []Source, opts Options) (*Model, error) {
 	found := &findings{undecoded: map[lineOf]bool{}}
 	l := &loader{
 		Model: &Model{
 			directory: directory{holders: map[string]*holder{}, folded: map[string]*holder{}},
 			masks:     map[string]*mask{},
-			tags:      map[string][]columnRule{},
+			tags:      map[string][]tagLine{},
 			digests:   map[string][sha256.Size]byte{},
 			records:   map[string]string{},
 		},
-		syncedTags: syncedTags,
-		names:      map[string][]string{},
+		Options: opts,
+		names:   map[string][]string{},
 	}
 	byPath := func(a, b Source) int {
 		if a.Stored != b.Stored { // files first, so that a clash is the stored name's
@@ -84,12 +92,20 @@ func Load(sources []Source, syncedTags bool) (*Model, error) {
 		l.loadTags()
 		l.loadHolders()
 		l.loadScopes()
+		l.general, l.releases, l.acknowledged = readRules(l), readReleases(l), readAcknowledged(l)
 		l.overrides, l.permits, l.sharing = readOverrides(l), readPermits(l), readSharing(l)
 		found.checkStoredCalls(l.permits)
 	}
 	if err := found.problems.Err(); err != nil {
 		return nil, err
 	}
+	for name, m := range l.masks {
+		m.text = m.describe(name)
+	}
+	for _, h := range l.holders {
+		h.protections = protectionsOf(l.Model, h)
+	}
+	l.uses = usesOf(l.Model)
 	l.requirements = requirementsOf(l.holders, l.tags)
 	warnOfOpenOverlaps(l.ofKind(projectKind))
 	errors.As(found.warnings.Err(), &l.warnings)

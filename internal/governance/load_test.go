@@ -18,7 +18,7 @@ func load(texts ...string) (*Model, error) {
 	for i, text := range texts {
 		sources = append(sources, Source{Path: string(rune('a'+i)) + ".yaml", Text: []byte(text)})
 	}
-	return Load(sources, false)
+	return Load(sources, Options{})
 }
 
 func mustLoad(t *testing.T, texts ...string) *Model {
@@ -202,7 +202,7 @@ func TestAVariableIsAMistakeWhereItWouldStayAsItIs(t *testing.T) {
 		"stored":    {Text: []byte(role("r", `"${HOME}"`)), Stored: true},
 		"an export": {Text: []byte(role("r", `"${HOME}"`) + "ends_with: \"# end of export\"\n# end of export\n")},
 	} {
-		if m, err := Load([]Source{source}, false); err != nil || m.filters()[0].Condition.Value != "${HOME}" {
+		if m, err := Load([]Source{source}, Options{}); err != nil || m.filters()[0].Condition.Value != "${HOME}" {
 			t.Errorf("%s: %v", name, err)
 		}
 	}

@@ -70,7 +70,7 @@ func readerOf(m *Model, id string) (r reader) {
 	for _, s := range project.scope {
 		r.scope = append(r.scope, s.table)
 	}
-	r.rules = m.protections(h)
+	r.rules = h.protections
 	for _, o := range m.overrides {
 		if o.Project == id {
 			r.overrides = append(r.overrides, protection{on: o.Filter.table, text: fmt.Sprint(o.user, o.Filter.text(), o.EndNS)})

@@ -28,7 +28,7 @@ projects:
 		return fmt.Sprintf(`%s, masks: [{column: "lake.hr.*.%s", mask: %q}]}`, people, column, mask)
 	}
 	load := func(more string) *Model {
-		model, err := Load([]Source{{Path: "g.yaml", Text: []byte(hr + more)}}, false)
+		model, err := Load([]Source{{Path: "g.yaml", Text: []byte(hr + more)}}, Options{})
 		if err != nil {
 			t.Fatal(err)
 		}

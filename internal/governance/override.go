@@ -47,7 +47,9 @@ func readOverride(l *loader, at place, in Override) *override {
 		// Not UnixNano, which overflows on a date such as 9999-12-31.
 		o.EndNS = json.Number(fmt.Sprintf("%d%09d", max(o.end.Unix(), 1), o.end.Nanosecond()))
 	}
-	if at.has("where") || at.hasCondition() {
+	if at.has("tag") {
+		at.in("tag").fail("an override names its table; it replaces the project's filters by tag there too")
+	} else if at.has("where") || at.hasCondition() {
 		o.Filter = at.filter("override of "+o.user, in.FilterRule)
 	} else {
 		at.in("where").fail(`an override needs a condition; to give every row, write where: "true"`)
@@ -63,7 +65,7 @@ func readOverride(l *loader, at place, in Override) *override {
 	if o.Name == "" {
 		o.Name = fmt.Sprintf("%s/%s/%s", o.user, project.Name, o.Filter.table)
 	}
-	if !slices.ContainsFunc(project.filters, func(f *filter) bool { return f.table.overlaps(o.Filter.table) }) {
+	if project.tagFilters == nil && !slices.ContainsFunc(project.filters, func(f *filter) bool { return f.table.overlaps(o.Filter.table) }) {
 		at.in("table").warn("project %q has no filter on %s for this override to change", project.Name, o.Filter.table)
 	}
 	return o

@@ -33,7 +33,7 @@ func (l *loader) loadProject(d definition[Project]) *holder {
 	project, at := d.value, d.at
 	h := l.newHolder(projectKind, d.name, at, project.Reach)
 	h.Archived = project.Archived
-	h.groups = append(at.in("groups").groups(project.Groups), groupName(d.name))
+	h.groups = append(at.in("groups").groups(project.Groups), ownGroup(at, d.name)...)
 	h.Storage = "projects/" + groupName(d.name) + "/"
 	if at.has("storage") {
 		h.Storage = at.in("storage").storagePrefix(project.Storage)
@@ -57,15 +57,20 @@ func (l *loader) extendProject(at place, name string, project Project) {
 }
 
 func (h *holder) checkRulesInScope() {
-	const outside = "%s is outside the scope of project %q, so this rule would never apply"
+	const outside = "%s is outside the scope of %s %q, so this rule would never apply"
 	for _, rule := range h.columns {
 		if !h.reaches(rule.column) {
-			rule.at.fail(outside, rule.column[:3], h.Name)
+			rule.at.fail(outside, rule.column[:3], h.Kind, h.Name)
 		}
 	}
 	for _, f := range h.filters {
 		if !h.reaches(f.table) {
-			f.at.fail(outside, f.table, h.Name)
+			f.at.fail(outside, f.table, h.Kind, h.Name)
+		}
+	}
+	for _, denied := range h.denies {
+		if !h.reaches(denied.table) {
+			denied.at.fail(outside, denied.table, h.Kind, h.Name)
 		}
 	}
 }

@@ -5,6 +5,8 @@ import (
 	"maps"
 	"slices"
 	"strings"
+
+	"sluice/internal/schema"
 )
 
 // mask is a built-in or custom mask.
@@ -19,19 +21,28 @@ type mask struct {
 	Nested bool `json:"nested,omitempty"`
 	// Constant is set if it reads no data.
 	Constant bool `json:"constant,omitempty"`
+	// Key names a pseudonym's.
+	Key string `json:"key,omitempty"`
 
 	at          place
 	reads       []string // other columns
 	readsTables bool
+	digits      int    // of a hash
+	text        string // see describe
 }
 
 // maskUse is a mask as one rule applies it.
 type maskUse struct {
 	Mask string `json:"mask"`
 	Rule string `json:"rule"`
+	// Path leads to the field that is masked. With Loose, a column that lacks it is left alone.
+	Path       []string `json:"path,omitempty"`
+	Loose      bool     `json:"loose,omitempty"`
+	Searchable bool     `json:"searchable,omitempty"`
 
 	at       place
 	ifExists bool
+	implied  bool // by another rule, which is the one that was written
 }
 
 // columnRule picks columns to mask, to deny or to tag.
@@ -50,6 +61,9 @@ type filter struct {
 	at    place
 	table pattern
 	reads []string
+	// In a filter by tag, segments are the pieces between the uses of col.
+	segments []template
+	nested   bool
 }
 
 // label names a rule in audit events and in explain.
@@ -58,7 +72,7 @@ func label(owner string, at place) string { return fmt.Sprintf("%s (%s)", owner,
 func (l *loader) loadMasks() {
 	types := slices.Sorted(maps.Keys(families))
 	for _, d := range gather(l, "mask", "masks", func(f *File) map[string]CustomMask { return f.Masks }) {
-		if _, taken := builtInMasks[strings.ToLower(d.name)]; taken {
+		if _, taken := builtInMasks[strings.ToLower(d.name)]; taken || strings.Contains(d.name, " under key ") {
 			d.at.fail("%q is a built-in mask; give yours another name", d.name)
 			continue
 		}
@@ -84,28 +98,12 @@ func (l *loader) loadMasks() {
 	for name, m := range builtInMasks {
 		l.masks[name] = &m
 	}
+	// Files that define a mask of this name keep theirs.
+	if !slices.ContainsFunc(l.names["mask"], func(name string) bool { return strings.EqualFold(name, "pseudonym") }) {
+		l.masks["pseudonym"] = pseudonym(l.KeyTable, DefaultKey)
+	}
 	l.names["mask"] = slices.Sorted(maps.Keys(l.masks))
 }
-
-// loadTags lets several files add columns to one tag.
-func (l *loader) loadTags() {
-	for _, doc := range l.documents {
-		for _, name := range slices.Sorted(maps.Keys(doc.Tags)) {
-			rules := l.tags[tagName(name)]
-			for i, text := range doc.Tags[name] {
-				at := doc.root.in("tags", name, i)
-				if column := at.pattern(text, columnForm); column != nil {
-					rules = append(rules, columnRule{column: column, maskUse: maskUse{at: at}})
-				}
-			}
-			l.tags[tagName(name)] = rules
-			l.names["tag"] = append(l.names["tag"], name)
-			l.digest("tag "+name, doc.Tags[name])
-		}
-	}
-}
-
-func tagName(name string) string { return strings.ToLower(strings.TrimSpace(name)) }
 
 // Hides reports whether it has a rule of any kind.
 func (r Reach) Hides() bool { return len(r.Masks)+len(r.Filters)+len(r.DenyColumns) > 0 }
@@ -113,79 +111,186 @@ func (r Reach) Hides() bool { return len(r.Masks)+len(r.Filters)+len(r.DenyColum
 func (l *loader) loadProtections(h *holder, at place, reach Reach) {
 	h.Protects = h.Protects || reach.Hides()
 	for i, rule := range reach.DenyColumns {
-		at := at.in("deny_columns", i)
-		if column := at.pattern(rule.Column, columnForm); column != nil {
-			h.columns = append(h.columns, columnRule{column, true, maskUse{"null", label(h.id(), at), at, rule.IfExists}})
-		}
+		l.loadDeniedColumn(h, at.in("deny_columns", i), rule)
 	}
 	for i, rule := range reach.Masks {
 		l.loadMaskRule(h, at.in("masks", i), rule)
 	}
 	for i, rule := range reach.Filters {
-		if f := at.in("filters", i).filter(h.id(), rule); f != nil {
+		at := at.in("filters", i)
+		switch f := at.filter(h.id(), rule); {
+		case f == nil:
+		case at.has("tag"):
+			h.FiltersByTag = true
+			addByTag(&h.tagFilters, l.tagNamed(at.in("tag"), rule.Tag), f)
+		default:
 			h.filters = append(h.filters, f)
 		}
 	}
 }
 
+func addByTag[T any](byTag *map[string][]T, tag string, item T) {
+	if *byTag == nil {
+		*byTag = map[string][]T{}
+	}
+	(*byTag)[tag] = append((*byTag)[tag], item)
+}
+
+func (l *loader) loadDeniedColumn(h *holder, at place, rule DeniedColumn) {
+	use := maskUse{Mask: "null", Rule: label(h.id(), at), at: at, ifExists: rule.IfExists}
+	switch {
+	case rule.Tag != "" && rule.Column != "":
+		at.fail("a denied column is given by either a column or a tag")
+	case rule.Tag != "":
+		addByTag(&h.TagDenied, l.tagNamed(at.in("tag"), rule.Tag), use)
+	default:
+		for i, denied := range at.columnRules(rule.Column, use) {
+			if i == 0 && denied.Path != nil {
+				at.reject(rule.Column, "%q is a field, and only a whole column can be denied; give the field the mask null", rule.Column)
+			}
+			denied.denied = true
+			h.columns = append(h.columns, denied)
+		}
+	}
+}
+
 func (l *loader) loadMaskRule(h *holder, at place, rule MaskRule) {
-	use := maskUse{Rule: label(h.id(), at), at: at, ifExists: rule.IfExists}
+	use := maskUse{Rule: label(h.id(), at), Searchable: rule.Searchable, at: at, ifExists: rule.IfExists}
 	if rule.Mask == "~" {
 		rule.Mask = "null" // YAML's other spelling
 	}
 	if at.required("mask", rule.Mask) {
 		use.Mask = at.in("mask").oneOf("mask", rule.Mask, l.names["mask"])
 	}
+	if at.has("key") {
+		use.Mask = l.keyedMask(at.in("key"), use.Mask, rule.Key)
+	}
 	switch {
 	case at.has("column") == at.has("tag"):
 		at.fail("a mask rule needs either a column or a tag")
 	case at.has("column"):
-		if column := at.in("column").pattern(rule.Column, columnForm); column != nil {
-			h.columns = append(h.columns, columnRule{column: column, maskUse: use})
+		rules := at.in("column").columnRules(rule.Column, use)
+		if h.columns = append(h.columns, rules...); rule.Searchable && len(rules) > 0 && rules[0].Path != nil {
+			at.in("searchable").fail("only a whole column can be searchable, not a field")
 		}
 	case at.required("tag", rule.Tag):
-		l.checkTag(at.in("tag"), rule.Tag)
-		if h.TagMasks == nil {
-			h.TagMasks = map[string][]maskUse{}
-		}
-		h.TagMasks[tagName(rule.Tag)] = append(h.TagMasks[tagName(rule.Tag)], use)
+		addByTag(&h.TagMasks, l.tagNamed(at.in("tag"), rule.Tag), use)
 	}
 }
 
-func (l *loader) checkTag(at place, tag string) {
+// keyedMask returns the name of the pseudonym under a key. Each key makes a mask of its own.
+func (l *loader) keyedMask(at place, mask, key string) string {
+	if key = strings.ToLower(strings.TrimSpace(key)); l.masks[mask] == nil || l.masks[mask].Key == "" {
+		at.fail("only the built-in mask pseudonym takes a key")
+	} else if err := CheckKeyName(key); err != nil {
+		at.fail("%v", err)
+	} else if key != DefaultKey {
+		mask += " under key " + key
+		l.masks[mask] = pseudonym(l.KeyTable, key)
+	}
+	return mask
+}
+
+// tagNamed returns the tag that a reference means, after reporting one that nothing can carry.
+func (l *loader) tagNamed(at place, tag string) string {
 	switch _, defined := l.tags[tagName(tag)]; {
 	case isWild(tag):
 		at.fail("tags are matched exactly, without wildcards")
-	case defined || l.syncedTags:
+	case tagName(tag) == "":
+		at.fail("the name of a tag cannot be empty")
+	case defined || l.SyncsTags || tagName(tag) == Unclassified:
 	case len(l.tags) == 0:
 		at.fail(`no column has the tag %q; list its columns under "tags", or sync tags from OpenMetadata`, tag)
 	default:
-		at.oneOf("tag", tag, l.names["tag"])
+		at.oneOf("tag", tag, append(slices.Clip(l.names["tag"]), "Unclassified"))
 	}
+	return tagName(tag)
+}
+
+// maxPathSteps bounds the SQL of a mask on a field.
+const maxPathSteps = 10
+
+// columnRules reads the name of a column or of a field in one. It returns none after reporting a mistake.
+func (p place) columnRules(text string, use maskUse) []columnRule {
+	parsed, err := parsePattern(text)
+	if err != nil || len(parsed) <= 4 {
+		if parsed = p.pattern(text, columnForm); parsed == nil {
+			return nil
+		}
+	} else if len(parsed) > 4+maxPathSteps {
+		p.reject(text, "a field lies at most %d steps inside its column", maxPathSteps)
+		return nil
+	}
+	rule := func(on pattern) columnRule {
+		if len(on) > 4 { // any column could have the field, and most do not
+			use.Path, use.Loose = on[4:], isWild(on[3])
+		}
+		return columnRule{column: on[:4], maskUse: use}
+	}
+	rules := []columnRule{rule(parsed)}
+	// "address.street" can be the name of a column, but is more often meant as a field.
+	if steps := strings.Split(parsed[3], "."); len(steps) > 1 && len(steps)+len(parsed) <= 5+maxPathSteps && !slices.Contains(steps, "") {
+		field := rule(slices.Concat(parsed[:3], steps, parsed[4:]))
+		field.ifExists, field.implied = true, true
+		rules = append(rules, field)
+	}
+	return rules
 }
 
 func (p place) hasCondition() bool { return p.has("column") || p.has("op") || p.has("value") }
 
 // filter reads a filter rule. It returns nil after reporting a mistake.
 func (p place) filter(owner string, rule FilterRule) *filter {
-	f := &filter{Rule: label(owner, p), at: p}
-	if p.required("table", rule.Table) {
+	f, byTag := &filter{Rule: label(owner, p), at: p, table: anyTable}, p.has("tag")
+	switch {
+	case byTag && (p.has("table") || p.has("column")):
+		p.fail("a filter with a tag holds on each column that has it, and so takes no table or column")
+		return nil
+	case byTag:
+		rule.Column = "col"
+	case p.required("table", rule.Table):
 		f.table = p.in("table").pattern(rule.Table, tableForm)
+	default:
+		f.table = nil
 	}
 	switch {
 	case p.hasCondition() == p.has("where"):
 		p.fail("a filter needs either where, or column, op and value")
 	case p.hasCondition():
-		if f.Condition = p.condition(rule); f.Condition != nil {
+		if f.Condition = p.condition(rule); f.Condition != nil && !byTag {
 			f.reads = []string{f.Condition.Field}
 		}
 	case p.required("where", rule.Where):
-		if e := p.in("where").expression(rule.Where, false); e != nil {
-			f.SQL, f.reads = e.segments[0], e.columns
+		if e := p.in("where").expression(rule.Where, byTag); e != nil {
+			f.SQL, f.segments, f.nested, f.reads = slices.Concat(e.segments...), e.segments, e.nested, e.columns
 		}
 	}
-	if f.table == nil || f.SQL == nil && f.Condition == nil {
+	if f.table == nil || f.segments == nil && f.Condition == nil {
 		return nil
 	}
 	return f
+}
+
+// onColumn returns a filter by tag as it holds on one tagged column, or on a field in it.
+func (f *filter) onColumn(table schema.Name, column string, path []string) *filter {
+	own := &filter{Rule: f.Rule, at: f.at, table: table.Parts(), reads: append(slices.Clip(f.reads), column)}
+	sql := schema.QuoteName(column)
+	for _, step := range path {
+		sql += "." + schema.QuoteName(step)
+	}
+	if f.nested { // only its full name cannot be captured there
+		sql = table.SQL() + "." + sql
+	}
+	if f.Condition != nil {
+		if own.Condition = f.Condition.on(column, sql); path != nil { // whose type the Rego is not told
+			own.SQL, own.Condition = template{strings.Join(own.Condition.SQL[own.Condition.Guess], "")}, nil
+		}
+	}
+	for i, segment := range f.segments {
+		if i > 0 {
+			own.SQL = append(own.SQL, sql)
+		}
+		own.SQL = append(own.SQL, segment...)
+	}
+	return own
 }

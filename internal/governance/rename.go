@@ -3,15 +3,17 @@ package governance
 import (
 	"fmt"
 	"slices"
+	"strings"
 
 	"sluice/internal/schema"
+	"sluice/internal/syntax"
 )
 
 // RenameCheck tells whether a new name would leave data less protected for anyone,
 // whoever it is that renames it. Rules go by name.
 type RenameCheck struct {
 	Model *Model
-	Tags  SyncedTags
+	Tags  *Tagging
 }
 
 // TableLosesProtection reports whether some rule that holds on a table with these
@@ -39,33 +41,47 @@ func (r RenameCheck) TableLosesProtection(from, to schema.Name, columns []string
 // ColumnLosesProtection is TableLosesProtection for one column. A column that a filter
 // reads cannot be renamed at all, since any other could then take its name.
 func (r RenameCheck) ColumnLosesProtection(table schema.Name, from, to string) bool {
+	tags := r.Tags.On(table.Parts()...)
 	for _, h := range r.Model.holders {
-		if h.Kind == projectKind && !h.covers(table) {
+		if h.isConfined() && !h.covers(table) {
 			continue
 		}
-		all := r.Model.protections(h)
-		now := r.masksOn(all, table, to)
-		if slices.ContainsFunc(r.masksOn(all, table, from), func(mask string) bool { return !slices.Contains(now, mask) }) ||
-			slices.ContainsFunc(all, func(p protection) bool { return p.isOnRows() && p.on.matches(table) && slices.Contains(p.reads, from) }) {
+		all := h.protections
+		now := r.onColumn(all, table, tags, to)
+		if slices.ContainsFunc(r.onColumn(all, table, tags, from), func(rule string) bool { return !slices.Contains(now, rule) }) ||
+			slices.ContainsFunc(all, func(p protection) bool {
+				return p.isOnRows() && p.holdsOn(table, tags) && slices.Contains(p.reads, from)
+			}) {
 			return true
 		}
 	}
 	return false
 }
 
+// holdsOn reports whether a rule on rows may hold on a table.
+func (p protection) holdsOn(table schema.Name, tags TableTags) bool {
+	if p.denied && p.tag != "" {
+		return slices.Contains(tags.OfTable(), p.tag)
+	}
+	return p.on.matches(table) && (p.tag == "" || slices.Contains(tags.names(), p.tag))
+}
+
 func (r RenameCheck) rulesOn(h *holder, table schema.Name, columns []string) (rules []string) {
-	if !h.Protects || h.Kind == projectKind && !h.covers(table) {
+	if !h.Protects && h.Kind != ruleKind || h.isConfined() && !h.covers(table) {
 		return nil
 	}
-	all := r.Model.protections(h)
+	all, tags := h.protections, r.Tags.On(table.Parts()...)
+	if r.Model.IsPrivate(table) { // nobody tags a table that is being built
+		all = slices.DeleteFunc(slices.Clone(all), func(p protection) bool { return p.tag == Unclassified })
+	}
 	for _, p := range all {
-		if p.isOnRows() && p.on.matches(table) {
+		if p.isOnRows() && (p.tag == "" || p.denied) && p.holdsOn(table, tags) {
 			rules = append(rules, p.text)
 		}
 	}
 	for _, column := range columns {
-		for _, mask := range r.masksOn(all, table, column) {
-			rules = append(rules, fmt.Sprintf("%q %s", column, mask))
+		for _, rule := range r.onColumn(all, table, tags, column) {
+			rules = append(rules, fmt.Sprintf("%q %s", column, rule))
 		}
 	}
 	for _, c := range r.Model.required[table] {
@@ -76,33 +92,73 @@ func (r RenameCheck) rulesOn(h *holder, table schema.Name, columns []string) (ru
 	return rules
 }
 
-// masksOn returns what those rules put on a column.
-func (r RenameCheck) masksOn(all []protection, table schema.Name, column string) (masks []string) {
-	picks := func(on pattern) bool { return on.matches(table) && schema.PartMatches(on[3], column) }
+// onColumn returns what those rules put on a column: masks, denials and filters by tag.
+func (r RenameCheck) onColumn(all []protection, table schema.Name, tags TableTags, column string) (rules []string) {
+	own := tags.Of(schema.Column{Name: column})
 	for _, p := range all {
-		tagged := p.tag == "" || r.Tags.has(p.tag, table, column) || slices.ContainsFunc(r.Model.tags[p.tag], func(rule columnRule) bool { return picks(rule.column) })
-		if !p.isOnRows() && picks(p.on) && tagged {
-			masks = append(masks, fmt.Sprint(p.text, p.denied))
+		if p.tag == "" && !p.isOnRows() && p.on.matches(table) && schema.PartMatches(p.on[3], column) {
+			rules = append(rules, fmt.Sprint(p.text, p.denied))
+		}
+		for _, tag := range own {
+			if tag.Name == p.tag && tag.Path == nil {
+				rules = append(rules, fmt.Sprint(p.text, p.denied))
+			} else if tag.Name == p.tag {
+				rules = append(rules, fmt.Sprintf("%s %t %q", p.text, p.denied, tag.Path))
+			}
 		}
 		if p.tag != "" && r.Tags.Pending { // any column may turn out to be tagged, under this name alone
-			masks = append(masks, table.String()+"."+column)
+			rules = append(rules, table.String()+"."+column)
 		}
 	}
-	return masks
+	return rules
 }
 
-func (s SyncedTags) has(tag string, table schema.Name, column string) bool {
-	for name, columns := range s.Columns {
-		if tagName(name) != tag {
-			continue
+// Protectors returns the projects that have a rule on a table with these columns, and whether anything else has.
+func (r RenameCheck) Protectors(table schema.Name, columns []string) (projects []string, others bool) {
+	for _, h := range r.Model.holders {
+		switch {
+		case len(r.rulesOn(h, table, columns)) == 0:
+		case h.Kind == projectKind:
+			projects = append(projects, h.Name)
+		default:
+			others = true
 		}
-		for _, c := range columns {
-			if c.Table == table && c.Name == column {
-				return true
+	}
+	return sortedSet(projects), others
+}
+
+// Matters returns which columns of a table have a tag or a rule, or could be read by
+// a filter, and whether anything hides its rows. The rest means nothing to its copies.
+func (r RenameCheck) Matters(table schema.Name, columns []schema.Column) (kept map[string][]Tag, rows bool) {
+	tags := r.Tags.On(table.Parts()...)
+	var all []protection
+	for _, h := range r.Model.holders {
+		if !h.isConfined() || h.covers(table) {
+			for _, p := range h.protections {
+				if p.on.matches(table) {
+					all = append(all, p)
+				}
 			}
 		}
 	}
-	return false
+	var filters strings.Builder
+	for _, p := range all {
+		if p.isOnRows() && p.holdsOn(table, tags) && (!p.caps || r.Model.uses.TableCaps) {
+			rows = true
+			filters.WriteString(syntax.Fold(p.text))
+		}
+	}
+	for _, o := range r.Model.overrides {
+		filters.WriteString(syntax.Fold(o.Filter.text()))
+	}
+	kept = map[string][]Tag{}
+	for _, c := range columns {
+		own := slices.DeleteFunc(tags.Of(c), func(tag Tag) bool { return tag.Name == Unclassified })
+		if len(own) > 0 || r.onColumn(all, table, tags, c.Name) != nil || rows && strings.Contains(filters.String(), c.Name) {
+			kept[c.Name] = own
+		}
+	}
+	return kept, rows
 }
 
 func (h *holder) covers(table schema.Name) bool {

@@ -7,7 +7,7 @@ import (
 	"sluice/internal/schema"
 )
 
-// RequiredColumn is one that a mask, a denial or a masked tag names in full. If
+// RequiredColumn is one that a mask, a denial or a tag with a rule names in full. If
 // its table lacks it, the data may lie there in the clear under another name.
 // A pattern requires nothing, since it stands for whichever columns there are.
 type RequiredColumn struct {
@@ -23,7 +23,7 @@ type requirements struct {
 	of       map[string]*holder // by id
 }
 
-func requirementsOf(holders map[string]*holder, tags map[string][]columnRule) requirements {
+func requirementsOf(holders map[string]*holder, tags map[string][]tagLine) requirements {
 	r := requirements{map[schema.Name][]RequiredColumn{}, holders}
 	add := func(rule columnRule, c RequiredColumn) {
 		if table, exact := rule.column.table(); exact && !isWild(rule.column[3]) && !rule.ifExists {
@@ -38,7 +38,7 @@ func requirementsOf(holders map[string]*holder, tags map[string][]columnRule) re
 	}
 	for _, tag := range slices.Sorted(maps.Keys(tags)) {
 		for _, rule := range tags[tag] {
-			add(rule, RequiredColumn{Rule: label("tag "+tag, rule.at), tag: tag})
+			add(rule.columnRule, RequiredColumn{Rule: label("tag "+tag, rule.at), tag: tag})
 		}
 	}
 	return r
@@ -57,7 +57,7 @@ func (r *requirements) Unlisted(table schema.Name, columns []schema.Column) (unl
 // Requires reports whether it is a rule of the holder with that id that needs the column.
 func (r *requirements) Requires(id string, c RequiredColumn) bool {
 	h := r.of[id]
-	return id == c.holder || h != nil && slices.ContainsFunc(h.TagMasks[c.tag], func(use maskUse) bool { return !use.ifExists })
+	return id == c.holder || h != nil && h.requiresTag(c.tag)
 }
 
 // RequiresColumn reports whether anyone's rule needs a table to have the column.
@@ -70,4 +70,9 @@ func (r *requirements) RequiresColumn(table schema.Name, column string) bool {
 		}
 	}
 	return false
+}
+
+// requiresTag reports whether it has a rule on a tag, without if_exists.
+func (h *holder) requiresTag(tag string) bool {
+	return h.tagFilters[tag] != nil || slices.ContainsFunc(slices.Concat(h.TagMasks[tag], h.TagDenied[tag]), func(use maskUse) bool { return !use.ifExists })
 }

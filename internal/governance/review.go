@@ -38,15 +38,15 @@ func warnOfOpenOverlap(strict, open *holder) {
 			f.at.warn(message, open.Name, f.table)
 		}
 	}
-	for tag := range strict.TagMasks {
-		if open.TagMasks[tag] == nil {
+	for _, tag := range strict.tagsUsed() {
+		if strict.tagFilters[tag] != nil && open.tagFilters[tag] == nil || !slices.Contains(open.tagsUsed(), tag) {
 			strict.at.in("masks").warn(message, open.Name, "data that may be tagged "+tag)
 		}
 	}
 }
 
 // Stale returns warnings that depend on more than the files: overrides that
-// have ended by now, and masks on a tag that no column carries.
+// have ended by now, and rules on a tag that no column carries.
 func (m *Model) Stale(now time.Time, synced SyncedTags) yamlfile.Problems {
 	var stale yamlfile.Problems
 	for _, o := range m.overrides {
@@ -59,9 +59,9 @@ func (m *Model) Stale(now time.Time, synced SyncedTags) yamlfile.Problems {
 	}
 	known := m.tagNames(synced)
 	for _, h := range m.holders {
-		for tag, uses := range h.TagMasks {
+		for _, tag := range h.tagsUsed() {
 			if !slices.Contains(known, tag) {
-				stale = append(stale, uses[0].at.problem("%s", m.noColumnHas(tag, synced)))
+				stale = append(stale, h.placeOfTag(tag).problem("%s", m.noColumnHas(tag, synced)))
 			}
 		}
 	}
@@ -69,7 +69,7 @@ func (m *Model) Stale(now time.Time, synced SyncedTags) yamlfile.Problems {
 }
 
 func (m *Model) tagNames(synced SyncedTags) []string {
-	names := slices.Collect(maps.Keys(m.tags))
+	names := append(slices.Collect(maps.Keys(m.tags)), Unclassified)
 	for tag := range synced.Columns {
 		names = append(names, tagName(tag))
 	}
@@ -90,4 +90,12 @@ func warnOfSharedStorage(projects []*holder) {
 			}
 		}
 	}
+}
+
+// placeOfTag returns that of a rule which names it.
+func (h *holder) placeOfTag(tag string) place {
+	if uses := slices.Concat(h.TagMasks[tag], h.TagDenied[tag]); len(uses) > 0 {
+		return uses[0].at
+	}
+	return h.tagFilters[tag][0].at
 }

@@ -2,6 +2,7 @@ package governance
 
 import (
 	"encoding/json"
+	"fmt"
 	"slices"
 )
 
@@ -9,10 +10,13 @@ import (
 // loses one, whether a change widens its author's access, and whether it opens another project's data.
 type protection struct {
 	on  pattern // with a column, unless it is about rows
-	tag string  // set if it is only on the columns that carry it
+	tag string  // set if it is only on the columns that carry it, or on their tables
 	// text is the same for two rules that hide the same in the same words.
-	text   string
-	denied bool
+	text                string
+	denied              bool
+	searchable, onField bool
+	caps                bool   // the rows of a result
+	key                 string // of a pseudonym
 	// blank is set for a mask that shows nothing of the value.
 	blank bool
 	// reads has the columns whose stored values it tests or shows, besides a masked one's own.
@@ -21,17 +25,29 @@ type protection struct {
 	compared string
 }
 
-// protections is the one place that lists a holder's rules for those checks. Each kind of rule must be here.
-func (m *Model) protections(h *holder) (all []protection) {
-	mask := func(on pattern, tag, name string, denied bool) protection {
-		return protection{on: on, tag: tag, text: m.maskText(name), denied: denied, blank: m.masks[name].Constant, reads: m.masks[name].reads}
+// protectionsOf is the one place that lists a holder's rules for those checks. Each kind of rule must be here.
+func protectionsOf(m *Model, h *holder) (all []protection) {
+	mask := func(on pattern, tag string, use maskUse, denied bool) {
+		applied := m.masks[use.Mask]
+		text := applied.text
+		if use.Path != nil || use.Searchable {
+			text += fmt.Sprintf("%q %t", use.Path, use.Searchable)
+		}
+		blank := applied.Constant && use.Path == nil && !use.Searchable
+		all = append(all, protection{on: on, tag: tag, text: text, denied: denied, blank: blank, reads: applied.reads, key: applied.Key, searchable: use.Searchable, onField: use.Path != nil})
 	}
 	for _, rule := range h.columns {
-		all = append(all, mask(rule.column, "", rule.Mask, rule.denied))
+		mask(rule.column, "", rule.maskUse, rule.denied)
 	}
-	for tag, uses := range h.TagMasks {
-		for _, use := range uses {
-			all = append(all, mask(pattern{"*", "*", "*", "*"}, tag, use.Mask, false))
+	for _, tag := range h.tagsUsed() {
+		for _, use := range h.TagMasks[tag] {
+			mask(anyColumn, tag, use, false)
+		}
+		for _, use := range h.TagDenied[tag] {
+			mask(anyColumn, tag, use, true)
+		}
+		for _, f := range h.tagFilters[tag] {
+			all = append(all, protection{on: anyTable, tag: tag, text: f.text(), reads: f.reads})
 		}
 	}
 	for _, f := range h.filters {
@@ -41,8 +57,19 @@ func (m *Model) protections(h *holder) (all []protection) {
 		}
 		all = append(all, rule)
 	}
+	for _, denied := range h.denies {
+		all = append(all, protection{on: denied.table, text: "denied", denied: true})
+	}
+	for _, tag := range h.deniedTags {
+		all = append(all, protection{on: anyTable, tag: tag, text: "denied", denied: true})
+	}
+	if h.Kind == ruleKind && h.Limits.MaxRows > 0 {
+		all = append(all, protection{on: anyTable, text: fmt.Sprint("at most ", h.Limits.MaxRows), caps: true})
+	}
 	return all
 }
+
+var anyColumn = pattern{"*", "*", "*", "*"}
 
 func (p protection) isOnRows() bool { return len(p.on) == len(anyTable) }
 
@@ -50,7 +77,7 @@ func (p protection) overlaps(q protection) bool { return slices.EqualFunc(p.on, 
 
 func (p protection) String() string {
 	switch {
-	case p.tag != "":
+	case p.tag != "" && !p.isOnRows():
 		return "the columns tagged " + p.tag + " of " + p.on[:3].String()
 	case p.isOnRows():
 		return "the rows of " + p.on.String()
@@ -60,12 +87,12 @@ func (p protection) String() string {
 
 // text is the same for two filters that keep the same rows in the same words.
 func (f *filter) text() string {
-	text, _ := json.Marshal([]any{f.SQL, f.Condition}) // it is published as JSON
+	text, _ := json.Marshal([]any{f.segments, f.Condition}) // it is published as JSON
 	return string(text)
 }
 
-// maskText changes with the definition of a custom mask.
-func (m *Model) maskText(name string) string {
-	text, _ := json.Marshal(m.masks[name])
+// describe returns a text that changes with the definition of a custom mask.
+func (m *mask) describe(name string) string {
+	text, _ := json.Marshal(m)
 	return name + string(text)
 }

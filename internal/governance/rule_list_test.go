@@ -51,8 +51,8 @@ func TestEveryCheckOnAChangeSeesEveryKindOfRule(t *testing.T) {
 			extension := "version: 1\nprojects:\n  guarded:\n    extends: true\n" + rule
 			with, without, alone := mustLoad(t, other, extension), mustLoad(t, other), mustLoad(t, head+rule)
 			for check, sees := range map[string]bool{
-				"TableLosesProtection":  RenameCheck{Model: alone}.TableLosesProtection(table, schema.Name{Catalog: "c", Schema: "s", Object: "u"}, []string{"x"}),
-				"ColumnLosesProtection": RenameCheck{Model: alone}.ColumnLosesProtection(table, "x", "y"),
+				"TableLosesProtection":  RenameCheck{alone, NewTagging(alone, SyncedTags{})}.TableLosesProtection(table, schema.Name{Catalog: "c", Schema: "s", Object: "u"}, []string{"x"}),
+				"ColumnLosesProtection": RenameCheck{alone, NewTagging(alone, SyncedTags{})}.ColumnLosesProtection(table, "x", "y"),
 				"Widens":                Widens(access(with), access(without)),
 				"Openings":              len(Openings(alone, mustLoad(t, head+rule+"  open: {scope: [c.s.t]}\n"))) > 0,
 				"ProtectsLess":          ProtectsLess([]byte(head+rule), []byte(strings.Split(head, "  guarded")[0])),

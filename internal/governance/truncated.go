@@ -9,7 +9,7 @@ import (
 
 // ProtectsLess reports whether a file that has lost its end could allow more
 // than the whole one did. It is false only if all that is lost gave access:
-// grants, overrides, or holders that restrict nothing. To revoke those must not wait.
+// grants, overrides, releases, or holders that restrict nothing. To revoke those must not wait.
 func ProtectsLess(whole, beginning []byte) bool {
 	var before, after File
 	_, beforeErr := Decode("", whole, &before)
@@ -20,6 +20,8 @@ func ProtectsLess(whole, beginning []byte) bool {
 	// Each that stays must be whole: one without its last line may never expire.
 	before.Grants = before.Grants[:min(len(before.Grants), len(after.Grants))]
 	before.Overrides = before.Overrides[:min(len(before.Overrides), len(after.Overrides))]
+	before.Released = before.Released[:min(len(before.Released), len(after.Released))]
+	before.Acknowledged, after.Acknowledged = nil, nil
 	// Another file, or the store, may put rules on the scope of one that stays.
 	maps.DeleteFunc(before.Projects, func(name string, p Project) bool {
 		_, stays := after.Projects[name]

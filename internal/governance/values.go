@@ -25,16 +25,16 @@ func groupName(name string) string { return strings.TrimPrefix(strings.TrimSpace
 func (p place) groups(names []string) []string {
 	groups := make([]string, len(names))
 	for i, name := range names {
-		if groups[i] = groupName(name); groups[i] == "" || strings.Contains(name, "*") {
-			p.in(i).fail("%q is not a group; groups are matched exactly, without wildcards", name)
+		if groups[i] = groupName(name); groups[i] == "" {
+			p.in(i).fail("%q is not a group", name)
 		}
 	}
 	return groups
 }
 
 func (p place) limits(in Limits) limits {
-	out := limits{MaxConcurrentQueries: in.MaxConcurrentQueries, MaxQueriesPerMinute: in.MaxQueriesPerMinute, ClientTags: in.ClientTags}
-	for key, value := range map[string]int{"max_concurrent_queries": in.MaxConcurrentQueries, "max_queries_per_minute": in.MaxQueriesPerMinute} {
+	out := limits{MaxConcurrentQueries: in.MaxConcurrentQueries, MaxQueriesPerMinute: in.MaxQueriesPerMinute, MaxRows: in.MaxRows, ClientTags: in.ClientTags}
+	for key, value := range map[string]int{"max_concurrent_queries": in.MaxConcurrentQueries, "max_queries_per_minute": in.MaxQueriesPerMinute, "max_rows": in.MaxRows} {
 		if p.has(key) && value < 1 {
 			p.in(key).fail("%s must be 1 or more; leave it out for no limit", key)
 		}
@@ -83,4 +83,13 @@ func (p place) storagePrefix(prefix string) string {
 		p.fail("%s/ has rules of its own and cannot be a project's storage", top)
 	}
 	return prefix
+}
+
+// ownGroup returns the group that a role or project has by its name. A name is no pattern.
+func ownGroup(at place, name string) []string {
+	if isWild(name) {
+		at.warn("%q holds *, so no group of that name is a member; list its groups", name)
+		return nil
+	}
+	return []string{groupName(name)}
 }

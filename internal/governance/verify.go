@@ -44,6 +44,8 @@ type Comparison struct {
 	Validate func(context.Context, Trial) (string, error)
 	// Since leaves out the rules on which the change from this model has no bearing.
 	Since *Model
+	// Copied says whether some table inherits from one of that name.
+	Copied func(schema.Name) bool
 	// Visible says whether a finding on a project's rule may tell of a table.
 	Visible func(project string, table schema.Name) bool
 }
@@ -58,12 +60,10 @@ func (m *Model) Verify(ctx context.Context, c Comparison) []Finding {
 	for _, o := range m.overrides {
 		v.filter(m.holders[o.Project], o.Filter)
 	}
-	if v.Since == nil { // the store has no tags
-		for _, tag := range slices.Sorted(maps.Keys(m.tags)) {
-			for _, rule := range m.tags[tag] {
-				rule.ifExists = m.onlyIfExists(tag)
-				v.columnRule(&holder{}, rule)
-			}
+	for _, tag := range slices.Sorted(maps.Keys(m.tags)) {
+		for _, line := range m.tags[tag] {
+			line.ifExists = line.ifExists || v.onlyIfExists(tag)
+			v.columnRule(&holder{}, line.columnRule)
 		}
 	}
 	v.customMasks()
@@ -93,8 +93,8 @@ func (v *verifier) isRescoped(h *holder) bool {
 }
 
 func (v *verifier) holder(h *holder) {
-	for _, s := range h.scope {
-		if _, exact := s.table.table(); exact && v.isNew(s.at) {
+	for _, s := range slices.Concat(h.scope, h.denies) {
+		if _, exact := s.table.table(); (exact || h.Kind == ruleKind) && v.isNew(s.at) {
 			v.check(h, s.at).eachTable(s.table, func(*schema.Table) bool { return true })
 		}
 	}
@@ -104,9 +104,18 @@ func (v *verifier) holder(h *holder) {
 	for _, f := range h.filters {
 		v.filter(h, f)
 	}
-	for _, tag := range slices.Sorted(maps.Keys(h.TagMasks)) {
-		for _, use := range h.TagMasks[tag] {
-			v.tagMask(h, tag, use)
+	for _, tag := range h.tagsUsed() {
+		for _, use := range slices.Concat(h.TagMasks[tag], h.TagDenied[tag]) {
+			if c, _ := v.checkMask(h, use); c != nil {
+				c.eachTagged(tag, func(table *schema.Table, line tagLine) {
+					if line.Path == nil {
+						c.maskMatches(table, line.column[3], use.Mask)
+					}
+				})
+			}
+		}
+		for _, f := range h.tagFilters[tag] {
+			v.tagFilter(h, tag, f)
 		}
 	}
 }
@@ -173,6 +182,7 @@ func (c *ruleCheck) eachTable(p pattern, visit func(*schema.Table) bool) {
 	switch table, err := c.Estate.Table(c.ctx, name); {
 	case err != nil:
 		c.skip(err)
+	case table == nil && c.Copied != nil && c.Copied(name): // the rule still holds on the copies
 	case table == nil:
 		c.report(Missing, "Trino has no table %s", name)
 	case !visit(table):
@@ -212,18 +222,25 @@ func (c *ruleCheck) column(table *schema.Table, name string, kind FindingKind) (
 	if hidden, err := c.Estate.HasHidden(c.ctx, table.Name, name); err != nil {
 		c.skip(err)
 	} else if !hidden {
-		c.report(kind, "%s has no column %q%s", table.Name, name, yamlfile.Suggest(name, table.ColumnNames()))
+		hint := yamlfile.Suggest(name, table.ColumnNames())
+		if first, _, dotted := strings.Cut(name, "."); dotted && slices.Contains(table.ColumnNames(), first) {
+			hint = "; for a field of " + first + ", leave the quotes out"
+		}
+		c.report(kind, "%s has no column %q%s", table.Name, name, hint)
 	}
 	return column, false
 }
 
 func (v *verifier) columnRule(h *holder, rule columnRule) {
 	c, m := v.checkMask(h, rule.maskUse)
-	if c == nil {
+	if c == nil || rule.implied {
 		return
 	}
 	_, exact := rule.column.table()
 	c.eachTable(rule.column, func(table *schema.Table) bool {
+		if rule.Path != nil {
+			return c.fieldMatches(table, rule, m)
+		}
 		if !exact || isWild(rule.column[3]) {
 			return c.maskMatches(table, rule.column[3], rule.Mask)
 		}
@@ -266,61 +283,6 @@ func (c *ruleCheck) maskMatches(table *schema.Table, part, name string) bool {
 	return len(columns) > 0
 }
 
-// tagMask checks that a custom mask can run on the tag's columns, and that Trino
-// has one of them. The lines of the files' own tags are reported where they stand.
-func (v *verifier) tagMask(h *holder, tag string, use maskUse) {
-	c, _ := v.checkMask(h, use)
-	if c == nil || v.Tags.Pending {
-		return
-	}
-	defer c.reportSkipped()
-	var columns []pattern
-	for _, rule := range v.model.tags[tag] {
-		columns = append(columns, rule.column)
-	}
-	isWritten := len(columns) > 0
-	for name, synced := range v.Tags.Columns {
-		if tagName(name) == tag {
-			for _, column := range synced {
-				columns = append(columns, append(column.Table.Parts(), column.Name))
-			}
-		}
-	}
-	s := search{ctx: v.ctx, estate: v.Estate}
-	if c.hasExpression {
-		reach := v.model.usualReach(h)
-		for _, p := range columns {
-			s.tables(p, reach, func(table *schema.Table) bool {
-				if c.sees(table.Name) {
-					c.maskMatches(table, p[3], use.Mask)
-				}
-				return !c.reported
-			})
-		}
-		c.skip(s.err)
-	}
-	if v.Since != nil || isWritten || slices.ContainsFunc(columns, s.findsColumn) {
-		return
-	}
-	c.skip(s.err)
-	if s.err == nil {
-		c.report(NoMatch, "%s", v.model.noColumnHas(tag, v.Tags))
-	}
-}
-
-// onlyIfExists reports whether a tag is masked, and only by rules that have if_exists.
-func (m *Model) onlyIfExists(tag string) (only bool) {
-	for _, h := range m.holders {
-		for _, use := range h.TagMasks[tag] {
-			if !use.ifExists {
-				return false
-			}
-			only = true
-		}
-	}
-	return only
-}
-
 func (v *verifier) filter(h *holder, f *filter) {
 	c := v.check(h, f.at)
 	if _, exact := f.table.table(); c.onlyMisfits && (exact || !v.isRescoped(h)) {
@@ -328,13 +290,17 @@ func (v *verifier) filter(h *holder, f *filter) {
 	}
 	c.hasExpression = true
 	c.eachTable(f.table, func(table *schema.Table) bool {
-		for _, name := range f.reads {
-			column, listed := c.column(table, name, Misfit)
-			if listed && f.Condition != nil && f.Condition.SQL[familyOf(column.Type)] == nil {
-				c.report(Misfit, "this operator or value does not fit %s, which is %s", name, column.Type)
-			}
-		}
-		c.validate(f.trial(table))
+		c.filterFits(table, f)
 		return true
 	})
+}
+
+func (c *ruleCheck) filterFits(table *schema.Table, f *filter) {
+	for _, name := range f.reads {
+		column, listed := c.column(table, name, Misfit)
+		if listed && f.Condition != nil && f.Condition.SQL[familyOf(column.Type)] == nil {
+			c.report(Misfit, "this operator or value does not fit %s, which is %s", name, column.Type)
+		}
+	}
+	c.validate(f.trial(table))
 }

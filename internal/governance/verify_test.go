@@ -123,7 +123,7 @@ projects:
   p:
     scope: a.other.*
     masks: {column: "*.*.*.email", mask: md5}
-    filters: {table: a.*.*, where: phone IS NULL}`)}}, true)
+    filters: {table: a.*.*, where: phone IS NULL}`)}}, Options{SyncsTags: true})
 	if err != nil {
 		t.Fatal(err)
 	}

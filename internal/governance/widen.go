@@ -70,7 +70,7 @@ func (h *EffectiveGrants) accessFacts() accessFacts {
 		}
 		s.addScope(held)
 		if held.Kind != projectKind {
-			s.addGuards(h.model, held)
+			s.addGuards(held)
 		}
 	}
 	for _, g := range h.Named {
@@ -89,11 +89,13 @@ func (h *EffectiveGrants) accessFacts() accessFacts {
 			s.reach = append(s.reach, pattern(append(g.Object.Name.Parts(), "*", "*")[:3]))
 		}
 	}
-	for _, project := range h.model.holders {
-		if project.Kind == projectKind {
-			s.addGuards(h.model, project)
+	// Whomever a rule binds today: a change of its to or except counts as its loss.
+	for _, other := range h.model.holders {
+		if other.Kind == projectKind || other.Kind == ruleKind {
+			s.addGuards(other)
 		}
 	}
+	s.addGeneral(h)
 	kind, name := h.member.Self.Split()
 	for _, o := range h.model.overrides {
 		if kind == ToUser && o.user == strings.ToLower(name) {
@@ -103,40 +105,77 @@ func (h *EffectiveGrants) accessFacts() accessFacts {
 	return s
 }
 
-func (s *accessFacts) addScope(h *holder) {
-	for _, rule := range h.scope {
-		s.reach = append(s.reach, rule.table)
-		s.gains[h.id()+" reads "+rule.table.String()] = true
-		if !h.Archived {
-			s.gains[h.id()+" writes "+rule.table.String()] = true
+// addGeneral adds what lifts a rule from outside it: a purpose, a release, a tag, or the loss of a role.
+func (s *accessFacts) addGeneral(h *EffectiveGrants) {
+	m := h.model
+	for name, p := range m.purposes {
+		for _, to := range p.To {
+			s.gains["purpose "+name+" for "+to] = true
+		}
+	}
+	for _, text := range m.releaseTexts {
+		s.gains["release "+text] = true
+	}
+	for tag, lines := range m.tags {
+		for _, line := range lines {
+			text := fmt.Sprintf("tag %s %q %q %t", tag, line.column, line.Path, line.onTable)
+			if slices.Contains(m.uses.Tags, Unclassified) {
+				s.gains[text] = true
+			}
+			if slices.Contains(m.uses.Tags, tag) {
+				s.guards[text] = line.column
+			}
+		}
+	}
+	selectors, _ := h.Selectors("")
+	for _, one := range selectors {
+		for group := range m.bySelector.matching(one) {
+			if len(m.bySelector.byKey["*"]) == 0 || group != &m.bySelector.byKey["*"][0].value {
+				s.guards["rules for "+one] = anyTable
+			}
+		}
+	}
+	for _, held := range h.holders {
+		if held.Limits.MaxRows > 0 {
+			s.guards[fmt.Sprint(held.id(), " at most ", held.Limits.MaxRows)] = anyTable
 		}
 	}
 }
 
-func (s *accessFacts) addGuards(m *Model, h *holder) {
+func (s *accessFacts) addScope(h *holder) {
+	for _, rule := range h.scope {
+		s.reach = append(s.reach, rule.table)
+		s.gains[h.id()+" reads "+rule.String()] = true
+		if !h.Archived {
+			s.gains[h.id()+" writes "+rule.String()] = true
+		}
+	}
+}
+
+func (s *accessFacts) addGuards(h *holder) {
 	tables := []pattern{anyTable}
-	if h.Kind == projectKind { // whose rules hold only in its scope
+	if h.isConfined() {
 		tables = nil
 		for _, rule := range h.scope {
 			tables = append(tables, rule.table)
-			if h.Protects || h.Archived {
+			if h.Protects || h.Archived || h.Kind == ruleKind {
 				s.guards[fmt.Sprint(h.id(), rule.table, h.Archived)] = rule.table
 			}
 		}
 	}
 	add := func(rule protection, on pattern) {
-		s.guards[fmt.Sprint(h.id(), on, rule.tag, rule.denied, rule.text)] = on
-		if rule.isOnRows() || len(rule.reads) > 0 {
+		s.guards[fmt.Sprint(h.id(), h.To, h.Except, on, rule.tag, rule.denied, rule.text)] = on
+		if rule.isOnRows() && !rule.denied && !rule.caps || len(rule.reads) > 0 {
 			s.probes[fmt.Sprint(h.id(), on, rule.text)] = probe{on, rule.compared}
 		}
 	}
-	for _, rule := range m.protections(h) {
+	for _, rule := range h.protections {
 		if rule.tag == "" {
 			add(rule, rule.on)
 			continue
 		}
 		for _, table := range tables {
-			add(rule, append(slices.Clip(table), "*"))
+			add(rule, append(slices.Clip(table), "*")[:len(rule.on)])
 		}
 	}
 }

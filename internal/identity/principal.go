@@ -52,8 +52,19 @@ type Principal struct {
 	// A secret or a session may outlast its token, and then gives a new principal.
 	Expires time.Time
 
+	// Session is set while one of its statements is decided.
+	Session Session `json:"-"`
+
 	// Directory is where the people whom a service names are looked up. It may be nil.
 	Directory *Directory `json:"-"`
+}
+
+// Session is what the policy is told of a caller's session.
+type Session struct {
+	// Purpose is one that the caller may name, or "".
+	Purpose         string
+	Source, Address string
+	ClientTags      []string
 }
 
 // Nobody is the principal of every caller without credentials.

@@ -1,4 +1,4 @@
-// Package ownership keeps grants and owners in step with the objects that statements
+// Package ownership keeps grants, owners and the records of copies in step with the objects that statements
 // create, rename and drop. Whether a statement may do so has been decided before.
 //
 // Trino and the store share no transaction. So such a statement leaves a record of
@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"sluice/internal/audit"
+	"sluice/internal/copies"
 	"sluice/internal/governance"
 	"sluice/internal/store"
 	"sluice/internal/upstream"
@@ -29,6 +30,7 @@ const (
 	Keep    = "keep" // CREATE VIEW IF NOT EXISTS, of one that does
 	Rename  = "rename"
 	Drop    = "drop"
+	Write   = "write" // of rows or columns, which matters only to what the table inherits
 )
 
 // Effect is what a statement will mean for grants and ownership if it succeeds.
@@ -41,6 +43,11 @@ type Effect struct {
 	Owner   governance.Grantee `json:"owner,omitempty"`
 	IsView  bool               `json:"is_view,omitempty"`
 	Definer *Definer           `json:"maker,omitempty"` // of a definer's view
+
+	// Copy is what it means for what tables inherit. The store has it apart.
+	Copy *copies.Change `json:"-"`
+	// Kept is what still matters to the copies of the tables that it drops.
+	Kept map[string]copies.Kept `json:"kept,omitempty"`
 
 	Subject audit.Subject `json:"subject"`
 	QueryID string        `json:"query_id"`
@@ -57,12 +64,22 @@ func (e *Effect) objects() []governance.Object {
 
 func (e *Effect) excludes(other *Effect) bool {
 	adds := func(e *Effect) bool { return e.Verb == Create || e.Verb == Keep }
-	return (!adds(e) || !adds(other)) && slices.ContainsFunc(e.objects(), func(a governance.Object) bool {
+	return e.Verb != Write && other.Verb != Write && (!adds(e) || !adds(other)) && slices.ContainsFunc(e.objects(), func(a governance.Object) bool {
 		return slices.ContainsFunc(other.objects(), func(b governance.Object) bool { return a.Contains(b) || b.Contains(a) })
 	})
 }
 
 func (e *Effect) apply(tx *store.Tx, begun int64, finished, exists bool) {
+	if e.Verb == Rename && !exists && !e.Hides {
+		copies.SourceRenamed(tx, e.Object, *e.NewName)
+	}
+	copies.End(tx, e.Subject.RequestID, finished && (e.Verb != Rename || !exists))
+	if !exists && (e.Verb == Rename || e.Verb == Drop || e.Verb == Create) {
+		copies.Dropped(tx, e.Object, e.Kept)
+	}
+	if !exists && e.Verb == Drop {
+		endReleases(tx, e.Object)
+	}
 	switch {
 	case e.Verb == Rename && !exists && finished:
 		Renamed(tx, e.Object, *e.NewName)

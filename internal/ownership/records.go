@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strings"
 
+	"sluice/internal/copies"
 	"sluice/internal/governance"
 	"sluice/internal/identity"
 	"sluice/internal/store"
@@ -114,7 +115,7 @@ func Follows(state *store.State, object governance.Object) bool {
 	for range state.Grants().Inside(object) {
 		return true
 	}
-	return len(tablesIn(state, Views, object))+len(tablesIn(state, store.FormerNames, object)) > 0 || store.Managed.Version(state, object.String()) > 0
+	return copies.Inside(state, object) || len(tablesIn(state, Views, object))+len(tablesIn(state, store.FormerNames, object)) > 0 || store.Managed.Version(state, object.String()) > 0
 }
 
 // Hiding comes before a table gets a private name, which keeps the rules of
@@ -139,12 +140,12 @@ func Renamed(tx *store.Tx, from, to governance.Object) {
 	forgetRecords(tx, Views, to, tx.Before().Sequence())
 	for g := range before.Grants().Inside(from) {
 		follower := *g
-		follower.Object = moved(g.Object, from, to)
+		follower.Object = copies.Moved(g.Object, from, to)
 		store.Grants.Put(tx, store.GrantID(&follower), follower)
 	}
 	for _, view := range tablesIn(before, Views, from) {
 		record, _ := Views.Get(before, view.String())
-		Views.Put(tx, moved(view, from, to).String(), record)
+		Views.Put(tx, copies.Moved(view, from, to).String(), record)
 	}
 	if store.Managed.Version(before, from.String()) > 0 {
 		store.Managed.Delete(tx, from.String())
@@ -153,10 +154,11 @@ func Renamed(tx *store.Tx, from, to governance.Object) {
 	Dropped(tx, from)
 }
 
-func moved(inside, from, to governance.Object) governance.Object {
-	if inside == from {
-		return to
+// endReleases ends the stored releases of what is dropped, since the next table of that name may hold anything.
+func endReleases(tx *store.Tx, object governance.Object) {
+	for id, release := range store.Releases.All(tx.After()) {
+		if table, _, err := governance.ParseName(release.Table, false); err == nil && object.Contains(governance.DataObject(table)) {
+			store.Releases.Delete(tx, id)
+		}
 	}
-	inside.Name.Catalog, inside.Name.Schema = to.Name.Catalog, to.Name.Schema
-	return inside
 }

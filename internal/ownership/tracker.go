@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"sluice/internal/audit"
+	"sluice/internal/copies"
 	"sluice/internal/failure"
 	"sluice/internal/governance"
 	"sluice/internal/schema"
@@ -37,8 +38,9 @@ var errConflict = errors.New("another effect is in the way")
 func (t *Tracker) Begin(ctx context.Context, e Effect) *failure.Error {
 	for deadline := time.Now().Add(effectPatience + 3*time.Second); ; {
 		var first Effect
+		var gained bool
 		e.Begun = time.Now().UTC()
-		err := t.records.Update(ctx, audit.AdminChange{Subject: e.Subject, Action: e.Verb}, func(tx *store.Tx) error {
+		err := t.records.Update(ctx, audit.AdminChange{Subject: e.Subject, Action: e.Verb}, func(tx *store.Tx) (err error) {
 			for _, first = range effects.All(tx) {
 				if e.excludes(&first) {
 					return errConflict
@@ -48,10 +50,16 @@ func (t *Tracker) Begin(ctx context.Context, e Effect) *failure.Error {
 			if e.Hides {
 				Hiding(tx, e.Object, *e.NewName)
 			}
-			return nil
+			if e.Copy != nil {
+				gained, err = copies.Begin(tx, e.Subject.RequestID, *e.Copy)
+			}
+			return err
 		})
 		switch {
 		case err == nil:
+			if gained {
+				t.records.AwaitReplicas(ctx) // or one could still read the table as it was decided before
+			}
 			return nil
 		case !errors.Is(err, errConflict):
 			return store.Failure(err)
@@ -116,14 +124,17 @@ func (t *Tracker) Ended(requestID string, succeeded bool) {
 // one with IF EXISTS may have done nothing, so Trino is asked what is left.
 func (t *Tracker) apply(ctx context.Context, e Effect, finished bool) bool {
 	for _, o := range e.objects() {
+		if e.Verb == Write {
+			break
+		}
 		if o.Kind == governance.Catalog {
 			o.Name = schema.Name{}
 		}
 		t.catalog.Forget(o.Name.Parent())
 	}
-	exists := finished
+	exists := true
 	var err error
-	if e.Verb == Drop || e.Verb == Rename {
+	if e.Verb == Drop || e.Verb == Rename || e.Verb == Create && !finished && copies.Inside(t.records.State(), e.Object) {
 		exists, err = t.catalog.Exists(ctx, e.Object.Name)
 	}
 	if err == nil {

@@ -22,13 +22,17 @@ type access struct {
 	subject  audit.Subject
 	ask      *policy.Evaluator // nil until the caller is identified
 
+	refusedPurpose error // why the session may not name the one that it does
+
 	// These are set by admit.
 	limits     policy.Limits
 	restricted bool // something could be hidden from the caller
 }
 
 func newAccess(ctx context.Context, snapshot *policy.Snapshot, req Request) *access {
-	return &access{ctx: ctx, snapshot: snapshot, caller: req.Caller, subject: req.Subject()}
+	caller := *req.Caller
+	caller.Session = identity.Session{Source: req.Session.Source, Address: req.ClientIP, ClientTags: req.Session.ClientTags}
+	return &access{ctx: ctx, snapshot: snapshot, caller: &caller, subject: req.Subject()}
 }
 
 // impersonate goes on as the person whom a service has named, if it may act for them.
@@ -44,6 +48,7 @@ func (ac *access) impersonate(name string) error {
 		return deny(policy.Action{Operation: policy.ImpersonateUser, Resource: user(name)}, verdict, "User %s cannot impersonate user %s", ac.caller.Name, name)
 	}
 	ac.subject.ActorID, ac.subject.SubjectID, ac.subject.SubjectType = ac.caller.Name, person.Name, string(person.Type)
+	person.Session = ac.caller.Session
 	ac.caller, ac.ask = person, ac.snapshot.For(person)
 	return nil
 }

@@ -66,6 +66,9 @@ var (
 
 // authorize asks the questions that need only the statement's text.
 func (p *planning) authorize() error {
+	if p.refusedPurpose != nil && !p.handler.setsPurpose { // else the session could never get rid of it
+		return p.refusedPurpose
+	}
 	for _, read := range p.st.Reads {
 		if err := p.requireVisibleByName(read); err != nil {
 			return err

@@ -25,6 +25,9 @@ func blockedTables(snapshot *policy.Snapshot) (tables []schema.Name) {
 // isBlocked reports whether a block reaches any of the names of a footprint.
 func isBlocked(snapshot *policy.Snapshot, names []schema.Name) bool {
 	blocked := blockedTables(snapshot)
+	if keys := snapshot.KeyTable(); keys.Object != "" {
+		blocked = append(blocked, keys)
+	}
 	return blocked != nil && slices.ContainsFunc(names, func(name schema.Name) bool {
 		if name.Schema == "" {
 			return slices.ContainsFunc(blocked, func(table schema.Name) bool { return table.Catalog == name.Catalog })

@@ -23,10 +23,11 @@ type handler struct {
 	writesRows bool
 	showsStats bool
 	// onContents is set if it acts on all that is in a schema.
-	onContents bool
-	urgent     bool // see Plan
-	results    destination
-	redefines  redefinition
+	onContents  bool
+	setsPurpose bool
+	urgent      bool // see Plan
+	results     destination
+	redefines   redefinition
 }
 
 // destination is where the values that a statement reads end up.

@@ -60,7 +60,7 @@ func (h recorder) event(result *Plan, err error, took time.Duration) audit.Decis
 
 var resourceTypes = map[policy.Kind]string{
 	policy.None: "query", policy.Catalog: "catalog", policy.Schema: "schema", policy.Table: "table", policy.Function: "function",
-	policy.User: "user", policy.Project: "project", policy.Role: "role",
+	policy.User: "user", policy.Project: "project", policy.Role: "role", policy.Purpose: "purpose",
 	policy.SystemSessionProperty: "session_property", policy.CatalogSessionProperty: "session_property",
 }
 
@@ -99,9 +99,9 @@ func (h recorder) describeAllowed(d *audit.Decision, result *Plan) {
 	h.notes.recordPolicyColumns(h.decided.Guards)
 	switch purpose := h.st.purpose; {
 	case h.handler.results == toCaller && purpose == toRun:
-		d.Lineage, d.Tested = lineage(h.st, h.decided, "")
+		d.Lineage, d.Tested = lineage(h.st, h.guards, "")
 	case h.handler.results == toObject && (purpose == toRun || purpose == toProfile):
-		d.Lineage, d.Tested = lineage(h.st, h.decided, h.st.Object.String())
+		d.Lineage, d.Tested = lineage(h.st, h.guards, h.st.Object.String())
 	}
 }
 

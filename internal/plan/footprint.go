@@ -11,7 +11,9 @@ import (
 	"slices"
 	"strconv"
 
+	"sluice/internal/copies"
 	"sluice/internal/packed"
+	"sluice/internal/policy"
 	"sluice/internal/resolve"
 	"sluice/internal/schema"
 	"sluice/internal/upstream"
@@ -25,7 +27,8 @@ type Footprint struct {
 	Names []schema.Name
 	// Definitions is the digest of the tables' definitions. Only a restricted caller's statement has it, or References.
 	Definitions []byte
-	// References has a hash for each place where the rewritten text names a table, and for each table behind such a view.
+	// References has a hash for each place where the rewritten text names a table, for each table behind such a view,
+	// and for what each copy inherited.
 	References []byte
 	// Reads is set if Trino must report at least one of them.
 	Reads bool
@@ -68,6 +71,14 @@ func (p *planning) footprint(references []*resolve.Read, response *ResponseState
 		f.Reads = p.isConfirmable() && p.st.purpose == toRun && slices.ContainsFunc(references, func(read *resolve.Read) bool { return !isListing(read.Name) })
 		f.allow(append(references, existing(p.st.Target)...))
 	}
+	for i := 0; p.snapshot.HasCopies() && i < len(f.Names); i++ {
+		if digest := copies.Of(p.snapshot.State(), f.Names[i]).Digest; digest != "" {
+			f.References = binary.BigEndian.AppendUint64(f.References, copyMark(f.Names[i], digest))
+		}
+	}
+	if p.effect != nil { // the statement itself changes what its table inherits
+		f.References = binary.BigEndian.AppendUint64(f.References, copyMark(p.st.Object, ""))
+	}
 	return f
 }
 
@@ -96,6 +107,21 @@ func mark(name schema.Name, nth int, behind schema.Name) uint64 {
 	}
 	sum := sha256.Sum256(text)
 	return binary.BigEndian.Uint64(sum[:])
+}
+
+func copyMark(table schema.Name, digest string) uint64 {
+	return mark(table, -1, schema.Name{Object: digest})
+}
+
+// HasGainedProtections reports whether protected data has been written, since the decision, into a table that the statement reads.
+func (f *Footprint) HasGainedProtections(snapshot *policy.Snapshot) bool {
+	has := func(m uint64) bool {
+		return slices.ContainsFunc(slices.Collect(slices.Chunk(f.References, 8)), func(own []byte) bool { return binary.BigEndian.Uint64(own) == m })
+	}
+	return len(f.Definitions) > 0 && snapshot.HasCopies() && slices.ContainsFunc(f.Names, func(name schema.Name) bool {
+		digest := copies.Of(snapshot.State(), name).Digest
+		return digest != "" && !has(copyMark(name, digest)) && !has(copyMark(name, ""))
+	})
 }
 
 // allow counts the references, so that a table which is read once under its

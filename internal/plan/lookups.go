@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"strings"
 
 	"golang.org/x/sync/errgroup"
 
@@ -28,8 +29,9 @@ var errPending = errors.New("not looked up yet")
 // question without an answer is noted, and fetchAll has it answered before the
 // resolver runs again. An answer holds for the rest of the statement.
 type lookups struct {
-	ctx     context.Context
-	catalog *upstream.Catalog
+	fieldsMatter bool // some mask is on a field
+	ctx          context.Context
+	catalog      *upstream.Catalog
 	// mayBeStale is for a statement that will not run, which can do with what is cached.
 	mayBeStale bool
 
@@ -202,7 +204,7 @@ func (l *lookups) lookUp(walk func(visit func(*resolve.Read)), all bool, again f
 			return err
 		}
 		walk(func(read *resolve.Read) {
-			matters := all || read.Starred || read.Positional || read.Period != nil || read.NamesHidden()
+			matters := all || read.Starred || read.Positional || read.Period != nil || read.NamesHidden() || l.fieldsMatter && slices.ContainsFunc(read.Columns, usesFields)
 			for _, table := range read.Tables() {
 				if (matters || table.View != nil) && !isListing(table.Name) {
 					_ = l.refresh(table.Name)
@@ -217,3 +219,6 @@ func (l *lookups) lookUp(walk func(visit func(*resolve.Read)), all bool, again f
 		}
 	}
 }
+
+// usesFields reports whether a mask on a field would write out the other fields of a column.
+func usesFields(c *resolve.Column) bool { return c.Used && strings.Contains(c.Type, "row(") }

@@ -8,6 +8,8 @@ package plan
 import (
 	"context"
 	"errors"
+	"net/http"
+	"slices"
 
 	"github.com/maypok86/otter/v2"
 
@@ -42,7 +44,7 @@ func (r *Request) Size() int {
 	return n
 }
 
-// Plan is the decision on a statement. It has a Refusal, or a Change or Kills
+// Plan is the decision on a statement. It has a Refusal, or a Change, SessionChange or Kills
 // for the gateway to carry out, or else the SQL to forward.
 type Plan struct {
 	Decision audit.Decision
@@ -53,6 +55,8 @@ type Plan struct {
 
 	Refusal *failure.Error
 	Change  *Change
+	// SessionChange is the header that answers SET or RESET SESSION of a property of the gateway's own.
+	SessionChange http.Header
 	// Kills is the id of a query to stop, which only the gateway knows.
 	Kills string
 
@@ -94,7 +98,7 @@ func NewPlanner(engine *policy.Engine, trino *upstream.Client, cfg *config.Confi
 
 // NewOfflinePlanner returns a planner that knows only these tables and views.
 func NewOfflinePlanner(engine *policy.Engine, tables []*schema.Table, cfg *config.Config) *Planner {
-	return newPlanner(engine, upstream.FixedCatalog(tables), cfg)
+	return newPlanner(engine, upstream.FixedCatalog(append(slices.Clip(tables), upstream.KeyTable(cfg.Policy.Keys()))), cfg)
 }
 
 func newPlanner(engine *policy.Engine, catalog *upstream.Catalog, cfg *config.Config) *Planner {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"net/http"
 	"runtime/debug"
 	"slices"
 	"time"
@@ -44,6 +45,8 @@ type outcome struct {
 	change   *Change
 	effect   *ownership.Effect
 	kills    string
+	// sessionChange is the header with which the gateway itself answers SET or RESET SESSION.
+	sessionChange http.Header
 	// See ResponseState.
 	mayExist, filtersWrite bool
 }
@@ -88,7 +91,7 @@ func (p *planning) run() (_ *Plan, err error) {
 	if err := p.parse(defaults); err != nil {
 		return nil, err
 	}
-	if err := p.authorize(); err != nil || p.change != nil {
+	if err := p.authorize(); err != nil || p.change != nil || p.sessionChange != nil {
 		return p.result(), err
 	}
 	if err := inOrder(p.resolve, p.guards.protect, p.checkIndirectLeaks); err != nil || p.dry {
@@ -116,9 +119,12 @@ func inOrder(steps ...func() error) error {
 }
 
 // identify finds whom the statement runs as, and whether they may run any.
-func (p *planning) identify() error {
+func (p *planning) identify() (err error) {
 	p.ask = p.snapshot.For(p.caller) // no sooner: it keeps Trino's version, which comes with the defaults
 	if err := p.impersonate(p.req.Session.User); err != nil {
+		return err
+	}
+	if p.req.Session, err = p.takePurpose(p.req.Session); err != nil {
 		return err
 	}
 	if err := p.admit(p.cfg.Trino.User); err != nil || p.req.Identified == nil {
@@ -132,7 +138,9 @@ func (p *planning) parse(defaults upstream.Defaults) (err error) {
 	if p.session, err = openSession(p.access, p.req.Session, defaults); err != nil {
 		return err
 	}
-	if p.st, err = parseStatement(p.req, resolve.Env{Catalog: p.known, Home: p.session.home, Trusted: p.trusted}, p.notes); err != nil {
+	uses := p.snapshot.Uses()
+	p.known.fieldsMatter = uses.Fields
+	if p.st, err = parseStatement(p.req, resolve.Env{Catalog: p.known, Home: p.session.home, Trusted: p.trusted, FindsSearches: uses.Searches}, p.notes); err != nil {
 		return err
 	}
 	p.decided = &rewrite.Decisions{Path: p.session.pathText}
@@ -161,7 +169,7 @@ func (p *planning) filterListings() error {
 // result returns the parts of a plan that do not come from the rewriter.
 func (p *planning) result() *Plan {
 	result := &Plan{
-		Change: p.change, Kills: p.kills, Session: p.session.Session, Limits: p.limits, Effect: p.effect, Urgent: p.handler.urgent,
+		Change: p.change, SessionChange: p.sessionChange, Kills: p.kills, Session: p.session.Session, Limits: p.limits, Effect: p.effect, Urgent: p.handler.urgent,
 		Response: ResponseState{HasEffect: p.effect != nil, MayExist: p.mayExist, filtersWrite: p.filtersWrite, ChangesDefinitions: p.handler.redefines != nothing},
 	}
 	if st := p.st; p.handler.redefines == itsObject && (st.NewName == schema.Name{} || st.NewName.Parent() == st.Object.Parent()) {
@@ -192,6 +200,10 @@ func (p *planning) rewrite() (*Plan, error) {
 	result.HeldBack, result.Fenced = slices.Compact(out.HeldBack), out.Fenced
 	result.Repeatable = p.isConfirmable() && !p.session.inTransaction()
 	result.Response.hideErrors(out, p.guards)
+	readsData := p.guards.opaque != nil || slices.ContainsFunc(p.st.Reads, func(read *resolve.Read) bool { return !isListing(read.Name) })
+	if p.handler.isQuery && p.st.purpose == toRun && readsData {
+		result.Response.MaxRows = policy.LeastCap(p.limits.MaxRows, p.guards.maxRows)
+	}
 	if !p.cfg.Policy.KeepCounters {
 		result.Response.hideProgress(p.guards)
 	}

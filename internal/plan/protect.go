@@ -1,6 +1,7 @@
 package plan
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
@@ -26,10 +27,13 @@ type protector struct {
 	notes    *notes
 	dry      bool
 
-	decided *rewrite.Decisions
-	masks   map[*resolve.Column]policy.Expression // those in decided that are the policy's
-	errors  rewrite.Exposure                      // through views; the rewriter finds that of rules
-	opaque  []schema.Name                         // the catalogs whose table functions are called
+	decided      *rewrite.Decisions
+	masks        map[*resolve.Column]policy.Expression // those in decided that are the policy's
+	unsearchable map[*resolve.Column]bool
+	searched     map[*resolve.Column]bool
+	maxRows      int              // the cap of the rules on its tables
+	errors       rewrite.Exposure // through views; the rewriter finds that of rules
+	opaque       []schema.Name    // the catalogs whose table functions are called
 }
 
 // route is how a table is reached.
@@ -38,6 +42,8 @@ type route struct {
 	// asDefiner is set inside a definer's view, where the caller needs no rights.
 	// Masks and filters follow the data there too.
 	asDefiner bool
+	// own leaves out what a table inherits as a copy.
+	own bool
 }
 
 // shown returns the name by which the caller knows a table on the route.
@@ -61,6 +67,9 @@ func (p *protector) protect() error {
 	d.Protected = whole.HasProtectedBase
 	if p.st.arguments != nil {
 		_, err = p.protectUnit(p.st.arguments.Unit, route{})
+	}
+	if err == nil && p.st.Write == nil && !p.st.writes() { // else once its target is guarded
+		err = searches{p}.placeAll()
 	}
 	return err
 }
@@ -187,11 +196,20 @@ func (p *protector) applyRules(g *rewrite.Guard, read *resolve.Read, via route) 
 	if err != nil {
 		return err
 	}
+	if err := p.noteCap(read.Name); err != nil {
+		return err
+	}
 	record := p.recordRead(read, via)
 	for _, filter := range filters {
-		rule, err := p.rules.compile(ruleKey{table: filter.table, sql: filter.SQL}, via.shown(read.Name))
-		if err == nil {
+		rule, err := p.rules.compileFilter(filter, via.shown(read.Name))
+		switch {
+		case err != nil:
+		case rule != nil:
 			err = p.addFilter(g, read, rule, via)
+		case filter.Inherited.Exempt:
+			continue
+		default:
+			err = p.refuseClosed(read, via)
 		}
 		if err != nil {
 			return err
@@ -216,9 +234,28 @@ func (p *protector) applyRules(g *rewrite.Guard, read *resolve.Read, via route) 
 	return p.checkHiddenColumns(g, read, via)
 }
 
+func (p *protector) noteCap(table schema.Name) error {
+	rows, err := p.ask.MaxRows(p.ctx, table)
+	p.maxRows = policy.LeastCap(p.maxRows, rows)
+	return err
+}
+
+// refuseClosed refuses a copy on which a filter of its source cannot hold.
+func (p *protector) refuseClosed(read *resolve.Read, via route) error {
+	owner := "its owner"
+	if owners := p.snapshot.Owners(read.Name); len(owners) > 0 && len(via.views) == 0 {
+		owner += ", " + string(owners[0]) + ","
+	}
+	return deny(selectFrom(read.Name), policy.Verdict{Reason: "it has rows that were copied from a table on which you have a row filter, without the columns that the filter tests. " +
+		"Ask " + owner + " to copy those too, or whoever keeps the rules to release it"}, "Cannot select from table or view %s", via.shown(read.Name))
+}
+
 // recordRead notes a read, with the roles, projects and grants that allow it.
 func (p *protector) recordRead(read *resolve.Read, via route) *audit.Table {
 	t := p.notes.recordRead(read, via)
+	for _, source := range p.snapshot.CopyOf(read.Name).Sources {
+		t.CopiedFrom = add(t.CopiedFrom, source.Table.Name.String())
+	}
 	// Inside a definer's view the view's own grounds count, and a write needs no right to select.
 	if t.GrantedBy == nil && !via.asDefiner && (read.Form != resolve.Subject || len(t.Columns) > 0) {
 		t.GrantedBy = p.grounds(selectFrom(baseName(read)))
@@ -228,7 +265,7 @@ func (p *protector) recordRead(read *resolve.Read, via route) *audit.Table {
 
 // into returns the route through a view.
 func (p *protector) into(read *resolve.Read, definition *resolve.Unit, via route) (inside route, err error) {
-	inside = route{append(slices.Clip(via.views), read.Name), via.asDefiner}
+	inside = route{views: append(slices.Clip(via.views), read.Name), asDefiner: via.asDefiner}
 	if !read.Table.View.Invoker {
 		inside.asDefiner, err = p.usesDefinerRights(read, definition)
 	}
@@ -303,10 +340,29 @@ func (p *protector) noteFailures(traits resolve.Traits) {
 	}
 }
 
-// guardTrusted reads a view without the masks and filters of its tables. Their blocks hold.
+var deniedByRule = policy.Verdict{Reason: "a rule denies you data that it could read; ask an administrator"}
+
+func sourcesOf(snapshot *policy.Snapshot, table schema.Name) (names []schema.Name) {
+	for _, source := range snapshot.CopyOf(table).Sources {
+		names = append(names, source.Table.Name)
+	}
+	return names
+}
+
+// guardTrusted reads a view without the masks and filters of its tables. Their blocks, denials and caps hold.
 func (p *protector) guardTrusted(read *resolve.Read, via route) (g *rewrite.Guard, err error) {
 	if isBlocked(p.snapshot, tableNames(read.Tables())) {
 		return nil, failure.New(failure.PermissionDenied, "Access Denied: Cannot read %s: its data has been blocked; ask an administrator", via.shown(read.Name))
+	}
+	for _, name := range tableNames(read.Tables()) {
+		for _, name := range append(p.snapshot.Names(name), sourcesOf(p.snapshot, name)...) {
+			if denied, err := p.ask.Denies(p.ctx, name); denied || err != nil {
+				return nil, cmp.Or(err, deny(selectFrom(read.Name), deniedByRule, "Cannot select from view %s", via.shown(read.Name)))
+			}
+		}
+		if err := p.noteCap(name); err != nil {
+			return nil, err
+		}
 	}
 	p.noteFailures(read.Ungoverned.Traits)
 	g = &rewrite.Guard{HasProtectedBase: true, NeedsBarrier: true, Expand: read.Definition() != nil}

@@ -1,6 +1,7 @@
 package plan
 
 import (
+	"cmp"
 	"slices"
 
 	"sluice/internal/failure"
@@ -86,7 +87,10 @@ func (p *protector) decideCall(call *resolve.Call, via route, whole *rewrite.Gua
 	if action.Resource.TableFunction { // it may read any table of its catalog
 		p.opaque = add(p.opaque, schema.Name{Catalog: name.Catalog})
 		if err == nil && (verdict.Allowed || via.asDefiner) && isBlocked(p.snapshot, p.opaque) {
-			return deny(action, policy.Verdict{Reason: "a table that it could read has been blocked; ask an administrator"}, "Cannot execute a table function")
+			return deny(action, policy.Verdict{Reason: "a table that it could read has been blocked, or holds the gateway's keys; ask an administrator"}, "Cannot execute a table function")
+		}
+		if denied, err := p.ask.Denies(p.ctx, schema.Name{Catalog: name.Catalog}); (verdict.Allowed || via.asDefiner) && (denied || err != nil) {
+			return cmp.Or(err, deny(action, deniedByRule, "Cannot execute a table function"))
 		}
 	}
 	switch {

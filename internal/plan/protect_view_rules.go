@@ -15,6 +15,9 @@ import (
 
 // addMask masks a column once, by the stronger of its own mask and those behind it.
 func (p *protector) addMask(g *rewrite.Guard, c *resolve.Column, mask tableRule, via route) error {
+	if !mask.Searchable && p.snapshot.Uses().Searches {
+		p.unsearchable = with(p.unsearchable, c, true)
+	}
 	behind := p.maskedBehind(c)
 	weaker := slices.DeleteFunc(slices.Clone(behind), func(inner *resolve.Column) bool {
 		own, masked := p.masks[inner]
@@ -29,7 +32,10 @@ func (p *protector) addMask(g *rewrite.Guard, c *resolve.Column, mask tableRule,
 			mask.Expression = policy.Conflict(own, mask.Expression)
 		}
 	}
-	rule, err := p.rules.compile(ruleKey{mask.table, mask.SQL, c.Column}, via.shown(c.Read.Name))
+	if err := p.rules.checkKeys(mask.Expression, via.shown(c.Read.Name)); err != nil {
+		return err
+	}
+	rule, err := p.rules.compile(ruleKey{mask.table, mask.SQL, c.Column, mask.Type}, via.shown(c.Read.Name))
 	if err != nil {
 		return err
 	}

@@ -28,7 +28,10 @@ type ResponseState struct {
 	ChangesDefinitions bool
 	Changed            schema.Name
 
+	MaxRows int // of its result, or 0
+
 	// These are for whoever runs the plan to set.
+	Rows          int  // so far, if there is a MaxRows
 	InSharedQueue bool // it has a slot or a place there
 	// Footprint is an encoded one or, with FootprintStored, the name of its ticket.
 	Footprint       string
@@ -55,6 +58,7 @@ func (t *ResponseState) hideProgress(guards *protector) {
 	for _, g := range guards.decided.Guards {
 		t.HideCounters = t.HideCounters || len(g.Filters) > 0 || g.NeedsBarrier
 	}
+	t.HideCounters = t.HideCounters || guards.searched != nil // how much was read tells of the real values
 }
 
 // ChangedSchema returns the schema whose definitions change, or the zero name for all.
@@ -131,7 +135,7 @@ func (t *ResponseState) couldQuoteValue(code failure.Code) bool {
 func (t *ResponseState) ShowsWarnings() bool { return !t.protected }
 
 // LinkVersion is the version of the links that this release gives out. It reads the earlier ones too.
-const LinkVersion = 2
+const LinkVersion = 3
 
 func (t *ResponseState) flags() []*bool {
 	return []*bool{
@@ -158,6 +162,7 @@ func (t *ResponseState) Encode() []byte {
 		}
 	}
 	data := binary.AppendUvarint(make([]byte, 0, 64+len(t.Footprint)+len(t.positions)), flags)
+	data = binary.AppendUvarint(binary.AppendUvarint(data, uint64(t.MaxRows)), uint64(t.Rows))
 	for _, text := range t.texts(LinkVersion) {
 		data = append(binary.AppendVarint(data, int64(len(*text))), *text...)
 	}
@@ -177,6 +182,16 @@ func (t *ResponseState) Decode(data []byte, version byte) error {
 		*flag = flags&(1<<i) != 0
 	}
 	data = data[size:]
+	for _, number := range []*int{&t.MaxRows, &t.Rows} {
+		if version < 3 {
+			break
+		}
+		value, size := binary.Uvarint(data)
+		if size <= 0 {
+			return errShortState
+		}
+		*number, data = int(value), data[size:]
+	}
 	for _, text := range t.texts(version) {
 		length, size := binary.Varint(data)
 		if size <= 0 || length < 0 || length > int64(len(data)-size) {

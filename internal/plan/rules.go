@@ -43,7 +43,7 @@ func (rs *ruleSource) rulesOf(read *resolve.Read, via route) (filters, masks []t
 	masks = make([]tableRule, len(columns))
 	for i, name := range namesOf(read) {
 		table := [...]*schema.Table{read.Table, read.Redirected}[i]
-		ownFilters, ownMasks, err := rs.rulesOn(policy.Read{Table: name, Views: via.views, Columns: columns})
+		ownFilters, ownMasks, err := rs.rulesOn(policy.Read{Table: name, Views: via.views, Columns: columns, Own: via.own})
 		if err != nil {
 			return nil, nil, err
 		}
@@ -82,6 +82,7 @@ type ruleKey struct {
 	table  *schema.Table
 	sql    string
 	masked schema.Column // zero for a filter
+	spelt  string        // the type that a mask on fields gives
 }
 
 func newRuleCache(ttl time.Duration) *otter.Cache[ruleKey, *rewrite.Rule] {
@@ -146,11 +147,44 @@ func (rs *ruleSource) newRule(key ruleKey, expression *resolve.Expression, conte
 	if key.masked.Name == "" {
 		return rewrite.Filter(expression, context), nil
 	}
-	spelt := ""
-	if _, isConstant := expression.Expr.(*syntax.Literal); !isConstant && strings.Contains(key.masked.Type, "row(") {
+	spelt := key.spelt
+	if _, isConstant := expression.Expr.(*syntax.Literal); spelt == "" && !isConstant && strings.Contains(key.masked.Type, "row(") {
 		if spelt, err = rs.catalog.ColumnType(rs.ctx, key.table.Name, key.masked.Name); err != nil {
 			return nil, lookupFailed(err)
 		}
 	}
 	return rewrite.Mask(expression, context, key.masked, spelt), nil
+}
+
+// compileFilter returns a filter of a read. One that a copy inherits is nil if the copy lacks what it tests.
+func (rs *ruleSource) compileFilter(filter tableRule, shown schema.Name) (*rewrite.Rule, error) {
+	from := filter.Inherited
+	if from == nil {
+		return rs.compile(ruleKey{table: filter.table, sql: filter.SQL}, shown)
+	}
+	rule, err := rs.compile(ruleKey{table: from.Source, sql: filter.SQL}, shown)
+	switch {
+	case failure.Is(err, failure.InvalidRowFilter): // it tests a column that the source has got since
+		return nil, nil
+	case err != nil:
+		return nil, err
+	case !rule.Movable() || slices.ContainsFunc(rule.Columns(), func(column string) bool { return from.Carried[column] == "" }):
+		return nil, nil
+	}
+	return rule.Moved(from.Carried), nil
+}
+
+// checkKeys refuses a pseudonym whose key is not there. Trino would fail too, but only once a row gets that far.
+func (rs *ruleSource) checkKeys(mask policy.Expression, shown schema.Name) error {
+	for _, name := range mask.Masks() {
+		if len(rs.snapshot.Uses().Keys) == 0 || rs.snapshot.Model().Mask(name).Key == "" {
+			continue
+		}
+		if err := upstream.CheckKey(rs.ctx, rs.catalog, rs.snapshot.KeyTable(), rs.snapshot.Model().Mask(name).Key); errors.Is(err, upstream.ErrUnavailable) {
+			return err
+		} else if err != nil {
+			return failure.New(failure.InvalidColumnMask, "A pseudonym in '%s' has no key, so its column cannot be read; an administrator can run gateway doctor", shown).Because(err)
+		}
+	}
+	return nil
 }

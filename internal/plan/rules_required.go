@@ -45,9 +45,10 @@ func (rs *ruleSource) checkRulesFit(name schema.Name) error {
 	if err != nil {
 		return err
 	}
-	filters, err := rs.ask.RowFilters(rs.ctx, policy.Read{Table: name})
-	if err != nil || len(required)+len(filters) == 0 {
-		return err
+	if !rs.snapshot.Uses().TagFilters { // which go by its columns
+		if filters, err := rs.ask.RowFilters(rs.ctx, policy.Read{Table: name, Own: true}); err != nil || len(required)+len(filters) == 0 {
+			return err
+		}
 	}
 	table, err := rs.catalog.Reload(rs.ctx, name)
 	if failure.IsMissing(err) {
@@ -55,6 +56,10 @@ func (rs *ruleSource) checkRulesFit(name schema.Name) error {
 	}
 	if err != nil {
 		return lookupFailed(err)
+	}
+	filters, err := rs.ask.RowFilters(rs.ctx, policy.Read{Table: name, Columns: table.Columns, Own: true})
+	if err != nil {
+		return err
 	}
 	for _, filter := range filters {
 		if _, err := rs.compile(ruleKey{table: table, sql: filter.SQL}, name); err != nil {

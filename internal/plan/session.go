@@ -86,6 +86,8 @@ func (ac *access) authorizeProperty(parts []string) error {
 	switch name := strings.Join(parts, "."); {
 	case len(parts) > 2 || slices.Contains(parts, ""):
 		return failure.New(failure.InvalidSessionProperty, "Invalid session property '%.200s'", name)
+	case name == PurposeProperty:
+		return failure.New(failure.InvalidSessionProperty, "A purpose is for the whole session; run SET SESSION %s first", name)
 	case len(parts) == 2:
 		property := policy.Resource{Kind: policy.CatalogSessionProperty, Name: schema.Name{Catalog: parts[0], Object: parts[1]}}
 		return ac.require(policy.Action{Operation: policy.SetCatalogSessionProperty, Resource: property}, "set catalog session property %s", parts[1])

@@ -6,6 +6,8 @@ import (
 	"regexp"
 	"slices"
 
+	"sluice/internal/copies"
+	"sluice/internal/ownership"
 	"sluice/internal/policy"
 	"sluice/internal/schema"
 	"sluice/internal/syntax"
@@ -39,7 +41,7 @@ func (h alterations) alterColumn(n *syntax.AlterColumn) handler {
 				func() error { return h.checkMissing(n.IfExists) },
 				func() error { return h.checkColumnChange(n) })
 		},
-		complete: none, redefines: itsObject,
+		complete: h.ownershipChange(func(e *ownership.Effect) error { return h.describeColumnChange(e, n) }), redefines: itsObject,
 	}
 }
 
@@ -112,6 +114,21 @@ func (h alterations) checkColumnChange(n *syntax.AlterColumn) error {
 		return h.refuseLostProtection()
 	}
 	return nil
+}
+
+// describeColumnChange has what a copy inherits follow a column to its new name, and ends what is known of one that is dropped.
+func (h alterations) describeColumnChange(e *ownership.Effect, n *syntax.AlterColumn) error {
+	state, column := h.snapshot.State(), n.Column.Parts[0].Name
+	renames := n.Change == syntax.RenameColumn && len(n.Column.Parts) == 1
+	if isMissing(h.st.Target) || columnChanges[n.Change] == (operation{}) && n.Change != syntax.SetColumnType ||
+		!copies.Inside(state, e.Object) && !(renames && copies.IsSource(state, h.st.Object)) {
+		return nil
+	}
+	e.Verb, e.Copy = ownership.Write, &copies.Change{Into: e.Object, Updates: []copies.Update{{Sets: []string{column}}}}
+	if renames {
+		e.Copy.Renames = []string{column, n.NewName.Name}
+	}
+	return h.refuseInTransaction(e.Object)
 }
 
 // checkProperties refuses to partition or sort by a masked column. Files and the order of rows would then tell of its values.

@@ -3,6 +3,7 @@ package plan
 import (
 	"slices"
 
+	"sluice/internal/copies"
 	"sluice/internal/ownership"
 	"sluice/internal/policy"
 	"sluice/internal/resolve"
@@ -65,7 +66,7 @@ func (h creations) createTableAs(n *syntax.CreateTableAsSelect) handler {
 	return handler{
 		authorize:    func() error { return h.requireCreate(syntax.TableObject, n.Properties) },
 		check:        func() error { return inOrder(h.checkReplace(syntax.TableObject), guardRows, h.checkReplacedDependents) },
-		complete:     h.ownershipChange(func(e *ownership.Effect) error { return h.describeCreation(e, n.IfNotExists) }),
+		complete:     h.ownershipChange(func(e *ownership.Effect) error { return h.describeCopy(e, n) }),
 		reportsReads: true, writesRows: true, results: results, redefines: itsObject,
 	}
 }
@@ -161,16 +162,20 @@ func (h creations) checkLike(n *syntax.CreateTable) error {
 
 // guardNewRows holds the rows of CREATE TABLE AS to the filters of the new table's name.
 func (h creations) guardNewRows() error {
-	filters, err := h.ask.RowFilters(h.ctx, policy.Read{Table: h.st.Object})
+	future := &schema.Table{Name: h.st.Object}
+	for _, name := range h.st.Output {
+		future.Columns = append(future.Columns, schema.Column{Name: name})
+	}
+	read := policy.Read{Table: future.Name, Own: true}
+	if h.snapshot.Uses().TagFilters {
+		read.Columns = future.Columns
+	}
+	filters, err := h.ask.RowFilters(h.ctx, read)
 	if err != nil || len(filters) == 0 {
 		return err
 	}
 	if h.st.Output == nil {
 		return h.st.unsupported("The new table has a row filter, and the gateway cannot tell which columns it will have. List them after its name")
-	}
-	future := &schema.Table{Name: h.st.Object}
-	for _, name := range h.st.Output {
-		future.Columns = append(future.Columns, schema.Column{Name: name})
 	}
 	record := h.guards.recordRead(&resolve.Read{Name: future.Name}, route{})
 	for _, filter := range filters {
@@ -182,6 +187,28 @@ func (h creations) guardNewRows() error {
 		recordFilter(record, filter)
 	}
 	return nil
+}
+
+// describeCopy is describeCreation for a table that gets rows. What it inherits is recorded
+// before it starts, so it must not be about another's table of that name.
+func (h creations) describeCopy(e *ownership.Effect, n *syntax.CreateTableAsSelect) (err error) {
+	if err := h.describeCreation(e, n.IfNotExists); err != nil || n.NoData {
+		return err
+	}
+	change := inheritance{planning: h.planning}.change()
+	switch {
+	case change.Sources == nil:
+	case e.Verb == "" && len(h.st.Parameters) == 0: // it is there, and Trino will do nothing
+		h.decided.Exists = true
+	case e.Verb == "":
+		return h.st.unsupported("'%s' exists, and with parameters the gateway cannot let CREATE TABLE IF NOT EXISTS pass over it. Write the values out", h.st.Object)
+	case e.Verb == ownership.Create && !n.IfNotExists && h.st.Target == nil:
+		err = h.refuseIfExists(h.st.Object, "Destination table '%s' already exists")
+		fallthrough
+	default:
+		change.Creates, e.Copy = e.Verb == ownership.Create, change
+	}
+	return err
 }
 
 // describeCreation makes sure that success proves the object new. Trino reports
@@ -204,7 +231,7 @@ func (h creations) describeCreation(e *ownership.Effect, ifNotExists bool) error
 		}
 		h.decided.StripExistenceClause, h.mayExist = true, true
 	}
-	e.Verb, e.Owner = ownership.Create, e.By
+	e.Verb, e.Owner, e.Copy = ownership.Create, e.By, &copies.Change{Into: e.Object, Creates: true}
 	if h.session.inTransaction() {
 		e.Owner = ""
 		h.notes.warn("What is created in a transaction gets no owner, since it may be rolled back; someone with manage_grants can name one")

@@ -56,7 +56,7 @@ func (h ddl) destroysHidden(read *resolve.Read, kind syntax.ObjectKind) (bool, e
 	if kind != syntax.TableObject && (read == h.st.Target || !isStored(read)) {
 		return false, nil
 	}
-	filters, masks, err := h.rules.rulesOf(read, route{})
+	filters, masks, err := h.rules.rulesOf(read, route{own: h.owns(read)})
 	masked := slices.ContainsFunc(masks, func(mask tableRule) bool { return mask.SQL != "" })
 	return len(filters) > 0 || masked && !h.owns(read), err
 }
@@ -79,8 +79,8 @@ func (h ddl) refuseLostProtection() error {
 		"and would no longer hold; have the rule added for the new name first", h.st.Object)
 }
 
-// ownershipChange returns the step that notes what a statement will mean for grants and
-// ownership if it succeeds. describe sets the effect's verb, unless there is none.
+// ownershipChange returns the step that notes what a statement will mean for grants,
+// ownership and copies if it succeeds. describe sets the effect's verb, unless there is none.
 func (h ddl) ownershipChange(describe func(*ownership.Effect) error) func() error {
 	return func() error {
 		if runs := h.st.purpose == toRun || h.st.purpose == toProfile && h.handler.writesRows; !runs || !h.usesGrants() {
@@ -99,6 +99,18 @@ func (h ddl) refuseInTransaction(object governance.Object) error {
 	if h.session.inTransaction() && ownership.Follows(h.snapshot.State(), object) {
 		return h.st.unsupported("%s cannot run in a transaction, because the grants on '%s' could not be rolled back with it. Commit first",
 			syntax.StatementName(h.st.Node), object.Name)
+	}
+	return nil
+}
+
+// refuseIfExists answers as Trino would, for a statement that must not record anything about another's table.
+func (h ddl) refuseIfExists(name schema.Name, message string) error {
+	exists, err := h.catalog.Exists(h.ctx, name)
+	if err != nil {
+		return lookupFailed(err)
+	}
+	if exists {
+		return h.st.Fail(h.st.Node.Pos(), failure.TableAlreadyExists, message, name)
 	}
 	return nil
 }

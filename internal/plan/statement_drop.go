@@ -28,7 +28,7 @@ func (h removals) drop(n *syntax.Drop) handler {
 			if n.Kind == syntax.FunctionObject || isMissing(h.st.Target) {
 				return nil
 			}
-			e.Verb = ownership.Drop
+			e.Verb, e.Kept = ownership.Drop, inheritance{planning: h.planning}.keptOfDropped()
 			return h.refuseInTransaction(e.Object)
 		}),
 		onContents: n.Kind == syntax.SchemaObject && n.Cascade, redefines: itsObject,

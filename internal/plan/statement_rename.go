@@ -3,6 +3,7 @@ package plan
 import (
 	"slices"
 
+	"sluice/internal/copies"
 	"sluice/internal/governance"
 	"sluice/internal/ownership"
 	"sluice/internal/policy"
@@ -30,7 +31,11 @@ func (h renamings) rename(n *syntax.Rename) handler {
 				return nil
 			}
 			e.Verb, e.NewName, e.Hides = ownership.Rename, new(governance.DataObject(h.st.NewName)), h.snapshot.Model().IsPrivate(h.st.NewName)
-			return h.refuseInTransaction(e.Object)
+			e.Copy = &copies.Change{From: &e.Object, Into: *e.NewName, Creates: true}
+			if err := h.refuseInTransaction(e.Object); err != nil || !copies.Inside(h.snapshot.State(), e.Object) {
+				return err
+			}
+			return h.refuseIfExists(h.st.NewName, "Target '%s' already exists")
 		}),
 		onContents: n.Kind == syntax.SchemaObject, redefines: itsObject,
 	}
@@ -93,11 +98,11 @@ func (h renamings) protectionsFollow(read *resolve.Read, to schema.Name) (bool, 
 			return false, err
 		}
 	}
-	filters, masks, err := h.rules.rulesOf(read, route{})
+	filters, masks, err := h.rules.rulesOf(read, route{own: true}) // what it inherits follows it
 	if err != nil || h.getsPrivateName(read) && read.Redirected == nil {
 		return err == nil, err
 	}
-	newFilters, newMasks, err := h.rules.rulesOn(policy.Read{Table: to, Columns: read.Table.Columns})
+	newFilters, newMasks, err := h.rules.rulesOn(policy.Read{Table: to, Columns: read.Table.Columns, Own: true})
 	if err != nil {
 		return false, err
 	}

@@ -9,6 +9,9 @@ import (
 type sessions struct{ *planning }
 
 func (h sessions) set(n *syntax.SetSession) handler {
+	if n.Name.String() == PurposeProperty {
+		return h.setPurpose(n)
+	}
 	if n.Value == nil { // RESET
 		return byNameOnly(none)
 	}

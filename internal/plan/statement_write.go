@@ -60,7 +60,7 @@ func (h writes) execute(n *syntax.TableExecute) handler {
 // write returns the handler of any write. checkTarget may be nil.
 func (h writes) write(authorize func() error, checkTarget func(*rewrite.Guard) error) handler {
 	return handler{
-		authorize: authorize, check: func() error { return h.guardWrite(checkTarget) }, complete: none,
+		authorize: authorize, check: func() error { return h.guardWrite(checkTarget) }, complete: ddl(h).ownershipChange(inheritance{planning: h.planning}.describeWrite),
 		reportsReads: true, writesRows: true, results: toObject,
 	}
 }
@@ -86,7 +86,7 @@ func (h writes) guardWrite(checkTarget func(*rewrite.Guard) error) error {
 		return err
 	}
 	h.decided.Protected = h.decided.Protected || g.Protects()
-	if err = h.checkPicks(); err == nil && checkTarget != nil {
+	if err = inOrder((searches{h.guards}).placeAll, h.checkPicks); err == nil && checkTarget != nil {
 		err = checkTarget(g)
 	}
 	if err != nil || len(g.Filters) == 0 {
@@ -130,8 +130,11 @@ func (h writes) checkPartitionWrite(g *rewrite.Guard) error {
 func (h writes) checkPicks() error {
 	var column string
 	picks := h.st.Tested.Has(func(c *resolve.Column) bool {
-		column = c.Name // Has stops at the first that passes
-		return c.Read.Name == h.st.Object && h.decided.IsMasked(c)
+		picks := c.Read.Name == h.st.Object && h.decided.IsMasked(c) && !(searches{h.guards}).isOnlySearched(c)
+		if picks {
+			column = cmp.Or(column, c.Name)
+		}
+		return picks
 	})
 	if picks {
 		return h.st.unsupported("Column '%s' of '%s' is masked for you, so a write to that table cannot pick its rows by it. Pick them by another column", column, h.st.Object)

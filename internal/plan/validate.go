@@ -12,6 +12,7 @@ import (
 	"sluice/internal/governance"
 	"sluice/internal/identity"
 	"sluice/internal/policy"
+	"sluice/internal/resolve"
 	"sluice/internal/rewrite"
 	"sluice/internal/schema"
 	"sluice/internal/syntax"
@@ -154,24 +155,11 @@ func failingConstants(sql string) (constants []string) {
 		default:
 			return true
 		}
-		reads := readsData(n)
+		reads := resolve.ReadsData(n.(syntax.Expr))
 		if !reads {
 			constants = append(constants, n.Pos().Text(sql))
 		}
 		return reads
 	})
 	return constants
-}
-
-func readsData(root syntax.Node) (reads bool) {
-	syntax.Inspect(root, func(n syntax.Node) bool {
-		switch n.(type) {
-		case *syntax.QualifiedName, *syntax.Type:
-			return false
-		case *syntax.Identifier, *syntax.Query:
-			reads = true
-		}
-		return !reads
-	})
-	return reads
 }

@@ -11,6 +11,7 @@ import (
 
 	"github.com/open-policy-agent/opa/v1/ast"
 
+	"sluice/internal/failure"
 	"sluice/internal/identity"
 )
 
@@ -88,10 +89,12 @@ func (s *Snapshot) Authorize(ctx context.Context, subject *identity.Principal, r
 		reason := fmt.Sprintf("the policy has no rules for the resource type %.100q; it has them for [%s]", r.Resource.Type, known)
 		return Denial(reason), nil
 	}
-	if why := s.withholds(r); why != "" {
-		return Denial(why), nil
-	}
 	a := s.For(subject)
+	if why, err := a.withholds(ctx, r); why != "" && (err == nil || failure.Is(err, failure.PermissionDenied)) {
+		return Denial(why), nil
+	} else if err != nil {
+		return Decision{}, err
+	}
 	decide := func() (Decision, error) {
 		input, err := r.input(a)
 		if err != nil {

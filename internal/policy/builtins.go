@@ -9,6 +9,7 @@ import (
 	"github.com/open-policy-agent/opa/v1/types"
 
 	"sluice/internal/governance"
+	"sluice/internal/schema"
 )
 
 // The functions that the gateway adds to Rego. They find things, and decide
@@ -21,6 +22,8 @@ type facts struct {
 
 	identity  *ast.Term // whose grants these are
 	effective *governance.EffectiveGrants
+	// inherited is what the table in question has as a copy, by column.
+	inherited map[string]inheritance
 	// found is the last look-up. A decision makes the same one several times.
 	found struct {
 		index, name *ast.Term
@@ -41,7 +44,15 @@ func init() {
 		"scoped":        {3, (*facts).scoped},
 		"projects":      {2, (*facts).projects},
 		"rules":         {2, (*facts).rules},
-		"picked":        {3, (*facts).picked},
+		"picked":        {4, (*facts).picked},
+		"mask_fields":   {3, (*facts).maskFields},
+		"tagged":        {1, (*facts).tagged},
+		"tag_filters":   {3, (*facts).tagFilters},
+		"selectors":     {2, (*facts).selectors},
+		"candidates":    {2, (*facts).candidates},
+		"denying":       {2, (*facts).denying},
+		"capping":       {1, (*facts).capping},
+		"homes":         {2, (*facts).homes},
 		"holder":        {2, (*facts).holder},
 		"able":          {2, (*facts).able},
 		"highest":       {1, (*facts).highest},
@@ -50,7 +61,7 @@ func init() {
 		"grants_inside": {3, (*facts).grantsInside},
 		"managed":       {0, (*facts).managed},
 	} {
-		declared := types.NewFunction([]types.Type{types.A, types.A, types.A}[:f.arity], types.A)
+		declared := types.NewFunction([]types.Type{types.A, types.A, types.A, types.A}[:f.arity], types.A)
 		// Nondeterministic keeps OPA from working a call out ahead of time.
 		function := &rego.Function{Name: "gateway." + name, Decl: declared, Nondeterministic: true}
 		rego.RegisterBuiltinDyn(function, func(call rego.BuiltinContext, args []*ast.Term) (*ast.Term, error) {
@@ -78,6 +89,31 @@ func nameParts(name *ast.Term) (parts [3]string, err error) {
 		parts[i] = string(part)
 	}
 	return parts, nil
+}
+
+func tableName(name *ast.Term) (schema.Name, error) {
+	parts, err := nameParts(name)
+	return schema.Name{Catalog: parts[0], Schema: parts[1], Object: parts[2]}, err
+}
+
+// textsOf returns the items of a list or set of strings.
+func textsOf(list *ast.Term) (texts []string) {
+	if list == nil {
+		return nil
+	}
+	items, _ := asList("", list.Value) // none, if it is no list
+	for _, item := range items {
+		texts = append(texts, textOf(item))
+	}
+	return texts
+}
+
+func textSet(texts []string) *ast.Term {
+	terms := make([]*ast.Term, len(texts))
+	for i, text := range texts {
+		terms[i] = ast.StringTerm(text)
+	}
+	return setOf(terms)
 }
 
 // nameKeys has, for each kind of resource, the keys of its name's parts.

@@ -100,7 +100,8 @@ func (f *facts) projects(args []*ast.Term) (*ast.Term, error) {
 //
 //	denied, masks  their choices of columns
 //	tag_masks      the masks that each puts on tags
-//	tags           the choices that put tags on columns, if any holder masks a tag
+//	tag_denied     the same for denied columns
+//	tag_filters    the holders that have filters by tag
 //	filters        [holder, filter]
 //	overrides      those of everyone, by user
 func (f *facts) rules(args []*ast.Term) (*ast.Term, error) {
@@ -112,7 +113,7 @@ func (f *facts) rules(args []*ast.Term) (*ast.Term, error) {
 	if !ok {
 		return nil, misshapen("the holders", "a set", args[1].Value)
 	}
-	var denied, masks, tagMasks, tags, filters, overrides []*ast.Term
+	var denied, masks, tagMasks, tagDenied, tagFilters, filters, overrides []*ast.Term
 	gather := func(list *[]*ast.Term, from *ast.Term, key string) {
 		if found := from.Get(ast.InternedTerm(key)); found != nil {
 			*list = append(*list, found)
@@ -121,6 +122,10 @@ func (f *facts) rules(args []*ast.Term) (*ast.Term, error) {
 	for _, id := range holders.Slice() {
 		if holder := f.published(id); holder != nil {
 			gather(&tagMasks, holder, "tag_masks")
+			gather(&tagDenied, holder, "tag_denied")
+			if holder.Get(ast.InternedTerm("filters_by_tag")) != nil {
+				tagFilters = append(tagFilters, id)
+			}
 		}
 		for _, entry := range entries {
 			if rules := under(entry, "rules", id); rules != nil {
@@ -131,12 +136,10 @@ func (f *facts) rules(args []*ast.Term) (*ast.Term, error) {
 		}
 	}
 	for _, entry := range entries {
-		if gather(&overrides, entry, "overrides"); tagMasks != nil {
-			gather(&tags, entry, "tags")
-		}
+		gather(&overrides, entry, "overrides")
 	}
 	return ast.ObjectTerm(
 		item("holders", args[1]), item("denied", arrayOf(denied)), item("masks", arrayOf(masks)), item("tag_masks", arrayOf(tagMasks)),
-		item("tags", arrayOf(tags)), item("filters", arrayOf(filters)), item("overrides", arrayOf(overrides)),
+		item("tag_denied", arrayOf(tagDenied)), item("tag_filters", arrayOf(tagFilters)), item("filters", arrayOf(filters)), item("overrides", arrayOf(overrides)),
 	), nil
 }

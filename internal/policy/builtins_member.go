@@ -7,7 +7,6 @@ import (
 	"github.com/open-policy-agent/opa/v1/ast"
 
 	"sluice/internal/governance"
-	"sluice/internal/schema"
 	"sluice/internal/store"
 )
 
@@ -57,10 +56,8 @@ func who(identity ast.Value) (kind, name string) {
 
 func (f *facts) of(identity *ast.Term) *governance.EffectiveGrants {
 	if f.identity == nil || f.identity != identity && !f.identity.Equal(identity) {
-		member := governance.Member{Self: granteeOf(who(identity.Value))}
-		listed, _ := asList("groups", fieldOf(identity.Value, "groups")) // none, if it is no list
-		for _, group := range listed {
-			member.Groups = append(member.Groups, textOf(group))
+		member := governance.Member{
+			Self: granteeOf(who(identity.Value)), Groups: textsOf(identity.Get(ast.InternedTerm("groups"))), Client: textOf(fieldOf(identity.Value, "client")),
 		}
 		f.identity, f.effective = identity, f.snapshot.model.EffectiveGrants(member, f.snapshot.state.Grants(), f.now)
 	}
@@ -143,11 +140,8 @@ func (f *facts) member(args []*ast.Term) (*ast.Term, error) {
 }
 
 func (f *facts) ofAndOn(args []*ast.Term) (*governance.EffectiveGrants, governance.Object, error) {
-	parts, err := nameParts(args[1])
-	if err != nil {
-		return nil, governance.Object{}, err
-	}
-	return f.of(args[0]), governance.DataObject(schema.Name{Catalog: parts[0], Schema: parts[1], Object: parts[2]}), nil
+	name, err := tableName(args[1])
+	return f.of(args[0]), governance.DataObject(name), err
 }
 
 // grantsOn takes an identity and a name, and gives the grants on it and on what it is in.

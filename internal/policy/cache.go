@@ -94,6 +94,9 @@ func (k *key) read(r Read, columns []schema.Column) {
 	for _, column := range columns {
 		k.text(column.Name, column.Type)
 	}
+	if len(r.inherited) > 0 {
+		k.text("", fmt.Sprintf("%#v", r.inherited))
+	}
 }
 
 func (k *key) object(fields map[string]any) {

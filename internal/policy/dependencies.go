@@ -20,6 +20,8 @@ type dependencies struct {
 	membership bool
 	// claims: it reads them, and would take those that are unknown for absent.
 	claims bool
+	// session: an answer may depend on the session's source, tags or address.
+	session bool
 	// with: it evaluates something on other input or data than the question's.
 	with bool
 	// waits: it may call a function, such as http.send, that only a context can stop.
@@ -47,7 +49,7 @@ func dependenciesOf(p *program) dependencies {
 			return true
 		case ast.String:
 			h.membership = h.membership || node == "groups"
-			h.claims = h.claims || node == "claims"
+			h.claims, h.session = h.claims || node == "claims", h.session || node == "session"
 			mindsUnknown = mindsUnknown || node == identity.ClaimsUnknown
 		case ast.Ref:
 			for _, call := range clockCalls {

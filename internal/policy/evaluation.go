@@ -85,3 +85,9 @@ func (a *evaluation) run(ctx context.Context, query *rego.PreparedEvalQuery, inp
 	}
 	return results[0].Expressions[0].Value.(ast.Value), nil
 }
+
+// inheriting lets the gateway's functions see what the table in question inherits, until done is called.
+func (a *evaluation) inheriting(read Read) (done func()) {
+	a.inherited = read.inherited
+	return func() { a.inherited = nil }
+}

@@ -32,7 +32,11 @@ func (s *Snapshot) At(caller *identity.Principal, now time.Time) *Evaluator {
 		a.trinoVersion = version()
 	}
 	a.key.number(int(s.state.Epoch()))
-	a.key.text(s.digest, a.trinoVersion, caller.Name, string(caller.Type))
+	a.key.text(s.digest, a.trinoVersion, caller.Name, string(caller.Type), caller.Client, caller.Session.Purpose)
+	if s.dependencies.session {
+		a.key.text(caller.Session.Source, caller.Session.Address)
+		a.key.list(caller.Session.ClientTags)
+	}
 	a.key.list(caller.Groups)
 	a.key.list(caller.Scopes)
 	a.key.object(a.claims)
@@ -52,8 +56,8 @@ func (s *Snapshot) At(caller *identity.Principal, now time.Time) *Evaluator {
 
 // Allow asks whether the caller may do something.
 func (a *Evaluator) Allow(ctx context.Context, action Action) (Verdict, error) {
-	if a.snapshot.isBlocked(action) {
-		return Verdict{Reason: blockedReason}, nil
+	if why := a.snapshot.whyBlocked(action); why != "" {
+		return Verdict{Reason: why}, nil
 	}
 	a.begin(allowRule, action.Operation)
 	a.key.text(action.Privilege)

@@ -28,7 +28,7 @@ func init() {
 	ast.InternStringTerm(strings.Fields(`context identity action operation resource filterResources softwareStack trinoVersion properties
 		user scopes claims catalog schema table column function catalogName schemaName tableName columnName columnType columns columnTypes views
 		governance indexes tables regex rules names patterns item denied masks tags tag_masks filters overrides can rule has_grants on_projects on_roles describe select modify create *
-		index viewExpression expression mask rank refuse
+		index viewExpression expression mask rank refuse searchable path loose uses tag_denied by_tag client session purpose
 		groups holders roles token_roles selecting unrestricted projects own_projects archived accounts abilities on_server level`)...)
 }
 
@@ -61,13 +61,17 @@ func (a *evaluation) identityTerm(nameKey string) (*ast.Term, error) {
 	if err != nil {
 		return nil, fmt.Errorf("the token's claims: %w", err)
 	}
-	return ast.ObjectTerm(
+	fields := []field{
 		textItem(nameKey, caller.Name),
 		item("groups", textArray(caller.Groups)),
 		textItem("type", string(caller.Type)),
 		item("scopes", textArray(caller.Scopes)),
 		item("claims", claims),
-	), nil
+	}
+	if caller.Client != "" {
+		fields = append(fields, textItem("client", caller.Client))
+	}
+	return ast.ObjectTerm(fields...), nil
 }
 
 // input returns the whole input for an action with these fields.
@@ -78,6 +82,13 @@ func (a *evaluation) input(op Operation, action ...field) (ast.Value, error) {
 			return nil, err
 		}
 		context := []field{item("identity", who)}
+		if s := a.caller.Session; s.Purpose != "" || a.snapshot.dependencies.session {
+			session := []field{textItem("source", s.Source), item("clientTags", textArray(s.ClientTags)), textItem("address", s.Address)}
+			if s.Purpose != "" {
+				session = append(session, textItem("purpose", s.Purpose))
+			}
+			context = append(context, item("session", ast.ObjectTerm(session...)))
+		}
 		if !a.snapshot.unhooked {
 			var properties []field
 			for name, value := range a.snapshot.engine.cfg.Context {
@@ -132,6 +143,8 @@ func (r Resource) term(op Operation) (*ast.Term, error) {
 		kind, fields = "function", []field{textItem("catalogName", n.Catalog), textItem("schemaName", n.Schema), textItem("functionName", n.Object)}
 	case User:
 		kind, fields = "user", []field{textItem("user", n.Object)}
+	case Purpose:
+		kind, fields = "purpose", []field{textItem("name", n.Object)}
 	case Project:
 		kind, fields = "project", []field{textItem("name", n.Object)}
 	case Role:

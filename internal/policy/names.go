@@ -1,6 +1,7 @@
 package policy
 
 import (
+	"cmp"
 	"slices"
 
 	"sluice/internal/governance"
@@ -30,7 +31,19 @@ func (s *Snapshot) formerNames(table schema.Name) (names []schema.Name) {
 	return names
 }
 
-func (s *Snapshot) blocks(table schema.Name) bool { return !s.ordinary && s.state.BlocksTable(table) }
+// KeyTable returns the table of the pseudonyms' keys, or the zero name. No caller reaches it.
+func (s *Snapshot) KeyTable() schema.Name { return s.keyTable }
+
+// blocks returns why nobody may use a table, or "".
+func (s *Snapshot) blocks(table schema.Name) string {
+	switch {
+	case table == s.keyTable && table.Object != "":
+		return "it holds the gateway's keys, which no caller can reach"
+	case !s.ordinary && s.state.BlocksTable(table):
+		return blockedReason
+	}
+	return ""
+}
 
 // isOrdinary reports whether nothing is blocked and no table has a former name, as is the rule.
 func isOrdinary(state *store.State) bool {
@@ -46,25 +59,13 @@ func isOrdinary(state *store.State) bool {
 // whileBlocked are the operations that mending an incident needs.
 var whileBlocked = []Operation{ManageGrants, ShowGrants, SetTableAuthorization, SetViewAuthorization}
 
-func (s *Snapshot) isBlocked(action Action) bool {
-	blocked := func(r Resource) bool { return r.Kind == Table && s.blocks(r.Name) }
-	return (blocked(action.Resource) || blocked(action.Target)) && !slices.Contains(whileBlocked, action.Operation)
-}
-
-// withholds returns why another service may not have a table, or "".
-func (s *Snapshot) withholds(r Request) string {
-	if r.Resource.Type != "dataset" || s.state.Epoch() == 0 {
-		return ""
+func (s *Snapshot) whyBlocked(action Action) (why string) {
+	for _, r := range [...]Resource{action.Resource, action.Target} {
+		if r.Kind == Table && !slices.Contains(whileBlocked, action.Operation) {
+			why = cmp.Or(why, s.blocks(r.Name))
+		}
 	}
-	switch table, _ := TableName(r.Resource.ID); {
-	case table.Object == "":
-		return ""
-	case s.blocks(table):
-		return blockedReason
-	case len(s.Names(table)) > 1:
-		return "the table keeps the rules of a former name, which only SQL through the gateway applies"
-	}
-	return ""
+	return why
 }
 
 // TableName reads catalog.schema.table, in which a part with a dot is double-quoted.

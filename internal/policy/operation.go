@@ -93,3 +93,6 @@ const (
 	ReadAudit        Operation = "ReadAudit"
 	AdministerServer Operation = "AdministerServer"
 )
+
+// UsePurpose is the gateway's own too, and is asked of any Rego when a session names a purpose.
+const UsePurpose Operation = "UsePurpose"

@@ -189,13 +189,25 @@ func asMasks(v ast.Value, count int, ranked bool) ([]columnMask, error) {
 		mask := fieldOf(item, "viewExpression")
 		masks[n].Expression, err = asExpression(batchMasksRule, mask)
 		if err == nil && ranked {
-			masks[n].Rank, err = asNumber("a mask's rank", fieldOf(mask, "rank"), math.MaxInt)
+			err = masks[n].readDetails(mask)
 		}
 		if err != nil {
 			return nil, err
 		}
 	}
 	return masks, err
+}
+
+// readDetails reads what only the built-in Rego says of a mask.
+func (e *Expression) readDetails(mask ast.Value) (err error) {
+	e.Searchable, e.Type = fieldOf(mask, "searchable") == ast.Boolean(true), textOf(fieldOf(mask, "type"))
+	if fields := fieldOf(mask, "fields"); fields != nil {
+		if err := ast.As(fields, &e.Fields); err != nil {
+			return err
+		}
+	}
+	e.Rank, err = asNumber("a mask's rank", fieldOf(mask, "rank"), math.MaxInt)
+	return err
 }
 
 func asLimits(v ast.Value) (limits Limits, err error) {
@@ -212,6 +224,8 @@ func asLimits(v ast.Value) (limits Limits, err error) {
 			limits.MaxConcurrentQueries, err = asNumber(name, value.Value, math.MaxInt)
 		case "maxQueriesPerMinute":
 			limits.MaxQueriesPerMinute, err = asNumber(name, value.Value, math.MaxInt)
+		case "maxRows":
+			limits.MaxRows, err = asNumber(name, value.Value, math.MaxInt)
 		case "clientTags":
 			limits.ClientTags, err = asTexts(name, value.Value)
 		case "maxQueryMemory":

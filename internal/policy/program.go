@@ -93,7 +93,7 @@ func parse(cfg config.Policy, in inputs) *program {
 		p.addBundle(in.bundle)
 	}
 	if len(sources) > 0 {
-		p.addGovernance(append(sources, in.stored.Sources()...), in.tags, in.syncsTags)
+		p.addGovernance(append(sources, in.stored.Sources()...), in.tags, governance.Options{SyncsTags: in.syncsTags, KeyTable: cfg.Keys()})
 	}
 	if p.builtIn {
 		modules, digest := builtInModules()
@@ -236,11 +236,11 @@ func (p *program) addBundle(b *bundled) {
 	}
 }
 
-func (p *program) addGovernance(sources []governance.Source, tags governance.SyncedTags, syncsTags bool) {
+func (p *program) addGovernance(sources []governance.Source, tags governance.SyncedTags, opts governance.Options) {
 	if p.data.Get(ast.StringTerm("governance")) != nil {
 		p.fail(sources[0].Path, "data.governance is made from this file, and a folder or the bundle sets it too")
 	}
-	model, err := governance.Load(sources, syncsTags)
+	model, err := governance.Load(sources, opts)
 	if err != nil {
 		p.addError(sources[0].Path, err)
 		return

@@ -20,12 +20,13 @@ const (
 	CatalogSessionProperty
 	Project
 	Role
+	Purpose
 )
 
 // Resource is what an operation acts on.
 type Resource struct {
 	Kind Kind
-	// Name has the parts that the kind needs. A User, Project, Role and
+	// Name has the parts that the kind needs. A User, Project, Role, Purpose and
 	// SystemSessionProperty have only Object; a CatalogSessionProperty has
 	// Catalog and Object.
 	Name schema.Name
@@ -83,6 +84,10 @@ type Read struct {
 	Views []schema.Name
 	// Columns are all of the table's. RowFilters needs their types.
 	Columns []schema.Column
+	// Own leaves out what the table inherits as a copy.
+	Own bool
+
+	inherited map[string]inheritance // by column
 }
 
 // Expression is a mask or a row filter.
@@ -97,12 +102,47 @@ type Expression struct {
 	Rank int
 	// Overrides name those that it is made from. They are shared: do not change them.
 	Overrides []string
+
+	// Searchable is set for a mask under which = and IN may test the real value.
+	Searchable bool
+	// Fields are set, with the Type that SQL has, for a mask on parts of a value.
+	Fields []FieldMask
+	Type   string
+	// Inherited is set for a filter that is written for the source of a copy.
+	Inherited *Inherited
+}
+
+// FieldMask is the mask on one path.
+type FieldMask struct {
+	Path []string
+	Mask string
+}
+
+// Masks returns the names of those that it applies.
+func (e Expression) Masks() (names []string) {
+	for _, f := range e.Fields {
+		names = append(names, f.Mask)
+	}
+	if names == nil {
+		return []string{e.Mask}
+	}
+	return names
+}
+
+// Inherited says how a source's filter can hold on a copy.
+type Inherited struct {
+	Source *schema.Table
+	// Carried has the copy's name for each column of the source that it has unchanged.
+	Carried map[string]string
+	// Exempt is set if the caller owns the copy, and may read it where the filter cannot hold.
+	Exempt bool
 }
 
 // Limits bound what one caller may run. A zero value means no limit.
 type Limits struct {
 	MaxConcurrentQueries int
 	MaxQueriesPerMinute  int
+	MaxRows              int    // of a result
 	MaxQueryMemory       string // as Trino writes sizes: 8GB
 	ClientTags           []string
 }

@@ -3,6 +3,7 @@ package policy
 import (
 	"context"
 	"errors"
+	"maps"
 	"slices"
 	"sync"
 	"time"
@@ -14,6 +15,7 @@ import (
 	opacache "github.com/open-policy-agent/opa/v1/topdown/cache"
 
 	"sluice/internal/governance"
+	"sluice/internal/schema"
 	"sluice/internal/store"
 	"sluice/internal/yamlfile"
 )
@@ -38,6 +40,8 @@ const (
 	unrestrictedRule entryPoint = "unrestricted"
 	requiredRule     entryPoint = "required"
 	trialRule        entryPoint = "trial"
+	deniedRule       entryPoint = "denied"
+	capRule          entryPoint = "max_rows"
 )
 
 var entryPoints = []entryPoint{
@@ -47,15 +51,17 @@ var entryPoints = []entryPoint{
 // Snapshot is one revision of the policy. It never changes.
 type Snapshot struct {
 	*rules
-	state    *store.State
-	revision string
-	ordinary bool // see isOrdinary
+	state     *store.State
+	revision  string
+	ordinary  bool // see isOrdinary
+	hasCopies bool
 }
 
 // rules is the part of a Snapshot that takes time to make. A grant does not change it.
 type rules struct {
 	engine       *Engine
 	in           inputs
+	keyTable     schema.Name
 	digest       string
 	builtIn      bool
 	unhooked     bool // only the built-in Rego reads the questions about SQL
@@ -78,6 +84,8 @@ type rules struct {
 	// These come from the governance files, if there are any.
 	model    *governance.Model
 	tags     governance.SyncedTags
+	tagging  *governance.Tagging
+	uses     governance.Uses // none unless the built-in Rego is in force
 	expiries []time.Time
 	compared map[string]bool // the columns whose types a filter needs
 }
@@ -87,6 +95,9 @@ func (s *Snapshot) Revision() string { return s.revision }
 
 // BuiltIn reports whether the built-in Rego is in force, and so grants and stored rules.
 func (s *Snapshot) BuiltIn() bool { return s.builtIn }
+
+// Uses tells which features the rules in force use.
+func (s *Snapshot) Uses() governance.Uses { return s.uses }
 
 // Name is "built-in", or "custom" if the built-in Rego is replaced.
 func (s *Snapshot) Name() string {
@@ -110,6 +121,7 @@ func (e *Engine) build(in inputs) (*rules, error) {
 	s := &rules{
 		engine:        e,
 		in:            in,
+		keyTable:      e.cfg.Keys(),
 		digest:        p.revision(),
 		builtIn:       p.builtIn,
 		digests:       p.digests,
@@ -125,6 +137,10 @@ func (e *Engine) build(in inputs) (*rules, error) {
 	}
 	if p.model != nil {
 		s.expiries, s.compared = p.model.Expiries(), p.model.ComparedColumns()
+		s.tagging = governance.NewTagging(p.model, in.tags)
+	}
+	if p.model != nil && p.builtIn {
+		s.uses = p.model.Uses()
 	}
 	if err := s.prepare(p, compiler, data); err != nil {
 		return nil, err
@@ -184,6 +200,8 @@ func (r *rules) prepare(p *program, compiler *ast.Compiler, data storage.Store) 
 		r.queries[groundsRule] = prepare(`[data.trino.allow, data.sluice.operations.grounds]`)
 		r.queries[requiredRule] = prepare(`data.sluice.columns.required`)
 		r.queries[trialRule] = prepare(`data.sluice.trial.expression`)
+		r.queries[deniedRule] = prepare(`data.sluice.general.denies_within(input.action.parts)`)
+		r.queries[capRule] = prepare(`data.sluice.request.max_rows`)
 		r.unhooked, r.hooksMask = !defines("data.hooks"), defines("data.hooks.masks")
 		if r.unhooked {
 			r.queries[wholeRule] = prepare(`data.trino.whole`)
@@ -199,3 +217,42 @@ func (r *rules) prepare(p *program, compiler *ast.Compiler, data storage.Store) 
 	}
 	return errors.Join(failures...)
 }
+
+// EntryPoints returns the full names of the rules and packages that the
+// gateway has found in the policy and will evaluate.
+func (s *Snapshot) EntryPoints() []string {
+	var found []string
+	for _, rule := range entryPoints {
+		if s.queries[rule] != nil {
+			found = append(found, "data.trino."+string(rule))
+		}
+	}
+	for _, name := range slices.Sorted(maps.Keys(s.resourceTypes)) {
+		found = append(found, "data.authorize."+name)
+	}
+	return found
+}
+
+// Warnings returns, in reading order, what is allowed but probably not meant:
+// near misses of entry points, and what the governance files give cause for.
+func (s *Snapshot) Warnings() yamlfile.Problems {
+	all := s.warnings
+	if s.model != nil {
+		all = slices.Concat(all, s.model.Warnings(), s.model.Stale(time.Now(), s.tags))
+	}
+	if s.model != nil && len(s.uses.Keys) > 0 && s.keyTable.Object == "" {
+		all = append(all, yamlfile.Problem{Path: "policy.key_table", Message: "it is not set, so a column with the mask pseudonym cannot be read; set it, and run `gateway keys create`"})
+	}
+	if s.model != nil && !s.builtIn {
+		all = append(all, yamlfile.Problem{
+			Path:    "policy.files",
+			Message: "the built-in Rego is replaced, so these rules hold only as far as your own Rego reads data.governance",
+		})
+	}
+	all = slices.DeleteFunc(slices.Clone(all), func(warning yamlfile.Problem) bool { return s.model != nil && s.model.IsAcknowledged(warning) })
+	sorted, _ := errors.AsType[yamlfile.Problems](all.Err())
+	return sorted
+}
+
+// Model returns the content of the governance files, or nil if there are none.
+func (s *Snapshot) Model() *governance.Model { return s.model }

@@ -5,9 +5,11 @@ import (
 	"fmt"
 	"time"
 
+	"sluice/internal/copies"
 	"sluice/internal/failure"
 	"sluice/internal/governance"
 	"sluice/internal/identity"
+	"sluice/internal/schema"
 	"sluice/internal/store"
 )
 
@@ -66,7 +68,7 @@ func (e *Engine) follow(state *store.State) {
 
 // with returns the snapshot of these rules and the rest of a state.
 func (r *rules) with(state *store.State) *Snapshot {
-	s := &Snapshot{rules: r, state: state, revision: r.digest, ordinary: isOrdinary(state)}
+	s := &Snapshot{rules: r, state: state, revision: r.digest, ordinary: isOrdinary(state), hasCopies: r.builtIn && r.model != nil && copies.Exist(state)}
 	if current := r.engine.Snapshot(); current != nil && current.rules == r && current.state.Epoch() == state.Epoch() {
 		s.revision = current.revision
 		return s
@@ -120,7 +122,7 @@ func granteeOf(kind, name string) governance.Grantee {
 
 // EffectiveGrants returns the grants that a caller has now. There must be a Model.
 func (s *Snapshot) EffectiveGrants(caller *identity.Principal) *governance.EffectiveGrants {
-	return s.model.EffectiveGrants(governance.Member{Self: GranteeOf(caller), Groups: caller.Groups}, s.state.Grants(), time.Now())
+	return s.model.EffectiveGrants(governance.Member{Self: GranteeOf(caller), Groups: caller.Groups, Client: caller.Client}, s.state.Grants(), time.Now())
 }
 
 // Tags returns the synced column tags of this revision.
@@ -128,5 +130,15 @@ func (s *Snapshot) Tags() governance.SyncedTags { return s.tags }
 
 // RenameCheck returns the check of renames under this revision. There must be a Model.
 func (s *Snapshot) RenameCheck() governance.RenameCheck {
-	return governance.RenameCheck{Model: s.model, Tags: s.tags}
+	return governance.RenameCheck{Model: s.model, Tags: s.tagging}
+}
+
+// Owners returns those to whom the store gives a table itself.
+func (s *Snapshot) Owners(table schema.Name) (owners []governance.Grantee) {
+	for g := range s.state.Grants().On(governance.DataObject(table)) {
+		if g.Privilege == governance.Ownership && g.HoldsAt(time.Now()) {
+			owners = append(owners, g.Grantee)
+		}
+	}
+	return owners
 }

@@ -47,7 +47,9 @@ func (r *exprResolver) functionCall(call *syntax.FunctionCall, s *scope) value {
 		s.grouped = grouped
 	}
 	if call.Window != nil {
-		r.window(call.Window, s)
+		if r.window(call.Window, s); call.Name.String() != "row_number" { // by which duplicates are dropped
+			r.meetOtherRows()
+		}
 	}
 	switch name := call.Name.Parts[0].Name; {
 	case len(call.Name.Parts) > 1:

@@ -172,7 +172,7 @@ func (r *columnResolver) bind(e syntax.Expr, name []*syntax.Identifier, found []
 	}
 	v := f.value
 	if level != from || open {
-		v.origin = nil
+		v.origin, v.cells = nil, nil
 	}
 	m := mention{Span: e.Pos(), origin: v.origin, level: level, subject: f.column != nil && f.column.Read == r.subject}
 	if (level == from || !open) && !level.grouped {

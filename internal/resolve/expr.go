@@ -101,6 +101,7 @@ func (r *exprResolver) evaluate(e syntax.Expr, s *scope) value {
 		r.unit.Calls = append(r.unit.Calls, &Call{Node: e, Span: e.Method.Span, Name: schema.Name{Object: e.Method.Name}})
 	case *syntax.WindowOperation:
 		r.window(e.Window, s)
+		r.meetOtherRows()
 
 	case *syntax.Case:
 		return r.choice(e, s)
@@ -148,7 +149,11 @@ func (r *exprResolver) dereference(e syntax.Expr, s *scope) value {
 	var buffer [longestName]*syntax.Identifier
 	parts, ok := chain(e, buffer[:0])
 	if ok {
-		return r.reference(e, parts, s)
+		v := r.reference(e, parts, s)
+		if r.unit.references != nil {
+			r.unit.references[e] = v
+		}
+		return v
 	}
 	r.expr(part(e, len(parts)), s)
 	return unknown
@@ -189,6 +194,7 @@ func (r *exprResolver) subquery(q *syntax.Query, s *scope) relation {
 	r.subqueries++
 	r.inSubquery++
 	first := len(r.mentions)
+	defer r.rows.leave(q, len(r.rows.occurrences))
 	rows := queryResolver{r}.query(q, s)
 	r.inSubquery--
 	outside := slices.DeleteFunc(r.mentions[first:], func(m mention) bool { return !s.reaches(m.level) })
@@ -272,5 +278,11 @@ func (r *exprResolver) window(w *syntax.Window, s *scope) {
 	if w.Frame != nil {
 		r.exprs(w.Frame.Offsets, s)
 		r.pattern(w.Frame.Pattern, w.Frame.Measures, s)
+	}
+}
+
+func (r *exprResolver) meetOtherRows() {
+	if r.rows.writes {
+		r.lineage.meet(&r.rows.otherRows)
 	}
 }

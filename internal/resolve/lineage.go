@@ -24,6 +24,9 @@ type Flow struct {
 type Result struct {
 	Name string // * for those that only Trino can name
 	*Flow
+
+	same  *Flow
+	cells *Cell
 }
 
 // merge returns the flow of a value that is made from all these. Any may be nil.
@@ -123,14 +126,14 @@ func (rel relation) results() []Result {
 	results := make([]Result, len(rel.fields), len(rel.fields)+1)
 	for i := range rel.fields {
 		f := &rel.fields[i]
-		if results[i] = (Result{f.name, f.from}); f.name == "" && rel.open {
+		if results[i] = (Result{f.name, f.from, f.same, f.cells}); f.name == "" && rel.open {
 			results[i].Name = "*"
 		} else if f.name == "" {
 			results[i].Name = "_col" + strconv.Itoa(i)
 		}
 	}
 	if rel.open {
-		results = append(results, Result{"*", rel.rest})
+		results = append(results, Result{Name: "*", Flow: rel.rest})
 	}
 	return results
 }
@@ -151,7 +154,8 @@ func (rel relation) written(target *Read, listed []*syntax.Identifier) []Result 
 		rel = relation{fields: make([]field, len(results))}.mixed(rel.flow())
 	}
 	for i := range results {
-		results[i].Flow = rel.fields[i].from
+		f := &rel.fields[i]
+		results[i] = Result{results[i].Name, f.from, f.same, f.cells}
 	}
 	return results
 }

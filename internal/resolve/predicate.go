@@ -34,6 +34,9 @@ func (r *exprResolver) predicate(e syntax.Expr, s *scope, in clause, picked read
 		return
 	}
 	Conjuncts(e, func(conjunct syntax.Expr) {
+		if picked != noRead || in == ofGroups { // else it is an aggregate's FILTER
+			r.rows.noteCondition(conjunct, false)
+		}
 		others := func() int { return r.subqueries + len(r.unit.Calls) + len(r.unit.Barriers) }
 		first, before := len(r.mentions), others()
 		if r.condition(conjunct, s, in) && others() == before {

@@ -49,7 +49,7 @@ func (r queryResolver) query(q *syntax.Query, outer *scope) relation {
 // with returns the scope that holds the named queries. Each sees those before
 // it and, under RECURSIVE, itself; a later one's name is still a table's.
 func (r queryResolver) with(with *syntax.With, outer *scope) *scope {
-	s := &scope{parent: outer, with: make(map[string]relation, len(with.Queries))}
+	s := &scope{parent: outer, with: make(map[string]namedQuery, len(with.Queries))}
 	for _, named := range with.Queries {
 		// Trino would then take the name for a table's, in all of the outer query.
 		if slices.Contains(r.nesting.recursing, named.Name.Name) {
@@ -60,12 +60,14 @@ func (r queryResolver) with(with *syntax.With, outer *scope) *scope {
 		if with.Recursive {
 			itself = &Flow{}
 			r.nesting.recursing = append(slices.Clip(around), named.Name.Name)
-			s.with[named.Name.Name] = relation{open: true, rest: itself}.rename(named.Columns)
+			s.with[named.Name.Name] = namedQuery{relation: relation{open: true, rest: itself}.rename(named.Columns)}
 		}
 		// One text serves every reference, so no condition on one picks the rows of its tables.
-		s.with[named.Name.Name] = r.query(named.Query, s).rename(named.Columns).detach()
+		mark := len(r.rows.occurrences)
+		output := r.query(named.Query, s).rename(named.Columns).detach()
+		s.with[named.Name.Name] = namedQuery{output, r.rows.withdraw(mark)}
 		if r.nesting.recursing = around; itself != nil {
-			itself.from = []*Flow{s.with[named.Name.Name].flow()}
+			itself.from = []*Flow{output.withoutCells().flow()}
 		}
 	}
 	return s
@@ -112,7 +114,7 @@ func (r queryResolver) specification(spec *syntax.QuerySpecification, orderBy []
 		case *syntax.SingleColumn:
 			v, flow := r.traced(item.Expr, from)
 			v.constant = false
-			out.fields = append(out.fields, field{from: flow, value: v}.called(outputName(item)))
+			out.fields = append(out.fields, field{from: flow, value: passed(item.Expr, v)}.called(outputName(item)))
 		case *syntax.AllColumns:
 			out = out.join(r.allColumns(item, from))
 		default:
@@ -153,6 +155,9 @@ func (r queryResolver) groupBy(groupBy *syntax.GroupBy, from *scope, out relatio
 	out.needAll()
 	reads, barriers := len(r.unit.Reads), len(r.unit.Barriers)
 	for _, element := range groupBy.Elements {
+		if element.Kind != syntax.SimpleGrouping && element.Kind != syntax.AutoGrouping {
+			out.withoutCells()
+		}
 		for _, set := range element.Sets {
 			for _, key := range set {
 				r.expr(key, from)
@@ -178,7 +183,9 @@ func (r queryResolver) setOperation(op *syntax.SetOperation, outer *scope) relat
 		out = out.blur().mixed(merge(out.flow(), right.flow()))
 	} else {
 		for i := range out.fields {
+			cells := right.fields[i].cells.and(out.fields[i].cells)
 			out.fields[i].value = either(out.fields[i].value, right.fields[i].value)
+			out.fields[i].cells = cells
 			if op.Op != syntax.Except {
 				out.fields[i].from = merge(out.fields[i].from, right.fields[i].from)
 			}

@@ -70,7 +70,11 @@ func (r queryResolver) table(t *syntax.Table, form Form, span syntax.Span, s *sc
 			if r.bare = true; !r.spend(len(named.fields)) {
 				return relation{open: true}
 			}
-			return relation{fields: slices.Clone(named.fields), open: named.open, rest: named.rest}.qualify(&source{name: parts})
+			fields := slices.Clone(named.fields)
+			if r.rows.writes && !r.spend(r.rows.reenter(named.occurrences, fields)) {
+				return relation{open: true}
+			}
+			return relation{fields: fields, open: named.open, rest: named.rest}.qualify(&source{name: parts})
 		}
 	}
 	name, err := r.qualify(t.Name, t.Name.Parts)
@@ -147,6 +151,12 @@ func (r queryResolver) join(join *syntax.Join, outer *scope) relation {
 			if key.risky || !casts {
 				r.unit.guardKey(key)
 			}
+		}
+		if v.cells = nil; !keepsRight {
+			v.cells = a.cells
+		}
+		if !keepsLeft {
+			v.cells = b.cells.and(v.cells)
 		}
 		v.risky = !casts // what could fail now reads a guard column
 		keys.fields = append(keys.fields, field{from: flow, value: v}.called(name))

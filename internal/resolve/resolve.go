@@ -42,6 +42,8 @@ type Env struct {
 	Trusted map[schema.Name]string
 	// Omitted holds the columns that * leaves out, by table.
 	Omitted map[schema.Name]map[string]bool
+	// FindsSearches is set if some mask is searchable.
+	FindsSearches bool
 }
 
 // Unit is the result for one text.
@@ -66,7 +68,8 @@ type Unit struct {
 	// Arguments are the values of its parameters, or nil if they have none.
 	Arguments *Arguments
 
-	values map[syntax.Node]value // of each expression, but only in a policy's text and the views that it reads
+	references map[syntax.Expr]value // of each name, but only for searches or a write
+	values     map[syntax.Node]value // of each expression, but only in a policy's text and the views that it reads
 }
 
 // Defines reports whether the text has an inline function of that name.

@@ -13,6 +13,7 @@ const MaxReads = 10_000
 // shared is the state of one statement, views included.
 type shared struct {
 	Env
+	rows  rowTracker
 	reads int
 	work  int                         // see spend
 	bare  bool                        // a name was taken for a WITH query's
@@ -44,6 +45,9 @@ type unitBuilder struct {
 // newResolver returns a value, so that it can stay on its caller's stack.
 func newResolver(s *shared, unit *Unit, home schema.Name) (r exprResolver) {
 	r.shared, r.unit, r.home, r.lineage.tests = s, unit, home, &unit.Tested
+	if s.FindsSearches || s.rows.writes {
+		unit.references = map[syntax.Expr]value{}
+	}
 	return r
 }
 

@@ -159,7 +159,7 @@ func (rel relation) detach() relation {
 type scope struct {
 	parent *scope
 	relation
-	with   map[string]relation
+	with   map[string]namedQuery
 	labels []*syntax.Identifier // of a row pattern
 	// grouped is set where only the keys of its groups can be named, and so no guard column.
 	grouped bool
@@ -205,14 +205,20 @@ func (x fieldIndex) candidates(name []*syntax.Identifier) []int {
 // wide is the number of fields from which an index can pay.
 const wide = 64
 
+// namedQuery is the output of a WITH query, and the places where rows enter it.
+type namedQuery struct {
+	relation
+	occurrences []*Occurrence
+}
+
 // named returns the WITH query of that name.
-func (s *scope) named(name string) (relation, bool) {
+func (s *scope) named(name string) (namedQuery, bool) {
 	for ; s != nil; s = s.parent {
 		if rel, ok := s.with[name]; ok {
 			return rel, true
 		}
 	}
-	return relation{}, false
+	return namedQuery{}, false
 }
 
 // find returns the fields of this level that the name stands for. There can be

@@ -27,6 +27,9 @@ type Statement struct {
 	Output []string
 	// Results are the columns that it returns or writes.
 	Results []Result
+	// Stored has them by clause, and Occurrences the places that their rows come from, if it writes rows.
+	Stored      []Stored
+	Occurrences []*Occurrence
 	// HasBareNames is set if a name, here or in a view, stands for a WITH query.
 	// Those are the only names of relations that the rewriter does not complete.
 	HasBareNames bool
@@ -63,7 +66,12 @@ func Resolve(text *Text, arguments *Arguments, env Env) *Statement {
 			out.Node = n.Query
 		}
 	}
-	r := newResolver(&shared{Env: env}, out.Unit, env.Home)
+	s := &shared{Env: env}
+	switch out.Node.(type) {
+	case *syntax.Insert, *syntax.Update, *syntax.Merge, *syntax.CreateTableAsSelect:
+		s.rows = rowTracker{writes: true, ofCondition: map[*syntax.Query]bool{}}
+	}
+	r := newResolver(s, out.Unit, env.Home)
 	statementResolver{queryResolver{&r}, out}.statement()
 	r.lineage.tested(0)
 	if w := out.Write; w != nil {
@@ -73,7 +81,7 @@ func Resolve(text *Text, arguments *Arguments, env Env) *Statement {
 		}
 	}
 	out.checkGuardColumns()
-	out.HasBareNames = r.bare
+	out.HasBareNames, out.Occurrences = r.bare, r.rows.occurrences
 	return out
 }
 
@@ -96,7 +104,7 @@ func (r statementResolver) statement() {
 		} else {
 			described = r.rootQuery(n.Query)
 		}
-		r.out.Results = []Result{{"*", described.flow()}} // it prints each column's bounds
+		r.out.Results = []Result{{Name: "*", Flow: described.flow()}} // it prints each column's bounds
 	case *syntax.Show:
 		r.show(n)
 	case *syntax.ShowCreate:
@@ -112,14 +120,14 @@ func (r statementResolver) statement() {
 	case *syntax.Insert:
 		r.refuseBranch(n.Branch)
 		r.subjectOf(n.Table)
-		r.out.Results = r.rootQuery(n.Query).written(r.out.Target, n.Columns)
+		r.store(r.rootQuery(n.Query).written(r.out.Target, n.Columns))
 	case *syntax.Delete:
 		r.refuseBranch(n.Branch)
 		r.guarded(n.Where, r.written(n.Table))
 	case *syntax.Update:
 		r.refuseBranch(n.Branch)
 		s := r.written(n.Table)
-		r.assignments(n.Assignments, s)
+		r.assignments(n.Assignments, s, nil)
 		r.guarded(n.Where, s)
 	case *syntax.Merge:
 		r.refuseBranch(n.Branch)
@@ -143,7 +151,7 @@ func (r statementResolver) statement() {
 	case *syntax.CreateTableAsSelect:
 		r.create(n.Name, n.Replace, n.Properties)
 		output := r.rootQuery(n.Query).rename(n.Columns)
-		if r.out.Results = output.results(); !output.open {
+		if r.store(output.results()); !output.open {
 			for _, f := range output.fields {
 				r.out.Output = append(r.out.Output, f.name)
 			}

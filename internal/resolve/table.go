@@ -45,6 +45,7 @@ func (r *tableResolver) read(name schema.Name, typed *syntax.QualifiedName) (*Re
 		return read, relation{open: true}
 	}
 	rel := read.relation(&source{name: typed.Parts, read: read})
+	r.rows.enter(read, rel.fields)
 	switch {
 	case r.expandsFor != 0:
 		if read.Table.View != nil {

@@ -27,7 +27,8 @@ type value struct {
 	// column's rows.
 	origin *Column
 	// same leads to the columns of which it is always one's value, or NULL.
-	same *Flow
+	same  *Flow
+	cells *Cell
 }
 
 var unknown = value{risky: true}

@@ -61,6 +61,7 @@ func (r *tableResolver) view(read *Read, fields []field) {
 		}
 		from := output.fields[i]
 		read.Columns[i].flow.from, read.Columns[i].same = []*Flow{from.from}, from.same
+		fields[i].cells = fields[i].cells.and(from.cells)
 		// Where the types differ, Trino casts to the view's.
 		_, casts := unify(value{typ: from.typ}, value{typ: fields[i].typ})
 		fields[i].risky = from.risky || (!casts && from.typ != fields[i].typ)
@@ -87,9 +88,12 @@ func byName(output, columns []field) (matched []field) {
 
 // PassesOn returns the columns whose values a view's column has, unchanged. It
 // is nil if the view computes any of them.
-func (c *Column) PassesOn() (columns []*Column) {
+func (c *Column) PassesOn() []*Column { return c.same.columns() }
+
+// columns returns the first columns that a flow leads to.
+func (f *Flow) columns() (columns []*Column) {
 	seen := map[*Flow]bool{nil: true}
-	for todo := []*Flow{c.same}; len(todo) > 0; todo = todo[1:] {
+	for todo := []*Flow{f}; len(todo) > 0; todo = todo[1:] {
 		switch f := todo[0]; {
 		case seen[f]:
 			continue

@@ -49,6 +49,7 @@ func (r statementResolver) written(typed *syntax.QualifiedName) *scope {
 func (r statementResolver) guarded(predicate syntax.Expr, s *scope) {
 	Conjuncts(predicate, func(conjunct syntax.Expr) {
 		w, subqueries, first := r.out.Write, r.subqueries, len(r.unit.Barriers)
+		r.rows.noteCondition(conjunct, false)
 		enough := r.condition(conjunct, s, ofTarget)
 		switch barriers := r.unit.Barriers[first:]; {
 		case !enough:
@@ -61,11 +62,18 @@ func (r statementResolver) guarded(predicate syntax.Expr, s *scope) {
 	})
 }
 
-func (r statementResolver) assignments(assignments []*syntax.Assignment, s *scope) {
+// store notes what one clause writes.
+func (r statementResolver) store(results []Result) *Stored {
+	r.out.Results, r.out.Stored = append(r.out.Results, results...), append(r.out.Stored, r.rows.stored(results))
+	return &r.out.Stored[len(r.out.Stored)-1]
+}
+
+func (r statementResolver) assignments(assignments []*syntax.Assignment, s *scope, keys []Result) {
+	var results []Result
 	for _, assignment := range assignments {
-		_, flow := r.traced(assignment.Value, s)
+		v, flow := r.traced(assignment.Value, s)
 		name := assignment.Column.Name
-		r.out.Results = append(r.out.Results, Result{name, flow})
+		results = append(results, Result{name, flow, v.same, passed(assignment.Value, v).cells})
 		if target := r.out.Target; target != nil && target.Table != nil && target.Column(name) == nil {
 			r.fail(assignment.Column, failure.ColumnNotFound, "The UPDATE SET target column %s doesn't exist", name)
 		}
@@ -73,6 +81,26 @@ func (r statementResolver) assignments(assignments []*syntax.Assignment, s *scop
 			r.out.Write.Assigned = append(r.out.Write.Assigned, name)
 		}
 	}
+	if results != nil {
+		stored := r.store(results)
+		stored.Updates, stored.Keys = true, keys
+	}
+}
+
+// matchedKeys returns the columns of the target that a condition makes equal to one of the source.
+func (r statementResolver) matchedKeys(on syntax.Expr) (keys []Result) {
+	Conjuncts(on, func(conjunct syntax.Expr) {
+		if equality, ok := unparen(conjunct).(*syntax.Comparison); ok && equality.Op == syntax.Equal {
+			a, b := r.unit.references[unparen(equality.Left)].cells, r.unit.references[unparen(equality.Right)].cells
+			if b != nil && b.Read == r.subject {
+				a, b = b, a
+			}
+			if a != nil && b != nil && a.Read == r.subject && b.Read != r.subject {
+				keys = append(keys, Result{Name: a.Column.Name, cells: b})
+			}
+		}
+	})
+	return keys
 }
 
 func (r statementResolver) merge(n *syntax.Merge) {
@@ -87,13 +115,14 @@ func (r statementResolver) merge(n *syntax.Merge) {
 	r.guarded(n.On, s)
 	for _, when := range n.Cases {
 		r.expr(when.Condition, s)
-		r.assignments(when.Assignments, s)
+		r.assignments(when.Assignments, s, r.matchedKeys(n.On))
 		row := relation{fields: make([]field, len(when.Values))}
 		for i, e := range when.Values {
-			_, row.fields[i].from = r.traced(e, s)
+			v, flow := r.traced(e, s)
+			row.fields[i] = field{from: flow, value: passed(e, v)}
 		}
 		if len(row.fields) > 0 {
-			r.out.Results = append(r.out.Results, row.written(r.out.Target, when.Columns)...)
+			r.store(row.written(r.out.Target, when.Columns))
 		}
 	}
 }

@@ -8,6 +8,7 @@ import (
 
 	"sluice/internal/failure"
 	"sluice/internal/resolve"
+	"sluice/internal/schema"
 	"sluice/internal/syntax"
 )
 
@@ -186,4 +187,14 @@ func Expression(unit *resolve.Unit, e syntax.Expr, d *Decisions) string {
 	editor.guardCalls()
 	editor.copy(e.Pos())
 	return editor.out.String()
+}
+
+// condition writes one as it stands in its table's subquery.
+func (w *writer) condition(c resolve.Condition) {
+	second := w.again(c.Unit, c.Span, true)
+	for _, ref := range c.Refs {
+		second.replace(ref.Span, schema.QuoteName(ref.Column.Name))
+	}
+	second.sessionValues()
+	second.copy(c.Span)
 }

@@ -34,13 +34,8 @@ func Needed(read *resolve.Read, d *Decisions) *Rule {
 		if slices.ContainsFunc(c.Through, d.IsMasked) || slices.ContainsFunc(c.Refs, func(ref resolve.Ref) bool { return d.IsMasked(ref.Column) }) {
 			continue
 		}
-		second := w.again(c.Unit, c.Span, true)
-		for _, ref := range c.Refs {
-			second.replace(ref.Span, schema.QuoteName(ref.Column.Name))
-		}
-		second.sessionValues()
 		w.write(Secret, " AND (")
-		second.copy(c.Span)
+		w.condition(c)
 		w.write(Secret, ")")
 	}
 	return &Rule{sql: "true" + w.out.String()}

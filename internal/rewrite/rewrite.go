@@ -46,6 +46,10 @@ type Decisions struct {
 	Schema string
 	// StripExistenceClause drops OR REPLACE and IF NOT EXISTS, because there was nothing of that name when it was decided.
 	StripExistenceClause bool
+	// Exists is set for a CREATE TABLE AS of a table that is there, whose query therefore must not run.
+	Exists bool
+	// Searched holds the mentions of the changed table's masked columns that stand for the real value.
+	Searched map[syntax.Span]bool
 	// Types holds the types of the target's columns as SQL, where those have others inside them.
 	Types map[string]string
 	// Answer, if set, is sent in place of a SHOW statement. See [Rows].
@@ -59,6 +63,8 @@ type Guard struct {
 	Masks map[string]*Rule
 	// Masked holds the names of the columns that have a mask, used or not.
 	Masked map[string]bool
+	// Searches are the conditions that test the real values of masked columns, and so move beside the filters.
+	Searches []resolve.Condition
 	// Source, if set, is a query that is read in the table's place. See [Rows].
 	Source string
 	// Partitions, if set, says how the rows of "t$partitions" are computed from those of t.
@@ -166,6 +172,10 @@ func (w *writer) statement(st *resolve.Statement, runs bool) {
 	switch {
 	case w.Answer != "":
 		e.replace(st.Node.Pos(), w.Answer)
+	case w.Exists && len(st.Parameters) == 0:
+		if create, ok := st.Node.(*syntax.CreateTableAsSelect); ok { // Trino looks at it only if the table has gone since
+			e.replace(create.Query.Span, "SELECT CAST(system.builtin.fail('The table has just been dropped; submit the statement again') AS boolean) AS dropped")
+		}
 	case stores:
 		e.store(view)
 	default:

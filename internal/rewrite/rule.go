@@ -214,3 +214,11 @@ func Placeholder(column schema.Column) *Rule {
 	}
 	return &Rule{sql: sql}
 }
+
+// Columns returns the names of those of its table that the rule reads.
+func (rule *Rule) Columns() (names []string) {
+	for _, ref := range rule.expression.Refs {
+		names = append(names, rule.name(ref.Column.Name))
+	}
+	return names
+}

@@ -228,7 +228,7 @@ func (c *catcher) mayFail(root syntax.Node) (fails bool) {
 // total holds functions that fail on no value: those of the built-in masks.
 // TRY around them would only cost time.
 var total = map[string]bool{
-	"coalesce": true, "concat": true, "if": true, "length": true, "lower": true, "md5": true,
+	"coalesce": true, "concat": true, "hmac_sha256": true, "if": true, "length": true, "lower": true, "md5": true,
 	"rtrim": true, "sha256": true, "sha512": true, "substr": true, "to_hex": true, "to_utf8": true, "try": true, "upper": true,
 }
 

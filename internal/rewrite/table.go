@@ -15,6 +15,7 @@ type tableEditor struct{ *editor }
 // names that the change would break.
 func (e tableEditor) guardReads() {
 	e.placeBarriers()
+	e.passSearches()
 	for _, read := range e.unit.Reads {
 		e.guardRead(read)
 	}
@@ -103,6 +104,11 @@ func (e tableEditor) subquery(read *resolve.Read) {
 		e.write(Secret, [...]string{" WHERE ", " AND "}[min(i, 1)])
 		e.place(filter)
 	}
+	for i, search := range g.Searches {
+		e.write(origin, [...]string{" WHERE (", " AND ("}[min(len(g.Filters)+i, 1)])
+		e.condition(search)
+		e.write(origin, ")")
+	}
 	if fenced {
 		e.write(origin, `) AS "rows"`, fence)
 		e.effects.Fenced = true
@@ -165,5 +171,16 @@ func (e tableEditor) selectList(origin Origin, read *resolve.Read, g *Guard) {
 	}
 	if separator == "" {
 		e.write(origin, "true")
+	}
+}
+
+// passSearches has every row pass the conditions that have moved to their tables. Their text stays, for its parameters.
+func (e tableEditor) passSearches() {
+	for _, g := range e.Guards {
+		for _, search := range g.Searches {
+			if search.Unit == e.unit {
+				e.wrap(search.Span, "(true OR (", "))")
+			}
+		}
 	}
 }

@@ -235,7 +235,7 @@ func (t *target) maskMentions(e *editor) {
 	for _, ref := range t.Refs {
 		name := ref.Column.Name
 		mask := t.Masks[name]
-		if mask == nil {
+		if mask == nil || t.Searched[ref.Span] {
 			continue
 		}
 		if ref.Nested || (t.merge && mask.hasRef(isNestedRef)) {

@@ -224,7 +224,7 @@ func (s *Store) write(ctx context.Context, db *sql.Tx, sequence int64, edits []E
 func Failure(err error) *failure.Error {
 	switch {
 	case errors.Is(err, ErrUnavailable):
-		return failure.New(failure.GenericInternal, "The gateway's store cannot be reached, so nothing that changes grants or ownership can run; try again later").Because(err)
+		return failure.New(failure.GenericInternal, "The gateway's store cannot be reached, so nothing that changes grants or ownership, or that copies data, can run; try again later").Because(err)
 	case errors.Is(err, ErrInvalid):
 		return failure.New(failure.GenericUser, "%s", failure.Sentence(err.Error()))
 	}

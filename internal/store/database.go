@@ -33,6 +33,9 @@ var migrationFiles embed.FS
 // migrations are in order. A store's version is the number of them that it has had.
 var migrations, _ = fs.Glob(migrationFiles, "migrations/*.sql")
 
+// oldestAttached is the first version that has today's tables, so that a command can use it as it is.
+var oldestAttached = 1
+
 // sqlitePath returns the file of the SQLite store.
 func sqlitePath(cfg *config.Config) string { return filepath.Join(cfg.DataDir, "store.db") }
 
@@ -83,7 +86,7 @@ func (d *database) requireCurrent(ctx context.Context) error {
 		return err
 	case !exists:
 		return fmt.Errorf("%w in that database", ErrNoStore)
-	case version < len(migrations):
+	case version < oldestAttached:
 		return fmt.Errorf("it has version %d and this program needs %d; it was left as it is, since running gateways may be using it. "+
 			"Run this command with their binary, or upgrade them first: `gateway serve` migrates the store", version, len(migrations))
 	default:

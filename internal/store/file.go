@@ -18,13 +18,19 @@ func (s *State) File() governance.File {
 	file := governance.File{
 		Version: 1, Roles: map[string]governance.Role{}, Projects: map[string]governance.Project{},
 		ServiceAccounts: map[string]governance.ServiceAccount{}, Masks: map[string]governance.CustomMask{},
+		Rules: map[string]governance.Rule{}, Purposes: map[string]governance.Purpose{}, Tags: map[string][]string{},
 	}
 	spelling := map[string]string{} // of each project, which rules may name in any letter case
 	s.eachRule(func(_, _ string, part governance.File) {
 		maps.Copy(file.Roles, part.Roles)
 		maps.Copy(file.ServiceAccounts, part.ServiceAccounts)
 		maps.Copy(file.Masks, part.Masks)
-		file.Overrides = append(file.Overrides, part.Overrides...)
+		maps.Copy(file.Rules, part.Rules)
+		maps.Copy(file.Purposes, part.Purposes)
+		file.Overrides, file.Released = append(file.Overrides, part.Overrides...), append(file.Released, part.Released...)
+		for tag, lines := range part.Tags {
+			file.Tags[tag] = append(file.Tags[tag], lines...)
+		}
 		for name, more := range part.Projects {
 			if first, known := spelling[projectKey(name)]; known { // eachRule gives the projects before their rules
 				p := file.Projects[first]
@@ -62,7 +68,7 @@ func Import(tx *Tx, file governance.File, replace bool) error {
 	if err := checkStorable(file); err != nil {
 		return err
 	}
-	projects, roles, accounts, custom := map[string]Project{}, map[string]Role{}, map[string]ServiceAccount{}, map[string]CustomMask{}
+	projects := map[string]Project{}
 	var masks []Mask
 	var filters []Filter
 	for _, name := range slices.Sorted(maps.Keys(file.Projects)) {
@@ -82,32 +88,45 @@ func Import(tx *Tx, file governance.File, replace bool) error {
 		}
 		projects[projectKey(name)] = record
 	}
-	for name, r := range file.Roles {
-		roles[governance.FoldName(name)] = Role{name, r}
+	var tags []Tag
+	for _, tag := range slices.Sorted(maps.Keys(file.Tags)) {
+		for _, on := range file.Tags[tag] {
+			tags = append(tags, Tag{Tag: tag, On: on})
+		}
 	}
-	for name, a := range file.ServiceAccounts {
-		accounts[governance.FoldName(name)] = ServiceAccount{name, a}
-	}
-	for name, m := range file.Masks {
-		custom[governance.FoldName(name)] = CustomMask{name, m}
+	var releases []Release
+	for _, r := range file.Released {
+		releases = append(releases, Release(r))
 	}
 	grants, managed, err := parseSharing(file)
 	if err != nil {
 		return err
 	}
 	putAll(tx, Projects, projects, replace)
-	putAll(tx, Roles, roles, replace)
-	putAll(tx, ServiceAccounts, accounts, replace)
-	putAll(tx, CustomMasks, custom, replace)
-	putAll(tx, Masks, withIDs(tx, Masks, masks, func(m *Mask) *string { return &m.Project }), replace)
-	putAll(tx, Filters, withIDs(tx, Filters, filters, func(f *Filter) *string { return &f.Project }), replace)
-	putAll(tx, Overrides, withIDs(tx, Overrides, file.Overrides, func(o *governance.Override) *string { return &o.Project }), replace)
+	putAll(tx, Roles, byName(file.Roles, func(name string, r governance.Role) Role { return Role{name, r} }), replace)
+	putAll(tx, ServiceAccounts, byName(file.ServiceAccounts, func(name string, a governance.ServiceAccount) ServiceAccount { return ServiceAccount{name, a} }), replace)
+	putAll(tx, CustomMasks, byName(file.Masks, func(name string, m governance.CustomMask) CustomMask { return CustomMask{name, m} }), replace)
+	putAll(tx, GeneralRules, byName(file.Rules, func(name string, r governance.Rule) Rule { return Rule{name, r} }), replace)
+	putAll(tx, Purposes, byName(file.Purposes, func(name string, p governance.Purpose) Purpose { return Purpose{name, p} }), replace)
+	putAll(tx, Masks, withIDs(tx, Masks, masks, func(m *Mask) { m.Project = projectKey(m.Project) }), replace)
+	putAll(tx, Filters, withIDs(tx, Filters, filters, func(f *Filter) { f.Project = projectKey(f.Project) }), replace)
+	putAll(tx, Overrides, withIDs(tx, Overrides, file.Overrides, func(o *governance.Override) { o.Project = projectKey(o.Project) }), replace)
+	putAll(tx, Tags, withIDs(tx, Tags, tags, func(t *Tag) { t.Evidence = "" }), replace)
+	putAll(tx, Releases, withIDs(tx, Releases, releases, func(*Release) {}), replace)
 	putAll(tx, Grants, grants, replace)
 	putAll(tx, Managed, managed, replace)
 	return nil
 }
 
-var storableKeys = []string{"version", "ends_with", "roles", "projects", "service_accounts", "masks", "overrides", "grants", "managed_access"}
+func byName[D, T any](definitions map[string]D, record func(name string, definition D) T) map[string]T {
+	records := map[string]T{}
+	for name, definition := range definitions {
+		records[governance.FoldName(name)] = record(name, definition)
+	}
+	return records
+}
+
+var storableKeys = strings.Fields("version ends_with roles projects service_accounts masks tags rules purposes released overrides grants managed_access")
 
 // checkStorable refuses what Import would otherwise drop.
 func checkStorable(file governance.File) error {
@@ -127,6 +146,7 @@ func checkStorable(file governance.File) error {
 	for key, names := range map[string][]string{
 		"projects": slices.Collect(maps.Keys(file.Projects)), "roles": slices.Collect(maps.Keys(file.Roles)),
 		"service_accounts": slices.Collect(maps.Keys(file.ServiceAccounts)), "masks": slices.Collect(maps.Keys(file.Masks)),
+		"rules": slices.Collect(maps.Keys(file.Rules)), "purposes": slices.Collect(maps.Keys(file.Purposes)),
 	} {
 		seen := map[string]bool{}
 		for _, name := range names {
@@ -163,9 +183,9 @@ func parseSharing(file governance.File) (grants map[string]governance.Grant, man
 
 // withIDs gives each rule the record that already says the same, or else a new
 // id. New ones sort as the file has them.
-func withIDs[T any](tx *Tx, kind Kind[T], rules []T, project func(*T) *string) map[string]T {
+func withIDs[T any](tx *Tx, kind Kind[T], rules []T, normalize func(*T)) map[string]T {
 	text := func(rule T) string {
-		*project(&rule) = projectKey(*project(&rule))
+		normalize(&rule)
 		body, _ := json.Marshal(rule) // it came from YAML or JSON
 		return string(body)
 	}

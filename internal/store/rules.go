@@ -20,6 +20,10 @@ var (
 	Masks           = define[Mask]("mask", kindInfo{isRule: true})
 	Filters         = define[Filter]("filter", kindInfo{isRule: true})
 	Overrides       = define[governance.Override]("override", kindInfo{isRule: true})
+	GeneralRules    = define[Rule]("rule", kindInfo{isRule: true})
+	Purposes        = define[Purpose]("purpose", kindInfo{isRule: true})
+	Tags            = define[Tag]("tag", kindInfo{isRule: true})
+	Releases        = define[Release]("release", kindInfo{isRule: true})
 
 	// Grants are by GrantID.
 	Grants = define[governance.Grant]("grant", kindInfo{decides: true})
@@ -66,6 +70,37 @@ type Filter struct {
 	Project string `json:"project"`
 	governance.FilterRule
 }
+
+// Rule is a stored rule for everyone.
+type Rule struct {
+	Name string `json:"name"`
+	governance.Rule
+}
+
+// Purpose is a stored purpose.
+type Purpose struct {
+	Name string `json:"name"`
+	governance.Purpose
+}
+
+// Tag puts a tag on one schema, table, column or field.
+type Tag struct {
+	Tag string `json:"tag"`
+	On  string `json:"on"`
+	// Evidence says why, as gateway classify does.
+	Evidence string `json:"evidence,omitempty"`
+}
+
+// Release is a governance.Release, which in the store is always written with its keys.
+type Release struct {
+	Table   string   `json:"table"`
+	Column  string   `json:"column,omitempty"`
+	Sources []string `json:"sources,omitempty"`
+	Reason  string   `json:"reason"`
+}
+
+// IsRule reports whether the governance model is made from records of a kind.
+func IsRule(kind string) bool { return kinds[kind].isRule }
 
 // GrantID is the same for every grant of one privilege on one object to one grantee.
 func GrantID(g *governance.Grant) string {
@@ -123,5 +158,17 @@ func (s *State) eachRule(visit func(kind, id string, file governance.File)) {
 	}
 	for id, o := range Overrides.All(s) {
 		visit(Overrides.name, id, governance.File{Overrides: []governance.Override{o}})
+	}
+	for id, r := range GeneralRules.All(s) {
+		visit(GeneralRules.name, id, governance.File{Rules: map[string]governance.Rule{r.Name: r.Rule}})
+	}
+	for id, p := range Purposes.All(s) {
+		visit(Purposes.name, id, governance.File{Purposes: map[string]governance.Purpose{p.Name: p.Purpose}})
+	}
+	for id, t := range Tags.All(s) {
+		visit(Tags.name, id, governance.File{Tags: map[string][]string{t.Tag: {t.On}}})
+	}
+	for id, r := range Releases.All(s) {
+		visit(Releases.name, id, governance.File{Released: []governance.Release{governance.Release(r)}})
 	}
 }

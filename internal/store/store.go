@@ -140,6 +140,13 @@ func (s *Store) Watch(ctx context.Context) {
 	s.outbox.clear(context.WithoutCancel(ctx))
 }
 
+// AwaitReplicas waits until the other gateways have had the time to read a change.
+func (s *Store) AwaitReplicas(ctx context.Context) {
+	if s.Shared() {
+		periodic.Sleep(ctx, 3*pollInterval)
+	}
+}
+
 // Refresh reads what others have changed.
 func (s *Store) Refresh(ctx context.Context) error {
 	release, err := s.takeTurn(ctx)

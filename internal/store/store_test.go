@@ -232,8 +232,9 @@ func testAttach(t *testing.T, d testDatabase) {
 		t.Error("the command does not read the store")
 	}
 
-	defer func(own []string) { migrations = own }(migrations)
+	defer func(own []string, oldest int) { migrations, oldestAttached = own, oldest }(migrations, oldestAttached)
 	migrations = append(slices.Clone(migrations), "one more")
+	oldestAttached = len(migrations)
 	if _, err := Attach(t.Context(), d.cfg); err == nil || !strings.Contains(err.Error(), "`gateway serve` migrates") {
 		t.Errorf("a newer command got %v", err)
 	}

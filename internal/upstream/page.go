@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"net/http"
 	"strconv"
 	"strings"
@@ -93,6 +94,17 @@ var changeHeaders = []string{
 }
 
 var pageBuffers = sync.Pool{New: func() any { return new(bytes.Buffer) }}
+
+// CountRows returns how many rows Data has, without decoding them.
+func (p *Page) CountRows() (rows int) {
+	for i := skipSpace(p.Data, 1); byteAt(p.Data, i) == '['; rows++ {
+		if i = skipValue(p.Data, i); i < 0 {
+			return math.MaxInt32 // Data was scanned before, so this cannot be
+		}
+		i = skipSpace(p.Data, skipSpace(p.Data, i)+1)
+	}
+	return rows
+}
 
 // Release gives the page's memory to the next page.
 func (p *Page) Release() {

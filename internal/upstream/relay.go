@@ -10,7 +10,7 @@ import (
 
 // A Relay is shown the start of a large page that is not the query's last: its
 // id, links, columns and headers. It returns where the rows go as they arrive,
-// so that the client reads while Trino still writes.
+// so that the client reads while Trino still writes, or nil to get the page whole.
 type Relay func(start *Page) io.Writer
 
 // ErrNotTaken means that a Relay's writer failed.
@@ -36,6 +36,9 @@ func (p *Page) relay(rest io.Reader, to Relay, timeout *time.Timer) error {
 		return nil // it is for the whole page to tell
 	}
 	out := to(&start)
+	if out == nil {
+		return nil
+	}
 	p.Relayed = true
 
 	chunk, _ := chunks.Get().(*[chunkBytes]byte)

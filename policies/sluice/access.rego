@@ -2,6 +2,7 @@
 package sluice.access
 
 import data.sluice.caller
+import data.sluice.general
 import data.sluice.grants
 
 default may(_, _) := false
@@ -12,7 +13,14 @@ may(need, name) if {
 }
 
 # What gives the caller that need on the name. They add up: any one is enough.
-sources(need, name) := caller.member.unrestricted if {
+sources(need, name) := set() if {
+	data.governance.uses.denials
+	general.denies(name)
+	not is_listing(name)
+} else := offered(need, name)
+
+# The same, were there no rule that denies it.
+offered(need, name) := caller.member.unrestricted if {
 	caller.unrestricted
 } else := {"listing" | need in {"select", "describe"}; catalog_visible(name[0])} if {
 	is_listing(name)
@@ -22,9 +30,15 @@ sources(need, name) := caller.member.unrestricted if {
 } else := offering(need, gateway.scoped("tables", name, caller.member.own_projects)) | grants.ownerships(need, name) if {
 	need == "select"
 	is_private(name)
-} else := offering(privilege, gateway.scoped("tables", name, caller.holders)) | grants.giving(privilege, need, name) if {
+} else := offering(privilege, scoped("tables", name, caller.holders)) | grants.giving(privilege, need, name) if {
 	privilege := data.governance.abilities[need]
 }
+
+# Those of some of the caller's holders whose scope has the name, or something inside it.
+scoped(level, name, ids) := gateway.scoped(level, name, ids) | (ids & gateway.homes(caller.identity, parts)) if {
+	data.governance.uses.homes
+	parts := array.slice(name, 0, {"catalogs": 1, "schemas": 2, "tables": 3}[level])
+} else := gateway.scoped(level, name, ids)
 
 # Those of the caller's holders that give the privilege. A project gives what
 # the caller's roles can, and to its service account what that can.
@@ -75,13 +89,14 @@ schema_visible(catalog, schema) if {
 
 holds_something(level, name) if {
 	caller.token_allows("describe")
+	not general.denies(name)
 	something_in(level, name)
 }
 
 something_in(level, name) if {
 	caller.unrestricted
 } else if {
-	offering("describe", gateway.scoped(level, name, caller.holders))[_]
+	offering("describe", scoped(level, name, caller.holders))[_]
 } else if {
 	grants.something_in(level, name)
 }
@@ -89,8 +104,21 @@ something_in(level, name) if {
 # A listing has thousands of tables in a few schemas. OPA remembers a function's
 # result, so most tables are decided by what was found for their schema.
 table_visible(catalog, schema, table) if {
-	may("describe", [catalog, schema, ""])
+	wholly_visible([catalog, schema, ""])
 } else if {
 	schema_visible(catalog, schema)
 	may("describe", [catalog, schema, table])
+}
+
+# Whether a listing would hide no table of a catalog or schema.
+default wholly_visible(_) := false
+
+wholly_visible(name) if {
+	may("describe", name)
+	not hides_within(name)
+}
+
+hides_within(name) if {
+	general.denies_within([part | some part in name; part != ""])
+	not is_listing(name)
 }

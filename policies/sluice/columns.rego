@@ -1,17 +1,22 @@
 # Which rules fall on which of the columns in question.
 #
-# A choice picks columns by names and by patterns, and puts masks or tags on them.
+# A choice picks columns by names and by patterns, and puts masks on them.
 package sluice.columns
 
 import data.sluice.request
 
 denied contains request.columns[pick[0]] if {
-	some pick in gateway.picked([request.rules.denied], [], request.columns)
+	some pick in gateway.picked([request.rules.denied], [tag_denied], request.name, request.columns)
 }
+
+# Until the tags are known, the question about masks refuses the table.
+tag_denied := [] if {
+	data.governance.tags_pending == true
+} else := request.rules.tag_denied
 
 # Each column of the question that has a mask, with all the masks on it.
 # A denied column is masked too: under a definer's view nothing else hides it.
-masked := gateway.picked([rules.denied, rules.masks, rules.tags, hook_choices], rules.tag_masks, input.action.filterResources) if {
+masked := gateway.picked([rules.denied, rules.masks, hook_choices], [rules.tag_masks, rules.tag_denied], request.name, input.action.filterResources) if {
 	rules := request.rules
 }
 
@@ -27,9 +32,15 @@ hook_choices := [{"names": {lower(rule.column): [use]}, "patterns": []} |
 
 # Every name and pattern that a rule puts on the table, for when its columns are not known.
 named contains column if {
-	some kind in ["denied", "masks", "tags"]
+	some kind in ["denied", "masks"]
 	some choice in request.rules[kind]
 	some column in (object.keys(choice.names) | {pattern.pattern | some pattern in choice.patterns})
+}
+
+named contains column if {
+	some kind in ["tag_masks", "tag_denied"]
+	some by_tag in request.rules[kind]
+	some column in (gateway.tagged(request.name).columns | {"*" | by_tag.unclassified})
 }
 
 named contains lower(rule.column) if some rule in request.items(request.mask_hook)

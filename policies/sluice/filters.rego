@@ -3,6 +3,7 @@ package sluice.filters
 
 import data.sluice.caller
 import data.sluice.claims
+import data.sluice.general
 import data.sluice.request
 import data.sluice.types
 
@@ -14,10 +15,26 @@ overrides contains override if {
 	time.now_ns() < override.end_ns
 }
 
+# Each is [holder, filter]. One by tag is there once for each column that has the tag.
+all := array.concat(request.rules.filters, gateway.tag_filters(request.rules.tag_filters, request.name, object.get(input.action, "columnTypes", {}))) if {
+	request.rules.tag_filters[0]
+} else := request.rules.filters
+
+# Here too, because a definer's view reads its tables without asking for the right to.
+expressions contains {"refuse": "a rule denies you data that the statement reads; ask an administrator"} if {
+	general.denies(request.name)
+	request.protected
+}
+
+expressions contains {"refuse": "column tags have not been synced yet, so the gateway cannot tell what to filter; try again shortly"} if {
+	request.rules.tag_filters[0]
+	request.awaits_tags
+}
+
 overridden contains overrides[_].project
 
 expressions contains expression(filter) if {
-	[holder, filter] := request.rules.filters[_]
+	[holder, filter] := all[_]
 	not overridden[holder]
 }
 
@@ -39,7 +56,7 @@ base(project) := replacing if {
 	replacing := conditions(project, false)
 	count(replacing) > 0
 } else := [joined("AND", own) | count(own) > 0] if {
-	own := [expression(filter) | [holder, filter] := request.rules.filters[_]; holder == project]
+	own := [expression(filter) | [holder, filter] := all[_]; holder == project]
 }
 
 conditions(project, additive) := [object.union(expression(override.filter), {"overrides": [override.name]}) |

@@ -12,9 +12,14 @@ listed contains group if {
 groups contains trim_prefix(group, "/") if some group in input.action.resource.user.groups
 
 allowed if {
-	count(groups & listed) > 0
+	some pattern in listed
+	some group in groups
+	matches(pattern, group)
 	count(unrestricted_roles(groups) - unrestricted_roles(groups & listed)) == 0
 }
+
+# Only * is a wildcard.
+matches(pattern, group) if glob.match(concat("*", [glob.quote_meta(part) | some part in split(pattern, "*")]), null, group)
 
 unrestricted_roles(names) := {id |
 	some group in names

@@ -8,10 +8,7 @@ import data.sluice.request
 import data.sluice.sql
 import data.sluice.types
 
-refusals contains "column tags have not been synced yet, so the gateway cannot tell what to mask; try again shortly" if {
-	data.governance.tags_pending == true
-	request.rules.tag_masks[0]
-}
+refusals contains "column tags have not been synced yet, so the gateway cannot tell what to mask; try again shortly" if request.awaits_tags
 
 refusals contains why if {
 	request.hooked
@@ -34,10 +31,22 @@ well_formed(rule) if {
 # Each of its steps always has a value, so that none can drop a mask.
 expressions := [{"index": 0, "viewExpression": {"refuse": min(refusals)}}] if {
 	refusals[_]
-} else := [{"index": i, "viewExpression": {"expression": concat(column, pieces), "identity": object.get(rules, strictest, ""), "mask": mask, "rank": rank}} |
-	[i, column, type, masks, rules] := columns.masked[_]
+} else := array.concat(of_columns, of_fields)
+
+of_columns := [{"index": i, "viewExpression": {"expression": concat(column, pieces), "identity": object.get(rules, strictest, ""), "mask": mask, "rank": rank, "searchable": searchable}} |
+	[i, column, type, masks, rules, searchable] := columns.masked[_]
 	[strictest, mask, rank, pieces] := applied(masks, type)
 ]
+
+of_fields := [{"index": i, "viewExpression": gateway.mask_fields(column, type, [on_field(path) | some path in paths])} |
+	[i, column, type, paths] := columns.masked[_]
+]
+
+# Which type a field has is known only where the mask is put in its place.
+on_field([path, masks, rules]) := {"path": path, "mask": mask, "rule": object.get(rules, strictest, ""), "sql": concat("$field", pieces), "types": fits} if {
+	[strictest, mask, _, pieces] := applied(masks, "")
+	fits := object.get(data.governance.masks, [mask, "types"], null)
+}
 
 # builtin_masks.applied, for custom masks too. One that reads an unknown claim gives NULL.
 applied(masks, type) := found if {

@@ -5,6 +5,7 @@ import data.sluice.access
 import data.sluice.administration
 import data.sluice.caller
 import data.sluice.columns
+import data.sluice.general
 import data.sluice.impersonation
 import data.sluice.permits
 import data.sluice.protection
@@ -125,6 +126,11 @@ granted if {
 	impersonation.allowed
 }
 
+granted if {
+	input.action.operation == "UsePurpose"
+	general.may_use(input.action.resource.purpose.name)
+}
+
 # These are decided by the denial that permits may raise.
 granted if {
 	permits.sections[input.action.operation]
@@ -201,7 +207,8 @@ owner_listed(_) if {
 # A denial refuses what the privileges would allow, and is the reason given.
 denials contains why if {
 	input.action.resource.table.columns[0]
-	request.rules.denied[0]
+	some kind in ["denied", "tag_denied"]
+	request.rules[kind][0]
 	columns.denied != set()
 	why := sprintf("you are denied the columns [%s]; leave them out", [concat(", ", columns.denied)])
 }
@@ -253,10 +260,16 @@ reason := "sign in with a token; nothing is open to anonymous callers" if {
 	not caller.known
 } else := min(denials) if {
 	granted
+} else := "it is not one of yours; ask an administrator" if {
+	operation == "UsePurpose"
 } else := sprintf("your token needs one of the OAuth scopes [%s]", [concat(", ", wanted)]) if {
 	ability := data.governance.abilities[privilege_wanted]
 	not caller.token_allows(ability)
 	wanted := object.get(data.governance.scopes, ability, [])
+} else := denied_by_rule if {
+	[lacked, name] := lacking[_]
+	general.denies(name)
+	access.offered(lacked, name) != set()
 } else := "this is not open to anonymous callers; sign in with a token" if {
 	caller.type == "anonymous"
 } else := "only an unrestricted role may do this" if {
@@ -271,6 +284,10 @@ reason := "sign in with a token; nothing is open to anonymous callers" if {
 } else := "you may not pass on select there" if {
 	operation == "CreateViewWithSelectFromColumns"
 } else := "the policy has no rule for this operation"
+
+denied_by_rule := "tags have not been synced yet, so the gateway cannot tell what is denied; try again shortly" if {
+	data.governance.tags_pending == true
+} else := "a rule denies it to you, whatever gives you access; ask an administrator"
 
 remedy := "ask its owner, or request access in the console at /console or by POST /api/requests" if {
 	input.action.resource.table

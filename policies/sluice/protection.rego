@@ -35,20 +35,18 @@ roles_on(table, view) := roles if {
 # A role that was granted is not among them, since a grant lifts no mask.
 readers(table) := caller.member.selecting if {
 	gateway.scoped("tables", table, caller.member.projects) != set()
-} else := gateway.scoped("tables", table, caller.member.selecting)
+} else := access.scoped("tables", table, caller.member.selecting)
 
 # The patterns by which some rule finds the table.
-matching_patterns(table) := {[id, entry.pattern] |
+matching_patterns(table) := {[id, pattern] |
 	some id in holders_on(table, null)
-	some entry in gateway.lookup("tables", table)
-	finds(id, entry)
+	some pattern in patterns_of(id, table)
 }
 
-finds(id, entry) if entry.rules[id]
-
-finds(id, entry) if {
-	entry.tags
-	data.governance.holders[id].tag_masks
+patterns_of(id, table) := {entry.pattern | some entry in gateway.lookup("tables", table); entry.rules[id]} | {pattern |
+	some key in ["tag_masks", "tag_denied", "filters_by_tag"]
+	data.governance.holders[id][key]
+	some pattern in gateway.tagged(table).patterns
 }
 
 # Whether any rule could hold on some table of the schema.

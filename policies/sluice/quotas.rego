@@ -3,6 +3,7 @@
 package sluice.quotas
 
 import data.sluice.caller
+import data.sluice.general
 
 holders := caller.public if {
 	caller.type == "anonymous"
@@ -16,6 +17,8 @@ settings(key) := {data.governance.holders[id].limits[key] | some id in holders}
 limits["maxConcurrentQueries"] := min(settings("max_concurrent_queries"))
 
 limits["maxQueriesPerMinute"] := min(settings("max_queries_per_minute"))
+
+limits["maxRows"] := min({data.governance.holders[id].limits.max_rows | not caller.unrestricted; some id in (holders | general.capping)})
 
 limits["maxQueryMemory"] := min({[size.bytes, size.text] | some size in settings("max_query_memory")})[1]
 

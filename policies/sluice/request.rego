@@ -2,6 +2,7 @@
 package sluice.request
 
 import data.sluice.access
+import data.sluice.general
 import data.sluice.protection
 
 # [catalog, schema, object], with "" for the parts that it lacks. For a batch
@@ -17,7 +18,23 @@ columns := input.action.resource.table.columns if {
 } else := input.action.filterResources[0].table.columns
 
 # The rules that hold for the caller on the table.
-rules := protection.rules_on(gateway.reached(input.action))
+rules := gateway.rules(table, protection.holders_on(table, view) | general_rules) if {
+	data.governance.uses.rules
+	[table, view] := gateway.reached(input.action)
+} else := protection.rules_on(gateway.reached(input.action))
+
+general_rules := general.binding(gateway.candidates(input.action, general.selectors.all)) if {
+	protected
+} else := set()
+
+max_rows := min({data.governance.holders[id].limits.max_rows | some id in general_rules})
+
+# Any column may turn out to have a tag.
+awaits_tags if {
+	data.governance.tags_pending == true
+	some kind in ["tag_masks", "tag_denied", "tag_filters"]
+	rules[kind][0]
+}
 
 # The gateway filters the rows of listings itself; no rule hides more in them.
 protected if not access.is_listing(name)

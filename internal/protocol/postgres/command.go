@@ -121,7 +121,7 @@ func (c *connection) discard() error {
 	}
 	c.portals.closeIf(anyPortal)
 	clear(c.statements)
-	c.trino, c.database = trinoSession{}, c.firstDatabase
+	c.trino, c.database = trinoSession{properties: c.firstProperties}, c.firstDatabase
 	return c.settings.reset("")
 }
 

@@ -34,6 +34,7 @@ type connection struct {
 
 	// Fixed once it has started.
 	password, firstDatabase string
+	firstProperties         map[string]string
 	key                     pgproto3.BackendKeyData
 
 	interrupt atomic.Pointer[context.CancelCauseFunc] // stops the current step; for any goroutine

@@ -18,6 +18,7 @@ import (
 
 	"github.com/jackc/pgx/v5/pgproto3"
 
+	"sluice/internal/plan"
 	"sluice/internal/protocol/postgres/sqlstate"
 	"sluice/internal/syntax"
 )
@@ -166,7 +167,11 @@ func (c *connection) readParameters(startup *pgproto3.StartupMessage) error {
 		if m == nil {
 			return sqlstate.New(sqlstate.Syntax, "options must have the form -c name=value, not %.100q", rest)
 		}
-		if err := c.settings.set(strings.ReplaceAll(m[1], "-", "_"), optionEscape.ReplaceAllString(m[2], "$1"), false); err != nil {
+		name, value := strings.ReplaceAll(m[1], "-", "_"), optionEscape.ReplaceAllString(m[2], "$1")
+		if strings.EqualFold(name, plan.PurposeProperty) {
+			c.firstProperties = map[string]string{plan.PurposeProperty: value}
+			c.trino.properties = c.firstProperties
+		} else if err := c.settings.set(name, value, false); err != nil {
 			return err
 		}
 		rest = rest[len(m[0]):]

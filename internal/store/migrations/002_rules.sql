@@ -1,0 +1,2 @@
+-- Version 2 has the same tables. It may hold rules for everyone, and what copies inherit,
+-- which a gateway that reads only version 1 would ignore; so such a gateway must not open it.
