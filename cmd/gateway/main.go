@@ -13,15 +13,16 @@ import (
 
 // commands lists the subcommands. Each has a file of its own, and a Run method.
 type commands struct {
-	Init    initCommand    `cmd:"" help:"Write a commented configuration and governance file to start from."`
-	Serve   serveCommand   `cmd:"" help:"Serve Trino's client protocol."`
-	Policy  policyCommands `cmd:"" help:"Check and test the policy."`
-	Explain explainCommand `cmd:"" help:"Show how a statement would be decided and rewritten, without running it."`
-	Audit   auditCommands  `cmd:"" help:"Read, verify, replay and ship the audit journal."`
-	Block   blockCommand   `cmd:"" help:"Shut a user, a client or a table out at once."`
-	Store   storeCommands  `cmd:"" help:"Export and import the stored rules."`
-	Doctor  doctorCommand  `cmd:"" help:"Check all that the gateway depends on, and say how to mend it."`
-	Version versionCommand `cmd:"" help:"Print the version."`
+	Init     initCommand     `cmd:"" help:"Write a commented configuration and governance file to start from."`
+	Serve    serveCommand    `cmd:"" help:"Serve Trino's client protocol."`
+	Policy   policyCommands  `cmd:"" help:"Check and test the policy."`
+	Explain  explainCommand  `cmd:"" help:"Show how a statement would be decided and rewritten, without running it."`
+	Classify classifyCommand `cmd:"" help:"Find personal data in tables, and write tags for it."`
+	Audit    auditCommands   `cmd:"" help:"Read, verify, replay and ship the audit journal."`
+	Block    blockCommand    `cmd:"" help:"Shut a user, a client or a table out at once."`
+	Store    storeCommands   `cmd:"" help:"Export and import the stored rules."`
+	Doctor   doctorCommand   `cmd:"" help:"Check all that the gateway depends on, and say how to mend it."`
+	Version  versionCommand  `cmd:"" help:"Print the version."`
 }
 
 type policyCommands struct {
