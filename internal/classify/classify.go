@@ -83,7 +83,7 @@ func (o Options) check() error {
 }
 
 // Run samples the tables that the patterns match, one at a time. A table that
-// fails is a Gap. The error is for bad options, or a Trino that is out of reach.
+// fails is a Gap. The error is for bad options, or a Trino that cannot be reached at the start.
 func Run(ctx context.Context, trino Trino, opts Options) (*Report, error) {
 	opts.Rows, opts.Tag = cmp.Or(opts.Rows, DefaultRows), cmp.Or(opts.Tag, DefaultTag)
 	if err := opts.check(); err != nil {

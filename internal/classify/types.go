@@ -44,7 +44,7 @@ func parseType(text string, depth int) (t dataType, ok bool) {
 		}
 		t.fields, t.inner = append(t.fields, name), append(t.inner, inner)
 	}
-	return t, t.base != "map" || len(t.inner) == 2
+	return t, ok && (t.base != "map" || len(t.inner) == 2)
 }
 
 // parseField finds where a field's name ends. Some releases print it without
@@ -69,6 +69,7 @@ func parseField(text string, depth int) (name string, t dataType, ok bool) {
 }
 
 // splitList cuts at the commas that are outside parentheses and quoted names.
+// It returns nil if a name leaves a parenthesis open.
 func splitList(text string) (items []string) {
 	start, depth := 0, 0
 	for i := 0; i < len(text); i++ {
@@ -89,6 +90,9 @@ func splitList(text string) (items []string) {
 				items, start = append(items, strings.TrimSpace(text[start:i])), i+1
 			}
 		}
+	}
+	if depth != 0 {
+		return nil
 	}
 	return append(items, strings.TrimSpace(text[start:]))
 }
