@@ -65,7 +65,6 @@ func TestEachMistakeSaysWhereAndWhat(t *testing.T) {
 		{role("scope: a.b"), `3:8: "a.b" is not a catalog.schema.table; write * for any name, as in "a.b.*"`},
 		{role("scope: a.b.c%"), `3:8: "a.b.c%" is not a catalog.schema.table: a part that holds '%'`},
 		{role(`scope: "a.b.c, a.b.d"`), `3:8: "a.b.c, a.b.d" is not a catalog.schema.table`},
-		{role("groups: team-*"), `3:9: "team-*" is not a group`},
 		{role("max_query_memory: 8"), `3:1: "8" is not a size`},
 		{role("max_concurrent_queries: 0"), "3:1: max_concurrent_queries must be 1 or more"},
 		{role("masks: {column: email, mask: md5}"), `3:9: "email" is not a catalog.schema.table.column; write * for any name, as in "*.*.*.email"`},

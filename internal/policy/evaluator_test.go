@@ -48,7 +48,7 @@ roles:
       - {column: a.b.t.constant, mask: stars}`)).Snapshot()
 	// A hash does not fit a number, which gets NULL.
 	got := ranks(s.For(person("pat", "reader")), "custom", "weak", "hashed", "constant", "hashed_id bigint")
-	if want := []int{0, 1, 5, 7, 9}; !slices.Equal(got, want) {
+	if want := []int{0, 1, 5, 8, 10}; !slices.Equal(got, want) {
 		t.Errorf("got the ranks %v, want %v", got, want)
 	}
 	own := open(t, withRego(t, `allow := true

@@ -11,6 +11,7 @@ import (
 	"github.com/open-policy-agent/opa/v1/tester"
 
 	"sluice/internal/config"
+	"sluice/internal/governance"
 )
 
 // TestResult is the outcome of one test_ rule.
@@ -31,6 +32,9 @@ func RunRegoTests(ctx context.Context, cfg config.Policy, opts Options) ([]TestR
 		return nil, err
 	}
 	known := &rules{data: baseData{p.data}, model: p.model, prefixLengths: p.prefixLengths()}
+	if p.model != nil {
+		known.tagging = governance.NewTagging(p.model, governance.SyncedTags{})
+	}
 	ctx = context.WithValue(ctx, factsKey{}, &facts{snapshot: &Snapshot{rules: known, state: e.state}, now: time.Now()})
 	maps.Copy(p.modules, p.tests)
 	for name, module := range p.modules {
