@@ -47,7 +47,7 @@ func TestGeneratedQueries(t *testing.T) {
 	t.Logf("seed %d: %d cases, %d differences; %v", seed, done, differences, tally)
 
 	// Cases that return nothing, or that Trino cannot run, prove little.
-	if done >= 100 && (tally[someRows] < done*55/100 || tally[rejected]+tally[planDependent]+tally[stalled] > done/25) {
+	if done >= 100 && (tally[someRows] < done*55/100 || tally[rejected]+tally[planDependent]+tally[stalled]+tally[refusedSearch] > done/25) {
 		t.Errorf("too few cases say anything: %v", tally)
 	}
 }
@@ -86,6 +86,7 @@ const (
 	planDependent outcome = "planted error in one plan only"
 	rejected      outcome = "rejected by Trino"
 	stalled       outcome = "Trino never ends it on the copy"
+	refusedSearch outcome = "a search where the real value cannot be tested"
 	leakedError   outcome = "error on hidden data"
 )
 
@@ -131,7 +132,7 @@ func newTrial(t *testing.T, buildTags string, seed, first, count uint64) *trial 
 	}
 	tr.gateway = testbed.StartGateway(t, testbed.GatewayOptions{
 		Governance: querygen.Governance(tr.policies, tr.poisoned, tr.benign), BuildTags: buildTags, Postgres: true,
-		Config: "policy: {files: [governance.yaml, admin.yaml]}\ntrino: {schema_cache_ttl: 1h}",
+		Config: "policy: {files: [governance.yaml, admin.yaml], key_table: " + tr.poisoned.KeyTable() + "}\ntrino: {schema_cache_ttl: 1h}",
 		Files:  map[string]string{"admin.yaml": "version: 1\nroles: {admin: {level: 5, unrestricted: true}}"},
 	})
 	tr.readers = func(role string) (_, _ *testbed.Client) { return tr.gateway.Client("rita", role), tr.direct }
@@ -291,6 +292,8 @@ func isPlanted(c querygen.Case, result *testbed.Result) bool {
 // compareWithCopy checks the first property.
 func compareWithCopy(c querygen.Case, got, want *testbed.Result) (outcome, string) {
 	switch {
+	case got.Error != nil && got.Error.Name == "NOT_SUPPORTED" && strings.Contains(got.Error.Message, "searchable"):
+		return refusedSearch, ""
 	case got.Error == nil && want.Error == nil && hasData(want):
 		return someRows, answerDiff(got, want, c.Ordered)
 	case got.Error == nil && want.Error == nil:

@@ -17,6 +17,7 @@ import (
 const maxRowsRatio = 1.1
 
 // rowFilter is one rule, for the gateway and for Trino's file-based access control. The user has its name.
+// Ours is a filter by tag, in a rule for everyone, if it has col.
 type rowFilter struct{ name, ours, theirs string }
 
 const entitled = "region IN (SELECT region FROM entitlements WHERE username = current_user)"
@@ -25,6 +26,8 @@ var rowFilters = []rowFilter{
 	{"literal", "region = 'EU'", "region = 'EU'"},
 	{"claim", "contains(claim('regions'), region)", "region IN ('EU', 'UK')"},
 	{"entitlement", entitled, entitled},
+	{"tag", "col = 'EU'", "region = 'EU'"},
+	{"tag_entitlement", strings.Replace(entitled, "region", "col", 1), entitled},
 }
 
 // lakeCatalog says how a connector makes the table sales, and what it has for its two times.
@@ -47,9 +50,14 @@ type estate struct {
 func newEstate(t *testing.T) *estate {
 	type object = map[string]any
 	tables, governance := []object{}, "version: 1\nroles:\n  outsider: {can: [select], scope: ['*.shop.recent_*']}\n"
+	byTag := "tags: {Region: ['*.shop.sales.region']}\nrules:\n"
 	for _, f := range rowFilters {
 		tables = append(tables, object{"user": "own_" + f.name, "table": "sales", "privileges": []string{"SELECT"}, "filter": f.theirs})
-		governance += fmt.Sprintf("  %s: {can: [select, modify], scope: ['*.shop.*'], filters: [{table: '*.shop.sales', where: %q}]}\n", f.name, f.ours)
+		own := fmt.Sprintf("{table: '*.shop.sales', where: %q}", f.ours)
+		if strings.HasPrefix(f.ours, "col ") {
+			own, byTag = "", byTag+fmt.Sprintf("  %s: {to: ['user:%[1]s'], filters: [{tag: Region, where: %q}]}\n", f.name, f.ours)
+		}
+		governance += fmt.Sprintf("  %s: {can: [select, modify], scope: ['*.shop.*'], filters: [%s]}\n", f.name, own)
 	}
 	rules, err := json.Marshal(object{"tables": append(tables, object{"privileges": strings.Fields("SELECT INSERT DELETE UPDATE OWNERSHIP GRANT_SELECT")})})
 	noError(t, err)
@@ -64,7 +72,7 @@ func newEstate(t *testing.T) *estate {
 	for _, c := range lakeCatalogs {
 		e.load(t, c)
 	}
-	e.gateway = testbed.StartGateway(t, testbed.GatewayOptions{TrinoURL: url, Governance: governance})
+	e.gateway = testbed.StartGateway(t, testbed.GatewayOptions{TrinoURL: url, Governance: governance + byTag})
 	return e
 }
 
@@ -83,7 +91,8 @@ func (e *estate) load(t *testing.T, c lakeCatalog) {
 		`CREATE TABLE days AS SELECT day, CAST(day AS varchar) AS spelt, IF(n < 5, VARCHAR 'recent', 'old') AS label
 			FROM (SELECT n, date_add('day', -n, current_date) AS day FROM UNNEST(sequence(0, 90)) AS numbers (n))`,
 		`CREATE TABLE entitlements (username, region) AS
-			VALUES (VARCHAR 'entitlement', VARCHAR 'EU'), ('entitlement', 'UK'), ('own_entitlement', 'EU'), ('own_entitlement', 'UK'), ('other', 'US')`,
+			SELECT CAST(prefix || 'entitlement' AS varchar), region FROM (VALUES '', 'own_', 'tag_', 'own_tag_') p (prefix), (VALUES VARCHAR 'EU', 'UK') r (region)
+			UNION ALL VALUES ('other', 'US')`,
 		// PostgreSQL's connector stores no views.
 		"CREATE VIEW iceberg.shop.over_" + c.name + " SECURITY INVOKER AS SELECT * FROM " + c.name + ".shop.sales",
 		fmt.Sprintf(`CREATE VIEW iceberg.shop.recent_%s SECURITY DEFINER AS
@@ -134,7 +143,7 @@ var writesOfNothing = []string{
 
 var salesTable = regexp.MustCompile(`(?i)\b(from|join) sales\b( (as )?(s|"\w+")[ ,])?`)
 
-// TestRowsRead compares the rows that Trino reads for each statement of pruning.sql. There are 24
+// TestRowsRead compares the rows that Trino reads for each statement of pruning.sql. There are 40
 // settings: a connector, a filter, and a view or none. Each statement runs in SETTINGS of them, in turn.
 func TestRowsRead(t *testing.T) {
 	text, err := os.ReadFile("testdata/pruning.sql")
@@ -158,8 +167,8 @@ func TestRowsRead(t *testing.T) {
 	}
 	for i, sql := range statements {
 		for turn := range settings {
-			n := i + 5*turn // 5 has no factor in common with 24
-			c, f, viaView := lakeCatalogs[n%4], rowFilters[n%3], n%8 >= 4
+			n := i + 7*turn // 7 has no factor in common with 40
+			c, f, viaView := lakeCatalogs[n%4], rowFilters[n%5], n%8 >= 4
 			t.Run(fmt.Sprintf("%d/%s/%s/view=%t", i+1, c.name, f.name, viaView), func(t *testing.T) {
 				t.Parallel()
 				sql := sql

@@ -16,6 +16,10 @@ type Policy struct {
 	filters map[string]filter // by table
 	// stronger is on the email of invokerView, and weaker on that of the other views. Either may be zero.
 	stronger, weaker mask
+	// general has it written as a rule for everyone, which names the role.
+	general bool
+	// searchable is for email, whose real values equal none of the queries' constants.
+	searchable bool
 }
 
 // mask is a built-in one's name, or a custom one's with its expression.
@@ -36,13 +40,21 @@ var masks = map[string][]mask{
 	},
 	"born":   {{"year", "", copiedBorn}, {"january", "date_trunc('year', col)", copiedBorn}},
 	"salary": {{`"null"`, "", "CAST(NULL AS integer)"}, {"huge", "(col + 1) * 10000000000", "CAST(NULL AS integer)"}},
-	"email":  {{"sha256", "", "to_hex(sha256(CAST(email AS varbinary)))"}, {"md5", "", "to_hex(md5(CAST(email AS varbinary)))"}},
+	"email": {
+		{"sha256", "", "to_hex(sha256(CAST(email AS varbinary)))"},
+		{"md5", "", "to_hex(md5(CAST(email AS varbinary)))"},
+		{"pseudonym", "", "to_hex(hmac_sha256(CAST(email AS varbinary), " + key + "))"},
+	},
+	"info": {{`"null"`, "", "CAST(ROW(info.level, NULL) AS row(level integer, label varchar))"}},
 	"pin": {
 		{"initial", "substr(col, 1, 1)", copiedPin},
 		{"looked_up", "(SELECT max(CAST(r.id AS varchar)) FROM $regions r WHERE r.id = CAST(substr(col, 1, 1) AS integer))", copiedPin},
 		{"unparsed", "coalesce(IF(CAST(col || '!' AS integer) IN (SELECT id FROM $regions), '1'), '2')", "CAST(NULL AS varchar)"},
 	},
 }
+
+// paths has the columns of which only a field is masked, and only under some policies.
+var paths = map[string]string{"info": ".label"}
 
 var viewMasks = []mask{{"sha512", "", "to_hex(sha512(CAST(email AS varbinary)))"}, {"redact", "", "VARCHAR '***REDACTED***'"}}
 
@@ -69,6 +81,9 @@ func DrawPolicy(seed, number uint64) Policy {
 	g := &generator{random: rand.New(rand.NewPCG(seed, ^number))}
 	p := Policy{Role: fmt.Sprint("reader", number), masks: map[string]mask{}, picked: map[string]string{}, filters: map[string]filter{}}
 	for _, c := range stored {
+		if paths[c.name] != "" && (number == 0 || g.chance(60)) {
+			continue
+		}
 		if choices := masks[c.name]; choices != nil && number == 0 {
 			p.masks[c.name], p.picked[c.name] = choices[0], "name"
 		} else if choices != nil {
@@ -83,11 +98,14 @@ func DrawPolicy(seed, number uint64) Policy {
 		p.filters[table.name] = f
 	}
 	if number > 0 && g.chance(50) {
-		p.stronger = pick(g, viewMasks)
+		if p.stronger = pick(g, viewMasks); p.masks["email"].name == "pseudonym" {
+			p.stronger = viewMasks[1] // which outranks the hashes
+		}
 	}
 	if number > 0 && g.chance(50) {
 		p.weaker = mask{name: "first4"}
 	}
+	p.general, p.searchable = number%2 == 1, number%3 == 1
 	return p
 }
 
@@ -99,6 +117,10 @@ func (g *generator) filter(table protectedTable, role string) filter {
 		where := strings.NewReplacer("region", short+".region", "shared", short+".shared").Replace(table.where)
 		condition := strings.ReplaceAll(pick(g, conditions), "$fails", "CAST(IF($where, '1', 'hidden!(' || coalesce(code, '')) AS integer)")
 		f.rules = []string{fmt.Sprintf("where: %q", strings.NewReplacer("$where", where, "$role", role).Replace(condition))}
+	}
+	if table.where == inTwoRegions && g.chance(50) {
+		where := pick(g, []string{"col IN ('EU', 'UK')", "col IN (SELECT region FROM $regions WHERE shared)", "1 / IF(col IN ('EU', 'UK'), 1, 0) = 1"})
+		f.rules = []string{fmt.Sprintf("tag: %s, where: %q", table.regionTag(), where)}
 	}
 	if id := 1 + g.random.IntN(10); g.chance(30) { // it fails on a row that is no poison
 		f.rules, f.also = append(f.rules[:len(f.rules):len(f.rules)], fmt.Sprintf(`where: "12 / (id - %d) < 99"`, id)), fmt.Sprint("id <> ", id)
@@ -124,13 +146,31 @@ func Governance(policies []Policy, worlds ...World) string {
 			text.WriteString(inEach(worlds, "    - ", append(c.inTables(), c.inViews()...)))
 		}
 	}
+	for _, table := range protected {
+		fmt.Fprintf(&text, "  %s:\n%s", table.regionTag(), inEach(worlds, "    - ", []string{table.name + ".region"}))
+	}
 	text.WriteString("roles:\n")
+	var rules strings.Builder
 	for _, p := range policies {
-		text.WriteString(p.yaml(worlds))
+		text.WriteString("  " + p.Role + ":\n    can: [select]\n    scope:\n" + inEach(worlds, item, []string{"memory.$memory.*", "iceberg.$iceberg.*"}))
+		if p.general {
+			fmt.Fprintf(&rules, "  %s:\n    to: [role:%[1]s]\n%s", p.Role, p.yaml(worlds))
+		} else {
+			text.WriteString(p.yaml(worlds))
+		}
+	}
+	if rules.Len() > 0 {
+		text.WriteString("rules:\n" + rules.String())
 	}
 	// It is the same in every world.
 	return strings.ReplaceAll(text.String(), "$regions", worlds[0].Bind("memory.$memory.regions"))
 }
+
+func (t protectedTable) regionTag() string {
+	return "Region." + t.name[strings.LastIndex(t.name, ".")+1:]
+}
+
+const item = "      - "
 
 func inEach(worlds []World, prefix string, items []string) (lines string) {
 	for _, w := range worlds {
@@ -143,9 +183,9 @@ func inEach(worlds []World, prefix string, items []string) (lines string) {
 
 // inTables returns the full names of a column, and a pattern for it in whatever is redefined.
 func (c storedColumn) inTables() []string {
-	names := []string{"memory.$memory.changing*." + c.name}
+	names := []string{"memory.$memory.changing*." + c.name + paths[c.name]}
 	for _, table := range protected {
-		names = append(names, table.name+"."+c.name)
+		names = append(names, table.name+"."+c.name+paths[c.name])
 	}
 	return names
 }
@@ -159,36 +199,42 @@ func (c storedColumn) inViews() (names []string) {
 	return names
 }
 
+// yaml returns the keys masks and filters.
 func (p Policy) yaml(worlds []World) string {
-	var masked, filtered []string
-	add := func(m mask, columns ...string) {
+	var masked, byTag, filtered, filteredByTag []string
+	use := func(m mask, column string) string {
+		return fmt.Sprintf("mask: %s, searchable: %t", m.name, p.searchable && column == "email")
+	}
+	add := func(use string, columns ...string) {
 		for _, column := range columns {
-			masked = append(masked, fmt.Sprintf("{column: %q, mask: %s}", column, m.name))
+			masked = append(masked, fmt.Sprintf("{column: %q, %s}", column, use))
 		}
 	}
-	var byTag strings.Builder
 	for _, c := range stored {
-		switch m := p.masks[c.name]; p.picked[c.name] {
+		switch use, column := use(p.masks[c.name], c.name), c.name+paths[c.name]; p.picked[c.name] {
 		case "name":
-			add(m, c.inTables()...)
+			add(use, c.inTables()...)
 		case "pattern":
-			add(m, "*.$memory.*."+c.name, "iceberg.$iceberg.*."+c.name)
+			add(use, "*.$memory.*."+column, "iceberg.$iceberg.*."+column)
 		case "tag":
-			fmt.Fprintf(&byTag, "      - {tag: PII.%s, mask: %s}\n", c.name, m.name)
+			byTag = append(byTag, fmt.Sprintf("{tag: PII.%s, %s}", c.name, use))
 		}
 	}
 	if p.stronger != (mask{}) {
-		add(p.stronger, "memory.$memory."+invokerView+".email")
+		add(use(p.stronger, ""), "memory.$memory."+invokerView+".email")
 	}
 	if p.weaker != (mask{}) {
-		add(p.weaker, "memory.$memory.*_view.email")
+		add(use(p.weaker, ""), "memory.$memory.*_view.email")
 	}
 	for _, table := range protected {
 		for _, rule := range p.filters[table.name].rules {
-			filtered = append(filtered, fmt.Sprintf("{table: %s, %s}", table.name, rule))
+			if strings.HasPrefix(rule, "tag:") {
+				filteredByTag = append(filteredByTag, "{"+rule+"}")
+			} else {
+				filtered = append(filtered, fmt.Sprintf("{table: %s, %s}", table.name, rule))
+			}
 		}
 	}
-	const item = "      - "
-	return "  " + p.Role + ":\n    can: [select]\n    scope:\n" + inEach(worlds, item, []string{"memory.$memory.*", "iceberg.$iceberg.*"}) +
-		"    masks:\n" + inEach(worlds, item, masked) + byTag.String() + "    filters:\n" + inEach(worlds, item, filtered)
+	return "    masks:\n" + inEach(worlds, item, masked) + inEach(worlds[:1], item, byTag) +
+		"    filters:\n" + inEach(worlds, item, filtered) + inEach(worlds[:1], item, filteredByTag)
 }

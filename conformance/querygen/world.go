@@ -59,16 +59,18 @@ type protectedTable struct {
 
 var protected = []protectedTable{
 	{"memory.$memory.accounts", []string{"column: region, op: IN, value: [EU, UK]"},
-		"region = 'EU' OR region = 'UK'", "IF(n % 4 = 0, NULL, 'US'), true"},
+		inTwoRegions, "IF(n % 4 = 0, NULL, 'US'), true"},
 	{"memory.$memory.orders", []string{`where: "region = 'EU' OR shared"`, `where: "salary IS NOT NULL"`},
 		"NOT (region <> 'EU' AND NOT shared) AND salary IS NOT NULL", "'UK', false"},
 	{"memory.$memory.tickets", []string{`where: "region IN (SELECT region FROM regions WHERE shared)"`},
-		"region IN ('EU', 'UK')", "'US', true"},
+		inTwoRegions, "'US', true"},
 	{cards, nil, "true", ""},
 	{events, []string{"column: region, op: '!=', value: US", `where: "shared"`},
 		"region <> 'US' AND shared", "IF(n % 3 = 0, 'US', 'EU'), n % 3 = 0"},
-	{visits, []string{`where: "region IN (SELECT region FROM $regions WHERE shared)"`}, "region IN ('EU', 'UK')", "IF(n % 4 = 0, NULL, 'US'), true"},
+	{visits, []string{`where: "region IN (SELECT region FROM $regions WHERE shared)"`}, inTwoRegions, "IF(n % 4 = 0, NULL, 'US'), true"},
 }
+
+const inTwoRegions = "region = 'EU' OR region = 'UK'"
 
 var inMemory = protected[:4]
 
@@ -87,6 +89,12 @@ var partitioning = map[string]string{events: "region", visits: "bucket(ref, 2)"}
 // regions is not protected, and the filter on tickets reads it.
 const createRegions = `CREATE TABLE regions (id, region, shared) AS
 	VALUES (1, VARCHAR 'EU', true), (2, 'UK', true), (3, 'US', false)`
+
+// key is that of the pseudonyms.
+const key = "sha256(X'01')"
+
+// KeyTable returns the name of the table that has the key.
+func (w World) KeyTable() string { return w.Bind("memory.$memory.keys") }
 
 // view is created from the same text in every world.
 type view struct{ name, columns, definition string }
@@ -150,7 +158,7 @@ func (w World) Copy(from World, p Policy) []string {
 }
 
 func (w World) create(rows func(int, protectedTable) string) []string {
-	statements := []string{createRegions}
+	statements := []string{createRegions, "CREATE TABLE keys (name, secret) AS VALUES ('default', " + key + ")"}
 	for i, table := range protected {
 		properties := ""
 		if key := partitioning[table.name]; key != "" {

@@ -164,7 +164,7 @@ func (c *Cursor) past(page *upstream.Page, confirmed bool) (*Cursor, *failure.Er
 	next.state.Unconfirmed = !confirmed
 	if limit := c.state.MaxRows; limit > 0 {
 		if next.state.Rows += page.CountRows(); next.state.Rows > limit {
-			return c, failure.New(failure.QueryRejected, "The result has more than %d rows, which is your limit (max_rows). Add a LIMIT or a condition, or aggregate", limit)
+			return c, failure.New(failure.QueryRejected, "The result has more rows than your limit of %d (max_rows). Add a LIMIT or a condition, or aggregate", limit)
 		}
 	}
 	return &next, nil

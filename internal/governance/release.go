@@ -2,6 +2,7 @@ package governance
 
 import (
 	"fmt"
+	"slices"
 
 	"sluice/internal/schema"
 )
@@ -57,6 +58,14 @@ func (r *releases) Releases(table schema.Name) (all []Released) {
 		all = append(all, *some...)
 	}
 	return all
+}
+
+// ReleasesMore reports whether some release would hold on a table only under a new name.
+func (r *releases) ReleasesMore(from, to schema.Name) bool {
+	old := r.Releases(from)
+	return slices.ContainsFunc(r.Releases(to), func(now Released) bool {
+		return !slices.ContainsFunc(old, func(was Released) bool { return was.Column == now.Column && slices.Equal(was.Sources, now.Sources) })
+	})
 }
 
 // IsWhole reports whether nothing at all is inherited under it.

@@ -98,7 +98,12 @@ func (h renamings) protectionsFollow(read *resolve.Read, to schema.Name) (bool, 
 			return false, err
 		}
 	}
-	filters, masks, err := h.rules.rulesOf(read, route{own: true}) // what it inherits follows it
+	if model := h.snapshot.Model(); h.usesGrants() && model.ReleasesMore(read.Name, to) {
+		if inherits, err := h.ask.Inherits(h.ctx, read.Name); inherits || err != nil {
+			return false, err
+		}
+	}
+	filters, masks, err := h.rules.rulesOf(read, route{own: true}) // else what it inherits follows it
 	if err != nil || h.getsPrivateName(read) && read.Redirected == nil {
 		return err == nil, err
 	}

@@ -255,8 +255,9 @@ func (r copyReader) ownsCopy() bool {
 	return slices.ContainsFunc(r.snapshot.Owners(r.read.Table), r.snapshot.EffectiveGrants(r.caller).Has)
 }
 
-// inheritsAny reports whether the caller's read differs by what the table inherits.
-func (r copyReader) inheritsAny(ctx context.Context) (bool, error) {
+// Inherits reports whether the caller's read of a table differs by what it inherits.
+func (a *Evaluator) Inherits(ctx context.Context, table schema.Name) (bool, error) {
+	r := copyReader{a, Read{Table: table}, a.snapshot.CopyOf(table)}
 	for _, source := range r.Sources {
 		for _, column := range source.Columns {
 			for _, use := range column.Uses {

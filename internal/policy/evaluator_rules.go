@@ -146,7 +146,7 @@ func (a *Evaluator) withholds(ctx context.Context, r Request) (string, error) {
 	case len(s.Names(table)) > 1:
 		return "the table keeps the rules of a former name, which only SQL through the gateway applies", nil
 	default:
-		if inherits, err := (copyReader{a, Read{Table: table}, s.CopyOf(table)}).inheritsAny(ctx); inherits || err != nil {
+		if inherits, err := a.Inherits(ctx, table); inherits || err != nil {
 			return "the table inherits masks or filters from those that were copied into it, which only SQL through the gateway applies", err
 		}
 	}
