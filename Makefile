@@ -83,7 +83,7 @@ test-barriers: ## Test the barriers on LATER_TRINO, with a sample of the search 
 
 # Most of these wait for a timeout, so many run at once.
 test-faults: ## Break Trino, the issuer, Loki, the disk, clients and gateways, and pass each limit
-	SEED=$(SEED) $(WITH_TRINO) go test -tags faults -vet=off -count=1 -timeout=20m -parallel 16 ./conformance/faults
+	SEED=$(SEED) $(WITH_TRINO) go test -tags faults -vet=off -count=1 -timeout=20m -parallel 16 -skip '$(SKIP)' ./conformance/faults
 
 test-soak: ## Show that memory stays flat under mixed load for SOAK
 	SOAK=$(SOAK) $(WITH_TRINO) go test -tags faults -vet=off -count=1 -timeout=0 -v -run '^TestSoak$$' ./conformance/faults

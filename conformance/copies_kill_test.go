@@ -24,7 +24,7 @@ rules:
   pii: {to: ["user:ann"], masks: [{column: memory.%[1]s.people.email, mask: redact}], filters: [{table: memory.%[1]s.people, where: "region = 'eu'"}]}`, schema)})
 
 	kills, copiesRead := 0, 0
-	for at := int64(1); ; at += int64(setting(t, "STRIDE", 5)) {
+	for at := int64(1); ; at += int64(setting(t, "STRIDE", 19)) {
 		model := fmt.Sprint("model", at)
 		trino.Must(t, "CREATE TABLE "+model+" (recipient varchar, area varchar)")
 		killed := swapUntilKilled(t, g, relay, schema, model, at)

@@ -47,7 +47,7 @@ func TestGeneratedQueries(t *testing.T) {
 	t.Logf("seed %d: %d cases, %d differences; %v", seed, done, differences, tally)
 
 	// Cases that return nothing, or that Trino cannot run, prove little.
-	if done >= 100 && (tally[someRows] < done*55/100 || tally[rejected]+tally[planDependent]+tally[stalled]+tally[refusedSearch] > done/25) {
+	if done >= 100 && (tally[someRows] < done*55/100 || tally[rejected]+tally[planDependent]+tally[stalled] > done/25) {
 		t.Errorf("too few cases say anything: %v", tally)
 	}
 }

@@ -51,14 +51,28 @@ func (h inheritance) change() *copies.Change {
 	if st.Write != nil {
 		h.add(change, st.Target, nil, nil)
 	}
-	real := map[*resolve.Read]bool{} // the resolver has also tried wrong homes for views
-	for _, read := range st.Reads {
-		read.Walk(func(read *resolve.Read) { real[read] = true })
-	}
+	occurrences := map[*resolve.Read][]*resolve.Occurrence{}
 	for _, o := range st.Occurrences {
-		if real[o.Read] && withRows != nil && !isListing(o.Read.Name) && !(o.Picks && o.Read.Name == st.Object) {
-			h.add(change, o.Read, rows, h.carried(o, withRows))
+		occurrences[o.Read] = append(occurrences[o.Read], o)
+	}
+	visit := func(read *resolve.Read) {
+		if withRows == nil || isListing(read.Name) || read == st.Target {
+			return
 		}
+		for _, o := range occurrences[read] {
+			if !o.Picks || read.Name != st.Object {
+				h.add(change, read, rows, h.carried(o, withRows))
+			}
+			if read.Base != nil {
+				h.add(change, read.Base, rows, nil)
+			}
+		}
+		if occurrences[read] == nil && h.columns[read] != nil {
+			h.add(change, read, rows, nil)
+		}
+	}
+	for _, read := range st.Reads { // not by the occurrences, since the resolver has also tried wrong homes for views
+		read.Walk(visit)
 	}
 	return change
 }
@@ -100,6 +114,8 @@ func (h inheritance) trace(stored resolve.Stored) (own, others bool) {
 			} else {
 				clear = append(clear, c)
 			}
+			shown, _ := h.guards.shownBy(c) // all of them, if that cannot be looked up
+			clear = append(clear, shown...)
 			for _, guess := range c.Read.Guesses { // any of which it may be made from
 				for _, read := range guess.Reads {
 					read.Walk(func(read *resolve.Read) { clear = append(clear, read.Columns...) })

@@ -39,6 +39,10 @@ var metadataColumns = map[string]string{
 		"added_data_files_count added_rows_count existing_data_files_count existing_rows_count deleted_data_files_count deleted_rows_count",
 }
 
+func holdsNoValue(c *resolve.Column) bool {
+	return slices.Contains(strings.Fields(metadataColumns[metadataKind(c.Read)]), c.Name)
+}
+
 // partitionColumns are those of the same tables that hold the values of partition keys.
 var partitionColumns = []string{"file_path", "partition", "partitions", "partition_summaries", "summary"}
 
@@ -53,7 +57,6 @@ func (p *protector) guardMetadata(g *rewrite.Guard, read *resolve.Read, via rout
 		return err
 	}
 	readsAll, kind := verdict.Allowed || via.asDefiner, metadataKind(read)
-	isHarmless := func(c *resolve.Column) bool { return slices.Contains(strings.Fields(metadataColumns[kind]), c.Name) }
 	switch {
 	case readsAll && !base.Protects():
 		return p.applyRules(g, read, via)
@@ -63,7 +66,7 @@ func (p *protector) guardMetadata(g *rewrite.Guard, read *resolve.Read, via rout
 	case readsAll && !base.HasProtectedBase && kind == "$partitions":
 		p.recordRead(read, via)
 		return p.guardPartitions(g, read, base, via)
-	case !readsAll || base.HasProtectedBase || len(base.Filters) > 0 || !slices.ContainsFunc(read.Columns, isHarmless):
+	case !readsAll || base.HasProtectedBase || len(base.Filters) > 0 || !slices.ContainsFunc(read.Columns, holdsNoValue):
 		return p.st.unsupported("'%s' would describe rows or values that are hidden from you. Query the table itself", via.shown(read.Name))
 	}
 	keys, err := p.partitionKeys(read.Base.Table)
@@ -72,7 +75,7 @@ func (p *protector) guardMetadata(g *rewrite.Guard, read *resolve.Read, via rout
 	}
 	for _, c := range read.Columns {
 		switch {
-		case err != nil || isHarmless(c):
+		case err != nil || holdsNoValue(c):
 		case slices.Contains(partitionColumns, c.Name) && !anyMasked(keys, base):
 		case c.Name == "summary" && g.Masks[c.Name] == nil:
 			replace(g, c.Name, rewrite.WithoutKeys(c.Name, "partitions."))
@@ -240,24 +243,46 @@ func (p *protector) checkHiddenColumns(g *rewrite.Guard, read *resolve.Read, via
 		if len(g.Masked) == 0 || g.Masked[c.Name] {
 			continue
 		}
-		shows, inBucket := true, slices.ContainsFunc(read.Table.Bucketing, func(column string) bool { return g.Masked[column] })
-		switch c.Name {
-		case "$file_size", "$file_modified_time", "_partition_id", "_partition_offset", "_timestamp", "row_number":
-			shows = false
-		case "_id": // as text it may be a copy of any column
-			shows = !strings.EqualFold(c.Type, "ObjectId")
-		case "$bucket":
-			shows = inBucket
-		case "$path", "$partition":
-			keys, err := p.partitionKeys(read.Table)
-			if err != nil {
-				return err
-			}
-			shows = anyMasked(keys, g) || inBucket && c.Name == "$path" || read.Period != nil
+		shown, err := p.shownBy(c)
+		if err != nil {
+			return err
 		}
-		if shows {
+		if slices.ContainsFunc(shown, func(other *resolve.Column) bool { return g.Masked[other.Name] }) {
 			return p.st.unsupported("Column '%s' of '%s' could show a value that is masked for you. Leave it out", c.Name, via.shown(read.Name))
 		}
 	}
 	return nil
+}
+
+// shownBy returns the columns whose values a hidden column, or one of a table such as "t$files", could show.
+func (p *protector) shownBy(c *resolve.Column) ([]*resolve.Column, error) {
+	read := c.Read
+	if read.Base != nil && !holdsNoValue(c) {
+		return read.Base.Columns, nil
+	}
+	if read.Table == nil || slices.Index(read.Columns, c) < len(read.Table.Columns) {
+		return nil, nil
+	}
+	var names []string
+	switch c.Name {
+	case "$file_size", "$file_modified_time", "_partition_id", "_partition_offset", "_timestamp", "row_number":
+	case "$bucket":
+		names = read.Table.Bucketing
+	case "$path", "$partition":
+		keys, err := p.partitionKeys(read.Table)
+		for _, key := range keys {
+			names = append(names, key.Column)
+		}
+		if err != nil || read.Period != nil || slices.Contains(names, "") {
+			return read.Columns, err
+		}
+		if c.Name == "$path" {
+			names = append(names, read.Table.Bucketing...)
+		}
+	default:
+		if c.Name != "_id" || !strings.EqualFold(c.Type, "ObjectId") { // as text, _id may be a copy of any column
+			return read.Columns, nil
+		}
+	}
+	return slices.DeleteFunc(slices.Clone(read.Columns), func(other *resolve.Column) bool { return !slices.Contains(names, other.Name) }), nil
 }
