@@ -254,12 +254,9 @@ func (p *protector) checkHiddenColumns(g *rewrite.Guard, read *resolve.Read, via
 	return nil
 }
 
-// shownBy returns the columns whose values a hidden column, or one of a table such as "t$files", could show.
+// shownBy returns the columns whose values a hidden column could show.
 func (p *protector) shownBy(c *resolve.Column) ([]*resolve.Column, error) {
 	read := c.Read
-	if read.Base != nil && !holdsNoValue(c) {
-		return read.Base.Columns, nil
-	}
 	if read.Table == nil || slices.Index(read.Columns, c) < len(read.Table.Columns) {
 		return nil, nil
 	}
