@@ -173,6 +173,6 @@ func TestClassifyChecksDigitsInATableOfAThousandColumns(t *testing.T) {
 	noError(t, err)
 	mentions(t, string(output), slices.Collect(maps.Keys(samples))...)
 	neverMentions(t, string(output), "wide.c")
-	_, err = governance.Load([]governance.Source{{Path: "roles.yaml", Text: []byte(onlyAnAdmin)}, {Path: "tags.yaml", Text: output}}, false)
+	_, err = governance.Load([]governance.Source{{Path: "roles.yaml", Text: []byte(onlyAnAdmin)}, {Path: "tags.yaml", Text: output}}, governance.Options{})
 	noError(t, err)
 }
