@@ -43,6 +43,11 @@ var ErrCustomPolicy = errors.New("the policy is your own Rego, whose callers the
 // not "", that column of it. The answer holds policy text, and a
 // *failure.Error may tell whether the table exists: both are for auditors.
 func Who(ctx context.Context, planner *plan.Planner, under *policy.Snapshot, name schema.Name, column string) ([]Reach, error) {
+	return Circumstances{}.Who(ctx, planner, under, name, column)
+}
+
+// Who is the function of that name, in these circumstances.
+func (c Circumstances) Who(ctx context.Context, planner *plan.Planner, under *policy.Snapshot, name schema.Name, column string) ([]Reach, error) {
 	if !under.BuiltIn() || under.Model() == nil {
 		return nil, ErrCustomPolicy
 	}
@@ -51,7 +56,7 @@ func Who(ctx context.Context, planner *plan.Planner, under *policy.Snapshot, nam
 		return nil, err
 	}
 	s := &survey{ctx: ctx, planner: planner, under: under, model: under.Model(), table: name, columns: table.ColumnNames(),
-		claims: placeholderClaims(under), reaches: []Reach{}}
+		claims: placeholderClaims(under), reaches: []Reach{}, given: c}
 	if column != "" {
 		if !slices.Contains(s.columns, column) {
 			return nil, failure.New(failure.ColumnNotFound, "%s has no column %.200q", name, column)
@@ -76,6 +81,7 @@ type survey struct {
 	columns []string
 	scopes  []string
 	claims  map[string]any
+	given   Circumstances
 
 	readers  []governance.Holder // the roles that a token gives, and that can select
 	covering []governance.Holder // the projects that have the table
@@ -87,7 +93,7 @@ type survey struct {
 const unknownUser = " someone"
 
 func (s *survey) caller(kind identity.Type, name string, groups ...string) *identity.Principal {
-	return &identity.Principal{Name: name, Type: kind, Groups: groups, Scopes: s.scopes, Claims: s.claims}
+	return s.given.apply(&identity.Principal{Name: name, Type: kind, Groups: groups, Scopes: s.scopes, Claims: s.claims})
 }
 
 // groupOf returns the group of a holder's own name, where it has one.
@@ -236,7 +242,8 @@ func (s *survey) decide(caller *identity.Principal) (r Reach, reads bool) {
 	if len(selected) == 0 {
 		return r, false
 	}
-	planned := s.planner.Decide(s.ctx, s.under, plan.Request{Origin: identity.Origin{Caller: caller}, SQL: "SELECT " + strings.Join(items, ", ") + " FROM " + s.table.SQL()})
+	planned := s.planner.Decide(s.ctx, s.under, plan.Request{Origin: identity.Origin{Caller: caller}, Session: s.given.session(),
+		SQL: "SELECT " + strings.Join(items, ", ") + " FROM " + s.table.SQL()})
 	if refusal := planned.Refusal; refusal != nil {
 		// A rule that does not fit the table shuts out those under it. Any other fault would pass for "nobody".
 		if !failure.Is(refusal, failure.PermissionDenied, failure.InvalidColumnMask, failure.InvalidRowFilter) {
