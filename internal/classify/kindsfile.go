@@ -18,17 +18,25 @@ const (
 	maxRegexpBytes = 1000
 )
 
-type kindsFile struct {
-	Version int                  `yaml:"version"`
-	Kinds   map[string]kindEntry `yaml:"kinds"`
+// KindsFile is a file of kinds as its author writes it.
+type KindsFile struct {
+	// Version is that of the format. It must be 1.
+	Version int `yaml:"version"`
+	// Kinds are looked for beside the built-in ones.
+	Kinds map[string]kindEntry `yaml:"kinds"`
 }
 
 type kindEntry struct {
-	Values    string   `yaml:"values"`
-	Names     []string `yaml:"names"`
-	Check     string   `yaml:"check"`
-	InText    bool     `yaml:"in_text"`
-	NeedsName bool     `yaml:"needs_name"`
+	// Values is a regular expression that half of the values must match in full.
+	Values string `yaml:"values"`
+	// Names are words with which the name of a column or key ends.
+	Names []string `yaml:"names"`
+	// Check is luhn or mod97, which the letters and digits of a match must pass.
+	Check string `yaml:"check"`
+	// InText looks for values anywhere in a value.
+	InText bool `yaml:"in_text"`
+	// NeedsName tags only where both the name and the values match.
+	NeedsName bool `yaml:"needs_name"`
 }
 
 var (
@@ -41,7 +49,7 @@ func LoadKinds(path string, data []byte) (kinds []Kind, err error) {
 	if len(data) > MaxKindsBytes {
 		return nil, yamlfile.Problems{{Path: path, Message: "the file is larger than 64 KB; list fewer kinds"}}
 	}
-	var content kindsFile
+	var content KindsFile
 	file, err := yamlfile.Decode(path, data, &content)
 	if err != nil {
 		return nil, err
