@@ -54,6 +54,7 @@ func fine(format string, args ...any) finding {
 type doctor struct {
 	cfg    *config.Config
 	counts map[verdict]int
+	keys   []string // those that the policy uses, once it has loaded
 }
 
 func (d *doctor) check(ctx context.Context, subject string, look func(context.Context) finding) (ok bool) {
@@ -91,7 +92,11 @@ func (c *doctorCommand) Run(ctx context.Context, cfg *config.Config) error {
 	d.check(ctx, "Policy", d.policy)
 	d.check(ctx, "Loki", d.loki)
 	if d.check(ctx, "Trino", d.trinoVersion) {
-		d.check(ctx, "Sign-in", d.trinoSignIn)
+		if d.check(ctx, "Sign-in", d.trinoSignIn) {
+			for _, name := range d.keys {
+				d.check(ctx, "Key", func(ctx context.Context) finding { return d.key(ctx, name) })
+			}
+		}
 		for _, address := range append([]string{cfg.Trino.URL}, c.Also...) {
 			d.check(ctx, "Bypass", func(ctx context.Context) finding { return d.bypass(ctx, address, token, c.Isolated) })
 		}
@@ -181,6 +186,7 @@ func (d *doctor) policy(ctx context.Context) finding {
 		return finding{faulty, err.Error(), remedy}
 	}
 	snapshot := engine.Snapshot()
+	d.keys = snapshot.Uses().Keys
 	if err := append(warnings, snapshot.Warnings()...).Err(); err != nil {
 		return finding{warned, err.Error(), remedy}
 	}

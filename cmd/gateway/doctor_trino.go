@@ -77,6 +77,25 @@ func (d *doctor) trinoSignIn(ctx context.Context) finding {
 	return fine("%s runs statements, and may name other users", user)
 }
 
+func (d *doctor) key(ctx context.Context, name string) finding {
+	table := d.cfg.Policy.Keys()
+	trino, err := upstream.NewClient(d.cfg.Trino)
+	if err == nil {
+		err = checkKey(ctx, trino, table, name)
+	}
+	switch {
+	case err == nil:
+		return fine("%s is in %s", name, table)
+	case table.Object == "":
+		return finding{faulty, name + " has no table, so the columns that it masks cannot be read", "set policy.key_table, and run gateway keys create"}
+	case errors.Is(err, upstream.ErrNoKey):
+		return finding{faulty, fmt.Sprintf("%s is not in %s, so the columns that it masks cannot be read", name, table),
+			"run gateway keys create; if the key was lost, restore its table instead, since a new key gives other pseudonyms"}
+	}
+	return finding{faulty, name + ": " + causeOf(err),
+		fmt.Sprintf("let %s read %s, which needs the columns name varchar and secret varbinary, and one row for each key", d.cfg.Trino.User, table)}
+}
+
 // bypass tries one address as a stranger and, given a token, as its holder.
 func (d *doctor) bypass(ctx context.Context, address, token string, isolated bool) finding {
 	open := faulty

@@ -22,6 +22,7 @@ type commands struct {
 	Audit    auditCommands   `cmd:"" help:"Read, verify, replay and ship the audit journal."`
 	Block    blockCommand    `cmd:"" help:"Shut a user, a client or a table out at once."`
 	Store    storeCommands   `cmd:"" help:"Export and import the stored rules."`
+	Keys     keysCommands    `cmd:"" help:"Make the secret keys of the mask pseudonym."`
 	Doctor   doctorCommand   `cmd:"" help:"Check all that the gateway depends on, and say how to mend it."`
 	Version  versionCommand  `cmd:"" help:"Print the version."`
 }

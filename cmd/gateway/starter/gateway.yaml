@@ -25,6 +25,8 @@ auth:
 
 policy:
   files: [governance.yaml]
+  # Where the mask pseudonym keeps its secret keys; `gateway keys create` makes the table.
+  #key_table: lake.sluice.keys
 
 # A copy of each audit event for Loki.
 #audit: {loki: {url: "http://127.0.0.1:3100"}}

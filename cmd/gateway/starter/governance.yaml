@@ -15,6 +15,9 @@ projects:
     scope: [tpch.tiny.*]
     masks:
       - {column: tpch.tiny.customer.phone, mask: last4}
+      # To hide values that must still join, use pseudonym; it needs key_table in
+      # gateway.yaml. Under sha256 or md5, anyone can check a guess by hashing it.
+      #- {column: tpch.tiny.customer.name, mask: pseudonym}
     filters:
       - {table: tpch.tiny.customer, column: mktsegment, op: IN, value: [BUILDING, MACHINERY]}
 # end
