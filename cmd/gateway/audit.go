@@ -31,6 +31,7 @@ type eventFlags struct {
 	Column  string `placeholder:"NAME" help:"About this [[[catalog.]schema.]table.]column."`
 	Use     string `placeholder:"USE" help:"What became of --column: seen, clear, masked, filtered or written."`
 	Outcome string `placeholder:"OUTCOME" help:"Decisions that were allowed, or denied."`
+	Purpose string `placeholder:"NAME" help:"Of sessions with this purpose."`
 	Request string `placeholder:"ID" help:"Of this request or query."`
 	Text    string `placeholder:"TEXT" help:"With this text in the statement or the reason."`
 	Since   string `placeholder:"TIME" help:"From this time (2027-03-01, 2027-03-01T14:30, in UTC) or age (90m, 24h, 7d)."`
@@ -43,7 +44,7 @@ type eventFlags struct {
 func (f *eventFlags) query(kinds []string) (q search.Query, err error) {
 	q = search.Query{
 		Kinds: kinds, User: f.User, Table: f.Table, Column: f.Column, Use: search.Use(f.Use),
-		Outcome: search.Outcome(f.Outcome), RequestID: f.Request, Text: f.Text,
+		Outcome: search.Outcome(f.Outcome), Purpose: f.Purpose, RequestID: f.Request, Text: f.Text,
 	}
 	now := time.Now()
 	if q.Since, err = search.ParseTime(f.Since, now); err == nil {
@@ -170,10 +171,10 @@ func (c *searchCommand) listReaders(ctx context.Context, matches *search.Search)
 	if err != nil {
 		return 0, err
 	}
-	list := listing{header: []string{"subject", "through", "column", "use", "statements", "first", "last", "granted by", "masked by", "override"}}
+	list := listing{header: []string{"subject", "through", "column", "use", "statements", "first", "last", "granted by", "masked by", "override", "copy"}}
 	for _, r := range readers {
 		list.add(r.SubjectID, joined(append(nonEmpty(r.ActorID), r.Via...)), r.Column, string(r.Use), fmt.Sprint(r.Statements),
-			r.First.Format(time.RFC3339), r.Last.Format(time.RFC3339), joined(r.GrantedBy), joined(r.Masks), joined(r.Overrides))
+			r.First.Format(time.RFC3339), r.Last.Format(time.RFC3339), joined(r.GrantedBy), joined(r.Masks), joined(r.Overrides), joined(r.Copies))
 	}
 	return len(readers), c.print(readers, list)
 }

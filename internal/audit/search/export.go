@@ -61,6 +61,9 @@ func writeText(out *bufio.Writer, f *Found) error {
 	if e.ActorID != "" {
 		who += " through " + e.ActorID
 	}
+	if e.Purpose != "" {
+		who += " for " + e.Purpose
+	}
 	heading := []string{who, cmp.Or(e.Statement, e.Action), e.ResourceID, e.QueryID}
 	details := []string{audit.Clip(cmp.Or(e.PreparedSQL, e.SQL), maxShownBytes)}
 	switch f.Event {
@@ -93,7 +96,7 @@ func withoutEmpty(texts []string) []string {
 }
 
 var csvHeader = strings.Fields(`timestamp event outcome subject_id subject_type actor_id client_ip action resource_id
-	tables granted_by column_use reason sql policy_revision request_id replica seq`)
+	tables granted_by column_use reason sql policy_revision request_id replica seq purpose`)
 
 func writeCSV(out *bufio.Writer, f *Found) error {
 	e, err := f.Fields()
@@ -111,7 +114,7 @@ func writeCSV(out *bufio.Writer, f *Found) error {
 	row := []string{
 		f.Timestamp.Format(journal.TimeLayout), f.Event, cmp.Or(string(f.Outcome()), e.State), e.SubjectID, e.SubjectType, e.ActorID, e.ClientIP,
 		e.Action, e.ResourceID, strings.Join(tables, "\n"), strings.Join(grounds, "\n"), strings.Join(uses, "\n"),
-		e.Account(), cmp.Or(e.PreparedSQL, e.SQL), e.PolicyRevision, e.RequestID, f.Replica, strconv.FormatUint(f.Seq, 10),
+		e.Account(), cmp.Or(e.PreparedSQL, e.SQL), e.PolicyRevision, e.RequestID, f.Replica, strconv.FormatUint(f.Seq, 10), e.Purpose,
 	}
 	for i, text := range row {
 		row[i] = audit.Cell(text)

@@ -84,7 +84,7 @@ var ownFields = map[string]string{
 	audit.KindAdminChange: "action reason sequence approved_by",
 }
 
-const everyOwnField = "version seq timestamp event_id event replica request_id subject_id subject_type issuer source_service client_ip actor_id cut "
+const everyOwnField = "version seq timestamp event_id event replica request_id subject_id subject_type issuer source_service client_ip actor_id purpose cut "
 
 // stripped returns the event as its own subject may read it: without the
 // policy's text or rewritten SQL. It returns nil if they may read none of it.

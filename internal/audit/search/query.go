@@ -22,11 +22,12 @@ type Query struct {
 	// User is the subject, or the service that acts as one.
 	User string
 	// Table is [[catalog.]schema.]table, and Column [[[catalog.]schema.]table.]column.
-	// A * matches within one part.
+	// A * matches within one part. Both also find the reads of copies.
 	Table, Column string
 	// Use is what the statement did with Column.
 	Use       Use
 	Outcome   Outcome
+	Purpose   string
 	RequestID string
 	Replica   string
 	// Text is a part of the statement or of the reason.
@@ -73,7 +74,7 @@ func newFilter(q Query) (f *filter, err error) {
 		}
 	}
 	switch {
-	case max(len(q.User), len(q.Table), len(q.Column), len(q.RequestID), len(q.Replica), len(q.Text)) > maxQueryText:
+	case max(len(q.User), len(q.Table), len(q.Column), len(q.Purpose), len(q.RequestID), len(q.Replica), len(q.Text)) > maxQueryText:
 		return nil, fmt.Errorf("a name or text to search for can have at most %d bytes", maxQueryText)
 	case !slices.Contains([]Outcome{"", Allowed, Denied}, q.Outcome):
 		return nil, errors.New("the outcome must be allowed or denied")
@@ -91,7 +92,7 @@ func newFilter(q Query) (f *filter, err error) {
 		return nil, err
 	}
 	f.Text = strings.ToLower(q.Text)
-	f.addNeedles(false, slices.Concat([]string{q.User, q.RequestID, q.Replica, q.Text}, f.table.literals())...)
+	f.addNeedles(false, slices.Concat([]string{q.User, q.Purpose, q.RequestID, q.Replica, q.Text}, f.table.literals())...)
 	if last := len(f.column) - 1; last >= 0 {
 		f.addNeedles(false, f.column[:last].literals()...)
 		f.addNeedles(true, f.column[last:].literals()...)
@@ -155,7 +156,7 @@ func (f *filter) match(found *Found) (*Found, error) {
 	if f.Outcome != "" && found.Outcome() == "" {
 		return nil, nil // Loki has only its number
 	}
-	if f.Own == nil && f.Audits == nil && f.User == "" && f.RequestID == "" && !f.readsContent() {
+	if f.Own == nil && f.Audits == nil && f.User == "" && f.Purpose == "" && f.RequestID == "" && !f.readsContent() {
 		return found, nil
 	}
 	e, err := found.Fields()
@@ -175,6 +176,7 @@ func (f *filter) match(found *Found) (*Found, error) {
 	holdsText := func(text string) bool { return strings.Contains(strings.ToLower(text), f.Text) }
 	switch {
 	case f.User != "" && !strings.EqualFold(e.SubjectID, f.User) && !strings.EqualFold(e.ActorID, f.User),
+		f.Purpose != "" && !strings.EqualFold(e.Purpose, f.Purpose),
 		f.RequestID != "" && !strings.EqualFold(e.RequestID, f.RequestID) && !strings.EqualFold(e.QueryID, f.RequestID),
 		f.Text != "" && !holdsText(e.SQL) && !holdsText(e.PreparedSQL) && !holdsText(e.Reason),
 		f.table != nil && !e.touches(f.table):
@@ -226,7 +228,9 @@ func Within(d *audit.Decision, patterns []string) bool {
 
 func (e *Fields) touches(table pattern) bool {
 	return isAboutTable(&e.Decision) && table.matches(e.ResourceID) ||
-		slices.ContainsFunc(e.Tables, func(t audit.Table) bool { return table.matches(t.Name) })
+		slices.ContainsFunc(e.Tables, func(t audit.Table) bool {
+			return table.matches(t.Name) || slices.ContainsFunc(t.CopiedFrom, table.matches)
+		})
 }
 
 // ParseTime reads a bound of a Query: a time such as 2027-03-01 or

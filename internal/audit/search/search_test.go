@@ -123,6 +123,74 @@ func TestTheJournalAndLokiFindTheSame(t *testing.T) {
 	}
 }
 
+// readsOfACopy has two reads of mart.mailing, whose recipient was copied from the people's email.
+func readsOfACopy() []audit.Event {
+	const mailing = "lake.mart.mailing"
+	both := []string{people + ".email", mailing + ".recipient"}
+	read := func(id, purpose string, sources audit.Sources, masks ...audit.Mask) audit.Event {
+		return &audit.Decision{
+			Subject: audit.Subject{RequestID: id, SubjectID: "ivy", SubjectType: "user", Purpose: purpose}, Allowed: true, SQL: "SELECT 'fraud'",
+			Tables:  []audit.Table{{Name: mailing, Columns: []string{"id", "recipient"}, CopiedFrom: []string{people}, Masks: masks, GrantedBy: []string{"role staff"}}},
+			Lineage: []audit.Output{{Column: "x", Sources: sources}},
+		}
+	}
+	return []audit.Event{
+		read("case", "fraud", audit.Sources{Clear: both}),
+		read("plain", "", audit.Sources{Masked: both}, audit.Mask{Column: "recipient", Rule: "rule pii"}),
+	}
+}
+
+func TestASearchFindsPurposesAndFollowsCopies(t *testing.T) {
+	_, loki := audittest.StartLoki(t, nil)
+	dir, _ := record(t, loki, readsOfACopy()...)
+	ivy := &audit.Subject{SubjectID: "ivy", SubjectType: "user"}
+	for _, c := range []struct {
+		q    Query
+		want string
+	}{
+		{Query{Purpose: "FRAUD"}, "case"},
+		{Query{Purpose: "frau"}, ""},
+		{Query{Purpose: "fraud", Own: ivy}, "case"},
+		{Query{Table: "crm.people"}, "case plain"},
+		{Query{Column: "people.email", Use: UseClear}, "case"},
+		{Query{Column: "email", Table: "people", Use: UseMasked}, "plain"},
+		{Query{Column: "people.id"}, ""},
+		{Query{Column: "mailing.recipient", Use: UseSeen}, "case plain"},
+		// A reader is not told where a table came from.
+		{Query{Table: "crm.people", Own: ivy}, ""},
+		{Query{Column: "people.email", Own: ivy}, ""},
+	} {
+		for _, source := range []Source{Journals{dir}, inLoki(t, loki)} {
+			if got := strings.Join(idsOf(t, search(t, source, c.q).All(t.Context())), " "); got != c.want {
+				t.Errorf("%T, %+v: got %q, want %q", source, c.q, got, c.want)
+			}
+		}
+	}
+}
+
+func TestAnExportNamesThePurposeAndTheCopy(t *testing.T) {
+	dir, _ := record(t, nil, readsOfACopy()...)
+	var table bytes.Buffer
+	w := NewCSVWriter(&table)
+	for found, err := range search(t, Journals{dir}, Query{Column: "people.email"}).All(t.Context()) {
+		audittest.Check(t, err)
+		audittest.Check(t, errors.Join(w.Write(found), w.Flush()))
+	}
+	rows, err := csv.NewReader(&table).ReadAll()
+	audittest.Check(t, err)
+	var got []string
+	for _, row := range rows {
+		got = append(got, row[len(row)-1]+"|"+row[slices.Index(csvHeader, "column_use")])
+	}
+	if want := []string{
+		"purpose|column_use",
+		"fraud|lake.crm.people.email: clear into x; from the copy lake.mart.mailing.recipient; granted by role staff",
+		"|lake.crm.people.email: masked into x; from the copy lake.mart.mailing.recipient; masked by rule pii; granted by role staff",
+	}; !slices.Equal(got, want) {
+		t.Errorf("got %q", got)
+	}
+}
+
 func TestASubjectReadsNoPolicyText(t *testing.T) {
 	dir, _ := record(t, nil, story()...)
 	page, _, err := search(t, Journals{dir}, Query{Own: &audit.Subject{SubjectID: "Bob", SubjectType: "user"}}).Page(t.Context(), "", 1)

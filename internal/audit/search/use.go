@@ -50,6 +50,8 @@ type ColumnUse struct {
 	Via       []string `json:"via,omitempty"`
 	GrantedBy []string `json:"granted_by,omitempty"`
 	Overrides []string `json:"overrides,omitempty"`
+	// Copies are the columns of other tables in which its values were read.
+	Copies []string `json:"copies,omitempty"`
 }
 
 // String returns the use as a sentence without its subject.
@@ -60,7 +62,7 @@ func (u ColumnUse) String() string {
 		words, between string
 		items          []string
 	}{
-		{" into ", ", ", u.Outputs}, {"; masked by ", ", ", u.Masks}, {"; through ", " > ", u.Via},
+		{" into ", ", ", u.Outputs}, {"; from the copy ", ", ", u.Copies}, {"; masked by ", ", ", u.Masks}, {"; through ", " > ", u.Via},
 		{"; granted by ", ", ", u.GrantedBy}, {"; override ", ", ", u.Overrides},
 	} {
 		if len(part.items) > 0 {
@@ -95,6 +97,11 @@ func (e *Fields) uses(column pattern, traced bool) (uses []ColumnUse) {
 			}
 		}
 	}
+	e.eachCopied(column, func(source string, t audit.Table, name string) {
+		u := useOf(source, UseNamed)
+		u.Copies = addNew(u.Copies, audit.ColumnName(t.Name, name))
+		e.explain(u, t, name)
+	})
 	mark := func(names []string, use Use, output string) {
 		for _, name := range names {
 			if i, asked := at[name]; asked && uses[i].Use != UseClear {
@@ -126,6 +133,34 @@ func (e *Fields) uses(column pattern, traced bool) (uses []ColumnUse) {
 		}
 	}
 	return uses
+}
+
+// eachCopied visits each column that matches and was read in a copy, with the copy and its column.
+// Lineage lists both among the sources of one value, and does not pair them, so it may visit too many.
+func (e *Fields) eachCopied(column pattern, visit func(source string, t audit.Table, name string)) {
+	for _, t := range e.Tables {
+		if len(t.CopiedFrom) == 0 {
+			continue
+		}
+		follow := func(sources audit.Sources) {
+			names := slices.Concat(sources.Clear, sources.Masked)
+			for _, source := range names {
+				inherited := slices.ContainsFunc(t.CopiedFrom, func(table string) bool { return strings.HasPrefix(source, table+".") })
+				if !inherited || !column.matches(source) {
+					continue
+				}
+				for _, name := range t.Columns {
+					if slices.Contains(names, audit.ColumnName(t.Name, name)) {
+						visit(source, t, name)
+					}
+				}
+			}
+		}
+		follow(e.Tested)
+		for _, out := range e.Lineage {
+			follow(out.Sources)
+		}
+	}
 }
 
 // explain adds the rules under which a table's column was read.
