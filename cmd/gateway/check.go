@@ -5,12 +5,15 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"sluice/internal/audit"
 	"sluice/internal/config"
+	"sluice/internal/copies"
 	"sluice/internal/governance"
 	"sluice/internal/plan"
 	"sluice/internal/policy"
+	"sluice/internal/schema"
 	"sluice/internal/store"
 	"sluice/internal/upstream"
 	"sluice/internal/yamlfile"
@@ -64,9 +67,18 @@ func compareWithTrino(ctx context.Context, cfg *config.Config, engine *policy.En
 	if err != nil {
 		return nil, err
 	}
-	return under.Model().Verify(ctx, governance.Comparison{
-		Estate: upstream.NewSurvey(trino), Tags: under.Tags(), Validate: plan.NewPlanner(engine, trino, cfg).Validator(under), Since: since,
+	return verify(ctx, under, governance.Comparison{
+		Estate: upstream.NewSurvey(trino), Validate: plan.NewPlanner(engine, trino, cfg).Validator(under), Since: since,
 	}), nil
+}
+
+// verify leaves out the warnings that a file acknowledges. A mistake cannot be, nor a rule that went unchecked.
+func verify(ctx context.Context, under *policy.Snapshot, c governance.Comparison) []governance.Finding {
+	c.Tags = under.Tags()
+	c.Copied = func(table schema.Name) bool { return under.HasCopies() && copies.IsSource(under.State(), table) }
+	return slices.DeleteFunc(under.Model().Verify(ctx, c), func(f governance.Finding) bool {
+		return (f.Kind == governance.NoMatch || f.Kind == governance.Absent) && under.Model().IsAcknowledged(f.Problem)
+	})
 }
 
 // sortFindings gives one warning for all the rules that went unchecked for one

@@ -64,7 +64,7 @@ func (c *comparer) watch(ctx context.Context) {
 		}
 		start := time.Now()
 		limited, cancel := context.WithTimeout(ctx, comparisonTimeout)
-		findings := snapshot.Model().Verify(limited, governance.Comparison{Estate: upstream.NewSurvey(c.trino), Tags: snapshot.Tags()})
+		findings := verify(limited, snapshot, governance.Comparison{Estate: upstream.NewSurvey(c.trino)})
 		cancel()
 		compared, ended, took = snapshot.Model(), time.Now(), time.Since(start)
 		if ctx.Err() == nil {
