@@ -17,6 +17,7 @@ import (
 
 	"github.com/santhosh-tekuri/jsonschema/v6"
 
+	"sluice/internal/classify"
 	"sluice/internal/config"
 	"sluice/internal/governance"
 	"sluice/internal/policy/cases"
@@ -26,6 +27,7 @@ import (
 const (
 	gatewayFile    = "gateway.schema.json"
 	governanceFile = "governance.schema.json"
+	kindsFile      = "classify-kinds.schema.json"
 	casesFile      = "policy-test.schema.json"
 )
 
@@ -105,6 +107,7 @@ func TestSchemasAreCurrent(t *testing.T) {
 	for file, schema := range map[string]object{
 		gatewayFile:    gatewaySchema(t),
 		governanceFile: commentedSchema(t, "Sluice governance file", "../internal/governance", reflect.TypeFor[governance.File]()),
+		kindsFile:      commentedSchema(t, "Sluice kinds of personal data", "../internal/classify", reflect.TypeFor[classify.KindsFile]()),
 		casesFile:      commentedSchema(t, "Sluice policy test cases", "../internal/policy/cases", reflect.TypeFor[cases.File]()),
 	} {
 		var want bytes.Buffer
@@ -211,6 +214,14 @@ func TestSchemasTellRightFromWrong(t *testing.T) {
 		{governanceFile, version + "projects: {p: {masks: {column: a.b.c.d, mask: null}}}", true},
 		{governanceFile, version + "projects: {p: {filers: []}}", false},
 		{governanceFile, version + "roles: {r: {level: high}}", false},
+		{governanceFile, version + "rules: {r: {to: 'group:x', deny: [a.b.*, {tag: T}], deny_columns: [a.b.c.d, {tag: T}], max_rows: 5}}", true},
+		{governanceFile, version + "rules: {r: {deny: {tga: T}}}", false},
+		{governanceFile, version + "released: [a.b.*, {table: a.b.c, column: d, reason: counts}]", true},
+		{governanceFile, version + "released: [{tabel: a.b.c}]", false},
+		{governanceFile, version + "rules: {r: {masks: {tag: T, mask: pseudonym, key: k, searchable: maybe}}}", false},
+		{casesFile, version + "cases: {user: u, client: c, purpose: p, sql: SELECT 1, expect: allow, max_rows: 0}", true},
+		{kindsFile, version + "kinds: {Staff: {values: 'E[0-9]+', in_text: true}}", true},
+		{kindsFile, version + "kinds: {Staff: {value: x}}", false},
 	} {
 		if err := validate(test.schema, "sample", []byte(test.text)); (err == nil) != test.valid {
 			t.Errorf("%s: got %v", test.text, err)

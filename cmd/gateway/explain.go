@@ -27,11 +27,13 @@ type explainCommand struct {
 	Token     string `xor:"who" placeholder:"JWT" help:"Ask with this token; - reads it from standard input."`
 
 	Groups []string          `placeholder:"GROUP" help:"The groups of --user or --service."`
+	Client string            `placeholder:"CLIENT" help:"The OAuth client through which --user signed in."`
 	Scopes []string          `placeholder:"SCOPE" help:"Their OAuth scopes."`
 	Claims map[string]string `name:"claim" mapsep:"none" placeholder:"NAME=TEXT" help:"A further claim of theirs; may be repeated."`
 
 	Catalog string `placeholder:"NAME" help:"The session's catalog."`
 	Schema  string `placeholder:"NAME" help:"The session's schema."`
+	Purpose string `placeholder:"NAME" help:"The session's purpose."`
 	Tables  string `placeholder:"FILE" help:"Take tables and tags from this file of test cases, and ask no Trino."`
 	SQL     string `arg:"" optional:"" name:"sql" help:"The statement; - reads it from standard input. Without one, only the caller is shown."`
 }
@@ -44,6 +46,8 @@ func (c *explainCommand) Validate() error {
 		return errors.New("say who asks, with --user, --service, --anonymous or --token")
 	case !named && len(c.Groups)+len(c.Scopes)+len(c.Claims) > 0:
 		return errors.New("--groups, --scopes and --claim go with --user or --service")
+	case c.Client != "" && c.User == "":
+		return errors.New("--client goes with --user")
 	case c.Token == "-" && c.SQL == "-":
 		return errors.New("only one of the token and the statement can come from standard input")
 	}
@@ -63,7 +67,11 @@ func (c *explainCommand) Run(ctx context.Context, cfg *config.Config) error {
 	if err != nil {
 		return err
 	}
-	printCaller(caller, engine.Snapshot())
+	purpose, err := definedPurpose(engine.Snapshot(), c.Purpose)
+	if err != nil {
+		return err
+	}
+	printCaller(caller, purpose, engine.Snapshot())
 	if c.SQL == "" {
 		return nil
 	}
@@ -71,7 +79,7 @@ func (c *explainCommand) Run(ctx context.Context, cfg *config.Config) error {
 	planned := planner.Plan(ctx, plan.Request{
 		Origin:  identity.NewOrigin(caller, ""),
 		SQL:     strings.TrimRight(sql, "; \t\r\n"), // as clients do
-		Session: upstream.Session{Catalog: syntax.Fold(c.Catalog), Schema: syntax.Fold(c.Schema)},
+		Session: sessionOf(c.Catalog, c.Schema, purpose),
 	})
 	if planned.Refusal != nil && planned.Refusal.Code != failure.PermissionDenied {
 		return fmt.Errorf("\n%s: %w", planned.Refusal.Code.Name, withCause(planned.Refusal))
@@ -96,7 +104,7 @@ func (c *explainCommand) caller(ctx context.Context, cfg *config.Config) (*ident
 		return verifier.Verify(ctx, strings.TrimPrefix(strings.TrimSpace(token), "Bearer "))
 	}
 	caller := &identity.Principal{
-		Name: cmp.Or(c.User, c.Service), Type: identity.User, Client: c.Service,
+		Name: cmp.Or(c.User, c.Service), Type: identity.User, Client: cmp.Or(c.Service, strings.TrimSpace(c.Client)),
 		Groups: trimmed(c.Groups), Scopes: trimmed(c.Scopes), Claims: map[string]any{},
 	}
 	if c.Service != "" {

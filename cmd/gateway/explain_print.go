@@ -23,7 +23,7 @@ func row(label string, lines ...string) {
 	}
 }
 
-func printCaller(caller *identity.Principal, snapshot *policy.Snapshot) {
+func printCaller(caller *identity.Principal, purpose string, snapshot *policy.Snapshot) {
 	who, model := fmt.Sprintf("%s (%s)", caller.Name, caller.Type), snapshot.Model()
 	if caller.Type == identity.Service && model != nil && !model.HasAccount(caller.Name) {
 		who += ", which matches no service account"
@@ -33,6 +33,7 @@ func printCaller(caller *identity.Principal, snapshot *policy.Snapshot) {
 	row("Client", caller.Client)
 	row("Groups", describeGroups(caller.Groups, model)...)
 	row("Scopes", strings.Join(caller.Scopes, " "))
+	row("Purpose", purpose)
 	row("Policy", snapshot.Name()+", revision "+snapshot.Revision())
 }
 
@@ -60,7 +61,7 @@ func printPlan(planned *plan.Plan) {
 		return
 	}
 	row("Decision", "allowed")
-	row("Limits", describeLimits(planned.Limits)...)
+	row("Limits", describeLimits(planned)...)
 	row("Functions", strings.Join(d.Functions, ", "))
 	row("Warnings", planned.Warnings...)
 	row("Held back", planned.HeldBack...)
@@ -71,17 +72,21 @@ func printPlan(planned *plan.Plan) {
 		fmt.Println()
 		printTable(table)
 	}
-	fmt.Printf("\nSent to Trino\n%s\n", audit.PrintableLines(planned.SQL))
+	if planned.SQL != "" {
+		fmt.Printf("\nSent to Trino\n%s\n", audit.PrintableLines(planned.SQL))
+	}
 }
 
 func printTable(table audit.Table) {
 	row("Table", table.Name)
 	row("  through", table.Via...)
+	row("  copied from", table.CopiedFrom...)
 	row("  granted by", table.GrantedBy...)
 	row("  columns", strings.Join(table.Columns, ", "))
 	for _, mask := range table.Masks {
 		row("  mask", mask.Column+": "+mask.Expression+from(mask.Rule))
 	}
+	row("  searched", strings.Join(table.Searched, ", "))
 	for _, filter := range table.Filters {
 		row("  filter", filter.Expression+from(filter.Rule))
 	}
@@ -98,12 +103,16 @@ func from(rule string) string {
 	return "\n  from " + rule
 }
 
-func describeLimits(limits policy.Limits) (lines []string) {
+func describeLimits(planned *plan.Plan) (lines []string) {
+	limits := planned.Limits
 	if n := limits.MaxConcurrentQueries; n > 0 {
 		lines = append(lines, fmt.Sprint(n, " at once"))
 	}
 	if n := limits.MaxQueriesPerMinute; n > 0 {
 		lines = append(lines, fmt.Sprint(n, " a minute"))
+	}
+	if n := planned.Response.MaxRows; n > 0 {
+		lines = append(lines, count(n, "row")+" in the result")
 	}
 	if limits.MaxQueryMemory != "" {
 		lines = append(lines, limits.MaxQueryMemory+" of memory")

@@ -13,8 +13,6 @@ import (
 	"sluice/internal/policy"
 	"sluice/internal/policy/cases"
 	"sluice/internal/schema"
-	"sluice/internal/syntax"
-	"sluice/internal/upstream"
 )
 
 // caseRunner decides as a gateway would whose Trino had only these tables.
@@ -28,18 +26,23 @@ func (r caseRunner) outcome(ctx context.Context, test cases.Test) cases.Outcome 
 	if test.Authorize != nil {
 		return r.authorize(ctx, test)
 	}
+	purpose, err := definedPurpose(r.snapshot, test.Purpose)
+	if err != nil {
+		return cases.Outcome{Err: err}
+	}
 	planned := r.planner.Plan(ctx, plan.Request{
 		Origin: identity.NewOrigin(test.Caller, ""), SQL: test.SQL,
-		Session: upstream.Session{Catalog: syntax.Fold(test.Catalog), Schema: syntax.Fold(test.Schema)},
+		Session: sessionOf(test.Catalog, test.Schema, purpose),
 	})
 	if refusal := planned.Refusal; refusal != nil && refusal.Code == failure.PermissionDenied {
 		return cases.Outcome{Reason: refusal.Message}
 	} else if refusal != nil {
 		return cases.Outcome{Err: withCause(refusal)}
 	}
-	outcome := cases.Outcome{Allowed: true}
+	outcome, caller := cases.Outcome{Allowed: true, MaxRows: planned.Response.MaxRows}, *test.Caller
+	caller.Session.Purpose = planned.Decision.Purpose
 	for _, table := range planned.Decision.Tables {
-		protected, err := r.protections(ctx, test.Caller, table)
+		protected, err := r.protections(ctx, &caller, table)
 		if err != nil {
 			return cases.Outcome{Err: withCause(err)}
 		}
@@ -63,7 +66,7 @@ func (r caseRunner) protections(ctx context.Context, caller *identity.Principal,
 	for _, mask := range decided.Masks {
 		e := policy.Expression{SQL: mask.Expression, Identity: mask.Rule}
 		if i := slices.Index(table.ColumnNames(), mask.Column); i >= 0 && err == nil {
-			e.Mask = named[i].Mask
+			e.Mask, e.Fields = named[i].Mask, named[i].Fields
 		}
 		p.Masks[mask.Column] = e
 	}

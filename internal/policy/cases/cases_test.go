@@ -19,12 +19,16 @@ cases:
   - {user: pat, sql: SELECT 1}
   - {user: pat, sql: SELECT 1, expect: deny, masks: {}}
   - {user: pat, sql: SELECT 1, expect: allow, maks: {}}
-  - {user: pat, sql: SELECT 1, expect: allow, masks: {email: md5}}`))
+  - {user: pat, sql: SELECT 1, expect: allow, masks: {email: md5}}
+  - {service: etl, client: web, sql: SELECT 1, expect: allow}
+  - {user: pat, purpose: fraud, authorize: {type: t, action: a}, expect: allow}
+  - {user: pat, sql: SELECT 1, expect: deny, max_rows: 5}`))
 	for _, want := range []string{
 		`1:1: the file must say "version: 1"`, `2:3: "a.b" is not a catalog.schema.table`, `3:11: "string" is not one of Trino's types`,
 		`3:23: "decimal(12" is not one of Trino's types; inside {…}, a type with a comma needs quotes`,
 		"5:5: a case needs one of user", "6:5: a case needs either sql or authorize", `7:5: a case needs "expect: allow"`,
 		"8:32: a denial has no masks", `9:47: unknown key "maks"`, `10:55: "email" is not a catalog.schema.table.column`,
+		"11:20: only a user has a client", "12:33: purpose and max_rows go with sql", "13:46: max_rows goes with",
 	} {
 		if !strings.Contains(fmt.Sprint(err), "t.yaml:"+want) {
 			t.Errorf("%s is missing from:\n%v", want, err)
@@ -62,6 +66,10 @@ func TestCompare(t *testing.T) {
 		Masks:   map[string]policy.Expression{"email": {SQL: `md5("email")`, Mask: "hashed"}},
 		Filters: []policy.Expression{{SQL: `"region" IN ('EMEA', 'NA')`}},
 	}}}
+	onFields := Outcome{Allowed: true, MaxRows: 10, Tables: []policy.Protected{{
+		Name:  "a.b.c",
+		Masks: map[string]policy.Expression{"home": {SQL: "ROW(…)", Fields: []policy.FieldMask{{Path: []string{"street"}, Mask: "redact"}}}},
+	}}}
 	denied := Outcome{Reason: "No role"}
 	for _, c := range []struct {
 		expects string
@@ -75,6 +83,12 @@ func TestCompare(t *testing.T) {
 		{"expect: allow, masks: {a.b.c.email: hashed, a.b.c.ssn: null}", protected, "a.b.c.ssn has no mask, and should have null"},
 		{`expect: allow, filters: {a.b.c: "region IN ('emea', 'NA')"}`, protected,
 			`a.b.c has the filter "region" IN ('EMEA', 'NA'), which is not expected|a.b.c lacks the filter region IN ('emea', 'NA')`},
+		{"expect: allow, masks: {a.b.c.home.Street: redact}, max_rows: 10", onFields, ""},
+		{"expect: allow, masks: {a.b.c.home: redact}", onFields,
+			"a.b.c.home has no mask, and should have redact|a.b.c.home.street has the mask redact, and should have none"},
+		{`expect: allow, masks: {'a.b.c."home.street"': redact}`, onFields,
+			`a.b.c."home.street" has no mask, and should have redact|a.b.c.home.street has the mask redact, and should have none`},
+		{"expect: allow, max_rows: 0", onFields, "max_rows is 10, and should be 0"},
 		{"expect: allow", denied, "it is denied: No role"},
 		{"expect: deny", protected, "it is allowed, and should be denied"},
 		{"expect: deny, reason: no role", denied, ""},

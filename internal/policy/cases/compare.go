@@ -8,7 +8,9 @@ import (
 	"slices"
 	"strings"
 
+	"sluice/internal/audit"
 	"sluice/internal/policy"
+	"sluice/internal/syntax"
 )
 
 // Outcome is what the gateway made of a case.
@@ -18,6 +20,7 @@ type Outcome struct {
 	Allowed bool
 	Reason  string
 	Tables  []policy.Protected
+	MaxRows int
 }
 
 // Compare returns a sentence for each way in which got is not what t expects.
@@ -40,6 +43,9 @@ func (t Test) Compare(got Outcome) []string {
 	if t.Filters != nil {
 		differences = append(differences, t.compareFilters(got.Tables)...)
 	}
+	if t.MaxRows != nil && *t.MaxRows != got.MaxRows {
+		differences = append(differences, fmt.Sprintf("max_rows is %d, and should be %d", got.MaxRows, *t.MaxRows))
+	}
 	slices.Sort(differences)
 	return slices.Compact(differences)
 }
@@ -47,8 +53,7 @@ func (t Test) Compare(got Outcome) []string {
 func (t Test) compareMasks(tables []policy.Protected) (differences []string) {
 	missing := maps.Clone(t.Masks)
 	for _, table := range tables {
-		for column, mask := range table.Masks {
-			name := table.Name + "." + column
+		for name, mask := range masksOf(table) {
 			want, expected := t.Masks[name]
 			delete(missing, name)
 			if !expected || !strings.EqualFold(want, mask.Mask) && !sameSQL(want, mask.SQL) {
@@ -60,6 +65,28 @@ func (t Test) compareMasks(tables []policy.Protected) (differences []string) {
 		differences = append(differences, fmt.Sprintf("%s has no mask, and should have %s", name, want))
 	}
 	return differences
+}
+
+// masksOf has an entry for each masked column or, if only fields of it are masked, for each of those.
+func masksOf(table policy.Protected) map[string]policy.Expression {
+	all := map[string]policy.Expression{}
+	for column, mask := range table.Masks {
+		if mask.Fields == nil {
+			all[maskedName(table.Name, column, nil)] = mask
+		}
+		for _, field := range mask.Fields {
+			all[maskedName(table.Name, column, field.Path)] = policy.Expression{Mask: field.Mask, Identity: mask.Identity}
+		}
+	}
+	return all
+}
+
+func maskedName(table, column string, path []string) string {
+	name := audit.ColumnName(table, column)
+	for _, field := range path {
+		name = audit.ColumnName(name, syntax.Fold(field))
+	}
+	return name
 }
 
 func (t Test) compareFilters(tables []policy.Protected) (differences []string) {

@@ -37,6 +37,8 @@ type Case struct {
 	Service string `yaml:"service"`
 	// Anonymous is set if the caller has no token.
 	Anonymous bool `yaml:"anonymous"`
+	// Client is the OAuth client through which the user signed in.
+	Client string `yaml:"client"`
 	// Groups are those of the token.
 	Groups []string `yaml:"groups"`
 	// Scopes are the token's OAuth scopes.
@@ -50,6 +52,8 @@ type Case struct {
 	Catalog string `yaml:"catalog"`
 	// Schema is the session's current one.
 	Schema string `yaml:"schema"`
+	// Purpose is the one that the session names.
+	Purpose string `yaml:"purpose"`
 	// Authorize is a request to /v1/authorize, in place of a statement.
 	Authorize *Request `yaml:"authorize"`
 
@@ -57,10 +61,12 @@ type Case struct {
 	Expect string `yaml:"expect"`
 	// Reason is text that the denial must hold.
 	Reason string `yaml:"reason"`
-	// Masks are all that are expected: for each catalog.schema.table.column, a mask's name or SQL.
+	// Masks are all that are expected: for each catalog.schema.table.column or field inside one, a mask's name or SQL.
 	Masks map[string]string `yaml:"masks"`
 	// Filters are all that are expected: for each catalog.schema.table, its conditions.
 	Filters map[string][]string `yaml:"filters"`
+	// MaxRows is the cap that is expected on the rows of the result, or 0 for none.
+	MaxRows *int `yaml:"max_rows"`
 }
 
 // Request is a question of another service.

@@ -81,6 +81,17 @@ func (l *loader) name(at []any, text string, withColumn bool) (table schema.Name
 	return table, column
 }
 
+// masked reads the name of a column, or of a field inside one.
+func (l *loader) masked(at []any, text string) string {
+	const columnParts = 4
+	parts := schema.SplitName(syntax.Fold(strings.TrimSpace(text)))
+	if len(parts) <= columnParts || slices.Contains(parts, "") {
+		table, column := l.name(at, text, true)
+		return maskedName(table.String(), column, nil)
+	}
+	return maskedName(schema.Name{Catalog: parts[0], Schema: parts[1], Object: parts[2]}.String(), parts[3], parts[columnParts:])
+}
+
 func (l *loader) tables(f File) (tables []*schema.Table) {
 	add := func(at []any, text string, table *schema.Table) {
 		table.Name, _ = l.name(at, text, false)
@@ -154,7 +165,7 @@ func (l *loader) test(c Case, index int, path string) Test {
 	t := Test{Case: c, Place: fmt.Sprintf("%s:%d", path, l.file.Line(at()))}
 	t.Name = cmp.Or(c.Name, fmt.Sprint("case ", index+1))
 
-	t.Caller = &identity.Principal{Name: c.User, Type: identity.User, Groups: c.Groups, Scopes: c.Scopes, Claims: c.Claims}
+	t.Caller = &identity.Principal{Name: c.User, Type: identity.User, Client: c.Client, Groups: c.Groups, Scopes: c.Scopes, Claims: c.Claims}
 	switch {
 	case c.User != "" && c.Service == "" && !c.Anonymous:
 	case c.User == "" && c.Service != "" && !c.Anonymous:
@@ -165,11 +176,17 @@ func (l *loader) test(c Case, index int, path string) Test {
 		l.fail(at(), `a case needs one of user, service and "anonymous: true"; the last has no groups, scopes or claims`)
 	}
 
+	if c.Client != "" && c.User == "" {
+		l.fail(at("client"), "only a user has a client; a service is its own")
+	}
+
 	switch {
 	case (c.SQL == "") == (c.Authorize == nil):
 		l.fail(at(), "a case needs either sql or authorize")
 	case c.Authorize != nil && (c.Authorize.Type == "" || c.Authorize.Action == ""):
 		l.fail(at("authorize"), "authorize needs a type and an action")
+	case c.Authorize != nil && (c.Purpose != "" || c.MaxRows != nil):
+		l.fail(at("authorize"), "purpose and max_rows go with sql")
 	}
 
 	expect := strings.ToLower(strings.TrimSpace(c.Expect))
@@ -180,6 +197,8 @@ func (l *loader) test(c Case, index int, path string) Test {
 		l.fail(at("reason"), "only a denial has a reason")
 	case !t.Allow && (c.Masks != nil || c.Filters != nil):
 		l.fail(at("expect"), "a denial has no masks or filters")
+	case c.MaxRows != nil && (!t.Allow || *c.MaxRows < 0):
+		l.fail(at("max_rows"), `max_rows goes with "expect: allow", and is 0 for no cap`)
 	}
 
 	if c.Masks != nil {
@@ -189,8 +208,7 @@ func (l *loader) test(c Case, index int, path string) Test {
 		if mask == "" {
 			l.fail(at("masks", text), "name the mask, or leave the column out")
 		}
-		table, column := l.name(at("masks", text), text, true)
-		t.Masks[table.String()+"."+column] = mask
+		t.Masks[l.masked(at("masks", text), text)] = mask
 	}
 	if c.Filters != nil {
 		t.Filters = map[string][]string{}
