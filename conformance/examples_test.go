@@ -59,6 +59,9 @@ func startExample(t *testing.T, name string) *example {
 	}
 	delete(files, "gateway.yaml")
 	e.Gateway = testbed.PrepareGateway(t, testbed.GatewayOptions{Config: "policy:\n" + policy, Files: files})
+	if strings.Contains(policy, "key_table:") {
+		succeeds(t, e.Command("keys", "create"))
+	}
 	mentions(t, succeeds(t, e.Command("policy", "check", "--strict")), "No mistakes")
 	mentions(t, succeeds(t, e.Command("policy", "test")), "tests passed")
 	noError(t, e.Start(t.Context()))
