@@ -41,6 +41,7 @@ const (
 	requiredRule     entryPoint = "required"
 	trialRule        entryPoint = "trial"
 	deniedRule       entryPoint = "denied"
+	bindingRule      entryPoint = "binding"
 	capRule          entryPoint = "max_rows"
 )
 
@@ -201,6 +202,7 @@ func (r *rules) prepare(p *program, compiler *ast.Compiler, data storage.Store) 
 		r.queries[requiredRule] = prepare(`data.sluice.columns.required`)
 		r.queries[trialRule] = prepare(`data.sluice.trial.expression`)
 		r.queries[deniedRule] = prepare(`data.sluice.general.denies_within(input.action.parts)`)
+		r.queries[bindingRule] = prepare(`sort(data.sluice.general.listed(input.action.parts))`)
 		r.queries[capRule] = prepare(`data.sluice.request.max_rows`)
 		r.unhooked, r.hooksMask = !defines("data.hooks"), defines("data.hooks.masks")
 		if r.unhooked {

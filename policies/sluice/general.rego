@@ -43,6 +43,11 @@ denies_within(parts) if {
 	binds(gateway.denying(selectors.all, parts)[_])
 }
 
+# For `gateway explain`: all the rules that bind the caller or, given a table, those that deny it.
+listed(parts) := binding({id | some id, _ in data.governance.holders; startswith(id, "rule ")}) if count(parts) < 3
+
+listed(parts) := binding(gateway.denying(selectors.all, parts)) if count(parts) == 3
+
 default capping := set()
 
 capping := binding(gateway.capping(selectors.all)) if data.governance.uses.rules
