@@ -71,9 +71,10 @@ func (c *explainCommand) Run(ctx context.Context, cfg *config.Config) error {
 	if err != nil {
 		return err
 	}
-	printCaller(caller, purpose, engine.Snapshot())
-	if c.SQL == "" {
-		return nil
+	printCaller(caller, engine.Snapshot())
+	ask, err := printRules(ctx, caller, purpose, engine.Snapshot())
+	if err != nil || c.SQL == "" {
+		return withCause(err)
 	}
 	cfg.Audit.OmitLiterals = false // nothing is recorded here
 	planned := planner.Plan(ctx, plan.Request{
@@ -85,7 +86,7 @@ func (c *explainCommand) Run(ctx context.Context, cfg *config.Config) error {
 		return fmt.Errorf("\n%s: %w", planned.Refusal.Code.Name, withCause(planned.Refusal))
 	}
 	printPlan(planned)
-	return nil
+	return withCause(printDenials(ctx, ask, planned))
 }
 
 func (c *explainCommand) caller(ctx context.Context, cfg *config.Config) (*identity.Principal, error) {

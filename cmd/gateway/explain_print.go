@@ -23,7 +23,7 @@ func row(label string, lines ...string) {
 	}
 }
 
-func printCaller(caller *identity.Principal, purpose string, snapshot *policy.Snapshot) {
+func printCaller(caller *identity.Principal, snapshot *policy.Snapshot) {
 	who, model := fmt.Sprintf("%s (%s)", caller.Name, caller.Type), snapshot.Model()
 	if caller.Type == identity.Service && model != nil && !model.HasAccount(caller.Name) {
 		who += ", which matches no service account"
@@ -33,7 +33,6 @@ func printCaller(caller *identity.Principal, purpose string, snapshot *policy.Sn
 	row("Client", caller.Client)
 	row("Groups", describeGroups(caller.Groups, model)...)
 	row("Scopes", strings.Join(caller.Scopes, " "))
-	row("Purpose", purpose)
 	row("Policy", snapshot.Name()+", revision "+snapshot.Revision())
 }
 

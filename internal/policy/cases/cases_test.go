@@ -3,10 +3,13 @@ package cases
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 
 	"sluice/internal/policy"
+	"sluice/internal/schema"
+	"sluice/internal/tags"
 )
 
 func TestAllMistakesOfAFileComeAtOnce(t *testing.T) {
@@ -57,6 +60,19 @@ cases: {anonymous: true, sql: TABLE a.b.v, expect: allow}`))
 	}
 	if got := suite.Tables[0].View.SQL; got != "SELECT * FROM (SELECT count(*) -- of one row\n) AS v (\"total\")" {
 		t.Errorf("got %s", got)
+	}
+}
+
+func TestATagIsOnASchemaATableOrAColumn(t *testing.T) {
+	suite, err := Load("t.yaml", []byte(`version: 1
+tags: {PII: [A.b, a.b.c, a.b.c.d]}
+cases: {anonymous: true, sql: SELECT 1, expect: allow}`))
+	if err != nil {
+		t.Fatal(err)
+	}
+	table := schema.Name{Catalog: "a", Schema: "b", Object: "c"}
+	if got := suite.Tags["PII"]; !slices.Equal(got, []tags.Column{{Table: table.Parent()}, {Table: table}, {Table: table, Name: "d"}}) {
+		t.Errorf("got %v", got)
 	}
 }
 

@@ -10,7 +10,7 @@ type File struct {
 	Tables map[string]map[string]string `yaml:"tables"`
 	// Views stand in for Trino's, by catalog.schema.view.
 	Views map[string]View `yaml:"views"`
-	// Tags stand in for those synced from OpenMetadata: the columns of each tag.
+	// Tags stand in for those synced from OpenMetadata: the schemas, tables and columns of each tag.
 	Tags map[string][]string `yaml:"tags"`
 	// Cases are the tests.
 	Cases []Case `yaml:"cases"`

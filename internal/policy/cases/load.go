@@ -153,11 +153,21 @@ func (l *loader) tags(f File) map[string][]tags.Column {
 	columns := map[string][]tags.Column{}
 	for tag, names := range f.Tags {
 		for i, text := range names {
-			table, column := l.name([]any{"tags", tag, i}, text, true)
-			columns[tag] = append(columns[tag], tags.Column{Table: table, Name: column})
+			columns[tag] = append(columns[tag], l.tagged([]any{"tags", tag, i}, text))
 		}
 	}
 	return columns
+}
+
+// tagged reads the name of a schema, a table or a column.
+func (l *loader) tagged(at []any, text string) (c tags.Column) {
+	parts := schema.SplitName(syntax.Fold(strings.TrimSpace(text)))
+	if len(parts) == 2 && !slices.Contains(parts, "") && !strings.Contains(text, "*") {
+		c.Table = schema.Name{Catalog: parts[0], Schema: parts[1]}
+	} else {
+		c.Table, c.Name = l.name(at, text, len(parts) != 3)
+	}
+	return c
 }
 
 func (l *loader) test(c Case, index int, path string) Test {
