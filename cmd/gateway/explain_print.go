@@ -60,7 +60,7 @@ func printPlan(planned *plan.Plan) {
 		return
 	}
 	row("Decision", "allowed")
-	row("Limits", describeLimits(planned.Limits)...)
+	row("Limits", describeLimits(planned)...)
 	row("Functions", strings.Join(d.Functions, ", "))
 	row("Warnings", planned.Warnings...)
 	row("Held back", planned.HeldBack...)
@@ -71,17 +71,21 @@ func printPlan(planned *plan.Plan) {
 		fmt.Println()
 		printTable(table)
 	}
-	fmt.Printf("\nSent to Trino\n%s\n", audit.PrintableLines(planned.SQL))
+	if planned.SQL != "" {
+		fmt.Printf("\nSent to Trino\n%s\n", audit.PrintableLines(planned.SQL))
+	}
 }
 
 func printTable(table audit.Table) {
 	row("Table", table.Name)
 	row("  through", table.Via...)
+	row("  copied from", table.CopiedFrom...)
 	row("  granted by", table.GrantedBy...)
 	row("  columns", strings.Join(table.Columns, ", "))
 	for _, mask := range table.Masks {
 		row("  mask", mask.Column+": "+mask.Expression+from(mask.Rule))
 	}
+	row("  searched", strings.Join(table.Searched, ", "))
 	for _, filter := range table.Filters {
 		row("  filter", filter.Expression+from(filter.Rule))
 	}
@@ -98,12 +102,16 @@ func from(rule string) string {
 	return "\n  from " + rule
 }
 
-func describeLimits(limits policy.Limits) (lines []string) {
+func describeLimits(planned *plan.Plan) (lines []string) {
+	limits := planned.Limits
 	if n := limits.MaxConcurrentQueries; n > 0 {
 		lines = append(lines, fmt.Sprint(n, " at once"))
 	}
 	if n := limits.MaxQueriesPerMinute; n > 0 {
 		lines = append(lines, fmt.Sprint(n, " a minute"))
+	}
+	if n := planned.Response.MaxRows; n > 0 {
+		lines = append(lines, count(n, "row")+" in the result")
 	}
 	if limits.MaxQueryMemory != "" {
 		lines = append(lines, limits.MaxQueryMemory+" of memory")
