@@ -15,7 +15,7 @@ import (
 
 // Opening is data that one project protects, and that a change lets others read with less protection.
 type Opening struct {
-	// Reader is a project or a service account, as in "project sales".
+	// Reader is a project or a service account, as in "project sales", or words for all who are affected.
 	Reader string
 	// Data says what is opened, as in "the rows of lake.hr.people".
 	Data string
@@ -45,6 +45,10 @@ func Openings(before, after *Model) (openings []Opening) {
 				}
 			}
 		}
+	}
+	tagged, released := changeOfTags(before, after), newReleases(before, after)
+	for _, project := range projects {
+		openings = slices.Concat(openings, tagged.opens(project), released.opens(project))
 	}
 	return openings
 }

@@ -9,8 +9,13 @@ import (
 // releases say where copies inherit nothing.
 type releases struct {
 	released patternIndex[[]Released]
-	// releaseTexts has a text for each, to compare two models by.
-	releaseTexts []string
+	// releaseLines has each by a text, to compare two models by.
+	releaseLines map[string]releaseLine
+}
+
+type releaseLine struct {
+	table pattern
+	Released
 }
 
 // Released is what one release means for a table.
@@ -22,6 +27,7 @@ type Released struct {
 }
 
 func readReleases(l *loader) (r releases) {
+	r.releaseLines = map[string]releaseLine{}
 	for _, doc := range l.documents {
 		for i, release := range doc.Released {
 			at := doc.root.in("released", i)
@@ -43,7 +49,7 @@ func readReleases(l *loader) (r releases) {
 			}
 			if table := at.pattern(release.Table, tableForm); table != nil {
 				push(r.released.at(table), released)
-				push(&r.releaseTexts, fmt.Sprint(table, released))
+				r.releaseLines[fmt.Sprintf("%q %q %q", table, released.Column, released.Sources)] = releaseLine{table, released}
 				l.digest("release of "+table.String(), release)
 			}
 		}

@@ -58,6 +58,16 @@ func (r RenameCheck) ColumnLosesProtection(table schema.Name, from, to string) b
 	return false
 }
 
+// GainsRelease reports whether a copy could inherit less under another name.
+func (r RenameCheck) GainsRelease(from, to schema.Name) bool {
+	had := r.Model.Releases(from)
+	return slices.ContainsFunc(r.Model.Releases(to), func(now Released) bool {
+		return !slices.ContainsFunc(had, func(old Released) bool {
+			return old.IsWhole() || old.Column == now.Column && slices.Equal(old.Sources, now.Sources)
+		})
+	})
+}
+
 // holdsOn reports whether a rule on rows may hold on a table.
 func (p protection) holdsOn(table schema.Name, tags TableTags) bool {
 	if p.denied && p.tag != "" {
@@ -100,10 +110,14 @@ func (r RenameCheck) onColumn(all []protection, table schema.Name, tags TableTag
 			rules = append(rules, fmt.Sprint(p.text, p.denied))
 		}
 		for _, tag := range own {
-			if tag.Name == p.tag && tag.Path == nil {
+			switch {
+			case tag.Name != p.tag:
+			case tag.Name == Unclassified && len(own) > 1: // it holds only if the column lacks the fields that the others are on
+				rules = append(rules, fmt.Sprint(p.text, p.denied, own))
+			case tag.Path == nil:
 				rules = append(rules, fmt.Sprint(p.text, p.denied))
-			} else if tag.Name == p.tag {
-				rules = append(rules, fmt.Sprintf("%s %t %q", p.text, p.denied, tag.Path))
+			default:
+				rules = append(rules, fmt.Sprintf("%s %t %q %t", p.text, p.denied, tag.Path, tag.Loose))
 			}
 		}
 		if p.tag != "" && r.Tags.Pending { // any column may turn out to be tagged, under this name alone

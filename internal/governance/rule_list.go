@@ -31,7 +31,7 @@ func protectionsOf(m *Model, h *holder) (all []protection) {
 		applied := m.masks[use.Mask]
 		text := applied.text
 		if use.Path != nil || use.Searchable {
-			text += fmt.Sprintf("%q %t", use.Path, use.Searchable)
+			text += fmt.Sprintf("%q %t %t", use.Path, use.Loose, use.Searchable)
 		}
 		blank := applied.Constant && use.Path == nil && !use.Searchable
 		all = append(all, protection{on: on, tag: tag, text: text, denied: denied, blank: blank, reads: applied.reads, key: applied.Key, searchable: use.Searchable, onField: use.Path != nil})

@@ -12,20 +12,25 @@ import (
 
 // ruleExamples has, for each key of a Reach but the scope, rules that hide something of c.s.t.
 var ruleExamples = map[string][]string{
-	"deny_columns": {"c.s.t.x"},
-	"masks":        {"{column: c.s.t.x, mask: sha256}", "{tag: pii, mask: sha256}"},
-	"filters":      {"{table: c.s.t, where: x = 'a'}", "{table: c.s.t, column: x, op: '=', value: a}"},
+	"deny_columns": {"c.s.t.x", "{tag: pii}"},
+	"masks": {"{column: c.s.t.x, mask: sha256}", "{tag: pii, mask: sha256}", "{column: c.s.t.x.f, mask: sha256}",
+		"{column: c.s.t.x, mask: sha256, searchable: true}", "{column: c.s.t.x, mask: pseudonym, key: k}"},
+	"filters": {"{table: c.s.t, where: x = 'a'}", "{table: c.s.t, column: x, op: '=', value: a}", "{tag: pii, where: col = 'a'}", "{tag: pii, op: '=', value: a}"},
 }
 
 // fileKeys are those that the checks on a change are known to handle.
 const fileKeys = "version ends_with roles projects service_accounts anonymous masks tags overrides grants managed_access private two_person " +
-	"functions table_functions procedures session_properties scopes"
+	"functions table_functions procedures session_properties scopes rules purposes released acknowledged"
 
 func keysOf[T any]() (keys []string) {
 	for field := range reflect.TypeFor[T]().Fields() {
 		keys = append(keys, field.Tag.Get("yaml"))
 	}
 	return keys
+}
+
+func access(m *Model) *EffectiveGrants {
+	return m.EffectiveGrants(Member{Self: "user:ann", Groups: []string{"reader", "guarded"}}, m.Grants(), time.Now())
 }
 
 // A check that overlooked a kind of rule would let a change through that lifts it.
@@ -36,9 +41,6 @@ func TestEveryCheckOnAChangeSeesEveryKindOfRule(t *testing.T) {
 		}
 	}
 	const head = "version: 1\ntags: {pii: [c.s.t.x]}\nroles: {reader: {can: [select]}}\nprojects:\n  guarded:\n    scope: [c.s.*]\n"
-	access := func(m *Model) *EffectiveGrants {
-		return m.EffectiveGrants(Member{Self: "user:ann", Groups: []string{"reader", "guarded"}}, m.Grants(), time.Now())
-	}
 	table := schema.Name{Catalog: "c", Schema: "s", Object: "t"}
 	for _, key := range keysOf[Reach]() {
 		if key != "scope" && ruleExamples[key] == nil {

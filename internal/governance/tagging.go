@@ -2,6 +2,7 @@ package governance
 
 import (
 	"cmp"
+	"fmt"
 	"maps"
 	"slices"
 	"strings"
@@ -30,6 +31,11 @@ type SyncedTags struct {
 type tagLine struct {
 	columnRule
 	onTable bool // and so on all of its columns
+}
+
+// describe returns a text that is the same for two lines that tag the same.
+func (l tagLine) describe(tag string) string {
+	return fmt.Sprintf("tag %q %q %q %t", tag, []string(l.column), l.Path, l.onTable)
 }
 
 func (l *loader) loadTags() {

@@ -21,8 +21,13 @@ func Widens(before, after *EffectiveGrants) bool {
 			return true
 		}
 	}
+	for line := range now.tagLines {
+		if !old.tagLines[line] && slices.Contains(before.model.uses.Tags, Unclassified) {
+			return true
+		}
+	}
 	for guard, table := range old.guards {
-		if _, stays := now.guards[guard]; !stays && slices.ContainsFunc(now.reach, table.overlaps) {
+		if _, stays := now.guards[guard]; !stays && (old.anywhere[guard] || slices.ContainsFunc(now.reach, table.overlaps)) {
 			return true
 		}
 	}
@@ -55,22 +60,28 @@ func (s accessFacts) hides(p probe) bool {
 type accessFacts struct {
 	gains  map[string]bool
 	guards map[string]pattern // with the tables or columns that each is about
-	probes map[string]probe
-	reach  []pattern
+	// anywhere has the guards that count outside the reach too, since a copy or a view inside it may have their data.
+	anywhere map[string]bool
+	probes   map[string]probe
+	tagLines map[string]bool
+	reach    []pattern
 }
 
 var anyTable = pattern{"*", "*", "*"}
 
 func (h *EffectiveGrants) accessFacts() accessFacts {
-	s := accessFacts{gains: map[string]bool{}, guards: map[string]pattern{}, probes: map[string]probe{}}
-	for _, held := range h.holders {
+	s := accessFacts{gains: map[string]bool{}, guards: map[string]pattern{}, anywhere: map[string]bool{}, probes: map[string]probe{}, tagLines: map[string]bool{}}
+	for i, held := range h.holders {
 		s.gains[held.id()] = true
+		if i < h.byToken { // only then does it lift a mask, or count for an except
+			s.gains[held.id()+" by token"] = true
+		}
 		for _, gain := range slices.Concat(held.Can, held.Impersonate) {
 			s.gains[held.id()+" "+gain] = true
 		}
 		s.addScope(held)
 		if held.Kind != projectKind {
-			s.addGuards(held)
+			s.addGuards(h.model, held)
 		}
 	}
 	for _, g := range h.Named {
@@ -92,7 +103,7 @@ func (h *EffectiveGrants) accessFacts() accessFacts {
 	// Whomever a rule binds today: a change of its to or except counts as its loss.
 	for _, other := range h.model.holders {
 		if other.Kind == projectKind || other.Kind == ruleKind {
-			s.addGuards(other)
+			s.addGuards(h.model, other)
 		}
 	}
 	s.addGeneral(h)
@@ -113,25 +124,22 @@ func (s *accessFacts) addGeneral(h *EffectiveGrants) {
 			s.gains["purpose "+name+" for "+to] = true
 		}
 	}
-	for _, text := range m.releaseTexts {
+	for text := range m.releaseLines {
 		s.gains["release "+text] = true
 	}
 	for tag, lines := range m.tags {
 		for _, line := range lines {
-			text := fmt.Sprintf("tag %s %q %q %t", tag, line.column, line.Path, line.onTable)
-			if slices.Contains(m.uses.Tags, Unclassified) {
-				s.gains[text] = true
-			}
-			if slices.Contains(m.uses.Tags, tag) {
-				s.guards[text] = line.column
+			text := line.describe(tag)
+			if s.tagLines[text] = true; slices.Contains(m.uses.Tags, tag) {
+				s.guards[text], s.anywhere[text] = line.column, true
 			}
 		}
 	}
 	selectors, _ := h.Selectors("")
 	for _, one := range selectors {
-		for group := range m.bySelector.matching(one) {
-			if len(m.bySelector.byKey["*"]) == 0 || group != &m.bySelector.byKey["*"][0].value {
-				s.guards["rules for "+one] = anyTable
+		for to := range m.bySelector.all() {
+			if to != "*" && schema.PartMatches(to, one) {
+				s.guards["rules for "+to] = anyTable
 			}
 		}
 	}
@@ -152,30 +160,43 @@ func (s *accessFacts) addScope(h *holder) {
 	}
 }
 
-func (s *accessFacts) addGuards(h *holder) {
+func (s *accessFacts) addGuards(m *Model, h *holder) {
+	guard := func(text string, on pattern) {
+		if s.guards[text] = on; h.Kind == ruleKind {
+			s.anywhere[text] = true
+		}
+	}
 	tables := []pattern{anyTable}
 	if h.isConfined() {
 		tables = nil
 		for _, rule := range h.scope {
 			tables = append(tables, rule.table)
-			if h.Protects || h.Archived || h.Kind == ruleKind {
-				s.guards[fmt.Sprint(h.id(), rule.table, h.Archived)] = rule.table
+			if h.Protects || h.Archived {
+				guard(fmt.Sprint(h.id(), rule.table, h.Archived), rule.table)
 			}
 		}
 	}
 	add := func(rule protection, on pattern) {
-		s.guards[fmt.Sprint(h.id(), h.To, h.Except, on, rule.tag, rule.denied, rule.text)] = on
-		if rule.isOnRows() && !rule.denied && !rule.caps || len(rule.reads) > 0 {
-			s.probes[fmt.Sprint(h.id(), on, rule.text)] = probe{on, rule.compared}
+		guard(fmt.Sprintf("%s %q %q %q %q %t %s", h.id(), h.To, h.Except, on, rule.tag, rule.denied, rule.text), on)
+		if !(rule.isOnRows() && !rule.denied && !rule.caps || len(rule.reads) > 0) {
+			return
+		}
+		s.probes[fmt.Sprint(h.id(), on, rule.tag, rule.text)] = probe{on, rule.compared}
+		for _, line := range m.tags[rule.tag] { // a new one has the rule read another column
+			if line.column.overlaps(on) {
+				s.probes[fmt.Sprint(h.id(), on, line.describe(rule.tag), rule.text)] = probe{table: narrow(line.column[:3], on[:3])}
+			}
 		}
 	}
 	for _, rule := range h.protections {
-		if rule.tag == "" {
+		if rule.tag == "" && h.Kind != ruleKind {
 			add(rule, rule.on)
 			continue
 		}
 		for _, table := range tables {
-			add(rule, append(slices.Clip(table), "*")[:len(rule.on)])
+			if rule.on.overlaps(table) {
+				add(rule, narrow(rule.on, table))
+			}
 		}
 	}
 }
