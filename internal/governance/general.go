@@ -46,6 +46,8 @@ func readRules(l *loader) (g general) {
 		}
 		if err := CheckName(d.name); err != nil {
 			d.at.fail("%v", err)
+		} else if isWild(d.name) {
+			d.at.fail("the name of a purpose cannot hold *")
 		}
 		g.purposes[FoldName(d.name)] = p
 	}
@@ -73,6 +75,9 @@ func readRule(l *loader, d definition[Rule]) *holder {
 		case denied.Tag != "":
 			l.loadDeniedColumn(h, at, DeniedColumn{Tag: denied.Tag})
 			h.deniedTags = append(h.deniedTags, tagName(denied.Tag))
+		case denied.Table == "":
+			at.fail("an item of deny needs a table or a tag")
+		case l.isTagAsName(at, denied.Table):
 		default:
 			if table := at.pattern(denied.Table, tableForm); table != nil {
 				h.denies = append(h.denies, scopeRule{at: at, table: table})
@@ -83,6 +88,10 @@ func readRule(l *loader, d definition[Rule]) *holder {
 	switch {
 	case at.has("to") && len(rule.To) == 0:
 		at.in("to").fail("to lists nobody, so the rule would never apply; leave it out for everyone")
+	case h.To != nil && h.Except.covers(h.To):
+		at.in("except").fail("except lists everyone that to does, so the rule would never apply")
+	case h.To != nil && !slices.ContainsFunc(h.To, l.mayBind):
+		at.in("to").fail("to lists only unrestricted roles, which no rule binds")
 	case at.has("scope") && len(rule.Scope) == 0:
 		at.in("scope").fail("scope lists no table, so the rule would never apply; leave it out for all")
 	case !h.Protects && !at.has("max_rows"):
@@ -91,6 +100,13 @@ func readRule(l *loader, d definition[Rule]) *holder {
 		h.checkRulesInScope()
 	}
 	return h
+}
+
+// mayBind reports whether a selector names more than an unrestricted role.
+func (l *loader) mayBind(selector string) bool {
+	kind, name := Grantee(selector).Split()
+	role := l.named(roleKind, name)
+	return kind != ToRole || role == nil || !role.Unrestricted
 }
 
 func (g *ruleGroup) add(h *holder) {

@@ -12,12 +12,21 @@ import (
 // userMark stands for the caller's name in a role's scope.
 const userMark = "{user}"
 
-var userMarks = regexp.MustCompile(`(?i)\{user\}`)
+const onlyInScope = "only the scope of a role can have {user}"
+
+var (
+	userMarks  = regexp.MustCompile(`(?i)\{user\}`)
+	otherMarks = regexp.MustCompile(`\{[\w ]*\}`)
+)
 
 // readScope returns a rule without a table after reporting a mistake.
 func readScope(at place, text, kind string) scopeRule {
 	s := scopeRule{at: at}
 	marks := len(userMarks.FindAllString(text, 2))
+	if mark := otherMarks.FindString(text); marks == 0 && mark != "" && !strings.Contains(text, `"`) {
+		at.reject(text, "%s stands for nothing; the caller's name is {user}", mark)
+		return s
+	}
 	if marks == 0 {
 		s.table = at.pattern(text, tableForm)
 		return s
@@ -27,7 +36,7 @@ func readScope(at place, text, kind string) scopeRule {
 	part := slices.IndexFunc(home, func(part string) bool { return strings.Contains(part, standIn) })
 	switch {
 	case kind != roleKind:
-		at.reject(text, "only the scope of a role can have {user}")
+		at.reject(text, onlyInScope)
 	case err != nil || len(home) != len(anyTable):
 		at.reject(text, "%q is not a %s, such as \"scratch.home_{user}.*\"", text, tableForm)
 	case marks > 1 || part == 0:
@@ -70,7 +79,7 @@ func homesOf(roles []*holder) map[*holder][]scopeRule {
 func (h *EffectiveGrants) Homes(parts ...string) (ids []string) {
 	kind, name := h.member.Self.Split()
 	// Trino would take some letters for others, and so two names for one.
-	if kind != ToUser || syntax.Fold(name) != name {
+	if kind != ToUser || name == "" || syntax.Fold(name) != name {
 		return nil
 	}
 	matches := func(part, given string) bool {

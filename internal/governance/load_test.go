@@ -52,7 +52,78 @@ func TestEachMistakeSaysWhereAndWhat(t *testing.T) {
 		return "projects: {p: {scope: a.b.c}}\noverrides: " +
 			strings.Replace("{user: pat, project: p, table: a.b.c, reason: r, approved_by: dpo, expires: 2027-06-10, where: x}", from, to, 1)
 	}
+	rule := func(settings string) string {
+		return "roles: {r: {can: select}, root: {unrestricted: true}}\ntags: {PII: a.b.c.d}\nrules: {x: {\n" + settings + "}}"
+	}
+	to := func(selectors string) string { return rule("to: " + selectors + ", max_rows: 1") }
+	path := func(path string) string { return rule("masks: {column: '" + path + "', mask: md5}") }
 	for _, c := range []struct{ text, want string }{
+		{to("contractors"), `5:5: "contractors" does not say who is meant; write user:`},
+		{to("r"), `5:5: "r" does not say who is meant; write user:, group:, role:, project:, service:, client: or purpose:, and a name, as in "role:r"`},
+		{to(`"*"`), `5:5: "*" does not say who is meant; write user:, group:, role:, project:, service:, client: or purpose:, and a name, as in "group:*"`},
+		{to(`"group:"`), `5:5: "group:" does not say who is meant`},
+		{to("[group: ext]"), `5:6: `},
+		{to("groups:ext"), `5:5: unknown kind of caller "groups"; did you mean "group"?`},
+		{to(`"group:a, group:b"`), `5:5: "group:a, group:b" names more than one`},
+		{to(`"user:{user}"`), "5:5: only the scope of a role can have {user}"},
+		{to("role:rooot"), `5:5: no role matches "rooot"; did you mean "root"?`},
+		{to("project:p*"), `5:5: no project matches "p*"`},
+		{to("purpose:fraud"), `5:5: no purpose matches "fraud"`},
+		{to("[]"), "5:1: to lists nobody"},
+		{to("role:root"), "5:1: to lists only unrestricted roles"},
+		{to(`group:ext-a, except: "group:ext-*"`), "5:18: except lists everyone that to does"},
+		{rule("excpet: role:r, max_rows: 1"), `5:1: unknown key "excpet" in "x"; did you mean "except"?`},
+		{rule("to: role:r"), `4:9: rule "x" has no deny, deny_columns, masks, filters or max_rows`},
+		{rule("deny: []"), `4:9: rule "x" has no deny`},
+		{rule("max_rows: 0"), "5:1: max_rows must be 1 or more"},
+		{rule("max_rows: 1k"), `5:11: `},
+		{rule("scope: [], max_rows: 1"), "5:1: scope lists no table"},
+		{rule("scope: a.b.*, deny: a.c.t"), `5:21: a.c.t is outside the scope of rule "x"`},
+		{rule("deny: a.b"), `5:7: "a.b" is not a catalog.schema.table; write * for any name, as in "a.b.*"`},
+		{rule("deny: PII"), "5:7: for a tag, write {tag: PII}"},
+		{rule("deny: [tag:Payroll]"), "5:8: for a tag, write {tag: Payroll}"},
+		{rule("deny: [{}]"), "5:8: an item of deny needs a table or a tag"},
+		{rule("deny: {tag: PII, table: a.b.c}"), "5:7: an item of deny has either a table or a tag"},
+		{rule("deny: {tag: PPI}"), `5:8: unknown tag "PPI"`},
+		{rule(`deny: 'a."home_{user}".*'`), "5:7: only the scope of a role can have {user}"},
+		{rule("deny_columns: Unclassified"), "5:15: for a tag, write {tag: Unclassified}"},
+		{rule("deny_columns: a.b.c.d.e"), `5:15: "a.b.c.d.e" is a field, and only a whole column can be denied`},
+		{rule("masks: {tag: Unclasified, mask: md5}"), `5:9: unknown tag "Unclasified"; did you mean "Unclassified"?`},
+		{rule("masks: {tag: PII.*, mask: md5}"), "5:9: tags are matched exactly"},
+		{rule("masks: {tag: PII, mask: md5, key: k}"), "5:30: only the built-in mask pseudonym takes a key"},
+		{rule("masks: {tag: PII, mask: pseudonym, key: a b}"), `5:36: "a b" is not the name of a key`},
+		{rule("masks: {column: a.b.c.d.e, mask: md5, searchable: true}"), "5:39: only a whole column can be searchable"},
+		{rule("filters: {tag: PII, table: a.b.c, where: col}"), "5:10: a filter with a tag holds on each column that has it"},
+		{rule("filters: {tag: PII}"), "5:10: a filter needs either where"},
+		{path("address.street"), `5:9: "address.street" is not a catalog.schema.table.column; write * for any name, as in "*.*.address.street", or "*.*.*.address.street" for a field`},
+		{path("a.b.c.d.$.email"), `5:9: "$" is not a step of a path`},
+		{path(`a.b.c.d."$.email"`), `5:9: "$.email" is not a step of a path`},
+		{path(`a.b.c.d."items[0]".email`), `5:9: "items[0]" is not a step of a path`},
+		{path("a.b.c.items[*].email"), `5:9: "a.b.c.items[*].email" is not a column or a field in one`},
+		{path("a.b.c.d..e"), `5:9: "a.b.c.d..e" is not a catalog.schema.table.column: a part is empty`},
+		{path("a.b.c.d" + strings.Repeat(".e", 11)), "5:9: a field lies at most 10 steps inside its column"},
+		{"tags: {PII: email}", `2:13: "email" is not a schema, table or column with its catalog`},
+		{"tags: {PII: a.b%}", `2:13: "a.b%" is not a schema, table or column: a part that holds '%'`},
+		{`tags: {PII: "a.home_{user}"}`, "2:13: only the scope of a role can have {user}"},
+		{"tags: {unclassified: a.b}", "2:8: Unclassified is on each column that has no other tag"},
+		{"purposes: {p: {statement: s}}", "2:12: a purpose needs to"},
+		{"purposes: {p: {to: purpose:p}}", "2:20: a session has one purpose"},
+		{`purposes: {"p*": {to: user:a}}`, "2:12: the name of a purpose cannot hold *"},
+		{"released: {column: d}", `2:11: "table" is required here`},
+		{rule("deny_columns: {}"), "5:15: a denied column is given by either a column or a tag"},
+		{"released: a.marts", `2:11: "a.marts" is not a catalog.schema.table; write * for any name, as in "a.marts.*"`},
+		{"released: {table: a.b.c, sources: a.b.*}", `2:35: "a.b.*" is not a catalog.schema.table without wildcards`},
+		{"released: {table: a.b.c, sources: []}", "2:26: sources lists no table"},
+		{"released: {table: a.b.c, colum: d}", `2:26: unknown key "colum"`},
+		{`acknowledged: {warning: "*", reason: r}`, "2:16: warning needs at least 10 characters"},
+		{"acknowledged: {warning: also covers a.b}", `2:15: "reason" is required here`},
+		{role(`scope: "a.home_{username}.*"`), "3:8: {username} stands for nothing; the caller's name is {user}"},
+		{role(`scope: "a.home_{user}"`), `3:8: "a.home_{user}" is not a catalog.schema.table, such as`},
+		{role(`scope: "a.{user}*.*"`), "3:8: {user} and * cannot share a part"},
+		{role(`scope: "{user}.b.c"`), "3:8: {user} stands once"},
+		{role(`scope: ["a.home_{user}.*", "a.{user}_dev.*"]`), "3:28: a.{user}_dev.* and a.home_{user}.* (a.yaml:3) could be the same for two people"},
+		{`projects: {p: {scope: "a.home_{user}.*"}}`, "2:23: only the scope of a role can have {user}"},
+		{`roles: {r: {unrestricted: true, groups: "adm*"}}`, "2:41: a role that is unrestricted or has a tier lists its groups in full"},
 		{override(", where: x", ""), `3:12: an override needs a condition; to give every row, write where: "true"`},
 		{role("filers: []"), `3:1: unknown key "filers" in "r"; did you mean "filters"?`},
 		{role("masks: [], Masks: []"), `3:12: duplicate key "Masks"; it is already set on line 3`},
@@ -179,6 +250,26 @@ overrides: {user: pat, project: open, table: a.b.c, reason: r, approved_by: dpo,
 	lastMoment := time.Date(2027, 6, 10, 23, 59, 59, 0, time.UTC)
 	wantFindings(t, m.Stale(lastMoment, SyncedTags{}).Err())
 	wantFindings(t, m.Stale(lastMoment.Add(time.Second), SyncedTags{}), "a.yaml:10:82: this override has expired")
+}
+
+func TestWarningsOfNamesThatMayMatchNothing(t *testing.T) {
+	m := mustLoad(t, v1+`service_accounts: {svc-load: {can: select}}
+roles: {r: {can: select, groups: "ext-%"}}
+rules:
+  x:
+    to:
+      - service:svc-lod
+      - group:ext-.*
+      - "group:CN=ext,OU=people"
+      - service:svc-load
+    masks:
+      - {column: a.b.c.items.0.email, mask: md5}
+      - {column: 'a.b.c.d."home.street"', mask: md5}
+    deny: {tag: Empty}
+tags: {Empty: []}`)
+	wantFindings(t, m.Warnings(), `a.yaml:3:34: only * is a wildcard, so the "%" in "ext-%" stands for itself`,
+		`a.yaml:7:9: no service account is called "svc-lod"; did you mean "svc-load"?`, `a.yaml:8:9: only * is a wildcard, so the "."`,
+		"a.yaml:12:10: the step 0 is a key, not a position", `a.yaml:13:10: the step "home.street" is one key`, `a.yaml:14:12: the tag "Empty" lists nothing`)
 }
 
 func TestAVariableIsAMistakeWhereItWouldStayAsItIs(t *testing.T) {

@@ -93,6 +93,8 @@ func (p place) pattern(text, form string) pattern {
 	parsed, err := parsePattern(text)
 	missing := strings.Count(form, ".") + 1 - len(parsed)
 	switch {
+	case userMarks.MatchString(text):
+		p.reject(text, onlyInScope)
 	case err != nil:
 		p.reject(text, "%q is not a %s: %v", text, form, err)
 	case missing > 0 && form == tableForm:

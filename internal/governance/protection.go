@@ -3,6 +3,7 @@ package governance
 import (
 	"fmt"
 	"maps"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -139,10 +140,11 @@ func addByTag[T any](byTag *map[string][]T, tag string, item T) {
 func (l *loader) loadDeniedColumn(h *holder, at place, rule DeniedColumn) {
 	use := maskUse{Mask: "null", Rule: label(h.id(), at), at: at, ifExists: rule.IfExists}
 	switch {
-	case rule.Tag != "" && rule.Column != "":
+	case (rule.Tag == "") == (rule.Column == ""):
 		at.fail("a denied column is given by either a column or a tag")
 	case rule.Tag != "":
 		addByTag(&h.TagDenied, l.tagNamed(at.in("tag"), rule.Tag), use)
+	case l.isTagAsName(at, rule.Column):
 	default:
 		for i, denied := range at.columnRules(rule.Column, use) {
 			if i == 0 && denied.Path != nil {
@@ -193,11 +195,13 @@ func (l *loader) keyedMask(at place, mask, key string) string {
 
 // tagNamed returns the tag that a reference means, after reporting one that nothing can carry.
 func (l *loader) tagNamed(at place, tag string) string {
-	switch _, defined := l.tags[tagName(tag)]; {
+	switch lines, defined := l.tags[tagName(tag)]; {
 	case isWild(tag):
 		at.fail("tags are matched exactly, without wildcards")
 	case tagName(tag) == "":
 		at.fail("the name of a tag cannot be empty")
+	case defined && len(lines) == 0 && !l.SyncsTags:
+		at.warn("the tag %q lists nothing, so this rule hides nothing", tag)
 	case defined || l.SyncsTags || tagName(tag) == Unclassified:
 	case len(l.tags) == 0:
 		at.fail(`no column has the tag %q; list its columns under "tags", or sync tags from OpenMetadata`, tag)
@@ -207,18 +211,39 @@ func (l *loader) tagNamed(at place, tag string) string {
 	return tagName(tag)
 }
 
+// isTagAsName reports a tag that stands where the name of a table or column belongs.
+func (l *loader) isTagAsName(at place, text string) bool {
+	tag, marked := strings.CutPrefix(text, "tag:")
+	_, defined := l.tags[tagName(tag)]
+	if !marked && (!defined && tagName(tag) != Unclassified || strings.Count(tag, ".") > 1) {
+		return false
+	}
+	at.reject(text, "for a tag, write {tag: %s}", strings.TrimSpace(tag))
+	return true
+}
+
 // maxPathSteps bounds the SQL of a mask on a field.
 const maxPathSteps = 10
 
 // columnRules reads the name of a column or of a field in one. It returns none after reporting a mistake.
 func (p place) columnRules(text string, use maskUse) []columnRule {
 	parsed, err := parsePattern(text)
-	if err != nil || len(parsed) <= 4 {
+	if err != nil && strings.Contains(text, "[") && strings.Count(text, ".") > 2 {
+		p.reject(text, "%q is not a column or a field in one: a path has only names between dots, and an array takes no step", text)
+		return nil
+	} else if err != nil || len(parsed) <= 4 || userMarks.MatchString(text) {
+		if err == nil && len(parsed) == 2 && !userMarks.MatchString(text) { // a table's column, or a column's field
+			p.reject(text, "%q is not a %s; write * for any name, as in %q, or %q for a field", text, columnForm, "*.*."+text, "*.*.*."+text)
+			return nil
+		}
 		if parsed = p.pattern(text, columnForm); parsed == nil {
 			return nil
 		}
 	} else if len(parsed) > 4+maxPathSteps {
 		p.reject(text, "a field lies at most %d steps inside its column", maxPathSteps)
+		return nil
+	}
+	if !p.checkPath(text, parsed[4:]) {
 		return nil
 	}
 	rule := func(on pattern) columnRule {
@@ -236,6 +261,25 @@ func (p place) columnRules(text string, use maskUse) []columnRule {
 	}
 	return rules
 }
+
+// checkPath finds the steps of other path languages. In a map or JSON they would
+// pass for keys that no value has, which no comparison with Trino can tell.
+func (p place) checkPath(text string, path []string) (valid bool) {
+	for _, step := range path {
+		switch {
+		case step == "$" || indexedStep.MatchString(step):
+			p.reject(text, "%q is not a step of a path, which has only the names of fields and keys; an array takes no step", step)
+			return false
+		case strings.Trim(step, "0123456789") == "":
+			p.warn("the step %s is a key, not a position; an array takes no step", step)
+		case strings.Contains(step, "."):
+			p.warn("the step %q is one key with a dot in it; for a key inside another, leave the quotes out", step)
+		}
+	}
+	return true
+}
+
+var indexedStep = regexp.MustCompile(`\[[\d*]*\]$|^\$\.`)
 
 func (p place) hasCondition() bool { return p.has("column") || p.has("op") || p.has("value") }
 

@@ -47,6 +47,9 @@ func readReleases(l *loader) (r releases) {
 			if at.stored {
 				at.required("reason", release.Reason)
 			}
+			if !at.required("table", release.Table) {
+				continue
+			}
 			if table := at.pattern(release.Table, tableForm); table != nil {
 				push(r.released.at(table), released)
 				r.releaseLines[fmt.Sprintf("%q %q %q", table, released.Column, released.Sources)] = releaseLine{table, released}

@@ -2,6 +2,8 @@ package governance
 
 import (
 	"encoding/json"
+	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -29,17 +31,59 @@ func readSelectors(l *loader, at place, texts []string) (all selectors) {
 		at := at.in(i)
 		word, name, hasKind := strings.Cut(text, ":")
 		if name = strings.TrimSpace(name); !hasKind || groupName(name) == "" {
-			at.reject(text, "%q does not say who is meant; write user:, group:, role:, project:, service:, client: or purpose:, and a name", text)
+			at.reject(text, "%q does not say who is meant; write user:, group:, role:, project:, service:, client: or purpose:, and a name%s", text, meantSelector(l, text))
+			continue
+		}
+		if secondSelector.MatchString(name) {
+			at.reject(text, "%q names more than one; write a list, with each in its own quotes", text)
+			continue
+		}
+		if userMarks.MatchString(name) {
+			at.reject(text, onlyInScope)
 			continue
 		}
 		kind := at.oneOf("kind of caller", word, selectorKinds)
 		matches := func(known string) bool { return schema.PartMatches(FoldName(name), FoldName(known)) }
 		if (kind == ToRole || kind == projectKind || kind == purposeKind) && !slices.ContainsFunc(l.names[kind], matches) {
 			at.reject(text, "no %s matches %q%s", kind, name, yamlfile.Suggest(name, l.names[kind]))
+		} else if kind == ToService && !isWild(name) && !l.HasAccount(name) { // a service can also sign in by its groups
+			at.warn("no service account is called %q%s", name, yamlfile.Suggest(name, l.names[accountKind]))
 		}
+		warnOfOtherWildcards(at, name)
 		all = append(all, selector(kind, name))
 	}
 	return all
+}
+
+var secondSelector = regexp.MustCompile(`(?i)[,;\s](?:` + strings.Join(selectorKinds, "|") + `):`)
+
+// meantSelector suggests one for a name without its kind.
+func meantSelector(l *loader, name string) string {
+	if name == "*" {
+		return `, as in "group:*" for all who are signed in`
+	}
+	for _, kind := range []string{ToRole, projectKind, purposeKind} {
+		if slices.Contains(l.names[kind], name) {
+			return fmt.Sprintf(", as in %q", kind+":"+name)
+		}
+	}
+	return ""
+}
+
+var otherWildcard = regexp.MustCompile(`[%?]|\.\*|^\^`)
+
+// warnOfOtherWildcards finds the patterns of SQL, shells and regular expressions in a name, which can hold any text.
+func warnOfOtherWildcards(at place, name string) {
+	if mark := otherWildcard.FindString(name); mark != "" {
+		at.warn("only * is a wildcard, so the %q in %q stands for itself", strings.TrimSuffix(mark, "*"), name)
+	}
+}
+
+// covers reports whether each caller that one of others names is named by s too.
+func (s selectors) covers(others selectors) bool {
+	return !slices.ContainsFunc(others, func(other string) bool {
+		return !slices.ContainsFunc(s, func(own string) bool { return schema.PartMatches(own, other) })
+	})
 }
 
 func (s selectors) MarshalJSON() ([]byte, error) {

@@ -58,7 +58,11 @@ func (l *loader) loadTags() {
 }
 
 func readTagLine(at place, text string) (lines []tagLine) {
-	if p, err := parsePattern(text); err == nil && len(p) == 1 {
+	if p, err := parsePattern(text); userMarks.MatchString(text) {
+		at.reject(text, onlyInScope)
+	} else if err != nil && strings.Count(text, ".") < len(anyTable) {
+		at.reject(text, "%q is not a schema, table or column: %v", text, err)
+	} else if err == nil && len(p) == 1 {
 		at.reject(text, "%q is not a schema, table or column with its catalog; for a column of any table write %q", text, "*.*.*."+text)
 	} else if err == nil && len(p) <= len(anyTable) {
 		return []tagLine{{columnRule{column: append(p, "*", "*")[:4], maskUse: maskUse{at: at}}, true}}

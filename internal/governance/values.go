@@ -28,6 +28,7 @@ func (p place) groups(names []string) []string {
 		if groups[i] = groupName(name); groups[i] == "" {
 			p.in(i).fail("%q is not a group", name)
 		}
+		warnOfOtherWildcards(p.in(i), name)
 	}
 	return groups
 }

@@ -63,7 +63,7 @@ func (m *Model) Verify(ctx context.Context, c Comparison) []Finding {
 	for _, tag := range slices.Sorted(maps.Keys(m.tags)) {
 		for _, line := range m.tags[tag] {
 			line.ifExists = line.ifExists || v.onlyIfExists(tag)
-			v.columnRule(&holder{}, line.columnRule)
+			v.tagLine(line)
 		}
 	}
 	v.customMasks()
@@ -186,6 +186,18 @@ func (c *ruleCheck) eachTable(p pattern, visit func(*schema.Table) bool) {
 	case table == nil:
 		c.report(Missing, "Trino has no table %s", name)
 	case !visit(table):
+		c.reportNoColumn(p)
+	}
+}
+
+// reportNoColumn takes the pattern of a column, or of a field in one.
+func (c *ruleCheck) reportNoColumn(p pattern) {
+	switch {
+	case len(p) > len(anyColumn):
+		c.report(NoMatch, "no field matches %s", p)
+	case strings.Contains(p[3], "."):
+		c.report(NoMatch, "no column matches %s; for a field, leave the quotes out", p)
+	default:
 		c.report(NoMatch, "no column matches %s", p)
 	}
 }
@@ -206,7 +218,7 @@ func (c *ruleCheck) eachMatch(p pattern, visit func(*schema.Table) bool) {
 	case !matched && len(p) == len(anyTable):
 		c.report(NoMatch, "no table matches %s", p)
 	case !matched && !strings.HasPrefix(p[3], "$"): // which no listing has
-		c.report(NoMatch, "no column matches %s", p)
+		c.reportNoColumn(p)
 	}
 }
 
@@ -237,7 +249,7 @@ func (v *verifier) columnRule(h *holder, rule columnRule) {
 		return
 	}
 	_, exact := rule.column.table()
-	c.eachTable(rule.column, func(table *schema.Table) bool {
+	c.eachTable(slices.Concat(rule.column, rule.Path), func(table *schema.Table) bool {
 		if rule.Path != nil {
 			return c.fieldMatches(table, rule, m)
 		}

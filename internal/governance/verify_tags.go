@@ -35,6 +35,14 @@ func (c *ruleCheck) eachTagged(tag string, visit func(*schema.Table, tagLine)) {
 	}
 }
 
+func (v *verifier) tagLine(line tagLine) {
+	if !line.onTable {
+		v.columnRule(&holder{}, line.columnRule)
+	} else if c, _ := v.checkMask(&holder{}, line.maskUse); c != nil {
+		c.eachTable(line.column[:3], func(*schema.Table) bool { return true })
+	}
+}
+
 func (v *verifier) tagFilter(h *holder, tag string, f *filter) {
 	c := v.check(h, f.at)
 	newLine := slices.ContainsFunc(v.model.tags[tag], func(line tagLine) bool { return v.isNew(line.at) })

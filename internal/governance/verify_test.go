@@ -139,6 +139,42 @@ projects:
 	wantVerified(t, m, Comparison{Estate: append(estate{"dead.b.t x bigint"}, tables...), Tags: synced}, append([]string{"8 unchecked: dead"}, rest...)...)
 }
 
+func TestVerifyComparesPathsTagsAndRulesWithRealTables(t *testing.T) {
+	m := mustLoad(t, v1+`tags:
+  Right: [a.b, a.b.t, a.b.t.home.street, a.*.*.home.zip, a.b.t.doc.any.key]
+  Wrong:
+    - a.bb
+    - b.t.email
+    - "*.*.email"
+    - a.b.t.home.stret
+    - a.b.t.hom.street
+    - a.*.*.h*.stret
+  Region: a.b.t.id
+rules:
+  r:
+    scope: [a.b.*, a.gone.*]
+    deny: [a.b.gone, a.b.gone*]
+    masks:
+      - {column: 'a.b.t."home.street"', mask: md5}
+      - {column: a.b.t.home.zip, mask: md5}
+      - {column: a.b.t.id.x, mask: md5}
+      - {column: a.b.t.home.street, mask: md5}
+      - {column: 'a.*.*."home.street"', mask: md5}
+      - {column: 'a.*.*."home.stret"', mask: md5}
+    filters:
+      - {tag: Region, op: LIKE, value: e%}
+      - {tag: Region, where: col = regoin}
+      - {tag: Region, where: col = 1}`)
+	wantVerified(t, m, Comparison{Estate: estate{"a.b.t id bigint, email varchar, doc json, home row(street varchar,zip integer)"}},
+		"5 no match: no table matches a.bb.*", "6 missing: Trino has no table b.t.email", "7 no match: no table matches *.*.email",
+		"8 misfit: a.b.t.home.stret is no field of home", `9 missing: a.b.t has no column "hom"; did you mean "home"?`, "10 no match: no field matches a.*.*.h*.stret",
+		"14 no match: no table matches a.gone.*", "15 missing: Trino has no table a.b.gone", "15 no match: no table matches a.b.gone*",
+		`17 missing: a.b.t has no column "home.street"; for a field of home, leave the quotes out`,
+		"18 misfit: mask md5 is for varchar and char, and a.b.t.home.zip is integer", "19 misfit: a.b.t.id.x is no field of id, which is bigint",
+		`21 no match: no column matches a.*.*."home.street"; for a field, leave the quotes out`, `22 no match: no column matches a.*.*."home.stret"`,
+		"24 misfit: this operator or value does not fit id", `25 misfit: a.b.t has no column "regoin"`)
+}
+
 func TestAPatternIsValidatedOnceForTablesThatAreAlike(t *testing.T) {
 	m := mustLoad(t, v1+"projects: {p: {scope: a.*.*, filters: {table: a.*.*, where: day > 1}}}")
 	var tried []string
