@@ -113,6 +113,9 @@ type Tag struct {
 	Path []string `json:"path,omitempty"`
 	// Loose is set if it is only on the columns that have the path.
 	Loose bool `json:"loose,omitempty"`
+
+	// inexact is set if a catalogue has it on a name with a star, which matches other names too.
+	inexact bool
 }
 
 // NewTagging joins a model's tags with a catalogue's.
@@ -121,24 +124,24 @@ func NewTagging(m *Model, synced SyncedTags) *Tagging {
 	if t.Pending {
 		t.unknown = m.uses.Tags
 	}
-	add := func(tag string, line tagLine) {
+	add := func(tag string, line tagLine, inexact bool) {
 		set := t.index.at(line.column)
 		if line.onTable {
 			push(&set.onTable, tag)
 		}
-		push(set.onColumns.at(line.column[3]), Tag{tag, line.Path, line.Loose})
+		push(set.onColumns.at(line.column[3]), Tag{tag, line.Path, line.Loose, inexact})
 		if !slices.Contains(set.names, tag) {
 			push(&set.names, tag)
 		}
 	}
 	for _, tag := range slices.Sorted(maps.Keys(m.tags)) {
 		for _, line := range m.tags[tag] {
-			add(tag, line)
+			add(tag, line, false)
 		}
 	}
 	for _, tag := range slices.Sorted(maps.Keys(synced.Columns)) {
 		for _, column := range synced.Columns[tag] {
-			add(tagName(tag), syncedLine(column))
+			add(tagName(tag), syncedLine(column), isWild(column.Table.Schema+column.Table.Object+column.Name))
 		}
 	}
 	return t
@@ -181,7 +184,7 @@ func (t TableTags) Of(column schema.Column) (found []Tag) {
 	found = slices.DeleteFunc(append(found, t.Inherited[column.Name]...), func(tag Tag) bool {
 		return tag.Loose && column.Type != "" && !fieldmask.Declares(column.Type, tag.Path)
 	})
-	if !slices.ContainsFunc(found, func(tag Tag) bool { return !tag.Loose || column.Type != "" }) {
+	if !slices.ContainsFunc(found, func(tag Tag) bool { return !tag.inexact && (!tag.Loose || column.Type != "") }) {
 		return append(found, Tag{Name: Unclassified})
 	}
 	return found

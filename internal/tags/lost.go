@@ -1,6 +1,7 @@
 package tags
 
 import (
+	"cmp"
 	"context"
 	"log/slog"
 	"time"
@@ -11,8 +12,8 @@ import (
 
 // OpenMetadata deletes live tables after a passing error, and drops a column's
 // tags when its type changes. So a tag counts as removed only if it has gone
-// from the very column that had it. Any other is lost, and stays in force until
-// the server lists it again or Trino no longer has the column.
+// from the very column, table or schema that had it. Any other is lost, and stays
+// in force until the server lists it again or Trino no longer has what it was on.
 
 const (
 	// maxLookups is how many lost tags' columns one sync asks Trino about, within lookupTime.
@@ -32,7 +33,7 @@ func (s *Sync) keepLost(now listing, earlier labels) {
 	}
 }
 
-// dropGone removes the lost tags of columns that Trino says it does not have. Any other answer keeps them.
+// dropGone removes the lost tags of what Trino says it does not have. Any other answer keeps them.
 func (s *Sync) dropGone(ctx context.Context, all labels) {
 	ctx, cancel := context.WithTimeout(ctx, lookupTime)
 	defer cancel()
@@ -43,14 +44,26 @@ func (s *Sync) dropGone(ctx context.Context, all labels) {
 		}
 		if s.trino != nil && lookups < maxLookups && ctx.Err() == nil {
 			lookups++
-			if _, err := s.trino(ctx, l.column.Table, l.column.Name); failure.Is(err, failure.ColumnNotFound, failure.TableNotFound, failure.SchemaNotFound) {
+			if s.isGone(ctx, l.column) {
 				delete(all, l)
 				continue
 			}
 		}
 		if s.known[l] != lost {
-			slog.Warn(s.source.name()+" has lost a column's tag, which stays in force; tag the column again there",
+			slog.Warn(s.source.name()+" has lost a tag, which stays in force; put it on again there",
 				"tag", l.tag, "table", l.column.Table.String(), "column", l.column.Name)
 		}
 	}
+}
+
+// standIn completes the name of a schema or table to that of a column. Trino's error names the first part that it lacks.
+const standIn = "sluice_lookup"
+
+func (s *Sync) isGone(ctx context.Context, c Column) bool {
+	table := c.Table
+	table.Object = cmp.Or(table.Object, standIn)
+	_, err := s.trino(ctx, table, cmp.Or(c.Name, standIn))
+	return failure.Is(err, failure.SchemaNotFound) ||
+		c.Table.Object != "" && failure.Is(err, failure.TableNotFound) ||
+		c.Name != "" && failure.Is(err, failure.ColumnNotFound)
 }

@@ -4,61 +4,44 @@ import (
 	"context"
 	"crypto/sha256"
 	"encoding/hex"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
-	"math"
 	"net/http"
-	"net/url"
 	"slices"
-	"strconv"
 	"strings"
-	"time"
 
 	"sluice/internal/config"
 	"sluice/internal/schema"
 )
 
-const (
-	pageTables   = 100
-	pageTimeout  = time.Minute
-	maxPageBytes = 128 << 20
-	maxPages     = 10_000
-)
-
 // openMetadata is a client of OpenMetadata's API.
 type openMetadata struct {
-	cfg       config.OpenMetadata
-	tablesURL string
-	client    *http.Client
+	cfg    config.OpenMetadata
+	apiURL string
+	client *http.Client
 }
 
-// page is a reply of GET /api/v1/tables, as far as it is read.
-type page struct {
-	Tables []table `json:"data"`
-	Paging *struct {
-		Total int    `json:"total"`
-		After string `json:"after"`
-	} `json:"paging"`
-}
-
-type table struct {
-	ID       string   `json:"id"`
-	Deleted  bool     `json:"deleted"`
-	FullName string   `json:"fullyQualifiedName"`
-	Columns  []column `json:"columns"`
+// entity is a table or a schema.
+type entity struct {
+	ID       string     `json:"id"`
+	Deleted  bool       `json:"deleted"`
+	FullName string     `json:"fullyQualifiedName"`
+	Columns  []column   `json:"columns"`
+	Tags     []tagLabel `json:"tags"`
 }
 
 type column struct {
-	Name     string   `json:"name"`
-	Type     string   `json:"dataType"`
-	ItemType string   `json:"arrayDataType"`
-	Children []column `json:"children"`
-	Tags     []struct {
-		Name  string `json:"tagFQN"`
-		State string `json:"state"`
-	} `json:"tags"`
+	Name     string     `json:"name"`
+	Type     string     `json:"dataType"`
+	ItemType string     `json:"arrayDataType"`
+	Children []column   `json:"children"`
+	Tags     []tagLabel `json:"tags"`
+}
+
+type tagLabel struct {
+	Name  string `json:"tagFQN"`
+	State string `json:"state"`
 }
 
 // Open loads the tags of an OpenMetadata server that were last saved in dataDir. It does not call the server.
@@ -70,7 +53,7 @@ func Open(cfg config.OpenMetadata, dataDir string) (*Sync, error) {
 	client.Timeout = pageTimeout
 	base := strings.TrimRight(cfg.URL, "/")
 	base = strings.TrimSuffix(strings.TrimSuffix(base, "/api/v1"), "/api")
-	return newSync(&openMetadata{cfg: cfg, tablesURL: base + "/api/v1/tables", client: client}, cfg.Interval, dataDir)
+	return newSync(&openMetadata{cfg: cfg, apiURL: base + "/api/v1/", client: client}, cfg.Interval, dataDir)
 }
 
 func (*openMetadata) name() string { return "OpenMetadata" }
@@ -87,7 +70,7 @@ func (s *openMetadata) selection() (selection []string) {
 }
 
 // originOf covers what the server itself tells columns apart by.
-func originOf(t table, c column) origin {
+func originOf(t entity, c column) origin {
 	hash := sha256.New()
 	fmt.Fprintf(hash, "%q%q", t.ID, t.FullName)
 	c.writeShape(hash)
@@ -115,66 +98,50 @@ func (s *openMetadata) list(ctx context.Context) (listing, error) {
 	return all, nil
 }
 
+// readDatabase reads the tables first, so that the schema of each exists by the time that schemas are listed.
 func (s *openMetadata) readDatabase(ctx context.Context, mapping config.CatalogMapping, into listing) error {
-	var (
-		listed   = map[string]bool{}
-		cursors  = map[string]bool{}
-		promised = math.MaxInt // the least total given: tables may come and go between pages
-		found    bool
-	)
-	for after := ""; ; {
-		page, err := s.page(ctx, databaseName(mapping), after)
-		if err != nil {
-			return err
+	unlisted := map[schema.Name]bool{}
+	err := s.each(ctx, tableList, mapping, func(t entity, name schema.Name) error {
+		if t.Columns == nil || slices.ContainsFunc(t.Columns, func(c column) bool { return c.Name == "" }) {
+			return fmt.Errorf("the table %s came without its columns", t.FullName)
 		}
-		for _, t := range page.Tables {
-			belongs, err := s.collect(t, mapping, into)
-			if err != nil {
-				return err
-			}
-			listed[t.FullName], found = true, found || belongs
-		}
-		promised = min(promised, page.Paging.Total)
-		if after = page.Paging.After; after == "" {
-			break
-		}
-		if cursors[after] || len(cursors) == maxPages {
-			return errors.New("the listing does not end")
-		}
-		cursors[after] = true
+		unlisted[name.Parent()] = true
+		s.collect(t, name, into)
+		return nil
+	})
+	if err != nil {
+		return err
 	}
-	switch {
-	case len(listed) < promised:
-		return fmt.Errorf("the server listed %d of its %d tables", len(listed), promised)
-	case !found:
+	if len(unlisted) == 0 {
 		// A misspelt name gets this answer too, and must not pass for "nothing is tagged".
 		return errors.New("the server lists no tables; check the service's and database's names, and what the token may view")
+	}
+	err = s.each(ctx, schemaList, mapping, func(e entity, name schema.Name) error {
+		delete(unlisted, name)
+		s.collect(e, name, into)
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	for name := range unlisted {
+		return fmt.Errorf("the server lists tables of the schema %s, but not the schema; check what the token may view", name.Schema)
 	}
 	return nil
 }
 
-// collect adds the tags of t, if it belongs to the mapping's database.
-func (s *openMetadata) collect(t table, mapping config.CatalogMapping, into listing) (belongs bool, err error) {
-	parts := splitName(t.FullName)
-	switch {
-	case len(parts) != 4:
-		return false, fmt.Errorf("the table name %q is not service.database.schema.table", t.FullName)
-	case !strings.EqualFold(parts[0], mapping.Service) || !strings.EqualFold(parts[1], mapping.Database):
-		return false, nil
-	case t.Columns == nil:
-		return false, fmt.Errorf("the table %s came without its columns", t.FullName)
-	}
-	name := schema.Name{Catalog: catalogName(mapping), Schema: trinoName(parts[2]), Object: trinoName(parts[3])}
-	for _, c := range t.Columns {
-		from := originOf(t, c)
-		into.live[from] = !t.Deleted
+// collect adds the tags of a schema, or of a table and its columns.
+func (s *openMetadata) collect(e entity, name schema.Name, into listing) {
+	itself := column{Tags: e.Tags} // no column's name is empty
+	for _, c := range append(e.Columns, itself) {
+		from := originOf(e, c)
+		into.live[from] = !e.Deleted
 		s.collectColumn(c, Column{name, trinoName(c.Name)}, from, into.labels)
 	}
-	return true, nil
 }
 
-// collectColumn gives the tags of c, and of the fields nested in it, to whole:
-// a mask applies to a column, not to a part of one.
+// collectColumn gives the tags of c, and of the fields nested in it, to whole. The server
+// does not name the children of arrays, maps and JSON as a path does, and a wrong path would mask nothing.
 func (s *openMetadata) collectColumn(c column, whole Column, from origin, into labels) {
 	for _, tag := range c.Tags {
 		if !s.cfg.ConfirmedOnly || tag.State != "Suggested" {
@@ -184,35 +151,4 @@ func (s *openMetadata) collectColumn(c column, whole Column, from origin, into l
 	for _, child := range c.Children {
 		s.collectColumn(child, whole, from, into)
 	}
-}
-
-func (s *openMetadata) page(ctx context.Context, database, after string) (*page, error) {
-	// Columns come without their tags unless "tags" is asked for too. A soft-deleted table may be alive in Trino.
-	query := url.Values{"database": {database}, "fields": {"columns,tags"}, "include": {"all"}, "limit": {strconv.Itoa(pageTables)}}
-	if after != "" {
-		query.Set("after", after)
-	}
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, s.tablesURL+"?"+query.Encode(), nil)
-	if err != nil {
-		return nil, err
-	}
-	if err := s.cfg.Token.SetBearer(request, s.cfg.TokenFile); err != nil {
-		return nil, err
-	}
-	response, err := s.client.Do(request)
-	if err != nil {
-		return nil, err
-	}
-	defer response.Body.Close()
-	if response.StatusCode != http.StatusOK {
-		return nil, fmt.Errorf("%s answered %s", s.tablesURL, response.Status)
-	}
-	var p page
-	if err := json.NewDecoder(http.MaxBytesReader(nil, response.Body, maxPageBytes)).Decode(&p); err != nil {
-		return nil, fmt.Errorf("read a page of tables: %w", err)
-	}
-	if p.Tables == nil || p.Paging == nil {
-		return nil, fmt.Errorf("%s did not answer with a page of tables", s.tablesURL)
-	}
-	return &p, nil
 }

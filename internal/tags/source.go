@@ -15,13 +15,13 @@ type source interface {
 	list(ctx context.Context) (listing, error)
 }
 
-// label is a tag on a column.
+// label is a tag on a column, table or schema.
 type label struct {
 	tag    string
 	column Column
 }
 
-// origin identifies one of the server's columns, with its table's id and its type.
+// origin identifies one of the server's schemas or tables by its id, or a column by its table's id and its type.
 type origin string
 
 // lost is the origin of a tag that the server no longer lists. No column has it.
@@ -33,5 +33,5 @@ type labels map[label]origin
 // listing is what the server has now.
 type listing struct {
 	labels labels
-	live   map[origin]bool // every column of the tables that are not deleted
+	live   map[origin]bool // every schema and table that is not deleted, and their columns
 }

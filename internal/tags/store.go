@@ -27,6 +27,7 @@ type savedTags struct {
 	Version   int      `json:"version"`
 	Selection []string `json:"selection"`
 	// Tags has each column as catalog, schema, table, name and origin. One without the last is lost.
+	// A tag on a table has no name, and one on a schema no table either.
 	Tags map[string][][5]string `json:"tags"`
 }
 

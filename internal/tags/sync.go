@@ -1,4 +1,4 @@
-// Package tags keeps a copy of the column tags of a server such as OpenMetadata.
+// Package tags keeps a copy of the tags that a server such as OpenMetadata has on schemas, tables and columns.
 //
 // A tag that is missing from the copy is a mask that is missing from a query,
 // so the copy is only ever replaced by a listing that is known to be whole,
@@ -30,7 +30,8 @@ const (
 	sharedLifetime = 100 * 365 * 24 * time.Hour
 )
 
-// Column names a column of a Trino table, in lower case.
+// Column names a column of a Trino table, in lower case. Without a Name it stands
+// for the table and, if Table has no Object either, for the schema.
 type Column struct {
 	Table schema.Name
 	Name  string

@@ -1,5 +1,5 @@
 // Package openmetadatatest stands in for an OpenMetadata server in tests. It
-// serves tables and domains as OpenMetadata's API reference describes them.
+// serves schemas, tables and domains as OpenMetadata's API reference describes them.
 package openmetadatatest
 
 import (
@@ -8,6 +8,7 @@ import (
 	"encoding/json"
 	"net/http"
 	"net/http/httptest"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -21,13 +22,17 @@ const Token = "openmetadata-test-token" //nolint:gosec // guards nothing but a t
 // Table is a table that the server knows.
 type Table struct {
 	// Name is fully qualified: service.database.schema.table.
-	Name    string
-	Columns []Column
+	Name            string
+	Columns         []Column
+	Tags, Suggested []string
 	// ID is new each time that a table is created. It may be left out.
 	ID string
 	// Deleted is set for a table that is soft-deleted, and so listed only on request.
 	Deleted bool
 }
+
+// Schema has the fields of a Table but the columns. Its Name is service.database.schema.
+type Schema = Table
 
 // Column is a column, or a field nested in one.
 type Column struct {
@@ -45,6 +50,7 @@ type Server struct {
 
 	mu        sync.Mutex
 	tables    []Table
+	schemas   []Schema
 	domains   map[string]Domain
 	intercept func(http.ResponseWriter, *http.Request) bool
 }
@@ -55,6 +61,7 @@ func Start(t testing.TB, tables ...Table) *Server {
 	s.SetTables(tables...)
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET /api/v1/tables", s.listTables)
+	mux.HandleFunc("GET /api/v1/databaseSchemas", s.listSchemas)
 	mux.HandleFunc("POST /api/v1/domains", s.createDomain)
 	mux.HandleFunc("GET /api/v1/domains/name/{name}", s.getDomain)
 	mux.HandleFunc("PATCH /api/v1/domains/{id}", s.patchDomain)
@@ -64,11 +71,18 @@ func Start(t testing.TB, tables ...Table) *Server {
 	return s
 }
 
-// SetTables replaces all that the server knows.
+// SetTables replaces the tables that the server knows.
 func (s *Server) SetTables(tables ...Table) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.tables = slices.SortedFunc(slices.Values(tables), func(a, b Table) int { return cmp.Compare(a.Name, b.Name) })
+	s.tables = slices.Clone(tables)
+}
+
+// SetSchemas replaces the schemas that the server knows besides those of its tables, which have no tags.
+func (s *Server) SetSchemas(schemas ...Schema) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.schemas = slices.Clone(schemas)
 }
 
 // Intercept lets fault answer requests in the server's place, by returning
@@ -106,8 +120,28 @@ func refuse(w http.ResponseWriter, status int, message string) {
 
 func (s *Server) listTables(w http.ResponseWriter, r *http.Request) {
 	s.mu.Lock()
-	tables := s.tables
+	tables := slices.Clone(s.tables)
 	s.mu.Unlock()
+	list(w, r, tables, true)
+}
+
+var lastPart = regexp.MustCompile(`\.(?:"[^"]*"|[^."]*)$`)
+
+func (s *Server) listSchemas(w http.ResponseWriter, r *http.Request) {
+	s.mu.Lock()
+	schemas := slices.Clone(s.schemas)
+	for _, t := range s.tables {
+		name := lastPart.ReplaceAllString(t.Name, "")
+		if !slices.ContainsFunc(schemas, func(known Schema) bool { return known.Name == name }) {
+			schemas = append(schemas, Schema{Name: name})
+		}
+	}
+	s.mu.Unlock()
+	list(w, r, schemas, false)
+}
+
+func list(w http.ResponseWriter, r *http.Request, tables []Table, withColumns bool) {
+	slices.SortFunc(tables, func(a, b Table) int { return cmp.Compare(a.Name, b.Name) })
 	query := r.URL.Query()
 	limit, limitErr := strconv.Atoi(cmp.Or(query.Get("limit"), "10"))
 	after, afterErr := base64.StdEncoding.DecodeString(query.Get("after"))
@@ -117,10 +151,10 @@ func (s *Server) listTables(w http.ResponseWriter, r *http.Request) {
 	}
 
 	if database := query.Get("database"); database != "" {
-		tables = slices.DeleteFunc(slices.Clone(tables), func(t Table) bool { return !strings.HasPrefix(t.Name, database+".") })
+		tables = slices.DeleteFunc(tables, func(t Table) bool { return !strings.HasPrefix(t.Name, database+".") })
 	}
 	if query.Get("include") != "all" {
-		tables = slices.DeleteFunc(slices.Clone(tables), func(t Table) bool { return t.Deleted != (query.Get("include") == "deleted") })
+		tables = slices.DeleteFunc(tables, func(t Table) bool { return t.Deleted != (query.Get("include") == "deleted") })
 	}
 	paging := map[string]any{"total": len(tables)}
 	for len(tables) > 0 && tables[0].Name <= string(after) {
@@ -134,9 +168,14 @@ func (s *Server) listTables(w http.ResponseWriter, r *http.Request) {
 	withTags := slices.Contains(fields, "columns") && slices.Contains(fields, "tags")
 	data := []any{}
 	for _, t := range tables {
-		data = append(data, map[string]any{
-			"id": cmp.Or(t.ID, t.Name), "fullyQualifiedName": t.Name, "tableType": "Regular", "deleted": t.Deleted, "columns": render(t.Columns, withTags),
-		})
+		entity := map[string]any{"id": cmp.Or(t.ID, t.Name), "fullyQualifiedName": t.Name, "deleted": t.Deleted}
+		if withColumns {
+			entity["tableType"], entity["columns"] = "Regular", render(t.Columns, withTags)
+		}
+		if slices.Contains(fields, "tags") {
+			entity["tags"] = append(labels(t.Tags, "Manual", "Confirmed"), labels(t.Suggested, "Automated", "Suggested")...)
+		}
+		data = append(data, entity)
 	}
 	reply(w, http.StatusOK, map[string]any{"data": data, "paging": paging})
 }
