@@ -21,13 +21,25 @@ import (
 var rewrite = flag.Bool("rewrite", false, "format the Rego in place")
 
 func TestRego(t *testing.T) {
+	runRego(t, func(test string) bool { return !strings.HasPrefix(test, "tests.general.") }, "testdata/governance.yaml")
+}
+
+// The Rego takes other branches once there are rules for everyone, so all tests run again.
+func TestRegoUnderRulesForEveryone(t *testing.T) {
+	runRego(t, func(string) bool { return true }, "testdata/governance.yaml", "testdata/general.yaml")
+}
+
+func runRego(t *testing.T, counts func(test string) bool, files ...string) {
 	// One test asks hundreds of questions, which the race detector slows far past the limit for one.
-	cfg := config.Policy{Files: []string{"testdata/governance.yaml"}, Extensions: []string{"tests"}, Timeout: 5 * time.Minute}
+	cfg := config.Policy{Files: files, Extensions: []string{"tests"}, Timeout: 5 * time.Minute}
 	results, err := policy.RunRegoTests(t.Context(), cfg, policy.Options{})
 	if err != nil || len(results) == 0 {
 		t.Fatalf("%d tests ran: %v", len(results), err)
 	}
 	for _, result := range results {
+		if !counts(result.Name) {
+			continue
+		}
 		t.Run(result.Name, func(t *testing.T) {
 			if result.Err != nil {
 				t.Error(result.Err)
