@@ -169,21 +169,6 @@ func TestRenameCheckSeesEachKindOfRuleForEveryone(t *testing.T) {
 	}
 }
 
-func TestRenameCheckSeesARelease(t *testing.T) {
-	check := RenameCheck{Model: mustLoad(t, v1+"released: [c.marts.*, {table: c.part.*, column: x}, {table: c.part.more, column: y}]")}
-	for names, gains := range map[string]bool{
-		"c.s.t c.marts.t": true, "c.s.t c.part.t": true, "c.part.t c.part.more": true, "c.part.t c.marts.t": true,
-		"c.s.t c.s.u": false, "c.marts.t c.marts.u": false, "c.marts.t c.part.t": false, "c.part.more c.part.t": false,
-	} {
-		first, second, _ := strings.Cut(names, " ")
-		from, _, _ := ParseName(first, false)
-		to, _, _ := ParseName(second, false)
-		if check.GainsRelease(from, to) != gains {
-			t.Errorf("%s: want %t", names, gains)
-		}
-	}
-}
-
 func TestProtectsLessSeesTheLossOfEachNewKey(t *testing.T) {
 	const rule = "rules:\n  r:\n    max_rows: 5\n"
 	for _, c := range []struct {

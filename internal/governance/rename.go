@@ -58,16 +58,6 @@ func (r RenameCheck) ColumnLosesProtection(table schema.Name, from, to string) b
 	return false
 }
 
-// GainsRelease reports whether a copy could inherit less under another name.
-func (r RenameCheck) GainsRelease(from, to schema.Name) bool {
-	had := r.Model.Releases(from)
-	return slices.ContainsFunc(r.Model.Releases(to), func(now Released) bool {
-		return !slices.ContainsFunc(had, func(old Released) bool {
-			return old.IsWhole() || old.Column == now.Column && slices.Equal(old.Sources, now.Sources)
-		})
-	})
-}
-
 // holdsOn reports whether a rule on rows may hold on a table.
 func (p protection) holdsOn(table schema.Name, tags TableTags) bool {
 	if p.denied && p.tag != "" {
