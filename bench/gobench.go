@@ -96,6 +96,18 @@ func (b *bench) decisions(ctx context.Context) error {
 	return nil
 }
 
+func (b *bench) manyRules(ctx context.Context) error {
+	const few, many = "Rules/rules=10", "Rules/rules=1000"
+	took, err := b.timingsOf(ctx, "internal/policy", "^BenchmarkRules$", "200ms", few, many)
+	if err != nil {
+		return err
+	}
+	b.section("Deciding under rules for everyone, uncached")
+	b.show("ten rules", took[few], "µs")
+	b.under("1,000 rules, to ten", took[many]/took[few], 1.5, "×")
+	return nil
+}
+
 // timingsOf returns the median time of each wanted benchmark, over its turns. It fails unless all ran.
 func (b *bench) timingsOf(ctx context.Context, pkg, pattern, duration string, wanted ...string) (map[string]float64, error) {
 	timings, err := b.goBenchmarks(ctx, pkg, pattern, duration)

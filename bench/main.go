@@ -40,6 +40,7 @@ var parts = []part{
 	{"parser", (*bench).parsing},
 	{"growth", (*bench).growing},
 	{"policy", (*bench).decisions},
+	{"rules", (*bench).manyRules},
 	{"grants", (*bench).granting},
 	{"replicas", (*bench).revoking},
 	{"authorize", (*bench).authorizing},
