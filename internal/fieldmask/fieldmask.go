@@ -184,8 +184,7 @@ func (w *writer) byKey(fields []Field, mask func(value string, rest []Field) str
 	var steps, tests []string
 	for _, f := range fields {
 		if step := f.Path[0]; !slices.Contains(steps, step) {
-			like := strings.NewReplacer(`\`, `\\`, "%", `\%`, "_", `\_`, "*", "%").Replace(step)
-			steps, tests = append(steps, step), append(tests, "lower(CAST("+key+" AS varchar)) LIKE "+schema.QuoteText(like)+` ESCAPE '\'`)
+			steps, tests = append(steps, step), append(tests, keyMatches(key, step))
 		}
 	}
 	cases := ""
@@ -197,6 +196,19 @@ func (w *writer) byKey(fields []Field, mask func(value string, rest []Field) str
 		cases += " WHEN " + tests[i] + " THEN " + mask(value, after(own, step))
 	}
 	return "(" + key + ", " + value + ") -> CASE" + cases + " ELSE " + value + " END"
+}
+
+var likePattern = strings.NewReplacer(`\`, `\\`, "%", `\%`, "_", `\_`, "*", "%", "ς", "σ", "\u0307", "")
+
+// keyMatches returns the test of a key against a step. A key of the type char is padded. Trino
+// folds a name to a final sigma and keeps the dot of İ, and its function lower does neither.
+func keyMatches(key, step string) string {
+	text := "lower(CAST(" + key + " AS varchar))"
+	if !syntax.IsASCII(step) {
+		text = "translate(" + text + ", 'ς\u0307', 'σ')"
+	}
+	like := " LIKE " + schema.QuoteText(likePattern.Replace(step)) + ` ESCAPE '\'`
+	return "(" + text + like + " OR rtrim(" + text + ")" + like + ")"
 }
 
 // json masks a JSON value, or each item if it is an array. An item that the path does not fit becomes null.
