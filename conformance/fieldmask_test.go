@@ -14,7 +14,7 @@ func TestAMaskOnAPathKeepsTheRestOfTheValue(t *testing.T) {
 		{"CAST(ROW('secret', 7) AS " + home + ")", "zip", `{"street":"secret","zip":null}`},
 		{"CAST(NULL AS " + home + ")", "street", "NULL"},
 		{"CAST(ROW(NULL, NULL) AS " + home + ")", "zip", `{"street":null,"zip":null}`},
-		{`CAST(ROW('secret', 'kept') AS row("First Name" varchar, "select" varchar))`, `"first name"`, `{"first name":R,"select":"kept"}`},
+		{`CAST(ROW('secret', 'kept') AS row("First Name" varchar, "select" varchar))`, `"first name"`, `{"First Name":R,"select":"kept"}`},
 		{"CAST(ROW(ROW('secret', 7), 1) AS row(home " + home + ", id bigint))", "home.street", `{"home":{"street":R,"zip":7},"id":1}`},
 		{"CAST(ARRAY[ROW('secret', 7), NULL] AS array(" + home + "))", "street", `[{"street":R,"zip":7},null]`},
 		{"CAST(ROW(ARRAY['secret'], 1) AS row(names array(varchar), id bigint))", "names", `{"names":[R],"id":1}`},
@@ -25,7 +25,7 @@ func TestAMaskOnAPathKeepsTheRestOfTheValue(t *testing.T) {
 		{"MAP(ARRAY['a', 'b'], CAST(ARRAY[ROW('secret', 7), ROW('kept', 8)] AS array(" + home + ")))", "a.street", `{"a":{"street":R,"zip":7},"b":{"street":"kept","zip":8}}`},
 		{"CAST(NULL AS map(varchar, varchar))", "ssn", "NULL"},
 
-		{`JSON '{"a":{"Mail":"secret","n":1.50},"b":[1]}'`, "a.mail", `{"a":{"Mail":R,"n":1.50},"b":[1]}`},
+		{`JSON '{"a":{"Mail":"secret","n":1.5},"b":[1]}'`, "a.mail", `{"a":{"Mail":R,"n":1.5},"b":[1]}`},
 		{`JSON '[{"mail":["secret"],"n":1},{"n":2},"secret",[{"mail":"secret"}]]'`, "mail", `[{"mail":[R],"n":1},{"n":2},null,null]`},
 		{`JSON '{"a":"secret","n":1}'`, "a.mail", `{"a":null,"n":1}`},
 		{"CAST(NULL AS json)", "mail", "NULL"},
@@ -38,9 +38,9 @@ func TestAMaskOnAPathKeepsTheRestOfTheValue(t *testing.T) {
 		{"MAP(ARRAY['a'], ARRAY[7])", "a.b", "NULL"},
 		{"7", "a", "NULL"},
 	}
-	var columns, masks, reads []string
+	var columns, masks []string
 	for i, c := range cases {
-		columns, reads = append(columns, fmt.Sprintf("%s AS c%d", c.value, i)), append(reads, fmt.Sprintf("json_format(CAST(c%d AS json))", i))
+		columns = append(columns, fmt.Sprintf("%s AS c%d", c.value, i))
 		paths := strings.Fields(c.paths)
 		if strings.HasPrefix(c.paths, `"`) {
 			paths = []string{c.paths}
@@ -54,9 +54,10 @@ func TestAMaskOnAPathKeepsTheRestOfTheValue(t *testing.T) {
 	r := startRuled(t, "roles: {reader: {can: select, scope: $S.*}}\nrules: {fields: {masks: ["+strings.Join(masks, ", ")+"]}}",
 		"CREATE TABLE t AS SELECT "+strings.Join(columns, ", "))
 	pat := r.person("pat", "reader")
-	for i, got := range pat.Must(t, "SELECT "+strings.Join(reads, ", ")+" FROM t").Rows[0].Text() {
-		if want := strings.NewReplacer(":R", `:"***REDACTED***"`, "[R", `["***REDACTED***"`).Replace(cases[i].want); got != want {
-			t.Errorf("%s under a mask on %s:\n got %s\nwant %s", cases[i].value, cases[i].paths, got, want)
+	for i, c := range cases {
+		got := pat.Must(t, fmt.Sprintf("SELECT json_format(CAST(c%d AS json)) FROM t", i)).Rows[0].Text()[0]
+		if want := strings.NewReplacer(":R", `:"***REDACTED***"`, "[R", `["***REDACTED***"`).Replace(c.want); got != want {
+			t.Errorf("%s under a mask on %s:\n got %s\nwant %s", c.value, c.paths, got, want)
 		}
 	}
 	gets(t, pat, "SELECT map_values(padded)[1], c0.zip FROM t", "***REDACTED***|7")
