@@ -217,14 +217,19 @@ func (w *writer) json(sql string, fields []Field) string {
 	if ends && mask.SQL == "NULL" {
 		return "CAST(NULL AS json)"
 	}
-	whole, items, item := w.name(), w.name(), w.name()
+	// Each lambda around another doubles the time that Trino takes to analyse it, so a name is not bound again.
+	if strings.Contains(sql, "(") {
+		name := w.name()
+		return let(name, sql, w.json(name, fields))
+	}
+	items, item := w.name(), w.name()
 	starts := func(value, first string) string { return "starts_with(json_format(" + value + "), '" + first + "')" }
 	one := "CAST(TRY_CAST(" + mask.on("json_extract_scalar("+item+", '$')", "varchar") + " AS varchar) AS json)"
 	if !ends {
 		one = "IF(" + starts(item, "{") + ", CAST(transform_values(CAST(" + item + " AS map(varchar, json)), " + w.byKey(fields, w.json) + ") AS json))"
 	}
-	each := "transform(IF(" + starts(whole, "[") + ", CAST(" + whole + " AS array(json)), ARRAY[" + whole + "]), " + item + " -> " + one + ")"
-	return let(whole, sql, let(items, each, "IF("+starts(whole, "[")+", CAST("+items+" AS json), "+items+"[1])"))
+	each := "transform(IF(" + starts(sql, "[") + ", CAST(" + sql + " AS array(json)), ARRAY[" + sql + "]), " + item + " -> " + one + ")"
+	return let(items, each, "IF("+starts(sql, "[")+", CAST("+items+" AS json), "+items+"[1])")
 }
 
 // spelt returns the type as SQL.
