@@ -184,8 +184,7 @@ func (w *writer) byKey(fields []Field, mask func(value string, rest []Field) str
 	var steps, tests []string
 	for _, f := range fields {
 		if step := f.Path[0]; !slices.Contains(steps, step) {
-			like := strings.NewReplacer(`\`, `\\`, "%", `\%`, "_", `\_`, "*", "%").Replace(step)
-			steps, tests = append(steps, step), append(tests, "lower(CAST("+key+" AS varchar)) LIKE "+schema.QuoteText(like)+` ESCAPE '\'`)
+			steps, tests = append(steps, step), append(tests, keyMatches(key, step))
 		}
 	}
 	cases := ""
@@ -199,20 +198,38 @@ func (w *writer) byKey(fields []Field, mask func(value string, rest []Field) str
 	return "(" + key + ", " + value + ") -> CASE" + cases + " ELSE " + value + " END"
 }
 
+var likePattern = strings.NewReplacer(`\`, `\\`, "%", `\%`, "_", `\_`, "*", "%", "ς", "σ", "\u0307", "")
+
+// keyMatches returns the test of a key against a step. A key of the type char is padded. Trino
+// folds a name to a final sigma and keeps the dot of İ, and its function lower does neither.
+func keyMatches(key, step string) string {
+	text := "lower(CAST(" + key + " AS varchar))"
+	if !syntax.IsASCII(step) {
+		text = "translate(" + text + ", 'ς\u0307', 'σ')"
+	}
+	like := " LIKE " + schema.QuoteText(likePattern.Replace(step)) + ` ESCAPE '\'`
+	return "(" + text + like + " OR rtrim(" + text + ")" + like + ")"
+}
+
 // json masks a JSON value, or each item if it is an array. An item that the path does not fit becomes null.
 func (w *writer) json(sql string, fields []Field) string {
 	mask, ends := ending(fields)
 	if ends && mask.SQL == "NULL" {
 		return "CAST(NULL AS json)"
 	}
-	whole, items, item := w.name(), w.name(), w.name()
+	// Each lambda around another doubles the time that Trino takes to analyse it, so a name is not bound again.
+	if strings.Contains(sql, "(") {
+		name := w.name()
+		return let(name, sql, w.json(name, fields))
+	}
+	items, item := w.name(), w.name()
 	starts := func(value, first string) string { return "starts_with(json_format(" + value + "), '" + first + "')" }
 	one := "CAST(TRY_CAST(" + mask.on("json_extract_scalar("+item+", '$')", "varchar") + " AS varchar) AS json)"
 	if !ends {
 		one = "IF(" + starts(item, "{") + ", CAST(transform_values(CAST(" + item + " AS map(varchar, json)), " + w.byKey(fields, w.json) + ") AS json))"
 	}
-	each := "transform(IF(" + starts(whole, "[") + ", CAST(" + whole + " AS array(json)), ARRAY[" + whole + "]), " + item + " -> " + one + ")"
-	return let(whole, sql, let(items, each, "IF("+starts(whole, "[")+", CAST("+items+" AS json), "+items+"[1])"))
+	each := "transform(IF(" + starts(sql, "[") + ", CAST(" + sql + " AS array(json)), ARRAY[" + sql + "]), " + item + " -> " + one + ")"
+	return let(items, each, "IF("+starts(sql, "[")+", CAST("+items+" AS json), "+items+"[1])")
 }
 
 // spelt returns the type as SQL.

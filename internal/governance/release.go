@@ -10,8 +10,13 @@ import (
 // releases say where copies inherit nothing.
 type releases struct {
 	released patternIndex[[]Released]
-	// releaseTexts has a text for each, to compare two models by.
-	releaseTexts []string
+	// releaseLines has each by a text, to compare two models by.
+	releaseLines map[string]releaseLine
+}
+
+type releaseLine struct {
+	table pattern
+	Released
 }
 
 // Released is what one release means for a table.
@@ -23,6 +28,7 @@ type Released struct {
 }
 
 func readReleases(l *loader) (r releases) {
+	r.releaseLines = map[string]releaseLine{}
 	for _, doc := range l.documents {
 		for i, release := range doc.Released {
 			at := doc.root.in("released", i)
@@ -42,9 +48,12 @@ func readReleases(l *loader) (r releases) {
 			if at.stored {
 				at.required("reason", release.Reason)
 			}
+			if !at.required("table", release.Table) {
+				continue
+			}
 			if table := at.pattern(release.Table, tableForm); table != nil {
 				push(r.released.at(table), released)
-				push(&r.releaseTexts, fmt.Sprint(table, released))
+				r.releaseLines[fmt.Sprintf("%q %q %q", table, released.Column, released.Sources)] = releaseLine{table, released}
 				l.digest("release of "+table.String(), release)
 			}
 		}

@@ -2,6 +2,7 @@ package governance
 
 import (
 	"cmp"
+	"fmt"
 	"maps"
 	"slices"
 	"strings"
@@ -32,6 +33,11 @@ type tagLine struct {
 	onTable bool // and so on all of its columns
 }
 
+// describe returns a text that is the same for two lines that tag the same.
+func (l tagLine) describe(tag string) string {
+	return fmt.Sprintf("tag %q %q %q %t", tag, []string(l.column), l.Path, l.onTable)
+}
+
 func (l *loader) loadTags() {
 	for _, doc := range l.documents { // several may add to one tag
 		for _, name := range slices.Sorted(maps.Keys(doc.Tags)) {
@@ -52,7 +58,11 @@ func (l *loader) loadTags() {
 }
 
 func readTagLine(at place, text string) (lines []tagLine) {
-	if p, err := parsePattern(text); err == nil && len(p) == 1 {
+	if p, err := parsePattern(text); userMarks.MatchString(text) {
+		at.reject(text, onlyInScope)
+	} else if err != nil && strings.Count(text, ".") < len(anyTable) {
+		at.reject(text, "%q is not a schema, table or column: %v", text, err)
+	} else if err == nil && len(p) == 1 {
 		at.reject(text, "%q is not a schema, table or column with its catalog; for a column of any table write %q", text, "*.*.*."+text)
 	} else if err == nil && len(p) <= len(anyTable) {
 		return []tagLine{{columnRule{column: append(p, "*", "*")[:4], maskUse: maskUse{at: at}}, true}}
@@ -103,6 +113,9 @@ type Tag struct {
 	Path []string `json:"path,omitempty"`
 	// Loose is set if it is only on the columns that have the path.
 	Loose bool `json:"loose,omitempty"`
+
+	// inexact is set if a catalogue has it on a name with a star, which matches other names too.
+	inexact bool
 }
 
 // NewTagging joins a model's tags with a catalogue's.
@@ -111,24 +124,24 @@ func NewTagging(m *Model, synced SyncedTags) *Tagging {
 	if t.Pending {
 		t.unknown = m.uses.Tags
 	}
-	add := func(tag string, line tagLine) {
+	add := func(tag string, line tagLine, inexact bool) {
 		set := t.index.at(line.column)
 		if line.onTable {
 			push(&set.onTable, tag)
 		}
-		push(set.onColumns.at(line.column[3]), Tag{tag, line.Path, line.Loose})
+		push(set.onColumns.at(line.column[3]), Tag{tag, line.Path, line.Loose, inexact})
 		if !slices.Contains(set.names, tag) {
 			push(&set.names, tag)
 		}
 	}
 	for _, tag := range slices.Sorted(maps.Keys(m.tags)) {
 		for _, line := range m.tags[tag] {
-			add(tag, line)
+			add(tag, line, false)
 		}
 	}
 	for _, tag := range slices.Sorted(maps.Keys(synced.Columns)) {
 		for _, column := range synced.Columns[tag] {
-			add(tagName(tag), syncedLine(column))
+			add(tagName(tag), syncedLine(column), isWild(column.Table.Schema+column.Table.Object+column.Name))
 		}
 	}
 	return t
@@ -171,7 +184,7 @@ func (t TableTags) Of(column schema.Column) (found []Tag) {
 	found = slices.DeleteFunc(append(found, t.Inherited[column.Name]...), func(tag Tag) bool {
 		return tag.Loose && column.Type != "" && !fieldmask.Declares(column.Type, tag.Path)
 	})
-	if !slices.ContainsFunc(found, func(tag Tag) bool { return !tag.Loose || column.Type != "" }) {
+	if !slices.ContainsFunc(found, func(tag Tag) bool { return !tag.inexact && (!tag.Loose || column.Type != "") }) {
 		return append(found, Tag{Name: Unclassified})
 	}
 	return found
