@@ -42,6 +42,7 @@ func (p place) problem(format string, args ...any) yamlfile.Problem {
 	problem := p.file.Problem(p.at, format, args...)
 	if p.stored { // its text is nobody's, so a key says more than a column
 		problem.Line, problem.Column = 0, 0
+		problem.Key = impliedKey(p.at)
 		for _, step := range p.at[min(2, len(p.at)):] {
 			if key, isKey := step.(string); isKey {
 				problem.Key = key
@@ -49,6 +50,19 @@ func (p place) problem(format string, args ...any) yamlfile.Problem {
 		}
 	}
 	return problem
+}
+
+// impliedKey returns the key that a stored record has for what a file writes without one.
+func impliedKey(at []any) string {
+	switch {
+	case len(at) == 2 && at[0] == "released":
+		return "table"
+	case len(at) == 2 && at[0] == "tags":
+		return "tag"
+	case len(at) == 3 && at[0] == "tags":
+		return "on"
+	}
+	return ""
 }
 
 func (p place) fail(format string, args ...any) {
