@@ -127,6 +127,21 @@ func (r RenameCheck) Protectors(table schema.Name, columns []string) (projects [
 	return sortedSet(projects), others
 }
 
+// ProtectorsByTag is Protectors for the rules that would hold on a table by these tags, which it may have only as a copy.
+func (r RenameCheck) ProtectorsByTag(table schema.Name, tags []string) (projects []string, others bool) {
+	for _, h := range r.Model.holders {
+		switch {
+		case h.isConfined() && !h.covers(table):
+		case !slices.ContainsFunc(h.protections, func(p protection) bool { return slices.Contains(tags, p.tag) }):
+		case h.Kind == projectKind:
+			projects = append(projects, h.Name)
+		default:
+			others = true
+		}
+	}
+	return sortedSet(projects), others
+}
+
 // Matters returns which columns of a table have a tag or a rule, or could be read by
 // a filter, and whether anything hides its rows. The rest means nothing to its copies.
 func (r RenameCheck) Matters(table schema.Name, columns []schema.Column) (kept map[string][]Tag, rows bool) {
