@@ -175,6 +175,10 @@ func (p *planning) result() *Plan {
 	if st := p.st; p.handler.redefines == itsObject && (st.NewName == schema.Name{} || st.NewName.Parent() == st.Object.Parent()) {
 		result.Response.Changed = st.Object
 	}
+	readsData := p.guards.opaque != nil || slices.ContainsFunc(p.st.Reads, func(read *resolve.Read) bool { return !isListing(read.Name) })
+	if p.handler.isQuery && p.st.purpose == toRun && readsData {
+		result.Response.MaxRows = policy.LeastCap(p.limits.MaxRows, p.guards.maxRows)
+	}
 	if p.cfg.Policy.Warn && !p.decided.Invoker {
 		p.notes.warnOfProtections()
 	}
@@ -200,10 +204,6 @@ func (p *planning) rewrite() (*Plan, error) {
 	result.HeldBack, result.Fenced = slices.Compact(out.HeldBack), out.Fenced
 	result.Repeatable = p.isConfirmable() && !p.session.inTransaction()
 	result.Response.hideErrors(out, p.guards)
-	readsData := p.guards.opaque != nil || slices.ContainsFunc(p.st.Reads, func(read *resolve.Read) bool { return !isListing(read.Name) })
-	if p.handler.isQuery && p.st.purpose == toRun && readsData {
-		result.Response.MaxRows = policy.LeastCap(p.limits.MaxRows, p.guards.maxRows)
-	}
 	if !p.cfg.Policy.KeepCounters {
 		result.Response.hideProgress(p.guards)
 	}
