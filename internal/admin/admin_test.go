@@ -18,7 +18,12 @@ import (
 var update = flag.Bool("update", false, "rewrite docs/openapi.json")
 
 func document(t *testing.T) *huma.OpenAPI {
-	api, err := New(Parts{Config: &config.Config{}, Gate: &signin.Gate{}, Pipeline: &execute.Pipeline{}})
+	cfg := &config.Config{}
+	gate, err := signin.NewGate(cfg, nil, nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	api, err := New(Parts{Config: cfg, Gate: gate, Pipeline: &execute.Pipeline{}})
 	if err != nil {
 		t.Fatal(err)
 	}
