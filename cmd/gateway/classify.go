@@ -8,18 +8,22 @@ import (
 	"os"
 	"os/signal"
 	"path/filepath"
+	"strings"
 
 	"github.com/google/renameio/v2"
 
 	"sluice/internal/classify"
 	"sluice/internal/config"
+	"sluice/internal/store"
 	"sluice/internal/upstream"
+	"sluice/internal/workflow"
 )
 
 type classifyCommand struct {
 	configFlag
 	Patterns []string `arg:"" name:"pattern" sep:"none" help:"catalog.schema.table, in which * stands for any text."`
-	Out      string   `placeholder:"FILE" help:"Write to this new file, and not to standard output."`
+	Out      string   `placeholder:"FILE" xor:"output" help:"Write to this new file, and not to standard output."`
+	Draft    bool     `xor:"output" help:"Store the findings as a draft of tags, for an admin to review and apply."`
 	Tag      string   `default:"PII" help:"The tag to give."`
 	ByKind   bool     `help:"Add the kind to the tag, as in PII.Email."`
 	Kinds    string   `placeholder:"FILE" help:"A file of further kinds to look for."`
@@ -35,13 +39,21 @@ func (c *classifyCommand) Run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	if c.Draft { // before the queries, which may take long
+		if _, err := readStore(ctx, cfg); err != nil {
+			return err
+		}
+	}
 	report, err := c.find(ctx, cfg)
 	if err != nil {
 		return err
 	}
-	if c.Out == "" {
+	switch {
+	case c.Draft:
+		err = c.storeDrafts(ctx, cfg, report)
+	case c.Out == "":
 		_, err = os.Stdout.Write(classify.Format(report))
-	} else {
+	default:
 		err = renameio.WriteFile(c.Out, classify.Format(report), 0o644)
 	}
 	if err != nil {
@@ -53,6 +65,32 @@ func (c *classifyCommand) Run(ctx context.Context) error {
 		gaps = append(gaps, fmt.Errorf("not examined: %s", gap))
 	}
 	return errors.Join(gaps...)
+}
+
+func (c *classifyCommand) storeDrafts(ctx context.Context, cfg *config.Config, report *classify.Report) error {
+	tags := make([]store.Tag, len(report.Findings))
+	for i, f := range report.Findings {
+		tags[i] = store.Tag{Tag: f.Tag, On: f.Name, Evidence: f.Evidence}
+	}
+	about := fmt.Sprintf("From gateway classify, on the first %d rows of %s.", report.Rows, count(report.Tables, "table"))
+	if len(report.Gaps) > 0 {
+		about += fmt.Sprintf(" It is incomplete: %d of the catalogs, tables or columns could not be examined.", len(report.Gaps))
+	}
+	var ids []string
+	err := changeStore(ctx, cfg, "draft.create", "", func(tx *store.Tx) (err error) {
+		ids, err = workflow.DraftTags(tx, "Personal data in "+strings.Join(c.Patterns, ", "), about, tags)
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	if ids == nil {
+		complain("There is no tag to add, so no draft was made.")
+	}
+	for _, id := range ids {
+		fmt.Println("/api/drafts/" + id)
+	}
+	return nil
 }
 
 // checkOut comes before the queries, which may take long. A file that exists may hold reviewed tags.

@@ -18,6 +18,7 @@ func (s *site) insightCases(all routeCases) {
 	}, nil)
 
 	const table, customer = "/api/projects/{id}/tables/{table}", salesTables + "/tpch.tiny.customer"
+	all.fixed("GET /api/copies/{table}", forOwnerOrSam, "/api/copies/tpch.tiny.customer", nil)
 	all.fixed("GET /api/projects/{id}/tables", forOwnerOrAdmin, salesTables, nil)
 	all.fixed("GET "+table, forOwnerOrAdmin, customer, nil)
 	all.fixed("POST "+table+"/try-filter", forOwnerOrAdmin, customer+"/try-filter", object{"where": "custkey > 1"})

@@ -95,12 +95,23 @@ func (s *site) ruleCases(all routeCases) {
 	for path, body := range map[string]func() object{
 		"/api/custom-masks":     func() object { return object{"name": unique("m"), "expression": "'x'"} },
 		"/api/service-accounts": func() object { return object{"name": unique("svc"), "can": []string{"select"}} },
+		"/api/rules":            func() object { return object{"name": unique("rule"), "to": []string{"group:nobody"}, "max_rows": 5} },
+		"/api/tags":             func() object { return object{"tag": unique("Tag"), "on": "tpch.tiny.region.name"} },
 		"/api/projects":         func() object { return object{"name": unique("p"), "record_only": true, "scope": []string{"lake.x.*"}} },
 	} {
 		fresh := all.collection(path, s.ada, body, forSignedIn, forAdminOrSam, forAdminOrSam, forAdminOrSam)
 		if all.editable(path, s.ada, fresh, forAdminOrSam); path == "/api/projects" {
 			project = fresh
 		}
+	}
+	// Under two_person, a new one of these waits for an approver unless its author is unrestricted.
+	for path, body := range map[string]func() object{
+		"/api/purposes": func() object { return object{"name": unique("purpose"), "to": []string{"group:nobody"}} },
+		"/api/releases": func() object { return object{"table": unique("lake.marts.t"), "reason": "aggregates"} },
+	} {
+		root := s.as("root", "admins", "root")
+		fresh := all.collection(path, root, body, forSignedIn, statuses{401, 403, 403, 202, 202, 202}, forAdminOrSam, forAdminOrSam)
+		all.editable(path, root, fresh, forAdminOrSam)
 	}
 	all.on("POST /api/projects/{id}/archive", forAdminOrSam, project, nil)
 	all.on("POST /api/projects/{id}/restore", forAdminOrSam, project, nil)

@@ -76,6 +76,7 @@ func New(p Parts) (*API, error) {
 	cluster{p.Store, p.Engine, p.Pipeline, p.Trino, events, p.Version, workflow.Now()}.routes(r)
 	personalRoutes(r, p.Gate, p.Store)
 	ruleRoutes(r)
+	copyRoutes(r)
 	grantRoutes(r)
 	settingRoutes(r)
 	draftRoutes(r)

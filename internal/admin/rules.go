@@ -24,6 +24,10 @@ func ruleRoutes(r *router) {
 	kindRoutes(r, workflow.CustomMasks)
 	kindRoutes(r, workflow.Roles)
 	kindRoutes(r, workflow.ServiceAccounts)
+	kindRoutes(r, workflow.GeneralRules)
+	kindRoutes(r, workflow.Purposes)
+	kindRoutes(r, workflow.Tags)
+	kindRoutes(r, workflow.Releases)
 }
 
 // pathOf gives /api/custom-masks for custom_mask.
@@ -71,20 +75,28 @@ func projectRoutes(r *router, setup workflow.ProjectSetup) {
 	})
 }
 
-// deniedColumn stands for governance.DeniedColumn in the OpenAPI document, which has both of its forms.
-type deniedColumn struct{}
+// These stand for the types of package governance in the OpenAPI document, which has both forms of each.
+type (
+	deniedColumn struct{}
+	deniedTable  struct{}
+)
 
 func (deniedColumn) Schema(huma.Registry) *huma.Schema {
-	text := &huma.Schema{Type: huma.TypeString}
-	return &huma.Schema{OneOf: []*huma.Schema{text, {
-		Type: huma.TypeObject, Required: []string{"column"}, AdditionalProperties: false,
-		Properties: map[string]*huma.Schema{"column": text, "if_exists": {Type: huma.TypeBoolean}},
-	}}}
+	return nameOrKeys(map[string]*huma.Schema{"column": {Type: huma.TypeString}, "tag": {Type: huma.TypeString}, "if_exists": {Type: huma.TypeBoolean}})
+}
+
+func (deniedTable) Schema(huma.Registry) *huma.Schema {
+	return nameOrKeys(map[string]*huma.Schema{"table": {Type: huma.TypeString}, "tag": {Type: huma.TypeString}})
+}
+
+func nameOrKeys(keys map[string]*huma.Schema) *huma.Schema {
+	return &huma.Schema{OneOf: []*huma.Schema{{Type: huma.TypeString}, {Type: huma.TypeObject, AdditionalProperties: false, Properties: keys}}}
 }
 
 func newSchemas() huma.Registry {
 	schemas := huma.NewMapRegistry("#/components/schemas/", huma.DefaultSchemaNamer)
 	schemas.RegisterTypeAlias(reflect.TypeFor[governance.DeniedColumn](), reflect.TypeFor[deniedColumn]())
+	schemas.RegisterTypeAlias(reflect.TypeFor[governance.DeniedTable](), reflect.TypeFor[deniedTable]())
 	kind := schemas.Schema(reflect.TypeFor[workflow.DraftChange](), false, "").Properties["kind"]
 	for _, name := range workflow.DraftKinds {
 		kind.Enum = append(kind.Enum, name)

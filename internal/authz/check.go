@@ -16,12 +16,6 @@ type review struct {
 	after *policy.Snapshot
 }
 
-// ruleKinds are those that only the built-in Rego enforces.
-var ruleKinds = []string{
-	store.Projects.Name(), store.Roles.Name(), store.ServiceAccounts.Name(), store.CustomMasks.Name(), store.Masks.Name(),
-	store.Filters.Name(), store.Overrides.Name(), store.Grants.Name(), store.Managed.Name(),
-}
-
 var errNotEnforced = Refusef(Conflict, "replaced_rego",
 	"the built-in Rego is replaced (policy.rego or policy.bundle), so nothing would enforce this; change that Rego instead")
 
@@ -37,8 +31,13 @@ func (r *review) touches(kinds ...string) bool {
 	return slices.ContainsFunc(r.edits, func(e store.Edit) bool { return slices.Contains(kinds, e.Kind) })
 }
 
+// touchesRules reports whether the change has something that only the built-in Rego enforces.
+func (r *review) touchesRules() bool {
+	return r.touches(store.Grants.Name(), store.Managed.Name()) || slices.ContainsFunc(r.edits, func(e store.Edit) bool { return store.IsRule(e.Kind) })
+}
+
 func (r *review) checkEnforced() error {
-	if r.touches(ruleKinds...) {
+	if r.touchesRules() {
 		return r.Enforced()
 	}
 	return nil
@@ -46,7 +45,7 @@ func (r *review) checkEnforced() error {
 
 // checkScopes keeps a client that may only read from using its user's tier.
 func (r *review) checkScopes() error {
-	if !r.touches(ruleKinds...) && !r.touches(store.Users.Name(), store.Blocks.Name(), store.AllSettings.Name()) {
+	if !r.touchesRules() && !r.touches(store.Users.Name(), store.Blocks.Name(), store.AllSettings.Name()) {
 		return nil
 	}
 	return r.CheckScopes()

@@ -94,6 +94,8 @@ func (az *Authorizer) mayEdit(e store.Edit) error {
 		g, _ := store.Grants.Get(state, e.ID)
 		_ = json.Unmarshal(e.Value, &g) // a revoke has none
 		return az.requireManage(&g, words)
+	case store.Releases.Name():
+		return az.mayEditRelease(e)
 	case store.Masks.Name():
 		old, _ := store.Masks.Get(state, e.ID)
 		projects = []string{old.Project}

@@ -36,9 +36,11 @@ func (r *review) widens() (bool, error) {
 			if g, given := store.Grants.Get(r.Tx, e.ID); given && held.Has(g.Grantee) {
 				compares = compares || !g.Object.IsData()
 				wider, err = r.lacks(&g)
+			} else if g, had := store.Grants.Get(r.Before(), e.ID); had && !given && r.held().Has(g.Grantee) {
+				compares = compares || !g.Object.IsData() // a rule may bind only those in a role or project
 			}
 		case store.Users.Name():
-			wider = r.joinsGroup(e.ID)
+			wider = r.joinsGroup(e.ID) || r.leavesRule(e.ID)
 		case store.Blocks.Name():
 			wider, err = r.unblocks(e)
 		}
@@ -81,6 +83,19 @@ func (r *review) joinsGroup(id string) bool {
 	return r.isSelf(id) && slices.ContainsFunc(after.Groups, func(group string) bool {
 		return !slices.Contains(before.Groups, group) && !slices.Contains(r.Caller.Groups, group)
 	})
+}
+
+// leavesRule reports whether the author's own record loses a group by which a rule binds their API keys.
+func (r *review) leavesRule(id string) bool {
+	before, _ := store.Users.Get(r.Before(), id)
+	after, _ := store.Users.Get(r.Tx, id)
+	if !r.isSelf(id) || !r.snapshot.Uses().Rules {
+		return false
+	}
+	old, now := *r.Caller, *r.Caller
+	old.Groups = before.Groups
+	now.Groups = slices.DeleteFunc(slices.Clone(before.Groups), func(group string) bool { return !slices.Contains(after.Groups, group) })
+	return governance.Widens(r.snapshot.EffectiveGrants(&old), r.snapshot.EffectiveGrants(&now))
 }
 
 func (r *review) unblocks(e store.Edit) (bool, error) {

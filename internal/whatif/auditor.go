@@ -29,6 +29,8 @@ type ViewAs struct {
 	Service bool           `json:"service,omitempty"`
 	Groups  []string       `json:"groups,omitempty" maxItems:"1000" doc:"By default the directory's, or else those of the user's last decision in 30 days."`
 	Claims  map[string]any `json:"claims,omitempty" doc:"One that a rule reads and that is not known is shown as <claim NAME>."`
+	Purpose string         `json:"purpose,omitempty" maxLength:"512" doc:"The one that their session names."`
+	Client  string         `json:"client,omitempty" maxLength:"512" doc:"The OAuth client of a person's token. By default none, which no client: selector matches."`
 	SQL     string         `json:"sql" minLength:"1"`
 	Catalog string         `json:"catalog,omitempty" maxLength:"512"`
 	Schema  string         `json:"schema,omitempty" maxLength:"512"`
@@ -51,6 +53,9 @@ func (a Auditor) ViewAs(c *workflow.Call, in ViewAs) (Viewed, error) {
 	if err := governance.CheckName(in.User); err != nil {
 		return Viewed{}, authz.Invalidf("user", "%v", err)
 	}
+	if in.Service && in.Client != "" {
+		return Viewed{}, authz.Invalidf("client", "a service is its own client")
+	}
 	other, from, err := a.principalFor(c, in)
 	if err != nil {
 		return Viewed{}, err
@@ -64,6 +69,9 @@ func (a Auditor) ViewAs(c *workflow.Call, in ViewAs) (Viewed, error) {
 	}
 	req := c.Statement(in.SQL)
 	req.Caller, req.Session = other, upstream.Session{Catalog: in.Catalog, Schema: in.Schema}
+	if in.Purpose != "" {
+		req.Session.Properties = map[string]string{plan.PurposeProperty: in.Purpose}
+	}
 	planned := a.Planner.Decide(c.Ctx, c.Snapshot(), req)
 	decision := planned.Decision
 	if scope != nil && !search.Within(&decision, scope) {
@@ -89,7 +97,7 @@ func isListing(d *audit.Decision) bool {
 
 // principalFor makes up a caller whose token has every scope that the policy asks for.
 func (a Auditor) principalFor(c *workflow.Call, in ViewAs) (other *identity.Principal, groupsFrom string, err error) {
-	other = &identity.Principal{Name: in.User, Type: identity.User, Claims: placeholderClaims(c.Snapshot())}
+	other = &identity.Principal{Name: in.User, Type: identity.User, Client: in.Client, Claims: placeholderClaims(c.Snapshot())}
 	if in.Service {
 		other.Type, other.Client = identity.Service, in.User
 	}

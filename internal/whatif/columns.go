@@ -1,6 +1,8 @@
 package whatif
 
 import (
+	"cmp"
+	"maps"
 	"slices"
 	"strings"
 
@@ -28,9 +30,9 @@ type Column struct {
 // ColumnsOf describes columns of a table, as yet without masks.
 func ColumnsOf(snapshot *policy.Snapshot, table schema.Name, typed []schema.Column) []Column {
 	columns := make([]Column, len(typed))
-	tags := tagsOf(snapshot, table)
+	tags := tagsOf(snapshot, &schema.Table{Name: table, Columns: typed})
 	for i, c := range typed {
-		columns[i] = Column{Name: c.Name, Type: c.Type, Tags: tags(c.Name), FittingMasks: fittingMasks(snapshot.Model(), c.Type), Operators: governance.Operators(c.Type)}
+		columns[i] = Column{Name: c.Name, Type: c.Type, Tags: tags(c), FittingMasks: fittingMasks(snapshot.Model(), c.Type), Operators: governance.Operators(c.Type)}
 	}
 	return columns
 }
@@ -57,6 +59,9 @@ func MarkProtections(c *workflow.Call, planner *plan.Planner, table schema.Name,
 	return slices.ContainsFunc(planned.Decision.Tables, func(t audit.Table) bool { return len(t.Filters) > 0 }), nil
 }
 
+// keyedHash is offered first, since a guess at a value can be checked against the other hashes.
+const keyedHash = "pseudonym"
+
 func fittingMasks(model *governance.Model, columnType string) (fitting []string) {
 	if model == nil {
 		return nil
@@ -68,37 +73,45 @@ func fittingMasks(model *governance.Model, columnType string) (fitting []string)
 		}
 	}
 	slices.Sort(fitting)
+	if i := slices.Index(fitting, keyedHash); i > 0 {
+		fitting = slices.Insert(slices.Delete(fitting, i, i+1), 0, keyedHash)
+	}
 	return fitting
 }
 
-// tagsOf returns a function that gives the written and synced tags of a table's column.
-func tagsOf(snapshot *policy.Snapshot, table schema.Name) func(column string) []string {
-	synced := map[string][]string{}
-	for tag, columns := range snapshot.Tags().Columns {
-		for _, column := range columns {
-			if column.Table == table {
-				synced[column.Name] = append(synced[column.Name], tag)
+// tagsOf returns a function that gives the tags of a column, inherited ones and those of its fields too.
+func tagsOf(snapshot *policy.Snapshot, table *schema.Table) func(schema.Column) []string {
+	var tags governance.TableTags
+	if snapshot.Model() == nil {
+		tags = governance.NewTagging(&governance.Model{}, snapshot.Tags()).On(table.Name.Parts()...)
+	} else {
+		tags = snapshot.TagsOf(table)
+	}
+	spellings := tagSpellings(snapshot)
+	return func(column schema.Column) (names []string) {
+		for _, tag := range tags.Of(column) {
+			if tag.Name != governance.Unclassified || slices.Contains(snapshot.Uses().Tags, tag.Name) {
+				names = append(names, cmp.Or(spellings[tag.Name], tag.Name))
 			}
 		}
+		slices.Sort(names)
+		return slices.Compact(names)
 	}
-	written := map[string][]string{}
+}
+
+// tagSpellings returns each tag as it was written, by the lower case in which the policy has it.
+func tagSpellings(snapshot *policy.Snapshot) map[string]string {
+	names := slices.AppendSeq([]string{"Unclassified"}, maps.Keys(snapshot.Tags().Columns))
 	for _, file := range workflow.FilesOf(snapshot) {
-		for tag, patterns := range file.Tags {
-			for _, pattern := range patterns {
-				if governance.Matches(pattern, table.Parts()...) {
-					written[pattern] = append(written[pattern], tag)
-				}
-			}
-		}
+		names = slices.AppendSeq(names, maps.Keys(file.Tags))
 	}
-	return func(column string) []string {
-		tags := slices.Clone(synced[column])
-		for pattern, more := range written {
-			if governance.Matches(pattern, append(table.Parts(), column)...) {
-				tags = append(tags, more...)
-			}
-		}
-		slices.Sort(tags)
-		return slices.Compact(tags)
+	for _, stored := range workflow.Tags.All(snapshot.State()) {
+		names = append(names, strings.TrimSpace(stored.Tag))
 	}
+	spellings := map[string]string{}
+	for _, name := range names {
+		key := strings.ToLower(name)
+		spellings[key] = min(name, cmp.Or(spellings[key], name))
+	}
+	return spellings
 }

@@ -2,6 +2,7 @@ package whatif
 
 import (
 	"cmp"
+	"fmt"
 	"slices"
 	"strings"
 
@@ -42,6 +43,24 @@ func compare(before, after *audit.Decision) []audit.Difference {
 		all.add(Gains, "function", name, "gives NULL", "allowed")
 	}
 	return all
+}
+
+// compareCaps is compare for the limit on a result's rows, which no event holds. 0 is none.
+func compareCaps(before, after int) []audit.Difference {
+	if before == after {
+		return nil
+	}
+	text := func(limit int) string {
+		if limit == 0 {
+			return "all rows"
+		}
+		return fmt.Sprintf("at most %d rows", limit)
+	}
+	effect := Loses
+	if after == 0 || before != 0 && after > before {
+		effect = Gains
+	}
+	return []audit.Difference{{Effect: effect, What: "rows", Resource: "each result", Before: text(before), After: text(after)}}
 }
 
 func refused(d *audit.Decision) string { return cmp.Or(d.ResourceID, "all statements") }
@@ -92,6 +111,16 @@ func (all *differences) table(before, after audit.Table) {
 			all.add(Gains, "clear values", name, old, next)
 		default:
 			all.add(Changes, "mask", name, old, next)
+		}
+	}
+	for _, column := range only(after.Searched, before.Searched) {
+		if was[column] != inClear {
+			all.add(Gains, "search", audit.ColumnName(before.Name, column), "tests the mask", "tests the real value")
+		}
+	}
+	for _, column := range only(before.Searched, after.Searched) {
+		if is[column] != inClear {
+			all.add(Loses, "search", audit.ColumnName(before.Name, column), "tests the real value", "tests the mask")
 		}
 	}
 	// Filters are joined by AND, so one more can only hide rows.

@@ -133,7 +133,7 @@ func (p Preview) Table(c *workflow.Call, id, name string, added *workflow.Condit
 		return out, err
 	}
 	read := policy.Read{Table: table.Name, Columns: table.Columns}
-	conditions, err := ask.RowFilters(c.Ctx, read)
+	conditions, err := projectFilters(c, ask, read)
 	if err != nil {
 		return out, err
 	}
@@ -151,6 +151,16 @@ func (p Preview) Table(c *workflow.Call, id, name string, added *workflow.Condit
 		out.Columns = append(out.Columns, GovernedColumn{column, !listed[i]})
 	}
 	return out, nil
+}
+
+// projectFilters leaves out those that a made-up member gets as anyone would, whose text is not a project's to
+// show: the filters of a copy's sources, of the rules for everyone, and of a role that all groups have.
+func projectFilters(c *workflow.Call, ask *policy.Evaluator, read policy.Read) ([]policy.Expression, error) {
+	read.Own = true
+	all, err := ask.RowFilters(c.Ctx, read)
+	return slices.DeleteFunc(slices.Clone(all), func(filter policy.Expression) bool {
+		return strings.HasPrefix(filter.Identity, "rule ") || strings.HasPrefix(filter.Identity, "role ")
+	}), err
 }
 
 func predicateOf(conditions []policy.Expression) string {

@@ -63,6 +63,8 @@ func (p Preview) TryMasks(c *workflow.Call, project, name string, sample SampleV
 		switch out.Samples[i].Mask = name; {
 		case name == "null": // of any type, even one to which no text can be cast
 			out.Samples[i].Result = "NULL"
+		case name == keyedHash:
+			out.Samples[i].WhyNot = "A hash under a secret key. It has no sample, which would confirm a guess"
 		case hidden(name) || expressions[i].Mask != name || hasSubquery(expressions[i].SQL):
 			out.Samples[i].WhyNot = "This mask cannot be tried here"
 		default:

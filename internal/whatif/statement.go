@@ -53,6 +53,9 @@ func recorded(e *search.Fields, placeholders map[string]any) (s statement, whyNo
 	for _, name := range c.Properties {
 		s.Session.Properties[name] = "" // a policy is asked only about the name
 	}
+	if e.Purpose != "" { // as a property, so that each policy says whether it is the caller's
+		s.Session.Properties[plan.PurposeProperty] = e.Purpose
+	}
 	if c.Blanked {
 		s.SQL = fillBlanks(cmp.Or(e.PreparedSQL, e.SQL))
 	} else if e.PreparedSQL != "" {
@@ -112,7 +115,11 @@ func (t policyPair) run(ctx context.Context, s statement) (differences []audit.D
 	case is != nil && is.Code != failure.PermissionDenied:
 		return nil, "it fails with " + is.Code.Name
 	}
-	return compare(&before.Decision, &after.Decision), ""
+	differences = compare(&before.Decision, &after.Decision)
+	if before.Refusal == nil && after.Refusal == nil {
+		differences = append(differences, compareCaps(before.Response.MaxRows, after.Response.MaxRows)...)
+	}
+	return differences, ""
 }
 
 func (t policyPair) decide(ctx context.Context, under *policy.Snapshot, s statement) *plan.Plan {

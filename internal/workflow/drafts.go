@@ -89,15 +89,15 @@ func CreateDraft(c *Call, text DraftText, copiedFrom string) (Draft, error) {
 	id := NewID()
 	return Drafts.save(c, id, "create", "", func(ch *authz.Change) error {
 		d := StoredDraft{Owner: ch.Self(), Status: "open", CopiedFrom: copiedFrom}
-		d.revise(ch, id, text)
+		d.revise(ch.Tx, ch.Self(), id, text)
 		return Drafts.add(ch, id, d)
 	})
 }
 
-func (d *StoredDraft) revise(ch *authz.Change, id string, text DraftText) {
-	d.DraftRevision = DraftRevision{text, d.Revision + 1, ch.Self(), Now()}
-	revisions.Put(ch.Tx, revisionID(id, d.Revision), d.DraftRevision)
-	revisions.Delete(ch.Tx, revisionID(id, d.Revision-keptRevisions))
+func (d *StoredDraft) revise(tx *store.Tx, by governance.Grantee, id string, text DraftText) {
+	d.DraftRevision = DraftRevision{text, d.Revision + 1, by, Now()}
+	revisions.Put(tx, revisionID(id, d.Revision), d.DraftRevision)
+	revisions.Delete(tx, revisionID(id, d.Revision-keptRevisions))
 }
 
 // openDraft returns a draft to change or apply, if it is still the version that the caller saw.
@@ -117,7 +117,7 @@ func ChangeDraft(c *Call, id string, text DraftText, reason string, expected Exp
 	return Drafts.save(c, id, "change", reason, func(ch *authz.Change) error {
 		d, err := openDraft(ch, id, expected)
 		if err == nil {
-			d.revise(ch, id, text)
+			d.revise(ch.Tx, ch.Self(), id, text)
 			draftRecords.Put(ch.Tx, id, d)
 		}
 		return err

@@ -35,6 +35,22 @@ type (
 		Meta
 		store.ServiceAccount
 	}
+	Rule struct {
+		Meta
+		store.Rule
+	}
+	Purpose struct {
+		Meta
+		store.Purpose
+	}
+	Tag struct {
+		Meta
+		store.Tag
+	}
+	Release struct {
+		Meta
+		store.Release
+	}
 )
 
 // Each kind of rule is defined here, in the order of the OpenAPI document. Drafts need no more than that.
@@ -76,7 +92,7 @@ var ServiceAccounts = define(Rules[store.ServiceAccount, ServiceAccount]{
 })
 
 var CustomMasks = define(Rules[store.CustomMask, CustomMask]{
-	Kind: store.CustomMasks, on: func(store.CustomMask) governance.Object { return authz.Server },
+	Kind: store.CustomMasks, on: onServer[store.CustomMask],
 	Parts: func(v *CustomMask) (*Meta, *store.CustomMask) { return &v.Meta, &v.CustomMask },
 	name:  func(m store.CustomMask) string { return m.Name },
 	inFiles: eachNamed(func(f governance.File) map[string]governance.CustomMask { return f.Masks },
@@ -122,8 +138,54 @@ var Overrides = define(Rules[governance.Override, Override]{
 	},
 })
 
+var GeneralRules = define(Rules[store.Rule, Rule]{
+	Kind: store.GeneralRules, on: onServer[store.Rule], put: putRule,
+	Parts: func(v *Rule) (*Meta, *store.Rule) { return &v.Meta, &v.Rule },
+	name:  func(r store.Rule) string { return r.Name },
+	masks: func(r store.Rule) []governance.MaskRule { return r.Masks },
+	inFiles: eachNamed(func(f governance.File) map[string]governance.Rule { return f.Rules },
+		func(name string, r governance.Rule) []store.Rule { return []store.Rule{{Name: name, Rule: r}} }),
+})
+
+var Purposes = define(Rules[store.Purpose, Purpose]{
+	Kind: store.Purposes, on: onServer[store.Purpose],
+	Parts: func(v *Purpose) (*Meta, *store.Purpose) { return &v.Meta, &v.Purpose },
+	name:  func(p store.Purpose) string { return p.Name },
+	inFiles: eachNamed(func(f governance.File) map[string]governance.Purpose { return f.Purposes },
+		func(name string, p governance.Purpose) []store.Purpose {
+			return []store.Purpose{{Name: name, Purpose: p}}
+		}),
+})
+
+// Tags are the server's even in a project's scope: any tag ends Unclassified, and so can lift a rule for everyone.
+var Tags = define(Rules[store.Tag, Tag]{
+	Kind: store.Tags, on: onServer[store.Tag],
+	Parts: func(v *Tag) (*Meta, *store.Tag) { return &v.Meta, &v.Tag },
+	inFiles: eachNamed(func(f governance.File) map[string][]string { return f.Tags }, func(name string, lines []string) (all []store.Tag) {
+		for _, on := range lines {
+			all = append(all, store.Tag{Tag: name, On: on})
+		}
+		return all
+	}),
+})
+
+var Releases = define(Rules[store.Release, Release]{
+	Kind: store.Releases, on: onServer[store.Release], put: (*authz.Change).Release, keeper: (*authz.Authorizer).MayRelease,
+	Parts: func(v *Release) (*Meta, *store.Release) { return &v.Meta, &v.Release },
+	inFiles: func(files []governance.File) (all []store.Release) {
+		for _, file := range files {
+			for _, r := range file.Released {
+				all = append(all, store.Release(r))
+			}
+		}
+		return all
+	},
+})
+
 // Grants have routes of their own, but are a kind in drafts.
 var _ = define(draftGrants{store.Grants})
+
+func onServer[T any](T) governance.Object { return authz.Server }
 
 // eachNamed gathers what the files define under one key.
 func eachNamed[D, T any](section func(governance.File) map[string]D, rules func(name string, definition D) []T) func([]governance.File) []T {
@@ -169,6 +231,20 @@ func putOverride(ch *authz.Change, id string, o governance.Override) error {
 		return authz.Invalidf("expires", "the expiry has passed")
 	}
 	store.Overrides.Put(ch.Tx, id, o)
+	return nil
+}
+
+// putRule refuses the empty lists that the store would leave out, which would then mean all.
+func putRule(ch *authz.Change, id string, r store.Rule) error {
+	switch err := requireAdminister(ch.Authorizer); {
+	case err != nil:
+		return err
+	case r.To != nil && len(r.To) == 0:
+		return authz.Invalidf("to", "to lists nobody; leave it out for everyone")
+	case r.Scope != nil && len(r.Scope) == 0:
+		return authz.Invalidf("scope", "scope lists no table; leave it out for all")
+	}
+	store.GeneralRules.Put(ch.Tx, id, r)
 	return nil
 }
 

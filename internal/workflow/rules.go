@@ -32,6 +32,8 @@ type Rules[T, V any] struct {
 	put        func(ch *authz.Change, id string, value T) error // stands in for mayChange on the new value, and the Put
 	remove     func(ch *authz.Change, id string) error          // stands in for mayChange and the Delete
 	addDetails func(*Call, *V)
+	// keeper refuses all but those who may see and remove a rule without any right to the object that it is on.
+	keeper func(*authz.Authorizer, T) error
 }
 
 // filePrefix starts the id of a rule in a file that has no name.
@@ -87,7 +89,7 @@ func (s Rules[T, V]) Listed(c *Call, id string, value T, project string) (*V, er
 	if project != "" && s.on(value) != projectNamed(project) {
 		return nil, nil
 	}
-	if shown, err := c.Allows(policy.ShowRules, s.on(value)); !shown.Allowed {
+	if shown, err := c.Allows(policy.ShowRules, s.on(value)); !shown.Allowed && !s.isKeptBy(c.Authorizer, value) {
 		return nil, err
 	}
 	return new(s.view(c, id, value)), nil
@@ -128,6 +130,8 @@ func (s Rules[T, V]) toRead(az *authz.Authorizer, v store.View, id string) (T, e
 	}
 	words := "see this " + Noun(s.Name())
 	switch {
+	case found && s.isKeptBy(az, value):
+		return value, nil
 	case found && s.name == nil && !strings.HasPrefix(id, filePrefix):
 		return value, az.Require(policy.ShowRules, s.on(value), words)
 	case found:
@@ -213,8 +217,16 @@ func (s Rules[T, V]) drop(ch *authz.Change, id string, expected Expected) error 
 }
 
 func (s Rules[T, V]) mayChange(az *authz.Authorizer, value T) error {
+	if s.isKeptBy(az, value) {
+		return nil
+	}
 	if s.delegated {
 		return az.Require(policy.ManageRules, s.on(value), "change this project's rules")
 	}
 	return requireAdminister(az)
+}
+
+// isKeptBy takes an error for a no.
+func (s Rules[T, V]) isKeptBy(az *authz.Authorizer, value T) bool {
+	return s.keeper != nil && s.keeper(az, value) == nil
 }

@@ -61,6 +61,8 @@ func (c *Call) verify(tried authz.Result) error {
 	for _, warning := range tried.After.Warnings() {
 		if slices.Contains(paths, warning.Path) {
 			c.Warn("%s", warning.Message)
+		} else if warning.Path == "policy.key_table" {
+			c.Warn("%s: %s", warning.Path, warning.Message)
 		}
 	}
 	comparison, err := c.comparison(tried.After)
