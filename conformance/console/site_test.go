@@ -16,6 +16,7 @@ two_person: true
 roles:
   analyst:   {can: [select]}
   operators: {tier: ops}
+  root:      {tier: admin, unrestricted: true}
 tags:
   PII: [tpch.tiny.customer.phone, tpch.tiny.customer.name]
 projects:

@@ -17,8 +17,14 @@ declare namespace Api {
   type Project = Sent<Schemas["Project"], "id">;
   type Condition = Schemas["Condition"];
   type Mask = Sent<Schemas["Mask"], "id" | "mask">;
-  type Filter = Sent<Schemas["Filter"], "id" | "table">;
+  type Filter = Sent<Schemas["Filter"], "id">;
   type Override = Sent<Schemas["Override"], "id" | "expires">;
+  type GeneralRule = Sent<Schemas["Rule"], "id">;
+  type Purpose = Sent<Schemas["Purpose"], "id">;
+  type Tag = Sent<Schemas["Tag"], "id">;
+  type Release = Sent<Schemas["Release"], "id">;
+  type Lineage = Schemas["Lineage"];
+  type Link = Schemas["Link"];
   type Grant = Sent<Schemas["Grant"], "id" | "grantee" | "privilege" | "object">;
   type Request = Sent<Schemas["Request"], "id">;
   type Change = Schemas["DraftChange"];
@@ -40,9 +46,10 @@ declare namespace Api {
 
   // The API passes audit events on as they were recorded, so it has no schema for them.
   interface Rule { column?: string; expression: string; rule?: string }
-  interface Read { name: string; via?: string[]; columns?: string[]; masks?: Rule[]; filters?: Rule[]; overrides?: string[]; granted_by?: string[] }
+  interface Read { name: string; via?: string[]; columns?: string[]; masks?: Rule[]; filters?: Rule[]; overrides?: string[]; granted_by?: string[]; searched?: string[]; copied_from?: string[] }
   interface Decision {
     event_id?: string; timestamp?: string; request_id: string; subject_id: string; actor_id?: string; client_ip?: string; groups?: string[] | null;
+    purpose?: string; source_service?: string;
     allowed: boolean; reason: string; detail?: string; action: string; resource_id?: string; policy_revision?: string;
     sql?: string; prepared_sql?: string; rewritten_sql?: string; tables?: Read[];
   }

@@ -15,6 +15,8 @@ const paths = {
   sliders: "M4 7h16M4 17h16M9 4v6M15 14v6",
   table: "M4 5h16v14H4zM4 10h16M10 10v9",
   filter: "M3 5h18l-7 8v7l-4-2v-5z",
+  tag: "M3 4h8l10 10-7 7L3 11zM8 8v.01",
+  copy: "M9 9h11v11H9zM15 9V4H4v11h5",
   lock: "M5 11h14v9H5zM8 11V8c0-6 8-6 8 0v3",
   alert: "M12 3l10 17H2zM12 10v4M12 17v.01",
   theme: "M20 14A8.5 8.5 0 1 1 10 4a7 7 0 0 0 10 10",

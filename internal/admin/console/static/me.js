@@ -11,5 +11,6 @@ export async function loadMe() {
 
 export const audits = () => me.may.includes("ReadAudit") || Boolean(me.audits);
 export const administers = () => me.may.includes("AdministerServer");
+export const oversees = () => administers() || me.may.includes("ReadAudit");
 export const isAdmin = () => me.tier !== "analyst";
 export const operates = () => me.tier === "ops" || (administers() && !isAdmin());

@@ -1,6 +1,6 @@
 // Every screen, in the order of the navigation.
 
-import { administers, audits, operates } from "./me.js";
+import { administers, audits, operates, oversees } from "./me.js";
 import { empty } from "./parts.js";
 import { catalog } from "./screens/catalog.js";
 import { decisions } from "./screens/decisions.js";
@@ -10,8 +10,11 @@ import { keys } from "./screens/keys.js";
 import { overrides } from "./screens/overrides.js";
 import { projects } from "./screens/projects.js";
 import { queries } from "./screens/queries.js";
+import { releases } from "./screens/releases.js";
 import { requests } from "./screens/requests.js";
+import { rules } from "./screens/rules.js";
 import { settings } from "./screens/settings.js";
+import { tags } from "./screens/tags.js";
 import { users } from "./screens/users.js";
 import { viewAs } from "./screens/view-as.js";
 
@@ -20,6 +23,9 @@ export const sections = {
   Govern: [
     { path: "catalog", title: "Catalog", icon: "catalog", view: catalog },
     { path: "projects", title: "Masks and filters", icon: "filter", view: projects },
+    { path: "rules", title: "Rules for everyone", icon: "lock", view: rules, offered: oversees },
+    { path: "tags", title: "Tags", icon: "tag", view: tags, offered: oversees },
+    { path: "releases", title: "Releases", icon: "copy", view: releases },
     { path: "overrides", title: "Overrides", icon: "clock", view: overrides },
     { path: "grants", title: "Grants", icon: "shield", view: grants },
     { path: "requests", title: "Requests", icon: "inbox", view: requests },

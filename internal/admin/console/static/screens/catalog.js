@@ -7,6 +7,7 @@ import { badge, badges, button, card, code, empty, heading, later, muted } from 
 import { address, go } from "../router.js";
 import { table } from "../table.js";
 import { dotted, fullName } from "../words.js";
+import { copies } from "./copies.js";
 import { askForAccess } from "./request-form.js";
 
 /** @type {View} */
@@ -31,6 +32,7 @@ export async function catalog(params) {
     heading("Catalog", "What you can see, with each column's tags and the mask that you get.",
       h("form", { class: "actions", role: "search", onsubmit }, text, kinds, h("button", {}, "Search"))),
     card(trail, content, actions),
+    name && !q && later(() => copies(dotted(inCatalog, schema, name))),
   ];
 }
 

@@ -5,7 +5,7 @@ import { openDialog } from "../dialog.js";
 import { fill, h } from "../dom.js";
 import { checkbox, field, input, select } from "../form.js";
 import { audits } from "../me.js";
-import { button, card, code, empty, figure, heading, messageOf, notice, padded, partial } from "../parts.js";
+import { button, card, code, empty, figure, heading, messageOf, muted, notice, padded, partial } from "../parts.js";
 import { address, go, repeat } from "../router.js";
 import { sql } from "../sql.js";
 import { table } from "../table.js";
@@ -94,7 +94,7 @@ function summary({ buckets }) {
 function rows(items) {
   return table(items, {
     Time: (d) => d.timestamp && clock(d.timestamp),
-    User: (d) => h("strong", {}, d.subject_id),
+    User: (d) => [h("strong", {}, d.subject_id), d.purpose && h("small", {}, muted(`for ${d.purpose}`))],
     Outcome: outcomeBadge,
     Statement: (d) => h("button", { id: `event-${d.event_id}`, class: "line", onclick: () => openDialog("Decision", decisionDetail(d)) },
       d.sql ? sql(d.sql.slice(0, 300)) : code(`${d.action} ${d.resource_id ?? ""}`)),

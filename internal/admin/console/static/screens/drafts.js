@@ -31,7 +31,7 @@ export async function drafts(params) {
       Saved: (d) => ago(d.saved),
       Status: status,
       "": (d) => mayEdit(d) && deleteButton("/drafts", d, "Delete", "draft", "The policy in force stays as it is."),
-    }, empty("draft", "No drafts", "When you add or remove a mask, filter, override or grant, set “Takes effect” to a new draft."))),
+    }, empty("draft", "No drafts", "When you add or remove a rule, tag, release or grant, set “Takes effect” to a new draft."))),
   ];
 }
 

@@ -43,15 +43,15 @@ async function project(id) {
     heading(p.name, ["Covers ", code(p.scope?.join(", ") || "no table")], p.archived && badge("Archived"), h("a", { class: "button", href: address("projects") }, "All projects")),
     card("Masks", table(masks, {
       On: (m) => (m.tag ? ["Columns tagged ", badge(m.tag, "warn")] : code(m.column)),
-      Mask: (m) => [badge(m.mask, "accent"), m.if_exists && badge("if the column exists")],
+      Mask: (m) => [badge(m.mask, "accent"), m.key && badge(`key ${m.key}`), m.searchable && badge("searchable"), m.if_exists && badge("if the column exists")],
       "": (m) => removeButton("mask", m, h("p", {}, "Members may then see ", code(m.column ?? m.tag), " in the clear.")),
     }, empty("eye", "No masks", "Members see every column in the clear, unless their role masks it.")), button("Add mask", () => addMask(p), "primary")),
     card("Row filters", table(filters, {
-      Table: (f) => code(f.table),
+      Table: (f) => (f.tag ? ["With a column tagged ", badge(f.tag, "warn")] : code(f.table)),
       "Keeps the rows where": (f) => sql(conditionText(f)),
-      "": (f) => removeButton("filter", f, h("p", {}, "Members may then see more rows of ", code(f.table), ".")),
+      "": (f) => removeButton("filter", f, h("p", {}, "Members may then see more rows of ", code(f.table ?? f.tag), ".")),
     }, empty("filter", "No filters", "Members see every row, unless their role filters it.")), button("Add filter", () => addFilter(p), "primary")),
-    p.deny_columns && card("Columns that cannot be read", h("div", { class: "padded" }, badges(p.deny_columns.map((d) => (typeof d === "string" ? d : d.column)), "bad"))),
+    p.deny_columns && card("Columns that cannot be read", h("div", { class: "padded" }, badges(p.deny_columns.map((d) => (typeof d === "string" ? d : d.column ?? `tagged ${d.tag}`)), "bad"))),
   ];
 }
 

@@ -33,15 +33,17 @@ export async function viewAs(params) {
   const groups = textarea("groups");
   const claims = textarea("claims", { class: "mono", placeholder: '{"region": "EMEA"}' });
   const [catalog, schema, service] = [input("catalog"), input("schema"), input("service")];
+  const [purpose, client] = [input("purpose"), input("client")];
   const result = h("div", { "aria-live": "polite" }, card("", empty("eye", "No statement decided yet", "The decision and the rewritten SQL show here.")));
   const question = form([
     field("User", user), field("Statement", sql, "Ctrl+Enter decides."), row(field("Catalog", catalog), field("Schema", schema)),
+    row(field("Purpose", purpose, "Optional."), field("OAuth client", client, "Optional.")),
     row(field("Groups", groups, "One on each line; their own if empty."), field("Claims", claims, "Optional.")), checkbox("The user is a service account", service),
   ], submitButton("Decide"), async () => {
     fill(result);
     /** @type {Api.Viewed} */
     const viewed = await send("POST", "/view-as", {
-      user: user.value, sql: sql.value, catalog: catalog.value, schema: schema.value, service: service.checked,
+      user: user.value, sql: sql.value, catalog: catalog.value, schema: schema.value, service: service.checked, purpose: purpose.value, client: client.value,
       groups: groups.value.trim() ? lines(groups.value) : undefined, claims: parseClaims(claims.value),
     });
     fill(result, card("Decision", padded(decisionDetail({ ...viewed.decision, sql: undefined })), muted(origins[viewed.groups_from])), heldBack(viewed));
