@@ -192,3 +192,12 @@ func TestClassifyWritesADraftAndChangesNothing(t *testing.T) {
 		t.Errorf("tags that are stored were drafted again, in %s", again)
 	}
 }
+
+func TestEventsAreFoundByPurpose(t *testing.T) {
+	s := startSite(t, testbed.GatewayOptions{Governance: "purposes: {fraud: {to: [\"user:carol\"]}}\n"})
+	s.carol.withPurpose(t, "fraud").Must(t, "SELECT 1")
+	s.oscar.Must(t, "SELECT 2")
+	s.ada.get(t, "/api/events?event=policy_decision&purpose=fraud").has("items.*.subject_id", "carol,carol")
+	job := s.ada.awaitExport(t, s.ada.create(t, "/api/export-jobs", object{"events": []string{"policy_decision"}, "purpose": "fraud"}))
+	s.ada.get(t, job).has("result.count", "2")
+}

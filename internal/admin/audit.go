@@ -22,6 +22,7 @@ type EventFilter struct {
 	Column  string `query:"column" maxLength:"1000"`
 	Use     string `query:"use" maxLength:"20" doc:"What the statement did with the column."`
 	Outcome string `query:"outcome" enum:"allowed,denied"`
+	Purpose string `query:"purpose" maxLength:"512"`
 	Text    string `query:"text" maxLength:"1000" doc:"A part of the statement or of the reason."`
 	Request string `query:"request" maxLength:"200" doc:"A request's or a query's id."`
 	Since   string `query:"since" maxLength:"40" default:"24h" doc:"A time, or an age such as 7d."`
@@ -81,7 +82,8 @@ func auditRoutes(r *router, events workflow.Audit) {
 
 func (f EventFilter) search(c *workflow.Call, events workflow.Audit, kinds ...string) (matches *search.Search, q search.Query, err error) {
 	q, err = workflow.ExportQuery{
-		Events: kinds, User: f.User, Table: f.Table, Column: f.Column, Use: f.Use, Outcome: f.Outcome, Text: f.Text, Since: f.Since, Until: f.Until,
+		Events: kinds, User: f.User, Table: f.Table, Column: f.Column, Use: f.Use, Outcome: f.Outcome, Purpose: f.Purpose,
+		Text: f.Text, Since: f.Since, Until: f.Until,
 	}.For(c)
 	if err == nil {
 		q.RequestID = f.Request

@@ -33,6 +33,7 @@ type ExportQuery struct {
 	Column  string   `json:"column,omitempty" maxLength:"2000"`
 	Use     string   `json:"use,omitempty" maxLength:"20"`
 	Outcome string   `json:"outcome,omitempty" enum:"allowed,denied"`
+	Purpose string   `json:"purpose,omitempty" maxLength:"512"`
 	Text    string   `json:"text,omitempty" maxLength:"2000"`
 	Since   string   `json:"since,omitempty" maxLength:"40" doc:"A time, or an age such as 7d."`
 	Until   string   `json:"until,omitempty" maxLength:"40"`

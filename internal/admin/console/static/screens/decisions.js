@@ -21,7 +21,7 @@ const periods = [["15m", "15 minutes"], ["1h", "1 hour"], ["24h", "24 hours"], [
 /** @type {View} */
 export async function decisions(params, left) {
   /** @type {Search} */
-  const search = Object.fromEntries(["text", "user", "table", "column", "outcome", "since"].map((name) => [name, params.get(name) ?? ""]));
+  const search = Object.fromEntries(["text", "user", "table", "column", "purpose", "outcome", "since"].map((name) => [name, params.get(name) ?? ""]));
   search.since ||= "24h";
   const live = input("live", { checked: true });
   const [counts, list, trouble] = [h("div"), h("div"), h("div", { class: "contents" })];
@@ -74,6 +74,7 @@ function searchForm(search) {
     ...(audits() ? { User: input("user", { value: search.user }) } : {}),
     Table: input("table", { value: search.table }),
     Column: input("column", { value: search.column }),
+    Purpose: input("purpose", { value: search.purpose }),
     Outcome: select("outcome", [["", "Any"], ["allowed", "Allowed"], ["denied", "Denied"]], search.outcome),
     "In the last": select("since", periods.some(([age]) => age === search.since) ? periods : [...periods, search.since], search.since),
   };
