@@ -16,20 +16,20 @@ export async function copies(name) {
     throw error;
   });
   return found && h("div", { class: "stack" },
-    links("Inherits from", "Into the columns", found.sources, found.hidden_sources, () => name),
-    links("Copies", "Of the columns", found.copies, found.hidden_copies, nameOf));
+    links("Inherits from", "Into the columns", found.sources, found.hidden_sources, (l) => addRelease(name, nameOf(l))),
+    links("Copies", "Of the columns", found.copies, found.hidden_copies, (l) => addRelease(nameOf(l), name)));
 }
 
 /** @param {Api.Link} link */
 const nameOf = (link) => dotted(link.catalog, link.schema, link.table);
 
-/** @param {string} title @param {string} columns @param {Api.Link[]} items @param {number} hidden @param {(link: Api.Link) => string} copyOf */
-function links(title, columns, items, hidden, copyOf) {
+/** @param {string} title @param {string} columns @param {Api.Link[]} items @param {number} hidden @param {(link: Api.Link) => unknown} release */
+function links(title, columns, items, hidden, release) {
   return items.length + hidden > 0 && card(title, [table(items, {
     Table: (l) => h("a", { href: address("catalog", { catalog: l.catalog, schema: l.schema, table: l.table }) }, nameOf(l)),
     [columns]: (l) => badges(l.columns),
     Holds: (l) => (l.released === "all" ? badge("Released", "warn")
       : [badge(l.rows ? "Masks and filters" : "Masks", "accent"), l.released && badge("Some columns are released", "warn")]),
-    "": (l) => l.released !== "all" && button("Release", () => addRelease(copyOf(l)), "quiet danger"),
+    "": (l) => l.released !== "all" && button("Release", () => release(l), "quiet danger"),
   }), hidden > 0 && padded(muted(`${count(hidden, "table")} not shown to you.`))]);
 }

@@ -22,11 +22,11 @@ export async function releases() {
   ];
 }
 
-/** @param {string} [name] the copy's */
-export function addRelease(name = "") {
+/** @param {string} [name] the copy's @param {string} [source] */
+export function addRelease(name = "", source = "") {
   const copy = input("table", { required: true, class: "mono", value: name, placeholder: "catalog.schema.table" });
   const column = input("column", { class: "mono" });
-  const sources = textarea("sources", { class: "mono" });
+  const sources = textarea("sources", { class: "mono" }, source);
   const reason = input("reason", { required: true, maxlength: 2000 });
   askForChange("Release a copy", [
     h("p", {}, "Whoever can read the copy then gets this data without the masks and filters of its sources."),
