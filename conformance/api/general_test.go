@@ -118,7 +118,7 @@ func TestLiftingARuleFromOneselfWaitsForAnApprover(t *testing.T) {
 	s.otto.create(t, "/api/users", object{"name": "ada", "groups": []string{"analyst", "sales", "temps"}})
 	ada.call(t, "PUT /api/users/ada", object{"name": "ada", "groups": []string{"analyst", "sales"}}, "If-Match", "*").is(202)
 
-	root := s.as("root", "admins", "root")
+	root := s.as("root", "admins", "superuser")
 	root.create(t, "/api/tags", object{"tag": "Public", "on": "tpch.tiny.customer.custkey"})
 	root.call(t, "PUT "+rule, object{"name": "segments", "scope": []string{"tpch.tiny.customer"}, "masks": []object{{"tag": "Unclassified", "mask": "redact"}}}, "If-Match", "*").is(200)
 	approve(ada.call(t, "POST /api/tags", object{"tag": "Public", "on": segment}))

@@ -16,7 +16,7 @@ type copySite struct {
 func startCopySite(t *testing.T, governance string) copySite {
 	schema := "iceberg." + testbed.Schema(t, "iceberg")
 	s := copySite{site: startSite(t, testbed.GatewayOptions{Governance: governance}), schema: schema, copy: schema + ".mart"}
-	s.root = s.as("root", "root")
+	s.root = s.as("root", "superuser")
 	s.root.Must(t, "CREATE TABLE "+s.copy+" AS SELECT custkey AS id, phone AS contact, phone AS other FROM tpch.tiny.customer WHERE custkey = 1")
 	s.ada.create(t, "/api/grants", grantOf("select", s.copy, "user:oscar"))
 	s.oscar.gets(t, s.first(), redacted+","+redacted)

@@ -109,7 +109,7 @@ func (s *site) ruleCases(all routeCases) {
 		"/api/purposes": func() object { return object{"name": unique("purpose"), "to": []string{"group:nobody"}} },
 		"/api/releases": func() object { return object{"table": unique("lake.marts.t"), "reason": "aggregates"} },
 	} {
-		root := s.as("root", "admins", "root")
+		root := s.as("root", "admins", "superuser")
 		fresh := all.collection(path, root, body, forSignedIn, statuses{401, 403, 403, 202, 202, 202}, forAdminOrSam, forAdminOrSam)
 		all.editable(path, root, fresh, forAdminOrSam)
 	}

@@ -23,7 +23,7 @@ roles:
   analyst:   {can: [select]}
   admins:    {tier: admin}
   operators: {tier: ops}
-  root:      {unrestricted: true}
+  superuser: {unrestricted: true}
 tags:
   PII: [tpch.tiny.customer.phone]
 projects:

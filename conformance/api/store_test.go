@@ -159,7 +159,7 @@ func TestExportAndImport(t *testing.T) {
 	succeeds(t, asFile.Command("policy", "check", "--offline"))
 
 	for text, words := range map[string]string{
-		"tags: {A: [a.b.c.d]}":        "import.yaml:2:",
+		"two_person: true":            "import.yaml:2:",
 		"roles: {root: {level: 9}}":   "only a governance file can set level",
 		"roles: {Analyst: {}, x: {}}": "already defined",
 		"projects: {sales: {extends: true, deny_columns: [tpch.tiny.nation.name]}}": "only masks and filters",
