@@ -5,7 +5,7 @@ import { openDialog } from "../dialog.js";
 import { fill, h } from "../dom.js";
 import { checkbox, field, input, select } from "../form.js";
 import { audits } from "../me.js";
-import { button, card, code, empty, figure, heading, messageOf, notice, padded, partial } from "../parts.js";
+import { button, card, code, empty, figure, heading, messageOf, muted, notice, padded, partial } from "../parts.js";
 import { address, go, repeat } from "../router.js";
 import { sql } from "../sql.js";
 import { table } from "../table.js";
@@ -21,7 +21,7 @@ const periods = [["15m", "15 minutes"], ["1h", "1 hour"], ["24h", "24 hours"], [
 /** @type {View} */
 export async function decisions(params, left) {
   /** @type {Search} */
-  const search = Object.fromEntries(["text", "user", "table", "column", "outcome", "since"].map((name) => [name, params.get(name) ?? ""]));
+  const search = Object.fromEntries(["text", "user", "table", "column", "purpose", "outcome", "since"].map((name) => [name, params.get(name) ?? ""]));
   search.since ||= "24h";
   const live = input("live", { checked: true });
   const [counts, list, trouble] = [h("div"), h("div"), h("div", { class: "contents" })];
@@ -74,6 +74,7 @@ function searchForm(search) {
     ...(audits() ? { User: input("user", { value: search.user }) } : {}),
     Table: input("table", { value: search.table }),
     Column: input("column", { value: search.column }),
+    Purpose: input("purpose", { value: search.purpose }),
     Outcome: select("outcome", [["", "Any"], ["allowed", "Allowed"], ["denied", "Denied"]], search.outcome),
     "In the last": select("since", periods.some(([age]) => age === search.since) ? periods : [...periods, search.since], search.since),
   };
@@ -94,7 +95,7 @@ function summary({ buckets }) {
 function rows(items) {
   return table(items, {
     Time: (d) => d.timestamp && clock(d.timestamp),
-    User: (d) => h("strong", {}, d.subject_id),
+    User: (d) => [h("strong", {}, d.subject_id), d.purpose && h("small", {}, muted(`for ${d.purpose}`))],
     Outcome: outcomeBadge,
     Statement: (d) => h("button", { id: `event-${d.event_id}`, class: "line", onclick: () => openDialog("Decision", decisionDetail(d)) },
       d.sql ? sql(d.sql.slice(0, 300)) : code(`${d.action} ${d.resource_id ?? ""}`)),
