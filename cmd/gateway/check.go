@@ -9,11 +9,9 @@ import (
 
 	"sluice/internal/audit"
 	"sluice/internal/config"
-	"sluice/internal/copies"
 	"sluice/internal/governance"
 	"sluice/internal/plan"
 	"sluice/internal/policy"
-	"sluice/internal/schema"
 	"sluice/internal/store"
 	"sluice/internal/upstream"
 	"sluice/internal/yamlfile"
@@ -74,8 +72,7 @@ func compareWithTrino(ctx context.Context, cfg *config.Config, engine *policy.En
 
 // verify leaves out the warnings that a file acknowledges. A mistake cannot be, nor a rule that went unchecked.
 func verify(ctx context.Context, under *policy.Snapshot, c governance.Comparison) []governance.Finding {
-	c.Tags = under.Tags()
-	c.Copied = func(table schema.Name) bool { return under.HasCopies() && copies.IsSource(under.State(), table) }
+	c.Tags, c.Copied = under.Tags(), under.IsCopied
 	return slices.DeleteFunc(under.Model().Verify(ctx, c), func(f governance.Finding) bool {
 		return (f.Kind == governance.NoMatch || f.Kind == governance.Absent) && under.Model().IsAcknowledged(f.Problem)
 	})

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"sluice/internal/copies"
 	"sluice/internal/governance"
 	"sluice/internal/policy"
 	"sluice/internal/store"
@@ -48,7 +49,7 @@ func (r *review) widens() (bool, error) {
 			return wider, err
 		}
 	}
-	return compares && governance.Widens(r.held(), held), nil
+	return compares && governance.Widens(r.held(), held, copies.Pairs(r.Tx)...), nil
 }
 
 var farFuture = time.Date(2250, 1, 1, 0, 0, 0, 0, time.UTC) // Rego's clock ends in 2262
@@ -95,7 +96,7 @@ func (r *review) leavesRule(id string) bool {
 	old, now := *r.Caller, *r.Caller
 	old.Groups = before.Groups
 	now.Groups = slices.DeleteFunc(slices.Clone(before.Groups), func(group string) bool { return !slices.Contains(after.Groups, group) })
-	return governance.Widens(r.snapshot.EffectiveGrants(&old), r.snapshot.EffectiveGrants(&now))
+	return governance.Widens(r.snapshot.EffectiveGrants(&old), r.snapshot.EffectiveGrants(&now), copies.Pairs(r.Tx)...)
 }
 
 func (r *review) unblocks(e store.Edit) (bool, error) {

@@ -2,7 +2,7 @@ package config
 
 import "time"
 
-// OpenMetadata is a server from which column tags are synced.
+// OpenMetadata is a server from which tags are synced.
 type OpenMetadata struct {
 	// URL is the server's base URL, with or without /api.
 	URL       string `yaml:"url"`

@@ -26,7 +26,7 @@ type Policy struct {
 
 	// Context is sent as input.context.properties, like the plugin's opa.context-file.
 	Context map[string]string `yaml:"context"`
-	// OpenMetadata is a server whose column tags join those of the files.
+	// OpenMetadata is a server whose tags join those of the files.
 	OpenMetadata *OpenMetadata `yaml:"openmetadata"`
 
 	// TimeZone is the IANA name of the zone in which masks and filters are evaluated.

@@ -111,6 +111,17 @@ func From(v store.View, source schema.Name) iter.Seq2[schema.Name, Copy] {
 	}
 }
 
+// Pairs returns each copy with each of its sources.
+func Pairs(v store.View) (all []governance.Copied) {
+	for id, record := range Records.All(v) {
+		into, _ := governance.ParseObject(id)
+		for _, source := range record.Sources {
+			all = append(all, governance.Copied{From: source.Table.Name, Into: into.Name})
+		}
+	}
+	return all
+}
+
 // IsSource reports whether any table inherits from one.
 func IsSource(v store.View, table schema.Name) bool {
 	for range From(v, table) {

@@ -8,14 +8,23 @@ import (
 	"sluice/internal/schema"
 )
 
+// Copied says that one table inherits from another.
+type Copied struct{ From, Into schema.Name }
+
 // Widens reports whether a member could see or change more data by the rules
 // of after than by those of before. It errs on the side of yes. Grants on
 // catalogs, schemas and tables are not compared: the policy can be asked about those.
-func Widens(before, after *EffectiveGrants) bool {
+func Widens(before, after *EffectiveGrants, copies ...Copied) bool {
 	if before.Unrestricted() {
 		return false
 	}
 	old, now := before.accessFacts(), after.accessFacts()
+	own := now.reach
+	for _, c := range copies { // the rules of a source hold on its copies
+		if slices.ContainsFunc(own, pattern(c.Into.Parts()).overlaps) {
+			now.reach = append(now.reach, c.From.Parts())
+		}
+	}
 	for gain := range now.gains {
 		if !old.gains[gain] {
 			return true

@@ -35,6 +35,11 @@ func (s *Snapshot) CopyOf(table schema.Name) copies.Copy {
 // HasCopies reports whether any table inherits anything.
 func (s *Snapshot) HasCopies() bool { return s.hasCopies }
 
+// IsCopied reports whether any table inherits from one.
+func (s *Snapshot) IsCopied(table schema.Name) bool {
+	return s.hasCopies && copies.IsSource(s.state, table)
+}
+
 // TagsOf returns the tags of a table's columns, with those that it inherits.
 func (s *Snapshot) TagsOf(table *schema.Table) governance.TableTags {
 	tags := s.tagging.On(table.Name.Parts()...)

@@ -66,7 +66,7 @@ type ExportOrder struct {
 func (o ExportOrder) query() (q search.Query, err error) {
 	q = search.Query{
 		Kinds: o.Events, User: o.User, Table: o.Table, Column: o.Column, Use: search.Use(o.Use), Outcome: search.Outcome(o.Outcome),
-		Text: o.Text, Until: o.Created, Own: o.Only, Audits: o.Audits,
+		Purpose: o.Purpose, Text: o.Text, Until: o.Created, Own: o.Only, Audits: o.Audits,
 	}
 	if o.Since != "" {
 		if q.Since, err = search.ParseTime(o.Since, o.Created); err != nil {

@@ -80,6 +80,7 @@ func (c *Call) verify(tried authz.Result) error {
 func (c *Call) comparison(after *policy.Snapshot) (comparison governance.Comparison, err error) {
 	validate := c.service.Planner.Validator(after)
 	comparison = governance.Comparison{Estate: upstream.NewSurvey(c.service.Trino), Tags: after.Tags(), Validate: validate, Since: c.Snapshot().Model()}
+	comparison.Copied = after.IsCopied
 	if anyTable, err := c.Allows(policy.AdministerServer, authz.Server); anyTable.Allowed || err != nil || validate == nil {
 		return comparison, err
 	}

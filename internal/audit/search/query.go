@@ -221,9 +221,11 @@ func isAboutTable(d *audit.Decision) bool {
 }
 
 // Within reports whether a decision is about tables, and about none that the patterns do not match.
+// The sources of a copy count, since the event has their names and filters.
 func Within(d *audit.Decision, patterns []string) bool {
-	return isAboutTable(d) && matchesAny(patterns, d.ResourceID) &&
-		!slices.ContainsFunc(d.Tables, func(t audit.Table) bool { return !matchesAny(patterns, t.Name) })
+	isOutside := func(table string) bool { return !matchesAny(patterns, table) }
+	return isAboutTable(d) && !isOutside(d.ResourceID) &&
+		!slices.ContainsFunc(d.Tables, func(t audit.Table) bool { return isOutside(t.Name) || slices.ContainsFunc(t.CopiedFrom, isOutside) })
 }
 
 func (e *Fields) touches(table pattern) bool {
