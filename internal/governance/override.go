@@ -47,11 +47,12 @@ func readOverride(l *loader, at place, in Override) *override {
 		// Not UnixNano, which overflows on a date such as 9999-12-31.
 		o.EndNS = json.Number(fmt.Sprintf("%d%09d", max(o.end.Unix(), 1), o.end.Nanosecond()))
 	}
-	if at.has("tag") {
+	switch {
+	case at.has("tag"):
 		at.in("tag").fail("an override names its table; it replaces the project's filters by tag there too")
-	} else if at.has("where") || at.hasCondition() {
+	case at.has("where") || at.hasCondition():
 		o.Filter = at.filter("override of "+o.user, in.FilterRule)
-	} else {
+	default:
 		at.in("where").fail(`an override needs a condition; to give every row, write where: "true"`)
 	}
 	var project *holder

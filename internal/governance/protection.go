@@ -228,10 +228,11 @@ const maxPathSteps = 10
 // columnRules reads the name of a column or of a field in one. It returns none after reporting a mistake.
 func (p place) columnRules(text string, use maskUse) []columnRule {
 	parsed, err := parsePattern(text)
-	if err != nil && strings.Contains(text, "[") && strings.Count(text, ".") > 2 {
+	switch {
+	case err != nil && strings.Contains(text, "[") && strings.Count(text, ".") > 2:
 		p.reject(text, "%q is not a column or a field in one: a path has only names between dots, and an array takes no step", text)
 		return nil
-	} else if err != nil || len(parsed) <= 4 || userMarks.MatchString(text) {
+	case err != nil || len(parsed) <= 4 || userMarks.MatchString(text):
 		if err == nil && len(parsed) == 2 && !userMarks.MatchString(text) { // a table's column, or a column's field
 			p.reject(text, "%q is not a %s; write * for any name, as in %q, or %q for a field", text, columnForm, "*.*."+text, "*.*.*."+text)
 			return nil
@@ -239,7 +240,7 @@ func (p place) columnRules(text string, use maskUse) []columnRule {
 		if parsed = p.pattern(text, columnForm); parsed == nil {
 			return nil
 		}
-	} else if len(parsed) > 4+maxPathSteps {
+	case len(parsed) > 4+maxPathSteps:
 		p.reject(text, "a field lies at most %d steps inside its column", maxPathSteps)
 		return nil
 	}

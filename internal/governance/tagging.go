@@ -58,15 +58,16 @@ func (l *loader) loadTags() {
 }
 
 func readTagLine(at place, text string) (lines []tagLine) {
-	if p, err := parsePattern(text); userMarks.MatchString(text) {
+	switch p, err := parsePattern(text); {
+	case userMarks.MatchString(text):
 		at.reject(text, onlyInScope)
-	} else if err != nil && strings.Count(text, ".") < len(anyTable) {
+	case err != nil && strings.Count(text, ".") < len(anyTable):
 		at.reject(text, "%q is not a schema, table or column: %v", text, err)
-	} else if err == nil && len(p) == 1 {
+	case err == nil && len(p) == 1:
 		at.reject(text, "%q is not a schema, table or column with its catalog; for a column of any table write %q", text, "*.*.*."+text)
-	} else if err == nil && len(p) <= len(anyTable) {
+	case err == nil && len(p) <= len(anyTable):
 		return []tagLine{{columnRule{column: append(p, "*", "*")[:4], maskUse: maskUse{at: at}}, true}}
-	} else {
+	default:
 		for _, rule := range at.columnRules(text, maskUse{at: at}) {
 			lines = append(lines, tagLine{columnRule: rule})
 		}

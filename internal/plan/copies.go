@@ -103,7 +103,7 @@ func (h inheritance) trace(stored resolve.Stored) (own, others bool) {
 			result = resolve.Together(copies.AnyColumn, stored.Results)
 		}
 		unchanged, masks := unchangedIn(result), map[string]bool{}
-		var clear, masked []*resolve.Column
+		var unmasked, masked []*resolve.Column
 		tracer.Trace(func(c *resolve.Column, isMasked bool) {
 			own, others = own || c.Read == h.st.Target, others || c.Read != h.st.Target
 			if mask, found := h.guards.masks[c]; found {
@@ -112,17 +112,17 @@ func (h inheritance) trace(stored resolve.Stored) (own, others bool) {
 			if isMasked {
 				masked = append(masked, c)
 			} else {
-				clear = append(clear, c)
+				unmasked = append(unmasked, c)
 			}
 			shown, _ := h.guards.shownBy(c) // all of them, if that cannot be looked up
-			clear = append(clear, shown...)
+			unmasked = append(unmasked, shown...)
 			for _, guess := range c.Read.Guesses { // any of which it may be made from
 				for _, read := range guess.Reads {
-					read.Walk(func(read *resolve.Read) { clear = append(clear, read.Columns...) })
+					read.Walk(func(read *resolve.Read) { unmasked = append(unmasked, read.Columns...) })
 				}
 			}
 		}, result.Flow)
-		for _, c := range clear {
+		for _, c := range unmasked {
 			h.use(c, copies.Use{Into: result.Name, Computed: !unchanged[c]})
 		}
 		for _, c := range masked {
@@ -226,8 +226,11 @@ func (h inheritance) matters(name schema.Name, table *schema.Table) (kept copies
 		kept.Columns[column] = append(kept.Columns[column], tags...)
 	}
 	for i := 0; unknown && i < len(table.Columns); i++ {
-		kept.Columns[table.Columns[i].Name], kept.Rows = kept.Columns[table.Columns[i].Name], true
+		if _, listed := kept.Columns[table.Columns[i].Name]; !listed {
+			kept.Columns[table.Columns[i].Name] = nil
+		}
 	}
+	kept.Rows = kept.Rows || unknown
 	return kept
 }
 

@@ -67,15 +67,15 @@ func run(t *testing.T, input string) string {
 	if err != nil {
 		return "refused: " + err.Error()
 	}
-	result := out.SQL
+	lines := []string{out.SQL}
 	for _, part := range out.HeldBack {
-		result += "\nheld back: " + part
+		lines = append(lines, "held back: "+part)
 	}
 	for _, place := range places {
 		line, column, origin := out.Positions.Locate(failure.Position(out.SQL, strings.Index(out.SQL, place)))
-		result += fmt.Sprintf("\n%s: %s at %d:%d", place, [...]string{"unknown", "typed", "added", "secret"}[origin], line, column)
+		lines = append(lines, fmt.Sprintf("%s: %s at %d:%d", place, [...]string{"unknown", "typed", "added", "secret"}[origin], line, column))
 	}
-	return result
+	return strings.Join(lines, "\n")
 }
 
 // decide stands in for the policy and the planner.

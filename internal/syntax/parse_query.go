@@ -22,7 +22,7 @@ func (p queryParser) rootQuery() *RootQuery {
 	var functions []*FunctionSpecification
 	if p.word == "WITH" && p.peek(1) == "FUNCTION" && p.nameAhead(2) {
 		p.next()
-		functions = list(p.cursor, routineParser{p.exprParser}.functionSpecification)
+		functions = list(p.cursor, routineParser(p).functionSpecification)
 	}
 	return &RootQuery{Functions: functions, Query: p.query(), Span: p.from(start)}
 }

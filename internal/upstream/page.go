@@ -174,7 +174,7 @@ func (c *Client) page(ctx context.Context, method, path string, header http.Head
 		return nil, err
 	}
 	if page.Error != nil {
-		c.hideAddresses(page.Error)
+		page.Error = c.hideAddresses(page.Error)
 	}
 	return page, nil
 }
