@@ -1,6 +1,7 @@
 package conformance
 
 import (
+	"database/sql"
 	"fmt"
 	"math"
 	"net/http"
@@ -64,13 +65,13 @@ func swapUntilKilled(t *testing.T, g *testbed.Gateway, relay *testbed.Relay, sch
 		}
 	})
 	defer relay.Intercept(func(*http.Request) {})
-	for _, sql := range []string{
+	for _, statement := range []string{
 		"CREATE TABLE $model_tmp AS SELECT email AS recipient, region AS area FROM people",
 		"ALTER TABLE $model RENAME TO $model_backup",
 		"ALTER TABLE $model_tmp RENAME TO $model",
 		"INSERT INTO $model_backup SELECT * FROM $model",
 	} {
-		_, err := g.Client("eng").In("memory", schema).Exec(t.Context(), strings.ReplaceAll(sql, "$model", model))
+		_, err := g.Client("eng").In("memory", schema).Exec(t.Context(), strings.ReplaceAll(statement, "$model", model))
 		if requests.Load() >= at {
 			<-killed
 			return true
@@ -82,4 +83,34 @@ func swapUntilKilled(t *testing.T, g *testbed.Gateway, relay *testbed.Relay, sch
 		return true
 	}
 	return false
+}
+
+func TestAWriteIsRefusedIfTheStoreCannotRecordIt(t *testing.T) {
+	schema := testbed.Schema(t, "memory")
+	trino := testbed.Direct(t).In("memory", schema)
+	trino.Must(t, "CREATE TABLE people (email) AS VALUES VARCHAR 'secret'")
+	trino.Must(t, "CREATE TABLE copied (recipient varchar)")
+	g := testbed.StartGateway(t, testbed.GatewayOptions{Governance: `version: 1
+roles: {staff: {groups: ["*"], can: [select, modify, create], scope: [memory.*.*]}}
+rules: {pii: {to: ["user:ann"], masks: [{column: "*.*.people.email", mask: redact}]}}`})
+	db, err := sql.Open("sqlite", g.Path("data/store.db")+"?_pragma=busy_timeout(10000)")
+	noError(t, err)
+	defer db.Close()
+	_, err = db.ExecContext(t.Context(), "CREATE TRIGGER broken BEFORE INSERT ON sluice_records BEGIN SELECT RAISE(FAIL, 'broken'); END")
+	noError(t, err)
+
+	eng, writes := g.Client("eng").In("memory", schema), []string{"INSERT INTO copied TABLE people", "CREATE TABLE fresh AS TABLE people"}
+	for _, write := range writes {
+		if result := eng.Query(t, write); result.Error == nil {
+			t.Errorf("it ran: %s", write)
+		}
+	}
+	if rows, tables := trino.Must(t, "TABLE copied").Lines(), trino.Must(t, "SHOW TABLES LIKE 'fresh'").Lines(); len(rows)+len(tables) > 0 {
+		t.Errorf("Trino has %v and %v", rows, tables)
+	}
+	_, err = db.ExecContext(t.Context(), "DROP TRIGGER broken")
+	noError(t, err)
+	for _, write := range writes {
+		eng.Must(t, write)
+	}
 }
