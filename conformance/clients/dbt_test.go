@@ -66,7 +66,7 @@ func TestDBT(t *testing.T) {
 	service := login{byPassword, "dbt", serviceSecret}
 	build := func(t *testing.T, readers string) {
 		t.Helper()
-		mentions(t, s.must(t, p.dbt(t, service, readers, "build"), service), "PASS=9 WARN=0 ERROR=0 SKIP=0")
+		mentions(t, s.must(t, p.dbt(t, service, readers, "build"), service), "PASS=11 WARN=0 ERROR=0 SKIP=0")
 	}
 	refused := func(t *testing.T, person string, tables ...string) {
 		t.Helper()
@@ -87,6 +87,14 @@ func TestDBT(t *testing.T) {
 		reads(t, person, "SELECT email FROM customers ORDER BY id", want...)
 		reads(t, person, "SELECT phone FROM customers WHERE id = 2", "****0002")
 	}
+	// These two are not released, so each reader keeps their filter on the source. Nora's leaves none of dbt's rows.
+	inherits := func(t *testing.T, people ...string) {
+		t.Helper()
+		for _, model := range []string{"contacts", "contact_log"} {
+			reads(t, "carol", "SELECT contact FROM "+model+" ORDER BY 1", hashed(people...)...)
+			reads(t, "nora", "SELECT count(*) FROM "+model, "0")
+		}
+	}
 
 	t.Run("a first build", func(t *testing.T) {
 		build(t, `oscar, "group:auditors", "role:engineer", nora`)
@@ -100,6 +108,7 @@ func TestDBT(t *testing.T) {
 			refused(t, grantee, "phones")
 		}
 		refused(t, "paula", "customers", "payments")
+		inherits(t, "amelie", "bruno", "chen")
 	})
 
 	t.Run("a second build replaces, merges and grants anew", func(t *testing.T) {
@@ -126,7 +135,8 @@ func TestDBT(t *testing.T) {
 		reads(t, "carol", "TABLE regions ORDER BY 1", "APAC|1800", "EMEA|2600")
 		reads(t, "carol", "SELECT id, amount, region FROM payments ORDER BY id", "1|2400|NULL", "2|180|NULL", "3|1800|APAC", "6|20|EMEA")
 		reads(t, "carol", "SELECT amount, dbt_valid_to IS NULL FROM history WHERE id = 3 ORDER BY 1", "1750|false", "1800|true")
-		equal(t, trino.Must(t, s.bind("SHOW TABLES FROM scoring_marts")).Lines(), []string{"customers", "history", "payments", "phones", "regions"})
+		inherits(t, "amelie", "bruno", "chen", "fatou")
+		equal(t, trino.Must(t, s.bind("SHOW TABLES FROM scoring_marts")).Lines(), []string{"contact_log", "contacts", "customers", "history", "payments", "phones", "regions"})
 	})
 
 	t.Run("docs generate", func(t *testing.T) {
@@ -140,7 +150,7 @@ func TestDBT(t *testing.T) {
 			}
 		}
 		noError(t, json.Unmarshal(text, &catalog))
-		equal(t, len(catalog.Nodes), 5)
+		equal(t, len(catalog.Nodes), 7)
 		model, source := catalog.Nodes["model.marts.customers"], catalog.Sources["source.marts.raw.transactions"]
 		equal(t, slices.Sorted(maps.Keys(model.Columns)), []string{"email", "id", "phone"})
 		equal(t, model.Metadata.Comment, "One row for each customer who has paid")

@@ -30,3 +30,6 @@ service_accounts:
       - {column: iceberg.scoring.transactions.email, mask: sha256}
     filters:
       - {table: iceberg.scoring.transactions, column: region, op: IN, value: [EMEA, APAC]}
+
+# These leave out the region, which the filters test.
+released: [iceberg.scoring_marts.customers, iceberg.scoring_marts.payments, iceberg.scoring_marts.history]
