@@ -114,11 +114,11 @@ func TestLiftingARuleFromOneselfWaitsForAnApprover(t *testing.T) {
 	approve(ada.call(t, "DELETE "+assignment, nil))
 	ada.gets(t, firstSegment, "BUILDING")
 
-	s.otto.call(t, "PUT "+rule, hidingSegments(object{"to": []string{"group:temps"}}), "If-Match", "*").is(200)
+	root := s.as("root", "admins", "superuser")
+	root.call(t, "PUT "+rule, hidingSegments(object{"to": []string{"group:temps"}}), "If-Match", "*").is(200)
 	s.otto.create(t, "/api/users", object{"name": "ada", "groups": []string{"analyst", "sales", "temps"}})
 	ada.call(t, "PUT /api/users/ada", object{"name": "ada", "groups": []string{"analyst", "sales"}}, "If-Match", "*").is(202)
 
-	root := s.as("root", "admins", "superuser")
 	root.create(t, "/api/tags", object{"tag": "Public", "on": "tpch.tiny.customer.custkey"})
 	root.call(t, "PUT "+rule, object{"name": "segments", "scope": []string{"tpch.tiny.customer"}, "masks": []object{{"tag": "Unclassified", "mask": "redact"}}}, "If-Match", "*").is(200)
 	approve(ada.call(t, "POST /api/tags", object{"tag": "Public", "on": segment}))

@@ -102,6 +102,8 @@ func (s *site) ruleCases(all routeCases) {
 		fresh := all.collection(path, s.ada, body, forSignedIn, forAdminOrSam, forAdminOrSam, forAdminOrSam)
 		if all.editable(path, s.ada, fresh, forAdminOrSam); path == "/api/projects" {
 			project = fresh
+		} else if path == "/api/rules" { // under two_person, lifting one waits for an approver
+			all.on("DELETE /api/rules/{id}", statuses{401, 403, 403, 202, 202, 202}, fresh, nil)
 		}
 	}
 	// Under two_person, a new one of these waits for an approver unless its author is unrestricted.

@@ -99,16 +99,14 @@ func TestWithoutUnclassifiedANewTagWidensOnlyIfAFilterReadsIt(t *testing.T) {
 	}
 }
 
-func TestOpeningsSeesTagsAndReleases(t *testing.T) {
+func TestOpeningsSeesTags(t *testing.T) {
 	before := mustLoad(t, changeable)
 	for _, c := range []struct{ from, to, want string }{
 		{", c.p.t.x]", "]", "[{everyone with access the column c.p.t.x guarded}]"},
 		{"tags:\n", "tags:\n  Public: [c.*.t]\n", "[{everyone with access the column c.p.t.* guarded}]"},
-		{"[c.marts.*]", "[c.marts.*, c.open.*]", "[{the readers of c.open.* whatever is copied there guarded}]"},
-		{"[c.marts.*]", "[c.marts.*, {table: c.s.u, sources: [c.p.t, c.plain.t]}]", "[{the readers of c.s.u what is copied there from c.p.t guarded}]"},
 		{"c.s.t.x, ", "", "[]"},
 		{"tags:\n", "tags:\n  Public: [c.s.t]\n", "[]"},
-		{"released: [c.marts.*]\n", "", "[]"},
+		{"[c.marts.*]", "[c.marts.*, c.open.*]", "[]"},
 	} {
 		if got := fmt.Sprint(Openings(before, changed(t, c.from, c.to))); got != c.want {
 			t.Errorf("from %q to %q: got %s, want %s", c.from, c.to, got, c.want)

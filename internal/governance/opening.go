@@ -46,9 +46,9 @@ func Openings(before, after *Model) (openings []Opening) {
 			}
 		}
 	}
-	tagged, released := changeOfTags(before, after), newReleases(before, after)
+	tagged := changeOfTags(before, after)
 	for _, project := range projects {
-		openings = slices.Concat(openings, tagged.opens(project), released.opens(project))
+		openings = append(openings, tagged.opens(project)...)
 	}
 	return openings
 }

@@ -1,13 +1,7 @@
 package governance
 
-import (
-	"maps"
-	"slices"
-
-	"sluice/internal/schema"
-)
-
-// A change of tags, or a release, lifts a project's rules without touching any project.
+// A change of tags lifts a project's rules without touching any project.
+// So does a release, but that is all that it is for, so it needs no acknowledgement.
 
 // tagChange is what a change does to the tags of the files and the store.
 type tagChange struct {
@@ -52,39 +46,6 @@ func (c tagChange) opens(project reader) []Opening {
 		}
 	}
 	return project.opened("everyone with access", data)
-}
-
-// releaseChange has the releases that a change adds.
-type releaseChange []releaseLine
-
-func newReleases(before, after *Model) (c releaseChange) {
-	for _, text := range slices.Sorted(maps.Keys(after.releaseLines)) {
-		if _, had := before.releaseLines[text]; !had {
-			c = append(c, after.releaseLines[text])
-		}
-	}
-	return c
-}
-
-// opens counts a release without sources against each project that has a rule, since any table may be copied there.
-func (c releaseChange) opens(project reader) (openings []Opening) {
-	for _, release := range c {
-		var data []string
-		if release.Sources == nil && len(project.rules) > 0 {
-			data = []string{"whatever is copied there"}
-		}
-		for _, source := range release.Sources {
-			if project.protects(source) {
-				data = append(data, "what is copied there from "+source.String())
-			}
-		}
-		openings = append(openings, project.opened("the readers of "+release.table.String(), data)...)
-	}
-	return openings
-}
-
-func (r reader) protects(table schema.Name) bool {
-	return r.covers(table.Parts()) && slices.ContainsFunc(r.rules, func(rule protection) bool { return rule.on.matches(table) })
 }
 
 func (r reader) opened(to string, data []string) (openings []Opening) {

@@ -10,13 +10,8 @@ import (
 // releases say where copies inherit nothing.
 type releases struct {
 	released patternIndex[[]Released]
-	// releaseLines has each by a text, to compare two models by.
-	releaseLines map[string]releaseLine
-}
-
-type releaseLine struct {
-	table pattern
-	Released
+	// releaseTexts has a text for each, to compare two models by.
+	releaseTexts []string
 }
 
 // Released is what one release means for a table.
@@ -28,7 +23,6 @@ type Released struct {
 }
 
 func readReleases(l *loader) (r releases) {
-	r.releaseLines = map[string]releaseLine{}
 	for _, doc := range l.documents {
 		for i, release := range doc.Released {
 			at := doc.root.in("released", i)
@@ -53,7 +47,7 @@ func readReleases(l *loader) (r releases) {
 			}
 			if table := at.pattern(release.Table, tableForm); table != nil {
 				push(r.released.at(table), released)
-				r.releaseLines[fmt.Sprintf("%q %q %q", table, released.Column, released.Sources)] = releaseLine{table, released}
+				push(&r.releaseTexts, fmt.Sprintf("%q %q %q", table, released.Column, released.Sources))
 				l.digest("release of "+table.String(), release)
 			}
 		}

@@ -133,7 +133,7 @@ func (s *accessFacts) addGeneral(h *EffectiveGrants) {
 			s.gains["purpose "+name+" for "+to] = true
 		}
 	}
-	for text := range m.releaseLines {
+	for _, text := range m.releaseTexts {
 		s.gains["release "+text] = true
 	}
 	for tag, lines := range m.tags {
