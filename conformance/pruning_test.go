@@ -155,7 +155,8 @@ func TestRowsRead(t *testing.T) {
 	e, settings := newEstate(t), int(setting(t, "SETTINGS", 1))
 	for _, catalog := range []string{"iceberg", "delta"} {
 		for i, write := range writesOfNothing {
-			f := rowFilters[i%len(rowFilters)]
+			// INSERT also tests its new rows, and would read an entitlement table for that, which the other statement does not.
+			f := rowFilters[[]int{0, 1, 2, 3, 1}[i]]
 			own := strings.Replace(write, "$filter", strings.Replace(f.theirs, "current_user", "'"+f.name+"'", 1)+" AND", 1)
 			e.compare(t, e.through(f, catalog), e.direct("loader", catalog), strings.Replace(write, "$filter", "", 1), own)
 		}
