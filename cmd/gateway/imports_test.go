@@ -10,7 +10,7 @@ import (
 )
 
 var (
-	shared = []string{"failure", "schema", "periodic", "packed"}
+	shared = []string{"failure", "schema", "periodic", "packed", "budget"}
 	// The pure stages take values and give values.
 	pure     = []string{"syntax", "resolve", "rewrite", "failure", "schema"}
 	impurity = regexp.MustCompile(`^(os|io|net|log|syscall|database)(/|$)|^[^/]+\.`)

@@ -129,6 +129,7 @@ func (g *gateway) openPipeline() error {
 
 	g.pipeline = execute.NewPipeline(g.cfg, g.engine, g.trino, g.journal, g.log)
 	g.add(g.pipeline, g.pipeline.Watch)
+	g.add(g.pipeline.Budget())
 	inForce := func() []string { return []string{g.engine.Snapshot().Revision()} }
 	if len(g.cfg.Audit.Shadow) > 0 {
 		shadow := whatif.NewShadow(g.cfg, policy.Options{Tags: synced, TrinoVersion: g.trino.Version}, g.engine, g.pipeline.Planner(), archive)

@@ -22,6 +22,8 @@ type Config struct {
 	BehindProxy Networks `yaml:"behind_proxy"`
 	// DataDir holds the audit journal and all else that the gateway stores.
 	DataDir string `yaml:"data_dir"`
+	// Memory is the budget that the gateway shares out among its callers, and keeps to.
+	Memory Size `yaml:"memory"`
 
 	TLS    TLS    `yaml:"tls"`
 	Trino  Trino  `yaml:"trino"`
@@ -67,6 +69,7 @@ func Load(path string) (*Config, error) {
 	cfg := &Config{
 		Listen:    "127.0.0.1:8443",
 		DataDir:   "data",
+		Memory:    DefaultMemory,
 		Auth:      Auth{MaxRequestsPerSecond: 10_000},
 		Queries:   DefaultQueries(),
 		Authorize: Authorize{MaxAnonymousPerSecond: 100},
@@ -89,6 +92,9 @@ func Load(path string) (*Config, error) {
 func (c *Config) check(s section) {
 	if s.required("data_dir", c.DataDir) {
 		s.resolve(&c.DataDir)
+	}
+	if c.Memory < minMemory {
+		s.fail("memory", "must be at least %dMB", minMemory>>20)
 	}
 	c.checkListener(s)
 	c.Trino.check(s.in("trino"))

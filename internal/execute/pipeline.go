@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"context"
 	"crypto/rand"
+	"errors"
 	"log/slog"
 	"slices"
 	"time"
@@ -13,6 +14,7 @@ import (
 	"sluice/internal/admission"
 	"sluice/internal/audit"
 	"sluice/internal/authz"
+	"sluice/internal/budget"
 	"sluice/internal/config"
 	"sluice/internal/failure"
 	"sluice/internal/identity"
@@ -51,6 +53,7 @@ type Pipeline struct {
 	clientTimeout time.Duration
 	observe       func(plan.Request, *plan.Plan)
 
+	budget    *budget.Budget
 	throttle  admission.Throttle
 	perMinute admission.PerMinute
 	slots     *slots
@@ -68,6 +71,7 @@ func NewPipeline(cfg *config.Config, engine *policy.Engine, trino *upstream.Clie
 	p := &Pipeline{
 		planner: planner, changes: authz.New(engine), engine: engine, trino: trino, journal: journal, log: log,
 		id: rand.Text()[:10], clientTimeout: cfg.Queries.ClientTimeout,
+		budget:    budget.New(int(cmp.Or(cfg.Memory, config.DefaultMemory))),
 		throttle:  admission.NewThrottle(cfg.Queries.MaxPerSecond),
 		slots:     slots,
 		runs:      newRunTable(),
@@ -90,6 +94,9 @@ func NewPipeline(cfg *config.Config, engine *policy.Engine, trino *upstream.Clie
 
 // Planner returns the one that decides this pipeline's statements.
 func (p *Pipeline) Planner() *plan.Planner { return p.planner }
+
+// Budget returns the one that every endpoint takes from.
+func (p *Pipeline) Budget() *budget.Budget { return p.budget }
 
 // Observe has f called with each plan that is recorded. Call it before the
 // pipeline is used. f must be quick, and must change nothing.
@@ -155,7 +162,7 @@ func (p *Pipeline) issue(c Cursor) *Cursor {
 // logFault tells the operator the cause that a caller is not told. The causes
 // of a user's own mistakes stay out, since they may quote SQL.
 func (p *Pipeline) logFault(requestID string, e *failure.Error) {
-	if e.Cause != nil && e.Code.Type != failure.UserError {
+	if e.Cause != nil && e.Code.Type != failure.UserError && !errors.Is(e, budget.ErrExceeded) {
 		p.log.Warn("statement failed", "request_id", requestID, "error", e.Message, "cause", e.Cause)
 	}
 }

@@ -11,6 +11,7 @@ import (
 	"sluice/internal/admission"
 	"sluice/internal/audit"
 	"sluice/internal/authz"
+	"sluice/internal/budget"
 	"sluice/internal/failure"
 	"sluice/internal/plan"
 	"sluice/internal/policy"
@@ -22,6 +23,8 @@ import (
 // is a page with an Error.
 func (p *Pipeline) Submit(ctx context.Context, req plan.Request) *Page {
 	ctx, span := startStatement(ctx, req)
+	ctx, end := p.budget.Start(ctx, req.Account())
+	defer end()
 	page := p.submit(ctx, req)
 	endSpan(span, page, nil)
 	return page
@@ -45,6 +48,7 @@ func (p *Pipeline) submit(ctx context.Context, req plan.Request) *Page {
 	}
 	planning, span := tracer.Start(ctx, "plan")
 	planned := p.decide(planning, counted)
+	budget.Pause(ctx)
 	endPlanSpan(span, planned)
 	p.planning.Observe(time.Since(r.cursor.submitted).Seconds())
 

@@ -6,6 +6,7 @@ import (
 	"reflect"
 	"time"
 
+	"sluice/internal/budget"
 	"sluice/internal/failure"
 	"sluice/internal/periodic"
 	"sluice/internal/plan"
@@ -84,7 +85,10 @@ func (p *Pipeline) start(ctx context.Context, r *run) {
 	}
 	r.wait = nil
 
+	ctx, end := p.budget.Start(ctx, w.Request.Account())
+	defer end()
 	planned := p.planner.Plan(ctx, w.Request)
+	budget.Pause(ctx)
 	same := planned.Refusal == nil && planned.Effect == nil && planned.SQL == w.SQL && reflect.DeepEqual(planned.Session, w.Session)
 	if !same || planned.Decision.PolicyRevision != w.Revision {
 		if refusal := p.record(planned); refusal != nil {

@@ -57,6 +57,7 @@ var (
 	ServerStartingUp       = Code{"SERVER_STARTING_UP", 65548, InternalError}
 	QueryQueueFull         = Code{"QUERY_QUEUE_FULL", 131074, InsufficientResources}
 	ExceededTimeLimit      = Code{"EXCEEDED_TIME_LIMIT", 131075, InsufficientResources}
+	ExceededMemoryLimit    = Code{"EXCEEDED_LOCAL_MEMORY_LIMIT", 131079, InsufficientResources}
 )
 
 // Error is a failure that the caller may read. Its message names nothing

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"sluice/internal/audit"
+	"sluice/internal/budget"
 )
 
 // Type says what kind of caller a principal is.
@@ -74,6 +75,15 @@ var Nobody = &Principal{Name: "anonymous", Type: Anonymous}
 func (p Principal) By(way SignIn) *Principal {
 	p.SignIn = way
 	return &p
+}
+
+// Account returns whose share of the gateway a request of p counts against. user is the one that its session names.
+func (p *Principal) Account(user string) budget.Caller {
+	caller := budget.Caller{Issuer: p.Issuer, Kind: string(p.Type), Name: p.Name}
+	if p.Type == Service && user != p.Name {
+		caller.For = user
+	}
+	return caller
 }
 
 // MayMakeKey reports whether p is a person for whom an issuer vouches now. If

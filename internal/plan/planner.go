@@ -15,6 +15,7 @@ import (
 
 	"sluice/internal/audit"
 	"sluice/internal/authz"
+	"sluice/internal/budget"
 	"sluice/internal/config"
 	"sluice/internal/failure"
 	"sluice/internal/identity"
@@ -43,6 +44,9 @@ func (r *Request) Size() int {
 	}
 	return n
 }
+
+// Account returns whose share of the gateway the request counts against.
+func (r *Request) Account() budget.Caller { return r.Caller.Account(r.Session.User) }
 
 // Plan is the decision on a statement. It has a Refusal, or a Change, SessionChange or Kills
 // for the gateway to carry out, or else the SQL to forward.
