@@ -2,8 +2,13 @@ package conformance
 
 import (
 	"fmt"
+	"maps"
+	"regexp"
+	"slices"
 	"strings"
 	"testing"
+
+	"sluice/internal/testbed"
 )
 
 func TestAMaskOnAPathKeepsTheRestOfTheValue(t *testing.T) {
@@ -30,6 +35,8 @@ func TestAMaskOnAPathKeepsTheRestOfTheValue(t *testing.T) {
 		{`JSON '{"a":"secret","n":1}'`, "a.mail", `{"a":null,"n":1}`},
 		{"CAST(NULL AS json)", "mail", "NULL"},
 		{`'{"m\u0061il":"secret","n":1}'`, "mail", `"{\"mail\":\"***REDACTED***\",\"n\":1}"`},
+		{`'{"a":12345678901234567.890,"b":[-1.0E400,0.10],"c":"1.5\" 2.50","mail":1.5}'`, "mail",
+			`"{\"a\":12345678901234567.890,\"b\":[-1.0E400,0.10],\"c\":\"1.5\\\" 2.50\",\"mail\":\"***REDACTED***\"}"`},
 		{`'{"mail":"secret"'`, "mail", "NULL"},
 
 		// The path does not fit.
@@ -62,4 +69,30 @@ func TestAMaskOnAPathKeepsTheRestOfTheValue(t *testing.T) {
 	}
 	gets(t, pat, "SELECT map_values(padded)[1], c0.zip FROM t", "***REDACTED***|7")
 	gets(t, pat, "SELECT count(*) FROM t WHERE c0.street = 'secret'", "0")
+}
+
+func TestPolicyCheckFindsAKeyThatNoValueHas(t *testing.T) {
+	paths := map[string]bool{ // true if it is a mistake
+		"t.doc.home.mail": false, "t.doc.home.mial": true, "t.doc.mail": true,
+		"t.text.mail": false, "t.text.mial": true,
+		"t.visits.extra.ssn": false, "t.visits.extra.snn": true, "t.visits.extra.s*": false,
+		"t.unused.anything": false,
+	}
+	rules := "version: 1\nrules:\n  fields:\n    masks:\n    - {column: $S.t.doc.rare, mask: redact, if_exists: true}\n"
+	for _, path := range slices.Sorted(maps.Keys(paths)) {
+		rules += fmt.Sprintf("    - {column: '$S.%s', mask: redact}\n", path)
+	}
+	r := prepareRuled(t, testbed.GatewayOptions{Governance: rules}, `CREATE TABLE t (doc, text, visits, unused) AS VALUES
+		(JSON '[7, {"Home": [{"mail": "secret"}]}]', '{"mail": null}', CAST(ARRAY[ROW(MAP(ARRAY['SSN'], ARRAY['secret']))] AS array(row(extra map(varchar, varchar)))), CAST(NULL AS json)),
+		(JSON '{"home": 1}', 'no JSON', NULL, NULL)`)
+	report := fails(t, r.Command("policy", "check"))
+	for i, path := range slices.Sorted(maps.Keys(paths)) {
+		at := regexp.MustCompile(fmt.Sprintf(`governance.yaml:%d:\d+: .*%s is in none of the \d values`, 6+i, regexp.QuoteMeta(path)))
+		if at.MatchString(report) != paths[path] {
+			t.Errorf("%s should be a mistake: %t\n%s", path, paths[path], report)
+		}
+	}
+	if strings.Contains(report, "rare") || strings.Contains(report, "secret") || strings.Contains(report, "warning:") {
+		t.Errorf("the report says too much:\n%s", report)
+	}
 }

@@ -10,6 +10,7 @@ import (
 	"sluice/internal/governance"
 	"sluice/internal/periodic"
 	"sluice/internal/policy"
+	"sluice/internal/schema"
 	"sluice/internal/upstream"
 )
 
@@ -33,11 +34,32 @@ type comparer struct {
 	unmatched *prometheus.GaugeVec
 	unchecked prometheus.Gauge
 	logged    map[string]bool
+	sampled   map[sample]bool // those that had a match
+}
+
+type sample struct {
+	table     schema.Name
+	condition string
+}
+
+// sparingSurvey reads no values again to look for a key that it has found.
+type sparingSurvey struct {
+	*upstream.Survey
+	found map[sample]bool
+}
+
+func (s sparingSurvey) Sample(ctx context.Context, table schema.Name, column, condition string) (values, matches int, err error) {
+	if s.found[sample{table, condition}] {
+		return 1, 1, nil
+	}
+	values, matches, err = s.Survey.Sample(ctx, table, column, condition)
+	s.found[sample{table, condition}] = matches > 0
+	return values, matches, err
 }
 
 func newComparer(engine *policy.Engine, trino *upstream.Client, ttl time.Duration, log *slog.Logger) *comparer {
 	c := &comparer{
-		engine: engine, trino: trino, ttl: ttl, log: log,
+		engine: engine, trino: trino, ttl: ttl, log: log, sampled: map[sample]bool{},
 		unmatched: prometheus.NewGaugeVec(prometheus.GaugeOpts{
 			Name: "sluice_policy_unmatched_rules", Help: "Rules that match no table or column in Trino, or do not fit one.",
 		}, []string{"if_exists"}),
@@ -64,7 +86,7 @@ func (c *comparer) watch(ctx context.Context) {
 		}
 		start := time.Now()
 		limited, cancel := context.WithTimeout(ctx, comparisonTimeout)
-		findings := verify(limited, snapshot, governance.Comparison{Estate: upstream.NewSurvey(c.trino)})
+		findings := verify(limited, snapshot, governance.Comparison{Estate: sparingSurvey{upstream.NewSurvey(c.trino), c.sampled}})
 		cancel()
 		compared, ended, took = snapshot.Model(), time.Now(), time.Since(start)
 		if ctx.Err() == nil {

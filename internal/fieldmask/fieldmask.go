@@ -140,7 +140,7 @@ func (w *writer) value(sql string, t *sqlType, fields []Field) (string, string) 
 	case ends:
 		return "TRY_CAST(" + mask.on(sql, t.base) + " AS " + t.spelt() + ")", t.spelt()
 	case t.mayHoldJSON():
-		return "json_format(" + w.json("TRY(json_parse("+sql+"))", fields) + ")", "varchar"
+		return w.jsonText(sql, fields), "varchar"
 	case t.base == "map":
 		return w.entries(sql, t, fields)
 	case t.base == "row":
@@ -209,27 +209,6 @@ func keyMatches(key, step string) string {
 	}
 	like := " LIKE " + schema.QuoteText(likePattern.Replace(step)) + ` ESCAPE '\'`
 	return "(" + text + like + " OR rtrim(" + text + ")" + like + ")"
-}
-
-// json masks a JSON value, or each item if it is an array. An item that the path does not fit becomes null.
-func (w *writer) json(sql string, fields []Field) string {
-	mask, ends := ending(fields)
-	if ends && mask.SQL == "NULL" {
-		return "CAST(NULL AS json)"
-	}
-	// Each lambda around another doubles the time that Trino takes to analyse it, so a name is not bound again.
-	if strings.Contains(sql, "(") {
-		name := w.name()
-		return let(name, sql, w.json(name, fields))
-	}
-	items, item := w.name(), w.name()
-	starts := func(value, first string) string { return "starts_with(json_format(" + value + "), '" + first + "')" }
-	one := "CAST(TRY_CAST(" + mask.on("json_extract_scalar("+item+", '$')", "varchar") + " AS varchar) AS json)"
-	if !ends {
-		one = "IF(" + starts(item, "{") + ", CAST(transform_values(CAST(" + item + " AS map(varchar, json)), " + w.byKey(fields, w.json) + ") AS json))"
-	}
-	each := "transform(IF(" + starts(sql, "[") + ", CAST(" + sql + " AS array(json)), ARRAY[" + sql + "]), " + item + " -> " + one + ")"
-	return let(items, each, "IF("+starts(sql, "[")+", CAST("+items+" AS json), "+items+"[1])")
 }
 
 // spelt returns the type as SQL.

@@ -130,6 +130,7 @@ type ruleCheck struct {
 	// onlyMisfits is set for a rule that is not itself new, whose other faults are not this change's.
 	onlyMisfits bool
 	tried       map[string]bool // by Trial.key
+	samples     int             // how many it has taken
 	validated   bool            // on some table
 	skipped     error           // why a part of the work was left undone
 	reported    bool            // one finding is enough for a rule, whatever it matches

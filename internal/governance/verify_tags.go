@@ -70,7 +70,8 @@ func (v *verifier) onlyIfExists(tag string) bool {
 
 // fieldMatches reports whether a rule on a field finds a column, and reports a path or a mask that does not fit one.
 func (c *ruleCheck) fieldMatches(table *schema.Table, rule columnRule, m *mask) (matched bool) {
-	if _, exact := rule.column.table(); exact && !rule.Loose {
+	_, exact := rule.column.table()
+	if exact = exact && !rule.Loose; exact {
 		if _, listed := c.column(table, rule.column[3], Missing); !listed {
 			return true
 		}
@@ -79,14 +80,33 @@ func (c *ruleCheck) fieldMatches(table *schema.Table, rule columnRule, m *mask) 
 		if rule.Loose && !fieldmask.Declares(column.Type, rule.Path) {
 			continue
 		}
-		matched = true
 		types := fieldmask.Reached(column.Type, rule.Path)
 		name := pattern(slices.Concat(table.Name.Parts(), []string{column.Name}, rule.Path))
 		if types == nil {
 			c.report(Misfit, "%s is no field of %s, which is %s; the whole column would be masked", name, column.Name, column.Type)
 		} else if !slices.ContainsFunc(types, func(typ string) bool { return m.fits(schema.Column{Type: typ}) }) {
 			c.report(Misfit, "mask %s is for %s, and %s is %s; it would give NULL", rule.Mask, strings.Join(m.Types, " and "), name, types[0])
+		} else if values := c.valuesWithout(table, column, rule); values > 0 {
+			if exact {
+				c.report(Missing, "%s is in none of the %d values that were sampled, so nothing would be masked; correct it, or add if_exists: true", name, values)
+			}
+			continue
 		}
+		matched = true
 	}
 	return matched
+}
+
+// valuesWithout returns the size of a sample in which no value has the keys of a rule's path, and otherwise 0.
+func (c *ruleCheck) valuesWithout(table *schema.Table, column schema.Column, rule columnRule) int {
+	condition := fieldmask.HasKeys(schema.QuoteName(column.Name), column.Type, rule.Path)
+	if condition == "" || rule.Loose || c.ifExists || c.reported || c.samples == maxTrials {
+		return 0
+	}
+	c.samples++
+	values, matches, err := c.Estate.Sample(c.ctx, table.Name, column.Name, condition)
+	if c.skip(err); matches > 0 {
+		return 0
+	}
+	return values
 }

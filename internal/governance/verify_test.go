@@ -199,3 +199,7 @@ func TestAPatternIsValidatedOnceForTablesThatAreAlike(t *testing.T) {
 		t.Errorf("it was tried on %d tables", len(tried))
 	}
 }
+
+func (estate) Sample(context.Context, schema.Name, string, string) (values, matches int, err error) {
+	return 0, 0, nil
+}

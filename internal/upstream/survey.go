@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 	"time"
 
 	"sluice/internal/failure"
@@ -15,6 +16,7 @@ import (
 const (
 	maxSurveyListings = 200
 	maxListedColumns  = 100_000 // of one schema
+	maxSampled        = 10_000  // values of one column
 	// surveyPatience is for one statement, and for all those that fail in one catalog.
 	surveyPatience = 30 * time.Second
 )
@@ -142,4 +144,14 @@ func (s *Survey) HasHidden(ctx context.Context, table schema.Name, column string
 		return false, nil
 	}
 	return err == nil, err
+}
+
+// Sample counts the first values of a column that are not NULL, and those of them that meet a condition.
+func (s *Survey) Sample(ctx context.Context, table schema.Name, column, condition string) (values, matches int, err error) {
+	rows, err := s.rows(ctx, table.Catalog, fmt.Sprintf("SELECT count(*), count_if(%s) FROM (SELECT %s FROM %s WHERE %[2]s IS NOT NULL LIMIT %[4]d)",
+		condition, schema.QuoteName(column), table.SQL(), maxSampled))
+	if err == nil {
+		_, err = fmt.Sscan(strings.Join(rows[0], " "), &values, &matches)
+	}
+	return values, matches, err
 }
