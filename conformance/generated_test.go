@@ -47,7 +47,7 @@ func TestGeneratedQueries(t *testing.T) {
 	t.Logf("seed %d: %d cases, %d differences; %v", seed, done, differences, tally)
 
 	// Cases that return nothing, or that Trino cannot run, prove little.
-	if done >= 100 && (tally[someRows] < done*55/100 || tally[rejected]+tally[planDependent]+tally[stalled] > done/25) {
+	if done >= 100 && (tally[someRows]+tally[capped] < (done-tally[denied])*55/100 || tally[denied] > done/4 || tally[rejected]+tally[planDependent]+tally[stalled] > done/25) {
 		t.Errorf("too few cases say anything: %v", tally)
 	}
 }
@@ -87,6 +87,8 @@ const (
 	rejected      outcome = "rejected by Trino"
 	stalled       outcome = "Trino never ends it on the copy"
 	refusedSearch outcome = "a search where the real value cannot be tested"
+	denied        outcome = "a denied table or column"
+	capped        outcome = "more rows than the cap"
 	leakedError   outcome = "error on hidden data"
 )
 
@@ -100,7 +102,8 @@ type verdict struct {
 // venue is a world and the way in to it.
 type venue struct {
 	querygen.World
-	client *testbed.Client
+	client  *testbed.Client
+	purpose string
 }
 
 const casesPerPolicy = 50
@@ -118,6 +121,7 @@ type trial struct {
 
 // round is the cases of one policy, with its pre-masked copy.
 type round struct {
+	policy              querygen.Policy
 	copy                querygen.World
 	reader, copysReader *testbed.Client
 	unfinished          sync.WaitGroup
@@ -132,7 +136,7 @@ func newTrial(t *testing.T, buildTags string, seed, first, count uint64) *trial 
 	}
 	tr.gateway = testbed.StartGateway(t, testbed.GatewayOptions{
 		Governance: querygen.Governance(tr.policies, tr.poisoned, tr.benign), BuildTags: buildTags, Postgres: true,
-		Config: "policy: {files: [governance.yaml, admin.yaml], key_table: " + tr.poisoned.KeyTable() + "}\ntrino: {schema_cache_ttl: 1h}",
+		Config: "policy: {files: [governance.yaml, admin.yaml], hide_denied_columns: true, key_table: " + tr.poisoned.KeyTable() + "}\ntrino: {schema_cache_ttl: 1h}",
 		Files:  map[string]string{"admin.yaml": "version: 1\nroles: {admin: {level: 5, unrestricted: true}}"},
 	})
 	tr.readers = func(role string) (_, _ *testbed.Client) { return tr.gateway.Client("rita", role), tr.direct }
@@ -168,7 +172,7 @@ func (tr *trial) run(t *testing.T, report func(verdict) bool) {
 		if stopped.Load() {
 			return
 		}
-		r := &round{copy: tr.newWorld(t, func(w querygen.World) []string { return w.Copy(tr.poisoned, policy) })}
+		r := &round{policy: policy, copy: tr.newWorld(t, func(w querygen.World) []string { return w.Copy(tr.poisoned, policy) })}
 		r.reader, r.copysReader = tr.readers(policy.Role)
 		for last := min(end, (number/casesPerPolicy+1)*casesPerPolicy); number < last && !stopped.Load(); number++ {
 			worker, number := <-idle, number
@@ -202,9 +206,9 @@ func (tr *trial) judge(ctx context.Context, r *round, c querygen.Case, number ui
 		return v, err
 	}
 	for attempt := 1; ; attempt++ {
-		poisoned, errPoisoned := venue{tr.poisoned, r.reader}.ask(ctx, c, number)
-		benign, errBenign := venue{tr.benign, r.reader}.ask(ctx, c, number)
-		copied, errCopy := venue{r.copy, r.copysReader}.ask(ctx, c, number)
+		poisoned, errPoisoned := venue{tr.poisoned, r.reader, r.policy.Purpose}.ask(ctx, c, number)
+		benign, errBenign := venue{tr.benign, r.reader, r.policy.Purpose}.ask(ctx, c, number)
+		copied, errCopy := venue{r.copy, r.copysReader, ""}.ask(ctx, c, number)
 		if errPoisoned == nil && errBenign == nil && errors.Is(errCopy, context.DeadlineExceeded) {
 			v.outcome, v.difference = stalled, twinDiff(poisoned, benign, c)
 			return v, nil
@@ -212,7 +216,7 @@ func (tr *trial) judge(ctx context.Context, r *round, c querygen.Case, number ui
 		if err := errors.Join(errPoisoned, errBenign, errCopy); err != nil {
 			return v, err
 		}
-		v.outcome, v.difference = compareWithCopy(c, poisoned, copied)
+		v.outcome, v.difference = compareWithCopy(r.policy, c, poisoned, copied)
 		if v.difference != "" {
 			if poisoned.Error != nil && benign.Error == nil && copied.Error == nil {
 				v.outcome = leakedError
@@ -253,6 +257,9 @@ func (tr *trial) redefine(ctx context.Context, create string, worlds ...querygen
 func (v venue) ask(ctx context.Context, c querygen.Case, number uint64) (*testbed.Result, error) {
 	client := v.client.In("memory", v.Memory)
 	client.Properties = map[string]string{"task_concurrency": "1"}
+	if v.purpose != "" {
+		client.Properties["sluice.purpose"] = v.purpose
+	}
 	// Most cases take the plan with the fewest stages, which is the cheapest. So
 	// do planted errors: left to itself Trino picks the join order by the tables'
 	// sizes, and with it the visible rows that an expression meets.
@@ -290,9 +297,21 @@ func isPlanted(c querygen.Case, result *testbed.Result) bool {
 }
 
 // compareWithCopy checks the first property.
-func compareWithCopy(c querygen.Case, got, want *testbed.Result) (outcome, string) {
+func compareWithCopy(p querygen.Policy, c querygen.Case, got, want *testbed.Result) (outcome, string) {
+	fails := func(r *testbed.Result, name, text string) bool {
+		return r.Error != nil && r.Error.Name == name && strings.Contains(r.Error.Message, text)
+	}
+	overCap := p.MaxRows > 0 && len(want.Rows) > p.MaxRows
 	switch {
-	case got.Error != nil && got.Error.Name == "NOT_SUPPORTED" && strings.Contains(got.Error.Message, "searchable"):
+	case fails(got, "PERMISSION_DENIED", "") && (p.Denies(c) || p.DeniesColumn() && want.Error != nil && !isPlanted(c, want)):
+		return denied, ""
+	case p.Denies(c) && (got.Error == nil || isPlanted(c, got)):
+		return denied, "a denied table was read"
+	case fails(got, "QUERY_REJECTED", fmt.Sprintf("limit of %d (max_rows)", p.MaxRows)) && (overCap || isPlanted(c, want)) && len(got.Rows) <= p.MaxRows:
+		return capped, ""
+	case p.MaxRows > 0 && len(got.Rows) > p.MaxRows:
+		return capped, fmt.Sprintf("%d rows came under a cap of %d", len(got.Rows), p.MaxRows)
+	case fails(got, "NOT_SUPPORTED", "searchable"):
 		return refusedSearch, ""
 	case got.Error == nil && want.Error == nil && hasData(want):
 		return someRows, answerDiff(got, want, c.Ordered)

@@ -47,12 +47,12 @@ func TestGeneratedQueriesThroughPostgres(t *testing.T) {
 		if v.difference != "" {
 			t.Errorf("case %d of seed %d: %s\n%s", v.number, seed, v.difference, v.SQL)
 		}
-		if v.outcome == someRows {
+		if v.outcome == someRows || v.outcome == capped || v.outcome == denied {
 			withRows++
 		}
 		return true
 	})
 	if withRows < count/2 {
-		t.Errorf("only %d of %d cases have rows", withRows, count)
+		t.Errorf("only %d of %d cases have rows or a refusal", withRows, count)
 	}
 }

@@ -3,6 +3,7 @@ package querygen
 import (
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"strings"
 )
 
@@ -10,6 +11,10 @@ import (
 // write it, and comes with what it leaves in a pre-masked copy, in SQL of its own.
 type Policy struct {
 	Role string
+	// Purpose is set if the rules hold under that purpose, without which all is denied.
+	Purpose string
+	// MaxRows is the cap on a result, or 0.
+	MaxRows int
 
 	masks   map[string]mask   // by column
 	picked  map[string]string // by column: how its rule finds it
@@ -20,7 +25,20 @@ type Policy struct {
 	general bool
 	// searchable is for email, whose real values equal none of the queries' constants.
 	searchable bool
+	// denial is how a rule names deniedTable, or "" if it can be read.
+	denial string
+	// deniesColumn is set if deniedColumn of events is denied by its tag.
+	deniesColumn bool
 }
+
+// deniedTable is also read through a definer's view.
+const deniedTable, deniedColumn = "memory.$memory.tickets", "tags"
+
+// Denies reports whether a case reads a table that the policy denies.
+func (p Policy) Denies(c Case) bool { return p.denial != "" && slices.Contains(c.tables, deniedTable) }
+
+// DeniesColumn reports whether a column is denied, which the copy then lacks.
+func (p Policy) DeniesColumn() bool { return p.deniesColumn }
 
 // mask is a built-in one's name, or a custom one's with its expression.
 type mask struct{ name, expression, copied string }
@@ -106,6 +124,17 @@ func DrawPolicy(seed, number uint64) Policy {
 		p.weaker = mask{name: "first4"}
 	}
 	p.general, p.searchable = number%2 == 1, number%3 == 1
+	// The first policy that is a rule has all of these, so that a short run meets them.
+	if number == 1 || p.general && g.chance(40) {
+		p.denial = pick(g, []string{"{tag: Denied.table}", "memory.*.tick*"})
+	}
+	if number == 1 || p.general && g.chance(40) {
+		p.Purpose = fmt.Sprint("purpose", number)
+	}
+	if number == 1 || number > 0 && g.chance(30) {
+		p.MaxRows = 9 + g.random.IntN(12)
+	}
+	p.deniesColumn = number == 1 || number > 0 && g.chance(30)
 	return p
 }
 
@@ -149,18 +178,27 @@ func Governance(policies []Policy, worlds ...World) string {
 	for _, table := range protected {
 		fmt.Fprintf(&text, "  %s:\n%s", table.regionTag(), inEach(worlds, "    - ", []string{table.name + ".region"}))
 	}
+	fmt.Fprintf(&text, "  Denied.table:\n%s  Denied.column:\n%s", inEach(worlds, "    - ", []string{deniedTable}), inEach(worlds, "    - ", []string{events + "." + deniedColumn}))
 	text.WriteString("roles:\n")
-	var rules strings.Builder
+	var rules, purposes strings.Builder
 	for _, p := range policies {
 		text.WriteString("  " + p.Role + ":\n    can: [select]\n    scope:\n" + inEach(worlds, item, []string{"memory.$memory.*", "iceberg.$iceberg.*"}))
-		if p.general {
+		switch {
+		case p.Purpose != "":
+			fmt.Fprintf(&purposes, "  %s: {to: [role:%s]}\n", p.Purpose, p.Role)
+			fmt.Fprintf(&rules, "  without_%s: {to: [role:%s], except: [purpose:%[1]s], deny: ['*.*.*']}\n", p.Purpose, p.Role)
+			fmt.Fprintf(&rules, "  %s:\n    to: [purpose:%s]\n%s", p.Role, p.Purpose, p.yaml(worlds))
+		case p.general:
 			fmt.Fprintf(&rules, "  %s:\n    to: [role:%[1]s]\n%s", p.Role, p.yaml(worlds))
-		} else {
+		default:
 			text.WriteString(p.yaml(worlds))
 		}
 	}
 	if rules.Len() > 0 {
 		text.WriteString("rules:\n" + rules.String())
+	}
+	if purposes.Len() > 0 {
+		text.WriteString("purposes:\n" + purposes.String())
 	}
 	// It is the same in every world.
 	return strings.ReplaceAll(text.String(), "$regions", worlds[0].Bind("memory.$memory.regions"))
@@ -199,7 +237,7 @@ func (c storedColumn) inViews() (names []string) {
 	return names
 }
 
-// yaml returns the keys masks and filters.
+// yaml returns the keys of its protections.
 func (p Policy) yaml(worlds []World) string {
 	var masked, byTag, filtered, filteredByTag []string
 	use := func(m mask, column string) string {
@@ -235,6 +273,16 @@ func (p Policy) yaml(worlds []World) string {
 			}
 		}
 	}
-	return "    masks:\n" + inEach(worlds, item, masked) + inEach(worlds[:1], item, byTag) +
+	more := ""
+	if p.denial != "" {
+		more += "    deny: [" + p.denial + "]\n"
+	}
+	if p.deniesColumn {
+		more += "    deny_columns: [{tag: Denied.column}]\n"
+	}
+	if p.MaxRows > 0 {
+		more += fmt.Sprintf("    max_rows: %d\n", p.MaxRows)
+	}
+	return more + "    masks:\n" + inEach(worlds, item, masked) + inEach(worlds[:1], item, byTag) +
 		"    filters:\n" + inEach(worlds, item, filtered) + inEach(worlds[:1], item, filteredByTag)
 }

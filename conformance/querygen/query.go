@@ -30,6 +30,8 @@ type Case struct {
 	Redefinition string
 	// Filtered is set if it reads a table that has a filter.
 	Filtered bool
+
+	tables []string // that it reads
 }
 
 // Generate returns the case that a seed and a number stand for.
@@ -49,7 +51,7 @@ func Generate(seed, number uint64) Case {
 	} else {
 		c.SQL, c.Ordered = g.query(g.outputs(), 2)
 	}
-	c.Planted, c.Filtered = g.planted, g.filtered
+	c.Planted, c.Filtered, c.tables = g.planted, g.filtered, g.read
 	return c
 }
 
@@ -65,6 +67,7 @@ type generator struct {
 	changing scope  // the columns of $changing, until the query has read it
 	behind   string // the table that it shows
 	filtered bool
+	read     []string // tables and views
 }
 
 // column is a named value. In a scope, the name is qualified as it must be written.

@@ -63,9 +63,10 @@ func (g *generator) table() relation {
 	}
 	if changing := g.changing; changing != nil {
 		g.changing, g.filtered = nil, g.filtered || g.behind != cards
+		g.read = append(g.read, g.behind)
 		return relation{"$changing", changing}
 	}
-	defer func() { g.filtered = g.filtered || name != cards }()
+	defer func() { g.filtered, g.read = g.filtered || name != cards, append(g.read, name) }()
 	switch {
 	case g.chance(14):
 		name = pick(g, []string{events, visits})
@@ -73,6 +74,9 @@ func (g *generator) table() relation {
 	case g.chance(20):
 		v := pick(g, views)
 		name = "memory.$memory." + v.name
+		if strings.Contains(v.definition, " tickets ") {
+			g.read = append(g.read, deniedTable)
+		}
 		columns = slices.DeleteFunc(columns, func(c column) bool { return !slices.Contains(strings.Fields(v.columns), c.name) })
 	case len(g.withs) > 0 && g.withs[len(g.withs)-1].sql == "regions":
 		name = "memory.$memory.tickets"

@@ -137,6 +137,7 @@ func (w World) Copy(from World, p Policy) []string {
 		var values []string
 		for _, c := range stored {
 			switch mask, masked := p.masks[c.name]; {
+			case p.deniesColumn && table.name == events && c.name == deniedColumn:
 			case c.name == "email":
 				values = append(values, email+" AS email")
 			case masked:
