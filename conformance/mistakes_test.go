@@ -112,3 +112,22 @@ func TestAPolicyEditTakesEffectAndABrokenOneDoesNot(t *testing.T) {
 		t.Errorf("the revision went from %s to %s, and the journal has the changes %v", before, after, changes)
 	}
 }
+
+func TestATypoInALongModelKeepsItsPositionAndMessage(t *testing.T) {
+	r := startRuled(t, "roles: {reader: {can: select, scope: $S.*, masks: [{column: $S.t.email, mask: sha256}], filters: [{table: $S.t, where: id > 0}]}}",
+		"CREATE TABLE t AS SELECT 1 AS id, 'ann@example.com' AS email")
+	var model strings.Builder
+	model.WriteString("WITH\n")
+	for i := range 400 {
+		fmt.Fprintf(&model, "  step%d AS (SELECT id, email FROM t),\n", i)
+	}
+	model.WriteString("  last AS (SELECT email FROM t)\nSELECT * FROM last WHERE email = 1")
+	want := testbed.Direct(t).In("memory", r.schema).Query(t, model.String()).Error
+	got := r.person("pat", "reader").Query(t, model.String())
+	if want.Location == (testbed.Location{}) || got.Error == nil || got.Error.Location != want.Location || !strings.Contains(got.Error.Message, "Cannot apply operator") {
+		t.Errorf("got %s, want %s", describeError(got.Error), describeError(want))
+	}
+	if link := got.Pages[0].NextURI; len(link) > 4000 {
+		t.Errorf("a link has %d characters", len(link))
+	}
+}

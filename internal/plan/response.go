@@ -42,11 +42,16 @@ type ResponseState struct {
 	filtersWrite bool // a row filter is part of the condition of its DELETE, UPDATE or MERGE
 
 	hidesUncaught, hidesErrors bool // see rewrite.Exposure
-	positions                  rewrite.Positions
+
+	// Positions is left out of the encoding if it is too long for a link; see HasLongPositions.
+	Positions rewrite.Positions
 }
 
+// HasLongPositions reports whether whoever runs the plan must keep its Positions. About 70 table references fit a link.
+func (t *ResponseState) HasLongPositions() bool { return len(t.Positions) > 2500 }
+
 func (t *ResponseState) hideErrors(out *rewrite.Output, guards *protector) {
-	t.positions, t.entangled, t.protected = out.Positions, out.Entangled, guards.decided.Protected
+	t.Positions, t.entangled, t.protected = out.Positions, out.Entangled, guards.decided.Protected
 	exposure := max(guards.errors, out.Errors)
 	t.hidesUncaught, t.hidesErrors = exposure >= rewrite.Uncaught, exposure == rewrite.AllErrors
 }
@@ -81,7 +86,7 @@ func (t *ResponseState) Explain(e *failure.Error) *failure.Error {
 	shown := *e
 	origin := rewrite.Typed
 	if e.Line > 0 {
-		shown.Line, shown.Column, origin = t.positions.Locate(e.Line, e.Column)
+		shown.Line, shown.Column, origin = t.Positions.Locate(e.Line, e.Column)
 	}
 	switch {
 	case !t.protected:
@@ -109,7 +114,7 @@ func (t *ResponseState) Explain(e *failure.Error) *failure.Error {
 
 // IsInHiddenText reports whether an error points into the text of a mask, a filter or a view.
 func (t *ResponseState) IsInHiddenText(e *failure.Error) bool {
-	_, _, origin := t.positions.Locate(e.Line, e.Column)
+	_, _, origin := t.Positions.Locate(e.Line, e.Column)
 	return origin == rewrite.Secret
 }
 
@@ -161,12 +166,15 @@ func (t *ResponseState) Encode() []byte {
 			flags |= 1 << i
 		}
 	}
-	data := binary.AppendUvarint(make([]byte, 0, 64+len(t.Footprint)+len(t.positions)), flags)
+	data := binary.AppendUvarint(make([]byte, 0, 64+len(t.Footprint)), flags)
 	data = binary.AppendUvarint(binary.AppendUvarint(data, uint64(t.MaxRows)), uint64(t.Rows))
 	for _, text := range t.texts(LinkVersion) {
 		data = append(binary.AppendVarint(data, int64(len(*text))), *text...)
 	}
-	return append(data, t.positions...)
+	if t.HasLongPositions() {
+		return data
+	}
+	return append(data, t.Positions...)
 }
 
 var errShortState = errors.New("the state in a query's link is cut short")
@@ -200,7 +208,7 @@ func (t *ResponseState) Decode(data []byte, version byte) error {
 		*text, data = string(data[size:][:length]), data[size:][length:]
 	}
 	if len(data) > 0 {
-		t.positions = slices.Clone(data)
+		t.Positions = slices.Clone(data)
 	}
 	return nil
 }

@@ -24,7 +24,8 @@ type ruleSource struct {
 	catalog  *upstream.Catalog
 	known    *lookups
 	compiled *otter.Cache[ruleKey, *rewrite.Rule]
-	zone     string // in which rules are evaluated
+	zone     string          // in which rules are evaluated
+	guarded  resolve.Guarded // the table of the last rule that was compiled
 }
 
 // tableRule is a mask or filter with the table that the policy gave it for.
@@ -97,9 +98,12 @@ func (rs *ruleSource) compile(key ruleKey, shown schema.Name) (*rewrite.Rule, er
 	if rule, found := rs.compiled.GetIfPresent(key); found {
 		return rule, nil
 	}
+	if rs.guarded.Table != key.table {
+		rs.guarded = resolve.NewGuarded(key.table)
+	}
 	var expression *resolve.Expression
 	var fault error
-	attempt := func() { expression, fault = resolve.Policy(key.sql, key.table, rs.known) }
+	attempt := func() { expression, fault = resolve.Policy(key.sql, rs.guarded, rs.known) }
 	attempt()
 	walk := func(visit func(*resolve.Read)) {
 		for i := 0; fault == nil && i < len(expression.Reads); i++ {

@@ -168,7 +168,7 @@ func (h shows) shownByTrino() (*upstream.Result, error) {
 	s := h.session
 	result, err := h.catalog.Rows(h.ctx, upstream.Session{User: s.User, Catalog: s.Catalog, Schema: s.Schema, Path: h.decided.Path, Properties: s.Properties}, core.SQL)
 	if err != nil {
-		return nil, (&ResponseState{positions: core.Positions}).Explain(failure.From(err))
+		return nil, (&ResponseState{Positions: core.Positions}).Explain(failure.From(err))
 	}
 	return result, nil
 }

@@ -2,6 +2,7 @@ package resolve
 
 import (
 	"errors"
+	"slices"
 
 	"sluice/internal/schema"
 	"sluice/internal/syntax"
@@ -62,9 +63,55 @@ func (u *Unit) Overflows(n syntax.Node) bool {
 	return !fits
 }
 
+// Guarded is a table whose masks and filters are to be resolved. Each of them
+// costs what its own text does, however many columns the table has.
+type Guarded struct {
+	*schema.Table
+	byKey map[string][]int
+}
+
+// NewGuarded indexes a table's columns.
+func NewGuarded(table *schema.Table) Guarded {
+	g := Guarded{table, make(map[string][]int, len(table.Columns))}
+	for i, c := range table.Columns {
+		key := syntax.ColumnKey(c.Name)
+		g.byKey[key] = append(g.byKey[key], i)
+	}
+	return g
+}
+
+// mentionedIn returns the table with only the columns that an expression could mean.
+func (g Guarded) mentionedIn(e syntax.Expr) *schema.Table {
+	var mentioned []int
+	all := false
+	syntax.Inspect(e, func(n syntax.Node) bool {
+		switch n := n.(type) {
+		case *syntax.Identifier:
+			mentioned = append(mentioned, g.byKey[syntax.ColumnKey(n.Name)]...)
+		case *syntax.AllColumns:
+			all = all || n.Target != nil
+		}
+		return true
+	})
+	if all {
+		return g.Table
+	}
+	narrow := *g.Table
+	narrow.Columns = nil
+	slices.Sort(mentioned)
+	for _, i := range slices.Compact(mentioned) {
+		narrow.Columns = append(narrow.Columns, g.Columns[i])
+	}
+	if g.View != nil {
+		narrow.View = new(*g.View)
+		narrow.View.Declared = nil // which go by position
+	}
+	return &narrow
+}
+
 // Policy resolves a mask or a filter of the table. Bare table names are in the
 // table's schema. The error quotes the policy, so it is not for the caller.
-func Policy(sql string, table *schema.Table, catalog Catalog) (*Expression, error) {
+func Policy(sql string, table Guarded, catalog Catalog) (*Expression, error) {
 	text, err := (&Text{SQL: sql}).parse(syntax.ParseExpression)
 	if err != nil {
 		return nil, err
@@ -74,7 +121,7 @@ func Policy(sql string, table *schema.Table, catalog Catalog) (*Expression, erro
 	}
 	r := newResolver(&shared{Env: Env{Catalog: catalog}}, &Unit{Text: text, values: map[syntax.Node]value{}}, table.Name.Parent())
 	r.isPolicy, r.expandsFor = true, CallsGroups|ReadsSchema|ReadsZone
-	r.subject = &Read{Name: table.Name, Table: table, Form: Subject}
+	r.subject = &Read{Name: table.Name, Table: table.mentionedIn(text.Expr), Form: Subject}
 	r.expr(text.Expr, &scope{relation: r.subject.relation(sourceNamed(table.Name))})
 
 	for _, read := range r.unit.Reads {

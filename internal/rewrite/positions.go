@@ -14,7 +14,7 @@ import (
 type Origin byte
 
 const (
-	// Unknown is a position that the map does not cover.
+	// Unknown is a position for which no map is at hand.
 	Unknown Origin = iota
 	// Typed text is the user's own, character for character.
 	Typed
@@ -23,10 +23,6 @@ const (
 	// Secret text is a policy's or a view's. No message about it may be shown.
 	Secret
 )
-
-// MaxPositions bounds the size of a map, which travels in every link of its
-// query. It covers about 70 table references.
-const MaxPositions = 2500
 
 // Positions maps rewritten SQL back to what the user typed. It is a list of
 // stretches, each five varints: its origin, the line and column where it
@@ -56,24 +52,14 @@ type stretch struct {
 // mapPositions encodes the stretches of out, which begins at start in the
 // statement that Trino gets.
 func mapPositions(stretches []stretch, out string, start position, in *resolve.Text) Positions {
-	const smallest = 5
-	complete := len(stretches) <= MaxPositions/smallest
-	stretches = stretches[:min(len(stretches), MaxPositions/smallest)]
 	sources := sourcePositions(stretches, in)
 
 	encoded := make(Positions, 0, 8*len(stretches))
 	at, offset := start, 0
 	for i, s := range stretches {
 		at, offset = at.after(out[offset:s.out]), s.out
-		full := len(encoded) > MaxPositions || (!complete && i == len(stretches)-1)
-		if full {
-			s.origin = Unknown
-		}
 		for _, n := range [...]int{int(s.origin), at.line, at.column, sources[i].line, sources[i].column} {
 			encoded = binary.AppendVarint(encoded, int64(n))
-		}
-		if full {
-			break
 		}
 	}
 	return encoded
@@ -123,7 +109,7 @@ func (p Positions) Locate(line, column int) (userLine, userColumn int, origin Or
 			}
 		case int(Added), int(Secret):
 			origin, userLine, userColumn = Origin(s[0]), source.line, source.column
-		default:
+		default: // the end of a map that an earlier release cut short
 			return 0, 0, Unknown
 		}
 	}

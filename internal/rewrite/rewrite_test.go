@@ -84,7 +84,7 @@ func decide(t *testing.T, st *resolve.Statement, rules map[string]string) *rewri
 	d := &rewrite.Decisions{Guards: map[*resolve.Read]*rewrite.Guard{}}
 	context := rewrite.Context{Zone: "Europe/Paris"}
 	compile := func(sql string, table *schema.Table) *resolve.Expression {
-		expression, err := resolve.Policy(sql, table, catalog{})
+		expression, err := resolve.Policy(sql, resolve.NewGuarded(table), catalog{})
 		if err != nil {
 			t.Fatalf("%s: %v", sql, err)
 		}
