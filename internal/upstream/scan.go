@@ -134,28 +134,35 @@ type nesting struct {
 }
 
 // read returns how much of doc belongs to the value, and whether that is its
-// end. It takes eight bytes at a step, and goes byte by byte only where there
-// is an escape or the value may end.
+// end. It takes eight bytes at a step, and goes byte by byte only where a
+// backslash is itself escaped or the value may end.
 func (n *nesting) read(doc []byte) (length int, ended bool) {
 	depth, quoted, i := n.depth, n.quoted, n.escaped
 	for i < len(doc) {
+		var escaped uint64 // 1 if the last word ended with a backslash
 		for ; i+8 <= len(doc); i += 8 {
 			word := binary.LittleEndian.Uint64(doc[i:])
+			quotes := matches(word, '"') &^ escaped
+			// Folded, brackets and backslash are among the last five codes of
+			// ASCII, which adding 5 carries into the top bit. Many words have none.
+			folded := word | caseBit*eachByte
+			if (folded&low7+5*eachByte)&^low7 == 0 {
+				quoted, escaped = (quotes+quoted)*eachByte>>56&1, 0
+				continue
+			}
+			backslashes := matches(word, '\\')
+			literal := backslashes<<8 | escaped
 			// Multiplying adds to each byte the ones before it, so the low bit
 			// of a byte says whether an odd number of quotes lead up to it.
-			flips := matches(word, '"') * eachByte & eachByte
-			// Folded, brackets and backslash are among the last five codes of
-			// ASCII, which adding 5 carries into the top bit. Most words have none.
-			if folded := word | caseBit*eachByte; (folded&low7+5*eachByte)&^low7 != 0 {
-				inString := flips ^ quoted*eachByte
-				closed := bits.OnesCount64(matches(folded, '}') &^ inString)
-				if closed >= depth || matches(word, '\\') != 0 {
-					break
-				}
-				depth += bits.OnesCount64(matches(folded, '{')&^inString) - closed
+			inString := (quotes&^literal + quoted) * eachByte & eachByte
+			closed := bits.OnesCount64(matches(folded, '}') &^ (inString | literal))
+			if closed >= depth || backslashes&literal != 0 {
+				break
 			}
-			quoted ^= flips >> 56
+			depth += bits.OnesCount64(matches(folded, '{')&^(inString|literal)) - closed
+			quoted, escaped = inString>>56, backslashes>>56
 		}
+		i += int(escaped)
 		for end := min(i+8, len(doc)); i < end; i++ {
 			switch c := doc[i]; {
 			case c == '\\':
