@@ -76,7 +76,7 @@ func (b *bench) authorizing(ctx context.Context) error {
 			return fmt.Errorf("%d requests left %d events", sent.Load(), len(decisions))
 		}
 		b.show("a new token and an uncached decision", first, "/s")
-		b.over("a known token and a cached decision", later, 5000, "/s")
+		b.show("a known token and a cached decision", later, "/s")
 		return nil
 	})
 }
@@ -100,7 +100,7 @@ func (b *bench) reloading(ctx context.Context) error {
 			}
 			took = append(took, float64(time.Since(start).Milliseconds()))
 		}
-		b.under("slowest of five", slices.Max(took), 2000, "ms")
+		b.show("slowest of five", slices.Max(took), "ms")
 		return nil
 	})
 }

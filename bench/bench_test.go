@@ -14,10 +14,10 @@ import (
 func TestAMissedTargetIsCounted(t *testing.T) {
 	var out strings.Builder
 	r := report{out: &out}
-	r.under("fast", 199, 200, "µs")
-	r.under("slow", 200, 200, "µs")
-	r.over("many", 11, 10, "/s")
-	r.over("few", 9, 10, "/s")
+	r.under("fast", 199, 200, "MB")
+	r.under("slow", 200, 200, "MB")
+	r.over("many", 11, 10, "%")
+	r.over("few", 9, 10, "%")
 	var missed []string
 	for line := range strings.Lines(out.String()) {
 		if strings.Contains(line, "MISSED") {
@@ -33,7 +33,7 @@ func TestAFailedPartStopsNoOther(t *testing.T) {
 	b := &bench{report: report{out: io.Discard}}
 	err := b.measure(t.Context(), []part{
 		{"first", func(*bench, context.Context) error { return errors.New("no corpus") }},
-		{"second", func(b *bench, _ context.Context) error { b.under("slow", 2, 1, "s"); return nil }},
+		{"second", func(b *bench, _ context.Context) error { b.under("slow", 2, 1, "×"); return nil }},
 	})
 	if err == nil || err.Error() != "first: no corpus\ntargets missed: 1" {
 		t.Errorf("got %v", err)

@@ -72,7 +72,7 @@ func (b *bench) planning(ctx context.Context) error {
 	for _, stage := range stages {
 		b.show(stage+", median", median(times[stage]), "µs")
 	}
-	b.under("all together, median", median(totals), 200, "µs")
+	b.show("all together, median", median(totals), "µs")
 	b.show("all together, slowest", slices.Max(totals), "µs")
 	return nil
 }
@@ -87,11 +87,11 @@ func (b *bench) decisions(ctx context.Context) error {
 		return err
 	}
 	b.section("Deciding on a table's access, filters and masks: 5,000 users, 500 projects, 10,000 rules")
-	b.under("uncached", took[uncached], 500, "µs")
+	b.show("uncached", took[uncached], "µs")
 	b.under("uncached, to a policy a tenth the size", took[uncached]/took[tenth], 2, "×")
-	b.under("cached", took[cached], 10, "µs")
-	b.under("1,000 columns, 100 masked, uncached", took[wide]/1000, 20, "ms")
-	b.under("1,000 columns, all masked, uncached", took[allMasked]/1000, 20, "ms")
+	b.show("cached", took[cached], "µs")
+	b.show("1,000 columns, 100 masked, uncached", took[wide]/1000, "ms")
+	b.show("1,000 columns, all masked, uncached", took[allMasked]/1000, "ms")
 	b.show("loading the policy", took[load]/1000, "ms")
 	return nil
 }

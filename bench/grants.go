@@ -22,7 +22,7 @@ func (b *bench) granting(ctx context.Context) error {
 		return err
 	}
 	b.section("The same policy with 100,000 grants")
-	b.under("a decision by a grant, uncached", timings[0].microseconds, 500, "µs")
+	b.show("a decision by a grant, uncached", timings[0].microseconds, "µs")
 
 	g, err := b.newGateway(ctx, testbed.GatewayOptions{TrinoURL: b.trino, Governance: policytest.Platform(policytest.Projects)})
 	if err == nil {
@@ -39,7 +39,7 @@ func (b *bench) granting(ctx context.Context) error {
 		return err
 	}
 	b.show("from GRANT to an answer under it, median", median(took), "ms")
-	b.under("the same, slowest of 50", slices.Max(took), 100, "ms")
+	b.show("the same, slowest of 50", slices.Max(took), "ms")
 	b.under("the gateway's peak resident memory", float64(g.PeakMemory())/1e6, 500, "MB")
 	return nil
 }

@@ -31,7 +31,7 @@ func (b *bench) limits(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		b.under(match[1], took.Seconds()*1000, 1000, "ms")
+		b.show(match[1], took.Seconds()*1000, "ms")
 	}
 	var peak float64
 	for _, match := range peakLine.FindAllStringSubmatch(output, -1) {

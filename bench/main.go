@@ -39,6 +39,7 @@ var parts = []part{
 	{"plan", (*bench).planning},
 	{"parser", (*bench).parsing},
 	{"growth", (*bench).growing},
+	{"wide", (*bench).wideTables},
 	{"policy", (*bench).decisions},
 	{"rules", (*bench).manyRules},
 	{"grants", (*bench).granting},

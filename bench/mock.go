@@ -29,10 +29,7 @@ type mockTrino struct {
 
 const (
 	mockSuffix = "_mock0"
-	// mockRow takes a hash and a number, so that a page compresses as real rows do.
-	mockRow      = `["%X",%d.25]`
-	mockRowBytes = 80
-	mockHeader   = `"columns":[{"name":"name","type":"varchar","typeSignature":{"rawType":"varchar","arguments":[]}},` +
+	mockHeader = `"columns":[{"name":"name","type":"varchar","typeSignature":{"rawType":"varchar","arguments":[]}},` +
 		`{"name":"acctbal","type":"double","typeSignature":{"rawType":"double","arguments":[]}}]`
 )
 
@@ -40,14 +37,26 @@ const (
 var mockDetails = `{"queryStats":{` + strings.Repeat(`"aFigureOfTrinos":"12.34ms",`, 1000) + `"last":0},` +
 	`"referencedTables":[{"catalog":"tpch","schema":"tiny","table":"customer","directlyReferenced":true}]}`
 
+// hashRow has 80 bytes, and compresses as real rows do.
+func hashRow(i int) string {
+	return fmt.Sprintf(`["%X",%d.25]`, sha256.Sum256([]byte(strconv.Itoa(i))), 10_000_000+i)
+}
+
+// quotedRow has about 20 bytes, with escaped quotes. Such rows are the slowest to find the end of.
+func quotedRow(i int) string { return fmt.Sprintf(`["say \"%s\"",%d]`, "abcdefgh"[:1+i*i%7], i*i%1000) }
+
 func newMockTrino(realURL string, pages, rowsPerPage int) (*mockTrino, error) {
+	return newMockTrinoOf(hashRow, realURL, pages, rowsPerPage)
+}
+
+func newMockTrinoOf(row func(int) string, realURL string, pages, rowsPerPage int) (*mockTrino, error) {
 	target, err := url.Parse(realURL)
 	if err != nil {
 		return nil, err
 	}
 	rows := make([]string, rowsPerPage)
 	for i := range rows {
-		rows[i] = fmt.Sprintf(mockRow, sha256.Sum256([]byte(strconv.Itoa(i))), 10_000_000+i)
+		rows[i] = row(i)
 	}
 	m := &mockTrino{real: bareProxy(target), rows: []byte("[" + strings.Join(rows, ",") + "]"), pages: pages}
 	m.Server = httptest.NewServer(m)
@@ -58,7 +67,7 @@ func (m *mockTrino) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	switch path := strings.Split(r.URL.Path, "/"); { // /v1/statement/STEP/ID/SLUG/TOKEN
 	case r.Method == http.MethodPost && r.Header.Get("X-Trino-Source") != upstream.OwnSource:
 		// Only the bare proxy passes the token on.
-		if sql, _ := io.ReadAll(r.Body); !strings.Contains(string(sql), "sha256") && r.Header.Get("Authorization") == "" {
+		if sql, _ := io.ReadAll(r.Body); !strings.Contains(string(sql), "sha256") && r.Header.Get("Authorization") == "" && r.Header.Get("X-Trino-User") != unrestricted {
 			m.unmasked.Add(1)
 		}
 		m.reply(w, r, fmt.Sprintf("20200101_000000_%05d%s", m.queries.Add(1), mockSuffix), "queued", 1, "QUEUED")

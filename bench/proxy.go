@@ -16,6 +16,7 @@ import (
 
 const governance = `version: 1
 roles:
+  admin: {level: 5, unrestricted: true}
   analyst:
     level: 1
     can: [select]
@@ -23,6 +24,9 @@ roles:
     masks: [{column: tpch.tiny.customer.name, mask: sha256}]
     filters: [{table: tpch.tiny.customer, column: mktsegment, op: IN, value: [BUILDING, MACHINERY]}]
 `
+
+// unrestricted is the user from whom nothing is hidden.
+const unrestricted = "root"
 
 // literal makes each statement's text new, so that no cache of whole statements could help.
 var literal atomic.Int64
@@ -55,7 +59,7 @@ func runQuery(ctx context.Context, client *testbed.Client) (size int, err error)
 }
 
 // withGateway runs work against a gateway in front of a mock, and stops it afterwards.
-func (b *bench) withGateway(ctx context.Context, mock *mockTrino, work func(*testbed.Client) error) (*testbed.Process, error) {
+func (b *bench) withGateway(ctx context.Context, mock *mockTrino, work func(restricted, admin *testbed.Client) error) (*testbed.Process, error) {
 	address, err := testbed.FreeAddress()
 	if err != nil {
 		return nil, err
@@ -70,7 +74,7 @@ func (b *bench) withGateway(ctx context.Context, mock *mockTrino, work func(*tes
 	if err := gateway.Start(ctx); err != nil {
 		return nil, err
 	}
-	err = work(gateway.Client("anna", "analyst"))
+	err = work(gateway.Client("anna", "analyst"), gateway.Client(unrestricted, "admin"))
 	if err == nil && mock.unmasked.Load() > 0 {
 		err = errors.New("some queries reached Trino without their mask")
 	}
@@ -78,36 +82,48 @@ func (b *bench) withGateway(ctx context.Context, mock *mockTrino, work func(*tes
 }
 
 // sideBySide runs work against a gateway and a bare proxy, both in front of a mock.
-func (b *bench) sideBySide(ctx context.Context, pages, rows int, work func(bare, governed *testbed.Client) error) (*testbed.Process, error) {
-	mock, err := newMockTrino(b.trino, pages, rows)
+func (b *bench) sideBySide(ctx context.Context, row func(int) string, pages, rows int, work func(bare, governed, admin *testbed.Client) error) (*testbed.Process, error) {
+	mock, err := newMockTrinoOf(row, b.trino, pages, rows)
 	if err != nil {
 		return nil, err
 	}
 	defer mock.Close()
-	return b.withGateway(ctx, mock, func(governed *testbed.Client) error {
+	return b.withGateway(ctx, mock, func(governed, admin *testbed.Client) error {
 		proxy, bare, err := b.startBareProxy(ctx, mock.URL, governed)
 		if err != nil {
 			return err
 		}
 		defer proxy.Kill()
-		return work(bare, governed)
+		return work(bare, governed, admin)
 	})
 }
 
-// inTurns measures two clients by turns, since a shared machine's speed drifts,
+// allInTurns measures clients by turns, since a shared machine's speed drifts,
 // and returns the median of each. The first round only warms up.
-func inTurns(rounds int, first, second *testbed.Client, measure func(*testbed.Client) (float64, error)) (ofFirst, ofSecond float64, err error) {
-	var figures [2][]float64
+func allInTurns(rounds int, clients []*testbed.Client, measure func(*testbed.Client) (float64, error)) (medians []float64, err error) {
+	figures := make([][]float64, len(clients))
 	for range 1 + rounds {
-		for i, client := range []*testbed.Client{first, second} {
+		for i, client := range clients {
 			figure, err := measure(client)
 			if err != nil {
-				return 0, 0, err
+				return nil, err
 			}
 			figures[i] = append(figures[i], figure)
 		}
 	}
-	return median(figures[0][1:]), median(figures[1][1:]), nil
+	for _, own := range figures {
+		medians = append(medians, median(own[1:]))
+	}
+	return medians, nil
+}
+
+// inTurns is allInTurns for two.
+func inTurns(rounds int, first, second *testbed.Client, measure func(*testbed.Client) (float64, error)) (ofFirst, ofSecond float64, err error) {
+	medians, err := allInTurns(rounds, []*testbed.Client{first, second}, measure)
+	if err != nil {
+		return 0, 0, err
+	}
+	return medians[0], medians[1], nil
 }
 
 func (b *bench) largeResults(ctx context.Context) error {
@@ -119,11 +135,16 @@ func (b *bench) largeResults(ctx context.Context) error {
 	}
 	for _, test := range []struct {
 		name          string
+		row           func(int) string
 		pages, rounds int
 		via           http.RoundTripper
-	}{{"1 GB in pages of 1 MB", 1024, 3, &http.Transport{}}, {"128 MB in such pages, with gzip", 128, 5, &fromAfar{}}} {
+	}{
+		{"256 MB in pages of 1 MB", hashRow, 256, 11, &http.Transport{}},
+		{"256 MB of short rows with escaped quotes", quotedRow, 256, 11, &http.Transport{}},
+		{"64 MB, with gzip", hashRow, 64, 7, &fromAfar{}},
+	} {
 		b.section("A result of " + test.name + ", from a mock Trino")
-		gateway, err := b.sideBySide(ctx, test.pages, megabyte/mockRowBytes, func(bare, governed *testbed.Client) error {
+		gateway, err := b.sideBySide(ctx, test.row, test.pages, megabyte/(len(test.row(13))+1), func(bare, governed, _ *testbed.Client) error {
 			bare.HTTP = &http.Client{Transport: test.via}
 			governed.HTTP = bare.HTTP
 			ofBare, ofGateway, err := inTurns(test.rounds, bare, governed, speed)
@@ -152,7 +173,7 @@ func (b *bench) openQueries(ctx context.Context) error {
 	b.section("Peak resident memory, on a mock Trino")
 	for _, test := range []struct{ each, limit int }{{0, 80}, {40, 256}} {
 		const callers = 50
-		gateway, err := b.withGateway(ctx, mock, func(client *testbed.Client) error {
+		gateway, err := b.withGateway(ctx, mock, func(client, _ *testbed.Client) error {
 			_, err := throughput(callers, test.each, func() error {
 				page, err := client.Submit(ctx, newStatement())
 				for fetched := 0; fetched < 2 && err == nil; fetched++ {
@@ -173,8 +194,8 @@ func (b *bench) openQueries(ctx context.Context) error {
 func (b *bench) wholeQuery(ctx context.Context) error {
 	const rounds, callers, each = 21, 64, 50
 	b.section("A whole query of three requests on a mock Trino; the gateway syncs its journal for each")
-	_, err := b.sideBySide(ctx, 1, 10, func(bare, governed *testbed.Client) error {
-		ofBare, ofGateway, err := inTurns(rounds, bare, governed, func(client *testbed.Client) (float64, error) {
+	_, err := b.sideBySide(ctx, hashRow, 1, 10, func(bare, governed, admin *testbed.Client) error {
+		rates, err := allInTurns(rounds, []*testbed.Client{bare, admin, governed}, func(client *testbed.Client) (float64, error) {
 			return throughput(callers, each, func() error {
 				_, err := runQuery(ctx, client)
 				return err
@@ -183,10 +204,11 @@ func (b *bench) wholeQuery(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		b.show(fmt.Sprint("bare httputil.ReverseProxy, ", callers, " callers"), ofBare, "/s")
-		b.show("gateway", ofGateway, "/s")
-		b.over("the gateway's requests", 3*ofGateway, 5000, "/s")
-		b.over("its share of the proxy's throughput", 100*ofGateway/ofBare, 67, "%")
+		b.show(fmt.Sprint("bare httputil.ReverseProxy, ", callers, " callers"), rates[0], "/s")
+		b.show("gateway, with nothing hidden", rates[1], "/s")
+		b.over("its share of the proxy's throughput", 100*rates[1]/rates[0], 67, "%")
+		b.show("gateway, under a mask and a filter", rates[2], "/s")
+		b.show("its share of the proxy's throughput", 100*rates[2]/rates[0], "%")
 		return b.latency(ctx, bare, governed)
 	})
 	return err

@@ -39,7 +39,7 @@ func (b *bench) revoking(ctx context.Context) error {
 	}
 	b.section("Three gateways on one PostgreSQL")
 	b.show("from REVOKE to a denial by all, median", median(took), "ms")
-	b.under("the same, slowest of 30", slices.Max(took), 1000, "ms")
+	b.show("the same, slowest of 30", slices.Max(took), "ms")
 	return nil
 }
 

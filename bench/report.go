@@ -28,6 +28,9 @@ func (r *report) over(name string, value, limit float64, unit string) {
 }
 
 func (r *report) judge(name string, value float64, unit, target string, met bool) {
+	if slices.Contains([]string{"µs", "ms", "s", "/s", "MB/s"}, unit) {
+		panic(name + ": a time follows the machine, so a target must be a ratio, a count or a size")
+	}
 	verdict := "ok"
 	if !met {
 		verdict = "MISSED"
