@@ -254,3 +254,19 @@ func (c *chain) merge(target *chainTable, query string) string {
 	return fmt.Sprintf("MERGE INTO %s t USING %s s (p, q, r, s) ON %s WHEN MATCHED THEN UPDATE SET %s WHEN NOT MATCHED THEN INSERT VALUES (s.p, s.q, s.r, s.s)",
 		target.name, source, on, strings.Join(sets[c.random.IntN(2)%len(sets):], ", "))
 }
+
+func TestAFilterByTagIsAppliedOnceToACopy(t *testing.T) {
+	r := startRuled(t, `roles: {staff: {can: [select, create], scope: $S.*}}
+tags: {Region: [$S.sales.region]}
+rules: {regions: {except: [user:eng], filters: [{tag: Region, where: "col IN (SELECT region FROM $S.entitlements WHERE username = current_user)"}]}}`,
+		"CREATE TABLE sales (id, region) AS VALUES (1, 'EU'), (2, 'US')", "CREATE TABLE entitlements (username, region) AS VALUES ('ann', 'EU')")
+	r.person("eng", "staff").Must(t, "CREATE TABLE mart AS SELECT id, region AS area FROM sales")
+	scanned := func(table string) int64 {
+		result := r.person("ann", "staff").Must(t, "SELECT id FROM "+table)
+		sameLines(t, result.Lines(), []string{"1"})
+		return r.Completion(t, result.ID).RowsScanned
+	}
+	if source, copied := scanned("sales"), scanned("mart"); copied > source {
+		t.Errorf("%d rows were read for the copy, and %d for its source", copied, source)
+	}
+}

@@ -79,7 +79,7 @@ func (h inheritance) change() *copies.Change {
 
 func (h inheritance) ownsTarget() bool {
 	_, creates := h.st.Node.(*syntax.CreateTableAsSelect)
-	return creates && (h.st.Target == nil || isMissing(h.st.Target)) || slices.ContainsFunc(h.snapshot.Owners(h.st.Object), h.snapshot.EffectiveGrants(h.caller).Has)
+	return creates && (h.st.Target == nil || isMissing(h.st.Target)) || h.snapshot.Owns(h.caller, h.st.Object)
 }
 
 // updateOf takes the old values for replaced only if no new one is made from them.

@@ -69,8 +69,17 @@ func recordFilter(t *audit.Table, filter policy.Expression) {
 	}
 }
 
-func recordMask(t *audit.Table, column string, mask policy.Expression) {
-	t.Masks = add(t.Masks, audit.Mask{Column: column, Expression: mask.SQL, Rule: mask.Identity})
+func auditMask(column string, mask policy.Expression) audit.Mask {
+	return audit.Mask{Column: column, Expression: mask.SQL, Rule: mask.Identity}
+}
+
+// recordMasks adds those that the entry does not have from another read.
+func recordMasks(t *audit.Table, masks ...audit.Mask) {
+	known := make(map[audit.Mask]bool, len(t.Masks))
+	for _, mask := range t.Masks {
+		known[mask] = true
+	}
+	t.Masks = append(t.Masks, slices.DeleteFunc(masks, func(mask audit.Mask) bool { return known[mask] })...)
 }
 
 // recordMaskInstead notes that a column has another mask where it is read through a view.
@@ -78,7 +87,7 @@ func (nt *notes) recordMaskInstead(c *resolve.Column, mask policy.Expression, vi
 	for t := range nt.recordsOf(c.Read.Name.String()) {
 		if slices.Contains(t.Via, view.String()) {
 			t.Masks = slices.DeleteFunc(t.Masks, func(old audit.Mask) bool { return old.Column == c.Name })
-			recordMask(t, c.Name, mask)
+			recordMasks(t, auditMask(c.Name, mask))
 		}
 	}
 }
@@ -90,13 +99,15 @@ func (nt *notes) recordFunction(name schema.Name) {
 // recordPolicyColumns notes the columns that masks and filters read and the statement does not.
 func (nt *notes) recordPolicyColumns(guards map[*resolve.Read]*rewrite.Guard) {
 	for read, g := range guards {
-		rules := g.Rules()
-		if len(rules) == 0 {
-			continue
+		var byRules map[string]bool
+		for _, rule := range g.Rules() {
+			for _, name := range rule.Columns() {
+				byRules = with(byRules, name, true)
+			}
 		}
 		var columns []string
 		for _, c := range read.Columns {
-			if !c.Used && slices.ContainsFunc(rules, func(rule *rewrite.Rule) bool { return rule.Reads(c.Name) }) {
+			if !c.Used && byRules[c.Name] {
 				columns = append(columns, c.Name)
 			}
 		}

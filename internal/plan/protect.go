@@ -216,6 +216,7 @@ func (p *protector) applyRules(g *rewrite.Guard, read *resolve.Read, via route) 
 		}
 		recordFilter(record, filter.Expression)
 	}
+	var used []audit.Mask
 	for i, mask := range masks {
 		if mask.SQL == "" {
 			continue
@@ -228,9 +229,10 @@ func (p *protector) applyRules(g *rewrite.Guard, read *resolve.Read, via route) 
 			}
 		}
 		if c.Used {
-			recordMask(record, c.Name, mask.Expression)
+			used = append(used, auditMask(c.Name, mask.Expression))
 		}
 	}
+	recordMasks(record, used...)
 	return p.checkHiddenColumns(g, read, via)
 }
 

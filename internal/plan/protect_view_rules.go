@@ -39,7 +39,7 @@ func (p *protector) addMask(g *rewrite.Guard, c *resolve.Column, mask tableRule,
 	if err != nil {
 		return err
 	}
-	if slices.ContainsFunc(c.Read.Columns, func(other *resolve.Column) bool { return g.Expand && other != c && p.seesMask(rule, other) }) {
+	if g.Expand && slices.ContainsFunc(c.Read.Columns, func(other *resolve.Column) bool { return other != c && p.seesMask(rule, other) }) {
 		return p.refuseViewRule(c.Read, via)
 	}
 	moved := func(inner *resolve.Column) *rewrite.Rule { return rule.Moved(map[string]string{c.Name: inner.Name}) }

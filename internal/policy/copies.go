@@ -8,6 +8,7 @@ import (
 
 	"sluice/internal/copies"
 	"sluice/internal/governance"
+	"sluice/internal/identity"
 	"sluice/internal/schema"
 )
 
@@ -240,7 +241,7 @@ func (r copyReader) filters(ctx context.Context) (all []Expression, err error) {
 		if len(filters) == 0 || source.Rows == nil || source.Rows.Writer != "" && source.Rows.Writer == GranteeOf(r.caller) {
 			continue
 		}
-		from := &Inherited{Source: source.Definition(), Carried: map[string]string{}, Exempt: source.Rows.ByOwner && r.ownsCopy()}
+		from := &Inherited{Source: source.Definition(), Carried: map[string]string{}, Exempt: source.Rows.ByOwner && r.snapshot.Owns(r.caller, r.read.Table)}
 		for _, c := range r.read.Columns {
 			for name, column := range source.Columns {
 				if slices.Contains(column.Carried, c.Name) && copies.KeepsValues(column.Type, c.Type) && from.Carried[name] == "" {
@@ -256,8 +257,9 @@ func (r copyReader) filters(ctx context.Context) (all []Expression, err error) {
 	return all, nil
 }
 
-func (r copyReader) ownsCopy() bool {
-	return slices.ContainsFunc(r.snapshot.Owners(r.read.Table), r.snapshot.EffectiveGrants(r.caller).Has)
+// Owns reports whether a caller is among the owners of a table.
+func (s *Snapshot) Owns(caller *identity.Principal, table schema.Name) bool {
+	return slices.ContainsFunc(s.Owners(table), s.EffectiveGrants(caller).Has)
 }
 
 // Inherits reports whether the caller's read of a table differs by what it inherits.

@@ -217,6 +217,9 @@ func Placeholder(column schema.Column) *Rule {
 
 // Columns returns the names of those of its table that the rule reads.
 func (rule *Rule) Columns() (names []string) {
+	if rule.expression == nil {
+		return nil
+	}
 	for _, ref := range rule.expression.Refs {
 		names = append(names, rule.name(ref.Column.Name))
 	}
