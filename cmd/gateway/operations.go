@@ -10,6 +10,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"sluice/internal/policy"
+	"sluice/internal/store"
 	"sluice/internal/tags"
 )
 
@@ -50,6 +51,12 @@ func staleMetric(engine *policy.Engine) prometheus.Collector {
 		}
 		return 0
 	})
+}
+
+func rollbackMetric(records *store.Store) prometheus.Collector {
+	return prometheus.NewGaugeFunc(prometheus.GaugeOpts{
+		Name: "sluice_store_rolled_back_timestamp_seconds", Help: "When the store was last found to have lost changes; 0 if not since the start.",
+	}, func() float64 { return float64(records.RolledBackAt()) })
 }
 
 func syncMetric(synced *tags.Sync) prometheus.Collector {

@@ -32,6 +32,11 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "Loki refused events of {{ $labels.instance }}; they are in its unshipped.log."
+      - alert: SluiceStoreRolledBack
+        expr: sluice_store_rolled_back_timestamp_seconds > 0 and time() - sluice_store_rolled_back_timestamp_seconds < 3600
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} found that the store has lost changes, so a revoke or a block may be undone."
       - alert: SluicePolicyStale
         expr: sluice_policy_stale == 1
         for: 5m

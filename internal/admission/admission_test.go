@@ -54,6 +54,18 @@ func isFull(t *testing.T, q Queue, e *Entry) bool {
 
 func poll(t *testing.T, q Queue, e *Entry) bool { return q.Await(t.Context(), e, time.Second) }
 
+// fallSilent lets waiterPatience pass. The database's clock is not simulated, so there the leases are made older.
+func fallSilent(t *testing.T, q Queue, entries ...*Entry) {
+	time.Sleep(waiterPatience)
+	for _, e := range entries {
+		if shared, ok := q.(*Shared); ok {
+			check(t, shared.edit(t.Context(), leaseName(e), false, func(all leases, now time.Time) *lease {
+				return &lease{Place: all[leaseName(e)].Place, Asked: now.Add(-waiterPatience)}
+			}))
+		}
+	}
+}
+
 func TestAQueueKeepsItsOrder(t *testing.T) {
 	eachQueue(t, 2, func(t *testing.T, q Queue) {
 		running := mustEnter(t, q, "ann", oneAtATime, false)
@@ -85,7 +97,7 @@ func TestAQueuePassesOverASilentWaiter(t *testing.T) {
 		silent, eager := mustEnter(t, q, "ann", oneAtATime, true), mustEnter(t, q, "ann", oneAtATime, true)
 		last := mustEnter(t, q, "ann", oneAtATime, true)
 		q.Leave(t.Context(), running)
-		time.Sleep(waiterPatience)
+		fallSilent(t, q, silent, last)
 		if !poll(t, q, eager) || poll(t, q, silent) {
 			t.Fatal("a client that had vanished held up the queue")
 		}
@@ -143,12 +155,12 @@ func TestTheLocalQueueBoundsMemoryWithoutAnyLimitInThePolicy(t *testing.T) {
 
 func TestPerMinuteCountsTheLastMinute(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		var m PerMinute
+		m := NewPerMinute(nil)
 		take := func() *Share {
 			t.Helper()
-			share := &Share{Of: &m}
+			share := &Share{Of: m}
 			for range 2 { // as when a statement is planned again
-				if err := share.Take("ann", 2); err != nil {
+				if err := share.Take(t.Context(), "ann", 2); err != nil {
 					t.Fatal(err)
 				}
 			}
@@ -157,13 +169,13 @@ func TestPerMinuteCountsTheLastMinute(t *testing.T) {
 		refused := func(wait string) {
 			t.Helper()
 			m.Prune()
-			if err := (&Share{Of: &m}).Take("ann", 2); !failure.Is(err, failure.QueryRejected) || !strings.HasSuffix(err.Error(), "again in "+wait) {
+			if err := (&Share{Of: m}).Take(t.Context(), "ann", 2); !failure.Is(err, failure.QueryRejected) || !strings.HasSuffix(err.Error(), "again in "+wait) {
 				t.Fatalf("got %v, want a wait of %s", err, wait)
 			}
 		}
 		take()
 		time.Sleep(45 * time.Second)
-		take().GiveBack()
+		take().GiveBack(t.Context())
 		take()
 		refused("15s")
 		time.Sleep(15 * time.Second)
@@ -171,8 +183,8 @@ func TestPerMinuteCountsTheLastMinute(t *testing.T) {
 		refused("45s")
 
 		time.Sleep(time.Minute)
-		if m.Prune(); len(m.recent) != 0 {
-			t.Errorf("still remembers %d callers", len(m.recent))
+		if m.Prune(); len(m.callers) != 0 {
+			t.Errorf("still remembers %d callers", len(m.callers))
 		}
 	})
 }

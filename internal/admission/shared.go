@@ -40,9 +40,9 @@ type lease struct {
 }
 
 // leaseName is a hash of the caller, a slash, and the request's id.
-func leaseName(e *Entry) string {
-	return fmt.Sprintf("%.12x/%s", sha256.Sum256([]byte(e.Caller)), e.RequestID)
-}
+func leaseName(e *Entry) string { return callerPrefix(e.Caller) + e.RequestID }
+
+func callerPrefix(caller string) string { return fmt.Sprintf("%.12x/", sha256.Sum256([]byte(caller))) }
 
 func callerOf(name string) string { return name[:strings.Index(name, "/")+1] }
 
@@ -59,15 +59,15 @@ func decodeLeases(prefix string, tickets map[string][]byte) leases {
 	return all
 }
 
-// edit changes one lease, in view of all that compete with it. change returns
-// what the lease is to be, or nil for none.
-func (q *Shared) edit(ctx context.Context, name string, overall bool, change func(leases) *lease) error {
+// edit changes one lease, in view of all that compete with it. change gets the
+// database's time, and returns what the lease is to be, or nil for none.
+func (q *Shared) edit(ctx context.Context, name string, overall bool, change func(leases, time.Time) *lease) error {
 	prefix := callerOf(name)
 	if overall {
 		prefix = ""
 	}
-	return q.records.EditTickets(ctx, leaseTickets+prefix, func(tickets map[string][]byte) time.Duration {
-		s := change(decodeLeases(prefix, tickets))
+	return q.records.EditTickets(ctx, leaseTickets+prefix, func(tickets map[string][]byte, now time.Time) time.Duration {
+		s := change(decodeLeases(prefix, tickets), now)
 		if s == nil {
 			delete(tickets, name[len(prefix):])
 			return 0
@@ -107,14 +107,18 @@ func (all leases) mayRun(name string, now time.Time) bool {
 // Enter implements Queue.
 func (q *Shared) Enter(ctx context.Context, e *Entry) (waits bool, err error) {
 	name, full := leaseName(e), false
-	err = q.edit(ctx, name, e.Overall > 0, func(all leases) *lease {
-		now, queued := time.Now(), 0
+	err = q.edit(ctx, name, e.Overall > 0, func(all leases, now time.Time) *lease {
+		queued := 0
+		e.Arrived = now
 		for other, s := range all {
 			if !s.Running && callerOf(other) == callerOf(name) {
 				queued++
 			}
+			if !e.Arrived.After(s.Arrived) { // the clock counts only milliseconds, and may be set back
+				e.Arrived = s.Arrived.Add(time.Nanosecond)
+			}
 		}
-		s := lease{Place: Place{e.Limits, now}, Asked: now}
+		s := lease{Place: e.Place, Asked: now}
 		all[name] = s
 		s.Running = all.mayRun(name, now)
 		if waits, full = !s.Running, !s.Running && queued >= q.maxQueued; full {
@@ -141,13 +145,13 @@ func (q *Shared) Await(ctx context.Context, e *Entry, timeout time.Duration) boo
 
 func (q *Shared) advance(ctx context.Context, e *Entry) (started bool) {
 	name := leaseName(e)
-	err := q.edit(ctx, name, e.Overall > 0, func(all leases) *lease {
+	err := q.edit(ctx, name, e.Overall > 0, func(all leases, now time.Time) *lease {
 		s, found := all[name]
 		if !found { // the lease of a gateway that died while starting it has run out
 			s.Place = e.Place
 		}
 		if !s.Running {
-			s.Asked = time.Now()
+			s.Asked = now
 			all[name] = s
 			s.Running = all.mayRun(name, s.Asked)
 			started = s.Running
@@ -184,8 +188,12 @@ func (q *Shared) Renew(ctx context.Context, entries []*Entry) (ended []*Entry) {
 // It first offers each to stop, which reports whether it has seen to that.
 func (q *Shared) DropSilent(ctx context.Context, silence time.Duration, stop func(requestID string) bool) {
 	tickets, _ := q.records.Tickets(ctx, leaseTickets) // tried again next time
+	now, err := q.records.Now(ctx)
+	if err != nil {
+		return
+	}
 	for name, s := range decodeLeases("", tickets) {
-		if !s.Running && time.Since(s.Asked) >= silence && !stop(strings.TrimPrefix(name, callerOf(name))) {
+		if !s.Running && now.Sub(s.Asked) >= silence && !stop(strings.TrimPrefix(name, callerOf(name))) {
 			_, _ = q.records.TakeTicket(ctx, leaseTickets+name)
 		}
 	}

@@ -169,6 +169,17 @@ type Delta struct {
 	After  any    `json:"after,omitempty"`
 }
 
+// StoreRollback is a store that has lost changes, as after a failover or a restore.
+type StoreRollback struct {
+	Subject
+	Reason string `json:"reason"`
+	// KnownSequence numbers the last change that the gateway knew, and FoundSequence the store's last one.
+	KnownSequence int64 `json:"known_sequence"`
+	FoundSequence int64 `json:"found_sequence"`
+	// Changes lead from the records that the gateway knew to those that the store has.
+	Changes []Delta `json:"changes,omitempty"`
+}
+
 // ShadowDifference is a statement that the shadow policy would decide otherwise
 // than the live one did. It has the request id of that decision.
 type ShadowDifference struct {
@@ -194,6 +205,7 @@ const (
 	KindAuthFailure      = "auth_failure"
 	KindPolicyChange     = "policy_changed"
 	KindAdminChange      = "admin_change"
+	KindStoreRollback    = "store_rolled_back"
 	KindShadowDifference = "shadow_difference"
 	KindGap              = "journal_gap"
 	KindTrim             = "journal_trimmed"
@@ -201,7 +213,7 @@ const (
 
 // Kinds lists them all.
 var Kinds = []string{
-	KindDecision, KindCompletion, KindAuthFailure, KindPolicyChange, KindAdminChange, KindShadowDifference, KindGap, KindTrim,
+	KindDecision, KindCompletion, KindAuthFailure, KindPolicyChange, KindAdminChange, KindStoreRollback, KindShadowDifference, KindGap, KindTrim,
 }
 
 func (*Decision) Kind() string         { return KindDecision }
@@ -209,6 +221,7 @@ func (*Completion) Kind() string       { return KindCompletion }
 func (*AuthFailure) Kind() string      { return KindAuthFailure }
 func (*PolicyChange) Kind() string     { return KindPolicyChange }
 func (*AdminChange) Kind() string      { return KindAdminChange }
+func (*StoreRollback) Kind() string    { return KindStoreRollback }
 func (*ShadowDifference) Kind() string { return KindShadowDifference }
 
 // NewRequestID returns an id for a Subject. It is also a valid query id, and

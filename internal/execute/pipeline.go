@@ -55,7 +55,7 @@ type Pipeline struct {
 
 	budget    *budget.Budget
 	throttle  admission.Throttle
-	perMinute admission.PerMinute
+	perMinute *admission.PerMinute
 	slots     *slots
 	runs      *runTable
 	confirmer *confirmer
@@ -73,6 +73,7 @@ func NewPipeline(cfg *config.Config, engine *policy.Engine, trino *upstream.Clie
 		id: rand.Text()[:10], clientTimeout: cfg.Queries.ClientTimeout,
 		budget:    budget.New(int(cmp.Or(cfg.Memory, config.DefaultMemory))),
 		throttle:  admission.NewThrottle(cfg.Queries.MaxPerSecond),
+		perMinute: admission.NewPerMinute(engine.Store()),
 		slots:     slots,
 		runs:      newRunTable(),
 		ownership: ownership.NewTracker(engine.Store(), trino, planner.Catalog(), log),

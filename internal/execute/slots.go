@@ -123,7 +123,7 @@ type queuedStatement struct {
 
 // enqueue hands a waiting statement over to the store.
 func (s *slots) enqueue(ctx context.Context, r *run, limits admission.Limits) *failure.Error {
-	body, err := json.Marshal(queuedStatement{*r.wait, r.cursor.Encode(), admission.Place{Limits: limits, Arrived: r.cursor.submitted}})
+	body, err := json.Marshal(queuedStatement{*r.wait, r.cursor.Encode(), admission.Place{Limits: limits, Arrived: r.entry.Arrived}})
 	if err == nil {
 		err = s.records.PutTicket(ctx, queuedTickets+r.cursor.subject.RequestID, body, admission.PlaceLife)
 	}

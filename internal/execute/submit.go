@@ -42,9 +42,9 @@ func (p *Pipeline) submit(ctx context.Context, req plan.Request) *Page {
 		own:      true,
 	}
 	// Only the policy knows the limit per minute, and whose it is, so planning counts the statement.
-	counted, share := req, &admission.Share{Of: &p.perMinute}
+	counted, share := req, &admission.Share{Of: p.perMinute}
 	counted.Identified = func(s audit.Subject, limits policy.Limits) error {
-		return share.Take(keyOf(s), limits.MaxQueriesPerMinute)
+		return share.Take(ctx, keyOf(s), limits.MaxQueriesPerMinute)
 	}
 	planning, span := tracer.Start(ctx, "plan")
 	planned := p.decide(planning, counted)
@@ -66,7 +66,7 @@ func (p *Pipeline) submit(ctx context.Context, req plan.Request) *Page {
 	if refusal != nil {
 		// One that has put Trino to work still counts: that a table is missing is never cached, so it could do so without end.
 		if !planned.AskedTrino {
-			share.GiveBack()
+			share.GiveBack(ctx)
 		}
 		p.slots.release(r)
 		return failedPage(req.ID, refusal)

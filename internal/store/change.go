@@ -181,7 +181,8 @@ func (s *Store) Update(ctx context.Context, event audit.AdminChange, change func
 		return nil
 	}
 	events := tx.events(edits)
-	if err := s.write(ctx, db, tx.after.sequence, edits, events); err != nil {
+	tx.after.marker = marker{tx.after.sequence, NewID()}
+	if err := s.write(ctx, db, tx.after.sequence, append(edits, Edit{Kind: markerKind, ID: tx.after.marker.ID}), events); err != nil {
 		return s.failed(unavailable(err))
 	}
 	s.outbox.record(events)

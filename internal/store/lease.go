@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"maps"
+	"strconv"
 	"time"
 )
 
@@ -13,10 +14,28 @@ import (
 // Shared reports whether other gateways can use this store too.
 func (d *database) Shared() bool { return d.lockSQL != "" }
 
+// nowSQL is an expression for the time in Unix milliseconds. All that expires in
+// a shared store does so by the database's clock, since replicas' clocks differ.
+func (d *database) nowSQL() string {
+	if d.Shared() {
+		return "CAST(extract(epoch FROM clock_timestamp()) * 1000 AS BIGINT)"
+	}
+	return strconv.FormatInt(time.Now().UnixMilli(), 10)
+}
+
+// Now returns the time by the database's clock.
+func (d *database) Now(ctx context.Context) (time.Time, error) {
+	ctx, cancel := context.WithTimeout(ctx, callTimeout)
+	defer cancel()
+	var now int64
+	err := d.db.QueryRowContext(ctx, "SELECT "+d.nowSQL()).Scan(&now)
+	return time.UnixMilli(now).UTC(), unavailable(err)
+}
+
 // EditTickets lets edit change the tickets whose names have a prefix, by the
 // rest of the name, while no other call with that prefix runs on any gateway.
-// Those that it sets last for as long as it returns.
-func (d *database) EditTickets(ctx context.Context, prefix string, edit func(map[string][]byte) time.Duration) error {
+// It gets the database's time. Those that it sets last for as long as it returns.
+func (d *database) EditTickets(ctx context.Context, prefix string, edit func(tickets map[string][]byte, now time.Time) time.Duration) error {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), callTimeout)
 	defer cancel()
 	db, err := d.db.BeginTx(ctx, nil)
@@ -25,16 +44,18 @@ func (d *database) EditTickets(ctx context.Context, prefix string, edit func(map
 	}
 	defer func() { _ = db.Rollback() }()
 	// A lease that a crash of the database loses is taken again, so none waits for the disk.
-	if _, err := db.ExecContext(ctx, "SELECT pg_advisory_xact_lock(hashtext($1)), set_config('synchronous_commit', 'off', true), "+
-		"set_config('idle_in_transaction_session_timeout', '5s', true)", prefix); err != nil {
+	// The subquery makes the clock be read after the wait for the lock.
+	var now int64
+	if err := db.QueryRowContext(ctx, "SELECT "+d.nowSQL()+" FROM (SELECT pg_advisory_xact_lock(hashtext($1)), set_config('synchronous_commit', 'off', true), "+
+		"set_config('idle_in_transaction_session_timeout', '5s', true) OFFSET 0) AS locked", prefix).Scan(&now); err != nil {
 		return unavailable(err)
 	}
-	before, err := readTickets(ctx, db, prefix)
+	before, err := d.readTickets(ctx, db, prefix)
 	if err != nil {
 		return err
 	}
 	after := maps.Clone(before)
-	ttl := edit(after)
+	ttl := edit(after, time.UnixMilli(now))
 	for name := range before {
 		if after[name] == nil && err == nil {
 			_, err = db.ExecContext(ctx, "DELETE FROM sluice_tickets WHERE name = $1", prefix+name)
@@ -42,7 +63,7 @@ func (d *database) EditTickets(ctx context.Context, prefix string, edit func(map
 	}
 	for name, value := range after {
 		if !bytes.Equal(before[name], value) && err == nil {
-			_, err = db.ExecContext(ctx, upsertTicket, prefix+name, append([]byte{1}, value...), time.Now().Add(ttl).UnixMilli())
+			_, err = db.ExecContext(ctx, d.upsertTicket(), prefix+name, append([]byte{1}, value...), ttl.Milliseconds())
 		}
 	}
 	if err == nil {
@@ -55,9 +76,8 @@ func (d *database) EditTickets(ctx context.Context, prefix string, edit func(map
 func (d *database) RenewTickets(ctx context.Context, names []string, ttl time.Duration) (renewed map[string]bool, err error) {
 	ctx, cancel := context.WithTimeout(ctx, callTimeout)
 	defer cancel()
-	now := time.Now()
-	rows, err := d.db.QueryContext(ctx, "UPDATE sluice_tickets SET expires = $1 WHERE name = ANY($2) AND expires > $3 RETURNING name",
-		now.Add(ttl).UnixMilli(), names, now.UnixMilli())
+	rows, err := d.db.QueryContext(ctx, "UPDATE sluice_tickets SET expires = $1 + "+d.nowSQL()+" WHERE name = ANY($2) AND expires > "+d.nowSQL()+" RETURNING name",
+		ttl.Milliseconds(), names)
 	if err != nil {
 		return nil, unavailable(err)
 	}

@@ -23,7 +23,7 @@ const (
 )
 
 type outbox struct {
-	db       *sql.DB
+	*database
 	journal  audit.Journal // nil in a command, whose changes a gateway records
 	recorded sync.Map      // sequences in the outbox that this gateway has in its journal
 }
@@ -68,14 +68,14 @@ func audited(r *record) json.RawMessage {
 }
 
 func (o *outbox) post(ctx context.Context, db *sql.Tx, events []*audit.AdminChange) error {
-	due := time.Now()
+	var grace time.Duration
 	if o.journal != nil {
-		due = due.Add(authorsGrace)
+		grace = authorsGrace
 	}
 	for part, event := range events {
 		body, err := json.Marshal(event)
 		if err == nil {
-			_, err = db.ExecContext(ctx, "INSERT INTO sluice_outbox VALUES ($1, $2, $3, $4)", event.Sequence, part, due.UnixMilli(), string(body))
+			_, err = db.ExecContext(ctx, "INSERT INTO sluice_outbox VALUES ($1, $2, $3 + "+o.nowSQL()+", $4)", event.Sequence, part, grace.Milliseconds(), string(body))
 		}
 		if err != nil {
 			return err
@@ -126,13 +126,12 @@ func (o *outbox) removeRecorded(ctx context.Context) (ok bool) {
 
 // claimOrphan puts off the events that it returns, so that other gateways leave them alone.
 func (o *outbox) claimOrphan(ctx context.Context) (events []*audit.AdminChange, err error) {
-	now := time.Now()
 	var oldest sql.NullInt64
-	if err := o.db.QueryRowContext(ctx, "SELECT min(sequence) FROM sluice_outbox WHERE due <= $1", now.UnixMilli()).Scan(&oldest); err != nil || !oldest.Valid {
+	if err := o.db.QueryRowContext(ctx, "SELECT min(sequence) FROM sluice_outbox WHERE due <= "+o.nowSQL()).Scan(&oldest); err != nil || !oldest.Valid {
 		return nil, err
 	}
-	rows, err := o.db.QueryContext(ctx, "UPDATE sluice_outbox SET due = $1 WHERE sequence = $2 AND due <= $3 RETURNING event",
-		now.Add(authorsGrace).UnixMilli(), oldest.Int64, now.UnixMilli())
+	rows, err := o.db.QueryContext(ctx, "UPDATE sluice_outbox SET due = $1 + "+o.nowSQL()+" WHERE sequence = $2 AND due <= "+o.nowSQL()+" RETURNING event",
+		authorsGrace.Milliseconds(), oldest.Int64)
 	if err != nil {
 		return nil, err
 	}

@@ -27,10 +27,12 @@ type Replica struct {
 	Waiting        int          `json:"waiting"`
 	Seen           time.Time    `json:"seen"`
 	Journal        audit.Status `json:"journal"`
+
+	silent time.Duration // for how long, when it was listed
 }
 
 // Alive reports whether the replica has been heard from lately.
-func (r Replica) Alive() bool { return !r.Journal.Stopped && time.Since(r.Seen) < 3*heartbeatInterval }
+func (r Replica) Alive() bool { return !r.Journal.Stopped && r.silent < 3*heartbeatInterval }
 
 // Announce keeps this gateway in the list of replicas, until ctx ends.
 func (s *Store) Announce(ctx context.Context, describe func() Replica) {
@@ -38,8 +40,10 @@ func (s *Store) Announce(ctx context.Context, describe func() Replica) {
 }
 
 // PutReplica lists a replica as seen just now.
-func (s *Store) PutReplica(ctx context.Context, r Replica) error {
-	r.Seen = time.Now().UTC()
+func (s *Store) PutReplica(ctx context.Context, r Replica) (err error) {
+	if r.Seen, err = s.Now(ctx); err != nil {
+		return err
+	}
 	body, err := json.Marshal(r)
 	if err != nil {
 		return err
@@ -58,12 +62,17 @@ func (s *Store) Journals(ctx context.Context) (journals []audit.Status, err erro
 
 // Replicas lists them by name.
 func (s *Store) Replicas(ctx context.Context) ([]Replica, error) {
+	now, err := s.Now(ctx)
+	if err != nil {
+		return nil, err
+	}
 	tickets, err := s.Tickets(ctx, replicaTickets)
 	replicas := make([]Replica, len(tickets))
 	for i, name := range slices.Sorted(maps.Keys(tickets)) {
 		if err := json.Unmarshal(tickets[name], &replicas[i]); err != nil {
 			return nil, err
 		}
+		replicas[i].silent = now.Sub(replicas[i].Seen)
 	}
 	return replicas, err
 }

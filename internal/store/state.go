@@ -24,6 +24,7 @@ type record struct {
 // the values that it gives out: copy a slice or map before editing it.
 type State struct {
 	sequence int64
+	marker   marker // of the last change that has one
 	records  *btree.BTreeG[*record]
 	grants   *governance.Grants
 	rules    *Rules
@@ -53,7 +54,7 @@ var epochs atomic.Int64
 func (s *State) copy() *State {
 	s.copying.Lock()
 	defer s.copying.Unlock()
-	return &State{sequence: s.sequence, records: s.records.Copy(), grants: s.grants.Copy(), rules: s.rules, epoch: s.epoch}
+	return &State{sequence: s.sequence, marker: s.marker, records: s.records.Copy(), grants: s.grants.Copy(), rules: s.rules, epoch: s.epoch}
 }
 
 func (s *State) get(kind, id string) *record {

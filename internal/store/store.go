@@ -58,6 +58,7 @@ func unavailable(err error) error {
 type Store struct {
 	database
 	outbox   outbox
+	history  history
 	maxStale time.Duration
 
 	state   atomic.Pointer[State]
@@ -90,7 +91,8 @@ func open(ctx context.Context, cfg *config.Config, journal audit.Journal, prepar
 	if err := s.connect(cfg); err != nil {
 		return nil, fmt.Errorf("open the store: %w", err)
 	}
-	s.outbox.db, s.outbox.journal = s.db, journal
+	s.outbox.database, s.outbox.journal = &s.database, journal
+	s.history.open(cfg, journal)
 	err := prepare(&s.database, ctx)
 	if err == nil {
 		err = s.Refresh(ctx)
@@ -189,6 +191,7 @@ func (s *Store) publish(next *State) {
 	if next == s.State() {
 		return
 	}
+	s.history.advance(next.marker)
 	if s.follow != nil {
 		s.follow(next)
 	}

@@ -74,7 +74,9 @@ func (d testDatabase) refresh(s *Store) *State {
 }
 
 func newDatabase(t *testing.T, url string) testDatabase {
-	return testDatabase{t, &config.Config{DataDir: filepath.Join(t.TempDir(), "a folder?#"), Store: config.Store{URL: url, MaxStale: time.Hour}}}
+	dir := filepath.Join(t.TempDir(), "a folder?#")
+	must(0, os.Mkdir(dir, 0o700))
+	return testDatabase{t, &config.Config{DataDir: dir, Store: config.Store{URL: url, MaxStale: time.Hour}}}
 }
 
 // Both databases pass the one suite.
@@ -89,6 +91,7 @@ func TestStore(t *testing.T) {
 		"each_change_leaves_an_event":        testEvents,
 		"a_newer_store_is_refused_untouched": testNewerVersion,
 		"a_command_migrates_nothing":         testAttach,
+		"a_rollback_is_reported":             testRollback,
 		"tickets":                            testTickets,
 	} {
 		t.Run("sqlite/"+name, func(t *testing.T) { test(t, newDatabase(t, "")) })

@@ -12,7 +12,10 @@ import (
 // part of a State, and leave no audit event. A name starts with its purpose
 // and a slash. Whoever lets strangers cause a ticket must ration that.
 
-const upsertTicket = "INSERT INTO sluice_tickets VALUES ($1, $2, $3) ON CONFLICT (name) DO UPDATE SET value = excluded.value, expires = excluded.expires"
+// upsertTicket takes a name, a value and a lifetime in milliseconds.
+func (d *database) upsertTicket() string {
+	return "INSERT INTO sluice_tickets VALUES ($1, $2, $3 + " + d.nowSQL() + ") ON CONFLICT (name) DO UPDATE SET value = excluded.value, expires = excluded.expires"
+}
 
 // PutTicket sets a ticket, which is gone after ttl.
 func (d *database) PutTicket(ctx context.Context, name string, value []byte, ttl time.Duration) error {
@@ -22,14 +25,14 @@ func (d *database) PutTicket(ctx context.Context, name string, value []byte, ttl
 
 // ClaimTicket sets a ticket unless there is one. Of several callers, one succeeds.
 func (d *database) ClaimTicket(ctx context.Context, name string, value []byte, ttl time.Duration) (claimed bool, err error) {
-	return d.putTicket(ctx, name, value, ttl, " WHERE sluice_tickets.expires <= $4", time.Now().UnixMilli())
+	return d.putTicket(ctx, name, value, ttl, " WHERE sluice_tickets.expires <= "+d.nowSQL())
 }
 
-func (d *database) putTicket(ctx context.Context, name string, value []byte, ttl time.Duration, where string, args ...any) (bool, error) {
+func (d *database) putTicket(ctx context.Context, name string, value []byte, ttl time.Duration, where string) (bool, error) {
 	ctx, cancel := context.WithTimeout(ctx, callTimeout)
 	defer cancel()
 	// With a leading byte no driver takes an empty value for NULL.
-	result, err := d.db.ExecContext(ctx, upsertTicket+where, append([]any{name, append([]byte{1}, value...), time.Now().Add(ttl).UnixMilli()}, args...)...)
+	result, err := d.db.ExecContext(ctx, d.upsertTicket()+where, name, append([]byte{1}, value...), ttl.Milliseconds())
 	if err != nil {
 		return false, unavailable(err)
 	}
@@ -39,18 +42,18 @@ func (d *database) putTicket(ctx context.Context, name string, value []byte, ttl
 
 // Ticket returns a ticket's value, or nil if there is none.
 func (d *database) Ticket(ctx context.Context, name string) ([]byte, error) {
-	return d.readTicket(ctx, "SELECT value FROM sluice_tickets WHERE name = $1 AND expires > $2", name)
+	return d.readTicket(ctx, "SELECT value FROM sluice_tickets WHERE name = $1 AND expires > "+d.nowSQL(), name)
 }
 
 // TakeTicket is Ticket, and removes it. Of several callers, one gets the value.
 func (d *database) TakeTicket(ctx context.Context, name string) ([]byte, error) {
-	return d.readTicket(ctx, "DELETE FROM sluice_tickets WHERE name = $1 AND expires > $2 RETURNING value", name)
+	return d.readTicket(ctx, "DELETE FROM sluice_tickets WHERE name = $1 AND expires > "+d.nowSQL()+" RETURNING value", name)
 }
 
 func (d *database) readTicket(ctx context.Context, query, name string) (value []byte, err error) {
 	ctx, cancel := context.WithTimeout(ctx, callTimeout)
 	defer cancel()
-	if err = d.db.QueryRowContext(ctx, query, name, time.Now().UnixMilli()).Scan(&value); errors.Is(err, sql.ErrNoRows) {
+	if err = d.db.QueryRowContext(ctx, query, name).Scan(&value); errors.Is(err, sql.ErrNoRows) {
 		return nil, nil
 	} else if err != nil {
 		return nil, unavailable(err)
@@ -62,7 +65,7 @@ func (d *database) readTicket(ctx context.Context, query, name string) (value []
 func (d *database) Tickets(ctx context.Context, prefix string) (map[string][]byte, error) {
 	ctx, cancel := context.WithTimeout(ctx, callTimeout)
 	defer cancel()
-	return readTickets(ctx, d.db, prefix)
+	return d.readTickets(ctx, d.db, prefix)
 }
 
 // DropTickets removes those whose names have a prefix.
@@ -73,8 +76,8 @@ func (d *database) DropTickets(ctx context.Context, prefix string) error {
 	return unavailable(err)
 }
 
-func readTickets(ctx context.Context, db reader, prefix string) (map[string][]byte, error) {
-	rows, err := db.QueryContext(ctx, "SELECT name, value FROM sluice_tickets WHERE substr(name, 1, length($1)) = $1 AND expires > $2", prefix, time.Now().UnixMilli())
+func (d *database) readTickets(ctx context.Context, db reader, prefix string) (map[string][]byte, error) {
+	rows, err := db.QueryContext(ctx, "SELECT name, value FROM sluice_tickets WHERE substr(name, 1, length($1)) = $1 AND expires > "+d.nowSQL(), prefix)
 	if err != nil {
 		return nil, unavailable(err)
 	}
