@@ -2,11 +2,14 @@ package conformance
 
 import (
 	"context"
+	"encoding/json"
 	"fmt"
 	"net/http"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
+	"syscall"
 	"testing"
 	"time"
 
@@ -27,10 +30,11 @@ func startCluster(t *testing.T) *cluster {
 		Governance: `version: 1
 masks: {one: {expression: "1"}}
 roles:
-  admin: {unrestricted: true}
+  admin: {unrestricted: true, tier: admin}
   staff: {can: [select]}
   reader: {can: [select], scope: [tpch.*.*, iceberg.*.*], masks: [{column: tpch.*.customer.name, mask: redact}, {column: iceberg.*.customer.name, mask: one}]}
   single: {can: [select], scope: [tpch.*.*], max_concurrent_queries: 1}
+  rationed: {can: [select], max_queries_per_minute: 4}
 `,
 		Config: fmt.Sprintf("trino: {schema_cache_ttl: 1h}\npublic_url: %s\nbehind_proxy: 127.0.0.1\nlinks: {key_file: links.key}\nstore: {url: %q}\n", c.URL, testbed.Postgres(t).URL),
 		Files:  map[string]string{"links.key": strings.Repeat("k", 32)},
@@ -71,6 +75,8 @@ func TestReplicas(t *testing.T) {
 	t.Run("a grant and a revoke reach all", c.testRevoke)
 	t.Run("DDL reaches all", c.testDDL)
 	t.Run("a concurrency limit holds across them", c.testLimit)
+	t.Run("limits per minute hold across them", c.testPerMinute)
+	t.Run("each lists and stops the queries of all", c.testOpenQueries)
 	t.Run("a kill and a rolling restart lose nothing", c.testRestarts)
 }
 
@@ -124,6 +130,100 @@ func (c *cluster) testLimit(t *testing.T) {
 	noError(t, c.replicas[1].Start(t.Context()))
 	gets(t, sid, "SELECT 4", "4")
 	testbed.Eventually(t, "each of the four has its end recorded", func() bool { return len(c.events(t, "query_completed", "sid")) == 4 })
+}
+
+func (c *cluster) testPerMinute(t *testing.T) {
+	for i := range 4 {
+		gets(t, c.client("rae", "rationed", c.replicas[i%3]), "SELECT 1", "1")
+	}
+	for _, g := range c.replicas {
+		failsWith(t, c.client("rae", "rationed", g).Query(t, "SELECT 1"), "QUERY_REJECTED", "4 queries per minute")
+	}
+
+	guess := func(at *testbed.Gateway) int {
+		request, err := http.NewRequestWithContext(t.Context(), http.MethodPost, at.URL+"/v1/statement", strings.NewReader("SELECT 1"))
+		noError(t, err)
+		request.SetBasicAuth("rae", "a guess")
+		reply, err := http.DefaultClient.Do(request)
+		noError(t, err)
+		defer reply.Body.Close()
+		return reply.StatusCode
+	}
+	for range 10 {
+		if status := guess(c.replicas[0]); status != http.StatusUnauthorized {
+			t.Fatalf("got %d", status)
+		}
+	}
+	for tries := 1; guess(c.replicas[1]) != http.StatusTooManyRequests; tries++ {
+		if time.Sleep(time.Second); tries == 9 {
+			t.Fatal("another replica takes ten more wrong passwords")
+		}
+	}
+}
+
+// openQueries returns the statements that a replica lists, a page for each.
+func openQueries(t *testing.T, client *testbed.Client, filter string) (statements, gaps []string) {
+	for cursor := ""; ; {
+		reply, err := client.Do(t.Context(), http.MethodGet, client.URL+"/api/queries?limit=1&"+filter+"&cursor="+cursor, "")
+		noError(t, err)
+		var page struct {
+			Items []struct{ SQL string }
+			Next  string
+			Gaps  []string
+		}
+		if noError(t, json.Unmarshal(reply.Body, &page)); reply.Status != http.StatusOK {
+			t.Fatalf("got %s", reply.Body)
+		}
+		for _, q := range page.Items {
+			statements = append(statements, q.SQL)
+		}
+		if cursor = page.Next; cursor == "" {
+			return statements, page.Gaps
+		}
+	}
+}
+
+func (c *cluster) testOpenQueries(t *testing.T) {
+	var pages []*testbed.Page
+	for i, g := range c.replicas { // Trino lists none of them, since no page is fetched
+		page, err := c.client("olive", "reader", g).Submit(t.Context(), fmt.Sprint("SELECT ", i))
+		noError(t, err)
+		pages = append(pages, page)
+	}
+	admin, olive, other := c.client("root", "admin", c.replicas[0]), c.client("olive", "reader", c.replicas[0]), c.client("otto", "reader", c.replicas[0])
+	lists := func(client *testbed.Client, filter string, want ...string) {
+		t.Helper()
+		if got, gaps := openQueries(t, client, filter); !slices.Equal(got, want) || gaps != nil {
+			t.Errorf("got %q with the gaps %q, want %q", got, gaps, want)
+		}
+	}
+	stop := func(client *testbed.Client, page *testbed.Page, want int) {
+		t.Helper()
+		reply, err := client.Do(t.Context(), http.MethodDelete, client.URL+"/api/queries/"+page.ID, "")
+		if noError(t, err); reply.Status != want {
+			t.Errorf("got %d, want %d: %s", reply.Status, want, reply.Body)
+		}
+	}
+	lists(admin, "owner=olive", "SELECT 0", "SELECT 1", "SELECT 2")
+	lists(other, "")
+	lists(other, "owner=olive")
+
+	stop(other, pages[1], http.StatusForbidden)
+	stop(olive, pages[1], http.StatusOK)
+	if ended := c.replicas[1].Completion(t, pages[1].ID); ended.State != "cancelled" {
+		t.Errorf("got %s", ended.JSON)
+	}
+	_, err := olive.Finish(t.Context(), pages[0]) // through nginx, so at all replicas
+	noError(t, err)
+	lists(olive, "", "SELECT 2")
+
+	noError(t, c.replicas[1].Signal(syscall.SIGSTOP))
+	got, gaps := openQueries(t, olive, "")
+	if noError(t, c.replicas[1].Signal(syscall.SIGCONT)); len(got) != 1 || len(gaps) != 1 || !strings.Contains(gaps[0], "did not answer") {
+		t.Errorf("with one replica stalled, got %q with the gaps %q", got, gaps)
+	}
+	stop(admin, pages[2], http.StatusOK)
+	lists(olive, "")
 }
 
 func (c *cluster) testRestarts(t *testing.T) {

@@ -180,7 +180,7 @@ func (g *gateway) openEndpoints(ctx context.Context) error {
 	}
 	api.Register(g.mux)
 	console.Register(g.mux, gate)
-	g.watchers = append(g.watchers, api.Watch)
+	g.watchers = append(g.watchers, api.Watch, gate.ShareLimits)
 	registerOperations(g.mux, statements.Ready, g.engine, g.metrics)
 	return api.OfferBootstrap(ctx)
 }

@@ -69,7 +69,6 @@ func TestWhileTheStoreIsDown(t *testing.T) {
 	patient, strict := withStale("1h"), withStale("1s")
 	patient.olga.create(t, "/api/grants", grantOf("select", "tpch.tiny.region", "user:oscar"))
 	testbed.Eventually(t, "the other replica has the grant", func() bool { return strict.oscar.can(t, countRegions) })
-	mentions(t, patient.ada.get(t, "/api/queries").at("gaps.0"), "one of 2 replicas")
 	job := patient.ada.awaitExport(t, patient.ada.create(t, "/api/export-jobs", object{}))
 	testbed.Eventually(t, "the other replica serves the export", func() bool { return strict.ada.call(t, "GET "+job+"/download", nil).status == 200 })
 

@@ -72,7 +72,7 @@ func New(p Parts) (*API, error) {
 	people.blockRoutes(r)
 	a.bootstrap.routes(r)
 	a.catalog.routes(r)
-	queries{p.Pipeline, p.Store, events}.routes(r)
+	queries{p.Pipeline, events}.routes(r)
 	cluster{p.Store, p.Engine, p.Pipeline, p.Trino, events, p.Version, workflow.Now()}.routes(r)
 	personalRoutes(r, p.Gate, p.Store)
 	ruleRoutes(r)

@@ -1,17 +1,15 @@
 package admin
 
 import (
+	"cmp"
 	"errors"
-	"fmt"
 	"net/http"
-	"slices"
 	"time"
 
 	"sluice/internal/audit"
 	"sluice/internal/authz"
 	"sluice/internal/execute"
 	"sluice/internal/governance"
-	"sluice/internal/store"
 	"sluice/internal/workflow"
 )
 
@@ -22,14 +20,13 @@ type Query struct {
 	Actor     string             `json:"actor,omitempty" doc:"The service that runs it for its owner."`
 	Client    string             `json:"client,omitempty"`
 	Status    string             `json:"status" enum:"running,waiting"`
-	SQL       string             `json:"sql,omitempty" doc:"Its start, as audited. Only the gateway that admitted it has it."`
+	SQL       string             `json:"sql,omitempty" doc:"Its start, as audited. It is missing if the replica that admitted it has stopped."`
 	Submitted time.Time          `json:"submitted"`
 }
 
-// queries serves those that are open on this replica.
+// queries serves those that are open on any replica.
 type queries struct {
 	pipeline *execute.Pipeline
-	store    *store.Store
 	audit    workflow.Audit
 }
 
@@ -39,7 +36,7 @@ func (s queries) routes(r *router) {
 }
 
 func queryOf(r execute.Running) Query {
-	q := Query{r.QueryID, governance.NewGrantee(r.SubjectType, r.SubjectID), r.ActorID, r.SourceService, "running", r.SQL, r.Submitted.UTC()}
+	q := Query{r.QueryID, r.Owner(), r.ActorID, r.SourceService, "running", r.SQL, r.Submitted.UTC()}
 	if r.Waiting {
 		q.Status = "waiting"
 	}
@@ -47,40 +44,38 @@ func queryOf(r execute.Running) Query {
 }
 
 func (s queries) list(c *workflow.Call, in *OwnedFilter) (Page[Query], error) {
-	owner, shown := workflow.OwnerNamed(in.Owner), map[string]Query{}
-	for _, running := range s.pipeline.Running() {
-		q := queryOf(running)
-		if (c.Tier >= authz.Admin || q.Owner == c.Self()) && (owner == "" || q.Owner == owner) && (in.Status == "" || q.Status == in.Status) {
-			shown[fmt.Sprintf("%016x%s", q.Submitted.UnixMilli(), q.ID)] = q
+	after, err := in.after()
+	if err != nil {
+		return Page[Query]{}, err
+	}
+	selection := execute.Selection{Owner: workflow.OwnerNamed(in.Owner), After: after, Limit: in.Limit + 1}
+	if in.Status != "" {
+		selection.Waiting = new(in.Status == "waiting")
+	}
+	if c.Tier < authz.Admin {
+		selection.Owner = cmp.Or(selection.Owner, c.Self())
+	}
+	open, gaps := s.pipeline.OpenQueries(c.Ctx, string(c.Self()), selection)
+	shown := map[string]Query{}
+	for _, running := range open {
+		if q := queryOf(running); (c.Tier >= authz.Admin || q.Owner == c.Self()) && (in.Status == "" || q.Status == in.Status) {
+			shown[running.Key()] = q
 		}
 	}
 	page, err := pageOfMap(in.Paging, shown, nil)
-	page.Gaps = s.otherReplicas(c)
+	page.Gaps = gaps
 	return page, err
 }
 
-func (s queries) otherReplicas(c *workflow.Call) []string {
-	replicas, err := s.store.Replicas(c.Ctx)
-	if err != nil {
-		return []string{"the store cannot be read, so it is not known whether other replicas have queries"}
-	}
-	own, others := s.audit.Status().Replica, 0
-	for _, replica := range replicas {
-		if replica.Alive() && replica.Name != own {
-			others++
-		}
-	}
-	if others == 0 {
-		return nil
-	}
-	return []string{fmt.Sprintf("this is one of %d replicas, and lists only the queries that it has served; any of them cancels a started query by its id", others+1)}
-}
-
 func (s queries) cancel(c *workflow.Call, in *Explained) (workflow.Meta, error) {
-	if err := s.mayCancel(c, in.ID); err != nil {
+	var query execute.Running // zero if no replica has told of it
+	if open, _ := s.pipeline.OpenQueries(c.Ctx, string(c.Self()), execute.Selection{QueryID: in.ID, Limit: 1}); len(open) > 0 {
+		query = open[0]
+	}
+	if err := s.mayCancel(c, in.ID, query); err != nil {
 		return workflow.Meta{}, err
 	}
-	if err := s.pipeline.Stop(c.Ctx, in.ID); errors.Is(err, execute.ErrNotOwner) {
+	if err := s.pipeline.Stop(c.Ctx, in.ID, query.Holder); errors.Is(err, execute.ErrNotOwner) {
 		return workflow.Meta{}, workflow.NotFound("open query", in.ID)
 	} else if err != nil {
 		return workflow.Meta{}, err
@@ -90,18 +85,17 @@ func (s queries) cancel(c *workflow.Call, in *Explained) (workflow.Meta, error) 
 	return workflow.Meta{ID: in.ID}, nil
 }
 
-func (s queries) mayCancel(c *workflow.Call, id string) error {
-	open := s.pipeline.Running()
-	i := slices.IndexFunc(open, func(r execute.Running) bool { return r.QueryID == id })
+func (s queries) mayCancel(c *workflow.Call, id string, query execute.Running) error {
+	known := query.QueryID != ""
 	switch {
-	case i >= 0 && queryOf(open[i]).Owner == c.Self():
+	case known && query.Owner() == c.Self():
 		return nil
 	case c.Tier >= authz.Admin:
 		return c.CheckScopes()
-	case i >= 0:
-		return workflow.NotOwnerError{What: "query", Owner: queryOf(open[i]).Owner}
+	case known:
+		return workflow.NotOwnerError{What: "query", Owner: query.Owner()}
 	}
-	if may, err := s.pipeline.Planner().MayCancel(c.Ctx, c.Caller, id); may || err != nil { // it may be another replica's
+	if may, err := s.pipeline.Planner().MayCancel(c.Ctx, c.Caller, id); may || err != nil { // its replica may have stopped
 		return err
 	}
 	return problemf(http.StatusNotFound, "you have no open query %.100q", id)

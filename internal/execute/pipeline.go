@@ -125,6 +125,8 @@ type Running struct {
 	SQL       string
 	Submitted time.Time
 	Waiting   bool
+	// Holder is the other replica that has told of it, if this one has not.
+	Holder string
 }
 
 // Running returns the open queries that this gateway has admitted or served,
@@ -133,7 +135,7 @@ func (p *Pipeline) Running() []Running {
 	var all []Running
 	for _, r := range append(p.runs.all(), p.slots.queuedRuns(context.Background())...) {
 		seen := r.snapshot()
-		all = append(all, Running{seen.cursor.subject, seen.cursor.queryID, r.sql, seen.cursor.submitted, seen.waits})
+		all = append(all, Running{seen.cursor.subject, seen.cursor.queryID, r.sql, seen.cursor.submitted, seen.waits, ""})
 	}
 	slices.SortFunc(all, func(a, b Running) int {
 		return cmp.Or(a.Submitted.Compare(b.Submitted), cmp.Compare(a.QueryID, b.QueryID))

@@ -32,6 +32,7 @@ type replicas struct {
 	records *store.Store
 	self    string
 	catalog *upstream.Catalog
+	askers  turns             // of OpenQueries
 	changes map[string][]byte // the tickets of the last poll
 
 	mu sync.Mutex

@@ -131,8 +131,11 @@ func (p *Pipeline) CancelByID(ctx context.Context, req plan.Request, queryID str
 }
 
 // Stop cancels a query, here or at another gateway, for a caller whose right to
-// do so has been checked. For one that does not exist it returns ErrNotOwner.
-func (p *Pipeline) Stop(ctx context.Context, queryID string) error {
+// do so has been checked. holder is the query's Holder, or "". For one that does not exist it returns ErrNotOwner.
+func (p *Pipeline) Stop(ctx context.Context, queryID, holder string) error {
+	if p.stopAt(ctx, holder, queryID) {
+		return nil
+	}
 	if r := p.withQueryID(ctx, queryID); r != nil {
 		return p.stop(ctx, r, failure.Canceled)
 	}

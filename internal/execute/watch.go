@@ -32,6 +32,7 @@ func (p *Pipeline) Watch(ctx context.Context) {
 	watch(quietAfter, func(ctx context.Context) { p.ownership.Sweep(ctx, quietAfter, p.clientTimeout) })
 	watch(quietAfter, func(ctx context.Context) { p.orphans.sweep(ctx, p.stopAgain) })
 	if p.replicas != nil {
+		watchers.Go(func() { p.answerReplicas(ctx) })
 		watch(quietAfter, p.checkSharedQueue)
 		watch(replicaPoll, func(ctx context.Context) {
 			p.replicas.publishCompletions(ctx)

@@ -23,10 +23,12 @@ const (
 type limiter struct {
 	limit int64
 	used  *otter.Cache[string, *atomic.Int64]
+	// elsewhere is what the other replicas have counted, as far as they have told.
+	elsewhere atomic.Pointer[counts]
 }
 
 func newLimiter(limit int64) *limiter {
-	return &limiter{limit, otter.Must(&otter.Options[string, *atomic.Int64]{
+	return &limiter{limit: limit, used: otter.Must(&otter.Options[string, *atomic.Int64]{
 		MaximumSize:      maxLimited,
 		ExpiryCalculator: otter.ExpiryCreating[string, *atomic.Int64](limitPeriod),
 	})}
@@ -36,7 +38,7 @@ func newLimiter(limit int64) *limiter {
 func (r *limiter) take(key string) (giveBack func()) {
 	used, _ := r.used.SetIfAbsent(key, new(atomic.Int64))
 	giveBack = func() { used.Add(-1) }
-	if used.Add(1) > r.limit {
+	if used.Add(1)+r.usedElsewhere(key) > r.limit {
 		giveBack()
 		return nil
 	}

@@ -32,5 +32,5 @@ export async function queries(_, left) {
     shown = "";
     fill(list, failure(error, refresh));
   }));
-  return [heading("Running queries", isAdmin() ? "Everyone's, on this gateway." : "Your own, on this gateway."), card("", list)];
+  return [heading("Running queries", isAdmin() ? "Everyone's, on all replicas." : "Your own, on all replicas."), card("", list)];
 }
