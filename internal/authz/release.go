@@ -27,7 +27,7 @@ func (c *Change) Release(id string, r store.Release) error {
 	case strings.TrimSpace(r.Reason) == "" || len(r.Reason) > MaxReasonBytes:
 		return Invalidf("reason", "a release needs a reason, of at most %d bytes", MaxReasonBytes)
 	case r.Sources != nil && len(r.Sources) == 0:
-		return Invalidf("sources", "sources lists no table; leave it out for all")
+		return Invalidf("sources", `"sources" is empty; leave it out to release what comes from any table`)
 	}
 	admin, err := c.Allows(policy.AdministerServer, Server)
 	if err != nil {

@@ -19,7 +19,7 @@ func readAcknowledged(l *loader) (all acknowledged) {
 		for i, a := range doc.Acknowledged {
 			at, text := doc.root.in("acknowledged", i), strings.Join(strings.Fields(a.Warning), " ")
 			if at.required("reason", a.Reason); len(strings.ReplaceAll(text, "*", "")) < minAcknowledged {
-				at.in("warning").fail("warning needs at least %d characters of the warning's text", minAcknowledged)
+				at.in("warning").fail(`"warning" must quote at least %d characters of the warning`, minAcknowledged)
 			}
 			all = append(all, "*"+text+"*")
 			l.digest("acknowledged warnings", a)

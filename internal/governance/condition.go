@@ -113,7 +113,7 @@ func (p place) condition(rule FilterRule) *condition {
 			return c
 		}
 	}
-	p.in("value").fail("%s compares numbers, dates (2027-06-10) and times (2027-06-10 14:30:00); for anything else use where", op.sql)
+	p.in("value").fail(`%s compares numbers, dates (2027-06-10) and times (2027-06-10 14:30:00); for anything else, write SQL under "where"`, op.sql)
 	return nil
 }
 
@@ -123,7 +123,7 @@ func (p place) columnName(name string) string {
 		return syntax.Fold(strings.ReplaceAll(match[1], `""`, `"`))
 	}
 	if name == "" || strings.ContainsAny(name, `.*"`) {
-		p.fail("this takes the plain name of one column, not %q; for a field of a row a filter can use where", name)
+		p.fail(`this takes the plain name of one column, not %q; to filter on a field of a row, write SQL under "where"`, name)
 		return ""
 	}
 	return syntax.Fold(name)
@@ -154,7 +154,7 @@ func (p place) values(value any, op *operator) (values []any, ok bool) {
 			ok = false
 		case string:
 			if strings.HasPrefix(strings.ToLower(v), "claim(") {
-				p.warn("this value is compared as the text %q; to use the token's claim, write the filter with where", v)
+				p.warn(`this value is compared as the text %q; to use the token's claim, write SQL under "where"`, v)
 			}
 		}
 	}

@@ -75,7 +75,7 @@ func (c *cutter) walk(n syntax.Node, nested bool) {
 	case *syntax.Lambda:
 		for _, parameter := range n.Parameters {
 			if c.hasCol && parameter.Name == "col" {
-				c.at.fail("col is the column that the rule is on; give the lambda's parameter another name")
+				c.at.fail(`"col" is the column that the rule is on; give the lambda's parameter another name`)
 			}
 		}
 		c.walk(n.Body, true)

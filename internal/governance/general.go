@@ -40,7 +40,7 @@ func readRules(l *loader) (g general) {
 	for _, d := range gather(l, purposeKind, "purposes", func(f *File) map[string]Purpose { return f.Purposes }) {
 		p := &purpose{readSelectors(l, d.at.in("to"), d.value.To), d.name, strings.TrimSpace(d.value.Statement)}
 		if len(d.value.To) == 0 {
-			d.at.in("to").fail(`a purpose needs to, which lists who may name it; write to: ["group:*"] for everyone`)
+			d.at.in("to").fail(`a purpose needs the key "to", which lists who may name it; write to: ["group:*"] for everyone`)
 		} else if i := slices.IndexFunc(p.To, func(s string) bool { return strings.HasPrefix(s, purposeKind+":") }); i >= 0 {
 			d.at.in("to", i).fail("a session has one purpose, so one cannot depend on another")
 		}
@@ -71,12 +71,12 @@ func readRule(l *loader, d definition[Rule]) *holder {
 	for i, denied := range rule.Deny {
 		switch at := at.in("deny", i); {
 		case denied.Tag != "" && denied.Table != "":
-			at.fail("an item of deny has either a table or a tag")
+			at.fail(`an item of "deny" has either a table or a tag, not both`)
 		case denied.Tag != "":
 			l.loadDeniedColumn(h, at, DeniedColumn{Tag: denied.Tag})
 			h.deniedTags = append(h.deniedTags, tagName(denied.Tag))
 		case denied.Table == "":
-			at.fail("an item of deny needs a table or a tag")
+			at.fail(`an item of "deny" needs a table or a tag`)
 		case l.isTagAsName(at, denied.Table):
 		default:
 			if table := at.pattern(denied.Table, tableForm); table != nil {
@@ -87,13 +87,13 @@ func readRule(l *loader, d definition[Rule]) *holder {
 	h.Protects = h.Protects || len(rule.Deny) > 0
 	switch {
 	case at.has("to") && len(rule.To) == 0:
-		at.in("to").fail("to lists nobody, so the rule would never apply; leave it out for everyone")
+		at.in("to").fail(`"to" is empty, so the rule would never apply; leave it out to bind everyone`)
 	case h.To != nil && h.Except.covers(h.To):
-		at.in("except").fail("except lists everyone that to does, so the rule would never apply")
+		at.in("except").fail(`"except" covers everyone in "to", so the rule would never apply`)
 	case h.To != nil && !slices.ContainsFunc(h.To, l.mayBind):
-		at.in("to").fail("to lists only unrestricted roles, which no rule binds")
+		at.in("to").fail(`"to" lists only unrestricted roles, which no rule binds`)
 	case at.has("scope") && len(rule.Scope) == 0:
-		at.in("scope").fail("scope lists no table, so the rule would never apply; leave it out for all")
+		at.in("scope").fail(`"scope" is empty, so the rule would never apply; leave it out to cover all tables`)
 	case !h.Protects && !at.has("max_rows"):
 		at.fail("rule %q has no deny, deny_columns, masks, filters or max_rows", d.name)
 	case h.scope != nil && len(h.scope) == len(rule.Scope):

@@ -167,12 +167,12 @@ func (l *loader) loadRole(d definition[Role]) {
 	}
 	if !role.Unrestricted {
 		if !at.has("can") && !at.has("inherits") && !at.has("tier") {
-			at.warn("role %q has no can, so it gives nothing", d.name)
+			at.warn(`role %q has no "can", so it gives nothing`, d.name)
 		}
 		return
 	}
 	if at.has("can") && len(h.Can) < len(abilities) {
-		at.in("can").fail("an unrestricted role can do everything; remove can or unrestricted")
+		at.in("can").fail(`an unrestricted role can do everything; remove "can" or "unrestricted"`)
 	}
 	if role.Hides() || role.MaxRows > 0 {
 		at.in("unrestricted").fail("an unrestricted role sees everything in the clear, so its masks, filters, denied columns and max_rows would do nothing")

@@ -24,7 +24,7 @@ func readScope(at place, text, kind string) scopeRule {
 	s := scopeRule{at: at}
 	marks := len(userMarks.FindAllString(text, 2))
 	if mark := otherMarks.FindString(text); marks == 0 && mark != "" && !strings.Contains(text, `"`) {
-		at.reject(text, "%s stands for nothing; the caller's name is {user}", mark)
+		at.reject(text, "%s is not a placeholder; write {user} for the caller's name", mark)
 		return s
 	}
 	if marks == 0 {
@@ -40,7 +40,7 @@ func readScope(at place, text, kind string) scopeRule {
 	case err != nil || len(home) != len(anyTable):
 		at.reject(text, "%q is not a %s, such as \"scratch.home_{user}.*\"", text, tableForm)
 	case marks > 1 || part == 0:
-		at.reject(text, "{user} stands once, in the name of a schema or table")
+		at.reject(text, "{user} can be used once, in the name of a schema or table")
 	case isWild(home[part]):
 		at.reject(text, "{user} and * cannot share a part, since ann would then match what is meant for anna")
 	default:

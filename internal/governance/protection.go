@@ -83,7 +83,7 @@ func (l *loader) loadMasks() {
 			m.Types = append(m.Types, d.at.in("types", i).oneOf("type", name, types))
 		}
 		if d.at.has("types") && len(m.Types) == 0 {
-			d.at.in("types").fail("types lists no type; leave it out for all")
+			d.at.in("types").fail(`"types" is empty; leave it out to allow all types`)
 		}
 		if !d.at.required("expression", d.value.Expression) {
 			continue
@@ -300,7 +300,7 @@ func (p place) filter(owner string, rule FilterRule) *filter {
 	}
 	switch {
 	case p.hasCondition() == p.has("where"):
-		p.fail("a filter needs either where, or column, op and value")
+		p.fail(`a filter needs either "where", or "column", "op" and "value"`)
 	case p.hasCondition():
 		if f.Condition = p.condition(rule); f.Condition != nil && !byTag {
 			f.reads = []string{f.Condition.Field}

@@ -37,7 +37,7 @@ func readReleases(l *loader) (r releases) {
 				}
 			}
 			if at.has("sources") && len(release.Sources) == 0 {
-				at.in("sources").fail("sources lists no table; leave it out for all")
+				at.in("sources").fail(`"sources" is empty; leave it out to release what comes from any table`)
 			}
 			if at.stored {
 				at.required("reason", release.Reason)

@@ -48,7 +48,7 @@ func (p place) checkStored(n syntax.Node) {
 func (f *findings) checkStoredCalls(permits []*permit) {
 	for _, call := range f.storedCalls {
 		if slices.ContainsFunc(permits, func(p *permit) bool { return p.section == "functions" && schema.PartMatches(p.name[2], call.name) }) {
-			call.at.fail("a stored expression cannot call %s, which is kept for some roles", call.name)
+			call.at.fail("a stored expression cannot call %s, which only some roles may call", call.name)
 		}
 	}
 }

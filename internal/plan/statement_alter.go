@@ -111,7 +111,7 @@ func (h alterations) checkColumnChange(n *syntax.AlterColumn) error {
 		slices.ContainsFunc(h.ruleNames(h.st.Target), func(table schema.Name) bool {
 			return snapshot.RenameCheck().ColumnLosesProtection(table, column, n.NewName.Name)
 		}) {
-		return h.refuseLostProtection()
+		return refuseLostProtection("column " + column + " of " + h.st.Object.String())
 	}
 	return nil
 }

@@ -74,9 +74,8 @@ func (h ddl) ruleNames(read *resolve.Read) (names []schema.Name) {
 	return names
 }
 
-func (h ddl) refuseLostProtection() error {
-	return failure.New(failure.PermissionDenied, "Access Denied: Cannot rename that in %s: a mask or filter goes by the old name, "+
-		"and would no longer hold; have the rule added for the new name first", h.st.Object)
+func refuseLostProtection(what string) error {
+	return failure.New(failure.PermissionDenied, "Access Denied: Cannot rename %s: a mask, filter or other rule on it would no longer apply. Have that rule added for the new name first", what)
 }
 
 // ownershipChange returns the step that notes what a statement will mean for grants,

@@ -67,7 +67,7 @@ func (h renamings) checkRename() error {
 				"Create a copy, or ask someone who sees all of it", h.st.Object)
 		}
 		if h.losesProtection(read, newName) {
-			return h.refuseLostProtection()
+			return refuseLostProtection(h.st.Object.String())
 		}
 	}
 	return nil

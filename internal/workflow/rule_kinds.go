@@ -240,9 +240,9 @@ func putRule(ch *authz.Change, id string, r store.Rule) error {
 	case err != nil:
 		return err
 	case r.To != nil && len(r.To) == 0:
-		return authz.Invalidf("to", "to lists nobody; leave it out for everyone")
+		return authz.Invalidf("to", `"to" is empty; leave it out to bind everyone`)
 	case r.Scope != nil && len(r.Scope) == 0:
-		return authz.Invalidf("scope", "scope lists no table; leave it out for all")
+		return authz.Invalidf("scope", `"scope" is empty; leave it out to cover all tables`)
 	}
 	store.GeneralRules.Put(ch.Tx, id, r)
 	return nil
