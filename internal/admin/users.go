@@ -33,9 +33,10 @@ type Me struct {
 	May    []string `json:"may" nullable:"false" doc:"Those of AdministerServer, ManageGrants, ShowRules, CreateRole and ReadAudit that the caller has on the whole server."`
 	Audits []string `json:"audits,omitempty" doc:"The scopes of the projects that the caller audits, if not the server."`
 
-	RulesEnforced bool   `json:"rules_enforced" doc:"False if the built-in Rego is replaced, so that rules and grants cannot be changed."`
-	TwoPerson     bool   `json:"two_person"`
-	Maintenance   string `json:"maintenance,omitempty" doc:"The message, while statements are refused."`
+	RulesEnforced bool     `json:"rules_enforced" doc:"False if the built-in Rego is replaced, so that rules and grants cannot be changed."`
+	TwoPerson     bool     `json:"two_person"`
+	Maintenance   string   `json:"maintenance,omitempty" doc:"The message, while statements are refused."`
+	BuiltInMasks  []string `json:"built_in_masks" nullable:"false" doc:"Those that any rule can name."`
 }
 
 // users serves the records that give people a tier, or shut them out.
@@ -62,6 +63,7 @@ func showMe(c *workflow.Call, _ *struct{}) (Me, error) {
 	me := Me{
 		Name: c.Caller.Name, Type: string(c.Caller.Type), Owner: string(c.Self()), Groups: c.Caller.Groups, Scopes: c.Caller.Scopes,
 		SignIn: string(c.Caller.SignIn), Tier: c.Tier.String(), May: []string{}, RulesEnforced: c.Enforced() == nil, TwoPerson: c.TwoPerson(),
+		BuiltInMasks: governance.BuiltInMasks(),
 	}
 	if settings := c.State.Settings(); settings.Maintenance {
 		me.Maintenance = cmp.Or(settings.MaintenanceMessage, "try again later")

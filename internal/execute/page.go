@@ -137,7 +137,7 @@ func (p *Pipeline) fetch(ctx context.Context, r *run, c *Cursor, relay func(*Pag
 	if err != nil {
 		return nil, c, nil, err
 	}
-	c = p.withPositions(ctx, r, c, page)
+	c = withPositions(ctx, p.engine.Store(), r, c, page)
 	confirmed, why, err := p.confirmer.confirm(ctx, r, c, page)
 	if why == nil && err == nil && (page.Data != nil || page.Error != nil) && !c.state.HasEffect {
 		why = p.confirmer.checkCopies(ctx, r, c) // only now, since the page may hold what was written while it was awaited

@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	"sluice/internal/store"
 	"sluice/internal/upstream"
 )
 
@@ -15,22 +16,21 @@ const (
 )
 
 // storePositions is for a cursor that has its query's id. If the store fails, the map stays with the run.
-func (p *Pipeline) storePositions(ctx context.Context, c *Cursor) {
-	records := p.engine.Store()
+func storePositions(ctx context.Context, records *store.Store, c *Cursor) {
 	if c.state.HasLongPositions() && records != nil && records.PutTicket(ctx, positionTickets+c.queryID, c.state.Positions, positionsLife) == nil {
 		c.state.Positions = nil
 	}
 }
 
 // withPositions returns the cursor with the map that a page's error needs. Without one the error has no position.
-func (p *Pipeline) withPositions(ctx context.Context, r *run, c *Cursor, page *upstream.Page) *Cursor {
+func withPositions(ctx context.Context, records *store.Store, r *run, c *Cursor, page *upstream.Page) *Cursor {
 	if page.Error == nil || page.Error.Line == 0 || c.state.Positions != nil {
 		return c
 	}
 	c = new(*c)
 	if own := r.snapshot().cursor; own.queryID == c.queryID && own.state.Positions != nil {
 		c.state.Positions = own.state.Positions
-	} else if records := p.engine.Store(); records != nil {
+	} else if records != nil {
 		c.state.Positions, _ = records.Ticket(ctx, positionTickets+c.queryID)
 	}
 	return c

@@ -193,7 +193,7 @@ func (p *Pipeline) register(ctx context.Context, planned *plan.Plan, c *Cursor) 
 		return failure.New(failure.GenericInternal, "Trino did not register the statement as its protocol prescribes")
 	}
 	c.queryID, c.link = page.QueryID, page.Next
-	p.storePositions(ctx, c)
+	storePositions(ctx, p.engine.Store(), c)
 	if planned.Effect != nil {
 		effect := *planned.Effect
 		effect.Subject, effect.QueryID, effect.Link = c.subject, c.queryID, c.link

@@ -3,7 +3,9 @@ package governance
 import (
 	"crypto/sha256"
 	"fmt"
+	"maps"
 	"regexp"
+	"slices"
 
 	"sluice/internal/schema"
 )
@@ -21,6 +23,12 @@ var builtInMasks = map[string]mask{
 	"year":   {Rank: 3, Types: []string{"date", "timestamp"}, SQL: "date_trunc('year', @)"},
 	"last4":  {Rank: 2, Types: textTypes, SQL: "CASE WHEN length(@) > 4 THEN concat('****', substr(@, -4)) WHEN @ IS NOT NULL THEN '****' END"},
 	"first4": {Rank: 1, Types: textTypes, SQL: "CASE WHEN length(@) > 4 THEN concat(substr(@, 1, 4), '****') WHEN @ IS NOT NULL THEN '****' END"},
+}
+
+// BuiltInMasks returns their names, the strongest first. Before all comes the
+// keyed hash, since a guess can be checked against the other hashes.
+func BuiltInMasks() []string {
+	return append([]string{"pseudonym"}, slices.SortedFunc(maps.Keys(builtInMasks), func(a, b string) int { return builtInMasks[b].Rank - builtInMasks[a].Rank })...)
 }
 
 // constantRank is that of a custom mask which reads no data. Any other has

@@ -2,12 +2,10 @@ import { Problem } from "../api.js";
 import { askForChange } from "../change.js";
 import { h } from "../dom.js";
 import { checkbox, field, input, row, select, textarea } from "../form.js";
+import { me } from "../me.js";
 import { lines } from "../words.js";
 
 export const SELECTORS = "One on each line: user:, group:, role:, project:, service:, client: or purpose:, and a name that may hold *.";
-
-/** The keyed hash comes first, since a guess can be checked against the other hashes. */
-const builtInMasks = ["pseudonym", "null", "redact", "sha512", "sha256", "md5", "year", "last4", "first4"];
 
 /** An empty list would be refused, where none means all. @param {HTMLTextAreaElement} area */
 const listIn = (area) => (area.value.trim() ? lines(area.value) : undefined);
@@ -18,7 +16,7 @@ export function addRule() {
   const [to, except, scope] = ["to", "except", "scope"].map((key) => textarea(key, { class: "mono" }));
   const kind = select("kind", [["masks", "Mask columns"], ["deny_columns", "Deny columns"], ["filters", "Filter rows"], ["deny", "Deny tables"], ["max_rows", "Limit the rows of a result"]]);
   const [tag, column, table] = [input("tag"), input("column", { class: "mono" }), input("table", { class: "mono" })];
-  const mask = select("mask", builtInMasks);
+  const mask = select("mask", me.built_in_masks);
   const searchable = input("searchable");
   const where = textarea("where", { class: "mono", placeholder: "col = claim('region')" });
   const maxRows = input("max_rows", { type: "number", min: 1, value: 1000 });
