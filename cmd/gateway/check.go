@@ -72,7 +72,7 @@ func compareWithTrino(ctx context.Context, cfg *config.Config, engine *policy.En
 
 // verify leaves out the warnings that a file acknowledges. A mistake cannot be, nor a rule that went unchecked.
 func verify(ctx context.Context, under *policy.Snapshot, c governance.Comparison) []governance.Finding {
-	c.Tags, c.Copied = under.Tags(), under.IsCopied
+	c.Tags, c.Tagging, c.Copied = under.Tags(), under.Tagging(), under.IsCopied
 	return slices.DeleteFunc(under.Model().Verify(ctx, c), func(f governance.Finding) bool {
 		return (f.Kind == governance.NoMatch || f.Kind == governance.Absent) && under.Model().IsAcknowledged(f.Problem)
 	})

@@ -19,6 +19,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync"
 
 	"sluice/internal/audit"
 	"sluice/internal/governance"
@@ -31,19 +32,26 @@ import (
 const MaxReasonBytes = 2000
 
 // Service changes the store that is under a policy.
-type Service struct{ engine *policy.Engine }
+type Service struct {
+	engine *policy.Engine
+	// building is held by a change that is slow to build, so that two do not outdate each other's rules.
+	building sync.Mutex
+}
+
+// maxAttempts is how often such a change is built, if files or other gateways outdate it.
+const maxAttempts = 10
 
 // New returns the service for an engine. Without a store it can only Try.
-func New(engine *policy.Engine) *Service { return &Service{engine} }
+func New(engine *policy.Engine) *Service { return &Service{engine: engine} }
 
 // Change is a change in the making. Its Authorizer goes by the state before it.
 type Change struct {
 	*store.Tx
 	*Authorizer
 
-	engine   *policy.Engine
-	warnings []string
-	approved bool
+	candidates *policy.Candidates
+	warnings   []string
+	approved   bool
 }
 
 // Result is what a change came to.
@@ -62,34 +70,62 @@ type Result struct {
 
 // Apply makes a change, whole or not at all. Its error is an *Error, one of
 // the store's, the policy's *failure.Error, or what edit returned. edit must be
-// quick, and must not call the store or Trino.
+// quick, must not call the store or Trino, and may be run several times.
 func (s *Service) Apply(ctx context.Context, actor Actor, action, reason string, edit func(*Change) error) (result Result, err error) {
 	if len(reason) > MaxReasonBytes {
 		return result, Invalidf("reason", "a reason has at most %d bytes", MaxReasonBytes)
 	}
 	event := audit.AdminChange{Subject: actor.Subject, Action: action, Reason: reason}
-	err = s.engine.Store().Update(ctx, event, func(tx *store.Tx) (err error) {
-		c := s.change(ctx, actor, s.engine.Snapshot(), tx) // the store has just brought it up to date
-		if result, err = c.run(edit); err != nil {
+	candidates := s.engine.Candidates()
+	attempt := func() error {
+		candidates.InTurn = true
+		return s.engine.Store().Update(ctx, event, func(tx *store.Tx) (err error) {
+			result, err = change(ctx, actor, s.engine.Snapshot(), tx, candidates).apply(edit) // the store has just brought it up to date
 			return err
+		})
+	}
+	if err = attempt(); !errors.Is(err, policy.ErrSlow) {
+		return result, err
+	}
+	// Its rules are built outside the store's turn, and it is then made again.
+	s.building.Lock()
+	defer s.building.Unlock()
+	for range maxAttempts {
+		snapshot := s.engine.Snapshot()
+		candidates.InTurn = false
+		if _, err := change(ctx, actor, snapshot, store.Begin(snapshot.State()), candidates).run(edit); err != nil && !snapshot.Behind() {
+			return Result{}, err
 		}
-		tx.Event.WidensOwnAccess = tx.Event.WidensOwnAccess || result.Widens
-		tx.Event.Opens = c.Describe(result.Openings)
-		if result.Widens && !c.approved && c.snapshot.Model().TwoPerson() {
-			result.Proposal, err = c.propose(result.Edits)
+		if err = attempt(); !errors.Is(err, policy.ErrSlow) {
+			return result, err
 		}
-		return err
-	})
-	return result, err
+	}
+	return Result{}, Refusef(Conflict, "busy", "the rules kept changing while this change was being checked, so nothing was changed; try again")
 }
 
 // Try is Apply without effect, on a given revision.
 func (s *Service) Try(ctx context.Context, snapshot *policy.Snapshot, actor Actor, edit func(*Change) error) (Result, error) {
-	return s.change(ctx, actor, snapshot, store.Begin(snapshot.State())).run(edit)
+	return change(ctx, actor, snapshot, store.Begin(snapshot.State()), s.engine.Candidates()).run(edit)
 }
 
-func (s *Service) change(ctx context.Context, actor Actor, snapshot *policy.Snapshot, tx *store.Tx) *Change {
-	return &Change{Tx: tx, Authorizer: NewAuthorizer(ctx, snapshot, actor), engine: s.engine}
+func change(ctx context.Context, actor Actor, snapshot *policy.Snapshot, tx *store.Tx, candidates *policy.Candidates) *Change {
+	return &Change{Tx: tx, Authorizer: NewAuthorizer(ctx, snapshot, actor), candidates: candidates}
+}
+
+// apply is run in the store's turn.
+func (c *Change) apply(edit func(*Change) error) (result Result, err error) {
+	result, err = c.run(edit)
+	if c.snapshot.Behind() && (err != nil || !c.OnlyRestricts()) {
+		return result, policy.ErrSlow
+	} else if err != nil {
+		return result, err
+	}
+	c.Event.WidensOwnAccess = c.Event.WidensOwnAccess || result.Widens
+	c.Event.Opens = c.Describe(result.Openings)
+	if result.Widens && !c.approved && c.snapshot.Model().TwoPerson() {
+		result.Proposal, err = c.propose(result.Edits)
+	}
+	return result, err
 }
 
 func (c *Change) run(edit func(*Change) error) (result Result, err error) {
@@ -101,7 +137,7 @@ func (c *Change) run(edit func(*Change) error) (result Result, err error) {
 	if err := cmp.Or(r.checkEnforced(), r.checkScopes()); err != nil {
 		return result, err
 	}
-	if r.after, err = c.engine.Candidate(c.After()); err != nil {
+	if r.after, err = c.candidates.Of(c.After()); err != nil {
 		return result, invalidPolicy(err)
 	}
 	result = Result{Edits: r.edits, After: r.after, Warnings: c.warnings, Openings: governance.Openings(c.snapshot.Model(), r.after.Model())}

@@ -21,7 +21,7 @@ func (c *Change) Grant(g governance.Grant) error {
 	if err := c.MayGrant(&g); err != nil {
 		return err
 	}
-	after, err := c.engine.Candidate(c.After()) // this change may have made the role or project
+	after, err := c.candidates.Of(c.After()) // this change may have made the role or project
 	if err != nil {
 		return invalidPolicy(err)
 	}

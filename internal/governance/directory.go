@@ -11,18 +11,16 @@ import (
 
 // directory has the roles, projects and service accounts, and finds them.
 type directory struct {
-	holders map[string]*holder // by id
-	folded  map[string]*holder // by id, with the name folded
-	byGroup nameIndex[[]*holder]
-	homes   map[*holder][]scopeRule
+	holders  map[string]*holder // by id
+	folded   map[string]*holder // by id, with the name folded
+	byGroup  index[*holder]
+	projects []*holder // in order of name
+	homes    map[*holder][]scopeRule
 }
 
 // heldBy returns the roles and projects that a token's group gives.
-func (d *directory) heldBy(group string) (holders []*holder) {
-	for some := range d.byGroup.matching(strings.TrimPrefix(group, "/")) {
-		holders = append(holders, *some...)
-	}
-	return holders
+func (d *directory) heldBy(group string) []*holder {
+	return slices.Collect(itemsIn(d.byGroup.matching(strings.TrimPrefix(group, "/"))))
 }
 
 // Tiers are the ranks in the API, from the lowest.
@@ -61,7 +59,7 @@ func (d *directory) describe(kind, name string) (Holder, bool) {
 	if h == nil {
 		return Holder{}, false
 	}
-	out := Holder{Name: h.Name, Stored: h.at.stored, Can: h.Can, Groups: h.groups, Unrestricted: h.Unrestricted, Archived: h.Archived}
+	out := Holder{Name: h.Name, Stored: h.at.from.isStored(), Can: h.Can, Groups: h.groups, Unrestricted: h.Unrestricted, Archived: h.Archived}
 	for _, s := range h.scope {
 		out.Scope = append(out.Scope, s.String())
 	}
@@ -119,7 +117,11 @@ func (d *directory) HeldBy(group string) (ids []string, hint string) {
 	for _, h := range d.heldBy(group) {
 		ids = append(ids, h.id())
 	}
-	return slices.Compact(ids), yamlfile.Suggest(path.Base(group), slices.Collect(maps.Keys(d.byGroup.byKey)))
+	var known []string
+	for one := range d.byGroup.overlapping("*") {
+		known = append(known, one.fixed[0])
+	}
+	return slices.Compact(ids), yamlfile.Suggest(path.Base(group), known)
 }
 
 // HasAccount reports whether a service account has that client id.
@@ -164,17 +166,15 @@ func (d *directory) checkObject(o Object) error {
 
 // usualReach returns the tables that those under a holder's rules are meant to
 // read: its scope or, if it has none, that of the projects.
-func (d *directory) usualReach(h *holder) (scope []pattern) {
-	for _, s := range h.scope {
-		scope = append(scope, s.table)
-	}
+func (d *directory) usualReach(h *holder) []pattern {
+	scope := h.tables()
 	if len(scope) > 0 || h.Kind == projectKind {
 		return scope
 	}
 	if h.Kind == ruleKind {
 		return []pattern{anyTable}
 	}
-	for _, project := range d.ofKind(projectKind) {
+	for _, project := range d.projects {
 		scope = append(scope, d.usualReach(project)...)
 	}
 	return scope

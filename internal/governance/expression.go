@@ -50,7 +50,7 @@ func (p place) expression(sql string, hasCol bool) *expression {
 		p.fail("an expression cannot have a ? parameter; claim('name') gives a value from the token")
 		return nil
 	}
-	if p.stored {
+	if p.from.isStored() {
 		p.checkStored(parsed.Expr)
 	}
 	span := parsed.Expr.Pos()

@@ -1,18 +1,15 @@
 package governance
 
 import (
+	"fmt"
+	"iter"
 	"slices"
 	"strings"
 
 	"sluice/internal/schema"
 )
 
-// general has the rules for everyone, and the purposes.
-type general struct {
-	purposes map[string]*purpose // by folded name
-	// bySelector has the rules by each item of their to. Those for everyone are under *.
-	bySelector nameIndex[ruleGroup]
-}
+// This file has the rules for everyone, and the purposes.
 
 type purpose struct {
 	To selectors `json:"to"`
@@ -20,23 +17,8 @@ type purpose struct {
 	name, statement string
 }
 
-// ruleGroup finds, among the rules for one selector, those that could hold on a table.
-type ruleGroup struct {
-	byTable patternIndex[tableRules]
-	byTag   map[string][]*holder
-	caps    []*holder // without a scope
-	// denying and denyingTag have only those that deny tables.
-	denying    patternIndex[[]*holder]
-	denyingTag map[string][]*holder
-}
-
-type tableRules struct {
-	always   []*holder
-	byColumn nameIndex[[]*holder]
-}
-
-func readRules(l *loader) (g general) {
-	g.purposes = map[string]*purpose{}
+func (l *loader) loadPurposes() {
+	l.purposes = map[string]*purpose{}
 	for _, d := range gather(l, purposeKind, "purposes", func(f *File) map[string]Purpose { return f.Purposes }) {
 		p := &purpose{readSelectors(l, d.at.in("to"), d.value.To), d.name, strings.TrimSpace(d.value.Statement)}
 		if len(d.value.To) == 0 {
@@ -49,21 +31,17 @@ func readRules(l *loader) (g general) {
 		} else if isWild(d.name) {
 			d.at.fail("the name of a purpose cannot hold *")
 		}
-		g.purposes[FoldName(d.name)] = p
+		l.purposes[FoldName(d.name)] = p
 	}
-	for _, d := range gather(l, ruleKind, "rules", func(f *File) map[string]Rule { return f.Rules }) {
-		h := readRule(l, d)
-		if h.To == nil {
-			g.bySelector.at("*").add(h)
-		}
-		for _, s := range h.To {
-			g.bySelector.at(s).add(h)
-		}
-	}
-	return g
 }
 
-func readRule(l *loader, d definition[Rule]) *holder {
+func (l *loader) loadRules() {
+	for _, d := range gather(l, ruleKind, "rules", func(f *File) map[string]Rule { return f.Rules }) {
+		l.loadRule(d)
+	}
+}
+
+func (l *loader) loadRule(d definition[Rule]) {
 	rule, at := d.value, d.at
 	h := l.newHolder(ruleKind, d.name, at, rule.Reach)
 	h.To, h.Except = readSelectors(l, at.in("to"), rule.To), readSelectors(l, at.in("except"), rule.Except)
@@ -74,17 +52,20 @@ func readRule(l *loader, d definition[Rule]) *holder {
 			at.fail(`an item of "deny" has either a table or a tag, not both`)
 		case denied.Tag != "":
 			l.loadDeniedColumn(h, at, DeniedColumn{Tag: denied.Tag})
-			h.deniedTags = append(h.deniedTags, tagName(denied.Tag))
+			l.protect(h, protection{on: anyTable, tag: tagName(denied.Tag), text: "denied", denied: true, at: at})
 		case denied.Table == "":
 			at.fail(`an item of "deny" needs a table or a tag`)
 		case l.isTagAsName(at, denied.Table):
 		default:
 			if table := at.pattern(denied.Table, tableForm); table != nil {
-				h.denies = append(h.denies, scopeRule{at: at, table: table})
+				l.protect(h, protection{on: table, text: "denied", denied: true, at: at})
 			}
 		}
 	}
-	h.Protects = h.Protects || len(rule.Deny) > 0
+	if h.Limits.MaxRows > 0 {
+		l.protect(h, protection{on: anyTable, text: fmt.Sprint("at most ", h.Limits.MaxRows), caps: true, at: at})
+	}
+	h.found = keysOfRule(h, l.rules[h])
 	switch {
 	case at.has("to") && len(rule.To) == 0:
 		at.in("to").fail(`"to" is empty, so the rule would never apply; leave it out to bind everyone`)
@@ -94,120 +75,146 @@ func readRule(l *loader, d definition[Rule]) *holder {
 		at.in("to").fail(`"to" lists only unrestricted roles, which no rule binds`)
 	case at.has("scope") && len(rule.Scope) == 0:
 		at.in("scope").fail(`"scope" is empty, so the rule would never apply; leave it out to cover all tables`)
-	case !h.Protects && !at.has("max_rows"):
+	case !rule.Hides() && len(rule.Deny) == 0 && !at.has("max_rows"):
 		at.fail("rule %q has no deny, deny_columns, masks, filters or max_rows", d.name)
-	case h.scope != nil && len(h.scope) == len(rule.Scope):
-		h.checkRulesInScope()
+	case h.scope != nil:
+		l.checkRulesInScope(h)
 	}
-	return h
 }
 
 // mayBind reports whether a selector names more than an unrestricted role.
-func (l *loader) mayBind(selector string) bool {
+func (d *definitions) mayBind(selector string) bool {
 	kind, name := Grantee(selector).Split()
-	role := l.named(roleKind, name)
+	role := d.named(roleKind, name)
 	return kind != ToRole || role == nil || !role.Unrestricted
 }
 
-func (g *ruleGroup) add(h *holder) {
-	for _, denied := range h.denies {
-		push(g.denying.at(denied.table), h)
+// The ways to find a rule for everyone: the second part of its keys in Model.general.
+const (
+	onTables      = "tables"
+	onColumns     = "columns"
+	onTag         = "tag"
+	onAnyResult   = "any result"
+	denyingTables = "denying tables"
+	denyingTag    = "denying tag"
+)
+
+// keysOfRule returns each with an item of its to first, or with * if it is for everyone.
+func keysOfRule(h *holder, rules []*protection) (keys [][]string) {
+	to := h.To
+	if to == nil {
+		to = selectors{"*"}
 	}
-	for _, tag := range h.deniedTags {
-		addByTag(&g.denyingTag, tag, h)
+	add := func(way string, parts ...string) {
+		for _, s := range to {
+			keys = append(keys, append([]string{s, way}, parts...))
+		}
 	}
 	for _, s := range h.scope {
-		push(&g.byTable.at(s.table).always, h)
+		add(onTables, s.table...)
 	}
-	if h.scope != nil {
-		return
-	}
-	for _, denied := range h.denies {
-		push(&g.byTable.at(denied.table).always, h)
-	}
-	for _, f := range h.filters {
-		push(&g.byTable.at(f.table).always, h)
-	}
-	for _, rule := range h.columns {
-		rules := g.byTable.at(rule.column)
-		if _, exact := rule.column.table(); exact { // it may require a column that the table lacks
-			push(&rules.always, h)
-		} else {
-			push(rules.byColumn.at(rule.column[3]), h)
+	for _, p := range rules {
+		if p.denied && p.isOnRows() && p.tag != "" {
+			add(denyingTag, p.tag)
+		} else if p.denied && p.isOnRows() {
+			add(denyingTables, p.on...)
+		}
+		switch _, exact := p.on.table(); {
+		case h.scope != nil:
+		case p.caps:
+			add(onAnyResult)
+		case p.tag != "":
+			add(onTag, p.tag)
+		case p.isOnRows() || exact: // it may require a column that the table lacks
+			add(onTables, p.on[:3]...)
+		default:
+			add(onColumns, p.on...)
 		}
 	}
-	for _, tag := range h.tagsUsed() {
-		addByTag(&g.byTag, tag, h)
-	}
-	if h.Limits.MaxRows > 0 {
-		push(&g.caps, h)
-	}
+	return keys
 }
 
-// candidates returns the ids of what pick finds in the groups of a caller's selectors, some of them twice.
-func (g *general) candidates(selectors []string, pick func(*ruleGroup) []*holder) (ids []string) {
-	var seen []*ruleGroup
+func (h *holder) fileRule(m *Model, add bool) {
+	for _, key := range h.found {
+		m.general.file(add, h, key...)
+	}
+	if h.at.from.isStored() {
+		m.storedRules.file(add, h, strings.ToLower(h.id()))
+	}
+	m.countFeature(add, "rules", true)
+	m.countFeature(add, "table caps", h.scope != nil && h.Limits.MaxRows > 0)
+}
+
+// rulesFor returns the rules for everyone by each item of a to that names one of a caller's selectors.
+func (m *Model) rulesFor(selectors []string) (groups []index[*holder]) {
 	for _, s := range append(slices.Clip(selectors), "") {
-		for group := range g.bySelector.matching(s) {
-			if !slices.Contains(seen, group) {
-				seen = append(seen, group)
-				for _, h := range pick(group) {
-					ids = append(ids, h.id())
-				}
+		for group := range m.general.matching(s) {
+			if !slices.ContainsFunc(groups, func(seen index[*holder]) bool { return seen.fixed[0] == group.fixed[0] }) {
+				groups = append(groups, group)
 			}
 		}
+	}
+	return groups
+}
+
+func appendIDs(ids []string, holders iter.Seq[*holder]) []string {
+	for h := range holders {
+		ids = append(ids, h.id())
 	}
 	return ids
 }
 
 // RulesOn returns the ids of the rules that could hold on these columns of a table, or with nil on any, for
-// a caller with these selectors. Whether one binds the caller is for the Rego to say.
-func (g *general) RulesOn(selectors []string, table schema.Name, columns []string, tags TableTags) []string {
-	names := tags.names()
-	return g.candidates(selectors, func(group *ruleGroup) (found []*holder) {
-		for _, rules := range group.byTable.matching(table.Catalog, table.Schema, table.Object) {
-			found = append(found, rules.always...)
+// a caller with these selectors, some of them twice. Whether one binds the caller is for the Rego to say.
+func (m *Model) RulesOn(selectors []string, table schema.Name, columns []string, tags TableTags) (ids []string) {
+	names, parts := tags.names(), []string{table.Catalog, table.Schema, table.Object}
+	for _, group := range m.rulesFor(selectors) {
+		ids = appendIDs(ids, itemsIn(group.at(onTables).matching(parts...)))
+		for byColumn := range group.at(onColumns).matching(parts...) {
 			for _, column := range columns {
-				for some := range rules.byColumn.matching(column) {
-					found = append(found, *some...)
-				}
+				ids = appendIDs(ids, itemsIn(byColumn.matching(column)))
 			}
 			if columns == nil {
-				for _, some := range rules.byColumn.all() {
-					found = append(found, *some...)
-				}
+				ids = appendIDs(ids, byColumn.all())
 			}
 		}
+		byTag := group.at(onTag)
 		for _, tag := range names {
-			found = append(found, group.byTag[tag]...)
+			ids = appendIDs(ids, byTag.at(tag).all())
 		}
-		return found
-	})
+	}
+	return ids
 }
 
 // Denying is RulesOn for those that deny a table with these tags or, given fewer parts, that may deny one in a schema or catalog.
-func (g *general) Denying(selectors, tags []string, parts ...string) []string {
-	return g.candidates(selectors, func(group *ruleGroup) (found []*holder) {
-		for _, some := range group.denying.matching(parts...) {
-			found = append(found, *some...)
+func (m *Model) Denying(selectors, tags []string, parts ...string) (ids []string) {
+	add := func(holders iter.Seq[*holder]) {
+		for h := range holders {
+			if !h.isConfined() || slices.ContainsFunc(h.scope, func(s scopeRule) bool { return s.table[:len(parts)].contains(parts) }) {
+				ids = append(ids, h.id())
+			}
 		}
+	}
+	for _, group := range m.rulesFor(selectors) {
+		add(itemsIn(group.at(denyingTables).matching(parts...)))
 		for _, tag := range tags {
-			found = append(found, group.denyingTag[tag]...)
+			add(group.at(denyingTag, tag).all())
 		}
-		return slices.DeleteFunc(found, func(h *holder) bool {
-			return h.isConfined() && !slices.ContainsFunc(h.scope, func(s scopeRule) bool { return s.table[:len(parts)].contains(parts) })
-		})
-	})
+	}
+	return ids
 }
 
 // Capping is RulesOn for those that cap the rows of any result.
-func (g *general) Capping(selectors []string) []string {
-	return g.candidates(selectors, func(group *ruleGroup) []*holder { return group.caps })
+func (m *Model) Capping(selectors []string) (ids []string) {
+	for _, group := range m.rulesFor(selectors) {
+		ids = appendIDs(ids, group.at(onAnyResult).all())
+	}
+	return ids
 }
 
 // Purpose finds one by its name, in any letter case.
-func (g *general) Purpose(word string) (name, statement string, found bool) {
-	if p := g.purposes[FoldName(word)]; p != nil {
+func (d *definitions) Purpose(word string) (name, statement string, found bool) {
+	if p := d.purposes[FoldName(word)]; p != nil {
 		return p.name, p.statement, true
 	}
 	return "", "", false

@@ -6,6 +6,7 @@ import (
 	"crypto/subtle"
 	"fmt"
 	"iter"
+	"reflect"
 	"time"
 
 	"github.com/tidwall/btree"
@@ -95,6 +96,25 @@ func (s *Grants) Len() int { return s.byGrantee.Len() }
 
 // All returns every grant, in order of object.
 func (s *Grants) All() iter.Seq[*Grant] { return s.byObject.Scan }
+
+// NotIn returns the grants that another set lacks, or has with other details.
+func (s *Grants) NotIn(other *Grants) iter.Seq[*Grant] {
+	return func(yield func(*Grant) bool) {
+		theirs := other.byGrantee.Iter()
+		defer theirs.Release()
+		more := theirs.First()
+		s.byGrantee.Scan(func(g *Grant) bool {
+			for more && theirs.Item() != g && compareGrants(theirs.Item(), g) < 0 {
+				more = theirs.Next()
+			}
+			if !more || theirs.Item() != g && !reflect.DeepEqual(theirs.Item(), g) {
+				return yield(g)
+			}
+			more = theirs.Next()
+			return true
+		})
+	}
+}
 
 // On returns the grants on the object itself.
 func (s *Grants) On(o Object) iter.Seq[*Grant] {

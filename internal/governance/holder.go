@@ -28,29 +28,39 @@ type holder struct {
 	Project      string   `json:"project,omitempty"` // an id
 	Impersonate  []string `json:"impersonate,omitempty"`
 	Limits       limits   `json:"limits"`
-	// Protects is set if it has any mask, filter or denied column.
-	Protects bool `json:"protects,omitempty"`
-	// TagMasks and TagDenied, of columns, are by tag. Rules that name their table are in the index.
-	TagMasks  map[string][]maskUse `json:"tag_masks,omitempty"`
-	TagDenied map[string][]maskUse `json:"tag_denied,omitempty"`
-	// FiltersByTag is set if gateway.tag_filters may find some.
-	FiltersByTag bool `json:"filters_by_tag,omitempty"`
 	// To and Except say whom a rule binds.
 	To     selectors `json:"to,omitempty"`
 	Except selectors `json:"except,omitempty"`
 
-	at      place
-	tier    string
-	groups  []string
-	scope   []scopeRule
-	columns []columnRule // masks and denied columns
-	filters []*filter
-	denies  []scopeRule
+	at     place
+	number int32
+	key    string // its id
+	tier   string
+	groups []string
+	scope  []scopeRule
+	// scopeHasMistake is set only in a model that is refused.
+	scopeHasMistake bool
+	// found has, for a rule for everyone, its keys in Model.general.
+	found [][]string
+}
 
-	tagFilters map[string][]*filter
-	deniedTags []string // of the tables that a rule denies
-	// protections lists all of the above for the checks on a change.
-	protections []protection
+func (h *holder) origin() origin { return origin{h.at.from, h.number} }
+
+func (h *holder) file(m *Model, add bool) {
+	for _, s := range h.scope {
+		if h.isConfined() {
+			m.scopes.file(add, h, s.table...)
+		}
+		if s.home == nil && h.Kind != ruleKind { // the one depends on the caller, and the other gives nothing
+			// A catalog or schema is visible if the scope has anything in it.
+			m.byLevel.file(add, h, "catalogs", s.table[0], "*", "*")
+			m.byLevel.file(add, h, "schemas", s.table[0], s.table[1], "*")
+			m.byLevel.file(add, h, tablesIndex, s.table[0], s.table[1], s.table[2])
+		}
+	}
+	if h.Kind == ruleKind {
+		h.fileRule(m, add)
+	}
 }
 
 type scopeRule struct {
@@ -84,11 +94,14 @@ type size struct {
 // well in a label: "role analyst".
 func idOf(kind, name string) string { return strings.TrimSpace(kind + " " + name) }
 
-func (h *holder) id() string { return idOf(h.Kind, h.Name) }
+func (h *holder) id() string { return h.key }
 
-// tagsUsed returns the tags that its rules name.
-func (h *holder) tagsUsed() []string {
-	return sortedSet(slices.Concat(slices.Collect(maps.Keys(h.TagMasks)), slices.Collect(maps.Keys(h.TagDenied)), slices.Collect(maps.Keys(h.tagFilters))))
+// tables returns the patterns of its scope.
+func (h *holder) tables() (tables []pattern) {
+	for _, s := range h.scope {
+		tables = append(tables, s.table)
+	}
+	return tables
 }
 
 // isConfined reports whether its rules hold only in its scope.
@@ -118,14 +131,14 @@ func (l *loader) loadHolders() {
 	}
 	for _, id := range slices.Sorted(maps.Keys(l.holders)) {
 		for _, group := range l.holders[id].groups {
-			push(l.byGroup.at(group), l.holders[id])
+			l.byGroup.file(true, l.holders[id], group, id)
 		}
 	}
-	l.homes = homesOf(l.ofKind(roleKind))
+	l.projects, l.homes = l.ofKind(projectKind), homesOf(l.ofKind(roleKind))
 }
 
 func (l *loader) newHolder(kind, name string, at place, reach Reach) *holder {
-	h := &holder{Kind: kind, Name: name, Can: []string{}, at: at}
+	h := &holder{Kind: kind, Name: name, Can: []string{}, at: at, number: l.nextNumber(), key: idOf(kind, name)}
 	for i, text := range reach.Scope {
 		if s := readScope(at.in("scope", i), text, kind); s.table != nil {
 			h.scope = append(h.scope, s)
@@ -134,18 +147,29 @@ func (l *loader) newHolder(kind, name string, at place, reach Reach) *holder {
 			}
 		}
 	}
-	l.loadProtections(h, at, reach)
-	l.holders[h.id()], l.folded[idOf(kind, FoldName(name))] = h, h
+	h.scopeHasMistake, l.rules[h] = len(h.scope) < len(reach.Scope), nil
+	if l.loadProtections(h, at, reach); !l.readsRecord() {
+		l.holders[h.id()], l.folded[idOf(kind, FoldName(name))] = h, h
+	}
 	return h
 }
 
 // holderNamed returns the holder that a reference means, or nil after
 // reporting that there is none.
 func (l *loader) holderNamed(at place, kind, name string) *holder {
-	if h := l.holders[idOf(kind, name)]; h != nil {
+	l.need(kind, name)
+	h := l.find(kind, name)
+	if h == nil {
+		at.unknown(kind, name, l.names[kind])
+	}
+	return h
+}
+
+func (d *definitions) find(kind, name string) *holder {
+	if h := d.holders[idOf(kind, name)]; h != nil {
 		return h
 	}
-	return l.holders[idOf(kind, at.oneOf(kind, name, l.names[kind]))]
+	return d.holders[idOf(kind, spelling(name, d.names[kind]))]
 }
 
 func (l *loader) loadRole(d definition[Role]) {
@@ -153,7 +177,7 @@ func (l *loader) loadRole(d definition[Role]) {
 	h := l.newHolder(roleKind, d.name, at, role.Reach)
 	h.Level, h.Unrestricted = role.Level, role.Unrestricted
 	h.Can, h.Limits = at.in("can").abilities(role.Can), at.limits(role.Limits)
-	if h.groups = at.in("groups").groups(role.Groups); at.stored {
+	if h.groups = at.in("groups").groups(role.Groups); at.from.isStored() {
 		// Whoever may create a role could otherwise give a meaning to any group.
 		at.onlyInFiles("level", "unrestricted", "tier")
 		return
@@ -243,7 +267,7 @@ func (l *loader) loadScopes() {
 	}
 	at := doc.root.in("scopes")
 	l.digest("scopes", doc.Scopes)
-	l.scopes = map[string][]string{}
+	l.oauthScopes = map[string][]string{}
 	for _, key := range slices.Sorted(maps.Keys(doc.Scopes)) {
 		privilege := at.in(key).oneOf("privilege", key, abilities)
 		for i, scope := range doc.Scopes[key] {
@@ -252,12 +276,12 @@ func (l *loader) loadScopes() {
 			}
 			// Whoever may use a table may see that it exists.
 			for _, given := range []string{privilege, "describe"} {
-				l.scopes[given] = sortedSet(append(l.scopes[given], strings.TrimSpace(scope)))
+				l.oauthScopes[given] = sortedSet(append(l.oauthScopes[given], strings.TrimSpace(scope)))
 			}
 		}
 	}
 	for _, privilege := range abilities[1:] {
-		if len(l.scopes[privilege]) == 0 {
+		if len(l.oauthScopes[privilege]) == 0 {
 			at.warn("no scope is listed for %s, so no token may %s", privilege, privilege)
 		}
 	}

@@ -1,130 +1,162 @@
 package governance
 
 import (
+	"cmp"
+	"iter"
 	"slices"
 	"strings"
-	"unicode/utf8"
+
+	"sluice/internal/schema"
 )
 
-// index finds the entries that match a three-part name in a few look-ups,
-// however many entries there are.
+// index finds items by keys of several parts, in a few look-ups however many there are.
+// A part may be a pattern. A copy of an index is not changed by what is filed in it later.
 //
-// Each level is keyed by one part of the pattern, cut off after its first
-// star: "orders", "tmp_*" or "*". IndexKeys gives those to try for a name.
-type index map[string]map[string]map[string][]*entry
-
-// entry is all that an index holds for one pattern.
-type entry struct {
-	Pattern string `json:"pattern"`
-	// Regex has one expression for each part, if the keys alone do not prove a match.
-	Regex []string `json:"regex"`
-
-	Holders   map[string]bool        `json:"holders,omitempty"`   // those whose scope it is
-	Rules     map[string]*rules      `json:"rules,omitempty"`     // by holder
-	Overrides map[string][]*override `json:"overrides,omitempty"` // by user
-	Permits   []*permit              `json:"permits,omitempty"`
+// At, matching and overlapping give the share of an index whose keys begin in one
+// way, and the next such call then goes by the parts that follow.
+type index[T item] struct {
+	rows  tree[row[T]]
+	fixed []string // the parts that all of its keys begin with
+	stars *stars
 }
 
-// rules are what one holder hides in the tables of one pattern.
-type rules struct {
-	Holder  string    `json:"holder"`
-	Masks   *picks    `json:"masks,omitempty"`
-	Denied  *picks    `json:"denied,omitempty"`
-	Filters []*filter `json:"filters,omitempty"`
+// stars has, for each part of a key, a bit for each length of the text before a
+// first star. The last bit stands for all longer ones. A bit is never cleared.
+type stars [6]uint64
+
+func lengthBit(length int) uint64 { return 1 << min(length, 63) }
+
+type row[T item] struct {
+	key  []string
+	item T
 }
 
-func (e *entry) rulesOf(id string) *rules {
-	if e.Rules[id] == nil {
-		e.Rules[id] = &rules{Holder: id}
+func (r row[T]) compare(other row[T]) int {
+	if order := slices.Compare(r.key, other.key); order != 0 {
+		return order
 	}
-	return e.Rules[id]
+	return r.item.origin().compare(other.item.origin())
 }
 
-// picks attaches masks to the columns of a table.
-type picks struct {
-	Names    map[string][]maskUse `json:"names"`
-	Patterns []patternPick        `json:"patterns"`
-}
-
-type patternPick struct {
-	Pattern string  `json:"pattern"`
-	Regex   string  `json:"regex"`
-	Item    maskUse `json:"item"`
-}
-
-// with returns p, or a new one, with a use on the columns that a part of a pattern matches.
-func (p *picks) with(column string, use maskUse) *picks {
-	if p == nil {
-		p = &picks{Names: map[string][]maskUse{}, Patterns: []patternPick{}}
+// file adds an item under a key, or takes it out.
+func (x *index[T]) file(add bool, it T, key ...string) {
+	if !add {
+		x.rows = x.rows.without(row[T]{key, it})
+		return
 	}
-	if isWild(column) {
-		p.Patterns = append(p.Patterns, patternPick{column, partRegex(column), use})
-	} else {
-		p.Names[column] = append(p.Names[column], use)
-	}
-	return p
-}
-
-// indexes are the published indexes, by name.
-type indexes struct {
-	ByName map[string]index `json:"indexes"`
-	// PrefixLengths are those, in characters, of the text before a first star,
-	// for each of the three parts.
-	PrefixLengths [3][]int `json:"prefix_lengths"`
-}
-
-// entry returns the entry of the named index for the first three parts of p.
-func (x *indexes) entry(name string, p pattern) *entry {
-	p = p[:3]
-	keys := pattern{indexKey(p[0], &x.PrefixLengths[0]), indexKey(p[1], &x.PrefixLengths[1]), indexKey(p[2], &x.PrefixLengths[2])}
-	bySchema := child(child(x.ByName, name), keys[0])
-	byTable, text := child(bySchema, keys[1]), p.String()
-	entries := byTable[keys[2]]
-	if i := slices.IndexFunc(entries, func(e *entry) bool { return e.Pattern == text }); i >= 0 {
-		return entries[i]
-	}
-	e := &entry{Pattern: text, Regex: []string{}, Holders: map[string]bool{}, Rules: map[string]*rules{}, Overrides: map[string][]*override{}}
-	if !slices.Equal(keys, p) {
-		e.Regex = []string{partRegex(p[0]), partRegex(p[1]), partRegex(p[2])}
-	}
-	byTable[keys[2]] = append(entries, e)
-	return e
-}
-
-// indexKey returns the key of a pattern's part, and notes the length of its text before a star.
-func indexKey(part string, prefixLengths *[]int) string {
-	prefix, _, wild := strings.Cut(part, "*")
-	if !wild {
-		return prefix
-	}
-	length := utf8.RuneCountInString(prefix)
-	if i, found := slices.BinarySearch(*prefixLengths, length); !found && length > 0 {
-		*prefixLengths = slices.Insert(*prefixLengths, i, length)
-	}
-	return prefix + "*"
-}
-
-// IndexKeys returns the keys under which a pattern that matches one part of a
-// name can be: the part, a star and, for each prefix length, that much of it with a star.
-func IndexKeys(part string, prefixLengths []int) []string {
-	keys := append(make([]string, 0, 2+len(prefixLengths)), "*")
-	length := 0
-	for end := range part + "." {
-		if slices.Contains(prefixLengths, length) {
-			keys = append(keys, part[:end]+"*")
+	x.rows, x.stars = x.rows.with(row[T]{key, it}), cmp.Or(x.stars, &noStars)
+	for i, part := range key {
+		if star := strings.IndexByte(part, '*'); star >= 0 && x.stars[i]&lengthBit(star) == 0 {
+			x.stars = new(*x.stars)
+			x.stars[i] |= lengthBit(star)
 		}
-		length++
 	}
-	if !slices.Contains(keys, part) {
-		keys = append(keys, part)
-	}
-	return keys
 }
 
-// child returns parent[key], which it makes if it is missing.
-func child[P ~map[string]C, C ~map[string]V, V any](parent P, key string) C {
-	if parent[key] == nil {
-		parent[key] = C{}
+var noStars stars
+
+func (x index[T]) isEmpty() bool { return x.rows.root == nil }
+
+// side is 0 for a key that begins with the fixed parts.
+func (x index[T]) side(key []string) int {
+	return slices.Compare(key[:min(len(key), len(x.fixed))], x.fixed)
+}
+
+// all returns the items in order of key, and those of one key as they were written.
+func (x index[T]) all() iter.Seq[T] {
+	return func(yield func(T) bool) {
+		x.rows.root.walk(func(r row[T]) int { return x.side(r.key) }, func(r row[T]) bool { return yield(r.item) })
 	}
-	return parent[key]
+}
+
+// at takes each part as it is.
+func (x index[T]) at(parts ...string) index[T] {
+	for _, part := range parts {
+		n, depth := x.rows.root, len(x.fixed)
+		for n != nil {
+			order := x.side(n.value.key)
+			if order == 0 {
+				order = strings.Compare(n.value.key[depth], part)
+			}
+			if order == 0 {
+				break
+			} else if order < 0 {
+				n = n.right
+			} else {
+				n = n.left
+			}
+		}
+		if n == nil {
+			return index[T]{}
+		}
+		x.rows.root, x.fixed = n, n.value.key[:depth+1]
+	}
+	return x
+}
+
+// matching returns a share for each pattern that matches a name.
+func (x index[T]) matching(name ...string) iter.Seq[index[T]] {
+	return func(yield func(index[T]) bool) { x.search(name, false, yield) }
+}
+
+// overlapping returns a share for each pattern that matches some name which p matches.
+func (x index[T]) overlapping(p ...string) iter.Seq[index[T]] {
+	return func(yield func(index[T]) bool) { x.search(p, true, yield) }
+}
+
+func (x index[T]) search(parts []string, arePatterns bool, yield func(index[T]) bool) bool {
+	if x.isEmpty() || len(parts) == 0 {
+		return x.isEmpty() || yield(x)
+	}
+	given, depth := parts[0], len(x.fixed)
+	// each searches on under the parts that begin with a text.
+	each := func(prefix string) bool {
+		for from := prefix; ; {
+			next, found := x.rows.first(func(r row[T]) bool {
+				side := x.side(r.key)
+				return side > 0 || side == 0 && r.key[depth] >= from
+			})
+			if !found || x.side(next.key) != 0 || !strings.HasPrefix(next.key[depth], prefix) {
+				return true
+			}
+			own := next.key[depth]
+			if (schema.PartMatches(own, given) || arePatterns && partsOverlap(own, given)) && !x.at(own).search(parts[1:], arePatterns, yield) {
+				return false
+			}
+			from = own + "\x00"
+		}
+	}
+	start, _, wild := strings.Cut(given, "*")
+	for length := 0; length <= len(start) && x.stars[depth]>>min(length, 63) != 0; length++ {
+		if x.stars[depth]&lengthBit(length) != 0 && !(wild && arePatterns && length == len(start)) && !each(start[:length]+"*") {
+			return false
+		}
+	}
+	if wild {
+		return !arePatterns || each(start)
+	}
+	return x.at(given).search(parts[1:], arePatterns, yield)
+}
+
+// itemsIn returns the items of several shares.
+func itemsIn[T item](shares iter.Seq[index[T]]) iter.Seq[T] {
+	return func(yield func(T) bool) {
+		for share := range shares {
+			for it := range share.all() {
+				if !yield(it) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// some reports whether any value passes a test.
+func some[T any](values iter.Seq[T], test func(T) bool) bool {
+	for value := range values {
+		if test(value) {
+			return true
+		}
+	}
+	return false
 }

@@ -6,12 +6,13 @@ package governance
 
 import (
 	"bytes"
-	"crypto/sha256"
-	"encoding/json"
 	"errors"
+	"fmt"
 	"maps"
 	"slices"
 	"strings"
+	"unicode"
+	"unique"
 
 	"sluice/internal/schema"
 	"sluice/internal/yamlfile"
@@ -21,8 +22,6 @@ import (
 type Source struct {
 	Path string
 	Text []byte
-	// Stored is set for a record of the store, which may say less than a file.
-	Stored bool
 }
 
 // definition is one named thing of a file.
@@ -38,13 +37,18 @@ type document struct {
 	root place
 }
 
-// loader turns documents into a Model.
+// loader turns documents into items: all those of the definitions, or one record that stands alone.
 type loader struct {
 	*Model
 	documents []document
-	Options
-	// names has what is defined, by kind, for references to be checked against.
-	names map[string][]string
+	found     *findings
+	into      *source
+
+	// rules has those that these documents give each holder.
+	rules   map[*holder][]*protection
+	items   []item
+	digests map[string]Digest
+	number  int32
 }
 
 // Options are what the configuration says of the files.
@@ -55,61 +59,90 @@ type Options struct {
 	KeyTable schema.Name
 }
 
-// Load checks the files together; their order makes no difference. The error is a
-// yamlfile.Problems that lists every mistake.
-func Load(sources []Source, opts Options) (*Model, error) {
-	found := &findings{undecoded: map[lineOf]bool{}}
-	l := &loader{
-		Model: &Model{
-			directory: directory{holders: map[string]*holder{}, folded: map[string]*holder{}},
-			masks:     map[string]*mask{},
-			tags:      map[string][]tagLine{},
-			digests:   map[string][sha256.Size]byte{},
-			records:   map[string]string{},
-		},
-		Options: opts,
-		names:   map[string][]string{},
+// loadDefinitions gives m new ones, whose items it leaves to be filed.
+func loadDefinitions(m *Model, documents map[string]document, found *findings) {
+	m.summarized, m.definitions = false, &definitions{
+		directory: directory{holders: map[string]*holder{}, folded: map[string]*holder{}},
+		source:    &source{Record: &Record{}}, documents: documents,
+		names: map[string][]string{}, places: map[string]place{}, masks: map[string]*mask{}, listedTags: map[string]bool{},
 	}
-	byPath := func(a, b Source) int {
-		if a.Stored != b.Stored { // files first, so that a clash is the stored name's
-			return map[bool]int{true: 1, false: -1}[a.Stored]
-		}
-		return strings.Compare(a.Path, b.Path)
-	}
-	for _, source := range slices.SortedFunc(slices.Values(sources), byPath) {
-		if doc, parsed := decode(source, found); parsed {
-			l.documents = append(l.documents, doc)
-			if source.Stored {
-				l.records[source.Path] = string(source.Text)
-			} else {
-				l.files = append(l.files, doc.File)
-			}
+	l := &loader{Model: m, found: found, into: m.source, rules: map[*holder][]*protection{}, digests: map[string]Digest{}}
+	// Files come first, so that a clash is the stored name's.
+	l.documents = slices.SortedFunc(maps.Values(documents), func(a, b document) int { return a.root.from.compare(b.root.from) })
+	for i, doc := range l.documents {
+		if l.documents[i].root.found = found; !doc.root.from.isStored() {
+			l.files = append(l.files, doc.File)
 		}
 	}
-	// Without one of the files, each reference to it would be a false alarm.
-	if len(l.documents) == len(sources) {
-		l.loadMasks()
-		l.loadTags()
-		l.loadHolders()
-		l.loadScopes()
-		l.general, l.releases, l.acknowledged = readRules(l), readReleases(l), readAcknowledged(l)
-		l.overrides, l.permits, l.sharing = readOverrides(l), readPermits(l), readSharing(l)
-		found.checkStoredCalls(l.permits)
+	l.loadMasks()
+	l.loadTags()
+	l.loadHolders()
+	l.loadScopes()
+	l.loadPurposes()
+	l.loadRules()
+	l.loadReleases()
+	l.loadOverrides()
+	l.acknowledged, l.permits, l.sharing = readAcknowledged(l), readPermits(l), readSharing(l)
+	l.finish()
+
+	// The named digests lack the lines in the rules' labels, and what the options add.
+	rest := fmt.Append(nil, l.options.KeyTable)
+	for _, it := range l.into.items {
+		switch it := it.(type) {
+		case *holder:
+			rest = append(rest, published(it)...)
+		case *protection:
+			rest = append(rest, published([]any{it.use, it.filter})...)
+		case *override:
+			rest = append(rest, published(it)...)
+		}
 	}
-	if err := found.problems.Err(); err != nil {
-		return nil, err
+	l.digests[""] = digestOf("", rest)
+	for name, digest := range l.digests {
+		l.into.items = append(l.into.items, &fingerprint{name, digest})
 	}
-	for name, m := range l.masks {
-		m.text = m.describe(name)
+}
+
+// loadRecord reads one that stands alone. It changes nothing of m.
+func loadRecord(m *Model, doc document) *source {
+	l := &loader{Model: m, documents: []document{doc}, found: doc.root.found, into: doc.root.from, rules: map[*holder][]*protection{}}
+	l.loadTags()
+	l.extendProjects()
+	l.loadRules()
+	l.loadReleases()
+	l.loadOverrides()
+	l.finish()
+	l.into.file = nil
+	return l.into
+}
+
+func (l *loader) readsRecord() bool { return l.into.isStored() }
+
+func (l *loader) nextNumber() int32 {
+	l.number++
+	return l.number
+}
+
+// need notes a look-up that Model.answer can repeat. The definitions hold all that they look up, but tags.
+func (l *loader) need(kind, name string) {
+	if l.readsRecord() || kind == tagKind {
+		l.items = append(l.items, &need{[2]string{kind, name}, l.into})
 	}
-	for _, h := range l.holders {
-		h.protections = protectionsOf(l.Model, h)
+}
+
+// finish lists the items: each holder with its rules, and then the rest.
+func (l *loader) finish() {
+	l.checkStoredCalls()
+	var items []item
+	for _, h := range slices.SortedFunc(maps.Keys(l.rules), func(a, b *holder) int { return strings.Compare(a.id(), b.id()) }) {
+		if !l.readsRecord() || h.at.from == l.into {
+			items = append(items, h)
+		}
+		for _, rule := range l.rules[h] {
+			items = append(items, rule)
+		}
 	}
-	l.uses = usesOf(l.Model)
-	l.requirements = requirementsOf(l.holders, l.tags)
-	warnOfOpenOverlaps(l.ofKind(projectKind))
-	errors.As(found.warnings.Err(), &l.warnings)
-	return l.Model, nil
+	l.into.items, l.found.warnings = slices.Concat(items, l.items, l.found.warnings), nil
 }
 
 // ExportEnd is the last line of an export of the store.
@@ -124,23 +157,28 @@ func Decode(path string, text []byte, into *File) (*yamlfile.File, error) {
 	return yamlfile.DecodeNoEnv(path, text, into)
 }
 
-func decode(source Source, found *findings) (doc document, parsed bool) {
-	var file *yamlfile.File
+// decode reads the text of a file or a record.
+func decode(r *Record, text []byte, found *findings) (doc document, parsed bool) {
+	from := &source{Record: r, digest: digestOf(r.Path(), text)}
+	doc.root = place{found: found, from: from}
 	var err error
-	if source.Stored {
-		file, err = yamlfile.Decode(source.Path, source.Text, &doc.File)
-	} else {
-		file, err = Decode(source.Path, source.Text, &doc.File)
+	switch {
+	case r.Kind == tagKind && !bytes.ContainsFunc(text, unicode.IsControl): // they are many, and have no key that could be absent
+		doc.File = r.Value.AsFile()
+		return doc, true
+	case from.isStored():
+		from.file, err = yamlfile.Decode(r.Path(), text, &doc.File)
+	default:
+		from.file, err = Decode(r.Path(), text, &doc.File)
 	}
 	problems, _ := errors.AsType[yamlfile.Problems](err)
 	for _, problem := range problems {
 		found.problems = append(found.problems, problem)
 		found.undecoded[lineOf{problem.Path, problem.Line}] = true
 	}
-	if !file.Has(nil) {
+	if !from.file.Has(nil) {
 		return doc, false
 	}
-	doc.root = place{found: found, file: file, stored: source.Stored}
 	switch {
 	case !doc.root.has("version"):
 		doc.root.fail(`the file must say "version: 1"`)
@@ -148,7 +186,7 @@ func decode(source Source, found *findings) (doc document, parsed bool) {
 		doc.root.in("version").fail("this gateway reads version 1, not %d", doc.Version)
 	}
 	if doc.root.has("ends_with") {
-		checkEnd(doc.root.in("ends_with"), strings.TrimSpace(doc.EndsWith), source.Text)
+		checkEnd(doc.root.in("ends_with"), strings.TrimSpace(doc.EndsWith), text)
 	}
 	return doc, true
 }
@@ -174,8 +212,8 @@ func gather[T any](l *loader, kind, key string, of func(*File) map[string]T) []d
 		values := of(&doc.File)
 		for _, name := range slices.Sorted(maps.Keys(values)) {
 			d := definition[T]{name, doc.root.in(key, name), values[name]}
-			if first, twice := byName[strings.ToLower(name)]; twice {
-				d.at.fail("%s %q is already defined at %s", kind, name, first.at)
+			if first, twice := l.define(kind, name, d.at); twice {
+				d.at.fail("%s %q is already defined at %s", kind, name, first)
 				continue
 			}
 			if name == "" || name != strings.TrimSpace(name) {
@@ -188,10 +226,28 @@ func gather[T any](l *loader, kind, key string, of func(*File) map[string]T) []d
 	for _, folded := range slices.Sorted(maps.Keys(byName)) {
 		d := byName[folded]
 		definitions = append(definitions, d)
-		l.names[kind] = append(l.names[kind], d.name)
-		l.digest(kind+" "+d.name, d.value)
+		if l.digest(kind+" "+d.name, d.value); !l.readsRecord() {
+			l.names[kind] = append(l.names[kind], d.name)
+		}
 	}
 	return definitions
+}
+
+// define takes a name, or returns where it was taken.
+func (l *loader) define(kind, name string, at place) (first place, taken bool) {
+	name = strings.ToLower(name)
+	l.need(kind, name)
+	if first, taken = l.places[kind+" "+name]; taken {
+		return first, true
+	}
+	if !l.readsRecord() {
+		l.places[kind+" "+name] = at
+		return first, false
+	}
+	for other := range l.storedRules.at(idOf(kind, name)).all() {
+		return other.at, true
+	}
+	return first, false
 }
 
 // single returns the one file that sets key, if any does.
@@ -209,9 +265,11 @@ func (l *loader) single(key string) (first document, found bool) {
 	return first, found
 }
 
-// digest adds value to the fingerprint of name.
+// digest adds value to the fingerprint of name. A record that stands alone has one name, and a fingerprint already.
 func (l *loader) digest(name string, value any) {
-	before := l.digests[name]
-	encoded, _ := json.Marshal(value) // what was decoded from YAML always encodes
-	l.digests[name] = sha256.Sum256(append(before[:], encoded...))
+	if l.readsRecord() {
+		l.into.name = unique.Make(name)
+	} else {
+		l.digests[name] = digestOf(fmt.Sprint(name, l.digests[name]), published(value))
+	}
 }

@@ -189,13 +189,7 @@ overrides:
 `
 
 func TestAFileAsPeopleSaveItMeansTheSame(t *testing.T) {
-	data := func(text string) []byte {
-		published, err := mustLoad(t, text).Data(SyncedTags{})
-		if err != nil {
-			t.Fatal(err)
-		}
-		return published
-	}
+	data := func(text string) []byte { return []byte(everythingPublished(mustLoad(t, text))) }
 	replace := func(pairs ...string) string { return strings.NewReplacer(pairs...).Replace(clean) }
 	var wide []byte
 	for _, unit := range utf16.Encode([]rune("\ufeff" + clean)) {
@@ -242,14 +236,14 @@ projects:
   strict: {scope: a.b.*, deny_columns: a.b.c.d}
   open: {scope: a.*.c, storage: projects/}
 overrides: {user: pat, project: open, table: a.b.c, reason: r, approved_by: dpo, expires: 2027-06-10, where: x}`)
-	wantFindings(t, m.Warnings(), `a.yaml:3:3: role "idle" has no "can"`, "a.yaml:3:17: a scope gives nothing in the catalog system",
+	wantFindings(t, m.Warnings(nil), `a.yaml:3:3: role "idle" has no "can"`, "a.yaml:3:17: a scope gives nothing in the catalog system",
 		"a.yaml:6:40: this value is compared as the text",
 		`a.yaml:8:3: the members of project "open" reach this project's storage too`, `a.yaml:8:40: project "open" also covers a.b.c.d`,
 		`a.yaml:10:39: project "open" has no filter on a.b.c`)
 
 	lastMoment := time.Date(2027, 6, 10, 23, 59, 59, 0, time.UTC)
-	wantFindings(t, m.Stale(lastMoment, SyncedTags{}).Err())
-	wantFindings(t, m.Stale(lastMoment.Add(time.Second), SyncedTags{}), "a.yaml:10:82: this override has expired")
+	wantFindings(t, m.Stale(lastMoment, SyncedTags{}, nil).Err())
+	wantFindings(t, m.Stale(lastMoment.Add(time.Second), SyncedTags{}, nil), "a.yaml:10:82: this override has expired")
 }
 
 func TestWarningsOfNamesThatMayMatchNothing(t *testing.T) {
@@ -267,7 +261,7 @@ rules:
       - {column: 'a.b.c.d."home.street"', mask: md5}
     deny: {tag: Empty}
 tags: {Empty: []}`)
-	wantFindings(t, m.Warnings(), `a.yaml:3:34: only * is a wildcard, so the "%" in "ext-%" stands for itself`,
+	wantFindings(t, m.Warnings(nil), `a.yaml:3:34: only * is a wildcard, so the "%" in "ext-%" stands for itself`,
 		`a.yaml:7:9: no service account is called "svc-lod"; did you mean "svc-load"?`, `a.yaml:8:9: only * is a wildcard, so the "."`,
 		"a.yaml:12:10: the step 0 is a key, not a position", `a.yaml:13:10: the step "home.street" is one key`, `a.yaml:14:12: the tag "Empty" lists nothing`)
 }
@@ -287,12 +281,18 @@ func TestAVariableIsAMistakeWhereItWouldStayAsItIs(t *testing.T) {
 			t.Errorf("got %v, want %s", err, want)
 		}
 	}
-	for name, source := range map[string]Source{
-		"escaped":   {Text: []byte(role("r", `"$${HOME}"`))},
-		"stored":    {Text: []byte(role("r", `"${HOME}"`)), Stored: true},
-		"an export": {Text: []byte(role("r", `"${HOME}"`) + "ends_with: \"# end of export\"\n# end of export\n")},
+	var stored File
+	_, _ = Decode("", []byte(role("r", `"$${HOME}"`)), &stored)
+	for name, in := range map[string]struct {
+		text    string
+		records Records
+	}{
+		"escaped":   {text: role("r", `"$${HOME}"`)},
+		"stored":    {v1, Records{}.With(&Record{"role", "r", stored})},
+		"an export": {text: role("r", `"${HOME}"`) + "ends_with: \"# end of export\"\n# end of export\n"},
 	} {
-		if m, err := Load([]Source{source}, Options{}); err != nil || m.filters()[0].Condition.Value != "${HOME}" {
+		m, err := Empty(Options{}).Update([]Source{{Path: "a.yaml", Text: []byte(in.text)}}, in.records)
+		if err != nil || !bytes.Contains(m.Indexes(), []byte(`"${HOME}"`)) {
 			t.Errorf("%s: %v", name, err)
 		}
 	}

@@ -2,7 +2,7 @@ package governance
 
 import (
 	"cmp"
-	"fmt"
+	"iter"
 	"maps"
 	"slices"
 	"strings"
@@ -29,28 +29,22 @@ func Openings(before, after *Model) (openings []Opening) {
 	if before == after || before == nil || after == nil {
 		return nil
 	}
-	var projects []reader
-	for _, project := range before.ofKind(projectKind) {
-		projects = append(projects, readerOf(before, project.id()))
-	}
-	for _, id := range slices.Sorted(maps.Keys(after.holders)) {
-		change := compareReaders(readerOf(before, id), readerOf(after, id))
+	lost, gained := before.itemsSince(after), after.itemsSince(before)
+	changes := readerChanges(before, after, lost, gained)
+	for _, id := range slices.Sorted(maps.Keys(changes)) {
+		change := changes[id]
 		if !change.mayOpen() {
 			continue
 		}
-		for _, other := range projects {
-			if !strings.EqualFold(other.project, change.now.project) {
+		for _, other := range before.projects {
+			if !strings.EqualFold(other.Name, change.now.project) {
 				for _, data := range change.opens(other) {
-					openings = append(openings, Opening{id, data, other.project})
+					openings = append(openings, Opening{id, data, other.Name})
 				}
 			}
 		}
 	}
-	tagged := changeOfTags(before, after)
-	for _, project := range projects {
-		openings = append(openings, tagged.opens(project)...)
-	}
-	return openings
+	return append(openings, tagOpenings(before, after, lost, gained)...)
 }
 
 // reader is a project, or a service account in its own project. Any other holder gives the zero value.
@@ -59,28 +53,15 @@ type reader struct {
 	scope   []pattern
 	groups  []string
 	storage string
-	rules   []protection
-	// overrides each lift the filters on a table, for someone.
-	overrides []protection
 }
 
-func readerOf(m *Model, id string) (r reader) {
+func readerOf(m *Model, id string) reader {
 	h := m.holders[id]
 	if h == nil || h.Kind != projectKind && h.Project == "" {
-		return r
+		return reader{}
 	}
 	project := m.holders[cmp.Or(h.Project, id)]
-	r = reader{project: project.Name, groups: h.groups, storage: project.Storage}
-	for _, s := range project.scope {
-		r.scope = append(r.scope, s.table)
-	}
-	r.rules = h.protections
-	for _, o := range m.overrides {
-		if o.Project == id {
-			r.overrides = append(r.overrides, protection{on: o.Filter.table, text: fmt.Sprint(o.user, o.Filter.text(), o.EndNS)})
-		}
-	}
-	return r
+	return reader{project.Name, project.tables(), h.groups, project.Storage}
 }
 
 func (r reader) covers(tables pattern) bool {
@@ -89,44 +70,69 @@ func (r reader) covers(tables pattern) bool {
 
 // readerChange is what a change does to one reader.
 type readerChange struct {
-	was, now      reader
-	newMembers    bool
-	lostRules     []protection
-	moreOverrides []protection
+	before, after     *Model
+	id                string
+	was, now          reader
+	newMembers, wider bool
+	lostRules         []*protection
+	// moreOverrides each lift the filters on a table, for someone.
+	moreOverrides []*protection
 }
 
-func compareReaders(was, now reader) readerChange {
-	newMembers := slices.ContainsFunc(now.groups, func(group string) bool { return !slices.Contains(was.groups, group) })
-	return readerChange{was, now, newMembers, without(was.rules, now.rules), without(now.overrides, was.overrides)}
+// readerChanges returns them by id, for the holders that the items which differ belong to.
+func readerChanges(before, after *Model, lost, gained []item) map[string]*readerChange {
+	changes := map[string]*readerChange{}
+	of := func(id string) *readerChange {
+		if changes[id] == nil {
+			was, now := readerOf(before, id), readerOf(after, id)
+			changes[id] = &readerChange{
+				before: before, after: after, id: id, was: was, now: now,
+				newMembers: slices.ContainsFunc(now.groups, func(group string) bool { return !slices.Contains(was.groups, group) }),
+				wider:      slices.ContainsFunc(now.scope, func(p pattern) bool { return !was.covers(p) }),
+			}
+		}
+		return changes[id]
+	}
+	for _, it := range gained {
+		switch it := it.(type) {
+		case *holder:
+			of(it.id())
+		case *override:
+			if c := of(it.Project); !before.hasOverride(it) {
+				c.moreOverrides = append(c.moreOverrides, &protection{on: it.Filter.table})
+			}
+		}
+	}
+	for _, it := range lost {
+		if p, ok := it.(*protection); ok && !some(after.rules.at(p.indexKey()...).all(), func(q *protection) bool { return p.text == q.text }) {
+			if c := of(p.holder); c.was.project != "" {
+				c.lostRules = append(c.lostRules, p)
+			}
+		}
+	}
+	return changes
 }
 
-func without(all, others []protection) []protection {
-	return slices.DeleteFunc(slices.Clone(all), func(p protection) bool {
-		return slices.ContainsFunc(others, func(q protection) bool { return p.text == q.text && p.tag == q.tag && slices.Equal(p.on, q.on) })
-	})
-}
-
-func (c readerChange) mayOpen() bool {
-	wider := slices.ContainsFunc(c.now.scope, func(p pattern) bool { return !c.was.covers(p) })
-	return c.now.project != "" && (wider || c.newMembers || c.now.storage != c.was.storage || len(c.lostRules)+len(c.moreOverrides) > 0)
+func (c *readerChange) mayOpen() bool {
+	return c.now.project != "" && (c.wider || c.newMembers || c.now.storage != c.was.storage || len(c.lostRules)+len(c.moreOverrides) > 0)
 }
 
 // opens names what the change opens of another project's.
-func (c readerChange) opens(other reader) (data []string) {
-	shared := strings.HasPrefix(c.now.storage, other.storage) || strings.HasPrefix(other.storage, c.now.storage)
+func (c *readerChange) opens(other *holder) (data []string) {
+	shared := strings.HasPrefix(c.now.storage, other.Storage) || strings.HasPrefix(other.Storage, c.now.storage)
 	if shared && (c.newMembers || c.now.storage != c.was.storage) {
-		data = append(data, "the files under "+max(c.now.storage, other.storage))
+		data = append(data, "the files under "+max(c.now.storage, other.Storage))
 	}
 	for _, ours := range c.now.scope {
 		for _, theirs := range other.scope {
-			if !ours.overlaps(theirs) {
+			if !ours.overlaps(theirs.table) {
 				continue
 			}
-			for _, rule := range other.rules {
-				applies := rule.on.overlaps(ours) && rule.on.overlaps(theirs)
-				rule.on = narrow(narrow(rule.on, ours), theirs)
-				if applies && c.lifts(rule) {
-					data = append(data, rule.String())
+			for rule := range c.atStake(other, ours) {
+				applies, narrowed := rule.on.overlaps(ours) && rule.on.overlaps(theirs.table), *rule
+				narrowed.on = narrow(narrow(rule.on, ours), theirs.table)
+				if applies && c.lifts(&narrowed) {
+					data = append(data, narrowed.String())
 				}
 			}
 		}
@@ -134,15 +140,29 @@ func (c readerChange) opens(other reader) (data []string) {
 	return sortedSet(data)
 }
 
+// atStake returns the rules of another project that the change could lift in a part of the reader's scope.
+func (c *readerChange) atStake(other *holder, scope pattern) iter.Seq[*protection] {
+	if c.wider || c.newMembers {
+		return c.before.rulesOn(other.id(), scope)
+	}
+	rules := map[*protection]bool{}
+	for _, changed := range slices.Concat(c.lostRules, c.moreOverrides) {
+		for rule := range c.before.rulesOn(other.id(), changed.on) {
+			rules[rule] = true
+		}
+	}
+	return maps.Keys(rules)
+}
+
 // lifts reports whether the reader lacks a rule, and either reads its data anew or has lost one of its own there.
-func (c readerChange) lifts(rule protection) bool {
+func (c *readerChange) lifts(rule *protection) bool {
 	if slices.ContainsFunc(c.moreOverrides, rule.overlaps) {
 		return true
 	}
-	kept := slices.ContainsFunc(c.now.rules, func(own protection) bool {
+	kept := some(itemsIn(c.after.rules.at(c.id).matching(rule.on...)), func(own *protection) bool {
 		return own.on.contains(rule.on) && (own.tag == "" || own.tag == rule.tag) && (own.blank || own.text == rule.text)
 	})
-	return !kept && (c.newMembers || !c.was.covers(rule.on[:3]) || slices.ContainsFunc(c.lostRules, rule.overlaps))
+	return !kept && (c.newMembers || c.wider && !c.was.covers(rule.on[:3]) || slices.ContainsFunc(c.lostRules, rule.overlaps))
 }
 
 // narrow returns a pattern that matches at least the names that both p and tables match.

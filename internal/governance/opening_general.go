@@ -1,56 +1,50 @@
 package governance
 
+import (
+	"maps"
+	"slices"
+)
+
 // A change of tags lifts a project's rules without touching any project.
 // So does a release, but that is all that it is for, so it needs no acknowledgement.
 
-// tagChange is what a change does to the tags of the files and the store.
-type tagChange struct {
-	// lost has the columns that lose each tag. Those that gain any lose Unclassified.
-	lost map[string][]pattern
-}
-
-func changeOfTags(before, after *Model) tagChange {
-	c := tagChange{map[string][]pattern{}}
-	for tag := range before.tags {
-		c.lost[tag] = onlyIn(before, after, tag)
-	}
-	for tag := range after.tags {
-		c.lost[Unclassified] = append(c.lost[Unclassified], onlyIn(after, before, tag)...)
-	}
-	return c
-}
-
-// onlyIn returns the columns of the lines of a tag that m has and other lacks.
-func onlyIn(m, other *Model, tag string) (columns []pattern) {
-	shared := map[string]bool{}
-	for _, line := range other.tags[tag] {
-		shared[line.describe(tag)] = true
-	}
-	for _, line := range m.tags[tag] {
-		if !shared[line.describe(tag)] {
-			columns = append(columns, line.column)
+// tagOpenings returns what is opened by the lines of tags among the items which differ.
+func tagOpenings(before, after *Model, lost, gained []item) (openings []Opening) {
+	data := map[string][]string{} // by project
+	lift := func(tag string, column pattern) {
+		if !before.usesTag(tag) {
+			return
 		}
-	}
-	return columns
-}
-
-func (c tagChange) opens(project reader) []Opening {
-	var data []string
-	for _, rule := range project.rules {
-		for _, column := range c.lost[rule.tag] {
-			for _, tables := range project.scope {
-				if column.overlaps(tables) {
-					data = append(data, protection{on: narrow(column, tables)[:len(rule.on)]}.String())
+		for scope := range before.scopes.overlapping(column[:3]...) {
+			for project := range scope.all() {
+				for rule := range before.byTag.at(tag, project.id()).all() {
+					if opened := (protection{on: narrow(column, scope.fixed)[:len(rule.on)]}); project.Kind == projectKind {
+						data[project.Name] = append(data[project.Name], opened.String())
+					}
 				}
 			}
 		}
 	}
-	return project.opened("everyone with access", data)
-}
-
-func (r reader) opened(to string, data []string) (openings []Opening) {
-	for _, one := range sortedSet(data) {
-		openings = append(openings, Opening{to, one, r.project})
+	for _, line := range linesNotIn(after, lost) {
+		lift(line.tag(), line.column())
+	}
+	for _, line := range linesNotIn(before, gained) { // columns that gain any tag lose Unclassified
+		lift(Unclassified, line.column())
+	}
+	for _, project := range slices.Sorted(maps.Keys(data)) {
+		for _, one := range sortedSet(data[project]) {
+			openings = append(openings, Opening{"everyone with access", one, project})
+		}
 	}
 	return openings
+}
+
+// linesNotIn returns the lines of tags among some items that a model lacks.
+func linesNotIn(m *Model, items []item) (lines []*tagLine) {
+	for _, it := range items {
+		if line, ok := it.(*tagLine); ok && !m.tags.has(line) {
+			lines = append(lines, line)
+		}
+	}
+	return lines
 }

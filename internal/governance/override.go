@@ -1,9 +1,9 @@
 package governance
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
-	"slices"
 	"strings"
 	"time"
 )
@@ -17,26 +17,48 @@ type override struct {
 	EndNS  json.Number `json:"end_ns"`
 	Filter *filter     `json:"filter"`
 
-	user string // in lower case
-	end  time.Time
+	user   string // in lower case
+	end    time.Time
+	number int32
 }
 
-type overrides []*override
+func (o *override) origin() origin { return origin{o.Filter.at.from, o.number} }
 
-func readOverrides(l *loader) (all overrides) {
+func (o *override) compare(other *override) int {
+	return cmp.Or(o.end.Compare(other.end), o.origin().compare(other.origin()))
+}
+
+func (o *override) file(m *Model, add bool) {
+	m.byTable.file(add, o, o.Filter.table...)
+	o.Filter.count(m, add)
+	if add {
+		m.overrides = m.overrides.with(o)
+	} else {
+		m.overrides = m.overrides.without(o)
+	}
+}
+
+// hasOverride reports whether the model has one that gives the same.
+func (m *Model) hasOverride(o *override) bool {
+	return some(m.byTable.at(o.Filter.table...).all(), func(it item) bool {
+		own, ok := it.(*override)
+		return ok && own.user == o.user && own.Project == o.Project && own.EndNS == o.EndNS && own.Filter.text() == o.Filter.text()
+	})
+}
+
+func (l *loader) loadOverrides() {
 	for _, doc := range l.documents {
 		for i, in := range doc.Overrides {
 			if o := readOverride(l, doc.root.in("overrides", i), in); o != nil {
-				all = append(all, o)
+				l.items = append(l.items, o)
 				l.digest("override "+o.Name, in)
 			}
 		}
 	}
-	return all
 }
 
 func readOverride(l *loader, at place, in Override) *override {
-	o := &override{Name: strings.TrimSpace(in.Name), Additive: in.Additive, user: strings.ToLower(strings.TrimSpace(in.User))}
+	o := &override{Name: strings.TrimSpace(in.Name), Additive: in.Additive, user: strings.ToLower(strings.TrimSpace(in.User)), number: l.nextNumber()}
 	at.required("user", in.User)
 	at.required("reason", in.Reason)
 	if at.required("approved_by", in.ApprovedBy) && strings.EqualFold(strings.TrimSpace(in.ApprovedBy), o.user) {
@@ -66,26 +88,21 @@ func readOverride(l *loader, at place, in Override) *override {
 	if o.Name == "" {
 		o.Name = fmt.Sprintf("%s/%s/%s", o.user, project.Name, o.Filter.table)
 	}
-	if project.tagFilters == nil && !slices.ContainsFunc(project.filters, func(f *filter) bool { return f.table.overlaps(o.Filter.table) }) {
-		at.in("table").warn("project %q has no filter on %s for this override to change", project.Name, o.Filter.table)
-	}
 	return o
 }
 
-// Expiries returns, in order, the instants at which an override ends. A
-// decision made before one must not be used after it.
-func (all overrides) Expiries() []time.Time {
-	ends := make([]time.Time, len(all))
-	for i, o := range all {
-		ends[i] = o.end
+// NextExpiry returns the first instant after now at which an override ends, or the
+// zero time. A decision made before it must not be used after it.
+func (m *Model) NextExpiry(now time.Time) time.Time {
+	if o, found := m.overrides.first(func(o *override) bool { return o.end.After(now) }); found {
+		return o.end
 	}
-	slices.SortFunc(ends, time.Time.Compare)
-	return slices.CompactFunc(ends, time.Time.Equal)
+	return time.Time{}
 }
 
 // OverrideUsers returns, in order, those who have an override in a project.
-func (all overrides) OverrideUsers(project string) (users []string) {
-	for _, o := range all {
+func (m *Model) OverrideUsers(project string) (users []string) {
+	for o := range m.overrides.all() {
 		if o.Project == idOf(projectKind, project) {
 			users = append(users, o.user)
 		}

@@ -10,6 +10,13 @@ type permit struct {
 
 	section string
 	name    pattern
+	from    origin
+}
+
+func (p *permit) origin() origin { return p.from }
+
+func (p *permit) file(m *Model, add bool) {
+	m.byLevel.file(add, p, p.section, p.name[0], p.name[1], p.name[2])
 }
 
 func readPermits(l *loader) (permits []*permit) {
@@ -35,7 +42,7 @@ func readPermits(l *loader) (permits []*permit) {
 			default:
 				// A short name matches in every catalog and schema.
 				p.name = append(slices.Repeat(pattern{"*"}, 3-len(name)), name...)
-				permits = append(permits, p)
+				permits, l.items = append(permits, p), append(l.items, p)
 			}
 		}
 	}
@@ -43,7 +50,7 @@ func readPermits(l *loader) (permits []*permit) {
 }
 
 func readPermit(l *loader, d definition[Permit], section string) *permit {
-	p := &permit{Holders: []string{}, section: section}
+	p := &permit{Holders: []string{}, section: section, from: origin{d.at.from, l.nextNumber()}}
 	add := func(key, kind string, names []string) {
 		for i, name := range names {
 			if h := l.holderNamed(d.at.in(key, i), kind, name); h != nil {

@@ -13,7 +13,7 @@ import (
 type findings struct {
 	undecoded   map[lineOf]bool
 	problems    yamlfile.Problems
-	warnings    yamlfile.Problems
+	warnings    []item
 	storedCalls []storedCall
 }
 
@@ -24,29 +24,28 @@ type lineOf struct {
 
 // place is a value in a file: what a finding points at.
 type place struct {
-	found  *findings
-	file   *yamlfile.File
-	at     []any
-	stored bool
+	found *findings
+	from  *source
+	at    []any
 }
 
 func (p place) in(steps ...any) place {
-	return place{p.found, p.file, slices.Concat(p.at, steps), p.stored}
+	return place{p.found, p.from, slices.Concat(p.at, steps)}
 }
 
 func (p place) has(key string) bool {
-	return p.file.Has(p.in(key).at)
+	return p.from.file.Has(p.in(key).at)
 }
 
 func (p place) problem(format string, args ...any) yamlfile.Problem {
-	problem := p.file.Problem(p.at, format, args...)
-	if p.stored { // its text is nobody's, so a key says more than a column
-		problem.Line, problem.Column = 0, 0
-		problem.Key = impliedKey(p.at)
-		for _, step := range p.at[min(2, len(p.at)):] {
-			if key, isKey := step.(string); isKey {
-				problem.Key = key
-			}
+	if !p.from.isStored() {
+		return p.from.file.Problem(p.at, format, args...)
+	}
+	// Its text is nobody's, so a key says more than a column.
+	problem := yamlfile.Problem{Path: p.from.Path(), Message: fmt.Sprintf(format, args...), Key: impliedKey(p.at)}
+	for _, step := range p.at[min(2, len(p.at)):] {
+		if key, isKey := step.(string); isKey {
+			problem.Key = key
 		}
 	}
 	return problem
@@ -82,16 +81,15 @@ func (p place) reject(text, format string, args ...any) {
 }
 
 func (p place) warn(format string, args ...any) {
-	p.found.warnings = append(p.found.warnings, p.problem(format, args...))
+	p.found.warnings = append(p.found.warnings, &warning{p.problem(format, args...), p.from})
 }
 
 // String leaves out the folder, so that replicas label a rule alike.
 func (p place) String() string {
-	problem := p.problem("")
-	if p.stored {
-		return problem.Path
+	if p.from.isStored() {
+		return p.from.Path()
 	}
-	return fmt.Sprintf("%s:%d", filepath.Base(problem.Path), problem.Line)
+	return fmt.Sprintf("%s:%d", filepath.Base(p.from.Path()), p.from.file.Line(p.at))
 }
 
 func (p place) required(key, value string) (present bool) {
@@ -126,14 +124,27 @@ func (p place) pattern(text, form string) pattern {
 // oneOf returns the known word that word spells, in any letter case. It
 // returns "" after reporting that there is none.
 func (p place) oneOf(what, word string, known []string) string {
+	if found := spelling(word, known); found != "" {
+		return found
+	}
+	p.unknown(what, word, known)
+	return ""
+}
+
+// spelling returns the known word that word spells, in any letter case, or "".
+func spelling(word string, known []string) string {
 	word = strings.TrimSpace(word)
 	if i := slices.IndexFunc(known, func(k string) bool { return strings.EqualFold(k, word) }); i >= 0 {
 		return known[i]
 	}
+	return ""
+}
+
+func (p place) unknown(what, word string, known []string) {
+	word = strings.TrimSpace(word)
 	hint := yamlfile.Suggest(word, known)
 	if hint == "" && len(known) > 0 && len(known) <= 30 {
 		hint = "; choose from " + strings.Join(known, ", ")
 	}
 	p.reject(word, "unknown %s %q%s", what, word, hint)
-	return ""
 }

@@ -11,12 +11,14 @@ func (l *loader) loadProjects() {
 		maps.DeleteFunc(projects, func(_ string, p Project) bool { return p.Extends })
 		return projects
 	}
-	var known []*holder // those whose scope has no mistake
 	for _, d := range gather(l, projectKind, "projects", defined) {
-		if h := l.loadProject(d); len(h.scope) == len(d.value.Scope) {
-			known = append(known, h)
-		}
+		l.loadProject(d)
 	}
+	l.extendProjects()
+}
+
+// extendProjects then checks all the rules that these documents give a project.
+func (l *loader) extendProjects() {
 	for _, doc := range l.documents {
 		for _, name := range slices.Sorted(maps.Keys(doc.Projects)) {
 			if project := doc.Projects[name]; project.Extends {
@@ -24,12 +26,14 @@ func (l *loader) loadProjects() {
 			}
 		}
 	}
-	for _, h := range known {
-		h.checkRulesInScope()
+	for h := range l.rules {
+		if h.Kind == projectKind {
+			l.checkRulesInScope(h)
+		}
 	}
 }
 
-func (l *loader) loadProject(d definition[Project]) *holder {
+func (l *loader) loadProject(d definition[Project]) {
 	project, at := d.value, d.at
 	h := l.newHolder(projectKind, d.name, at, project.Reach)
 	h.Archived = project.Archived
@@ -41,7 +45,6 @@ func (l *loader) loadProject(d definition[Project]) *holder {
 	if !at.has("scope") {
 		at.warn("project %q has no scope, so it gives no table", d.name)
 	}
-	return h
 }
 
 func (l *loader) extendProject(at place, name string, project Project) {
@@ -56,21 +59,10 @@ func (l *loader) extendProject(at place, name string, project Project) {
 	}
 }
 
-func (h *holder) checkRulesInScope() {
-	const outside = "%s is outside the scope of %s %q, so this rule would never apply"
-	for _, rule := range h.columns {
-		if !h.reaches(rule.column) {
-			rule.at.fail(outside, rule.column[:3], h.Kind, h.Name)
-		}
-	}
-	for _, f := range h.filters {
-		if !h.reaches(f.table) {
-			f.at.fail(outside, f.table, h.Kind, h.Name)
-		}
-	}
-	for _, denied := range h.denies {
-		if !h.reaches(denied.table) {
-			denied.at.fail(outside, denied.table, h.Kind, h.Name)
+func (l *loader) checkRulesInScope(h *holder) {
+	for _, rule := range l.rules[h] {
+		if rule.tag == "" && !rule.caps && !h.scopeHasMistake && !h.reaches(rule.on) {
+			rule.at.fail("%s is outside the scope of %s %q, so this rule would never apply", rule.on[:3], h.Kind, h.Name)
 		}
 	}
 }

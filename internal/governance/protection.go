@@ -29,7 +29,7 @@ type mask struct {
 	reads       []string // other columns
 	readsTables bool
 	digits      int    // of a hash
-	text        string // see describe
+	text        string // see named
 }
 
 // maskUse is a mask as one rule applies it.
@@ -49,7 +49,6 @@ type maskUse struct {
 // columnRule picks columns to mask, to deny or to tag.
 type columnRule struct {
 	column pattern
-	denied bool
 	maskUse
 }
 
@@ -101,16 +100,18 @@ func (l *loader) loadMasks() {
 	}
 	// Files that define a mask of this name keep theirs.
 	if !slices.ContainsFunc(l.names["mask"], func(name string) bool { return strings.EqualFold(name, "pseudonym") }) {
-		l.masks["pseudonym"] = pseudonym(l.KeyTable, DefaultKey)
+		l.masks["pseudonym"] = pseudonym(l.options.KeyTable, DefaultKey)
 	}
 	l.names["mask"] = slices.Sorted(maps.Keys(l.masks))
+	for name, m := range l.masks {
+		m.named(name)
+	}
 }
 
 // Hides reports whether it has a rule of any kind.
 func (r Reach) Hides() bool { return len(r.Masks)+len(r.Filters)+len(r.DenyColumns) > 0 }
 
 func (l *loader) loadProtections(h *holder, at place, reach Reach) {
-	h.Protects = h.Protects || reach.Hides()
 	for i, rule := range reach.DenyColumns {
 		l.loadDeniedColumn(h, at.in("deny_columns", i), rule)
 	}
@@ -119,22 +120,14 @@ func (l *loader) loadProtections(h *holder, at place, reach Reach) {
 	}
 	for i, rule := range reach.Filters {
 		at := at.in("filters", i)
-		switch f := at.filter(h.id(), rule); {
-		case f == nil:
-		case at.has("tag"):
-			h.FiltersByTag = true
-			addByTag(&h.tagFilters, l.tagNamed(at.in("tag"), rule.Tag), f)
-		default:
-			h.filters = append(h.filters, f)
+		if f := at.filter(h.id(), rule); f != nil {
+			p := protection{on: f.table, text: f.text(), reads: f.reads, at: at, filter: f}
+			if at.has("tag") {
+				p.tag = l.tagNamed(at.in("tag"), rule.Tag)
+			}
+			l.protect(h, p)
 		}
 	}
-}
-
-func addByTag[T any](byTag *map[string][]T, tag string, item T) {
-	if *byTag == nil {
-		*byTag = map[string][]T{}
-	}
-	(*byTag)[tag] = append((*byTag)[tag], item)
 }
 
 func (l *loader) loadDeniedColumn(h *holder, at place, rule DeniedColumn) {
@@ -143,15 +136,14 @@ func (l *loader) loadDeniedColumn(h *holder, at place, rule DeniedColumn) {
 	case (rule.Tag == "") == (rule.Column == ""):
 		at.fail("a denied column is given by either a column or a tag")
 	case rule.Tag != "":
-		addByTag(&h.TagDenied, l.tagNamed(at.in("tag"), rule.Tag), use)
+		l.protectColumns(h, anyColumn, l.tagNamed(at.in("tag"), rule.Tag), use, true)
 	case l.isTagAsName(at, rule.Column):
 	default:
 		for i, denied := range at.columnRules(rule.Column, use) {
 			if i == 0 && denied.Path != nil {
 				at.reject(rule.Column, "%q is a field, and only a whole column can be denied; give the field the mask null", rule.Column)
 			}
-			denied.denied = true
-			h.columns = append(h.columns, denied)
+			l.protectColumns(h, denied.column, "", denied.maskUse, true)
 		}
 	}
 }
@@ -163,6 +155,9 @@ func (l *loader) loadMaskRule(h *holder, at place, rule MaskRule) {
 	}
 	if at.required("mask", rule.Mask) {
 		use.Mask = at.in("mask").oneOf("mask", rule.Mask, l.names["mask"])
+		if _, builtIn := builtInMasks[use.Mask]; !builtIn {
+			l.need(maskKind, rule.Mask)
+		}
 	}
 	if at.has("key") {
 		use.Mask = l.keyedMask(at.in("key"), use.Mask, rule.Key)
@@ -172,11 +167,14 @@ func (l *loader) loadMaskRule(h *holder, at place, rule MaskRule) {
 		at.fail("a mask rule needs either a column or a tag")
 	case at.has("column"):
 		rules := at.in("column").columnRules(rule.Column, use)
-		if h.columns = append(h.columns, rules...); rule.Searchable && len(rules) > 0 && rules[0].Path != nil {
+		for _, masked := range rules {
+			l.protectColumns(h, masked.column, "", masked.maskUse, false)
+		}
+		if rule.Searchable && len(rules) > 0 && rules[0].Path != nil {
 			at.in("searchable").fail("only a whole column can be searchable, not a field")
 		}
 	case at.required("tag", rule.Tag):
-		addByTag(&h.TagMasks, l.tagNamed(at.in("tag"), rule.Tag), use)
+		l.protectColumns(h, anyColumn, l.tagNamed(at.in("tag"), rule.Tag), use, false)
 	}
 }
 
@@ -187,26 +185,29 @@ func (l *loader) keyedMask(at place, mask, key string) string {
 	} else if err := CheckKeyName(key); err != nil {
 		at.fail("%v", err)
 	} else if key != DefaultKey {
-		mask += " under key " + key
-		l.masks[mask] = pseudonym(l.KeyTable, key)
+		return keyedPrefix + key
 	}
 	return mask
 }
 
 // tagNamed returns the tag that a reference means, after reporting one that nothing can carry.
 func (l *loader) tagNamed(at place, tag string) string {
-	switch lines, defined := l.tags[tagName(tag)]; {
+	defined, hasLines := true, true // a catalogue may have any
+	if !l.options.SyncsTags {
+		defined, hasLines = l.lookUpTag(tag)
+	}
+	switch {
 	case isWild(tag):
 		at.fail("tags are matched exactly, without wildcards")
 	case tagName(tag) == "":
 		at.fail("the name of a tag cannot be empty")
-	case defined && len(lines) == 0 && !l.SyncsTags:
+	case defined && !hasLines:
 		at.warn("the tag %q lists nothing, so this rule hides nothing", tag)
-	case defined || l.SyncsTags || tagName(tag) == Unclassified:
-	case len(l.tags) == 0:
+	case defined || tagName(tag) == Unclassified:
+	case len(l.writtenTags()) == 0:
 		at.fail(`no column has the tag %q; list its columns under "tags", or sync tags from OpenMetadata`, tag)
 	default:
-		at.oneOf("tag", tag, append(slices.Clip(l.names["tag"]), "Unclassified"))
+		at.unknown("tag", tag, append(l.writtenTags(), "Unclassified"))
 	}
 	return tagName(tag)
 }
@@ -214,8 +215,10 @@ func (l *loader) tagNamed(at place, tag string) string {
 // isTagAsName reports a tag that stands where the name of a table or column belongs.
 func (l *loader) isTagAsName(at place, text string) bool {
 	tag, marked := strings.CutPrefix(text, "tag:")
-	_, defined := l.tags[tagName(tag)]
-	if !marked && (!defined && tagName(tag) != Unclassified || strings.Count(tag, ".") > 1) {
+	if !marked && strings.Count(tag, ".") > 1 {
+		return false
+	}
+	if defined, _ := l.lookUpTag(tag); !marked && !defined && tagName(tag) != Unclassified {
 		return false
 	}
 	at.reject(text, "for a tag, write {tag: %s}", strings.TrimSpace(tag))

@@ -19,7 +19,7 @@ type RenameCheck struct {
 // TableLosesProtection reports whether some rule that holds on a table with these
 // columns would not under another name.
 func (r RenameCheck) TableLosesProtection(from, to schema.Name, columns []string) bool {
-	for _, h := range r.Model.holders {
+	for h := range r.Model.allHolders() {
 		old := r.rulesOn(h, from, columns)
 		if len(old) == 0 {
 			continue
@@ -29,8 +29,8 @@ func (r RenameCheck) TableLosesProtection(from, to schema.Name, columns []string
 			return true
 		}
 		// The members of a project get its rules in place of those of others.
-		for _, other := range r.Model.holders {
-			if h.Kind == projectKind && other.Kind == projectKind && other.covers(to) && !other.covers(from) {
+		for _, other := range r.Model.projects {
+			if h.Kind == projectKind && other.covers(to) && !other.covers(from) {
 				return true
 			}
 		}
@@ -42,14 +42,11 @@ func (r RenameCheck) TableLosesProtection(from, to schema.Name, columns []string
 // reads cannot be renamed at all, since any other could then take its name.
 func (r RenameCheck) ColumnLosesProtection(table schema.Name, from, to string) bool {
 	tags := r.Tags.On(table.Parts()...)
-	for _, h := range r.Model.holders {
-		if h.isConfined() && !h.covers(table) {
-			continue
-		}
-		all := h.protections
+	for h := range r.Model.allHolders() {
+		all := r.Model.rulesOnTable(h, table)
 		now := r.onColumn(all, table, tags, to)
 		if slices.ContainsFunc(r.onColumn(all, table, tags, from), func(rule string) bool { return !slices.Contains(now, rule) }) ||
-			slices.ContainsFunc(all, func(p protection) bool {
+			slices.ContainsFunc(all, func(p *protection) bool {
 				return p.isOnRows() && p.holdsOn(table, tags) && slices.Contains(p.reads, from)
 			}) {
 			return true
@@ -58,8 +55,16 @@ func (r RenameCheck) ColumnLosesProtection(table schema.Name, from, to string) b
 	return false
 }
 
+// rulesOnTable returns those of a holder that match a table, if they hold there at all.
+func (m *Model) rulesOnTable(h *holder, table schema.Name) []*protection {
+	if h.isConfined() && !h.covers(table) {
+		return nil
+	}
+	return slices.Collect(itemsIn(m.rules.at(h.id()).matching(table.Catalog, table.Schema, table.Object)))
+}
+
 // holdsOn reports whether a rule on rows may hold on a table.
-func (p protection) holdsOn(table schema.Name, tags TableTags) bool {
+func (p *protection) holdsOn(table schema.Name, tags TableTags) bool {
 	if p.denied && p.tag != "" {
 		return slices.Contains(tags.OfTable(), p.tag)
 	}
@@ -67,12 +72,13 @@ func (p protection) holdsOn(table schema.Name, tags TableTags) bool {
 }
 
 func (r RenameCheck) rulesOn(h *holder, table schema.Name, columns []string) (rules []string) {
-	if !h.Protects && h.Kind != ruleKind || h.isConfined() && !h.covers(table) {
+	all := r.Model.rulesOnTable(h, table)
+	if all == nil {
 		return nil
 	}
-	all, tags := h.protections, r.Tags.On(table.Parts()...)
+	tags := r.Tags.On(table.Parts()...)
 	if r.Model.IsPrivate(table) { // nobody tags a table that is being built
-		all = slices.DeleteFunc(slices.Clone(all), func(p protection) bool { return p.tag == Unclassified })
+		all = slices.DeleteFunc(all, func(p *protection) bool { return p.tag == Unclassified })
 	}
 	for _, p := range all {
 		if p.isOnRows() && (p.tag == "" || p.denied) && p.holdsOn(table, tags) {
@@ -84,8 +90,8 @@ func (r RenameCheck) rulesOn(h *holder, table schema.Name, columns []string) (ru
 			rules = append(rules, fmt.Sprintf("%q %s", column, rule))
 		}
 	}
-	for _, c := range r.Model.required[table] {
-		if !slices.Contains(columns, c.Name) && r.Model.Requires(h.id(), c) { // the rule refuses the table
+	for _, c := range r.Model.required(table, func(name string) bool { return !slices.Contains(columns, name) }) {
+		if r.Model.Requires(h.id(), c) { // the rule refuses the table
 			rules = append(rules, fmt.Sprintf("%q required", c.Name))
 		}
 	}
@@ -93,7 +99,7 @@ func (r RenameCheck) rulesOn(h *holder, table schema.Name, columns []string) (ru
 }
 
 // onColumn returns what those rules put on a column: masks, denials and filters by tag.
-func (r RenameCheck) onColumn(all []protection, table schema.Name, tags TableTags, column string) (rules []string) {
+func (r RenameCheck) onColumn(all []*protection, table schema.Name, tags TableTags, column string) (rules []string) {
 	own := tags.Of(schema.Column{Name: column})
 	for _, p := range all {
 		if p.tag == "" && !p.isOnRows() && p.on.matches(table) && schema.PartMatches(p.on[3], column) {
@@ -119,7 +125,7 @@ func (r RenameCheck) onColumn(all []protection, table schema.Name, tags TableTag
 
 // Protectors returns the projects that have a rule on a table with these columns, and whether anything else has.
 func (r RenameCheck) Protectors(table schema.Name, columns []string) (projects []string, others bool) {
-	for _, h := range r.Model.holders {
+	for h := range r.Model.allHolders() {
 		switch {
 		case len(r.rulesOn(h, table, columns)) == 0:
 		case h.Kind == projectKind:
@@ -133,10 +139,10 @@ func (r RenameCheck) Protectors(table schema.Name, columns []string) (projects [
 
 // ProtectorsByTag is Protectors for the rules that would hold on a table by these tags, which it may have only as a copy.
 func (r RenameCheck) ProtectorsByTag(table schema.Name, tags []string) (projects []string, others bool) {
-	for _, h := range r.Model.holders {
+	for h := range r.Model.allHolders() {
 		switch {
 		case h.isConfined() && !h.covers(table):
-		case !slices.ContainsFunc(h.protections, func(p protection) bool { return slices.Contains(tags, p.tag) }):
+		case !slices.ContainsFunc(r.Model.tagRules(h.id()), func(p *protection) bool { return slices.Contains(tags, p.tag) }):
 		case h.Kind == projectKind:
 			projects = append(projects, h.Name)
 		default:
@@ -150,15 +156,9 @@ func (r RenameCheck) ProtectorsByTag(table schema.Name, tags []string) (projects
 // a filter, and whether anything hides its rows. The rest means nothing to its copies.
 func (r RenameCheck) Matters(table schema.Name, columns []schema.Column) (kept map[string][]Tag, rows bool) {
 	tags := r.Tags.On(table.Parts()...)
-	var all []protection
-	for _, h := range r.Model.holders {
-		if !h.isConfined() || h.covers(table) {
-			for _, p := range h.protections {
-				if p.on.matches(table) {
-					all = append(all, p)
-				}
-			}
-		}
+	var all []*protection
+	for h := range r.Model.allHolders() {
+		all = append(all, r.Model.rulesOnTable(h, table)...)
 	}
 	var filters strings.Builder
 	for _, p := range all {
@@ -167,7 +167,7 @@ func (r RenameCheck) Matters(table schema.Name, columns []schema.Column) (kept m
 			filters.WriteString(syntax.Fold(p.text))
 		}
 	}
-	for _, o := range r.Model.overrides {
+	for o := range r.Model.overrides.all() {
 		filters.WriteString(syntax.Fold(o.Filter.text()))
 	}
 	kept = map[string][]Tag{}

@@ -1,7 +1,7 @@
 package governance
 
 import (
-	"maps"
+	"cmp"
 	"slices"
 
 	"sluice/internal/schema"
@@ -17,62 +17,50 @@ type RequiredColumn struct {
 	holder, tag string // only one is set
 }
 
-// requirements has the required columns of each table.
-type requirements struct {
-	required map[schema.Name][]RequiredColumn
-	of       map[string]*holder // by id
-}
-
-func requirementsOf(holders map[string]*holder, tags map[string][]tagLine) requirements {
-	r := requirements{map[schema.Name][]RequiredColumn{}, holders}
-	add := func(rule columnRule, c RequiredColumn) {
-		if table, exact := rule.column.table(); exact && !isWild(rule.column[3]) && !rule.ifExists {
-			c.Name = rule.column[3]
-			r.required[table] = append(r.required[table], c)
+// required returns the columns that some rule may require of a table, as far as keep picks them by name.
+func (m *Model) required(table schema.Name, keep func(column string) bool) (all []RequiredColumn) {
+	parts := pattern{table.Catalog, table.Schema, table.Object}
+	if _, exact := parts.table(); !exact {
+		return nil
+	}
+	for it := range m.byTable.at(parts...).all() {
+		if p, ok := it.(*protection); ok && p.use != nil && !p.use.ifExists && !isWild(p.on[3]) && keep(p.on[3]) {
+			all = append(all, RequiredColumn{Name: p.on[3], Rule: p.use.Rule, holder: p.holder})
 		}
 	}
-	for _, id := range slices.Sorted(maps.Keys(holders)) {
-		for _, rule := range holders[id].columns {
-			add(rule, RequiredColumn{Rule: rule.Rule, holder: id})
+	for line := range m.tags.lines.at(parts...).all() {
+		if name := line.column()[3]; !line.implied && !isWild(name) && keep(name) {
+			all = append(all, RequiredColumn{Name: name, Rule: label("tag "+line.tag(), line.at), tag: line.tag()})
 		}
 	}
-	for _, tag := range slices.Sorted(maps.Keys(tags)) {
-		for _, rule := range tags[tag] {
-			add(rule.columnRule, RequiredColumn{Rule: label("tag "+tag, rule.at), tag: tag})
-		}
-	}
-	return r
+	slices.SortStableFunc(all, func(a, b RequiredColumn) int {
+		return cmp.Or(cmp.Compare(a.tag, b.tag), cmp.Compare(a.holder, b.holder))
+	})
+	return all
 }
 
 // Unlisted returns the columns that some rule may require of a table, and that are not among these.
-func (r *requirements) Unlisted(table schema.Name, columns []schema.Column) (unlisted []RequiredColumn) {
-	for _, required := range r.required[table] {
-		if !slices.ContainsFunc(columns, func(c schema.Column) bool { return c.Name == required.Name }) {
-			unlisted = append(unlisted, required)
-		}
-	}
-	return unlisted
+func (m *Model) Unlisted(table schema.Name, columns []schema.Column) []RequiredColumn {
+	return m.required(table, func(name string) bool {
+		return !slices.ContainsFunc(columns, func(c schema.Column) bool { return c.Name == name })
+	})
 }
 
 // Requires reports whether it is a rule of the holder with that id that needs the column.
-func (r *requirements) Requires(id string, c RequiredColumn) bool {
-	h := r.of[id]
-	return id == c.holder || h != nil && h.requiresTag(c.tag)
+func (m *Model) Requires(id string, c RequiredColumn) bool {
+	return id == c.holder || some(m.byTag.at(c.tag, id).all(), (*protection).requiresTag)
 }
 
 // RequiresColumn reports whether anyone's rule needs a table to have the column.
-func (r *requirements) RequiresColumn(table schema.Name, column string) bool {
-	for _, c := range r.required[table] {
-		for id := range r.of {
-			if c.Name == column && r.Requires(id, c) {
-				return true
-			}
-		}
-	}
-	return false
+func (m *Model) RequiresColumn(table schema.Name, column string) bool {
+	return slices.ContainsFunc(m.required(table, func(name string) bool { return name == column }), func(c RequiredColumn) bool {
+		return c.holder != "" || m.requiresTag(c.tag)
+	})
 }
 
-// requiresTag reports whether it has a rule on a tag, without if_exists.
-func (h *holder) requiresTag(tag string) bool {
-	return h.tagFilters[tag] != nil || slices.ContainsFunc(slices.Concat(h.TagMasks[tag], h.TagDenied[tag]), func(use maskUse) bool { return !use.ifExists })
+// requiresTag reports whether anyone has a rule on a tag, without if_exists.
+func (m *Model) requiresTag(tag string) bool {
+	return some(m.byTag.at(tag).all(), (*protection).requiresTag)
 }
+
+func (p *protection) requiresTag() bool { return p.filter != nil || p.use != nil && !p.use.ifExists }

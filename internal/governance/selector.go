@@ -43,16 +43,30 @@ func readSelectors(l *loader, at place, texts []string) (all selectors) {
 			continue
 		}
 		kind := at.oneOf("kind of caller", word, selectorKinds)
-		matches := func(known string) bool { return schema.PartMatches(FoldName(name), FoldName(known)) }
-		if (kind == ToRole || kind == projectKind || kind == purposeKind) && !slices.ContainsFunc(l.names[kind], matches) {
-			at.reject(text, "no %s matches %q%s", kind, name, yamlfile.Suggest(name, l.names[kind]))
-		} else if kind == ToService && !isWild(name) && !l.HasAccount(name) { // a service can also sign in by its groups
-			at.warn("no service account is called %q%s", name, yamlfile.Suggest(name, l.names[accountKind]))
+		if kind != ToUser && kind != ToGroup {
+			l.need(selectorKind, kind+":"+name)
+		}
+		if mistake, warning := l.checkSelector(kind, name); mistake != "" {
+			at.reject(text, "%s", mistake)
+		} else if warning != "" {
+			at.warn("%s", warning)
 		}
 		warnOfOtherWildcards(at, name)
 		all = append(all, selector(kind, name))
 	}
 	return all
+}
+
+// checkSelector says what is wrong with one that names nobody.
+func (d *definitions) checkSelector(kind, name string) (mistake, warning string) {
+	matches := func(known string) bool { return schema.PartMatches(FoldName(name), FoldName(known)) }
+	switch {
+	case (kind == ToRole || kind == projectKind || kind == purposeKind) && d.named(kind, name) == nil && !slices.ContainsFunc(d.names[kind], matches):
+		return fmt.Sprintf("no %s matches %q%s", kind, name, yamlfile.Suggest(name, d.names[kind])), ""
+	case kind == ToService && !isWild(name) && !d.HasAccount(name): // a service can also sign in by its groups
+		return "", fmt.Sprintf("no service account is called %q%s", name, yamlfile.Suggest(name, d.names[accountKind]))
+	}
+	return "", ""
 }
 
 var secondSelector = regexp.MustCompile(`(?i)[,;\s](?:` + strings.Join(selectorKinds, "|") + `):`)

@@ -45,10 +45,15 @@ func (p place) checkStored(n syntax.Node) {
 
 // checkStoredCalls refuses the functions that are kept for some roles, such as
 // those that send their arguments to a language model.
-func (f *findings) checkStoredCalls(permits []*permit) {
-	for _, call := range f.storedCalls {
-		if slices.ContainsFunc(permits, func(p *permit) bool { return p.section == "functions" && schema.PartMatches(p.name[2], call.name) }) {
+func (l *loader) checkStoredCalls() {
+	for _, call := range l.found.storedCalls {
+		if l.need(functionKind, call.name); l.isKept(call.name) {
 			call.at.fail("a stored expression cannot call %s, which only some roles may call", call.name)
 		}
 	}
+	l.found.storedCalls = nil
+}
+
+func (d *definitions) isKept(function string) bool {
+	return slices.ContainsFunc(d.permits, func(p *permit) bool { return p.section == "functions" && schema.PartMatches(p.name[2], function) })
 }

@@ -3,7 +3,6 @@ package governance
 import (
 	"cmp"
 	"context"
-	"maps"
 	"slices"
 	"strings"
 
@@ -40,6 +39,8 @@ func (f Finding) IsMistake() bool { return f.Kind <= Misfit }
 type Comparison struct {
 	Estate Estate
 	Tags   SyncedTags
+	// Tagging has the same tags, indexed. It is made from them if it is nil.
+	Tagging *Tagging
 	// Validate has Trino analyse an expression. It returns why that cannot run, or "".
 	Validate func(context.Context, Trial) (string, error)
 	// Since leaves out the rules on which the change from this model has no bearing.
@@ -54,19 +55,31 @@ type Comparison struct {
 // catalog that cannot be looked at.
 func (m *Model) Verify(ctx context.Context, c Comparison) []Finding {
 	v := verifier{Comparison: c, ctx: ctx, model: m}
-	for _, id := range slices.Sorted(maps.Keys(m.holders)) {
-		v.holder(m.holders[id])
-	}
-	for _, o := range m.overrides {
-		v.filter(m.holders[o.Project], o.Filter)
-	}
-	for _, tag := range slices.Sorted(maps.Keys(m.tags)) {
-		for _, line := range m.tags[tag] {
-			line.ifExists = line.ifExists || v.onlyIfExists(tag)
-			v.tagLine(line)
+	// A rule is read again if its project's scope or its custom mask changes, so these are all that a change bears on.
+	items := m.itemsSince(c.Since)
+	for _, it := range items {
+		if line, ok := it.(*tagLine); ok && c.Since != nil && v.isNew(line.at) {
+			v.newLines = append(v.newLines, line)
 		}
 	}
-	v.customMasks()
+	for _, it := range items {
+		switch it := it.(type) {
+		case *holder:
+			for _, s := range it.scope {
+				v.scope(it, s)
+			}
+		case *protection:
+			v.rule(m.holder(it.holder), it)
+		case *override:
+			v.filter(m.holders[it.Project], it.Filter)
+		case *tagLine:
+			v.tagLine(it)
+		}
+	}
+	v.filtersOnNewLines()
+	if c.Since == nil || c.Since.definitions != m.definitions {
+		v.customMasks()
+	}
 	return v.findings
 }
 
@@ -75,48 +88,44 @@ type verifier struct {
 	ctx      context.Context
 	model    *Model
 	findings []Finding
+	newLines []*tagLine
 }
 
 // isNew reports whether a place is in a record that the change adds or replaces.
-func (v *verifier) isNew(at place) bool {
-	if v.Since == nil {
-		return true
-	}
-	path := at.problem("").Path
-	return at.stored && v.model.records[path] != v.Since.records[path]
-}
+func (v *verifier) isNew(at place) bool { return v.model.isNew(at, v.Since) }
 
 // isRescoped reports whether a holder's patterns may match other tables than before.
 func (v *verifier) isRescoped(h *holder) bool {
-	before := v.Since.holders[h.id()]
+	before := v.Since.holder(h.id())
 	return before == nil || !slices.EqualFunc(h.scope, before.scope, func(a, b scopeRule) bool { return slices.Equal(a.table, b.table) })
 }
 
-func (v *verifier) holder(h *holder) {
-	for _, s := range slices.Concat(h.scope, h.denies) {
-		if _, exact := s.table.table(); (exact || h.Kind == ruleKind) && v.isNew(s.at) {
-			v.check(h, s.at).eachTable(s.table, func(*schema.Table) bool { return true })
-		}
+func (v *verifier) scope(h *holder, s scopeRule) {
+	if _, exact := s.table.table(); (exact || h.Kind == ruleKind) && v.isNew(s.at) {
+		v.check(h, s.at).eachTable(s.table, func(*schema.Table) bool { return true })
 	}
-	for _, rule := range h.columns {
-		v.columnRule(h, rule)
-	}
-	for _, f := range h.filters {
-		v.filter(h, f)
-	}
-	for _, tag := range h.tagsUsed() {
-		for _, use := range slices.Concat(h.TagMasks[tag], h.TagDenied[tag]) {
-			if c, _ := v.checkMask(h, use); c != nil {
-				c.eachTagged(tag, func(table *schema.Table, line tagLine) {
-					if line.Path == nil {
-						c.maskMatches(table, line.column[3], use.Mask)
-					}
-				})
-			}
+}
+
+func (v *verifier) rule(h *holder, p *protection) {
+	switch {
+	case p.filter != nil && p.tag != "":
+		if v.isNew(p.at) || v.isRescoped(h) {
+			v.tagFilter(h, p, nil)
 		}
-		for _, f := range h.tagFilters[tag] {
-			v.tagFilter(h, tag, f)
+	case p.filter != nil:
+		v.filter(h, p.filter)
+	case p.use != nil && p.tag != "":
+		if c, _ := v.checkMask(h, *p.use); c != nil {
+			c.eachTagged(p.tag, nil, func(table *schema.Table, line *tagLine) {
+				if line.path == nil {
+					c.maskMatches(table, line.column()[3], p.use.Mask)
+				}
+			})
 		}
+	case p.use != nil:
+		v.columnRule(h, columnRule{p.on, *p.use})
+	case p.denied && p.tag == "":
+		v.scope(h, scopeRule{at: p.at, table: p.on})
 	}
 }
 
@@ -269,7 +278,7 @@ func (v *verifier) columnRule(h *holder, rule columnRule) {
 
 // checkMask returns nil for a use of a mask on which the change has no bearing.
 func (v *verifier) checkMask(h *holder, use maskUse) (*ruleCheck, *mask) {
-	m := cmp.Or(v.model.masks[use.Mask], &mask{})
+	m := cmp.Or(v.model.mask(use.Mask), &mask{})
 	c := v.check(h, use.at)
 	c.ifExists, c.hasExpression = use.ifExists, m.Segments != nil
 	if c.onlyMisfits && !(c.hasExpression && (v.isNew(m.at) || v.isRescoped(h))) {
@@ -286,7 +295,7 @@ func (m *mask) fits(column schema.Column) bool {
 func (c *ruleCheck) maskMatches(table *schema.Table, part, name string) bool {
 	columns := columnsMatching(table, part)
 	for _, column := range columns {
-		if m := c.model.masks[name]; c.hasExpression && m.fits(column) {
+		if m := c.model.mask(name); c.hasExpression && m.fits(column) {
 			for _, other := range m.reads {
 				c.column(table, other, Misfit)
 			}

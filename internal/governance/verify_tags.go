@@ -1,6 +1,7 @@
 package governance
 
 import (
+	"maps"
 	"slices"
 	"strings"
 
@@ -11,23 +12,32 @@ import (
 // This file compares the rules on tags and on fields with Trino's tables.
 
 // eachTagged visits the tables with a tag, for a rule that has an expression, and checks that
-// Trino has one. The lines of the files' own tags are reported where they stand.
-func (c *ruleCheck) eachTagged(tag string, visit func(*schema.Table, tagLine)) {
+// Trino has one. The lines of the files' own tags are reported where they stand. Given lines, it looks at no others.
+func (c *ruleCheck) eachTagged(tag string, lines []*tagLine, visit func(*schema.Table, *tagLine)) {
 	if c.Tags.Pending || tag == Unclassified {
 		return
 	}
 	defer c.reportSkipped()
-	lines, s := c.Tags.tagLines(tag, c.model.tags), search{ctx: c.ctx, estate: c.Estate}
-	for i := 0; i < len(lines) && c.hasExpression; i++ {
-		s.tables(lines[i].column, c.model.usualReach(c.holder), func(table *schema.Table) bool {
-			if c.sees(table.Name) {
-				visit(table, lines[i])
-			}
-			return !c.reported
-		})
-		c.skip(s.err)
+	if c.Tagging == nil {
+		c.Tagging = NewTagging(c.model, c.Tags)
 	}
-	if c.Since != nil || len(c.model.tags[tag]) > 0 || slices.ContainsFunc(lines, func(line tagLine) bool { return s.findsColumn(line.column) }) {
+	s := search{ctx: c.ctx, estate: c.Estate}
+	if c.hasExpression {
+		reach := c.model.usualReach(c.holder)
+		if lines == nil {
+			lines = c.Tagging.within(tag, reach)
+		}
+		for _, line := range lines {
+			s.tables(line.column(), reach, func(table *schema.Table) bool {
+				if c.sees(table.Name) {
+					visit(table, line)
+				}
+				return !c.reported
+			})
+			c.skip(s.err)
+		}
+	}
+	if _, hasLines := c.model.tagState(tag); c.Since != nil || hasLines || some(c.Tagging.synced.within(tag, anyTable), func(line *tagLine) bool { return s.findsColumn(line.column()) }) {
 		return
 	}
 	if c.skip(s.err); s.err == nil {
@@ -35,37 +45,60 @@ func (c *ruleCheck) eachTagged(tag string, visit func(*schema.Table, tagLine)) {
 	}
 }
 
-func (v *verifier) tagLine(line tagLine) {
+// within returns the lines of a tag that could be on some table of these patterns.
+func (t *Tagging) within(tag string, patterns []pattern) (lines []*tagLine) {
+	seen := map[*tagLine]bool{}
+	for _, x := range []tagIndex{t.written, t.synced} {
+		for _, tables := range patterns {
+			for line := range x.within(tag, tables) {
+				if !seen[line] {
+					seen[line], lines = true, append(lines, line)
+				}
+			}
+		}
+	}
+	return lines
+}
+
+func (v *verifier) tagLine(line *tagLine) {
+	if !v.isNew(line.at) {
+		return
+	}
+	// A tag may have rules, and only such as have if_exists.
+	ifExists := v.model.usesTag(line.tag()) && !v.model.requiresTag(line.tag())
+	use := maskUse{Path: line.path, Loose: line.loose, at: line.at, ifExists: ifExists, implied: line.implied}
 	if !line.onTable {
-		v.columnRule(&holder{}, line.columnRule)
-	} else if c, _ := v.checkMask(&holder{}, line.maskUse); c != nil {
-		c.eachTable(line.column[:3], func(*schema.Table) bool { return true })
+		v.columnRule(&holder{}, columnRule{line.column(), use})
+	} else if c, _ := v.checkMask(&holder{}, use); c != nil {
+		c.eachTable(line.column()[:3], func(*schema.Table) bool { return true })
 	}
 }
 
-func (v *verifier) tagFilter(h *holder, tag string, f *filter) {
-	c := v.check(h, f.at)
-	newLine := slices.ContainsFunc(v.model.tags[tag], func(line tagLine) bool { return v.isNew(line.at) })
-	if c.hasExpression = true; c.onlyMisfits && !newLine && !v.isRescoped(h) {
-		return
+// filtersOnNewLines tries the filters by tag that were there before on the columns that a change tags.
+func (v *verifier) filtersOnNewLines() {
+	byTag := map[string][]*tagLine{}
+	for _, line := range v.newLines {
+		byTag[line.tag()] = append(byTag[line.tag()], line)
 	}
-	c.eachTagged(tag, func(table *schema.Table, line tagLine) {
-		for _, column := range columnsMatching(table, line.column[3]) {
-			if !line.Loose || fieldmask.Declares(column.Type, line.Path) {
-				c.filterFits(table, f.onColumn(table.Name, column.Name, line.Path))
+	for _, tag := range slices.Sorted(maps.Keys(byTag)) {
+		for p := range v.model.byTag.at(tag).all() {
+			if h := v.model.holder(p.holder); p.filter != nil && !v.isNew(p.at) && !v.isRescoped(h) {
+				v.tagFilter(h, p, byTag[tag])
+			}
+		}
+	}
+}
+
+func (v *verifier) tagFilter(h *holder, p *protection, lines []*tagLine) {
+	c := v.check(h, p.at)
+	c.hasExpression = true
+	c.eachTagged(p.tag, lines, func(table *schema.Table, line *tagLine) {
+		for _, column := range columnsMatching(table, line.column()[3]) {
+			if !line.loose || fieldmask.Declares(column.Type, line.path) {
+				c.filterFits(table, p.filter.onColumn(table.Name, column.Name, line.path))
 			}
 		}
 	})
-}
-
-// onlyIfExists reports whether a tag has rules, and only such as have if_exists.
-func (v *verifier) onlyIfExists(tag string) bool {
-	for _, h := range v.model.holders {
-		if h.requiresTag(tag) {
-			return false
-		}
-	}
-	return slices.Contains(v.model.uses.Tags, tag)
 }
 
 // fieldMatches reports whether a rule on a field finds a column, and reports a path or a mask that does not fit one.

@@ -2,6 +2,7 @@ package governance
 
 import (
 	"fmt"
+	"iter"
 	"slices"
 	"strings"
 
@@ -14,6 +15,8 @@ type Copied struct{ From, Into schema.Name }
 // Widens reports whether a member could see or change more data by the rules
 // of after than by those of before. It errs on the side of yes. Grants on
 // catalogs, schemas and tables are not compared: the policy can be asked about those.
+//
+// It looks only at the member's own holders and at the items that differ between the two models.
 func Widens(before, after *EffectiveGrants, copies ...Copied) bool {
 	if before.Unrestricted() {
 		return false
@@ -30,22 +33,60 @@ func Widens(before, after *EffectiveGrants, copies ...Copied) bool {
 			return true
 		}
 	}
-	for line := range now.tagLines {
-		if !old.tagLines[line] && slices.Contains(before.model.uses.Tags, Unclassified) {
+	lost, gained := before.model.itemsSince(after.model), after.model.itemsSince(before.model)
+	newLines := linesNotIn(before.model, gained)
+	if slices.ContainsFunc(gained, before.lacks) || newLines != nil && before.model.usesTag(Unclassified) || losesTag(before.model, after.model, lost) {
+		return true
+	}
+	changed := slices.Concat(lost, gained)
+	old.addChanged(changed, after)
+	now.addChanged(changed, before)
+	for text, g := range old.guards {
+		if _, stays := now.guards[text]; !stays && (g.anywhere || slices.ContainsFunc(now.reach, g.on.overlaps)) {
 			return true
 		}
 	}
-	for guard, table := range old.guards {
-		if _, stays := now.guards[guard]; !stays && (old.anywhere[guard] || slices.ContainsFunc(now.reach, table.overlaps)) {
-			return true
-		}
-	}
-	for text, rule := range now.probes {
-		if _, had := old.probes[text]; !had && slices.ContainsFunc(now.reach, rule.table.overlaps) && old.hides(rule) {
-			return true
-		}
+	return some(now.newProbes(old, newLines), func(p probe) bool { return slices.ContainsFunc(now.reach, p.table.overlaps) && old.hides(p) })
+}
+
+// lacks reports whether an item gives the member something new: an override or a release.
+func (h *EffectiveGrants) lacks(it item) bool {
+	switch it := it.(type) {
+	case *override:
+		kind, name := h.member.Self.Split()
+		return kind == ToUser && it.user == strings.ToLower(name) && !h.model.hasOverride(it)
+	case *release:
+		return !some(h.model.released.at(it.table...).all(), func(own *release) bool { return own.equal(it.Released) })
 	}
 	return false
+}
+
+// losesTag reports whether a line of a tag no longer leads to any rule. That counts
+// outside the member's reach too, since a copy or a view inside it may have the data.
+func losesTag(before, after *Model, lost []item) bool {
+	return slices.ContainsFunc(linesNotIn(after, lost), func(line *tagLine) bool { return before.usesTag(line.tag()) }) ||
+		slices.ContainsFunc(lost, func(it item) bool {
+			p, ok := it.(*protection)
+			return ok && p.tag != "" && !after.usesTag(p.tag) && before.counts.has(tagLineCount, p.tag)
+		})
+}
+
+// accessFacts is what the rules mean for one member, each fact as a text.
+type accessFacts struct {
+	*EffectiveGrants
+	gains map[string]bool
+	reach []pattern
+	// guards and probes have only those of the rules that could differ.
+	guards map[string]guard
+	probes map[string]probe
+	// isBound is set if the member is under something that holds on all tables.
+	isBound bool
+}
+
+type guard struct {
+	on pattern // the tables or columns that it is about
+	// anywhere is set if it counts outside the reach too, since a copy or a view inside it may have its data.
+	anywhere bool
 }
 
 // probe is a filter, or a mask that reads other columns. It sees raw values, so
@@ -53,33 +94,13 @@ func Widens(before, after *EffectiveGrants, copies ...Copied) bool {
 type probe struct {
 	table  pattern
 	column string // the only one that it reads, if it cannot fail either
-}
-
-func (s accessFacts) hides(p probe) bool {
-	for _, hidden := range s.guards {
-		isColumn := len(hidden) > len(anyTable)
-		if hidden.overlaps(p.table) && (p.column == "" || isColumn && schema.PartMatches(hidden[3], p.column)) {
-			return true
-		}
-	}
-	return false
-}
-
-// accessFacts is what the rules mean for one member, each fact as a text.
-type accessFacts struct {
-	gains  map[string]bool
-	guards map[string]pattern // with the tables or columns that each is about
-	// anywhere has the guards that count outside the reach too, since a copy or a view inside it may have their data.
-	anywhere map[string]bool
-	probes   map[string]probe
-	tagLines map[string]bool
-	reach    []pattern
+	tag    string
 }
 
 var anyTable = pattern{"*", "*", "*"}
 
-func (h *EffectiveGrants) accessFacts() accessFacts {
-	s := accessFacts{gains: map[string]bool{}, guards: map[string]pattern{}, anywhere: map[string]bool{}, probes: map[string]probe{}, tagLines: map[string]bool{}}
+func (h *EffectiveGrants) accessFacts() *accessFacts {
+	s := &accessFacts{EffectiveGrants: h, gains: map[string]bool{}, guards: map[string]guard{}, probes: map[string]probe{}}
 	for i, held := range h.holders {
 		s.gains[held.id()] = true
 		if i < h.byToken { // only then does it lift a mask, or count for an except
@@ -88,9 +109,8 @@ func (h *EffectiveGrants) accessFacts() accessFacts {
 		for _, gain := range slices.Concat(held.Can, held.Impersonate) {
 			s.gains[held.id()+" "+gain] = true
 		}
-		s.addScope(held)
-		if held.Kind != projectKind {
-			s.addGuards(h.model, held)
+		if s.addScope(held); held.Limits.MaxRows > 0 {
+			s.guards[fmt.Sprint(held.id(), " at most ", held.Limits.MaxRows)] = guard{on: anyTable}
 		}
 	}
 	for _, g := range h.Named {
@@ -109,54 +129,20 @@ func (h *EffectiveGrants) accessFacts() accessFacts {
 			s.reach = append(s.reach, pattern(append(g.Object.Name.Parts(), "*", "*")[:3]))
 		}
 	}
-	// Whomever a rule binds today: a change of its to or except counts as its loss.
-	for _, other := range h.model.holders {
-		if other.Kind == projectKind || other.Kind == ruleKind {
-			s.addGuards(h.model, other)
-		}
-	}
-	s.addGeneral(h)
-	kind, name := h.member.Self.Split()
-	for _, o := range h.model.overrides {
-		if kind == ToUser && o.user == strings.ToLower(name) {
-			s.gains[fmt.Sprint(o.Project, o.Filter.table, o.Filter.text(), o.EndNS)] = true
-		}
-	}
-	return s
-}
-
-// addGeneral adds what lifts a rule from outside it: a purpose, a release, a tag, or the loss of a role.
-func (s *accessFacts) addGeneral(h *EffectiveGrants) {
-	m := h.model
-	for name, p := range m.purposes {
+	// A purpose lifts a rule from outside it, and so does the loss of a role.
+	for name, p := range h.model.purposes {
 		for _, to := range p.To {
 			s.gains["purpose "+name+" for "+to] = true
 		}
 	}
-	for _, text := range m.releaseTexts {
-		s.gains["release "+text] = true
-	}
-	for tag, lines := range m.tags {
-		for _, line := range lines {
-			text := line.describe(tag)
-			if s.tagLines[text] = true; slices.Contains(m.uses.Tags, tag) {
-				s.guards[text], s.anywhere[text] = line.column, true
-			}
-		}
-	}
 	selectors, _ := h.Selectors("")
-	for _, one := range selectors {
-		for to := range m.bySelector.all() {
-			if to != "*" && schema.PartMatches(to, one) {
-				s.guards["rules for "+to] = anyTable
-			}
+	for _, group := range h.model.rulesFor(selectors) {
+		if to := group.fixed[0]; to != "*" {
+			s.guards["rules for "+to] = guard{on: anyTable}
 		}
 	}
-	for _, held := range h.holders {
-		if held.Limits.MaxRows > 0 {
-			s.guards[fmt.Sprint(held.id(), " at most ", held.Limits.MaxRows)] = anyTable
-		}
-	}
+	s.isBound = len(s.guards) > 0
+	return s
 }
 
 func (s *accessFacts) addScope(h *holder) {
@@ -169,43 +155,109 @@ func (s *accessFacts) addScope(h *holder) {
 	}
 }
 
-func (s *accessFacts) addGuards(m *Model, h *holder) {
-	guard := func(text string, on pattern) {
-		if s.guards[text] = on; h.Kind == ruleKind {
-			s.anywhere[text] = true
+// counts reports whether a holder's rules guard anything from the member. One for everyone
+// does, whomever it binds today: a change of its to or except counts as its loss.
+func (s *accessFacts) counts(h *holder) bool {
+	return h != nil && (h.Kind == projectKind || h.Kind == ruleKind || slices.Contains(s.holders, h))
+}
+
+// addChanged adds the facts of the rules that could make up for a changed one, and of the holders that only one side holds.
+func (s *accessFacts) addChanged(changed []item, other *EffectiveGrants) {
+	m, holders, keys := s.model, map[string]bool{}, map[[6]string]bool{}
+	for _, it := range changed {
+		switch it := it.(type) {
+		case *holder:
+			holders[it.id()] = true
+		case *protection:
+			holders[it.holder], keys[[6]string(it.indexKey())] = true, true
 		}
 	}
-	tables := []pattern{anyTable}
-	if h.isConfined() {
-		tables = nil
-		for _, rule := range h.scope {
-			tables = append(tables, rule.table)
-			if h.Protects || h.Archived {
-				guard(fmt.Sprint(h.id(), rule.table, h.Archived), rule.table)
+	for id := range holders {
+		if h := m.holder(id); h != nil && m.guardsScope(h) {
+			for _, tables := range h.tables() {
+				s.guards[fmt.Sprint(id, tables, h.Archived)] = guard{tables, h.Kind == ruleKind}
 			}
 		}
 	}
-	add := func(rule protection, on pattern) {
-		guard(fmt.Sprintf("%s %q %q %q %q %t %s", h.id(), h.To, h.Except, on, rule.tag, rule.denied, rule.text), on)
-		if !(rule.isOnRows() && !rule.denied && !rule.caps || len(rule.reads) > 0) {
-			return
+	for key := range keys {
+		s.addRules(m.rules.at(key[:]...))
+	}
+	for _, held := range s.holders {
+		if held.Kind != projectKind && !slices.Contains(other.holders, held) {
+			s.addRules(m.rules.at(held.id()))
 		}
-		s.probes[fmt.Sprint(h.id(), on, rule.tag, rule.text)] = probe{on, rule.compared}
-		for _, line := range m.tags[rule.tag] { // a new one has the rule read another column
-			if line.column.overlaps(on) {
-				s.probes[fmt.Sprint(h.id(), on, line.describe(rule.tag), rule.text)] = probe{table: narrow(line.column[:3], on[:3])}
+	}
+}
+
+func (m *Model) guardsScope(h *holder) bool { return h.isConfined() && (h.Archived || m.protects(h)) }
+
+func (s *accessFacts) addRules(rules index[*protection]) {
+	for rule := range rules.all() {
+		h := s.model.holder(rule.holder)
+		for _, on := range s.placesOf(rule) {
+			s.guards[fmt.Sprintf("%s %q %q %q %q %t %s", h.id(), h.To, h.Except, on, rule.tag, rule.denied, rule.text)] = guard{on, h.Kind == ruleKind}
+			if rule.isProbe() {
+				s.probes[fmt.Sprintf("%s %q %q %s", h.id(), on, rule.tag, rule.text)] = probe{on, rule.compared(), rule.tag}
 			}
 		}
 	}
-	for _, rule := range h.protections {
-		if rule.tag == "" && h.Kind != ruleKind {
-			add(rule, rule.on)
-			continue
+}
+
+// placesOf returns the tables or columns that a rule guards from the member.
+func (s *accessFacts) placesOf(rule *protection) (places []pattern) {
+	h := s.model.holder(rule.holder)
+	switch {
+	case !s.counts(h):
+		return nil
+	case !h.isConfined() || rule.tag == "" && h.Kind != ruleKind:
+		return []pattern{rule.on}
+	}
+	for _, scope := range h.scope {
+		if rule.on.overlaps(scope.table) {
+			places = append(places, narrow(rule.on, scope.table))
 		}
-		for _, table := range tables {
-			if rule.on.overlaps(table) {
-				add(rule, narrow(rule.on, table))
+	}
+	return places
+}
+
+func (p *protection) isProbe() bool { return p.isOnRows() && !p.denied && !p.caps || len(p.reads) > 0 }
+
+// newProbes returns those of new rules, and those that a new line of a tag makes by having a rule read another column.
+func (s *accessFacts) newProbes(old *accessFacts, newLines []*tagLine) iter.Seq[probe] {
+	return func(yield func(probe) bool) {
+		onLine := func(line *tagLine, on pattern) bool {
+			return !line.column().overlaps(on) || yield(probe{table: narrow(line.column()[:3], on[:3])})
+		}
+		for text, p := range s.probes {
+			if _, had := old.probes[text]; had {
+				continue
+			}
+			if !yield(p) || p.tag != "" && some(s.model.tags.within(p.tag, p.table), func(line *tagLine) bool { return !onLine(line, p.table) }) {
+				return
+			}
+		}
+		for _, line := range newLines {
+			for rule := range s.model.byTag.at(line.tag()).all() {
+				if rule.isProbe() && slices.ContainsFunc(s.placesOf(rule), func(on pattern) bool { return !onLine(line, on) }) {
+					return
+				}
 			}
 		}
 	}
+}
+
+// hides reports whether anything at all is hidden from the member where a probe reads.
+func (s *accessFacts) hides(p probe) bool {
+	m, tables := s.model, p.table[:3]
+	isRead := func(hidden pattern) bool {
+		return hidden.overlaps(tables) && (p.column == "" || len(hidden) > len(anyTable) && schema.PartMatches(hidden[3], p.column))
+	}
+	guards := func(rule *protection) bool { return slices.ContainsFunc(s.placesOf(rule), isRead) }
+	return p.column == "" && (s.isBound || some(itemsIn(m.scopes.overlapping(tables...)), m.guardsScope)) ||
+		some(itemsIn(m.byTable.overlapping(tables...)), func(it item) bool {
+			rule, ok := it.(*protection)
+			return ok && guards(rule)
+		}) ||
+		some(itemsIn(m.tags.lines.overlapping(tables...)), func(line *tagLine) bool { return m.usesTag(line.tag()) && isRead(line.column()) }) ||
+		some(m.byTag.all(), guards)
 }

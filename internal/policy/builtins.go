@@ -24,11 +24,8 @@ type facts struct {
 	effective *governance.EffectiveGrants
 	// inherited is what the table in question has as a copy, by column.
 	inherited map[string]inheritance
-	// found is the last look-up. A decision makes the same one several times.
-	found struct {
-		index, name *ast.Term
-		entries     []*ast.Term
-	}
+	// These are the last look-ups. A decision makes the same one several times.
+	foundAll, foundScopes lookedUp
 }
 
 type factsKey struct{}

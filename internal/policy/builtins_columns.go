@@ -177,7 +177,7 @@ func (*facts) maskFields(args []*ast.Term) (*ast.Term, error) {
 func (f *facts) tagged(args []*ast.Term) (*ast.Term, error) {
 	table, err := tableName(args[0])
 	tags := f.snapshot.tagging.On(table.Catalog, table.Schema, table.Object)
-	return ast.ObjectTerm(item("patterns", textSet(tags.Patterns)), item("columns", textSet(tags.Named()))), err
+	return ast.ObjectTerm(item("patterns", textSet(tags.Patterns())), item("columns", textSet(tags.Named()))), err
 }
 
 // tagFilters takes holders, a table's name and its columns' types by name. It gives [holder, filter] for each tagged column.

@@ -55,7 +55,7 @@ func (f *facts) denying(args []*ast.Term) (*ast.Term, error) {
 	if err != nil {
 		return nil, err
 	}
-	return textSet(f.snapshot.model.Denying(textsOf(args[0]), f.snapshot.tagging.On(parts...).OfTable(), parts...)), nil
+	return textSet(f.snapshot.model.Denying(textsOf(args[0]), f.snapshot.tagging.OnWholeTables(parts...), parts...)), nil
 }
 
 // capping takes selectors, and gives the rules that cap the rows of any result.

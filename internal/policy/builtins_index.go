@@ -12,50 +12,40 @@ import (
 
 // The functions that find rules in the indexes of data.governance.
 
-// lookup takes the name of an index and a name. A pattern is filed under its
-// text up to the first star, so few keys can hold one that matches.
+// lookup takes the name of an index and a name, and gives the entries whose patterns match.
 func (f *facts) lookup(args []*ast.Term) (*ast.Term, error) {
 	entries, err := f.entries(args[0], args[1])
 	return ast.ArrayTerm(slices.Clone(entries)...), err
 }
 
-func (f *facts) entries(index, name *ast.Term) (found []*ast.Term, err error) {
-	if f.found.index != nil && f.found.index.Equal(index) && f.found.name.Equal(name) {
-		return f.found.entries, nil
+func (f *facts) entries(index, name *ast.Term) ([]*ast.Term, error) {
+	return f.foundAll.find(f.snapshot.data.governance, (*governance.Model).EntriesFor, index, name)
+}
+
+// scopes leaves out the entries that have only rules, of which a listing would convert one for each table.
+func (f *facts) scopes(index, name *ast.Term) ([]*ast.Term, error) {
+	return f.foundScopes.find(f.snapshot.data.governance, (*governance.Model).ScopesFor, index, name)
+}
+
+type lookedUp struct {
+	index, name *ast.Term
+	entries     []*ast.Term
+}
+
+func (l *lookedUp) find(data *governanceData, keys func(*governance.Model, string, [3]string) []governance.EntryKey, index, name *ast.Term) (found []*ast.Term, err error) {
+	if l.index != nil && l.index.Equal(index) && l.name.Equal(name) {
+		return l.entries, nil
 	}
 	parts, err := nameParts(name)
 	if err != nil {
 		return nil, err
 	}
-	published := f.snapshot.data.root.Get(ast.InternedTerm("governance"))
-	level := []*ast.Term{published.Get(ast.InternedTerm("indexes")).Get(index)}
-	if level[0] == nil {
-		return nil, nil
-	}
-	for i, part := range parts {
-		var next []*ast.Term
-		for _, text := range governance.IndexKeys(part, f.snapshot.prefixLengths[i]) {
-			key := ast.InternedTerm(text)
-			for _, node := range level {
-				if child := node.Get(key); child != nil {
-					next = append(next, child)
-				}
-			}
-		}
-		level = next
-	}
-	for _, entries := range level {
-		entries.Value.(*ast.Array).Foreach(func(entry *ast.Term) {
-			expressions := fieldOf(entry.Value, "regex").(*ast.Array)
-			for i := range expressions.Len() {
-				if !f.pattern(expressions.Elem(i).Value).MatchString(parts[i]) {
-					return
-				}
-			}
+	for _, key := range keys(data.model, textOf(index.Value), parts) {
+		if entry := data.entry(key); entry != nil {
 			found = append(found, entry)
-		})
+		}
 	}
-	f.found.index, f.found.name, f.found.entries = index, name, slices.Clip(found)
+	*l = lookedUp{index, name, slices.Clip(found)}
 	return found, nil
 }
 
@@ -71,7 +61,7 @@ func (f *facts) pattern(expression ast.Value) *regexp.Regexp {
 
 // scoped takes what lookup does and a set of holders, and gives those whose scope has the name.
 func (f *facts) scoped(args []*ast.Term) (*ast.Term, error) {
-	entries, err := f.entries(args[0], args[1])
+	entries, err := f.scopes(args[0], args[1])
 	if err != nil {
 		return nil, err
 	}
@@ -82,7 +72,7 @@ func (f *facts) scoped(args []*ast.Term) (*ast.Term, error) {
 
 // projects takes what lookup does, and gives all the projects whose scope has the name.
 func (f *facts) projects(args []*ast.Term) (*ast.Term, error) {
-	entries, err := f.entries(args[0], args[1])
+	entries, err := f.scopes(args[0], args[1])
 	ids := ast.NewSet()
 	for _, entry := range entries {
 		if holders, ok := fieldOf(entry.Value, "holders").(ast.Object); ok {

@@ -20,7 +20,7 @@ func (f *facts) holder(args []*ast.Term) (*ast.Term, error) {
 
 // published returns data.governance.holders[id], or nil.
 func (f *facts) published(id *ast.Term) *ast.Term {
-	return under(f.snapshot.data.root.Get(ast.InternedTerm("governance")), "holders", id)
+	return f.snapshot.data.governance.holder(textOf(id.Value))
 }
 
 // able takes a set of holders and a privilege, and gives those that have it in their can.

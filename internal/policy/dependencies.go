@@ -1,11 +1,13 @@
 package policy
 
 import (
+	"slices"
 	"strings"
 
 	"github.com/open-policy-agent/opa/v1/ast"
 
 	"sluice/internal/failure"
+	"sluice/internal/governance"
 	"sluice/internal/identity"
 )
 
@@ -67,7 +69,14 @@ func dependenciesOf(p *program) dependencies {
 	h.membership, h.claims = h.membership || h.claims, h.claims && !mindsUnknown
 	if p.builtIn && len(p.own) == 0 && p.model != nil {
 		h.onlyClaims = []string{identity.ClaimsUnknown}
-		for _, name := range p.model.Claims() {
+	}
+	return h
+}
+
+// under adds the claims that a model's rules read.
+func (h dependencies) under(model *governance.Model) dependencies {
+	if h.onlyClaims = slices.Clip(h.onlyClaims); h.onlyClaims != nil {
+		for _, name := range model.Claims() {
 			root, _, _ := strings.Cut(name, ".") // the name may be a path
 			h.onlyClaims = append(h.onlyClaims, name, root)
 		}

@@ -56,11 +56,18 @@ type Change struct {
 type inputs struct {
 	files  fileSet
 	bundle *bundled
-	tags   governance.SyncedTags
-	tagged int // counts the changes of tags
-	stored *store.Rules
+	tags   *governance.SyncedTags // another for each sync
+	stored governance.Records
 
 	syncsTags bool // so a rule may name a tag that no file has
+}
+
+func (in inputs) sameProgram(other inputs) bool {
+	return in.bundle == other.bundle && in.files.equal(other.files)
+}
+
+func (in inputs) same(other inputs) bool {
+	return in.stored == other.stored && in.tags == other.tags && in.sameProgram(other)
 }
 
 // Engine holds the policy in force.
@@ -71,12 +78,17 @@ type Engine struct {
 	fetcher *fetcher // nil without a bundle
 	current atomic.Pointer[Snapshot]
 
-	mu       sync.Mutex   // held through a reload
-	wanted   inputs       // the newest of each source, good or not
-	good     inputs       // those of the current snapshot
-	state    *store.State // the newest
-	tried    *rules       // the last that a candidate needed, for the change that follows it
-	troubles sync.Map     // by source: the error that keeps it out of force
+	reloading sync.Mutex    // held through a reload
+	retry     chan struct{} // has Watch load the wanted inputs again
+	troubles  sync.Map      // by source: the error that keeps it out of force
+
+	// mu is never held through a build, since every change of the store takes it.
+	mu       sync.Mutex
+	wanted   inputs        // the newest of each source, good or not
+	state    *store.State  // the newest
+	behind   chan struct{} // set while its rules are being built
+	tried    *rules        // the last slow candidate, for the change that follows it
+	prepared *rules        // of the change that has the store's turn
 }
 
 // Open loads the policy. Mistakes in its files come as one yamlfile.Problems.
@@ -87,18 +99,18 @@ func Open(cfg config.Policy, opts Options) (*Engine, error) {
 	}
 	files, held, err := e.wanted.files.restored(opts.DataDir)
 	if held != nil { // a mistake stops the start, in a truncated file too
-		_, err = e.build(e.wanted)
+		_, err = e.build(e.wanted, nil)
 	}
 	if err != nil {
 		return nil, err
 	}
 	e.wanted.files = files
-	if err := e.install(e.wanted, "start"); err != nil {
+	if err := e.install("start", func() inputs { return e.wanted }); err != nil {
 		return nil, errors.Join(held, err)
 	}
 	e.report("file", held)
 	if e.fetcher != nil {
-		e.saveBundle(e.good.bundle)
+		e.saveBundle(e.wanted.bundle)
 	}
 	if opts.Store != nil {
 		opts.Store.Subscribe(e.follow)
@@ -112,7 +124,7 @@ func newEngine(cfg config.Policy, opts Options) (e *Engine, err error) {
 		return nil, errors.New("there is no policy: set policy.files, policy.rego or policy.bundle")
 	}
 	opts.Logger = cmp.Or(opts.Logger, slog.New(slog.DiscardHandler))
-	e = &Engine{cfg: cfg.WithDefaults(), opts: opts}
+	e = &Engine{cfg: cfg.WithDefaults(), opts: opts, retry: make(chan struct{}, 1)}
 	e.cache = newCache(e.cfg.Cache)
 	if e.state = cmp.Or(opts.State, store.NewState()); opts.Store != nil {
 		e.state = opts.Store.State()
@@ -156,50 +168,83 @@ func (e *Engine) report(source string, err error) {
 	}
 }
 
-func (e *Engine) syncedTags() governance.SyncedTags {
+func (e *Engine) syncedTags() *governance.SyncedTags {
 	if e.opts.Tags == nil {
-		return governance.SyncedTags{Pending: e.cfg.OpenMetadata != nil}
+		return &governance.SyncedTags{Pending: e.cfg.OpenMetadata != nil}
 	}
 	columns, ok := e.opts.Tags.Current()
-	return governance.SyncedTags{Columns: columns, Pending: !ok}
+	return &governance.SyncedTags{Columns: columns, Pending: !ok}
 }
 
-// update puts one source's news in force, and reports whether it could.
+// update puts one source's news in force, and reports whether it could. That of the store is in wanted already.
 func (e *Engine) update(source string, apply func(*inputs)) bool {
+	e.reloading.Lock()
+	defer e.reloading.Unlock()
 	e.mu.Lock()
-	defer e.mu.Unlock()
-	return e.updateLocked(source, apply)
-}
-
-func (e *Engine) updateLocked(source string, apply func(*inputs)) bool {
 	apply(&e.wanted)
-	err := e.install(e.wanted, source)
+	e.mu.Unlock()
+	err := e.install(source, func() inputs { return e.wanted })
 	e.report("compile", err)
 	if err == nil {
 		return true
 	}
 	// The fault may lie elsewhere: a broken file must not hold back a new tag.
-	next := e.good
-	apply(&next)
-	return e.install(next, source) == nil
+	in := e.Snapshot().in
+	apply(&in)
+	return e.install(source, func() inputs {
+		if in.stored = e.Snapshot().in.stored; source == "store" {
+			in.stored = e.wanted.stored
+		}
+		return in
+	}) == nil
 }
 
-// install builds a snapshot aside, and swaps it in only if all went well.
-func (e *Engine) install(in inputs, source string) error {
-	next := e.tried
-	if source != "store" || next == nil || !next.in.same(in) {
-		var err error
-		if next, err = e.build(in); err != nil {
+func (e *Engine) wantedNow() inputs {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	return e.wanted
+}
+
+func (e *Engine) retryLater() {
+	select {
+	case e.retry <- struct{}{}:
+	default:
+	}
+}
+
+// install builds rules aside, and swaps them in only if all went well. The store's rules
+// may change meanwhile, so it goes on until it has what choose then gives, under mu.
+func (e *Engine) install(source string, choose func() inputs) (err error) {
+	before := cmp.Or(e.Snapshot(), &Snapshot{}).rules
+	for next := before; ; {
+		e.mu.Lock()
+		in := choose()
+		done := next != nil && next.in.same(in)
+		if done {
+			e.publish(next, source)
+		}
+		e.mu.Unlock()
+		if done {
+			e.loaded(before, next, source)
+			return nil
+		}
+		if next, err = e.build(in, next); err != nil {
 			return err
 		}
 	}
-	if !in.files.equal(e.good.files) {
-		text, _ := json.Marshal(in.files.byPath()) // bytes always encode
+}
+
+// loaded keeps new files for the next start, and logs what is doubtful in a new policy.
+func (e *Engine) loaded(before, next *rules, source string) {
+	if before == nil || !next.in.files.equal(before.in.files) {
+		text, _ := json.Marshal(next.in.files.byPath()) // bytes always encode
 		e.save(filepath.Join(e.opts.DataDir, savedFiles), text)
 	}
-	e.good, e.tried = in, nil
-	e.publish(next.with(e.state), source)
-	return nil
+	if source != "store" && (before == nil || next.digest != before.digest) { // the author of a stored change has been told
+		for _, warning := range (&Snapshot{rules: next}).Warnings() {
+			e.opts.Logger.Warn("policy warning", "warning", warning.Error())
+		}
+	}
 }
 
 // save keeps a file in data_dir for the next start, whole or not at all.
@@ -219,8 +264,9 @@ func (e *Engine) save(name string, content []byte) {
 	}
 }
 
-// publish puts a snapshot in force, after telling of it if it is a new revision.
-func (e *Engine) publish(next *Snapshot, source string) {
+// publish puts rules in force, after telling of it if that is a new revision. The caller holds mu.
+func (e *Engine) publish(r *rules, source string) {
+	next := e.inForceWith(r)
 	change := Change{Revision: next.revision, Source: source, Snapshot: next}
 	previous := cmp.Or(e.current.Load(), &Snapshot{rules: &rules{}})
 	if change.Previous = previous.revision; change.Revision == change.Previous {
@@ -229,7 +275,7 @@ func (e *Engine) publish(next *Snapshot, source string) {
 	}
 	change.Summary = fmt.Sprintf("grants, managed access or blocks changed, up to the store's change %d", next.state.Sequence())
 	if previous.rules != next.rules {
-		change.Summary = summarize(previous.digests, next.digests)
+		change.Summary = summarize(previous.rules, next.rules)
 	}
 	if e.opts.OnChange != nil {
 		e.opts.OnChange(change)
@@ -237,10 +283,5 @@ func (e *Engine) publish(next *Snapshot, source string) {
 	e.current.Store(next)
 	if previous.rules != next.rules {
 		e.opts.Logger.Info("policy loaded", "revision", change.Revision, "source", source, "summary", change.Summary)
-		for _, warning := range next.Warnings() {
-			if source != "store" { // the author of that change has been told
-				e.opts.Logger.Warn("policy warning", "warning", warning.Error())
-			}
-		}
 	}
 }

@@ -122,7 +122,7 @@ func TestABrokenFileDoesNotHoldBackANewTag(t *testing.T) {
 	}
 	e.update("file", func(in *inputs) { in.files = fileSet{{path: "broken.yaml", content: []byte("roles: [")}} })
 	e.update("tags", func(in *inputs) {
-		in.tags = governance.SyncedTags{Columns: map[string][]tags.Column{"pii": {{Table: named("c.s.t"), Name: "a"}}}}
+		in.tags = &governance.SyncedTags{Columns: map[string][]tags.Column{"pii": {{Table: named("c.s.t"), Name: "a"}}}}
 	})
 	if wantError(t, e.Stale(), "broken.yaml"); maskInForce(t, e) != "md5" {
 		t.Error("the tag is not in force")

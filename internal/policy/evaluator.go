@@ -5,7 +5,6 @@ import (
 	"crypto/sha256"
 	"regexp"
 	"slices"
-	"sort"
 	"strings"
 	"time"
 
@@ -32,7 +31,8 @@ func (s *Snapshot) At(caller *identity.Principal, now time.Time) *Evaluator {
 		a.trinoVersion = version()
 	}
 	a.key.number(int(s.state.Epoch()))
-	a.key.text(s.digest, a.trinoVersion, caller.Name, string(caller.Type), caller.Client, caller.Session.Purpose)
+	a.key.number(int(s.serial))
+	a.key.text(a.trinoVersion, caller.Name, string(caller.Type), caller.Client, caller.Session.Purpose)
 	if s.dependencies.session {
 		a.key.text(caller.Session.Source, caller.Session.Address)
 		a.key.list(caller.Session.ClientTags)
@@ -41,8 +41,8 @@ func (s *Snapshot) At(caller *identity.Principal, now time.Time) *Evaluator {
 	a.key.list(caller.Scopes)
 	a.key.object(a.claims)
 	// Each expiry that passes changes every key, so no answer outlives one.
-	a.key.number(sort.Search(len(s.expiries), func(i int) bool { return s.expiries[i].After(now) }))
 	if s.model != nil {
+		a.key.number(int(s.model.NextExpiry(now).UnixMicro()))
 		a.key.number(int(s.model.Grants().NextExpiry(now).UnixMicro()))
 		a.key.number(int(s.state.Grants().NextExpiry(now).UnixMicro()))
 	}

@@ -82,7 +82,7 @@ func Conflict(a, b Expression) Expression {
 func (a *Evaluator) filtersByName(ctx context.Context, read Read) ([]Expression, error) {
 	compared := make([]schema.Column, 0, 4) // on the stack
 	for _, column := range read.Columns {
-		if a.snapshot.uses.TagFilters || a.snapshot.compared[column.Name] {
+		if a.snapshot.uses.TagFilters || a.snapshot.model != nil && a.snapshot.model.Compares(column.Name) {
 			compared = append(compared, column)
 		}
 	}

@@ -13,6 +13,7 @@ import (
 	"strings"
 
 	"sluice/internal/config"
+	"sluice/internal/governance"
 	"sluice/internal/yamlfile"
 )
 
@@ -124,4 +125,13 @@ func (s fileSet) byPath() map[string][]byte {
 		contents[f.path] = f.content
 	}
 	return contents
+}
+
+func (s fileSet) governance() (sources []governance.Source) {
+	for _, f := range s {
+		if f.inFolder == "" {
+			sources = append(sources, governance.Source{Path: f.path, Text: f.content})
+		}
+	}
+	return sources
 }

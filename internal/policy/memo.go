@@ -151,17 +151,3 @@ func (a *evaluation) nextMemo() *memo {
 	clear(a.memo.fresh)
 	return a.memo
 }
-
-// baseData reads data directly. OPA's own cache of it is built anew for each
-// evaluation, to save a conversion that has been made already.
-type baseData struct{ root ast.Object }
-
-func (b baseData) Get(ref ast.Ref) ast.Value {
-	if len(ref) == 1 {
-		return nil // OPA hides a key of the root
-	}
-	value, _ := b.root.Find(ref[1:]) // nil sends OPA to the store, which has nothing either
-	return value
-}
-
-func (baseData) Put(ast.Ref, ast.Value) {}

@@ -9,7 +9,6 @@ import (
 	"io/fs"
 	"maps"
 	"path"
-	"slices"
 	"strings"
 	"sync"
 
@@ -30,8 +29,6 @@ type program struct {
 	data    ast.Object
 	model   *governance.Model // nil without governance files
 	digests digests
-	// governanceDigest covers what digests do not: the lines in rules' labels.
-	governanceDigest [sha256.Size]byte
 
 	problems yamlfile.Problems
 }
@@ -69,8 +66,8 @@ func regoVersion(cfg config.Policy) ast.RegoVersion {
 	return ast.RegoV1
 }
 
-// parse reads all the inputs, and leaves their mistakes in problems.
-func parse(cfg config.Policy, in inputs) *program {
+// parse reads all the inputs, and leaves their mistakes in problems. It updates the model of earlier rules, which may be nil.
+func parse(cfg config.Policy, in inputs, from *rules) *program {
 	p := &program{
 		builtIn: !cfg.ReplacesBuiltIn(),
 		modules: map[string]*ast.Module{},
@@ -78,11 +75,9 @@ func parse(cfg config.Policy, in inputs) *program {
 		data:    ast.NewObject(),
 		digests: digests{},
 	}
-	var sources []governance.Source
 	for _, f := range in.files {
 		switch {
 		case f.inFolder == "":
-			sources = append(sources, governance.Source{Path: f.path, Text: f.content})
 		case extension(f.path) == ".rego":
 			p.parseModule(f, regoVersion(cfg))
 		default:
@@ -92,8 +87,10 @@ func parse(cfg config.Policy, in inputs) *program {
 	if in.bundle != nil {
 		p.addBundle(in.bundle)
 	}
-	if len(sources) > 0 {
-		p.addGovernance(append(sources, in.stored.Sources()...), in.tags, governance.Options{SyncsTags: in.syncsTags, KeyTable: cfg.Keys()})
+	if sources := in.files.governance(); sources != nil && from != nil {
+		p.addGovernance(sources, in.stored, from.model)
+	} else if sources != nil {
+		p.addGovernance(sources, in.stored, governance.Empty(governance.Options{SyncsTags: in.syncsTags, KeyTable: cfg.Keys()}))
 	}
 	if p.builtIn {
 		modules, digest := builtInModules()
@@ -236,41 +233,15 @@ func (p *program) addBundle(b *bundled) {
 	}
 }
 
-func (p *program) addGovernance(sources []governance.Source, tags governance.SyncedTags, opts governance.Options) {
+func (p *program) addGovernance(sources []governance.Source, stored governance.Records, from *governance.Model) {
 	if p.data.Get(ast.StringTerm("governance")) != nil {
 		p.fail(sources[0].Path, "data.governance is made from this file, and a folder or the bundle sets it too")
 	}
-	model, err := governance.Load(sources, opts)
+	model, err := from.Update(sources, stored)
 	if err != nil {
 		p.addError(sources[0].Path, err)
 		return
 	}
-	data, err := model.Data(tags)
-	if err != nil {
-		p.addError(sources[0].Path, err)
-		return
-	}
-	p.model, p.governanceDigest = model, sha256.Sum256(data)
-	p.addData(sources[0].Path, map[string]json.RawMessage{"governance": data})
-	maps.Copy(p.digests, model.Digests())
-	for tag, columns := range model.UsedTags(tags) {
-		p.digest("synced tag "+tag, fmt.Append(nil, columns))
-	}
-}
-
-func (p *program) prefixLengths() (lengths [3][]int) {
-	if published, err := p.data.Find(ast.MustParseRef("data.governance.prefix_lengths")[1:]); err == nil && p.model != nil {
-		_ = ast.As(published, &lengths) // the model has written it
-	}
-	return lengths
-}
-
-// revision is the same wherever the same policy is loaded.
-func (p *program) revision() string {
-	all := p.governanceDigest[:]
-	for _, name := range slices.Sorted(maps.Keys(p.digests)) {
-		all = fmt.Appendf(all, "%q%x", name, p.digests[name])
-	}
-	sum := sha256.Sum256(all)
-	return fmt.Sprintf("%x", sum[:8])
+	p.model = model
+	p.addData(sources[0].Path, json.RawMessage(governanceOutline))
 }

@@ -27,20 +27,21 @@ func RunRegoTests(ctx context.Context, cfg config.Policy, opts Options) ([]TestR
 	if err != nil {
 		return nil, err
 	}
-	p := parse(e.cfg, e.wanted)
+	p := parse(e.cfg, e.wanted, nil)
 	if err := p.problems.Err(); err != nil {
 		return nil, err
 	}
-	known := &rules{data: baseData{p.data}, model: p.model, prefixLengths: p.prefixLengths()}
+	known := &rules{compiled: &compiled{}, data: baseData{root: p.data}, model: p.model}
 	if p.model != nil {
 		known.tagging = governance.NewTagging(p.model, governance.SyncedTags{})
+		known.data.governance = newGovernanceData(p.model, e.wanted.tags.Pending, nil)
 	}
 	ctx = context.WithValue(ctx, factsKey{}, &facts{snapshot: &Snapshot{rules: known, state: e.state}, now: time.Now()})
 	maps.Copy(p.modules, p.tests)
 	for name, module := range p.modules {
 		p.modules[name] = module.Copy() // the runner renames rules, and the built-in modules are shared
 	}
-	outcomes, err := tester.NewRunner().SetStore(inmem.NewFromASTObject(p.data)).SetModules(p.modules).
+	outcomes, err := tester.NewRunner().SetStore(inmem.NewFromASTObject(known.data.whole())).SetModules(p.modules).
 		SetParallel(1). // they share the facts
 		RaiseBuiltinErrors(true).SetTimeout(e.cfg.Timeout).RunTests(ctx, nil)
 	if err != nil {

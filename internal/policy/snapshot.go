@@ -1,7 +1,6 @@
 package policy
 
 import (
-	"context"
 	"errors"
 	"maps"
 	"slices"
@@ -10,8 +9,6 @@ import (
 
 	"github.com/open-policy-agent/opa/v1/ast"
 	"github.com/open-policy-agent/opa/v1/rego"
-	"github.com/open-policy-agent/opa/v1/storage"
-	"github.com/open-policy-agent/opa/v1/storage/inmem"
 	opacache "github.com/open-policy-agent/opa/v1/topdown/cache"
 
 	"sluice/internal/governance"
@@ -56,39 +53,47 @@ type Snapshot struct {
 	revision  string
 	ordinary  bool // see isOrdinary
 	hasCopies bool
+	behind    bool
 }
 
-// rules is the part of a Snapshot that takes time to make. A grant does not change it.
+// rules is the part of a Snapshot that a grant does not change.
 type rules struct {
-	engine       *Engine
-	in           inputs
-	keyTable     schema.Name
+	*compiled
+	in inputs
+	// digest is the same wherever the same rules are loaded, and serial for no two.
 	digest       string
-	builtIn      bool
-	unhooked     bool // only the built-in Rego reads the questions about SQL
-	hooksMask    bool // hooks.masks is defined
-	digests      digests
+	serial       int64
+	digests      digests // of all but the model
 	dependencies dependencies
-	warnings     yamlfile.Problems
+	data         baseData
+	// patterns keeps compiled regular expressions between evaluations.
+	patterns sync.Map
+	shared   sharedResults
+
+	// These come from the governance files, if there are any.
+	model      *governance.Model
+	tagging    *governance.Tagging
+	tagDigests digests         // of the synced tags
+	uses       governance.Uses // none unless the built-in Rego is in force
+}
+
+// compiled is the part of the rules that only a file or a bundle changes.
+type compiled struct {
+	engine         *Engine
+	keyTable       schema.Name
+	builtIn        bool
+	unhooked       bool // only the built-in Rego reads the questions about SQL
+	hooksMask      bool // hooks.masks is defined
+	root           ast.Object
+	programDigests digests
+	ofRego         dependencies
+	warnings       yamlfile.Problems
 
 	// A query is there only if the policy defines its rule.
 	queries       map[entryPoint]*rego.PreparedEvalQuery
 	resourceTypes map[string]*rego.PreparedEvalQuery
-	data          baseData
-	// values keeps compiled regular expressions between evaluations.
+	// values is OPA's own cache of regular expressions.
 	values opacache.InterQueryValueCache
-	// patterns does the same for gateway.lookup.
-	patterns      sync.Map
-	prefixLengths [3][]int
-	shared        sharedResults
-
-	// These come from the governance files, if there are any.
-	model    *governance.Model
-	tags     governance.SyncedTags
-	tagging  *governance.Tagging
-	uses     governance.Uses // none unless the built-in Rego is in force
-	expiries []time.Time
-	compared map[string]bool // the columns whose types a filter needs
 }
 
 // Revision identifies the policy. Replicas with the same policy agree on it.
@@ -108,118 +113,6 @@ func (s *Snapshot) Name() string {
 	return "custom"
 }
 
-func (e *Engine) build(in inputs) (*rules, error) {
-	p := parse(e.cfg, in)
-	data := inmem.NewFromASTObject(p.data)
-	compiler := p.compile(data)
-	var warnings yamlfile.Problems
-	if len(p.problems) == 0 {
-		warnings = p.checkUnevaluated(compiler)
-	}
-	if err := p.problems.Err(); err != nil {
-		return nil, err
-	}
-	s := &rules{
-		engine:        e,
-		in:            in,
-		keyTable:      e.cfg.Keys(),
-		digest:        p.revision(),
-		builtIn:       p.builtIn,
-		digests:       p.digests,
-		dependencies:  dependenciesOf(p),
-		warnings:      warnings,
-		queries:       map[entryPoint]*rego.PreparedEvalQuery{},
-		resourceTypes: map[string]*rego.PreparedEvalQuery{},
-		values:        opacache.NewInterQueryValueCache(context.Background(), &opacache.Config{}),
-		data:          baseData{p.data},
-		prefixLengths: p.prefixLengths(),
-		model:         p.model,
-		tags:          in.tags,
-	}
-	if p.model != nil {
-		s.expiries, s.compared = p.model.Expiries(), p.model.ComparedColumns()
-		s.tagging = governance.NewTagging(p.model, in.tags)
-	}
-	if p.model != nil && p.builtIn {
-		s.uses = p.model.Uses()
-	}
-	if err := s.prepare(p, compiler, data); err != nil {
-		return nil, err
-	}
-	return s, nil
-}
-
-// builtInCompiler serves every policy that is only governance files, so that
-// an edit of one compiles no Rego.
-var builtInCompiler = sync.OnceValue(func() *ast.Compiler {
-	modules, _ := builtInModules()
-	compiler := ast.NewCompiler()
-	if compiler.Compile(modules); compiler.Failed() {
-		panic(compiler.Errors) // it is in the binary, and tested
-	}
-	return compiler
-})
-
-// compile adds its mistakes to the program's.
-func (p *program) compile(data storage.Store) *ast.Compiler {
-	if p.builtIn && len(p.own) == 0 && p.model != nil && p.data.Len() == 1 {
-		return builtInCompiler()
-	}
-	ctx := context.Background()
-	txn := storage.NewTransactionOrDie(ctx, data)
-	defer data.Abort(ctx, txn)
-	compiler := ast.NewCompiler().SetErrorLimit(100).WithPathConflictsCheck(storage.NonEmpty(ctx, data, txn))
-	if compiler.Compile(p.modules); compiler.Failed() {
-		p.addError("Rego", compiler.Errors)
-	}
-	return compiler
-}
-
-func (r *rules) prepare(p *program, compiler *ast.Compiler, data storage.Store) error {
-	var failures []error
-	prepare := func(query string) *rego.PreparedEvalQuery {
-		prepared, err := rego.New(
-			rego.Query(query), rego.Compiler(compiler), rego.Store(data),
-			// By default a built-in that fails makes its rule undefined, and an undefined mask is no mask.
-			rego.StrictBuiltinErrors(true),
-			rego.GenerateJSON(func(term *ast.Term, _ *rego.EvalContext) (any, error) { return term.Value, nil }),
-		).PrepareForEval(context.Background())
-		failures = append(failures, err)
-		return &prepared
-	}
-	defines := func(name string) bool {
-		ref := ast.MustParseRef(name)
-		_, err := p.data.Find(ref[1:])
-		return err == nil || len(compiler.GetRules(ref)) > 0
-	}
-	for _, rule := range entryPoints {
-		if name := "data.trino." + string(rule); defines(name) {
-			r.queries[rule] = prepare(name)
-		}
-	}
-	if r.builtIn {
-		r.queries[groundsRule] = prepare(`[data.trino.allow, data.sluice.operations.grounds]`)
-		r.queries[requiredRule] = prepare(`data.sluice.columns.required`)
-		r.queries[trialRule] = prepare(`data.sluice.trial.expression`)
-		r.queries[deniedRule] = prepare(`data.sluice.general.denies_within(input.action.parts)`)
-		r.queries[bindingRule] = prepare(`sort(data.sluice.general.listed(input.action.parts))`)
-		r.queries[capRule] = prepare(`data.sluice.request.max_rows`)
-		r.unhooked, r.hooksMask = !defines("data.hooks"), defines("data.hooks.masks")
-		if r.unhooked {
-			r.queries[wholeRule] = prepare(`data.trino.whole`)
-			r.queries[unrestrictedRule] = prepare(`data.sluice.caller.unrestricted`)
-		}
-	}
-	for _, name := range p.resourceTypes() {
-		r.resourceTypes[name] = prepare(authorizeQuery(name))
-	}
-	if r.queries[allowRule] == nil && len(r.resourceTypes) == 0 {
-		missing := yamlfile.Problem{Path: "Rego", Message: "no rule is named data.trino.allow, so everything would be refused"}
-		return slices.Concat(r.warnings, yamlfile.Problems{missing}).Err()
-	}
-	return errors.Join(failures...)
-}
-
 // EntryPoints returns the full names of the rules and packages that the
 // gateway has found in the policy and will evaluate.
 func (s *Snapshot) EntryPoints() []string {
@@ -237,10 +130,13 @@ func (s *Snapshot) EntryPoints() []string {
 
 // Warnings returns, in reading order, what is allowed but probably not meant:
 // near misses of entry points, and what the governance files give cause for.
-func (s *Snapshot) Warnings() yamlfile.Problems {
+func (s *Snapshot) Warnings() yamlfile.Problems { return s.WarningsSince(nil) }
+
+// WarningsSince leaves out those on the files and records that an earlier model has too.
+func (s *Snapshot) WarningsSince(earlier *governance.Model) yamlfile.Problems {
 	all := s.warnings
 	if s.model != nil {
-		all = slices.Concat(all, s.model.Warnings(), s.model.Stale(time.Now(), s.tags))
+		all = slices.Concat(all, s.model.Warnings(earlier), s.model.Stale(time.Now(), s.Tags(), earlier))
 	}
 	if s.model != nil && len(s.uses.Keys) > 0 && s.keyTable.Object == "" {
 		all = append(all, yamlfile.Problem{Path: "policy.key_table", Message: "it is not set, so a column with the mask pseudonym cannot be read; set it, and run `gateway keys create`"})

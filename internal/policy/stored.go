@@ -1,7 +1,9 @@
 package policy
 
 import (
+	"cmp"
 	"crypto/sha256"
+	"errors"
 	"fmt"
 	"time"
 
@@ -29,41 +31,60 @@ func (s *Snapshot) tooStale() bool {
 	return records != nil && records.TooStale()
 }
 
-// Candidate returns the policy that a state of the store would make, without
-// putting it in force. Mistakes in its rules come as one yamlfile.Problems.
-func (e *Engine) Candidate(state *store.State) (*Snapshot, error) {
-	e.mu.Lock()
-	in, current, tried := e.good, e.Snapshot().rules, e.tried
-	unchanged := state.Rules() == e.wanted.stored
-	e.mu.Unlock()
-	// Rules that this gateway's files do not fit must not hold back a revoke.
-	if in.stored = state.Rules(); unchanged {
-		return current.with(state), nil
-	}
-	if tried == nil || !tried.in.same(in) {
-		var err error
-		if tried, err = e.build(in); err != nil {
-			return nil, err
-		}
-		e.mu.Lock()
-		e.tried = tried
-		e.mu.Unlock()
-	}
-	return tried.with(state), nil
-}
+// Behind reports whether the store has newer rules, which are still being built. Of the
+// changes that came with them or after them, this has only the blocks and revokes.
+func (s *Snapshot) Behind() bool { return s.behind }
 
-func (in inputs) same(other inputs) bool {
-	return in.stored == other.stored && in.bundle == other.bundle && in.tagged == other.tagged && in.files.equal(other.files)
-}
-
-// follow puts a state in force. If its rules do not load, the rest of it still holds.
-func (e *Engine) follow(state *store.State) {
+// follow puts a state in force. If its rules do not load, the rest of it still holds. It has
+// the store's turn, so it leaves a long build to catchUp, and returns what that closes.
+func (e *Engine) follow(state *store.State) <-chan struct{} {
 	e.mu.Lock()
 	defer e.mu.Unlock()
-	e.state = state
-	if stored := state.Rules(); stored == e.wanted.stored || !e.updateLocked("store", func(in *inputs) { in.stored = stored }) {
-		e.publish(e.Snapshot().with(state), "store")
+	next, changed := e.Snapshot().rules, state.Rules() != e.wanted.stored
+	if e.state, e.wanted.stored = state, state.Rules(); changed && e.behind == nil {
+		in := next.in
+		in.stored = state.Rules()
+		built, err := quickly(in, e.prepared, next)
+		switch {
+		case errors.Is(err, ErrSlow):
+			e.behind = make(chan struct{})
+			go e.catchUp()
+		case in.same(e.wanted):
+			e.report("compile", err)
+		default: // the change may have mended a file that did not load
+			e.retryLater()
+		}
+		next, e.prepared, e.tried = cmp.Or(built, next), nil, nil
 	}
+	e.publish(next, "store")
+	return e.behind
+}
+
+// catchUp builds the store's newest rules, and then puts all of its state in force.
+func (e *Engine) catchUp() {
+	for done := false; !done; {
+		stored := e.wantedNow().stored
+		e.update("store", func(*inputs) {})
+		e.mu.Lock()
+		if done = stored == e.wanted.stored; done {
+			behind := e.behind
+			e.behind = nil
+			e.publish(e.Snapshot().rules, "store")
+			close(behind)
+		}
+		e.mu.Unlock()
+	}
+}
+
+// inForceWith returns the snapshot of some rules and of as much of the newest state as may go with them.
+// A grant may have come together with the mask on its table.
+func (e *Engine) inForceWith(r *rules) *Snapshot {
+	if e.behind == nil || r.in.stored == e.state.Rules() {
+		return r.with(e.state)
+	}
+	s := r.with(e.Snapshot().state.RestrictedBy(e.state))
+	s.behind = true
+	return s
 }
 
 // with returns the snapshot of these rules and the rest of a state.
@@ -93,17 +114,14 @@ func (r *rules) with(state *store.State) *Snapshot {
 	return s
 }
 
-// Sources returns the text of each file, module and stored rule that the
-// revision is made from, by name. The State has its grants.
+// Sources returns the text of each file and module that the revision
+// is made from, by name. The Model has its stored rules, and the State its grants.
 func (s *Snapshot) Sources() map[string][]byte {
 	sources := s.in.files.byPath()
 	if b := s.in.bundle; b != nil {
 		for _, module := range b.Modules {
 			sources["bundle/"+module.Path] = module.Raw
 		}
-	}
-	for _, source := range s.in.stored.Sources() {
-		sources[source.Path] = source.Text
 	}
 	return sources
 }
@@ -126,7 +144,10 @@ func (s *Snapshot) EffectiveGrants(caller *identity.Principal) *governance.Effec
 }
 
 // Tags returns the synced column tags of this revision.
-func (s *Snapshot) Tags() governance.SyncedTags { return s.tags }
+func (s *Snapshot) Tags() governance.SyncedTags { return *s.in.tags }
+
+// Tagging returns them indexed, with those of the model. There must be a Model.
+func (s *Snapshot) Tagging() *governance.Tagging { return s.tagging }
 
 // RenameCheck returns the check of renames under this revision. There must be a Model.
 func (s *Snapshot) RenameCheck() governance.RenameCheck {

@@ -4,9 +4,10 @@ import (
 	"cmp"
 	"crypto/sha256"
 	"fmt"
-	"maps"
 	"slices"
 	"strings"
+
+	"sluice/internal/governance"
 )
 
 // digests fingerprint the parts of a policy, by names such as "role analyst".
@@ -15,21 +16,23 @@ type digests = map[string][sha256.Size]byte
 // maxNamed bounds each list in a summary, which goes into an audit event.
 const maxNamed = 20
 
-func summarize(before, after digests) string {
-	var added, changed, removed, summary []string
-	for _, name := range slices.Sorted(maps.Keys(after)) {
-		if old, existed := before[name]; !existed {
+func summarize(before, after *rules) string {
+	var summary []string
+	added, changed, removed := governance.Changes(before.model, after.model)
+	for name, digest := range after.digests {
+		if old, existed := before.digests[name]; !existed {
 			added = append(added, name)
-		} else if old != after[name] {
+		} else if old != digest {
 			changed = append(changed, name)
 		}
 	}
-	for _, name := range slices.Sorted(maps.Keys(before)) {
-		if _, stays := after[name]; !stays {
+	for name := range before.digests {
+		if _, stays := after.digests[name]; !stays {
 			removed = append(removed, name)
 		}
 	}
 	list := func(verb string, names []string) {
+		slices.Sort(names)
 		if more := len(names) - maxNamed; more > 0 {
 			names = append(names[:maxNamed], fmt.Sprintf("and %d more", more))
 		}

@@ -18,6 +18,7 @@ const pollInterval = 200 * time.Millisecond
 func (e *Engine) Watch(ctx context.Context) {
 	var watchers sync.WaitGroup
 	watchers.Go(func() { e.watchFiles(ctx) })
+	watchers.Go(func() { e.retryFailed(ctx) })
 	if e.fetcher != nil {
 		watchers.Go(func() { e.watchBundle(ctx) })
 	}
@@ -27,10 +28,19 @@ func (e *Engine) Watch(ctx context.Context) {
 	watchers.Wait()
 }
 
+func (e *Engine) retryFailed(ctx context.Context) {
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-e.retry:
+			e.update("store", func(*inputs) {})
+		}
+	}
+}
+
 func (e *Engine) watchFiles(ctx context.Context) {
-	e.mu.Lock()
-	tried := e.wanted.files
-	e.mu.Unlock()
+	tried := e.wantedNow().files
 	last := tried
 	for periodic.Sleep(ctx, pollInterval) {
 		files, err := readFiles(e.cfg)
@@ -70,14 +80,13 @@ func (e *Engine) watchBundle(ctx context.Context) {
 }
 
 func (e *Engine) watchTags(ctx context.Context) {
-	for changes := 0; ; {
+	for {
 		select {
 		case <-ctx.Done():
 			return
 		case <-e.opts.Tags.Changed():
 			synced := e.syncedTags()
-			changes++
-			e.update("tags", func(in *inputs) { in.tags, in.tagged = synced, changes })
+			e.update("tags", func(in *inputs) { in.tags = synced })
 		}
 	}
 }

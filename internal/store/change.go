@@ -154,7 +154,13 @@ func (s *Store) Update(ctx context.Context, event audit.AdminChange, change func
 	if err != nil {
 		return err
 	}
-	defer release()
+	restricts := false
+	defer func() {
+		inForce := s.inForce
+		if release(); inForce != nil && !restricts {
+			<-inForce
+		}
+	}()
 	// Until the row is locked, a database that has stalled looks like another gateway's long change.
 	stalled := time.AfterFunc(6*callTimeout, cancel)
 	defer stalled.Stop()
@@ -187,6 +193,7 @@ func (s *Store) Update(ctx context.Context, event audit.AdminChange, change func
 	}
 	s.outbox.record(events)
 	s.publish(tx.after)
+	restricts = tx.OnlyRestricts()
 	return nil
 }
 

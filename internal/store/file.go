@@ -21,7 +21,7 @@ func (s *State) File() governance.File {
 		Rules: map[string]governance.Rule{}, Purposes: map[string]governance.Purpose{}, Tags: map[string][]string{},
 	}
 	spelling := map[string]string{} // of each project, which rules may name in any letter case
-	s.eachRule(func(_, _ string, part governance.File) {
+	add := func(part governance.File) {
 		maps.Copy(file.Roles, part.Roles)
 		maps.Copy(file.ServiceAccounts, part.ServiceAccounts)
 		maps.Copy(file.Masks, part.Masks)
@@ -32,7 +32,7 @@ func (s *State) File() governance.File {
 			file.Tags[tag] = append(file.Tags[tag], lines...)
 		}
 		for name, more := range part.Projects {
-			if first, known := spelling[projectKey(name)]; known { // eachRule gives the projects before their rules
+			if first, known := spelling[projectKey(name)]; known { // the projects come before their rules
 				p := file.Projects[first]
 				p.Masks, p.Filters = slices.Concat(p.Masks, more.Masks), slices.Concat(p.Filters, more.Filters)
 				file.Projects[first] = p
@@ -40,7 +40,15 @@ func (s *State) File() governance.File {
 				spelling[projectKey(name)], file.Projects[name] = name, more
 			}
 		}
-	})
+	}
+	for _, p := range Projects.All(s) {
+		add(p.AsFile())
+	}
+	for _, r := range s.rules.Since(governance.Records{}) {
+		if r.Kind != Projects.name {
+			add(r.Value.AsFile())
+		}
+	}
 	for g := range s.grants.All() {
 		file.Grants = append(file.Grants, g.Rule())
 	}

@@ -2,9 +2,7 @@ package store
 
 import (
 	"crypto/sha256"
-	"encoding/json"
 	"fmt"
-	"sync"
 	"time"
 
 	"sluice/internal/governance"
@@ -13,17 +11,17 @@ import (
 // The stored layer of the governance model. Those with a name are by
 // governance.FoldName of it, and the others by any id.
 var (
-	Projects        = define[Project]("project", kindInfo{isRule: true})
-	Roles           = define[Role]("role", kindInfo{isRule: true})
-	ServiceAccounts = define[ServiceAccount]("service_account", kindInfo{isRule: true})
-	CustomMasks     = define[CustomMask]("custom_mask", kindInfo{isRule: true})
-	Masks           = define[Mask]("mask", kindInfo{isRule: true})
-	Filters         = define[Filter]("filter", kindInfo{isRule: true})
-	Overrides       = define[governance.Override]("override", kindInfo{isRule: true})
-	GeneralRules    = define[Rule]("rule", kindInfo{isRule: true})
-	Purposes        = define[Purpose]("purpose", kindInfo{isRule: true})
-	Tags            = define[Tag]("tag", kindInfo{isRule: true})
-	Releases        = define[Release]("release", kindInfo{isRule: true})
+	Projects        = defineRule[Project]("project")
+	Roles           = defineRule[Role]("role")
+	ServiceAccounts = defineRule[ServiceAccount]("service_account")
+	CustomMasks     = defineRule[CustomMask]("custom_mask")
+	Masks           = defineRule[Mask]("mask")
+	Filters         = defineRule[Filter]("filter")
+	Overrides       = defineRule[governance.Override]("override")
+	GeneralRules    = defineRule[Rule]("rule")
+	Purposes        = defineRule[Purpose]("purpose")
+	Tags            = defineRule[Tag]("tag")
+	Releases        = defineRule[Release]("release")
 
 	// Grants are by GrantID.
 	Grants = define[governance.Grant]("grant", kindInfo{decides: true})
@@ -33,6 +31,10 @@ var (
 	// it had before. Their masks and filters still hold on it.
 	FormerNames = define[[]governance.Object]("former_names", kindInfo{decides: true})
 )
+
+func defineRule[T governance.RecordValue](name string) Kind[T] {
+	return define[T](name, kindInfo{isRule: true})
+}
 
 // Project is a stored project. Its masks and filters are records of their own.
 type Project struct {
@@ -108,67 +110,51 @@ func GrantID(g *governance.Grant) string {
 	return fmt.Sprintf("%x", sum[:16])
 }
 
-// Rules are the stored rules of one or more states. Two states have the same
-// *Rules unless a change between them touched a rule.
-type Rules struct {
-	once    sync.Once
-	sources []governance.Source
+// Rules returns the state's rules. Two states have the same unless a change between them touched a rule.
+func (s *State) Rules() governance.Records { return s.rules }
+
+// Each rule is a governance file of its own, so that one loader checks both layers.
+
+func (p Project) AsFile() governance.File {
+	return governance.File{Projects: map[string]governance.Project{p.Name: p.Project}}
 }
 
-// Rules returns the state's rules.
-func (s *State) Rules() *Rules {
-	s.rules.once.Do(func() { s.rules.sources = s.ruleSources() })
-	return s.rules
+func (r Role) AsFile() governance.File {
+	return governance.File{Roles: map[string]governance.Role{r.Name: r.Role}}
 }
 
-// Sources returns each record as a governance file of its own, so that one
-// loader checks both layers.
-func (r *Rules) Sources() []governance.Source { return r.sources }
-
-func (s *State) ruleSources() (sources []governance.Source) {
-	s.eachRule(func(kind, id string, file governance.File) {
-		file.Version = 1
-		text, _ := json.Marshal(file) // it came from JSON
-		sources = append(sources, governance.Source{Path: "stored " + kind + " " + id, Text: text, Stored: true})
-	})
-	return sources
+func (a ServiceAccount) AsFile() governance.File {
+	return governance.File{ServiceAccounts: map[string]governance.ServiceAccount{a.Name: a.ServiceAccount}}
 }
 
-func (s *State) eachRule(visit func(kind, id string, file governance.File)) {
-	extending := func(project string, with governance.Reach) governance.File {
-		return governance.File{Projects: map[string]governance.Project{project: {Extends: true, Reach: with}}}
-	}
-	for id, p := range Projects.All(s) {
-		visit(Projects.name, id, governance.File{Projects: map[string]governance.Project{p.Name: p.Project}})
-	}
-	for id, r := range Roles.All(s) {
-		visit(Roles.name, id, governance.File{Roles: map[string]governance.Role{r.Name: r.Role}})
-	}
-	for id, a := range ServiceAccounts.All(s) {
-		visit(ServiceAccounts.name, id, governance.File{ServiceAccounts: map[string]governance.ServiceAccount{a.Name: a.ServiceAccount}})
-	}
-	for id, m := range CustomMasks.All(s) {
-		visit(CustomMasks.name, id, governance.File{Masks: map[string]governance.CustomMask{m.Name: m.CustomMask}})
-	}
-	for id, m := range Masks.All(s) {
-		visit(Masks.name, id, extending(m.Project, governance.Reach{Masks: []governance.MaskRule{m.MaskRule}}))
-	}
-	for id, f := range Filters.All(s) {
-		visit(Filters.name, id, extending(f.Project, governance.Reach{Filters: []governance.FilterRule{f.FilterRule}}))
-	}
-	for id, o := range Overrides.All(s) {
-		visit(Overrides.name, id, governance.File{Overrides: []governance.Override{o}})
-	}
-	for id, r := range GeneralRules.All(s) {
-		visit(GeneralRules.name, id, governance.File{Rules: map[string]governance.Rule{r.Name: r.Rule}})
-	}
-	for id, p := range Purposes.All(s) {
-		visit(Purposes.name, id, governance.File{Purposes: map[string]governance.Purpose{p.Name: p.Purpose}})
-	}
-	for id, t := range Tags.All(s) {
-		visit(Tags.name, id, governance.File{Tags: map[string][]string{t.Tag: {t.On}}})
-	}
-	for id, r := range Releases.All(s) {
-		visit(Releases.name, id, governance.File{Released: []governance.Release{governance.Release(r)}})
-	}
+func (m CustomMask) AsFile() governance.File {
+	return governance.File{Masks: map[string]governance.CustomMask{m.Name: m.CustomMask}}
+}
+
+func (m Mask) AsFile() governance.File {
+	return extending(m.Project, governance.Reach{Masks: []governance.MaskRule{m.MaskRule}})
+}
+
+func (f Filter) AsFile() governance.File {
+	return extending(f.Project, governance.Reach{Filters: []governance.FilterRule{f.FilterRule}})
+}
+
+func extending(project string, with governance.Reach) governance.File {
+	return governance.File{Projects: map[string]governance.Project{project: {Extends: true, Reach: with}}}
+}
+
+func (r Rule) AsFile() governance.File {
+	return governance.File{Rules: map[string]governance.Rule{r.Name: r.Rule}}
+}
+
+func (p Purpose) AsFile() governance.File {
+	return governance.File{Purposes: map[string]governance.Purpose{p.Name: p.Purpose}}
+}
+
+func (t Tag) AsFile() governance.File {
+	return governance.File{Tags: map[string][]string{t.Tag: {t.On}}}
+}
+
+func (r Release) AsFile() governance.File {
+	return governance.File{Released: []governance.Release{governance.Release(r)}}
 }

@@ -27,7 +27,7 @@ type State struct {
 	marker   marker // of the last change that has one
 	records  *btree.BTreeG[*record]
 	grants   *governance.Grants
-	rules    *Rules
+	rules    governance.Records
 	epoch    int64
 
 	copying sync.Mutex
@@ -36,7 +36,7 @@ type State struct {
 // NewState returns a state with no records.
 func NewState() *State {
 	less := func(a, b *record) bool { return a.kind < b.kind || a.kind == b.kind && a.id < b.id }
-	return &State{records: btree.NewBTreeGOptions(less, btree.Options{NoLocks: true}), grants: governance.NewGrants(), rules: &Rules{}}
+	return &State{records: btree.NewBTreeGOptions(less, btree.Options{NoLocks: true}), grants: governance.NewGrants()}
 }
 
 // Sequence numbers the last change.
@@ -70,8 +70,10 @@ func (s *State) set(r *record) {
 	} else {
 		old, _ = s.records.Set(r)
 	}
-	if kinds[r.kind].isRule {
-		s.rules = &Rules{}
+	if kinds[r.kind].isRule && r.value == nil {
+		s.rules = s.rules.Without(r.kind, r.id)
+	} else if kinds[r.kind].isRule {
+		s.rules = s.rules.With(&governance.Record{Kind: r.kind, ID: r.id, Value: r.value.(governance.RecordValue)})
 	}
 	if kinds[r.kind].decides {
 		s.epoch = epochs.Add(1)

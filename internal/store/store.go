@@ -66,7 +66,9 @@ type Store struct {
 	trouble atomic.Pointer[error]
 
 	turn   chan struct{} // held while the state is replaced
-	follow func(*State)
+	follow func(*State) <-chan struct{}
+	// inForce is what follow last returned. It is guarded by the turn.
+	inForce <-chan struct{}
 }
 
 // ErrNoStore is in the error of Attach where Open would create a store.
@@ -110,7 +112,9 @@ func (s *Store) Close() error { return s.db.Close() }
 func (s *Store) State() *State { return s.state.Load() }
 
 // Subscribe, before the store is used, has follow get each new state before its change returns.
-func (s *Store) Subscribe(follow func(*State)) { s.follow = follow }
+// follow must be quick. If it needs longer to put more than the blocks and revokes in force,
+// it returns a channel that it closes then, and otherwise nil.
+func (s *Store) Subscribe(follow func(*State) <-chan struct{}) { s.follow = follow }
 
 // Trouble returns why the database cannot be read just now, or nil.
 func (s *Store) Trouble() error {
@@ -130,7 +134,7 @@ func (s *Store) TooStale() bool {
 func (s *Store) Watch(ctx context.Context) {
 	var pruned time.Time
 	periodic.Every(ctx, pollInterval, func(ctx context.Context) {
-		if s.Refresh(ctx) != nil {
+		if _, err := s.read(ctx); err != nil {
 			return
 		}
 		s.outbox.clear(ctx)
@@ -149,11 +153,31 @@ func (s *Store) AwaitReplicas(ctx context.Context) {
 	}
 }
 
-// Refresh reads what others have changed.
+// Refresh reads what others have changed, and returns once it is in force.
 func (s *Store) Refresh(ctx context.Context) error {
-	release, err := s.takeTurn(ctx)
+	inForce, err := s.read(ctx)
 	if err != nil {
 		return err
+	}
+	return await(ctx, inForce)
+}
+
+func await(ctx context.Context, inForce <-chan struct{}) error {
+	if inForce == nil {
+		return nil
+	}
+	select {
+	case <-inForce:
+		return nil
+	case <-ctx.Done():
+		return unavailable(ctx.Err())
+	}
+}
+
+func (s *Store) read(ctx context.Context) (inForce <-chan struct{}, err error) {
+	release, err := s.takeTurn(ctx)
+	if err != nil {
+		return nil, err
 	}
 	defer release()
 	next, err := s.catchUp(ctx, s.db, "")
@@ -163,7 +187,7 @@ func (s *Store) Refresh(ctx context.Context) error {
 	if err == nil {
 		s.publish(next)
 	}
-	return err
+	return s.inForce, err
 }
 
 func (s *Store) takeTurn(ctx context.Context) (release func(), err error) {
@@ -193,7 +217,7 @@ func (s *Store) publish(next *State) {
 	}
 	s.history.advance(next.marker)
 	if s.follow != nil {
-		s.follow(next)
+		s.inForce = s.follow(next)
 	}
 	s.state.Store(next)
 }

@@ -2,13 +2,13 @@ package whatif
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
-	"hash/crc32"
+	"iter"
 	"log/slog"
 	"maps"
 	"slices"
-	"strings"
 	"sync"
 	"time"
 
@@ -17,6 +17,7 @@ import (
 	"sluice/internal/governance"
 	"sluice/internal/policy"
 	"sluice/internal/store"
+	"sluice/internal/tags"
 )
 
 // The files of a kept revision that come from elsewhere than a file. Each has a JSON value a line.
@@ -27,37 +28,25 @@ const (
 	tagsFile    = "synced/tags.jsonl"
 )
 
-const (
-	grantsPerPiece = 512 // on average
-	retryKeeping   = 5 * time.Second
-)
+const retryKeeping = 5 * time.Second
 
 // Archive keeps each revision of the policy beside the journal. It works
 // behind the change that made the revision, which must not wait for a disk.
 type Archive struct {
-	journal *journal.Journal
-	log     *slog.Logger
-	wake    chan struct{}
+	journal   *journal.Journal
+	revisions *journal.RevisionLog
+	log       *slog.Logger
+	wake      chan struct{}
 
 	mu      sync.Mutex
 	waiting []*policy.Snapshot
 
-	// What the last revision shares with the next. Used by Run alone.
-	model  *governance.Model
-	files  map[string][]*journal.Piece
-	grants map[*governance.Grant]grantRun // by the first
-}
-
-// grantRun is the grants of one piece. A stored grant never changes, so the
-// same pointers mean the same text.
-type grantRun struct {
-	grants []*governance.Grant
-	piece  *journal.Piece
+	last *policy.Snapshot // that was kept; used by Run alone
 }
 
 // NewArchive returns one whose Run must be called.
 func NewArchive(journal *journal.Journal, log *slog.Logger) *Archive {
-	return &Archive{journal: journal, log: log, wake: make(chan struct{}, 1)}
+	return &Archive{journal: journal, revisions: journal.NewRevisionLog(), log: log, wake: make(chan struct{}, 1)}
 }
 
 // Keep returns at once.
@@ -97,105 +86,127 @@ func (a *Archive) writeWaiting() error {
 		if len(waiting) == 0 {
 			return nil
 		}
-		if err := a.journal.KeepRevision(waiting[0].Revision(), a.filesOf(waiting[0])); err != nil {
+		err := a.revisions.Keep(waiting[0].Revision(), func(whole bool) journal.RevisionFiles {
+			if whole {
+				return difference(contents{}, contentsOf(waiting[0]))
+			}
+			return difference(contentsOf(a.last), contentsOf(waiting[0]))
+		})
+		if err != nil {
 			return err
 		}
+		a.last = waiting[0]
 		a.mu.Lock()
 		a.waiting[0], a.waiting = nil, a.waiting[1:]
 		a.mu.Unlock()
 	}
 }
 
-func (a *Archive) filesOf(s *policy.Snapshot) map[string][]*journal.Piece {
-	if s.Model() == nil || s.Model() != a.model { // a model is made anew when any source changes
-		a.model, a.files = s.Model(), sourcesOf(s)
+// contents are what a revision is made from. The zero value has nothing.
+type contents struct {
+	texts map[string][]byte
+	rules governance.Records
+	tags  map[string][]tags.Column
+	state *store.State
+}
+
+func contentsOf(s *policy.Snapshot) contents {
+	c := contents{texts: s.Sources(), state: s.State()}
+	if s.Model() != nil {
+		c.rules, c.tags = s.Model().Records(), s.Model().UsedTags(s.Tags())
 	}
-	files := maps.Clone(a.files)
-	files[grantsFile], files[recordsFile] = a.grantPieces(s.State().Grants()), journal.Pieces(recordsOf(s.State()))
-	for _, name := range []string{rulesFile, grantsFile, recordsFile, tagsFile} {
-		if len(files[name]) == 0 {
-			delete(files, name)
+	return c
+}
+
+func difference(before, after contents) journal.RevisionFiles {
+	files := journal.RevisionFiles{Texts: map[string][]byte{}, Added: after.linesNotIn(before), Removed: before.linesNotIn(after)}
+	for name := range before.texts {
+		if _, stays := after.texts[name]; !stays {
+			files.Texts[name] = nil
+		}
+	}
+	for name, text := range after.texts {
+		if old, was := before.texts[name]; !was || !bytes.Equal(old, text) {
+			files.Texts[name] = append([]byte{}, text...)
 		}
 	}
 	return files
 }
 
-func sourcesOf(s *policy.Snapshot) map[string][]*journal.Piece {
-	files, sources := map[string][]*journal.Piece{}, s.Sources()
-	var rules, tagged lines
-	for _, source := range s.State().Rules().Sources() {
-		if text, inForce := sources[source.Path]; inForce {
-			rules.add(map[string]any{"record": strings.TrimPrefix(source.Path, "stored "), "rules": json.RawMessage(text)})
-			delete(sources, source.Path)
+// linesNotIn returns, by file, the lines that other lacks.
+func (c contents) linesNotIn(other contents) map[string]iter.Seq[[]byte] {
+	files := map[string]iter.Seq[[]byte]{}
+	for name, values := range map[string]func(other contents, add func(any)){
+		rulesFile: c.rulesNotIn, grantsFile: c.grantsNotIn, recordsFile: c.recordsNotIn, tagsFile: c.tagsNotIn,
+	} {
+		files[name] = func(yield func([]byte) bool) {
+			var line bytes.Buffer
+			encoder, more := json.NewEncoder(&line), true
+			encoder.SetEscapeHTML(false)
+			values(other, func(value any) {
+				line.Reset()
+				_ = encoder.Encode(value) // each came from JSON
+				more = more && yield(line.Bytes())
+			})
 		}
 	}
-	for name, text := range sources {
-		files[name] = journal.Pieces(text)
+	return files
+}
+
+func (c contents) rulesNotIn(other contents, add func(any)) {
+	for old, r := range c.rules.Since(other.rules) {
+		if r != nil && (old == nil || !bytes.Equal(old.Text(), r.Text())) {
+			add(map[string]any{"record": r.Kind + " " + r.ID, "rules": json.RawMessage(r.Text())})
+		}
 	}
-	if s.Model() != nil {
-		used := s.Model().UsedTags(s.Tags())
-		for _, tag := range slices.Sorted(maps.Keys(used)) {
-			for _, column := range used[tag] {
-				tagged.add(map[string]any{"tag": tag, "column": audit.ColumnName(column.Table.String(), column.Name)})
+}
+
+func (c contents) grantsNotIn(other contents, add func(any)) {
+	if c.state == nil || other.state != nil && other.state.Epoch() == c.state.Epoch() {
+		return
+	}
+	for g := range c.state.Grants().NotIn(cmp.Or(other.state, store.NewState()).Grants()) {
+		add(g)
+	}
+}
+
+// recordsNotIn has what else of the store decisions read.
+func (c contents) recordsNotIn(other contents, add func(any)) {
+	if c.state == nil || other.state != nil && other.state.Epoch() == c.state.Epoch() {
+		return
+	}
+	known := cmp.Or(other.state, store.NewState())
+	for id := range store.Managed.All(c.state) {
+		if store.Managed.Version(known, id) == 0 {
+			add(map[string]any{store.Managed.Name(): id})
+		}
+	}
+	for id := range store.Blocks.All(c.state) {
+		if store.Blocks.Version(known, id) == 0 {
+			add(map[string]any{store.Blocks.Name(): id})
+		}
+	}
+	for id, names := range store.FormerNames.All(c.state) {
+		if old, found := store.FormerNames.Get(known, id); !found || !slices.Equal(old, names) {
+			add(map[string]any{"table": id, store.FormerNames.Name(): names})
+		}
+	}
+}
+
+func (c contents) tagsNotIn(other contents, add func(any)) {
+	for _, tag := range slices.Sorted(maps.Keys(c.tags)) {
+		own, others := c.tags[tag], other.tags[tag]
+		if len(own) == 0 || len(own) == len(others) && &own[0] == &others[0] { // of one sync
+			continue
+		}
+		known := make(map[tags.Column]bool, len(others))
+		for _, column := range others {
+			known[column] = true
+		}
+		for _, column := range own {
+			if !known[column] {
+				add(map[string]any{"tag": tag, "column": audit.ColumnName(column.Table.String(), column.Name)})
 			}
 		}
 	}
-	files[rulesFile], files[tagsFile] = journal.Pieces(rules.Bytes()), journal.Pieces(tagged.Bytes())
-	return files
-}
-
-// recordsOf returns what else of the store decisions read.
-func recordsOf(state *store.State) []byte {
-	var out lines
-	for id := range store.Managed.All(state) {
-		out.add(map[string]any{store.Managed.Name(): id})
-	}
-	for id := range store.Blocks.All(state) {
-		out.add(map[string]any{store.Blocks.Name(): id})
-	}
-	for id, names := range store.FormerNames.All(state) {
-		out.add(map[string]any{"table": id, store.FormerNames.Name(): names})
-	}
-	return out.Bytes()
-}
-
-// grantPieces cuts the grants after those that their hash picks, so that one
-// more changes one piece, and no other is written out or hashed again.
-func (a *Archive) grantPieces(grants *governance.Grants) (pieces []*journal.Piece) {
-	known := a.grants
-	a.grants = make(map[*governance.Grant]grantRun, len(known))
-	var run []*governance.Grant
-	var key []byte
-	cut := func() {
-		kept := known[run[0]]
-		if !slices.Equal(kept.grants, run) {
-			members := slices.Clone(run)
-			kept = grantRun{members, journal.NewPiece(func() []byte {
-				var out lines
-				for _, g := range members {
-					out.add(g)
-				}
-				return out.Bytes()
-			})}
-		}
-		a.grants[run[0]], pieces, run = kept, append(pieces, kept.piece), run[:0]
-	}
-	for g := range grants.All() {
-		key = append(append(append(key[:0], g.Grantee...), g.Object.Name.Schema...), g.Object.Name.Object...)
-		if run = append(run, g); crc32.ChecksumIEEE(key)%grantsPerPiece == 0 {
-			cut()
-		}
-	}
-	if len(run) > 0 {
-		cut()
-	}
-	return pieces
-}
-
-type lines struct{ bytes.Buffer }
-
-func (l *lines) add(value any) {
-	encoder := json.NewEncoder(l)
-	encoder.SetEscapeHTML(false)
-	_ = encoder.Encode(value) // each came from JSON
 }

@@ -196,7 +196,7 @@ func TestAShadowThatIsBehindHoldsNothingUp(t *testing.T) {
 	}
 }
 
-func TestEveryRevisionIsKeptAndAGrantCostsAPiece(t *testing.T) {
+func TestEveryRevisionIsKeptAndAChangeCostsALine(t *testing.T) {
 	events, dir := openJournal(t)
 	file := filepath.Join(t.TempDir(), "governance.yaml")
 	check(t, os.WriteFile(file, []byte(rules), 0o600))
@@ -209,27 +209,46 @@ func TestEveryRevisionIsKeptAndAGrantCostsAPiece(t *testing.T) {
 		revisions = append(revisions, c.Revision)
 	}})
 	check(t, err)
-	grant := func(from, to int) (pieces int) {
-		check(t, records.Update(t.Context(), audit.AdminChange{Action: "test"}, func(tx *store.Tx) error {
-			for n := from; n < to; n++ {
-				g := governance.Grant{Grantee: governance.Grantee(fmt.Sprint("user:u", n)), Privilege: "select", Object: governance.DataObject(pay)}
-				store.Grants.Put(tx, store.GrantID(&g), g)
-			}
-			return nil
-		}))
+	change := func(edit func(*store.Tx)) (size int64) {
+		check(t, records.Update(t.Context(), audit.AdminChange{Action: "test"}, func(tx *store.Tx) error { edit(tx); return nil }))
 		check(t, archive.writeWaiting())
-		files, err := os.ReadDir(filepath.Join(dir, "revisions", "pieces"))
-		check(t, err)
-		return len(files)
+		check(t, filepath.Walk(filepath.Join(dir, "revisions"), func(_ string, file os.FileInfo, err error) error {
+			size += file.Size()
+			return err
+		}))
+		return size
 	}
-	if before, after := grant(0, 3000), grant(3000, 3001); before < 4 || after > before+2 {
-		t.Errorf("one grant took the pieces from %d to %d", before, after)
+	grantOf := func(n int) (string, governance.Grant) {
+		g := governance.Grant{Grantee: governance.Grantee(fmt.Sprint("user:u", n)), Privilege: "select", Object: governance.DataObject(pay)}
+		return store.GrantID(&g), g
 	}
-	for i, want := range []int{0, 3000, 3001} {
+	size := change(func(tx *store.Tx) {
+		for n := range 3000 {
+			id, g := grantOf(n)
+			store.Grants.Put(tx, id, g)
+			store.Tags.Put(tx, id, store.Tag{Tag: "t", On: fmt.Sprint("c.s.t.c", n)})
+		}
+	})
+	first, _ := grantOf(0)
+	id, g := grantOf(3000)
+	for i, edit := range []func(*store.Tx){
+		func(tx *store.Tx) { store.Grants.Put(tx, id, g) },
+		func(tx *store.Tx) { store.Grants.Delete(tx, first); store.Tags.Delete(tx, first) },
+		func(tx *store.Tx) {
+			store.Blocks.Put(tx, "table:c.s.t", store.Block{Kind: store.BlockTable, Name: "c.s.t"})
+		},
+	} {
+		before := size
+		if size = change(edit); size > before+500 {
+			t.Errorf("change %d took %d bytes", i, size-before)
+		}
+	}
+	for i, want := range []string{"0 0 0", "3000 3000 0", "3001 3000 0", "3000 2999 0", "3000 2999 1"} {
 		files, err := journal.Revision(dir, revisions[i])
 		check(t, err)
-		if got := strings.Count(string(files[grantsFile]), "\n"); got != want || string(files[file]) != rules {
-			t.Errorf("revision %d has %d grants, and %d files", i, got, len(files))
+		lines := func(name string) int { return strings.Count(string(files[name]), "\n") }
+		if got := fmt.Sprint(lines(grantsFile), lines(rulesFile), lines(recordsFile)); got != want || string(files[file]) != rules {
+			t.Errorf("revision %d has %s grants, rules and blocks, and %d files", i, got, len(files))
 		}
 	}
 }

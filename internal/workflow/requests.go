@@ -3,7 +3,6 @@ package workflow
 import (
 	"cmp"
 	"context"
-	"encoding/json"
 	"errors"
 	"slices"
 	"strconv"
@@ -122,8 +121,8 @@ func (a Ask) check(requester *identity.Principal) error {
 	}
 	// In a policy of its own, whose mistakes tell nothing of the real one.
 	alone := governance.Project{Reach: governance.Reach{Scope: []string{"*.*.*"}, Filters: []governance.FilterRule{a.Filter.Rule(a.Table)}}}
-	text, _ := json.Marshal(governance.File{Version: 1, Projects: map[string]governance.Project{"request": alone}}) // it came from JSON
-	_, err = governance.Load([]governance.Source{{Text: text, Stored: true}}, governance.Options{})
+	record := &governance.Record{Kind: store.Projects.Name(), Value: store.Project{Name: "request", Project: alone}}
+	_, err = governance.Empty(governance.Options{}).Update(nil, governance.Records{}.With(record))
 	if mistakes, failed := errors.AsType[yamlfile.Problems](err); failed {
 		return authz.Invalidf("filter", "%s", mistakes[0].Message)
 	}

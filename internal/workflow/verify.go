@@ -58,7 +58,7 @@ func (c *Call) verify(tried authz.Result) error {
 	if model == c.Snapshot().Model() {
 		return nil
 	}
-	for _, warning := range tried.After.Warnings() {
+	for _, warning := range tried.After.WarningsSince(c.Snapshot().Model()) {
 		if slices.Contains(paths, warning.Path) {
 			c.Warn("%s", warning.Message)
 		} else if warning.Path == "policy.key_table" {
@@ -79,7 +79,7 @@ func (c *Call) verify(tried authz.Result) error {
 // table outside that project.
 func (c *Call) comparison(after *policy.Snapshot) (comparison governance.Comparison, err error) {
 	validate := c.service.Planner.Validator(after)
-	comparison = governance.Comparison{Estate: upstream.NewSurvey(c.service.Trino), Tags: after.Tags(), Validate: validate, Since: c.Snapshot().Model()}
+	comparison = governance.Comparison{Estate: upstream.NewSurvey(c.service.Trino), Tags: after.Tags(), Tagging: after.Tagging(), Validate: validate, Since: c.Snapshot().Model()}
 	comparison.Copied = after.IsCopied
 	if anyTable, err := c.Allows(policy.AdministerServer, authz.Server); anyTable.Allowed || err != nil || validate == nil {
 		return comparison, err

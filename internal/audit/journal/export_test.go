@@ -13,5 +13,3 @@ var (
 )
 
 func (j *Journal) SetSegmentBytes(n int64) { j.writer.segmentBytes = n }
-
-func (p *Piece) Path(dir string) string { return piecePath(dir, p.hash) }

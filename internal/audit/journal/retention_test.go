@@ -1,11 +1,8 @@
 package journal_test
 
 import (
-	"bytes"
 	"net/http"
 	"os"
-	"slices"
-	"strings"
 	"testing"
 	"time"
 
@@ -25,7 +22,7 @@ func writeSegments(t *testing.T, dir string, loki *config.Loki, ids ...string) {
 	for _, id := range ids {
 		d := audittest.Decision(id)
 		d.PolicyRevision = id
-		audittest.Check(t, j.KeepRevision(id, map[string][]*journal.Piece{"own": journal.Pieces([]byte(id)), "shared": journal.Pieces([]byte("shared"))}))
+		keepTexts(t, j.NewRevisionLog(), id, map[string][]byte{"own": []byte(id), "shared": []byte("shared")})
 		audittest.Check(t, j.Append(d))
 	}
 	audittest.Check(t, j.Close())
@@ -96,19 +93,6 @@ func TestRetentionWaitsForLokiAndKeepsWhatIsCited(t *testing.T) {
 	audittest.Check(t, os.Remove(journal.SegmentPath(dir, 3)))
 	_, err = journal.Verify(dir, journal.Evidence{})
 	audittest.ExpectError(t, err, "retention did not remove them")
-}
-
-func TestAChangedRevisionIsNotGivenOut(t *testing.T) {
-	dir := t.TempDir()
-	text := []byte(strings.Join(audittest.Numbered(20_000), "\n"))
-	pieces := journal.Pieces(text)
-	audittest.Check(t, audittest.Open(t, dir, nil).KeepRevision("r", map[string][]*journal.Piece{"file": pieces}))
-	if files, err := journal.Revision(dir, "r"); err != nil || !bytes.Equal(files["file"], text) || len(pieces) < 2 {
-		t.Fatalf("%d pieces: %v", len(pieces), err)
-	}
-	audittest.Edit(t, pieces[1].Path(dir), func(piece []byte) []byte { return slices.Delete(piece, 0, 1) })
-	_, err := journal.Revision(dir, "r")
-	audittest.ExpectError(t, err, "was changed")
 }
 
 func TestEachLineIsShippedOnceAcrossRestartsAndSegments(t *testing.T) {

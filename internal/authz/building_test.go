@@ -1,0 +1,35 @@
+package authz
+
+import (
+	"fmt"
+	"testing"
+
+	"sluice/internal/governance"
+	"sluice/internal/store"
+)
+
+func TestOtherChangesGoAheadOfOneThatIsSlowToBuild(t *testing.T) {
+	f, root := start(t, rules, ""), person("root", Ops, "root")
+	mask := func(n int) store.Mask {
+		return store.Mask{Project: "hr", MaskRule: governance.MaskRule{Column: fmt.Sprint("lake.hr.t.c", n), Mask: "redact"}}
+	}
+	block, builds := must(store.NewBlock(store.BlockTable, "lake.pay.t")), 0
+	f.does(root, func(c *Change) error {
+		if !c.candidates.InTurn {
+			// In the store's turn these would never return.
+			builds++
+			f.does(root, putting(store.Blocks, block.ID(), block))
+			f.does(root, putting(store.Masks, "meanwhile", mask(0)))
+		}
+		for n := range 50 {
+			store.Masks.Put(c.Tx, fmt.Sprint(n), mask(n+1))
+		}
+		store.Roles.Put(c.Tx, "new", store.Role{Name: "new"})
+		return c.Grant(grant("user:pat assignee role:new"))
+	})
+	after := f.engine.Snapshot()
+	required := after.Model().Unlisted(grant("user:pat select table:lake.hr.t").Object.Name, nil)
+	if _, made := after.Model().Role("new"); builds != 1 || !made || len(required) != 51 || store.Blocks.Version(after.State(), block.ID()) == 0 || after.Behind() {
+		t.Errorf("after %d builds: the role is there: %t; %d masks", builds, made, len(required))
+	}
+}
