@@ -50,6 +50,7 @@ type Change struct {
 	*Authorizer
 
 	candidates *policy.Candidates
+	compared   *compared
 	warnings   []string
 	approved   bool
 }
@@ -76,11 +77,11 @@ func (s *Service) Apply(ctx context.Context, actor Actor, action, reason string,
 		return result, Invalidf("reason", "a reason has at most %d bytes", MaxReasonBytes)
 	}
 	event := audit.AdminChange{Subject: actor.Subject, Action: action, Reason: reason}
-	candidates := s.engine.Candidates()
+	candidates, known := s.engine.Candidates(), &compared{}
 	attempt := func() error {
 		candidates.InTurn = true
 		return s.engine.Store().Update(ctx, event, func(tx *store.Tx) (err error) {
-			result, err = change(ctx, actor, s.engine.Snapshot(), tx, candidates).apply(edit) // the store has just brought it up to date
+			result, err = change(ctx, actor, s.engine.Snapshot(), tx, candidates, known).apply(edit) // the store has just brought it up to date
 			return err
 		})
 	}
@@ -93,7 +94,7 @@ func (s *Service) Apply(ctx context.Context, actor Actor, action, reason string,
 	for range maxAttempts {
 		snapshot := s.engine.Snapshot()
 		candidates.InTurn = false
-		if _, err := change(ctx, actor, snapshot, store.Begin(snapshot.State()), candidates).run(edit); err != nil && !snapshot.Behind() {
+		if _, err := change(ctx, actor, snapshot, store.Begin(snapshot.State()), candidates, known).run(edit); err != nil && !snapshot.Behind() {
 			return Result{}, err
 		}
 		if err = attempt(); !errors.Is(err, policy.ErrSlow) {
@@ -105,11 +106,11 @@ func (s *Service) Apply(ctx context.Context, actor Actor, action, reason string,
 
 // Try is Apply without effect, on a given revision.
 func (s *Service) Try(ctx context.Context, snapshot *policy.Snapshot, actor Actor, edit func(*Change) error) (Result, error) {
-	return change(ctx, actor, snapshot, store.Begin(snapshot.State()), s.engine.Candidates()).run(edit)
+	return change(ctx, actor, snapshot, store.Begin(snapshot.State()), s.engine.Candidates(), &compared{}).run(edit)
 }
 
-func change(ctx context.Context, actor Actor, snapshot *policy.Snapshot, tx *store.Tx, candidates *policy.Candidates) *Change {
-	return &Change{Tx: tx, Authorizer: NewAuthorizer(ctx, snapshot, actor), candidates: candidates}
+func change(ctx context.Context, actor Actor, snapshot *policy.Snapshot, tx *store.Tx, candidates *policy.Candidates, known *compared) *Change {
+	return &Change{Tx: tx, Authorizer: NewAuthorizer(ctx, snapshot, actor), candidates: candidates, compared: known}
 }
 
 // apply is run in the store's turn.
@@ -140,7 +141,7 @@ func (c *Change) run(edit func(*Change) error) (result Result, err error) {
 	if r.after, err = c.candidates.Of(c.After()); err != nil {
 		return result, invalidPolicy(err)
 	}
-	result = Result{Edits: r.edits, After: r.after, Warnings: c.warnings, Openings: governance.Openings(c.snapshot.Model(), r.after.Model())}
+	result = Result{Edits: r.edits, After: r.after, Warnings: c.warnings, Openings: r.openings()}
 	if err := cmp.Or(r.checkTiers(), r.checkOpenings(result.Openings)); err != nil {
 		return result, err
 	}

@@ -33,3 +33,21 @@ func TestOtherChangesGoAheadOfOneThatIsSlowToBuild(t *testing.T) {
 		t.Errorf("after %d builds: the role is there: %t; %d masks", builds, made, len(required))
 	}
 }
+
+func TestASlowChangeIsJudgedByItsAuthorsGrantsAtItsCommit(t *testing.T) {
+	for meanwhile, widens := range map[string]bool{"user:sue select table:lake.pay.t": false, "user:sam select table:lake.pay.t": true} {
+		f, root := start(t, rules, ""), person("root", Ops, "root")
+		f.does(root, putting(store.Masks, "m", store.Mask{Project: "pay", MaskRule: governance.MaskRule{Column: "lake.pay.t.x", Mask: "redact"}}))
+		result := f.does(sam, func(c *Change) error {
+			if !c.candidates.InTurn {
+				f.does(root, giving(meanwhile))
+			}
+			store.Masks.Delete(c.Tx, "m")
+			store.Roles.Put(c.Tx, "new", store.Role{Name: "new"})
+			return nil
+		})
+		if result.Widens != widens {
+			t.Errorf("after a grant of %s, it widens: %t", meanwhile, result.Widens)
+		}
+	}
+}

@@ -49,7 +49,7 @@ func (r *review) widens() (bool, error) {
 			return wider, err
 		}
 	}
-	return compares && governance.Widens(r.held(), held, copies.Pairs(r.Tx)...), nil
+	return compares && r.rulesWiden(held), nil
 }
 
 var farFuture = time.Date(2250, 1, 1, 0, 0, 0, 0, time.UTC) // Rego's clock ends in 2262

@@ -107,11 +107,25 @@ func (o *outbox) clear(ctx context.Context) {
 	defer cancel()
 	for o.removeRecorded(ctx) {
 		events, err := o.claimOrphan(ctx)
-		if err != nil || events == nil {
+		if err != nil || events == nil || !o.recordOrphan(events) {
 			return
 		}
-		o.record(events)
 	}
+}
+
+// recordOrphan decodes one event at a time, since those of an import are many.
+func (o *outbox) recordOrphan(events []string) (ok bool) {
+	var sequence int64
+	for i, body := range events {
+		event, decoder := &audit.AdminChange{}, json.NewDecoder(strings.NewReader(body))
+		decoder.UseNumber()
+		if decoder.Decode(event) != nil || o.journal.Append(event) != nil {
+			return false
+		}
+		sequence, events[i] = event.Sequence, ""
+	}
+	o.recorded.Store(sequence, true)
+	return true
 }
 
 func (o *outbox) removeRecorded(ctx context.Context) (ok bool) {
@@ -125,7 +139,7 @@ func (o *outbox) removeRecorded(ctx context.Context) (ok bool) {
 }
 
 // claimOrphan puts off the events that it returns, so that other gateways leave them alone.
-func (o *outbox) claimOrphan(ctx context.Context) (events []*audit.AdminChange, err error) {
+func (o *outbox) claimOrphan(ctx context.Context) (events []string, err error) {
 	var oldest sql.NullInt64
 	if err := o.db.QueryRowContext(ctx, "SELECT min(sequence) FROM sluice_outbox WHERE due <= "+o.nowSQL()).Scan(&oldest); err != nil || !oldest.Valid {
 		return nil, err
@@ -141,12 +155,7 @@ func (o *outbox) claimOrphan(ctx context.Context) (events []*audit.AdminChange, 
 		if err := rows.Scan(&body); err != nil {
 			return nil, err
 		}
-		event, decoder := &audit.AdminChange{}, json.NewDecoder(strings.NewReader(body))
-		decoder.UseNumber()
-		if err := decoder.Decode(event); err != nil {
-			return nil, err
-		}
-		events = append(events, event)
+		events = append(events, body)
 	}
 	return events, rows.Err()
 }
