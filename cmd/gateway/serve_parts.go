@@ -68,7 +68,7 @@ func serve(ctx context.Context, cfg *config.Config, log *slog.Logger) (err error
 	if g.certificate != nil {
 		g.metrics = append(g.metrics, g.certificate.Metric())
 	}
-	g.add(g.journal)
+	g.add(g.journal, g.journal.KeepCompressed)
 	g.add(rollbackMetric(g.store), g.store.Watch)
 	if cfg.Tracing != nil {
 		flush, err := startTracing(ctx, cfg.Tracing, g.journal.Status().Replica, log)

@@ -1,6 +1,7 @@
 package journal
 
 import (
+	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -60,16 +61,12 @@ func (c *Cursor) Load() (Mark, error) {
 }
 
 // IsIn reports whether the journal in dir has m's record at m's position.
-func (m Mark) IsIn(dir string) bool {
-	file, err := os.Open(SegmentPath(dir, m.Segment))
-	if err != nil {
+func (m Mark) IsIn(dir string) (found bool) {
+	Scan{Dir: dir}.read(m.Position, true, func(l Line, err error) bool {
+		found = err == nil && l.End == m.Position && bytes.HasSuffix(l.Text, []byte(seal(m.Hash)))
 		return false
-	}
-	defer func() { _ = file.Close() }() // it was only read
-	want := seal(m.Hash) + "\n"
-	found := make([]byte, len(want))
-	_, err = file.ReadAt(found, m.Offset-int64(len(want)))
-	return err == nil && string(found) == want
+	})
+	return found
 }
 
 // Save moves the cursor past the event of m.

@@ -1,5 +1,5 @@
 // Package journal keeps audit events in an append-only, hash-chained series of
-// files of JSON lines.
+// files of JSON lines, of which all but the newest are compressed.
 package journal
 
 import (
@@ -41,10 +41,12 @@ type Journal struct {
 	writer   *writer // used by run alone
 	failures *rate.Limiter
 	wake     chan struct{}
+	rotated  chan struct{} // told when a segment has been closed
 	stopped  chan struct{}
 	close    func() error
 
-	upkeep sync.Mutex // held while old events and revisions are removed
+	closedSegments sync.Mutex // held while one is compressed or removed; taken before upkeep
+	upkeep         sync.Mutex // held while old events and revisions are removed
 
 	mu          sync.Mutex
 	queue       []pending
@@ -99,6 +101,7 @@ func Open(dir string) (*Journal, error) {
 		writer:   w,
 		failures: rate.NewLimiter(failuresPerSecond, failureBurst),
 		wake:     make(chan struct{}, 1),
+		rotated:  make(chan struct{}, 1),
 		stopped:  make(chan struct{}),
 	}
 	j.close = sync.OnceValue(j.shutDown)
@@ -297,6 +300,9 @@ func (j *Journal) report(batch []pending, notes int, upTo totals, err error) {
 		return
 	}
 	j.totals.written += int64(notes + len(batch))
+	if j.writer.tip.Segment != j.tip.Segment {
+		signal(j.rotated)
+	}
 	j.reported, j.tip = upTo, j.writer.tip
 	for _, c := range j.cursors {
 		signal(c.grown)

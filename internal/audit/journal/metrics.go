@@ -51,7 +51,7 @@ func (j *Journal) Collect(out chan<- prometheus.Metric) {
 func journalBytes(dir string) (sum float64) {
 	segments, _ := listSegments(dir) // journal_writable tells of a fault
 	for _, segment := range segments {
-		if info, err := os.Stat(SegmentPath(dir, segment)); err == nil {
+		if info, err := os.Stat(FileOf(dir, segment)); err == nil {
 			sum += float64(info.Size())
 		}
 	}

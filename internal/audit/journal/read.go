@@ -10,13 +10,7 @@ import (
 	"io/fs"
 	"math"
 	"os"
-	"path/filepath"
-	"slices"
-	"strconv"
-	"strings"
 )
-
-const segmentSuffix = ".jsonl"
 
 // Position is a place between two lines of the journal.
 type Position struct {
@@ -29,28 +23,6 @@ func (p Position) After(q Position) bool {
 	return p.Segment > q.Segment || p.Segment == q.Segment && p.Offset > q.Offset
 }
 
-// SegmentPath returns the name of a segment's file.
-func SegmentPath(dir string, segment int) string {
-	return filepath.Join(dir, fmt.Sprintf("%08d%s", segment, segmentSuffix))
-}
-
-// listSegments returns the numbers of the segments in dir, oldest first.
-func listSegments(dir string) ([]int, error) {
-	files, err := os.ReadDir(dir)
-	if err != nil {
-		return nil, err
-	}
-	var segments []int
-	for _, file := range files {
-		number, err := strconv.Atoi(strings.TrimSuffix(file.Name(), segmentSuffix))
-		if err == nil && file.Name() == filepath.Base(SegmentPath(dir, number)) {
-			segments = append(segments, number)
-		}
-	}
-	slices.Sort(segments)
-	return segments, nil
-}
-
 // Line is a line of a segment, without its line end.
 type Line struct {
 	Text []byte
@@ -58,13 +30,29 @@ type Line struct {
 	Torn bool // the segment ends before the line does
 }
 
-// readSegment yields the lines after a position. A text is valid until the next one.
-func readSegment(dir string, at Position, yield func(Line, error) bool) (more bool) {
-	file, err := os.Open(SegmentPath(dir, at.Segment))
-	if err != nil {
-		return skipIfRemoved(err, yield)
+// read yields a segment's lines after a position, or the whole ones that end at
+// or before it, last first. A text is valid until the next one.
+func (s Scan) read(at Position, backward bool, yield func(Line, error) bool) (more bool) {
+	file, compressed, err := openSegment(s.Dir, at.Segment)
+	if errors.Is(err, fs.ErrNotExist) { // retention has removed it since it was listed
+		return true
+	} else if err != nil {
+		yield(Line{}, err)
+		return false
 	}
 	defer func() { _ = file.Close() }() // it was only read
+	switch {
+	case compressed:
+		return s.readCompressed(file, at, backward, yield)
+	case !s.mayMatch(file):
+		return true
+	case backward:
+		return readPlainBackward(file, at, yield)
+	}
+	return readPlain(file, at, yield)
+}
+
+func readPlain(file *os.File, at Position, yield func(Line, error) bool) (more bool) {
 	reader := bufio.NewReaderSize(io.NewSectionReader(file, at.Offset, math.MaxInt64-at.Offset), 64<<10)
 	for {
 		text, err := reader.ReadSlice('\n')
@@ -86,26 +74,11 @@ func readSegment(dir string, at Position, yield func(Line, error) bool) (more bo
 	}
 }
 
-// skipIfRemoved passes over a segment that retention has removed since it was listed.
-func skipIfRemoved(err error, yield func(Line, error) bool) bool {
-	if errors.Is(err, fs.ErrNotExist) {
-		return true
-	}
-	yield(Line{}, err)
-	return false
-}
-
-// readSegmentBackward yields the whole lines that end at or before a position,
-// last first. A text is valid until the next one.
-func readSegmentBackward(dir string, at Position, yield func(Line, error) bool) (more bool) {
-	file, err := os.Open(SegmentPath(dir, at.Segment))
-	if err != nil {
-		return skipIfRemoved(err, yield)
-	}
-	defer func() { _ = file.Close() }() // it was only read
+func readPlainBackward(file *os.File, at Position, yield func(Line, error) bool) (more bool) {
 	size, err := file.Seek(0, io.SeekEnd)
 	if err != nil {
-		return skipIfRemoved(err, yield)
+		yield(Line{}, err)
+		return false
 	}
 	var unread []byte // from start up to the last line that was yielded
 	for start := min(size, at.Offset); start > 0; {
@@ -113,7 +86,8 @@ func readSegmentBackward(dir string, at Position, yield func(Line, error) bool) 
 		start -= block
 		unread = append(make([]byte, block, int(block)+len(unread)), unread...)
 		if _, err := file.ReadAt(unread[:block], start); err != nil {
-			return skipIfRemoved(err, yield)
+			yield(Line{}, err)
+			return false
 		}
 		for len(unread) > 0 {
 			from := bytes.LastIndexByte(unread[:len(unread)-1], '\n') + 1
@@ -132,13 +106,13 @@ func readSegmentBackward(dir string, at Position, yield func(Line, error) bool) 
 
 // firstRecord returns a segment's first intact record, or the zero one.
 func firstRecord(dir string, segment int) (first Record, err error) {
-	readSegment(dir, Position{Segment: segment}, keepIntact(&first, &err))
+	Scan{Dir: dir}.read(Position{Segment: segment}, false, keepIntact(&first, &err))
 	return first, err
 }
 
 // lastRecord returns a segment's last intact record, or the zero one.
 func lastRecord(dir string, segment int) (last Record, err error) {
-	readSegmentBackward(dir, Position{segment, math.MaxInt64}, keepIntact(&last, &err))
+	Scan{Dir: dir}.read(Position{segment, math.MaxInt64}, true, keepIntact(&last, &err))
 	return last, err
 }
 

@@ -56,6 +56,16 @@ type Link struct {
 // Link returns the record's place in the chain.
 func (r Record) Link() Link { return Link{r.Seq, r.Hash} }
 
+// Allowed returns a decision's outcome. That needs no decoding: no text can hold
+// a bare quote, and no field of that name comes earlier.
+func (r Record) Allowed() (allowed, isDecision bool) {
+	if r.Event != audit.KindDecision {
+		return false, false
+	}
+	_, value, has := bytes.Cut(r.Line, []byte(`"allowed":`))
+	return bytes.HasPrefix(value, []byte("true")), has
+}
+
 // encode returns the fields of e's line that do not depend on its place in
 // the chain. Callers do this work in parallel; the one writer only seals.
 func encode(e audit.Event, replica string) ([]byte, error) {

@@ -43,6 +43,10 @@ func (w *writer) resume() (findings []string, err error) {
 	}
 
 	newest := segments[len(segments)-1]
+	if exists(compressedPath(w.dir, newest)) { // a copy that lacks the segment that was open
+		w.tip = Mark{Position{Segment: newest}, end.last}
+		return findings, w.startSegment()
+	}
 	if w.file, err = os.OpenFile(SegmentPath(w.dir, newest), os.O_WRONLY|os.O_APPEND, fileMode); err != nil {
 		return nil, err
 	}
@@ -93,7 +97,7 @@ func findEnd(dir string, segments []int) (end ending, err error) {
 			if Intact(l.Text) {
 				last, damaged = l.Text, 0
 			} else if _, err := ParseRecord(l.Text); errors.Is(err, errVersion) {
-				return end, fmt.Errorf("%s: %w", SegmentPath(dir, segment), err)
+				return end, fmt.Errorf("%s: %w", FileOf(dir, segment), err)
 			} else if !l.Torn {
 				damaged++
 			}
@@ -103,7 +107,7 @@ func findEnd(dir string, segments []int) (end ending, err error) {
 		}
 		record, err := ParseRecord(last)
 		if err != nil {
-			return end, fmt.Errorf("%s: %w", SegmentPath(dir, segment), err)
+			return end, fmt.Errorf("%s: %w", FileOf(dir, segment), err)
 		}
 		end.last = record.Link()
 		break

@@ -3,7 +3,6 @@ package journal
 import (
 	"errors"
 	"fmt"
-	"os"
 	"time"
 
 	"sluice/internal/audit"
@@ -23,11 +22,13 @@ func (*trim) Kind() string { return audit.KindTrim }
 // which Verify tells retention from tampering. Zero keeps everything. Kept
 // revisions go with the last event that cites them, unless they are in force.
 func (j *Journal) Trim(keep time.Duration, inForce ...string) error {
-	j.upkeep.Lock()
-	defer j.upkeep.Unlock()
 	if keep <= 0 {
 		return nil
 	}
+	j.closedSegments.Lock()
+	defer j.closedSegments.Unlock()
+	j.upkeep.Lock()
+	defer j.upkeep.Unlock()
 	expired, through, err := j.expired(time.Now().Add(-keep))
 	if err != nil || len(expired) == 0 {
 		return err
@@ -39,7 +40,7 @@ func (j *Journal) Trim(keep time.Duration, inForce ...string) error {
 		return err
 	}
 	for _, segment := range expired {
-		if err := os.Remove(SegmentPath(j.dir, segment)); err != nil {
+		if err := removeSegment(j.dir, segment); err != nil {
 			return err
 		}
 	}

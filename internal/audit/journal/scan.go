@@ -13,6 +13,8 @@ type Scan struct {
 	Dir string
 	// Since and Until let it skip the segments of other times. Either may be zero.
 	Since, Until time.Time
+	// Select, if set, lets it skip all but some blocks of each compressed segment.
+	Select func(*Summary) Blocks
 }
 
 // Lines yields the lines after a position, or the whole ones before it, last
@@ -38,26 +40,24 @@ func (s Scan) Lines(from Position, backward bool) iter.Seq2[Line, error] {
 			case backward:
 				at.Offset = math.MaxInt64
 			}
-			if !s.mayMatch(segment) {
-				continue
-			}
-			if backward && !readSegmentBackward(s.Dir, at, yield) || !backward && !readSegment(s.Dir, at, yield) {
+			if !s.read(at, backward, yield) {
 				return
 			}
 		}
 	}
 }
 
-// mayMatch reports whether a segment was written in the time that is searched.
-func (s Scan) mayMatch(segment int) bool {
+// mayMatch reports whether a plain segment was written in the time that is searched.
+func (s Scan) mayMatch(file *os.File) bool {
 	const clockSlack = time.Hour
-	if info, err := os.Stat(SegmentPath(s.Dir, segment)); err == nil && info.ModTime().Add(clockSlack).Before(s.Since) {
+	if info, err := file.Stat(); err == nil && info.ModTime().Add(clockSlack).Before(s.Since) {
 		return false
 	}
 	if s.Until.IsZero() {
 		return true
 	}
-	first, _ := firstRecord(s.Dir, segment) // reading it will report a failure
+	var first Record
+	readPlain(file, Position{}, keepIntact(&first, new(error))) // reading it will report a failure
 	return !first.Timestamp.After(s.Until.Add(clockSlack))
 }
 
@@ -68,7 +68,7 @@ func (s Scan) End() (end Position, err error) {
 		return end, err
 	}
 	end.Segment = segments[len(segments)-1]
-	readSegmentBackward(s.Dir, Position{end.Segment, math.MaxInt64}, func(l Line, failure error) bool {
+	Scan{Dir: s.Dir}.read(Position{end.Segment, math.MaxInt64}, true, func(l Line, failure error) bool {
 		end.Offset, err = l.End.Offset, failure
 		return false
 	})

@@ -5,7 +5,9 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io/fs"
 	"iter"
+	"os"
 	"regexp"
 	"strconv"
 	"strings"
@@ -39,7 +41,7 @@ func Read(dir string) iter.Seq2[Record, error] {
 				err = fmt.Errorf("event %d does not follow event %d before it: events were removed, added or changed", record.Seq, previous.Seq)
 			}
 			if err != nil {
-				err = fmt.Errorf("%s:%d: %w", SegmentPath(dir, segment), number, err)
+				err = fmt.Errorf("%s:%d: %w", FileOf(dir, segment), number, err)
 			}
 			if previous = record.Link(); !yield(record, err) {
 				return
@@ -90,7 +92,7 @@ type Evidence struct {
 const maxFaults = 20
 
 // Verify checks that no event of the journal in dir was changed, added, moved
-// or removed. Only a head can show that its end was cut off or written anew.
+// or removed, and that no summary hides one. Only a head can show that its end was cut off or written anew.
 func Verify(dir string, known Evidence) (chain Chain, err error) {
 	if err := Require(dir); err != nil {
 		return chain, err
@@ -103,11 +105,16 @@ func Verify(dir string, known Evidence) (chain Chain, err error) {
 		}
 		v.heads[at.Seq] = append(v.heads[at.Seq], at)
 	}
+	summaries := make(chan []error)
+	go func() { summaries <- verifySummaries(dir) }()
 	for record, err := range Read(dir) {
 		v.note(err)
 		if record.Seq > 0 {
 			v.see(record)
 		}
+	}
+	for _, err := range <-summaries {
+		v.note(err)
 	}
 	chain = Chain{First: v.first.Seq, Last: v.last.Seq, Head: v.last.head(), Trimmed: v.trimmed}
 	for _, head := range known.Heads {
@@ -168,4 +175,48 @@ func (v *verifier) compare(found Link) {
 			v.note(fmt.Errorf("event %d does not have the hash of the head %s: the journal was rewritten at or before it", found.Seq, head.head()))
 		}
 	}
+}
+
+func verifySummaries(dir string) (faults []error) {
+	segments, _ := listSegments(dir) // Read reports a failure
+	for _, segment := range segments {
+		path := compressedPath(dir, segment)
+		err := verifySummary(path)
+		if err == nil {
+			err = checkHolds(path, SegmentPath(dir, segment))
+		}
+		if err != nil && !errors.Is(err, fs.ErrNotExist) {
+			faults = append(faults, fmt.Errorf("%s: %w", path, err))
+		}
+	}
+	return faults
+}
+
+// verifySummary builds a summary again from the lines, which the chain covers. It
+// has the frames' places too, so the file can hold nothing that a search does not read.
+func verifySummary(path string) error {
+	file, err := os.Open(path)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = file.Close() }() // it was only read
+	summary, err := readSummary(file)
+	if err != nil {
+		return err
+	}
+	again, buffer := newSummarizer(), new([]byte)
+	for i, b := range summary.blocks {
+		lines, err := summary.decompress(b, buffer)
+		if err != nil {
+			return fmt.Errorf("frame %d: %w", i+1, err)
+		}
+		again.addBlock(lines, b.Frame)
+	}
+	start := int64(again.offset)
+	want := again.finish()
+	found := make([]byte, len(want))
+	if _, err := file.ReadAt(found, start); err != nil || !bytes.Equal(found, want) || start+int64(len(want)) != summary.size {
+		return errors.New("its summary does not match its events, so a search may miss some")
+	}
+	return nil
 }

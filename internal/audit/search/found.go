@@ -62,13 +62,11 @@ const (
 // Outcome is "" unless f is a decision that has one.
 func (f *Found) Outcome() Outcome { return outcomeOf(f.Record) }
 
-// outcomeOf needs no decoding: no
-// text can hold a bare quote, and no field of that name comes earlier.
 func outcomeOf(r journal.Record) Outcome {
-	switch _, value, has := bytes.Cut(r.Line, []byte(`"allowed":`)); {
-	case r.Event != audit.KindDecision || !has:
+	switch allowed, isDecision := r.Allowed(); {
+	case !isDecision:
 		return ""
-	case bytes.HasPrefix(value, []byte("true")):
+	case allowed:
 		return Allowed
 	}
 	return Denied

@@ -26,7 +26,7 @@ func (dirs Journals) feeds(f *filter) (feeds []feed, err error) {
 		if err := journal.Require(dir); err != nil {
 			return nil, err
 		}
-		feeds = append(feeds, journalFeed{journal.Scan{Dir: dir, Since: f.Since, Until: f.Until}})
+		feeds = append(feeds, journalFeed{journal.Scan{Dir: dir, Since: f.Since, Until: f.Until, Select: f.blocks}})
 	}
 	return feeds, nil
 }

@@ -54,6 +54,8 @@ type filter struct {
 	// spares decoding nearly every other line.
 	needles []needle
 	scratch []byte
+	// count is set during a tally. It reports whether it has counted a segment from its summary.
+	count func(*journal.Summary) bool
 }
 
 type needle struct {

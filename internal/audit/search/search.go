@@ -259,7 +259,7 @@ func (s *Search) hits(ctx context.Context, in feed, from place, backward bool, r
 
 func (s *Search) test(in feed, line []byte) *Found {
 	sealed := in.sealed(line)
-	if sealed && !s.filter.hasNeedles(line) {
+	if sealed && bytes.HasPrefix(line, []byte("{")) && !s.filter.hasNeedles(line) { // any other line may stand for lost ones
 		return nil
 	}
 	record, err := journal.ReadRecord(line)

@@ -4,6 +4,8 @@ import (
 	"context"
 	"fmt"
 	"time"
+
+	"sluice/internal/audit/journal"
 )
 
 // Bucket counts the decisions of one step of time.
@@ -33,11 +35,36 @@ func (s *Search) Tally(ctx context.Context, step time.Duration) ([]Bucket, error
 	for i := range buckets {
 		buckets[i].Start = since.Add(time.Duration(i) * step).UTC()
 	}
+	// A time outside the search is in the bucket -1 or len(buckets).
+	bucketOf := func(at time.Time) int {
+		switch {
+		case at.Before(since):
+			return -1
+		case !s.filter.Until.IsZero() && !at.Before(until):
+			return len(buckets)
+		}
+		return min(int(at.Sub(since)/step), len(buckets)-1)
+	}
+	if key, ok := s.filter.countedBy(); ok && len(s.feeds) == 1 { // several may have the same events
+		defer func() { s.filter.count = nil }()
+		s.filter.count = func(summary *journal.Summary) bool {
+			counts, ok := summary.Count(key, bucketOf)
+			for i, count := range counts {
+				if i >= 0 && i < len(buckets) && s.filter.Outcome != Denied {
+					buckets[i].Allowed += count.Allowed
+				}
+				if i >= 0 && i < len(buckets) && s.filter.Outcome != Allowed {
+					buckets[i].Denied += count.Denied
+				}
+			}
+			return ok
+		}
+	}
 	for found, err := range s.All(ctx) {
 		if err != nil {
 			return nil, err
 		}
-		bucket := &buckets[min(int(found.Timestamp.Sub(since)/step), len(buckets)-1)]
+		bucket := &buckets[bucketOf(found.Timestamp)]
 		switch found.Outcome() {
 		case Allowed:
 			bucket.Allowed++

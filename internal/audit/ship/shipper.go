@@ -190,7 +190,7 @@ func (s *shipper) read(tip journal.Position) (batch []Entry, err error) {
 			if len(batch) > 0 {
 				break
 			}
-			slog.Error("a line of the audit journal is not shipped", "file", journal.SegmentPath(s.scan.Dir, l.End.Segment), "ends_at", l.End.Offset, "error", err)
+			slog.Error("a line of the audit journal is not shipped", "file", journal.FileOf(s.scan.Dir, l.End.Segment), "ends_at", l.End.Offset, "error", err)
 			if err := s.cursor.SetAside(l.Text); err != nil {
 				return nil, err
 			}
