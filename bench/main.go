@@ -47,6 +47,7 @@ var parts = []part{
 	{"authorize", (*bench).authorizing},
 	{"reload", (*bench).reloading},
 	{"audit", (*bench).auditing},
+	{"journal", (*bench).journalGrowth},
 	{"postgres", (*bench).postgresRows},
 	{"listing", (*bench).listing},
 	{"tpch", func(b *bench, ctx context.Context) error { return b.tpc(ctx, tpch) }},

@@ -113,7 +113,8 @@ func writeCompressed(ctx context.Context, to, from string) (err error) {
 		return err
 	}
 	reader, summary := bufio.NewReader(in), newSummarizer()
-	for lines, frame := make([]byte, 0, blockBytes+64<<10), []byte(nil); ctx.Err() == nil; {
+	var stored, frame []byte
+	for lines := make([]byte, 0, blockBytes+64<<10); ctx.Err() == nil; {
 		if lines, err = readBlock(reader, lines); err != nil {
 			return err
 		}
@@ -121,7 +122,8 @@ func writeCompressed(ctx context.Context, to, from string) (err error) {
 			_, err = out.Write(summary.finish())
 			return errors.Join(err, out.Sync())
 		}
-		frame = encoder.EncodeAll(lines, frame[:0])
+		stored = stripHashes(stored[:0], lines)
+		frame = encoder.EncodeAll(stored, frame[:0])
 		summary.addBlock(lines, extentOf(frame))
 		if _, err := out.Write(frame); err != nil {
 			return err
@@ -157,20 +159,20 @@ func checkHolds(compressed, plain string) error {
 		return err
 	}
 	defer func() { _ = frames.Close() }() // it was only read
-	lines, err := zstd.NewReader(frames, zstd.WithDecoderConcurrency(1))
-	if err != nil {
-		return err
-	}
-	defer lines.Close()
-	for want, got := make([]byte, 64<<10), make([]byte, 64<<10); ; {
-		n, err := in.Read(want)
-		if errors.Is(err, io.EOF) {
-			return nil
-		} else if err != nil {
-			return err
+	want, holds := bufio.NewReader(in), true
+	var next []byte
+	Scan{}.readCompressed(frames, Position{}, false, func(l Line, failure error) bool {
+		if err = failure; err != nil {
+			return false
 		}
-		if _, err := io.ReadFull(lines, got[:n]); err != nil || !bytes.Equal(got[:n], want[:n]) {
-			return fmt.Errorf("%s has lines that %s lacks; move away the one that is wrong", filepath.Base(plain), filepath.Base(compressed))
-		}
+		next = slices.Grow(next[:0], len(l.Text)+1)[:len(l.Text)+1]
+		n, _ := io.ReadFull(want, next) // a failure shows below
+		text, whole := bytes.CutSuffix(next[:n], []byte("\n"))
+		holds = whole && !l.Torn && bytes.Equal(text, l.Text) || n < len(next) && bytes.HasPrefix(l.Text, next[:n])
+		return holds && n == len(next)
+	})
+	if _, rest := want.Peek(1); err == nil && (!holds || !errors.Is(rest, io.EOF)) {
+		return fmt.Errorf("%s has lines that %s lacks; move away the one that is wrong", filepath.Base(plain), filepath.Base(compressed))
 	}
+	return err
 }

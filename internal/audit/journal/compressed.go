@@ -14,8 +14,8 @@ import (
 	"github.com/klauspost/compress/zstd"
 )
 
-// A compressed segment is a Zstandard file, of which zstdcat prints the plain
-// segment. Each frame holds a block of whole lines, so one can be read alone.
+// A compressed segment is a Zstandard file, of which zstdcat prints the lines as
+// stripHashes leaves them. Each frame holds a block of whole lines, so one can be read alone.
 // The last frame, which Zstandard's tools skip, holds the summary:
 //
 //	frame header, extents…, head and blocks, trailer
@@ -56,8 +56,10 @@ var (
 		d, _ := zstd.NewReader(nil, zstd.WithDecoderMaxMemory(maxSegmentBytes)) // fails only on a bad option
 		return d
 	})
-	blockBuffers = sync.Pool{New: func() any { return new([]byte) }}
+	blockBuffers = sync.Pool{New: func() any { return new(blockBuffer) }}
 )
+
+type blockBuffer struct{ stored, lines []byte }
 
 // Summary tells which blocks of a compressed segment can hold what, and counts its decisions.
 type Summary struct {
@@ -108,15 +110,19 @@ func (s *Summary) read(e extent) ([]byte, error) {
 }
 
 // decompress returns a block's lines, in buffer. If the block is damaged, the error is errChecksum.
-func (s *Summary) decompress(b block, buffer *[]byte) ([]byte, error) {
+func (s *Summary) decompress(b block, buffer *blockBuffer) ([]byte, error) {
 	frame, err := s.read(b.Frame)
 	if err != nil {
 		return nil, err
 	}
-	if *buffer, err = decoder().DecodeAll(frame, (*buffer)[:0]); err != nil || len(*buffer) != int(b.Size) {
+	if buffer.stored, err = decoder().DecodeAll(frame, buffer.stored[:0]); err != nil {
 		return nil, errChecksum
 	}
-	return *buffer, nil
+	buffer.lines = restoreHashes(slices.Grow(buffer.lines[:0], min(int(b.Size), 2*blockBytes)), buffer.stored)
+	if len(buffer.lines) != int(b.Size) {
+		return nil, errChecksum
+	}
+	return buffer.lines, nil
 }
 
 // readCompressed is Scan.read for a compressed file. What cannot be decompressed
@@ -137,7 +143,7 @@ func (s Scan) readCompressed(file *os.File, at Position, backward bool, yield fu
 	if backward {
 		order = slices.Backward
 	}
-	buffer := blockBuffers.Get().(*[]byte)
+	buffer := blockBuffers.Get().(*blockBuffer)
 	defer blockBuffers.Put(buffer)
 	for i, b := range order(summary.blocks) {
 		passed := backward && starts[i] >= at.Offset || !backward && starts[i+1] <= at.Offset
@@ -171,7 +177,8 @@ func readWithoutSummary(file *os.File, at Position, backward bool, yield func(Li
 		yield(Line{}, err)
 		return false
 	}
-	lines, err := decoder().DecodeAll(frames, nil)
+	stored, err := decoder().DecodeAll(frames, nil)
+	lines := restoreHashes(nil, stored)
 	if err != nil {
 		lines = append(append(lines[:bytes.LastIndexByte(lines, '\n')+1], lostLines(file)...), '\n')
 	}

@@ -3,12 +3,14 @@ package journal
 import (
 	"bytes"
 	"crypto/sha256"
+	"encoding/binary"
 	"encoding/hex"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"strconv"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/google/uuid"
@@ -22,6 +24,7 @@ const (
 
 	// TimeLayout is the form of a line's timestamp.
 	TimeLayout = "2006-01-02T15:04:05.000000Z"
+	prevField  = `,"prev_hash":"`
 	hashField  = `,"hash":"`
 	// sealBytes is the length of the part of a line that its hash does not cover.
 	sealBytes = len(hashField) + 2*sha256.Size + len(`"}`)
@@ -88,10 +91,25 @@ func encode(e audit.Event, replica string) ([]byte, error) {
 	}
 	fields := append(make([]byte, 0, len(object)+192), `"timestamp":"`...)
 	fields = time.Now().UTC().AppendFormat(fields, TimeLayout)
-	for _, text := range []string{`","event_id":"`, uuid.NewString(), `","event":"`, e.Kind(), `","replica":"`, replica, `",`} {
+	for _, text := range []string{`","event_id":"`, newEventID(), `","event":"`, e.Kind(), `","replica":"`, replica, `",`} {
 		fields = append(fields, text...)
 	}
 	return append(fields, object[1:len(object)-1]...), nil
+}
+
+// The events of one process have ids that are random but for a counter at their
+// end, since random ones would be a seventh of a compressed segment.
+var (
+	idPrefix = uuid.New()
+	idCount  atomic.Uint64
+)
+
+// newEventID returns a UUID of version 8.
+func newEventID() string {
+	id, count := idPrefix, binary.BigEndian.AppendUint64(nil, idCount.Add(1))
+	id[6] = id[6]&0x0f | 0x80
+	copy(id[10:], count[2:])
+	return id.String()
 }
 
 const maxPooledBytes = 64 << 10
@@ -104,9 +122,15 @@ func appendLine(out []byte, previous Link, fields []byte) ([]byte, Link) {
 	out = strconv.AppendInt(append(out, `{"version":`...), FormatVersion, 10)
 	out = strconv.AppendUint(append(out, `,"seq":`...), previous.Seq+1, 10)
 	out = append(append(out, ','), fields...)
-	out = append(append(append(out, `,"prev_hash":"`...), previous.Hash...), '"')
-	hash := hashOf(out[start:])
-	return append(out, seal(hash)+"\n"...), Link{previous.Seq + 1, hash}
+	out, hash := appendHashes(out, start, previous.Hash)
+	return out, Link{previous.Seq + 1, hash}
+}
+
+// appendHashes ends the line that begins at start in out, and returns its hash.
+func appendHashes(out []byte, start int, previous string) (line []byte, hash string) {
+	out = append(append(append(out, prevField...), previous...), '"')
+	hash = hashOf(out[start:])
+	return append(out, seal(hash)+"\n"...), hash
 }
 
 func hashOf(covered []byte) string {
@@ -125,7 +149,6 @@ func Intact(line []byte) bool {
 // skim reads the fields that every line has from their fixed places, which is
 // twenty times faster than decoding it. It fails on any other layout.
 func skim(line []byte) (r Record, ok bool) {
-	const prevField = `,"prev_hash":"`
 	rest := line
 	next := func(name string, end byte) string {
 		after, found := bytes.CutPrefix(rest, []byte(name))

@@ -204,7 +204,7 @@ func verifySummary(path string) error {
 	if err != nil {
 		return err
 	}
-	again, buffer := newSummarizer(), new([]byte)
+	again, buffer := newSummarizer(), new(blockBuffer)
 	for i, b := range summary.blocks {
 		lines, err := summary.decompress(b, buffer)
 		if err != nil {
