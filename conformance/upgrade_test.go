@@ -1,6 +1,7 @@
 package conformance
 
 import (
+	"os"
 	"os/exec"
 	"path/filepath"
 	"strings"
@@ -45,8 +46,16 @@ roles:
 	noError(t, err)
 	noError(t, g.Stop())
 
+	written := succeeds(t, g.Command("audit", "search", "--format", "json"))
+	noError(t, os.WriteFile(g.Path("data/audit/00000002.jsonl"), nil, 0o600)) // as if the first segment were full
+
 	g.Binary = current
+	succeeds(t, g.Command("audit", "verify"))
 	noError(t, g.Start(t.Context()))
+	testbed.Eventually(t, "the old segment is compressed", func() bool { return len(g.JournalFiles()) == 1 })
+	if now := succeeds(t, g.Command("audit", "search", "--format", "json")); !strings.HasPrefix(now, written) || !strings.Contains(written, "GRANT") {
+		t.Errorf("the events were\n%s\nand are\n%s", written, now)
+	}
 	result, err := bob.Finish(t.Context(), page)
 	noError(t, err)
 	sameLines(t, result.Lines(), bob.Must(t, "SELECT 1, '***REDACTED***'").Lines())

@@ -3,11 +3,14 @@ package testbed
 import (
 	"bytes"
 	"encoding/json"
+	"errors"
 	"fmt"
-	"os"
+	"io/fs"
 	"path/filepath"
 	"slices"
 	"testing"
+
+	"sluice/internal/audit/journal"
 )
 
 // Event is a line of the audit journal, with the fields that the manual promises.
@@ -52,7 +55,7 @@ func ParseEvent(line []byte) (Event, error) {
 	return event, nil
 }
 
-// JournalFiles returns the journal's files, oldest first.
+// JournalFiles returns the journal's segments that are not compressed, oldest first.
 func (g *Gateway) JournalFiles() []string {
 	files, _ := filepath.Glob(g.Path("data/audit/*.jsonl")) // fails only on a malformed pattern
 	return files
@@ -62,18 +65,17 @@ func (g *Gateway) JournalFiles() []string {
 // newline is still being written, or was torn, and is left out.
 func (g *Gateway) Journal() ([]Event, error) {
 	var events []Event
-	for _, file := range g.JournalFiles() {
-		text, err := os.ReadFile(file)
-		if err != nil {
+	for l, err := range (journal.Scan{Dir: g.Path("data/audit")}).Lines(journal.Position{}, false) {
+		if errors.Is(err, fs.ErrNotExist) || l.Torn {
+			continue
+		} else if err != nil {
 			return nil, err
 		}
-		for line := range bytes.Lines(text[:bytes.LastIndexByte(text, '\n')+1]) {
-			event, err := ParseEvent(line)
-			if err != nil {
-				return nil, fmt.Errorf("%s: %w", file, err)
-			}
-			events = append(events, event)
+		event, err := ParseEvent(l.Text)
+		if err != nil {
+			return nil, fmt.Errorf("segment %d: %w", l.End.Segment, err)
 		}
+		events = append(events, event)
 	}
 	return events, nil
 }

@@ -1,14 +1,13 @@
 package journal
 
 import (
-	"bufio"
 	"bytes"
 	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
+	"iter"
 	"log/slog"
 	"os"
 	"path/filepath"
@@ -68,8 +67,12 @@ func (j *Journal) compress(ctx context.Context, segment int) error {
 	j.closedSegments.Lock()
 	defer j.closedSegments.Unlock()
 	plain, compressed := SegmentPath(j.dir, segment), compressedPath(j.dir, segment)
-	switch {
-	case !exists(plain): // retention was first
+	switch info, err := os.Stat(plain); {
+	case errors.Is(err, fs.ErrNotExist): // retention was first
+		return nil
+	case err != nil:
+		return err
+	case exists(compressed) && info.ModTime().After(j.opened): // someone is decompressing it, and may remove the other next
 		return nil
 	case exists(compressed): // the last process was killed just here, or a backup was restored with both
 		if err := checkHolds(compressed, plain); err != nil {
@@ -78,7 +81,7 @@ func (j *Journal) compress(ctx context.Context, segment int) error {
 	default:
 		partial := filepath.Join(j.dir, partialName)
 		defer func() { _ = os.Remove(partial) }() // it is gone if all went well
-		if err := writeCompressed(ctx, partial, plain); err != nil {
+		if err := writeCompressed(ctx, partial, plain, j.blockBytes); err != nil {
 			return err
 		}
 		if err := checkHolds(partial, plain); err != nil {
@@ -94,13 +97,13 @@ func (j *Journal) compress(ctx context.Context, segment int) error {
 	return os.Remove(plain)
 }
 
-func writeCompressed(ctx context.Context, to, from string) (err error) {
+func writeCompressed(ctx context.Context, to, from string, size int) (err error) {
 	in, err := os.Open(from)
 	if err != nil {
 		return err
 	}
 	defer func() { _ = in.Close() }() // it was only read
-	if size, err := sizeInPlace(in); err != nil || size > maxSegmentBytes {
+	if length, err := sizeInPlace(in); err != nil || length > maxSegmentBytes {
 		return cmp.Or(err, fmt.Errorf("it is larger than %d MiB", maxSegmentBytes>>20))
 	}
 	out, err := os.OpenFile(to, os.O_CREATE|os.O_WRONLY|os.O_TRUNC, fileMode)
@@ -112,15 +115,11 @@ func writeCompressed(ctx context.Context, to, from string) (err error) {
 	if err != nil {
 		return err
 	}
-	reader, summary := bufio.NewReader(in), newSummarizer()
 	var stored, frame []byte
-	for lines := make([]byte, 0, blockBytes+64<<10); ctx.Err() == nil; {
-		if lines, err = readBlock(reader, lines); err != nil {
+	summary := newSummarizer()
+	for lines, err := range blocksOf(in, size) {
+		if err = cmp.Or(err, ctx.Err()); err != nil {
 			return err
-		}
-		if len(lines) == 0 {
-			_, err = out.Write(summary.finish())
-			return errors.Join(err, out.Sync())
 		}
 		stored = stripHashes(stored[:0], lines)
 		frame = encoder.EncodeAll(stored, frame[:0])
@@ -129,20 +128,26 @@ func writeCompressed(ctx context.Context, to, from string) (err error) {
 			return err
 		}
 	}
-	return ctx.Err()
+	_, err = out.Write(summary.finish())
+	return errors.Join(err, out.Sync())
 }
 
-// readBlock returns the next blockBytes and the rest of their last line, in buffer.
-func readBlock(in *bufio.Reader, buffer []byte) ([]byte, error) {
-	n, err := io.ReadFull(in, buffer[:blockBytes])
-	var rest []byte
-	if err == nil {
-		rest, err = in.ReadBytes('\n')
+// blocksOf yields a plain file's lines in blocks of at least size bytes, but for the last.
+// It restores their hashes, since the file may be one that zstd has decompressed.
+func blocksOf(plain *os.File, size int) iter.Seq2[[]byte, error] {
+	return func(yield func([]byte, error) bool) {
+		lines, r := make([]byte, 0, size+64<<10), restorer{}
+		more := readPlain(plain, Position{}, func(l Line, err error) bool {
+			if lines = r.append(lines, l); err == nil && len(lines) < size {
+				return true
+			}
+			defer func() { lines = lines[:0] }()
+			return yield(lines, err)
+		})
+		if more && len(lines) > 0 {
+			yield(lines, nil)
+		}
 	}
-	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
-		err = nil
-	}
-	return append(buffer[:n], rest...), err
 }
 
 // checkHolds fails unless a compressed file begins with all of a plain one, if that is there.
@@ -159,19 +164,19 @@ func checkHolds(compressed, plain string) error {
 		return err
 	}
 	defer func() { _ = frames.Close() }() // it was only read
-	want, holds := bufio.NewReader(in), true
-	var next []byte
+	next, stop := iter.Pull2(blocksOf(in, 1))
+	defer stop()
+	want, err, pending := next()
 	Scan{}.readCompressed(frames, Position{}, false, func(l Line, failure error) bool {
-		if err = failure; err != nil {
+		text, whole := bytes.CutSuffix(want, []byte("\n"))
+		holds := whole && !l.Torn && bytes.Equal(l.Text, text) || !whole && bytes.HasPrefix(l.Text, text)
+		if err = cmp.Or(err, failure); err != nil || !pending || !holds {
 			return false
 		}
-		next = slices.Grow(next[:0], len(l.Text)+1)[:len(l.Text)+1]
-		n, _ := io.ReadFull(want, next) // a failure shows below
-		text, whole := bytes.CutSuffix(next[:n], []byte("\n"))
-		holds = whole && !l.Torn && bytes.Equal(text, l.Text) || n < len(next) && bytes.HasPrefix(l.Text, next[:n])
-		return holds && n == len(next)
+		want, err, pending = next()
+		return true
 	})
-	if _, rest := want.Peek(1); err == nil && (!holds || !errors.Is(rest, io.EOF)) {
+	if err == nil && pending {
 		return fmt.Errorf("%s has lines that %s lacks; move away the one that is wrong", filepath.Base(plain), filepath.Base(compressed))
 	}
 	return err

@@ -45,6 +45,8 @@ type Journal struct {
 	stopped  chan struct{}
 	close    func() error
 
+	opened         time.Time
+	blockBytes     int
 	closedSegments sync.Mutex // held while one is compressed or removed; taken before upkeep
 	upkeep         sync.Mutex // held while old events and revisions are removed
 
@@ -95,14 +97,16 @@ func Open(dir string) (*Journal, error) {
 		return nil, errors.Join(fmt.Errorf("name the audit journal in %s: %w", dir, err), w.close())
 	}
 	j := &Journal{
-		dir:      dir,
-		replica:  replica,
-		tip:      w.tip,
-		writer:   w,
-		failures: rate.NewLimiter(failuresPerSecond, failureBurst),
-		wake:     make(chan struct{}, 1),
-		rotated:  make(chan struct{}, 1),
-		stopped:  make(chan struct{}),
+		dir:        dir,
+		replica:    replica,
+		tip:        w.tip,
+		writer:     w,
+		failures:   rate.NewLimiter(failuresPerSecond, failureBurst),
+		wake:       make(chan struct{}, 1),
+		opened:     time.Now(),
+		blockBytes: blockBytes,
+		rotated:    make(chan struct{}, 1),
+		stopped:    make(chan struct{}),
 	}
 	j.close = sync.OnceValue(j.shutDown)
 	for _, finding := range findings {

@@ -1,11 +1,13 @@
 package journal
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"time"
 
 	"sluice/internal/audit"
+	"sluice/internal/packed"
 )
 
 // trim is the journal's account of removing its oldest events.
@@ -81,4 +83,32 @@ func (j *Journal) expired(cutoff time.Time) (expired []int, through Link, err er
 		}
 	}
 	return expired, through, nil
+}
+
+// citedRevisions returns those that the journal's events name. Of a compressed segment it reads only the summary.
+func citedRevisions(dir string) (map[string]bool, error) {
+	cited := map[string]bool{}
+	scan := Scan{Dir: dir, Select: func(s *Summary) Blocks {
+		data, err := s.read(s.Revisions)
+		revisions, ok := packed.Texts(data)
+		if err != nil || !ok {
+			return AllBlocks
+		}
+		for _, revision := range revisions {
+			cited[revision] = true
+		}
+		return 0
+	}}
+	for l, err := range scan.Lines(Position{}, false) {
+		if err != nil {
+			return nil, err
+		}
+		for _, field := range [...]string{`"policy_revision":"`, `"shadow_revision":"`} {
+			_, rest, _ := bytes.Cut(l.Text, []byte(field))
+			if revision, _, _ := bytes.Cut(rest, []byte(`"`)); !cited[string(revision)] {
+				cited[string(revision)] = true
+			}
+		}
+	}
+	return cited, nil
 }

@@ -14,7 +14,7 @@ import (
 	"sluice/internal/config"
 )
 
-// writeSegments is write with a segment for each event, which cites a revision of its own name.
+// writeSegments is write with a segment for each event, which cites a revision of its own name. All but the last are compressed.
 func writeSegments(t *testing.T, dir string, loki *config.Loki, ids ...string) {
 	t.Helper()
 	j := audittest.Open(t, dir, loki)
@@ -25,6 +25,7 @@ func writeSegments(t *testing.T, dir string, loki *config.Loki, ids ...string) {
 		keepTexts(t, j.NewRevisionLog(), id, map[string][]byte{"own": []byte(id), "shared": []byte("shared")})
 		audittest.Check(t, j.Append(d))
 	}
+	audittest.Check(t, j.Compress(t.Context()))
 	audittest.Check(t, j.Close())
 }
 
@@ -40,7 +41,7 @@ func TestOnlyAHeadShowsACutOrRewrittenEnd(t *testing.T) {
 	_, err = journal.Verify(forged, known)
 	audittest.ExpectError(t, err, "rewritten")
 
-	audittest.Check(t, os.Remove(journal.SegmentPath(dir, 3)))
+	audittest.Check(t, os.Remove(journal.FileOf(dir, 3)))
 	_, err = journal.Verify(dir, journal.Evidence{})
 	audittest.Check(t, err)
 	_, err = journal.Verify(dir, known)
@@ -48,7 +49,7 @@ func TestOnlyAHeadShowsACutOrRewrittenEnd(t *testing.T) {
 	_, err = journal.Verify(dir, journal.Evidence{Heads: []audit.Head{"3:abc"}})
 	audittest.ExpectError(t, err, "not a chain head")
 
-	audittest.Check(t, os.Remove(journal.SegmentPath(dir, 1)))
+	audittest.Check(t, os.Remove(journal.FileOf(dir, 1)))
 	_, err = journal.Verify(dir, journal.Evidence{})
 	audittest.ExpectError(t, err, "retention did not remove them")
 	_, err = journal.Verify(dir, journal.Evidence{From: 2})
@@ -90,7 +91,7 @@ func TestRetentionWaitsForLokiAndKeepsWhatIsCited(t *testing.T) {
 	audittest.ExpectEvents(t, audittest.WithoutRepeats(audittest.Received(t, receiver)), "a", "b", "c", "d", "e", "f", "")
 
 	// What retention recorded does not cover a further segment.
-	audittest.Check(t, os.Remove(journal.SegmentPath(dir, 3)))
+	audittest.Check(t, os.Remove(journal.FileOf(dir, 3)))
 	_, err = journal.Verify(dir, journal.Evidence{})
 	audittest.ExpectError(t, err, "retention did not remove them")
 }

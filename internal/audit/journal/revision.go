@@ -147,20 +147,12 @@ func Revision(dir, revision string) (map[string][]byte, error) {
 
 // forgetRevisions removes those that are neither in force nor cited.
 func (j *Journal) forgetRevisions(inForce []string) error {
-	cited := map[string]bool{}
+	cited, err := citedRevisions(j.dir)
+	if err != nil {
+		return err
+	}
 	for _, revision := range inForce {
 		cited[revision] = true
-	}
-	for l, err := range (Scan{Dir: j.dir}).Lines(Position{}, false) {
-		if err != nil {
-			return err
-		}
-		for _, field := range [...]string{`"policy_revision":"`, `"shadow_revision":"`} {
-			_, rest, _ := bytes.Cut(l.Text, []byte(field))
-			if revision, _, _ := bytes.Cut(rest, []byte(`"`)); !cited[string(revision)] {
-				cited[string(revision)] = true
-			}
-		}
 	}
 	used := map[string]bool{}
 	use := func(files map[string][]string) {
@@ -170,7 +162,7 @@ func (j *Journal) forgetRevisions(inForce []string) error {
 			}
 		}
 	}
-	err := removeUnless(filepath.Join(j.dir, revisionsDir), func(name string) (bool, error) {
+	err = removeUnless(filepath.Join(j.dir, revisionsDir), func(name string) (bool, error) {
 		revision, isManifest := strings.CutSuffix(name, manifestSuffix)
 		if !isManifest || !cited[revision] {
 			return !isManifest, nil

@@ -6,7 +6,7 @@ import "bytes"
 // block leaves out those that follow from the line before, and they are computed
 // again when it is read. An edit still shows, at the next line that has kept its own.
 const (
-	strippedEnd = `,"hash":""}` + "\n"
+	strippedEnd = `,"hash":""}`
 	// keepHashEvery is to within how many lines Verify can place an edit.
 	keepHashEvery = 100
 )
@@ -19,7 +19,7 @@ func stripHashes(out, lines []byte) []byte {
 		hash := Line{Text: text}.Hash()
 		fields, follows := bytes.CutSuffix(text, []byte(prevField+previous+`"`+seal(hash)))
 		if rest -= len(line); follows && number%keepHashEvery != 0 && rest > 0 && Intact(text) {
-			out = append(append(out, fields...), strippedEnd...)
+			out = append(append(out, fields...), strippedEnd+"\n"...)
 		} else {
 			out = append(out, line...)
 		}
@@ -30,14 +30,26 @@ func stripHashes(out, lines []byte) []byte {
 
 // restoreHashes is the reverse of stripHashes.
 func restoreHashes(out, stored []byte) []byte {
-	previous := ""
+	var r restorer
 	for line := range bytes.Lines(stored) {
-		if fields, stripped := bytes.CutSuffix(line, []byte(strippedEnd)); stripped {
-			start := len(out)
-			out, previous = appendHashes(append(out, fields...), start, previous)
-		} else {
-			out, previous = append(out, line...), Line{Text: bytes.TrimSuffix(line, []byte("\n"))}.Hash()
-		}
+		text, whole := bytes.CutSuffix(line, []byte("\n"))
+		out = r.append(out, Line{Text: text, Torn: !whole})
 	}
 	return out
+}
+
+type restorer struct{ previous string }
+
+// append appends the next line as it was recorded, with its line end.
+func (r *restorer) append(out []byte, l Line) []byte {
+	fields, stripped := bytes.CutSuffix(l.Text, []byte(strippedEnd))
+	switch {
+	case l.Torn:
+		return append(out, l.Text...)
+	case stripped:
+		out, r.previous = appendHashes(append(out, fields...), len(out), r.previous)
+		return out
+	}
+	r.previous = l.Hash()
+	return append(append(out, l.Text...), '\n')
 }
