@@ -3,6 +3,7 @@ package conformance
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"net/http"
 	"slices"
@@ -13,19 +14,22 @@ import (
 	"testing"
 	"time"
 
+	"github.com/jackc/pgx/v5"
+
 	"sluice/internal/testbed"
 )
 
 // cluster is three gateways on one PostgreSQL, behind nginx.
 type cluster struct {
 	URL      string
+	store    string
 	replicas []*testbed.Gateway
 }
 
 func startCluster(t *testing.T) *cluster {
 	address, err := testbed.FreeAddress()
 	noError(t, err)
-	c := &cluster{URL: "http://" + address}
+	c := &cluster{URL: "http://" + address, store: testbed.Postgres(t).URL}
 	options := testbed.GatewayOptions{
 		Governance: `version: 1
 masks: {one: {expression: "1"}}
@@ -36,7 +40,7 @@ roles:
   single: {can: [select], scope: [tpch.*.*], max_concurrent_queries: 1}
   rationed: {can: [select], max_queries_per_minute: 4}
 `,
-		Config: fmt.Sprintf("trino: {schema_cache_ttl: 1h}\npublic_url: %s\nbehind_proxy: 127.0.0.1\nlinks: {key_file: links.key}\nstore: {url: %q}\n", c.URL, testbed.Postgres(t).URL),
+		Config: fmt.Sprintf("trino: {schema_cache_ttl: 1h}\npublic_url: %s\nbehind_proxy: 127.0.0.1\nlinks: {key_file: links.key}\nstore: {url: %q}\n", c.URL, c.store),
 		Files:  map[string]string{"links.key": strings.Repeat("k", 32)},
 	}
 	for range 3 {
@@ -73,6 +77,7 @@ func TestReplicas(t *testing.T) {
 	t.Parallel()
 	c := startCluster(t)
 	t.Run("a grant and a revoke reach all", c.testRevoke)
+	t.Run("a lost revoke is reported by all", c.testRollback)
 	t.Run("DDL reaches all", c.testDDL)
 	t.Run("a concurrency limit holds across them", c.testLimit)
 	t.Run("limits per minute hold across them", c.testPerMinute)
@@ -94,6 +99,46 @@ func (c *cluster) testRevoke(t *testing.T) {
 			return result.Error != nil
 		})
 		failsWith(t, result, "PERMISSION_DENIED")
+	}
+}
+
+// testRollback takes the store back to before a revoke, and on past it while two replicas do not look.
+func (c *cluster) testRollback(t *testing.T) {
+	database, err := pgx.Connect(t.Context(), c.store)
+	noError(t, err)
+	defer database.Close(t.Context())
+	run := func(sql string) {
+		_, err := database.Exec(t.Context(), sql)
+		noError(t, err)
+	}
+	signal := func(signal syscall.Signal) {
+		noError(t, errors.Join(c.replicas[1].Signal(signal), c.replicas[2].Signal(signal)))
+	}
+	const read, unset = "SELECT count(*) FROM tpch.tiny.nation", "sluice_store_rolled_back_timestamp_seconds 0\n"
+	admin := c.client("root", "admin", c.replicas[0])
+	admin.Must(t, "GRANT SELECT ON tpch.tiny.nation TO lee")
+	run("CREATE TABLE old_store AS TABLE sluice_store; CREATE TABLE old_records AS TABLE sluice_records")
+	admin.Must(t, "REVOKE SELECT ON tpch.tiny.nation FROM lee")
+	for _, g := range c.replicas {
+		testbed.Eventually(t, "the revoke holds", func() bool { return c.client("lee", "staff", g).Query(t, read).Error != nil })
+		_, metrics := g.Get(t, "/metrics")
+		mentions(t, metrics, unset)
+	}
+
+	run("BEGIN; SELECT FROM sluice_store FOR UPDATE") // so that no replica is stopped in a change
+	signal(syscall.SIGSTOP)
+	run("DELETE FROM sluice_store; DELETE FROM sluice_records; DELETE FROM sluice_outbox; " +
+		"INSERT INTO sluice_store TABLE old_store; INSERT INTO sluice_records TABLE old_records; COMMIT")
+	for i := range 3 {
+		admin.Must(t, fmt.Sprint("GRANT SELECT ON tpch.tiny.nation TO other", i))
+	}
+	signal(syscall.SIGCONT)
+	for _, g := range c.replicas {
+		testbed.Eventually(t, "the rollback is recorded", func() bool { return len(g.Events(t, "store_rolled_back")) == 1 })
+		mentions(t, g.Events(t, "store_rolled_back")[0].JSON, "user:lee")
+		if _, metrics := g.Get(t, "/metrics"); strings.Contains(metrics, unset) {
+			t.Error("the metric is not set")
+		}
 	}
 }
 
