@@ -276,6 +276,25 @@ func TestASegmentWithBothFiles(t *testing.T) {
 	}
 }
 
+func TestASegmentOfAnotherTimeIsLookedAtAgainOnceItChanges(t *testing.T) {
+	dir, newer := t.TempDir(), t.TempDir()
+	writeSegments(t, dir, nil, "a", "b")
+	since := search.Query{Since: time.Now()}
+	writeSegments(t, newer, nil, "c", "d")
+	for range 2 {
+		if found := linesOf(t, newSearch(t, dir, since)); len(found) > 0 {
+			t.Fatalf("found %q", found)
+		}
+	}
+	frames, err := os.ReadFile(journal.FileOf(newer, 1))
+	audittest.Check(t, err)
+	time.Sleep(20 * time.Millisecond) // a tick of the file system's clock
+	audittest.Edit(t, journal.FileOf(dir, 1), func([]byte) []byte { return frames })
+	if found := linesOf(t, newSearch(t, dir, since)); len(found) != 1 {
+		t.Errorf("found %q", found)
+	}
+}
+
 func TestAJournalThatEndsWithACompressedSegmentGoesOn(t *testing.T) {
 	dir := t.TempDir()
 	writeSegments(t, dir, nil, "a", "b", "c")

@@ -128,9 +128,13 @@ func (s *Summary) decompress(b block, buffer *blockBuffer) ([]byte, error) {
 // readCompressed is Scan.read for a compressed file. What cannot be decompressed
 // is yielded as one line that is no event, which readers treat as any damaged line.
 func (s Scan) readCompressed(file *os.File, at Position, backward bool, yield func(Line, error) bool) (more bool) {
+	remember := rememberPeriod(file)
 	summary, err := readSummary(file)
 	if err != nil {
 		return readWithoutSummary(file, at, backward, yield)
+	}
+	if !s.Since.IsZero() || !s.Until.IsZero() {
+		remember(summary)
 	}
 	wanted, starts := AllBlocks, make([]int64, len(summary.blocks)+1)
 	if s.Select != nil && slices.ContainsFunc(summary.blocks, func(b block) bool { return b.overlaps(s.Since, s.Until) }) {

@@ -40,7 +40,7 @@ func (s Scan) Lines(from Position, backward bool) iter.Seq2[Line, error] {
 			case backward:
 				at.Offset = math.MaxInt64
 			}
-			if !s.read(at, backward, yield) {
+			if !knownToBeOutside(compressedPath(s.Dir, segment), s.Since, s.Until) && !s.read(at, backward, yield) {
 				return
 			}
 		}

@@ -85,6 +85,7 @@ func openSegment(dir string, segment int) (file *os.File, compressed bool, err e
 }
 
 func removeSegment(dir string, segment int) error {
+	periods.Delete(compressedPath(dir, segment))
 	for _, path := range []string{SegmentPath(dir, segment), compressedPath(dir, segment)} {
 		if err := os.Remove(path); err != nil && !errors.Is(err, fs.ErrNotExist) {
 			return err
