@@ -76,7 +76,7 @@ func twins(t *testing.T, blockBytes int) (plain, compressed string) {
 
 func compress(t *testing.T, dir string, blockBytes int) error {
 	j := audittest.Open(t, dir, nil)
-	defer j.Close()
+	defer func() { audittest.Check(t, j.Close()) }()
 	j.SetBlockBytes(blockBytes)
 	return j.Compress(t.Context())
 }

@@ -23,7 +23,7 @@ func ForgeSummary(path string, without Key) error {
 	if err != nil {
 		return err
 	}
-	defer file.Close()
+	defer func() { _ = file.Close() }()
 	summary, err := readSummary(file)
 	if err != nil {
 		return err
