@@ -26,7 +26,7 @@ func (b *bench) granting(ctx context.Context) error {
 
 	g, err := b.newGateway(ctx, testbed.GatewayOptions{TrinoURL: b.trino, Governance: policytest.Platform(policytest.Projects)})
 	if err == nil {
-		err = fillStore(ctx, g.Path("gateway.yaml"))
+		err = fillStore(ctx, g.Path("gateway.yaml"), policytest.AddGrants)
 	}
 	if err == nil {
 		err = g.Start(ctx)
@@ -44,7 +44,7 @@ func (b *bench) granting(ctx context.Context) error {
 	return nil
 }
 
-func fillStore(ctx context.Context, configFile string) error {
+func fillStore(ctx context.Context, configFile string, fill func(*store.Tx) error) error {
 	cfg, err := config.Load(configFile)
 	if err != nil {
 		return err
@@ -53,7 +53,7 @@ func fillStore(ctx context.Context, configFile string) error {
 	if err != nil {
 		return err
 	}
-	return errors.Join(records.Update(ctx, audit.AdminChange{Action: "import"}, policytest.AddGrants), records.Close())
+	return errors.Join(records.Update(ctx, audit.AdminChange{Action: "import"}, fill), records.Close())
 }
 
 // timeGrants grants on a project, so that Trino's time to say whether a table exists is not in the figure.

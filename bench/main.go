@@ -43,6 +43,7 @@ var parts = []part{
 	{"policy", (*bench).decisions},
 	{"rules", (*bench).manyRules},
 	{"grants", (*bench).granting},
+	{"changes", (*bench).changing},
 	{"replicas", (*bench).revoking},
 	{"authorize", (*bench).authorizing},
 	{"reload", (*bench).reloading},
