@@ -18,18 +18,22 @@ func limitMemory(ctx context.Context, budget config.Size, log *slog.Logger) {
 	if os.Getenv("GOMEMLIMIT") != "" {
 		return
 	}
-	debug.SetMemoryLimit(int64(budget))
-	live, warned := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}, false
-	periodic.Every(ctx, time.Second, func(context.Context) {
+	live, set, warned := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}, int64(0), false
+	periodic.NowAndEvery(ctx, time.Second/4, func(context.Context) {
 		metrics.Read(live)
-		limit := softLimit(budget, int64(live[0].Value.Uint64()))
-		debug.SetMemoryLimit(limit)
-		if limit > int64(budget) && !warned {
+		limit := softLimit(int64(budget), int64(live[0].Value.Uint64()))
+		if limit != set {
+			debug.SetMemoryLimit(limit)
+		}
+		if set = limit; limit > int64(budget) && !warned {
 			warned = true
 			log.Warn("the gateway needs more than its setting memory; raise it", "memory_mb", int(budget>>20), "needed_mb", limit>>20)
 		}
 	})
 }
 
-// softLimit is the budget, unless a policy has outgrown that: Go would then collect without end.
-func softLimit(budget config.Size, live int64) int64 { return max(int64(budget), live+live/4) }
+// softLimit keeps one busy caller's garbage from taking the gateway past half of its budget.
+// It passes the budget only for a policy that has outgrown that: Go would collect without end.
+func softLimit(budget, live int64) int64 {
+	return max(min(max(budget*3/8, live*3/2), budget), live*5/4)
+}

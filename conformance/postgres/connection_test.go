@@ -54,7 +54,7 @@ func lastWords(t *testing.T, conn *pgx.Conn) error {
 
 func TestSignIn(t *testing.T) {
 	t.Parallel()
-	w := newWorld(t, "postgres: {max_connections: 3}")
+	w := newWorld(t, "postgres: {max_connections: 6}")
 	good := w.url("whoever", w.token("ann"))
 	for _, url := range []string{good, good + "&sslnegotiation=direct&max_protocol_version=3.2", strings.Replace(good, "verify-full", "disable", 1)} {
 		conn := connect(t, url)
@@ -68,7 +68,7 @@ func TestSignIn(t *testing.T) {
 		w.url("ann", testbed.NewIssuer().Token("ann", "admin")): {"28P01", "Authentication failed"},
 		good + "&work_mem=1":                                    {"42704", "work_mem"},
 		good + "&application_name=%0A":                          {"22023", "application_name"},
-		good:                                                    {"53300", "limit of 3 connections"},
+		good:                                                    {"53300", "your share of the gateway's 6 PostgreSQL connections"},
 	} {
 		_, err := pgx.Connect(t.Context(), url)
 		failsWith(t, err, want[0], want[1])

@@ -59,7 +59,7 @@ func New(p Parts) (*API, error) {
 	}
 	changes, planner := authz.New(p.Engine), p.Pipeline.Planner()
 	events := workflow.Audit{Journal: p.Journal, Store: p.Store, Config: p.Config}
-	r := newRouter(p.Gate, p.Engine, &workflow.Service{Changes: changes, Store: p.Store, Planner: planner, Trino: p.Trino, Log: p.Log})
+	r := newRouter(p.Gate, p.Engine, &workflow.Service{Changes: changes, Store: p.Store, Planner: planner, Trino: p.Trino, Log: p.Log}, p.Pipeline.Budget())
 	a := &API{
 		router: r, bootstrap: bootstrap{p.Store, p.Engine, events, p.Log}, catalog: catalog{p.Pipeline, p.Store, p.Config.Trino.SchemaCacheTTL},
 		exporter: workflow.Exporter{Audit: events, Log: p.Log}, jobs: workflow.Jobs{Store: p.Store, Log: p.Log},

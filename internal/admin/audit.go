@@ -1,6 +1,7 @@
 package admin
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"fmt"
@@ -12,6 +13,7 @@ import (
 
 	"sluice/internal/audit"
 	"sluice/internal/audit/search"
+	"sluice/internal/budget"
 	"sluice/internal/workflow"
 )
 
@@ -56,11 +58,12 @@ func auditRoutes(r *router, events workflow.Audit) {
 		}
 		found, next, err := matches.Page(c.Ctx, in.Cursor, in.Limit)
 		page = Page[json.RawMessage]{Items: make([]json.RawMessage, len(found)), Next: next, Gaps: matches.Gaps()}
+		size := 0
 		for i, event := range found {
-			page.Items[i] = event.Line
+			page.Items[i], size = event.Line, size+len(event.Line)
 		}
-		return page, err
-	})
+		return page, cmp.Or(err, budget.Expect(c.Ctx, 2*size)) // for the reply
+	}, heavy)
 	handle(r, "GET /api/events/tally", "Count decisions over time", signedIn, func(c *workflow.Call, in *TallySearch) (Tally, error) {
 		matches, q, err := in.search(c, events, audit.KindDecision)
 		if err != nil {
@@ -68,7 +71,7 @@ func auditRoutes(r *router, events workflow.Audit) {
 		}
 		buckets, err := matches.Tally(c.Ctx, q.Until.Sub(q.Since)/time.Duration(in.Steps)+1) // rounded up, or there would be one step more
 		return Tally{buckets, matches.Gaps()}, err
-	})
+	}, heavy)
 
 	ownedRoutes(r, workflow.Exports)
 	handle(r, "POST /api/export-jobs", "Export audit events", signedIn, func(c *workflow.Call, in *Creation[workflow.ExportQuery]) (workflow.ExportJob, error) {

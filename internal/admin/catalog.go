@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"sluice/internal/authz"
+	"sluice/internal/budget"
 	"sluice/internal/execute"
 	"sluice/internal/failure"
 	"sluice/internal/periodic"
@@ -23,6 +24,8 @@ const (
 	listingTimeout = time.Minute
 	// maxMatches bounds a search, which may go through every column of every catalog.
 	maxMatches = 10_000
+	// objectFactor is how many times as much memory a listing's objects take as its JSON.
+	objectFactor = 16
 )
 
 // Object is a catalog, schema, table or column.
@@ -191,7 +194,10 @@ func (s catalog) rows(c *workflow.Call, sql string) (rows [][]string, err error)
 		if page.Error != nil {
 			err = page.Error
 		} else if page.Data != nil {
-			err = json.Unmarshal(page.Data, &more)
+			if err = budget.Grow(ctx, objectFactor*len(page.Data)); err == nil {
+				err = json.Unmarshal(page.Data, &more)
+			}
+			budget.Pause(ctx)
 		}
 		page.Release()
 		rows = append(rows, more...)

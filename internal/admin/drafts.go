@@ -29,7 +29,7 @@ func draftRoutes(r *router) {
 	ownedRoutes(r, workflow.Drafts)
 	handle(r, "POST /api/drafts", "Create a draft", signedIn, func(c *workflow.Call, in *struct{ Body workflow.Draft }) (workflow.Draft, error) {
 		return workflow.CreateDraft(c, in.Body.DraftText, "")
-	}, creates)
+	}, creates, heavy)
 	handle(r, "POST /api/drafts/{id}/copy", "Copy a draft", signedIn, func(c *workflow.Call, in *Ref) (workflow.Draft, error) {
 		original, err := workflow.Drafts.Read(c, in.ID)
 		if err != nil {
@@ -39,7 +39,7 @@ func draftRoutes(r *router) {
 	}, creates)
 	handle(r, "PUT /api/drafts/{id}", "Change a draft", signedIn, func(c *workflow.Call, in *Update[workflow.Draft]) (workflow.Draft, error) {
 		return workflow.ChangeDraft(c, in.ID, in.Body.DraftText, in.Reason, in.expected(in.Body.Version))
-	})
+	}, heavy)
 	handle(r, "GET /api/drafts/{id}/versions", "List a draft's revisions", signedIn, func(c *workflow.Call, in *PageAt) (Page[workflow.DraftRevision], error) {
 		revisions, err := workflow.Revisions(c, in.ID)
 		return pageOfMap(in.Paging, revisions, err)
@@ -50,7 +50,7 @@ func draftRoutes(r *router) {
 			return Diff{compared, describe(compared.Failure)}, err
 		}
 		return Diff{Comparison: compared}, cmp.Or(err, compared.Failure)
-	})
+	}, heavy)
 	handle(r, "POST /api/drafts/{id}/apply", "Apply a draft", admins, func(c *workflow.Call, in *Update[*Reviewed]) (workflow.Draft, error) {
 		return workflow.ApplyDraft(c, in.ID, in.Reason, in.expected(cmp.Or(in.Body, &Reviewed{}).Version))
 	})

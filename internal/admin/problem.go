@@ -11,6 +11,7 @@ import (
 
 	"sluice/internal/audit/search"
 	"sluice/internal/authz"
+	"sluice/internal/budget"
 	"sluice/internal/failure"
 	"sluice/internal/store"
 	"sluice/internal/upstream"
@@ -147,6 +148,10 @@ func statusOfFailure(e *failure.Error) int {
 		return http.StatusForbidden
 	case failure.IsMissing(e):
 		return http.StatusNotFound
+	case errors.Is(e, budget.ErrExceeded) && e.Code == failure.ExceededMemoryLimit:
+		return http.StatusBadRequest
+	case errors.Is(e, budget.ErrExceeded):
+		return http.StatusTooManyRequests
 	case errors.Is(e, upstream.ErrUnavailable), e.Code == failure.QueryRejected, e.Code.Type == failure.InsufficientResources:
 		return http.StatusServiceUnavailable
 	case e.Code.Type == failure.UserError:
@@ -157,5 +162,5 @@ func statusOfFailure(e *failure.Error) int {
 
 // isRefusal tells a no from a fault.
 func isRefusal(err error) bool {
-	return err != nil && describe(err).Status < http.StatusInternalServerError
+	return err != nil && describe(err).Status < http.StatusInternalServerError && !errors.Is(err, budget.ErrExceeded)
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/danielgtaylor/huma/v2/adapters/humago"
 
 	"sluice/internal/authz"
+	"sluice/internal/budget"
 	"sluice/internal/identity"
 	"sluice/internal/policy"
 	"sluice/internal/signin"
@@ -51,12 +52,13 @@ type router struct {
 	gate   *signin.Gate
 	engine *policy.Engine
 	calls  *workflow.Service
+	budget *budget.Budget
 
 	mux  *http.ServeMux
 	huma huma.API
 }
 
-func newRouter(gate *signin.Gate, engine *policy.Engine, calls *workflow.Service) *router {
+func newRouter(gate *signin.Gate, engine *policy.Engine, calls *workflow.Service, shares *budget.Budget) *router {
 	mux := http.NewServeMux()
 	format := huma.Format{Marshal: huma.DefaultJSONFormat.Marshal, Unmarshal: func(data []byte, into any) error {
 		if _, forValidation := into.(*any); forValidation {
@@ -77,7 +79,7 @@ func newRouter(gate *signin.Gate, engine *policy.Engine, calls *workflow.Service
 		Formats: map[string]huma.Format{"application/json": format, "json": format}, DefaultFormat: "application/json",
 		RejectUnknownQueryParameters: true,
 	})
-	return &router{gate, engine, calls, mux, api}
+	return &router{gate, engine, calls, shares, mux, api}
 }
 
 func (r *router) ServeHTTP(w http.ResponseWriter, req *http.Request) {
@@ -164,7 +166,7 @@ func (r *router) operation(pattern, summary string, need access, options ...opti
 			return
 		}
 		next(huma.WithValue(ctx, callKey{}, c))
-	}}
+	}, r.startJob}
 	for _, change := range options {
 		change(&op)
 	}

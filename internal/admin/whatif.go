@@ -15,10 +15,10 @@ type Replay struct {
 func auditorRoutes(r *router, auditor whatif.Auditor) {
 	handle(r, "POST /api/view-as", "Decide a statement as another user", signedIn, func(c *workflow.Call, in *struct{ Body whatif.ViewAs }) (whatif.Viewed, error) {
 		return auditor.ViewAs(c, in.Body)
-	})
+	}, heavy)
 	handle(r, "GET /api/drafts/{id}/what-if", "Replay recent statements under a draft", signedIn, func(c *workflow.Call, in *Replay) (*whatif.Report, error) {
 		return auditor.ReplayDraft(c, in.ID, in.Since, in.Limit)
-	})
+	}, heavy)
 }
 
 // ProjectTable is the input that names a table in a project's scope.
@@ -44,8 +44,8 @@ func previewRoutes(r *router, preview whatif.Preview) {
 	})
 	handle(r, "POST "+tables+"/{table}/try-filter", "Try a filter", signedIn, func(c *workflow.Call, in *Tried[workflow.Condition]) (whatif.Governed, error) {
 		return preview.Table(c, in.ID, in.Table, &in.Body)
-	})
+	}, heavy)
 	handle(r, "POST "+tables+"/{table}/try-masks", "Try masks on a sample value", signedIn, func(c *workflow.Call, in *Tried[whatif.SampleValue]) (whatif.Samples, error) {
 		return preview.TryMasks(c, in.ID, in.Table, in.Body)
-	})
+	}, heavy)
 }

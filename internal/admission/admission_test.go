@@ -33,13 +33,13 @@ func eachQueue(t *testing.T, maxQueued int, test func(*testing.T, Queue)) {
 	})
 }
 
-func entry(caller string, limits Limits, bytes int) *Entry {
-	return &Entry{Caller: caller, RequestID: audit.NewRequestID(), Bytes: bytes, Place: Place{Limits: limits}}
+func entry(caller string, limits Limits) *Entry {
+	return &Entry{Caller: caller, RequestID: audit.NewRequestID(), Place: Place{Limits: limits}}
 }
 
 func mustEnter(t *testing.T, q Queue, caller string, limits Limits, wantWait bool) *Entry {
 	t.Helper()
-	e := entry(caller, limits, 10)
+	e := entry(caller, limits)
 	if waits, err := q.Enter(t.Context(), e); err != nil || waits != wantWait {
 		t.Fatalf("got waits=%v and %v, want waits=%v", waits, err, wantWait)
 	}
@@ -71,7 +71,7 @@ func TestAQueueKeepsItsOrder(t *testing.T) {
 		running := mustEnter(t, q, "ann", oneAtATime, false)
 		first, second := mustEnter(t, q, "ann", oneAtATime, true), mustEnter(t, q, "ann", oneAtATime, true)
 		mustEnter(t, q, "bob", oneAtATime, false)
-		if !isFull(t, q, entry("ann", oneAtATime, 0)) {
+		if !isFull(t, q, entry("ann", oneAtATime)) {
 			t.Error("entered past the queue's length")
 		}
 		if poll(t, q, first) {
@@ -127,24 +127,10 @@ func TestTheOverallLimitHasOneQueueForAllCallers(t *testing.T) {
 	})
 }
 
-func TestTheLocalQueueBoundsMemoryWithoutAnyLimitInThePolicy(t *testing.T) {
+func TestTheLocalQueueForgetsWhatHasLeft(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		q := NewLocal(5)
-		entered := []*Entry{mustEnter(t, q, "bob", oneAtATime, false)}
-		large := entry("bob", oneAtATime, maxWaitingBytes)
-		if isFull(t, q, large) || !isFull(t, q, entry("bob", oneAtATime, 1)) {
-			t.Error("the SQL that may wait is not what the bound allows")
-		}
-		q.Leave(t.Context(), large)
-		entered = append(entered, mustEnter(t, q, "bob", oneAtATime, true))
-
-		for range maxOpenPerCaller {
-			entered = append(entered, mustEnter(t, q, "ann", Limits{}, false))
-		}
-		if !isFull(t, q, entry("ann", Limits{}, 0)) {
-			t.Error("one caller can fill the gateway")
-		}
-		for _, e := range append(entered, mustEnter(t, q, "cy", Limits{}, false)) {
+		for _, e := range []*Entry{mustEnter(t, q, "bob", oneAtATime, false), mustEnter(t, q, "bob", oneAtATime, true), mustEnter(t, q, "cy", Limits{}, false)} {
 			q.Leave(t.Context(), e)
 		}
 		if running, waiting := q.Count(); running+waiting+len(q.callers) != 0 {

@@ -5,26 +5,16 @@ import (
 	"slices"
 	"sync"
 	"time"
-
-	"sluice/internal/failure"
-)
-
-// Bounds on what one gateway keeps in memory, whatever the policy allows.
-const (
-	MaxOpen          = 50_000 // queries that run or wait
-	maxOpenPerCaller = 10_000
-	maxWaitingBytes  = 256 << 20 // of SQL, kept to be decided again
 )
 
 // Local is the Queue of one process.
 type Local struct {
 	maxQueued int
 
-	mu           sync.Mutex
-	callers      map[string]*callerQueue // those who have an entry
-	running      int
-	waiting      []*Entry // of all callers, oldest first
-	waitingBytes int
+	mu      sync.Mutex
+	callers map[string]*callerQueue // those who have an entry
+	running int
+	waiting []*Entry // of all callers, oldest first
 }
 
 type callerQueue struct {
@@ -60,13 +50,8 @@ func (q *Local) Enter(_ context.Context, e *Entry) (waits bool, err error) {
 	switch {
 	case waits && len(own.waiting) >= q.maxQueued:
 		return false, errQueueFull(e.Limits, q.maxQueued)
-	case own.running+len(own.waiting) >= maxOpenPerCaller:
-		return false, failure.New(failure.QueryQueueFull, "You have %d open queries; read them to their end or cancel them", maxOpenPerCaller)
-	case q.running+len(q.waiting) >= MaxOpen, waits && q.waitingBytes+e.Bytes > maxWaitingBytes:
-		return false, failure.New(failure.QueryQueueFull, "The gateway holds as many queries as it can; try again later")
 	case waits:
 		e.state, own.waiting, q.waiting = waiting, append(own.waiting, e), append(q.waiting, e)
-		q.waitingBytes += e.Bytes
 	default:
 		q.start(e)
 	}
@@ -141,7 +126,6 @@ func (q *Local) wake(own *callerQueue) {
 func (q *Local) leaveQueue(e *Entry) {
 	is := func(other *Entry) bool { return other == e }
 	e.queue.waiting, q.waiting = slices.DeleteFunc(e.queue.waiting, is), slices.DeleteFunc(q.waiting, is)
-	q.waitingBytes -= e.Bytes
 }
 
 // Blocks reports whether statements wait for the slot that e holds.

@@ -27,7 +27,6 @@ type Queue interface {
 type Entry struct {
 	Caller    string // a key that is the same for all of a caller's statements
 	RequestID string
-	Bytes     int // of SQL that is kept while it waits
 	Place
 
 	// These are Local's.

@@ -56,6 +56,8 @@ type Decision struct {
 	// Tested are the columns by which rows are picked, joined, grouped or ordered.
 	Tested  Sources  `json:"tested,omitzero"`
 	Context *Context `json:"context,omitempty"`
+	// ShortenedFrom is the size in bytes that a refusal would have had, if only a part of it is recorded.
+	ShortenedFrom int `json:"shortened_from,omitempty"`
 }
 
 // Sources are columns, each as catalog.schema.table.column.

@@ -7,7 +7,7 @@ import (
 	"sync"
 	"time"
 
-	"sluice/internal/admission"
+	"sluice/internal/budget"
 	"sluice/internal/upstream"
 )
 
@@ -35,7 +35,7 @@ type orphan struct {
 func (s *orphans) add(c Cursor, idle time.Duration) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if _, known := s.all[c.queryID]; (!known || idle == 0) && len(s.all) < admission.MaxOpen {
+	if _, known := s.all[c.queryID]; (!known || idle == 0) && len(s.all) < budget.MaxOpenQueries {
 		s.all[c.queryID] = orphan{c.link, idle, time.Now()}
 	}
 }

@@ -109,7 +109,9 @@ func (p *Pipeline) next(ctx context.Context, c *Cursor, relay func(*Page) io.Wri
 		if c.state.HasEffect {
 			p.ownership.Ended(c.subject.RequestID, true)
 		}
-		p.slots.release(r)
+		if p.slots.release(r); r.unread != nil && !r.unread.Offer(1, 0) {
+			p.end(r, outcome{}) // its pages can still be read
+		}
 	}
 	return p.present(page, c), nil
 }

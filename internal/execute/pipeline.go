@@ -56,6 +56,7 @@ type Pipeline struct {
 	budget    *budget.Budget
 	throttle  admission.Throttle
 	perMinute *admission.PerMinute
+	rations   rations
 	slots     *slots
 	runs      *runTable
 	confirmer *confirmer
@@ -67,11 +68,13 @@ type Pipeline struct {
 
 // NewPipeline returns a pipeline. Its Watch must run for as long as it is used.
 func NewPipeline(cfg *config.Config, engine *policy.Engine, trino *upstream.Client, journal audit.Journal, log *slog.Logger) *Pipeline {
-	planner, slots := plan.NewPlanner(engine, trino, cfg), newSlots(engine.Store(), cfg.Queries.MaxQueued)
+	shares := budget.New(int(cmp.Or(cfg.Memory, config.DefaultMemory)))
+	planner, slots := plan.NewPlanner(engine, trino, cfg), newSlots(engine.Store(), cfg.Queries.MaxQueued, shares)
 	p := &Pipeline{
 		planner: planner, changes: authz.New(engine), engine: engine, trino: trino, journal: journal, log: log,
 		id: rand.Text()[:10], clientTimeout: cfg.Queries.ClientTimeout,
-		budget:    budget.New(int(cmp.Or(cfg.Memory, config.DefaultMemory))),
+		budget:    shares,
+		rations:   newRations(),
 		throttle:  admission.NewThrottle(cfg.Queries.MaxPerSecond),
 		perMinute: admission.NewPerMinute(engine.Store()),
 		slots:     slots,

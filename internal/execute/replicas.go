@@ -7,7 +7,7 @@ import (
 	"sync"
 	"time"
 
-	"sluice/internal/admission"
+	"sluice/internal/budget"
 	"sluice/internal/packed"
 	"sluice/internal/schema"
 	"sluice/internal/store"
@@ -46,7 +46,7 @@ func (rs *replicas) addCompletions(ids ...string) {
 	}
 	rs.mu.Lock()
 	defer rs.mu.Unlock()
-	rs.pendingCompletions = append(rs.pendingCompletions, ids[:min(len(ids), admission.MaxOpen-len(rs.pendingCompletions))]...)
+	rs.pendingCompletions = append(rs.pendingCompletions, ids[:min(len(ids), budget.MaxOpenQueries-len(rs.pendingCompletions))]...)
 }
 
 func (rs *replicas) publishCompletions(ctx context.Context) {

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"sluice/internal/admission"
+	"sluice/internal/budget"
 	"sluice/internal/failure"
 	"sluice/internal/plan"
 	"sluice/internal/upstream"
@@ -23,6 +24,8 @@ type run struct {
 	// These are set only if it is own.
 	entry *admission.Entry
 	sql   string
+	// Its parts of the budget: as an open query, for the request that it keeps, and once it has finished.
+	open, kept, unread *budget.Hold
 
 	starting sync.Mutex // held while the statement leaves the queue; guards wait
 	wait     *wait
@@ -152,7 +155,7 @@ func (t *runTable) resume(c *Cursor) (*run, *failure.Error) {
 	r := t.byRequest[c.subject.RequestID]
 	if r == nil {
 		r = &run{progress: progress{cursor: *c}}
-		if !ended && len(t.byRequest) < 2*admission.MaxOpen {
+		if !ended && len(t.byRequest) < 2*budget.MaxOpenQueries {
 			t.index(r, c)
 		}
 	}
@@ -197,6 +200,7 @@ func (t *runTable) drop(r *run) {
 func (t *runTable) remove(r *run) (requestID string) {
 	requestID = r.snapshot().cursor.subject.RequestID
 	delete(t.byRequest, requestID)
+	r.unread.Release()
 	for _, id := range r.ids {
 		delete(t.byQuery, id)
 	}

@@ -10,6 +10,7 @@ import (
 
 	"sluice/internal/admission"
 	"sluice/internal/audit"
+	"sluice/internal/budget"
 	"sluice/internal/failure"
 	"sluice/internal/identity"
 	"sluice/internal/plan"
@@ -26,16 +27,19 @@ const (
 )
 
 // slots puts runs into the queues of package admission. Every run is in the local
-// one, which bounds this process's memory. Its limits are the shared one's to keep, if there is one.
+// one. Its limits are the shared one's to keep, if there is one.
 type slots struct {
 	local     *admission.Local
 	shared    *admission.Shared // nil unless the store is shared
+	budget    *budget.Budget
+	unread    *budget.Allowance
 	records   *store.Store
 	directory *identity.Directory
 }
 
-func newSlots(records *store.Store, maxQueued int) *slots {
-	s := &slots{local: admission.NewLocal(maxQueued), records: records}
+func newSlots(records *store.Store, maxQueued int, shares *budget.Budget) *slots {
+	s := &slots{local: admission.NewLocal(maxQueued), budget: shares, records: records}
+	s.unread = shares.Add("unread_queries", budget.Limit{Total: maxUnread})
 	if records != nil && records.Shared() {
 		s.shared = admission.NewShared(records, maxQueued)
 	}
@@ -56,11 +60,28 @@ func entryOf(subject audit.Subject) *admission.Entry {
 	return &admission.Entry{Caller: keyOf(subject), RequestID: subject.RequestID}
 }
 
-// admit gives a statement a slot or a place in the queue. While the store is down
-// each gateway counts on its own.
-func (s *slots) admit(ctx context.Context, r *run, planned *plan.Plan, bytes int) (waits bool, refusal *failure.Error) {
+// admit gives a statement a slot or a place in the queue. release must follow, even after a refusal.
+func (s *slots) admit(ctx context.Context, r *run, planned *plan.Plan, req *plan.Request) (waits bool, refusal *failure.Error) {
+	caller := req.Account()
+	r.open, r.kept, r.unread = s.budget.Queries.Empty(caller), s.budget.Kept.Empty(caller), s.unread.Empty(caller)
+	if planned.Change == nil && !planned.Urgent {
+		if err := r.open.Resize(1); err != nil {
+			return false, failure.From(err)
+		}
+	}
+	if waits, refusal = s.enter(ctx, r, planned); !waits {
+		return false, refusal
+	}
+	if err := r.kept.Resize(keptBytes(req, len(planned.SQL))); err != nil {
+		return false, failure.From(err)
+	}
+	return true, nil
+}
+
+// enter counts in this gateway alone while the store is down.
+func (s *slots) enter(ctx context.Context, r *run, planned *plan.Plan) (waits bool, refusal *failure.Error) {
 	e := entryOf(planned.Decision.Subject)
-	r.entry, e.Limits, e.Bytes = e, limitsOf(planned), bytes
+	r.entry, e.Limits = e, limitsOf(planned)
 	if s.shared != nil && e.Limits != (admission.Limits{}) && s.records.Trouble() == nil {
 		switch waitsThere, err := s.shared.Enter(ctx, e); {
 		case err == nil:
@@ -89,7 +110,7 @@ func (s *slots) release(r *run) {
 // releaseOwnSlot is all that is left of release if another gateway has called that.
 // It returns the entry that the run had in the shared queue, if any.
 func (s *slots) releaseOwnSlot(r *run) (held *admission.Entry) {
-	s.local.Leave(context.Background(), r.entry)
+	s.leaveLocal(r)
 	r.update(func(seen *progress) {
 		if seen.holdsLease() {
 			held = entryOf(seen.cursor.subject)
@@ -97,6 +118,13 @@ func (s *slots) releaseOwnSlot(r *run) (held *admission.Entry) {
 		seen.released = true
 	})
 	return held
+}
+
+func (s *slots) leaveLocal(r *run) {
+	s.local.Leave(context.Background(), r.entry)
+	r.open.Release()
+	r.kept.Release()
+	r.update(func(seen *progress) { seen.again = nil })
 }
 
 func (seen *progress) holdsLease() bool { return seen.cursor.state.InSharedQueue && !seen.released }
@@ -130,7 +158,7 @@ func (s *slots) enqueue(ctx context.Context, r *run, limits admission.Limits) *f
 	if err != nil {
 		return failure.New(failure.QueryQueueFull, "The statement has to wait for a slot, and the gateway's store cannot keep it; try again").Because(err)
 	}
-	s.local.Leave(ctx, r.entry)
+	s.leaveLocal(r)
 	return nil
 }
 

@@ -37,6 +37,10 @@ func (p *Pipeline) submit(ctx context.Context, req plan.Request) *Page {
 	if page := p.throttled(req); page != nil {
 		return page
 	}
+	length := len(req.SQL) + req.LongestPrepared()
+	if refusal := p.rations.awaitText(ctx, req.Account(), length); refusal != nil {
+		return failedPage(req.ID, p.record(&req, plan.Refused(req, p.engine.Snapshot(), refusal)))
+	}
 	r := &run{
 		progress: progress{cursor: Cursor{queryID: req.ID, owner: OwnerOf(req), submitted: time.Now(), trace: traceOf(ctx)}},
 		own:      true,
@@ -48,16 +52,19 @@ func (p *Pipeline) submit(ctx context.Context, req plan.Request) *Page {
 	}
 	planning, span := tracer.Start(ctx, "plan")
 	planned := p.decide(planning, counted)
-	budget.Pause(ctx)
 	endPlanSpan(span, planned)
 	p.planning.Observe(time.Since(r.cursor.submitted).Seconds())
 
+	if planned.Refusal == nil { // for the views and masks that have been written out
+		planned.Refusal = p.rations.awaitText(ctx, req.Account(), len(planned.SQL)-length)
+	}
 	waits := false
 	if planned.Refusal == nil {
-		waits, planned.Refusal = p.slots.admit(ctx, r, planned, req.Size()+len(planned.SQL))
+		waits, planned.Refusal = p.slots.admit(ctx, r, planned, &req)
 	}
 	_, span = tracer.Start(ctx, "journal")
-	refusal := p.record(planned)
+	refusal := p.record(&req, planned)
+	budget.Pause(ctx) // no sooner: a long event takes a processor too
 	span.End()
 	if p.observe != nil {
 		p.observe(req, planned)
@@ -84,7 +91,8 @@ func (p *Pipeline) submit(ctx context.Context, req plan.Request) *Page {
 	}
 	r.sql = startOf(planned.Decision.SQL)
 	p.confirmer.attach(ctx, r, &r.cursor, planned)
-	if planned.Repeatable && planned.Response.Unconfirmed && req.Size() <= maxRepeatableBytes {
+	r.detach(&req, &r.cursor)
+	if planned.Repeatable && planned.Response.Unconfirmed && req.Size() <= maxRepeatableBytes && (waits || r.mayKeep(&req)) {
 		r.again = &req
 	}
 	// A statement that waits is registered too, so that its client learns the
@@ -131,7 +139,7 @@ func (p *Pipeline) Refuse(req plan.Request, refusal *failure.Error) *Page {
 	if page := p.throttled(req); page != nil {
 		return page
 	}
-	return failedPage(req.ID, p.record(plan.Refused(req, p.engine.Snapshot(), refusal)))
+	return failedPage(req.ID, p.record(&req, plan.Refused(req, p.engine.Snapshot(), refusal)))
 }
 
 // throttled returns the refusal of a statement past the gateway's rate, or nil.
@@ -141,7 +149,7 @@ func (p *Pipeline) throttled(req plan.Request) *Page {
 	case refusal == nil:
 		return nil
 	case recordIt:
-		refusal = p.record(plan.Refused(req, p.engine.Snapshot(), refusal))
+		refusal = p.record(&req, plan.Refused(req, p.engine.Snapshot(), refusal))
 	default:
 		p.statements.WithLabelValues("refused").Inc()
 	}
@@ -150,17 +158,20 @@ func (p *Pipeline) throttled(req plan.Request) *Page {
 
 // record puts a plan's decision on disk, and returns why the statement must
 // not run, if anything.
-func (p *Pipeline) record(planned *plan.Plan) *failure.Error {
+func (p *Pipeline) record(req *plan.Request, planned *plan.Plan) *failure.Error {
 	decision, refusal := &planned.Decision, planned.Refusal
 	if refusal != nil && decision.Allowed { // by the policy, but not by admission
 		decision.Allowed, decision.Reason = false, refusal.Message
+	}
+	if refusal != nil {
+		decision = p.rations.refusal(req.Account(), decision)
 	}
 	err := p.journal.Append(decision)
 	if errors.Is(err, audit.ErrTooLarge) {
 		refusal = failure.New(failure.QueryTextTooLarge, "With its views and protections written out, the statement is too large to record: the limit is %d MB", audit.MaxEventBytes>>20)
 		decision.Allowed, decision.Reason, decision.RewrittenSQL = false, refusal.Message, ""
 		decision.Tables, decision.Lineage, decision.Tested = nil, nil, audit.Sources{}
-		err = p.journal.Append(decision)
+		err = p.journal.Append(p.rations.refusal(req.Account(), decision))
 	}
 	if err != nil {
 		refusal = failure.New(failure.GenericInternal,

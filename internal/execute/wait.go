@@ -91,7 +91,7 @@ func (p *Pipeline) start(ctx context.Context, r *run) {
 	budget.Pause(ctx)
 	same := planned.Refusal == nil && planned.Effect == nil && planned.SQL == w.SQL && reflect.DeepEqual(planned.Session, w.Session)
 	if !same || planned.Decision.PolicyRevision != w.Revision {
-		if refusal := p.record(planned); refusal != nil {
+		if refusal := p.record(&w.Request, planned); refusal != nil {
 			p.end(r, outcomeOf(refusal))
 			return
 		}
@@ -100,6 +100,9 @@ func (p *Pipeline) start(ctx context.Context, r *run) {
 	planned.Response.InSharedQueue = c.state.InSharedQueue
 	c.follow(planned)
 	p.confirmer.attach(ctx, r, &c, planned)
+	if r.detach(&w.Request, &c); r.snapshot().again == nil {
+		r.kept.Release()
+	}
 	// Trino gives a new id to a statement that is registered again.
 	if !same || !p.stillRegistered(ctx, r) {
 		if failed := p.register(ctx, planned, &c); failed != nil {

@@ -2,6 +2,8 @@ package plan
 
 import (
 	"regexp"
+	"slices"
+	"strings"
 
 	"sluice/internal/audit"
 	"sluice/internal/failure"
@@ -23,13 +25,22 @@ var (
 	secretText = regexp.MustCompile(`(?is)\b(?:create|alter)\b.*\bcatalog\b|` + secretWords)
 )
 
+// mentionsSecret looks for single words in a long text, on which the pattern would take a second.
+func mentionsSecret(text string) bool {
+	if len(text) <= 4<<10 {
+		return secretText.MatchString(text)
+	}
+	text = strings.ToLower(text)
+	return slices.ContainsFunc([]string{"catalog", "passw", "passphrase", "secret", "credential", "token", "key"}, func(word string) bool { return strings.Contains(text, word) })
+}
+
 // mayHoldSecret reports whether the statement sets a catalog's properties, or
 // any property or argument that is named like a secret. It goes by the tree, so
 // that a word in a comment cannot keep a query's literals from the auditor;
 // only a statement that was refused before it was read is judged by its words.
 func mayHoldSecret(d *audit.Decision, st *statement) (found bool) {
 	if st == nil {
-		return secretText.MatchString(d.SQL) || secretText.MatchString(d.PreparedSQL)
+		return mentionsSecret(d.SQL) || mentionsSecret(d.PreparedSQL)
 	}
 	if root, ok := st.Node.(*syntax.RootQuery); ok && len(root.Session) == 0 {
 		return false // the usual case, which need not be walked
@@ -47,7 +58,7 @@ func mayHoldSecret(d *audit.Decision, st *statement) (found bool) {
 		case *syntax.SessionProperty:
 			found = found || secretName.MatchString(n.Name.String())
 		case *syntax.ExecuteImmediate: // inside another statement, so its text was not read
-			found = found || secretText.MatchString(d.SQL)
+			found = found || mentionsSecret(d.SQL)
 		}
 		return !found
 	})

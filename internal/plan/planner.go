@@ -45,6 +45,14 @@ func (r *Request) Size() int {
 	return n
 }
 
+// LongestPrepared returns the most bytes that the statement could read of the prepared ones: it reads one at most.
+func (r *Request) LongestPrepared() (n int) {
+	for _, sql := range r.Session.Prepared {
+		n = max(n, len(sql))
+	}
+	return n
+}
+
 // Account returns whose share of the gateway the request counts against.
 func (r *Request) Account() budget.Caller { return r.Caller.Account(r.Session.User) }
 

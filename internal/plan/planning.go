@@ -94,7 +94,7 @@ func (p *planning) run() (_ *Plan, err error) {
 	if err := p.authorize(); err != nil || p.change != nil || p.sessionChange != nil {
 		return p.result(), err
 	}
-	if err := inOrder(p.resolve, p.guards.protect, p.checkIndirectLeaks); err != nil || p.dry {
+	if err := inOrder(p.resolve, p.compute, p.guards.protect, p.checkIndirectLeaks); err != nil || p.dry {
 		return p.result(), err
 	}
 	// Without a schema Trino cannot take a bare name for a table's, even if it
@@ -102,7 +102,7 @@ func (p *planning) run() (_ *Plan, err error) {
 	if p.st.HasBareNames {
 		p.decided.Schema = p.session.Schema
 	}
-	if err := inOrder(p.handler.complete, p.filterListings, explainer{p}.answerDescribe); err != nil {
+	if err := inOrder(p.handler.complete, p.filterListings, explainer{p}.answerDescribe, p.compute); err != nil {
 		return nil, err
 	}
 	return p.rewrite()
@@ -138,9 +138,13 @@ func (p *planning) parse(defaults upstream.Defaults) (err error) {
 	if p.session, err = openSession(p.access, p.req.Session, defaults); err != nil {
 		return err
 	}
+	reserve, err := p.reserve()
+	if err != nil {
+		return err
+	}
 	uses := p.snapshot.Uses()
 	p.known.fieldsMatter = uses.Fields
-	if p.st, err = parseStatement(p.req, resolve.Env{Catalog: p.known, Home: p.session.home, Trusted: p.trusted, FindsSearches: uses.Searches}, p.notes); err != nil {
+	if p.st, err = parseStatement(p.req, resolve.Env{Catalog: p.known, Home: p.session.home, Trusted: p.trusted, FindsSearches: uses.Searches, Reserve: reserve}, p.notes); err != nil {
 		return err
 	}
 	p.decided = &rewrite.Decisions{Path: p.session.pathText}

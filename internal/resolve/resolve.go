@@ -44,6 +44,9 @@ type Env struct {
 	Omitted map[schema.Name]map[string]bool
 	// FindsSearches is set if some mask is searchable.
 	FindsSearches bool
+	// Reserve, if set, is told now and then how many columns and bytes of views
+	// the statement has come to, before they take memory. Its error refuses the statement.
+	Reserve func(columns, viewBytes int) error
 }
 
 // Unit is the result for one text.

@@ -75,10 +75,26 @@ const maxWork = 1_000_000
 // spend counts columns that are copied or compared, and reports whether the
 // statement may go on. If not, it is refused.
 func (r *unitBuilder) spend(columns int) bool {
-	if r.work += columns; r.work > maxWork {
+	if r.work += columns; r.work/reserveEvery != (r.work-columns)/reserveEvery && !r.reserve(0) {
+		r.note(r.exceeded)
+		r.work += maxWork
+	}
+	if r.work > maxWork {
 		r.note(r.exceed("The statement's queries and views have more than %d columns in all", maxWork))
 	}
 	return r.work <= maxWork
+}
+
+const reserveEvery = 256 // columns
+
+// reserve reports whether the statement may go on, with so many more bytes of views.
+func (s *shared) reserve(viewBytes int) bool {
+	if s.Reserve != nil && s.exceeded == nil && s.work <= maxWork {
+		if err := s.Reserve(s.work, s.viewBytes+viewBytes); err != nil {
+			s.exceeded = failure.From(err)
+		}
+	}
+	return s.exceeded == nil
 }
 
 // scan is spend for a pass over fields that copies none.

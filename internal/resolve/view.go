@@ -168,7 +168,7 @@ func (r *tableResolver) definition(view *schema.Table, expandsFor Traits) (*Unit
 }
 
 func (s *shared) parsed(view *schema.Table) (text *Text, err error) {
-	if s.exceeded != nil {
+	if !s.reserve(len(view.View.SQL)) {
 		return nil, s.exceeded
 	}
 	if text = s.definitions[view]; text != nil {

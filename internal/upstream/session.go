@@ -40,6 +40,24 @@ type Session struct {
 	ResourceEstimates map[string]string
 }
 
+// Size is roughly the memory that s takes, in bytes.
+func (s *Session) Size() (bytes int) {
+	const entryBytes = 32
+	for _, texts := range [][]string{
+		{s.User, s.Catalog, s.Schema, s.Path, s.TransactionID, s.TimeZone, s.Language, s.Source, s.ClientInfo, s.TraceToken}, s.ClientTags, s.Capabilities,
+	} {
+		for _, text := range texts {
+			bytes += entryBytes + len(text)
+		}
+	}
+	for _, entries := range []map[string]string{s.Properties, s.Prepared, s.Roles, s.ResourceEstimates} {
+		for name, value := range entries {
+			bytes += 2*entryBytes + len(name) + len(value)
+		}
+	}
+	return bytes
+}
+
 // NoTransaction is the transaction id of a client that is between transactions.
 const NoTransaction = "NONE"
 

@@ -13,6 +13,7 @@ import (
 
 	"sluice/internal/audit"
 	"sluice/internal/audit/search"
+	"sluice/internal/budget"
 	"sluice/internal/plan"
 	"sluice/internal/policy"
 )
@@ -64,9 +65,13 @@ func (t policyPair) replay(ctx context.Context, matches *search.Search, events i
 			PassedOver: map[string]int{}, Impacts: []Impact{}, Gaps: []string{},
 		},
 	}
+	parallel := runtime.GOMAXPROCS(0)
+	if _, inGateway := budget.CallerOf(ctx); inGateway {
+		parallel = 1 // a job has one processor, and the memory for one statement
+	}
 	queue := make(chan *search.Found, 64)
 	var workers sync.WaitGroup
-	for range runtime.GOMAXPROCS(0) {
+	for range parallel {
 		workers.Go(func() {
 			for found := range queue {
 				r.replayOne(ctx, found)
@@ -84,8 +89,8 @@ func (t policyPair) replay(ctx context.Context, matches *search.Search, events i
 	}
 	close(queue)
 	workers.Wait()
-	// A plan that was cut short is a refusal, and would pass for a loss.
-	if failed = cmp.Or(failed, ctx.Err()); failed != nil {
+	// A plan that was cut short or had no memory is a refusal, and would pass for a loss.
+	if failed = cmp.Or(failed, ctx.Err(), budget.Compute(ctx)); failed != nil {
 		return nil, failed
 	}
 	r.report.Gaps = append(r.report.Gaps, matches.Gaps()...)
@@ -138,6 +143,9 @@ func (r *replaying) replayOne(ctx context.Context, found *search.Found) {
 }
 
 func (r *replaying) differencesOf(ctx context.Context, found *search.Found) (e *search.Fields, differences []audit.Difference, whyNot string) {
+	if budget.Compute(ctx) != nil {
+		return nil, nil, "the report has failed"
+	}
 	e, err := found.Fields()
 	if err != nil {
 		return nil, nil, "the event cannot be read"

@@ -31,4 +31,4 @@ storage:
 
 resources:
   requests: {cpu: 500m, memory: 256Mi}
-  limits: {memory: 1Gi}
+  limits: {memory: 1280Mi} # a quarter above the gateway's setting memory

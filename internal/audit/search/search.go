@@ -3,6 +3,7 @@ package search
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/base64"
 	"encoding/json"
@@ -14,6 +15,7 @@ import (
 
 	"sluice/internal/audit"
 	"sluice/internal/audit/journal"
+	"sluice/internal/budget"
 	"sluice/internal/config"
 )
 
@@ -138,8 +140,8 @@ func (s *Search) Last(ctx context.Context, limit int) iter.Seq2[*Found, error] {
 		if err != nil {
 			yield(nil, err)
 		}
-		for _, found := range slices.Backward(page) {
-			if !yield(found, nil) {
+		for i, found := range slices.Backward(page) {
+			if page[i] = nil; !yield(found, nil) {
 				return
 			}
 		}
@@ -186,6 +188,9 @@ func (s *Search) page(ctx context.Context, places []place, limit int) (page []*F
 		if len(page) == limit || size > maxPageBytes {
 			text, err := json.Marshal(bookmark{s.source.id(), places})
 			return page, base64.RawURLEncoding.EncodeToString(text), err
+		}
+		if err := budget.Grow(ctx, len(found.Line)); err != nil {
+			return nil, "", err
 		}
 		page, size = append(page, found), size+len(found.Line)
 	}
@@ -241,7 +246,7 @@ func (s *Search) hits(ctx context.Context, in feed, from place, backward bool, r
 	return func(yield func(hit) bool) {
 		for item, err := range in.read(ctx, from, backward) {
 			if err == nil {
-				err = ctx.Err()
+				err = cmp.Or(ctx.Err(), budget.Compute(ctx))
 			}
 			if err != nil {
 				yield(hit{err: err})

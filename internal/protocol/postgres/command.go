@@ -28,7 +28,11 @@ func (c *connection) runCommand(ctx context.Context, p *portal) (tag string, err
 		err = c.endBlock(ctx, false)
 	case dialect.RollbackTo:
 		return string(dialect.Rollback), c.useSavepoint(command)
-	case dialect.Savepoint, dialect.Release:
+	case dialect.Savepoint:
+		if err = c.makeRoom(savepointBytes); err == nil {
+			err = c.useSavepoint(command)
+		}
+	case dialect.Release:
 		err = c.useSavepoint(command)
 	case dialect.Set:
 		err = c.setAll(command.Settings, command.Local)
@@ -101,15 +105,20 @@ func (c *connection) show(name string) (*result, error) {
 
 // deallocate is for the protocol's statements, and for those of Trino's PREPARE.
 func (c *connection) deallocate(name string) (tag string, err error) {
+	defer c.trino.measure()
 	if name == "" {
 		c.trino.prepared = nil
-		maps.DeleteFunc(c.statements, func(name string, _ *statement) bool { return name != "" })
+		for name := range c.statements.byName {
+			if name != "" {
+				c.statements.drop(name)
+			}
+		}
 		return "DEALLOCATE ALL", nil
 	}
-	before := len(c.statements) + len(c.trino.prepared)
-	delete(c.statements, name)
+	before := len(c.statements.byName) + len(c.trino.prepared)
+	c.statements.drop(name)
 	maps.DeleteFunc(c.trino.prepared, func(other, _ string) bool { return syntax.Fold(other) == syntax.Fold(name) })
-	if len(c.statements)+len(c.trino.prepared) == before {
+	if len(c.statements.byName)+len(c.trino.prepared) == before {
 		_, err = c.statement(name)
 	}
 	return string(dialect.Deallocate), err
@@ -120,7 +129,7 @@ func (c *connection) discard() error {
 		return sqlstate.New(sqlstate.ActiveTransaction, "DISCARD ALL cannot run inside a transaction block")
 	}
 	c.portals.closeIf(anyPortal)
-	clear(c.statements)
+	c.statements = statements{byName: map[string]*statement{}}
 	c.trino, c.database = trinoSession{properties: c.firstProperties}, c.firstDatabase
 	return c.settings.reset("")
 }
@@ -132,7 +141,7 @@ func (c *connection) declare(ctx context.Context, p *portal) error {
 	query := &statement{template: p.template, effect: p.effect, size: p.size}
 	query.givesRows = true
 	cursor := &portal{statement: query, sql: p.sql, hold: p.command.Hold, left: math.MaxInt64}
-	if err := c.portals.keep(p.command.Name, cursor); err != nil {
+	if err := c.keepPortal(p.command.Name, cursor); err != nil {
 		return err
 	}
 	err := c.open(ctx, cursor)

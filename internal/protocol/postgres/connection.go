@@ -1,6 +1,7 @@
 package postgres
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"net"
@@ -9,6 +10,7 @@ import (
 
 	"github.com/jackc/pgx/v5/pgproto3"
 
+	"sluice/internal/budget"
 	"sluice/internal/identity"
 	"sluice/internal/periodic"
 	"sluice/internal/protocol/postgres/catalog"
@@ -39,6 +41,8 @@ type connection struct {
 
 	interrupt atomic.Pointer[context.CancelCauseFunc] // stops the current step; for any goroutine
 
+	place, kept *budget.Hold // among the connections, and the memory of what follows
+
 	oids       catalog.OIDs
 	statements statements
 	portals    portals
@@ -49,7 +53,7 @@ type connection struct {
 func (d *Endpoint) serve(ctx context.Context, socket net.Conn) {
 	c := &connection{
 		session:    session{wire: wire{socket: socket, timeout: d.writeTimeout}, endpoint: d, settings: newSettings()},
-		statements: statements{}, portals: portals{},
+		statements: statements{byName: map[string]*statement{}}, portals: portals{},
 	}
 	c.life, c.end = context.WithCancelCause(context.WithoutCancel(ctx))
 	defer context.AfterFunc(ctx, func() { c.end(errShuttingDown) })()
@@ -84,37 +88,54 @@ func (c *connection) answerMessages() error {
 	c.send(&c.key)
 	c.ready()
 
-	backend := pgproto3.NewBackend(c.readAhead(c.endpoint.closed), nil)
+	in := c.readAhead(c.endpoint.closed)
+	backend := pgproto3.NewBackend(in, nil)
 	backend.SetMaxBodyLen(maxMessageBytes)
 	for c.life.Err() == nil {
-		message, err := receive(backend.Receive)
-		if err != nil {
+		if err := c.answerMessage(in, backend); err != nil {
 			return err
-		}
-		switch m := message.(type) {
-		case *pgproto3.Terminate:
-			return errNoSession
-		case *pgproto3.Sync:
-			c.skipping = false
-			c.ready()
-		case *pgproto3.Flush:
-			c.flush()
-		case *pgproto3.Query:
-			if !c.skipping {
-				c.simpleQuery(m.String)
-				c.ready()
-			}
-		case *pgproto3.Parse, *pgproto3.Bind, *pgproto3.Describe, *pgproto3.Execute, *pgproto3.Close:
-			c.skipping = c.skipping || !c.step(func(ctx context.Context) error { return c.extendedQuery(ctx, message) })
-		case *pgproto3.FunctionCall:
-			c.fail(sqlstate.New(sqlstate.NotSupported, "the function call protocol is not supported"))
-			c.ready()
-		case *pgproto3.CopyData, *pgproto3.CopyDone, *pgproto3.CopyFail: // left over from a COPY that was refused
-		default:
-			return sqlstate.New(sqlstate.ProtocolViolation, "a password was not asked for")
 		}
 	}
 	return context.Cause(c.life)
+}
+
+func (c *connection) answerMessage(in *inbox, backend *pgproto3.Backend) error {
+	hold, err := c.awaitMessage(in)
+	if err != nil {
+		return err
+	}
+	if hold != nil {
+		defer hold.Release()
+		// The connection's own decoder would keep the message until the next of its kind.
+		backend = pgproto3.NewBackend(in, nil)
+	}
+	message, err := receive(backend.Receive)
+	if err != nil {
+		return err
+	}
+	switch m := message.(type) {
+	case *pgproto3.Terminate:
+		return errNoSession
+	case *pgproto3.Sync:
+		c.skipping = false
+		c.ready()
+	case *pgproto3.Flush:
+		c.flush()
+	case *pgproto3.Query:
+		if !c.skipping {
+			c.simpleQuery(m.String)
+			c.ready()
+		}
+	case *pgproto3.Parse, *pgproto3.Bind, *pgproto3.Describe, *pgproto3.Execute, *pgproto3.Close:
+		c.skipping = c.skipping || !c.step(func(ctx context.Context) error { return c.extendedQuery(ctx, message) })
+	case *pgproto3.FunctionCall:
+		c.fail(sqlstate.New(sqlstate.NotSupported, "the function call protocol is not supported"))
+		c.ready()
+	case *pgproto3.CopyData, *pgproto3.CopyDone, *pgproto3.CopyFail: // left over from a COPY that was refused
+	default:
+		return sqlstate.New(sqlstate.ProtocolViolation, "a password was not asked for")
+	}
+	return c.makeRoom(0)
 }
 
 // whoAmI returns the name that statements run under, if they are allowed to.
@@ -160,6 +181,12 @@ func (c *connection) step(work func(context.Context) error) bool {
 		defer time.AfterFunc(timeout, func() { stop(errTimeout) }).Stop()
 	}
 	err := work(ctx)
+	if errors.Is(err, context.Canceled) { // as it waited for its share
+		err = cmp.Or(context.Cause(ctx), err)
+	}
+	if noRoom := c.makeRoom(0); noRoom != nil { // for what could not be known before, such as the text of a PREPARE
+		c.end(noRoom)
+	}
 	if err != nil && c.life.Err() == nil && c.signIn() != nil { // the pipeline too stops the queries of a barred caller
 		c.fail(err)
 	}
@@ -201,7 +228,7 @@ func (c *connection) ready() {
 
 // simpleQuery runs the statements of a message up to the first that fails.
 func (c *connection) simpleQuery(message string) {
-	delete(c.statements, "")
+	c.statements.drop("")
 	empty := true
 	for source := range dialect.Split(message) {
 		empty = false

@@ -42,6 +42,11 @@ func (sn *session) inferParameters(ctx context.Context, s *statement) error {
 
 // inputsOf returns the type of each ? in a statement, or nil where it is not known.
 func (sn *session) inputsOf(ctx context.Context, s *statement, outline *dialect.SQL) ([]*types.Type, error) {
+	ctx, end, err := sn.startParsing(ctx, outline.Text)
+	defer end()
+	if err != nil {
+		return nil, err
+	}
 	parsed, err := syntax.Parse(outline.Text)
 	if err != nil {
 		return nil, outline.Locate(err)
@@ -116,6 +121,11 @@ func fieldsOf(row syntax.Expr) (fields []syntax.Expr) {
 func (sn *session) outputsOf(ctx context.Context, s *statement, outline *dialect.SQL) (columns []types.Column, err error) {
 	switch {
 	case s.forCatalog:
+		_, end, err := sn.startParsing(ctx, outline.Text)
+		defer end()
+		if err != nil {
+			return nil, err
+		}
 		q, err := catalog.Compile(outline.Text)
 		if err != nil {
 			return nil, outline.Locate(err)
@@ -130,7 +140,7 @@ func (sn *session) outputsOf(ctx context.Context, s *statement, outline *dialect
 		}
 		return columns, err
 	}
-	if err := sn.checkEffect(s, outline); err != nil {
+	if err := sn.checkEffect(ctx, s, outline); err != nil {
 		return nil, err
 	}
 	// What is left only reads, and not all of it can be described but by starting it.

@@ -11,6 +11,7 @@ import (
 	"crypto/tls"
 	"encoding/binary"
 	"errors"
+	"fmt"
 	"log/slog"
 	"net"
 	"runtime/debug"
@@ -20,6 +21,7 @@ import (
 	"github.com/jackc/pgx/v5/pgproto3"
 	"github.com/prometheus/client_golang/prometheus"
 
+	"sluice/internal/budget"
 	"sluice/internal/config"
 	"sluice/internal/execute"
 	"sluice/internal/protocol/postgres/sqlstate"
@@ -45,6 +47,7 @@ type Endpoint struct {
 	// starting holds a token for each connection that has not signed in yet. Those
 	// are counted apart, so that a cancel request gets in when all places are taken.
 	starting chan struct{}
+	places   *budget.Allowance // of those that have
 
 	mu          sync.Mutex
 	connections map[uint32]*connection // by process id
@@ -61,6 +64,10 @@ func Listen(cfg *config.Config, pipeline *execute.Pipeline, gate *signin.Gate, c
 		listener: listener, closed: make(chan struct{}), starting: make(chan struct{}, maxStarting),
 		connections: map[uint32]*connection{},
 	}
+	d.places = pipeline.Budget().Add("postgres_connections", budget.Limit{
+		What:   fmt.Sprintf("%d PostgreSQL connections (postgres.max_connections)", d.cfg.MaxConnections),
+		Advice: "close one, or try again later", Total: d.cfg.MaxConnections,
+	})
 	if certificates != nil {
 		d.tls = certificates.Clone()
 		d.tls.NextProtos = []string{applicationProtocol}
@@ -105,11 +112,11 @@ func (d *Endpoint) Close() {
 
 // admit gives a connection its place, and the key with which it can be cancelled.
 func (d *Endpoint) admit(c *connection, keyBytes int) error {
+	if err := c.takePlace(); err != nil {
+		return err
+	}
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if len(d.connections) >= d.cfg.MaxConnections {
-		return sqlstate.New(sqlstate.TooManyConnections, "the gateway has its limit of %d connections; close one, or try again later", d.cfg.MaxConnections)
-	}
 	for c.key.ProcessID == 0 || d.connections[c.key.ProcessID] != nil {
 		random := make([]byte, 4+keyBytes)
 		_, _ = rand.Read(random) // never fails
@@ -120,6 +127,8 @@ func (d *Endpoint) admit(c *connection, keyBytes int) error {
 }
 
 func (d *Endpoint) release(c *connection) {
+	c.kept.Release()
+	c.place.Release()
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	delete(d.connections, c.key.ProcessID)

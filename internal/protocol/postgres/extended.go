@@ -6,6 +6,7 @@ import (
 
 	"github.com/jackc/pgx/v5/pgproto3"
 
+	"sluice/internal/budget"
 	"sluice/internal/protocol/postgres/dialect"
 	"sluice/internal/protocol/postgres/sqlstate"
 	"sluice/internal/protocol/postgres/types"
@@ -33,7 +34,7 @@ func (c *connection) extendedQuery(ctx context.Context, message pgproto3.Fronten
 		return c.execute(ctx, p, int64(int32(m.MaxRows)))
 	case *pgproto3.Close:
 		if m.ObjectType == ofStatement {
-			delete(c.statements, m.Name)
+			c.statements.drop(m.Name)
 		} else {
 			c.portals.close(m.Name)
 		}
@@ -44,8 +45,8 @@ func (c *connection) extendedQuery(ctx context.Context, message pgproto3.Fronten
 
 func (c *connection) onParse(ctx context.Context, m *pgproto3.Parse) error {
 	if m.Name == "" {
-		delete(c.statements, "")
-	} else if c.statements[m.Name] != nil {
+		c.statements.drop("")
+	} else if c.statements.byName[m.Name] != nil {
 		return sqlstate.New(sqlstate.DuplicateStatement, "prepared statement %.100q already exists", m.Name)
 	}
 	var source dialect.Source
@@ -68,8 +69,7 @@ func (c *connection) onParse(ctx context.Context, m *pgproto3.Parse) error {
 			return sqlstate.New(sqlstate.NotSupported, "parameter $%d has the type with OID %d, which the gateway does not have", i+1, oid)
 		}
 	}
-	s.size += len(m.Name) + len(m.Query) + 8*len(s.parameters)
-	if err := c.statements.keep(m.Name, s); err != nil {
+	if err := c.keepStatement(m.Name, s); err != nil {
 		return err
 	}
 	c.send(&pgproto3.ParseComplete{})
@@ -90,6 +90,17 @@ func (c *connection) onBind(ctx context.Context, m *pgproto3.Bind) error {
 	}
 	if err := c.inferParameters(ctx, s); err != nil {
 		return err
+	}
+	size := 0
+	for _, raw := range m.Parameters {
+		size += len(raw)
+	}
+	ctx, end := c.endpoint.pipeline.Budget().Start(ctx, c.account)
+	defer end()
+	if size > shortBytes {
+		if err := budget.Expect(ctx, valueBytes*size); err != nil {
+			return err
+		}
 	}
 	values, room := make([]dialect.Value, len(m.Parameters)), maxMessageBytes
 	for i, raw := range m.Parameters {
@@ -135,6 +146,11 @@ func (c *connection) onDescribe(ctx context.Context, m *pgproto3.Describe) error
 	s, err := c.statement(m.Name)
 	if err == nil {
 		err = c.describe(ctx, s)
+	}
+	if err == nil {
+		if err = c.keepStatement(m.Name, s); err != nil {
+			s.columns = nil
+		}
 	}
 	if err != nil {
 		return err
@@ -186,7 +202,7 @@ func (c *connection) describe(ctx context.Context, s *statement) (err error) {
 }
 
 func (c *connection) statement(name string) (*statement, error) {
-	s := c.statements[name]
+	s := c.statements.byName[name]
 	if s == nil {
 		return nil, sqlstate.New(sqlstate.UnknownStatement, "prepared statement %.100q does not exist", name)
 	}

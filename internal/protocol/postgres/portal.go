@@ -31,7 +31,7 @@ type portal struct {
 	borrowed bool  // the result is a cursor's
 	left     int64 // how many more rows it may give
 	done     bool
-	answer   int // the bytes of a result from the catalog, which a named portal keeps whole
+	answer   int // the bytes of a result from the catalog, which is kept whole
 }
 
 func (p *portal) bytes() int {
@@ -46,16 +46,23 @@ type portals map[string]*portal
 
 func anyPortal(*portal) bool { return true }
 
-// haveRoom reports whether they can take so many more bytes.
-func (all portals) haveRoom(bytes int) bool {
-	for _, p := range all {
-		bytes += p.bytes()
+// bytes returns how much of them counts against the caller's share. The pages
+// of one do not: any client needs those for the query that it reads.
+func (all portals) bytes() (bytes int) {
+	largest := 0
+	for name, p := range all {
+		bytes += counted(name, p.bytes()) + p.pageBytes()
+		largest = max(largest, p.pageBytes())
 	}
-	return bytes <= maxStatementBytes
+	return bytes - largest
 }
 
-func errPortalLimit() error {
-	return sqlstate.New(sqlstate.LimitExceeded, "a connection may have at most %d portals and cursors, of %d MB in all; close some", maxPortals, maxStatementBytes>>20)
+// pageBytes returns the size of the page that p is at, and of a next one like it.
+func (p *portal) pageBytes() int {
+	if p.result == nil || p.borrowed || p.result.page == nil {
+		return 0
+	}
+	return 2 * len(p.result.page.Data)
 }
 
 func (c *connection) bind(name string, s *statement, values []dialect.Value) (p *portal, err error) {
@@ -65,10 +72,11 @@ func (c *connection) bind(name string, s *statement, values []dialect.Value) (p 
 			return nil, err
 		}
 	}
-	return p, c.portals.keep(name, p)
+	return p, c.keepPortal(name, p)
 }
 
-func (all portals) keep(name string, p *portal) error {
+func (c *connection) keepPortal(name string, p *portal) error {
+	all := c.portals
 	if name == "" {
 		all.close("")
 	}
@@ -77,8 +85,11 @@ func (all portals) keep(name string, p *portal) error {
 		return sqlstate.New(sqlstate.DuplicatePortal, "portal %.100q already exists", name)
 	case len(name) > maxNameBytes:
 		return sqlstate.New(sqlstate.LimitExceeded, "a portal's name may have at most %d bytes", maxNameBytes)
-	case name != "" && (len(all) >= maxPortals || !all.haveRoom(p.bytes())):
-		return errPortalLimit()
+	case name != "" && len(all) >= maxPortals:
+		return sqlstate.New(sqlstate.LimitExceeded, "a connection may have at most %d portals and cursors; close some", maxPortals)
+	}
+	if err := c.makeRoom(counted(name, p.bytes())); err != nil {
+		return err
 	}
 	all[name] = p
 	return nil
@@ -136,6 +147,11 @@ func (c *connection) open(ctx context.Context, p *portal) (err error) {
 	case p.forCatalog:
 		p.result, err = c.askCatalog(ctx, p)
 	default:
+		if len(c.portals) > 1 {
+			if err := c.makeRoom(2 * usualPageBytes); err != nil {
+				return err
+			}
+		}
 		if p.result, err = c.run(ctx, p); err == nil {
 			err = p.result.open(ctx)
 		}
@@ -156,6 +172,11 @@ func (c *connection) open(ctx context.Context, p *portal) (err error) {
 
 func (c *connection) askCatalog(ctx context.Context, p *portal) (*result, error) {
 	sql := p.sql
+	ctx, end, err := c.startParsing(ctx, sql.Text)
+	defer end()
+	if err != nil {
+		return nil, err
+	}
 	q, err := catalog.Compile(sql.Text)
 	if err != nil {
 		return nil, sql.Locate(err)
@@ -165,14 +186,14 @@ func (c *connection) askCatalog(ctx context.Context, p *portal) (*result, error)
 		Version: fmt.Sprintf("PostgreSQL %s (Sluice %s, with Trino's SQL)", serverVersion, c.endpoint.version),
 		Query:   c.lookUp, Settings: c.settings.all, Set: c.set,
 	}, &c.oids)
+	if p.answer = len(data); c.makeRoom(0) != nil {
+		c.oids = catalog.OIDs{} // they are found again when they are needed
+		if noRoom := c.makeRoom(0); noRoom != nil {
+			p.answer, err = 0, noRoom
+		}
+	}
 	if err != nil {
 		return nil, sql.Locate(err)
-	}
-	if p != c.portals[""] {
-		if !c.portals.haveRoom(len(data)) {
-			return nil, errPortalLimit()
-		}
-		p.answer = len(data)
 	}
 	return localResult(q.Columns, data), nil
 }

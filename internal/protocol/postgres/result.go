@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"time"
 
+	"sluice/internal/budget"
 	"sluice/internal/execute"
 	"sluice/internal/identity"
 	"sluice/internal/plan"
@@ -122,11 +123,11 @@ type fetch struct {
 }
 
 // ask starts to fetch the next page, unless that has begun.
-func (r *result) ask() {
+func (r *result) ask(ctx context.Context) {
 	if r.ahead != nil || r.next == nil {
 		return
 	}
-	ctx, stop := context.WithCancel(context.WithoutCancel(r.in.life))
+	ctx, stop := context.WithCancel(context.WithoutCancel(ctx))
 	f, next := &fetch{done: make(chan struct{}), stop: stop}, r.next
 	r.ahead = f
 	go func() {
@@ -147,7 +148,7 @@ func (r *result) ask() {
 // advance drops the current page and waits for the next.
 func (r *result) advance(ctx context.Context) {
 	r.release()
-	r.ask()
+	r.ask(ctx)
 	f := r.ahead
 	select {
 	case <-ctx.Done():
@@ -160,7 +161,7 @@ func (r *result) advance(ctx context.Context) {
 		return
 	}
 	if r.take(ctx, f.page); r.err == nil && f.page.Data != nil {
-		r.ask() // so that Trino writes one page while the endpoint encodes another
+		r.ask(ctx) // so that Trino writes one page while the endpoint encodes another
 	}
 }
 
@@ -232,10 +233,18 @@ func (r *result) drain(ctx context.Context) error {
 // maxLookUpRows limits a result that the endpoint keeps whole.
 const maxLookUpRows = 500_000
 
+// rowsFactor is how many times as much memory short texts take as their JSON.
+const rowsFactor = 4
+
 // texts returns all rows. A null is "".
 func (r *result) texts(ctx context.Context) (rows [][]string, err error) {
 	defer r.close()
+	ctx, end := r.in.endpoint.pipeline.Budget().Start(ctx, r.in.account)
+	defer end()
 	for r.err == nil {
+		if err := budget.Grow(ctx, rowsFactor*len(r.page.Data)); err != nil {
+			return nil, err
+		}
 		var page [][]any
 		if r.page.Data != nil && json.Unmarshal(r.page.Data, &page) != nil {
 			return nil, types.ErrUnreadable
@@ -256,6 +265,7 @@ func (r *result) texts(ctx context.Context) (rows [][]string, err error) {
 		if r.next == nil {
 			return rows, nil
 		}
+		budget.Pause(ctx)
 		r.advance(ctx)
 	}
 	return nil, r.err

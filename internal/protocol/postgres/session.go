@@ -7,6 +7,7 @@ import (
 	"net/url"
 	"strings"
 
+	"sluice/internal/budget"
 	"sluice/internal/execute"
 	"sluice/internal/identity"
 	"sluice/internal/protocol/postgres/dialect"
@@ -20,7 +21,8 @@ type session struct {
 	wire
 	endpoint *Endpoint
 
-	clientIP, user string // fixed once the connection has started
+	clientIP, user string        // fixed once the connection has started
+	account        budget.Caller // likewise
 	caller         *identity.Principal
 	database       string
 	settings       settings
@@ -32,6 +34,7 @@ type session struct {
 type trinoSession struct {
 	path, transaction    string
 	properties, prepared map[string]string
+	bytes                int // of those
 }
 
 // forTrino returns the session for a statement outside any transaction of Trino's.
@@ -64,14 +67,17 @@ func (sn *session) follow(page *execute.Page) {
 	})
 	t.properties = changed(t.properties, added.Properties, changes["X-Trino-Clear-Session"])
 	t.prepared = changed(t.prepared, added.Prepared, changes["X-Trino-Deallocated-Prepare"])
-	size := 0
+	if t.measure(); err != nil || t.bytes > upstream.MaxPreparedBytes {
+		sn.end(sqlstate.New(sqlstate.LimitExceeded, "the session's properties and the statements of PREPARE are larger than %d MB", upstream.MaxPreparedBytes>>20))
+	}
+}
+
+func (t *trinoSession) measure() {
+	t.bytes = 0
 	for _, entries := range []map[string]string{t.properties, t.prepared} {
 		for name, value := range entries {
-			size += len(name) + len(value)
+			t.bytes += len(name) + len(value)
 		}
-	}
-	if err != nil || size > upstream.MaxPreparedBytes {
-		sn.end(sqlstate.New(sqlstate.LimitExceeded, "the session's properties and the statements of PREPARE are larger than %d MB", upstream.MaxPreparedBytes>>20))
 	}
 }
 

@@ -5,18 +5,14 @@ import (
 	"errors"
 	"slices"
 
+	"sluice/internal/budget"
 	"sluice/internal/failure"
+	"sluice/internal/plan"
 	"sluice/internal/protocol/postgres/catalog"
 	"sluice/internal/protocol/postgres/dialect"
 	"sluice/internal/protocol/postgres/sqlstate"
 	"sluice/internal/protocol/postgres/types"
 	"sluice/internal/syntax"
-)
-
-// The limits on the prepared statements of one connection. Its portals may take as many bytes again.
-const (
-	maxStatements     = 5000
-	maxStatementBytes = 32 << 20
 )
 
 // statement is a command, SQL for Trino or for the catalog, or empty. It holds
@@ -28,7 +24,8 @@ type statement struct {
 
 	parameters []*types.Type  // each is nil until it is known
 	columns    []types.Column // once the client has been told
-	size       int
+	size       int            // of its text and template, in bytes
+	counted    int            // in statements.bytes
 }
 
 // effect is what the protocol needs to know of a statement.
@@ -44,6 +41,12 @@ func (sn *session) prepare(ctx context.Context, source dialect.Source) (s *state
 	if s = new(statement); source.Text == "" {
 		return s, nil
 	}
+	ctx, end, err := sn.startParsing(ctx, source.Text)
+	defer end()
+	if err != nil {
+		return nil, err
+	}
+	s.size = len(source.Text)
 	if s.command, err = dialect.ParseCommand(source, isSetting); err != nil {
 		return nil, err
 	}
@@ -70,7 +73,9 @@ func (sn *session) prepare(ctx context.Context, source dialect.Source) (s *state
 	if err != nil {
 		return nil, sn.refuse(ctx, &dialect.ParseError{SQL: outline, Cause: err})
 	}
-	s.effect = sn.effectOf(parsed.Statement)
+	if s.effect, err = sn.effectOf(ctx, parsed.Statement); err != nil {
+		return nil, err
+	}
 	if s.command != nil {
 		if !s.givesRows || s.writes {
 			return nil, sqlstate.New(sqlstate.Syntax, "a cursor must be for a query")
@@ -98,8 +103,11 @@ func (sn *session) refuse(ctx context.Context, err error) error {
 	return unparsed.SQL.Locate(refusal)
 }
 
-func (sn *session) effectOf(tree syntax.Statement) effect {
-	executed := sn.executed(tree)
+func (sn *session) effectOf(ctx context.Context, tree syntax.Statement) (effect, error) {
+	executed, err := sn.executed(ctx, tree)
+	if err != nil {
+		return effect{}, err
+	}
 	e := effect{name: syntax.StatementName(executed), forCatalog: catalog.Concerns(tree), indirect: executed != tree}
 	switch n := executed.(type) {
 	case *syntax.RootQuery:
@@ -113,11 +121,11 @@ func (sn *session) effectOf(tree syntax.Statement) effect {
 	default:
 		e.writes = true
 	}
-	return e
+	return e, nil
 }
 
 // executed returns the statement that Trino's own EXECUTE would run, or else tree.
-func (sn *session) executed(tree syntax.Statement) syntax.Statement {
+func (sn *session) executed(ctx context.Context, tree syntax.Statement) (syntax.Statement, error) {
 	var sql string
 	switch n := tree.(type) {
 	case *syntax.Execute:
@@ -125,37 +133,58 @@ func (sn *session) executed(tree syntax.Statement) syntax.Statement {
 	case *syntax.ExecuteImmediate:
 		sql = n.SQL.Value
 	default:
-		return tree
+		return tree, nil
+	}
+	if err := budget.Expect(ctx, 2*plan.Cost(sql)); err != nil {
+		return nil, err
 	}
 	if parsed, err := syntax.Parse(sql); err == nil {
-		return parsed.Statement
+		return parsed.Statement, nil
 	}
-	return tree // which the pipeline will refuse
+	return tree, nil // which the pipeline will refuse
 }
 
-// statements are a connection's prepared statements, by name.
-type statements map[string]*statement
+// statements are a connection's prepared statements.
+type statements struct {
+	byName map[string]*statement
+	bytes  int // that count against the caller's share
+}
 
-func (all statements) keep(name string, s *statement) error {
-	size := s.size
-	for _, other := range all {
-		size += other.size
+func (all *statements) drop(name string) {
+	if s := all.byName[name]; s != nil {
+		all.bytes -= s.counted
+		delete(all.byName, name)
 	}
-	if len(all) >= maxStatements || size > maxStatementBytes {
-		return sqlstate.New(sqlstate.LimitExceeded, "a connection may have at most %d prepared statements, of %d MB in all; deallocate some", maxStatements, maxStatementBytes>>20)
+}
+
+// keepStatement adds a statement, or counts one again whose columns have become known.
+func (c *connection) keepStatement(name string, s *statement) error {
+	bytes := counted(name, statementBytes+len(name)+s.size+8*len(s.parameters)+columnBytes*len(s.columns))
+	if err := c.makeRoom(bytes - s.counted); err != nil {
+		return err
 	}
-	all[name] = s
+	c.statements.bytes += bytes - s.counted
+	c.statements.byName[name], s.counted = s, bytes
 	return nil
 }
 
 // checkEffect refuses an EXECUTE whose statement has been prepared anew as one of another kind.
-func (sn *session) checkEffect(s *statement, sql *dialect.SQL) error {
+func (sn *session) checkEffect(ctx context.Context, s *statement, sql *dialect.SQL) error {
 	if !s.indirect {
 		return nil
 	}
-	// The pipeline will refuse what does not parse.
-	if parsed, err := syntax.Parse(sql.Text); err == nil && sn.effectOf(parsed.Statement) != s.effect {
+	ctx, end, err := sn.startParsing(ctx, sql.Text)
+	defer end()
+	if err != nil {
+		return err
+	}
+	parsed, err := syntax.Parse(sql.Text)
+	if err != nil {
+		return nil //nolint:nilerr // the pipeline will refuse it
+	}
+	now, err := sn.effectOf(ctx, parsed.Statement)
+	if err == nil && now != s.effect {
 		return sqlstate.New(sqlstate.NotSupported, "the statement that this one executes has been replaced; prepare it again")
 	}
-	return nil
+	return err
 }

@@ -48,7 +48,7 @@ func (sn *session) begin(modes []dialect.Setting) error {
 
 // run sends a portal's statement to Trino.
 func (sn *session) run(ctx context.Context, p *portal) (*result, error) {
-	if err := sn.checkEffect(p.statement, p.sql); err != nil {
+	if err := sn.checkEffect(ctx, p.statement, p.sql); err != nil {
 		return nil, err
 	}
 	if p.writes && sn.settings.get("transaction_read_only") == "on" {

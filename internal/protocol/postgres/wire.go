@@ -2,6 +2,7 @@ package postgres
 
 import (
 	"context"
+	"encoding/binary"
 	"errors"
 	"io"
 	"net"
@@ -93,6 +94,7 @@ func cString(text string) string {
 type inbox struct {
 	chunks chan []byte
 	rest   []byte
+	left   int // of the current message, past which nothing is read
 	life   context.Context
 	closed <-chan struct{}
 }
@@ -116,19 +118,45 @@ func (w *wire) readAhead(closed <-chan struct{}) *inbox {
 	return in
 }
 
+// headerBytes hold a message's kind and its length.
+const headerBytes = 1 + 4
+
+// nextMessage waits for the start of a message, and returns its size.
+func (in *inbox) nextMessage() (int, error) {
+	if err := in.await(headerBytes); err != nil {
+		return 0, err
+	}
+	in.left = max(headerBytes, 1+int(binary.BigEndian.Uint32(in.rest[1:])))
+	return in.left, nil
+}
+
 func (in *inbox) Read(p []byte) (int, error) {
-	for len(in.rest) == 0 {
+	if in.left == 0 {
+		return 0, io.ErrUnexpectedEOF
+	}
+	if err := in.await(1); err != nil {
+		return 0, err
+	}
+	n := copy(p[:min(len(p), in.left)], in.rest)
+	in.rest, in.left = in.rest[n:], in.left-n
+	return n, nil
+}
+
+func (in *inbox) await(bytes int) error {
+	for len(in.rest) < bytes {
 		select {
-		case in.rest = <-in.chunks:
+		case chunk := <-in.chunks:
+			if len(in.rest) > 0 {
+				chunk = append(in.rest, chunk...)
+			}
+			in.rest = chunk
 		case <-in.life.Done():
-			return 0, context.Cause(in.life)
+			return context.Cause(in.life)
 		case <-in.closed:
-			return 0, errShuttingDown
+			return errShuttingDown
 		}
 	}
-	n := copy(p, in.rest)
-	in.rest = in.rest[n:]
-	return n, nil
+	return nil
 }
 
 // receive reads a message in one of pgproto3's two ways, and puts an error in words for the client.

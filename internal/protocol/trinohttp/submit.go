@@ -1,16 +1,19 @@
 package trinohttp
 
 import (
+	"bufio"
 	"errors"
 	"fmt"
 	"io"
 	"net/http"
 	"os"
+	"slices"
 	"strings"
 	"unicode/utf8"
 
 	"go.opentelemetry.io/otel/propagation"
 
+	"sluice/internal/budget"
 	"sluice/internal/execute"
 	"sluice/internal/failure"
 	"sluice/internal/plan"
@@ -23,6 +26,11 @@ const (
 	maxStatementChars = 1_000_000
 )
 
+const (
+	maxBodyBytes = maxStatementChars*utf8.UTFMax + 1 // enough to tell that it is too long
+	shortBytes   = 32 << 10
+)
+
 // A client that is still sending cannot read a refusal, so this much more of
 // an overlong statement is read and dropped.
 const maxDiscardBytes = 64 << 20
@@ -33,11 +41,25 @@ func (d *Endpoint) submit(w http.ResponseWriter, r *http.Request, req plan.Reque
 		http.Error(w, "The gateway is shutting down; try again", http.StatusServiceUnavailable)
 		return
 	}
+	req.Session.User = r.Header.Get("X-Trino-User")
+	kept, err := d.makeRoom(r, req.Account())
+	defer kept.Release()
+	if err != nil {
+		_, _ = io.CopyN(io.Discard, r.Body, maxDiscardBytes)
+		d.writePage(w, r, d.pipeline.Refuse(req, failure.From(err)))
+		return
+	}
 	if status, err := readRequest(r, &req); err != nil {
 		http.Error(w, err.Error(), status)
 		return
 	}
-	if refusal := d.checkRequest(&req); refusal != nil {
+	refusal := d.checkRequest(&req)
+	if refusal == nil && kept != nil {
+		if err := kept.Resize(len(req.SQL) + req.Session.Size() + headerBytes(r.Header)); err != nil {
+			refusal = failure.From(err)
+		}
+	}
+	if refusal != nil {
 		d.writePage(w, r, d.pipeline.Refuse(req, refusal))
 		return
 	}
@@ -45,10 +67,30 @@ func (d *Endpoint) submit(w http.ResponseWriter, r *http.Request, req plan.Reque
 	d.writePage(w, r, d.pipeline.Submit(traced, req))
 }
 
+// makeRoom takes the memory for a long request from its caller's share, before it is read. A short one needs none.
+func (d *Endpoint) makeRoom(r *http.Request, caller budget.Caller) (*budget.Hold, error) {
+	body := int(min(r.ContentLength, maxBodyBytes))
+	if body < 0 { // its length is not told
+		buffered := bufio.NewReaderSize(r.Body, shortBytes)
+		start, _ := buffered.Peek(shortBytes) // reading it will report a failure
+		if r.Body, body = io.NopCloser(buffered), len(start); body == shortBytes {
+			body = maxBodyBytes
+		}
+	}
+	size := body + headerBytes(r.Header)
+	if slices.ContainsFunc(r.Header["X-Trino-Prepared-Statement"], func(entries string) bool { return strings.Contains(entries, "zstd") }) {
+		size += upstream.MaxPreparedBytes / 2
+	}
+	if size < shortBytes {
+		return nil, nil
+	}
+	return d.pipeline.Budget().Kept.Take(r.Context(), caller, 2*size) // as it arrives, and as text
+}
+
 // readRequest fills in req's SQL and Session. Its errors are about requests
 // that are not statements at all, to which Trino too answers with a status.
 func readRequest(r *http.Request, req *plan.Request) (status int, err error) {
-	body, err := io.ReadAll(io.LimitReader(r.Body, maxStatementChars*utf8.UTFMax+1))
+	body, err := io.ReadAll(io.LimitReader(r.Body, maxBodyBytes))
 	if err == nil {
 		_, _ = io.CopyN(io.Discard, r.Body, maxDiscardBytes)
 	}

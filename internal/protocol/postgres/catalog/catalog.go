@@ -9,13 +9,14 @@
 package catalog
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"regexp"
 	"slices"
-	"sync/atomic"
 	"time"
 
+	"sluice/internal/budget"
 	"sluice/internal/protocol/postgres/sqlstate"
 	"sluice/internal/protocol/postgres/types"
 	"sluice/internal/syntax"
@@ -87,7 +88,6 @@ func Compile(sql string) (q *Query, err error) {
 func (q *Query) Run(ctx context.Context, connection Connection, oids *OIDs) (data []byte, err error) {
 	defer catch(&err)
 	r := newRun(ctx, connection, oids)
-	defer func() { keptByAll.Add(-int64(r.bytes)) }()
 	rows := [][]any{}
 	for _, values := range q.plan.rows(&frame{run: r}) {
 		values = slices.Clone(values)
@@ -102,19 +102,16 @@ func (q *Query) Run(ctx context.Context, connection Connection, oids *OIDs) (dat
 	return json.Marshal(rows)
 }
 
-// The limits on one query. The time leaves out the waits for Trino.
+// The limits on one query. The time leaves out the waits for Trino and for the budget, which limits its memory.
 const (
 	maxWork    = 10 * time.Second
-	maxBytes   = 256 << 20
 	maxColumns = 1664 // as in PostgreSQL
 	maxSources = 100
 	maxVisited = 1_000_000
 )
 
-// maxBytesOfAll bounds keptByAll, the memory of the queries under way on all connections.
-const maxBytesOfAll = 2 * maxBytes
-
-var keptByAll atomic.Int64
+// reserveBytes is how much memory is asked for at a time.
+const reserveBytes = 256 << 10
 
 // run is one evaluation of a query.
 type run struct {
@@ -127,13 +124,14 @@ type run struct {
 	nameLists map[string][][]string // by their SQL
 	patterns  map[string]*regexp.Regexp
 
-	deadline     time.Time
-	steps, bytes int
+	deadline time.Time
+	steps    int
+	spare    int // bytes that are reserved, and not kept yet
 }
 
 func newRun(ctx context.Context, connection Connection, oids *OIDs) *run {
 	return &run{
-		Connection: connection, ctx: ctx, oids: oids, deadline: time.Now().Add(maxWork),
+		Connection: connection, ctx: ctx, oids: oids, spare: reserveBytes / 8, deadline: time.Now().Add(maxWork),
 		listings: map[*listing]*listed{}, sets: map[any]*rowSet{}, nameLists: map[string][][]string{}, patterns: map[string]*regexp.Regexp{},
 	}
 }
@@ -143,7 +141,7 @@ func (r *run) step() {
 	if r.steps++; r.steps%64 != 0 {
 		return
 	}
-	check(context.Cause(r.ctx))
+	r.wait(func() error { return budget.Compute(r.ctx) })
 	if time.Now().After(r.deadline) {
 		raise(sqlstate.LimitExceeded, "a query on pg_catalog may compute for at most %s", maxWork)
 	}
@@ -151,12 +149,18 @@ func (r *run) step() {
 
 // keep is called before memory is taken.
 func (r *run) keep(bytes int) {
-	if bytes > maxBytes-r.bytes {
-		raise(sqlstate.LimitExceeded, "a query on pg_catalog may use at most %d MB; ask for one schema or table", maxBytes>>20)
+	if r.spare -= bytes; r.spare < 0 {
+		r.wait(func() error { return budget.Grow(r.ctx, reserveBytes-r.spare) })
+		r.spare = reserveBytes
 	}
-	if r.bytes += bytes; keptByAll.Add(int64(bytes)) > maxBytesOfAll {
-		raise(sqlstate.LimitExceeded, "the queries on pg_catalog may use at most %d MB together; try again", maxBytesOfAll>>20)
-	}
+}
+
+// wait does what takes none of the query's own time.
+func (r *run) wait(work func() error) {
+	start := time.Now()
+	err := work()
+	check(cmp.Or(context.Cause(r.ctx), err))
+	r.deadline = r.deadline.Add(time.Since(start))
 }
 
 // stop carries an error up through the closures that a query is compiled to.

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"testing"
 
+	"sluice/internal/budget"
 	"sluice/internal/protocol/postgres/sqlstate"
 )
 
@@ -40,6 +41,8 @@ func ask(ctx context.Context, connection Connection, sql string) (string, error)
 	if err != nil {
 		return "", err
 	}
+	ctx, end := budget.New(1<<30).Start(ctx, budget.Caller{})
+	defer end()
 	data, err := q.Run(ctx, connection, &OIDs{})
 	return string(data), err
 }
@@ -80,7 +83,7 @@ func TestAQueryCannotRunAway(t *testing.T) {
 		"SELECT regexp_like('a', 'a{1000}b{1000}c{1000}')",
 		"WITH w AS (SELECT " + strings.Repeat("*, ", 40) + "1 FROM pg_class) " + strings.Repeat("SELECT * FROM w UNION ", 1000) + "TABLE w",
 	} {
-		if _, err := ask(t.Context(), Connection{}, sql); err == nil || sqlstate.From(err).Code != sqlstate.LimitExceeded {
+		if _, err := ask(t.Context(), Connection{}, sql); err == nil || sqlstate.From(err).Code != sqlstate.LimitExceeded && !errors.Is(err, budget.ErrExceeded) {
 			t.Errorf("%.100s gives %v", sql, err)
 		}
 	}
@@ -93,19 +96,6 @@ func TestAQueryCannotRunAway(t *testing.T) {
 		if _, err := ask(cancelled, Connection{}, sql); !errors.Is(err, context.Canceled) {
 			t.Errorf("%.100s gives %v when it is cancelled", sql, err)
 		}
-	}
-}
-
-func TestQueriesShareOneLimitOnMemory(t *testing.T) {
-	const sql = "SELECT typname FROM pg_type"
-	keptByAll.Add(maxBytesOfAll) // by other connections
-	_, err := ask(t.Context(), Connection{}, sql)
-	keptByAll.Add(-maxBytesOfAll)
-	if err == nil || !strings.Contains(err.Error(), "together") {
-		t.Errorf("got %v", err)
-	}
-	if _, err := ask(t.Context(), Connection{}, sql); err != nil || keptByAll.Load() != 0 {
-		t.Errorf("once they have ended, got %v, and %d bytes are kept", err, keptByAll.Load())
 	}
 }
 

@@ -5,7 +5,6 @@ import (
 	"hash/fnv"
 	"maps"
 	"strings"
-	"time"
 
 	"sluice/internal/protocol/postgres/types"
 	"sluice/internal/schema"
@@ -18,6 +17,9 @@ import (
 // hash of the name, so that other connections and replicas give the same, and
 // so that it tells nothing of objects that are hidden.
 type OIDs struct{ names map[int64]schema.Name }
+
+// Size is roughly the memory that o takes, in bytes.
+func (o *OIDs) Size() int { return 2 * rowBytes * len(o.names) }
 
 // firstOID is where PostgreSQL's own end.
 const firstOID = 16384
@@ -145,11 +147,11 @@ func (r *run) list(l *listing, in schema.Name) []entry {
 	return known.entries[in]
 }
 
-func (r *run) query(sql string) [][]string {
-	start := time.Now()
-	rows, err := r.Query(r.ctx, sql)
-	check(err)
-	r.deadline = r.deadline.Add(time.Since(start))
+func (r *run) query(sql string) (rows [][]string) {
+	r.wait(func() (err error) {
+		rows, err = r.Query(r.ctx, sql)
+		return err
+	})
 	r.keep(4 * rowBytes * len(rows))
 	return rows
 }
