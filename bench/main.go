@@ -36,6 +36,7 @@ var parts = []part{
 	{"query", (*bench).wholeQuery},
 	{"confirm", (*bench).confirming},
 	{"limits", (*bench).limits},
+	{"caller", (*bench).oneCaller},
 	{"plan", (*bench).planning},
 	{"parser", (*bench).parsing},
 	{"growth", (*bench).growing},
