@@ -25,6 +25,8 @@ func (r *run) detach(req *plan.Request, c *Cursor) {
 	if keptBytes(req, 0) == 0 {
 		return
 	}
-	_ = c.Decode(c.Encode()) // it reads what it writes
+	positions := c.state.Positions // long ones are not encoded
+	_ = c.Decode(c.Encode())       // it reads what it writes
+	c.state.Positions = positions
 	r.update(func(seen *progress) { seen.footprint = plan.DecodeFootprint(seen.footprint.Encode()) })
 }
