@@ -281,8 +281,6 @@ func portals(t *testing.T, w *world, conn *pgx.Conn) {
 	if got := exchange(t, conn, append(messages{&pgproto3.Parse{Query: "VALUES 1"}}, many...)...); !strings.HasSuffix(got, "BindComplete 54000 I") {
 		t.Errorf("too many portals gave %s", got)
 	}
-	large := " CURSOR FOR SELECT '" + strings.Repeat("x", 2000) + "' FROM pg_tablespace, generate_series(1, 10000) g"
-	converse(t, conn, "BEGIN; DECLARE a"+large+"; CLOSE a; DECLARE b"+large+"; DECLARE c2"+large, "BEGIN; DECLARE CURSOR; CLOSE CURSOR; DECLARE CURSOR; error 54000", "ROLLBACK", "ROLLBACK")
 
 	converse(t, conn, "PREPARE inner_one FROM SELECT 1", "PREPARE")
 	exchange(t, conn, &pgproto3.Parse{Name: "outer", Query: "EXECUTE inner_one"})

@@ -32,6 +32,10 @@ func TestACallerKeepsToItsShare(t *testing.T) {
 	failsWith(t, err, "53300", "your share of the gateway's 4 PostgreSQL connections (postgres.max_connections)")
 	others := w.connect(t, "bob")
 
+	large := " CURSOR FOR SELECT '" + strings.Repeat("x", 1000) + "' FROM pg_tablespace, generate_series(1, 9000) g" // three fit
+	converse(t, others, "BEGIN; DECLARE a"+large+"; CLOSE a; DECLARE b"+large+"; DECLARE c2"+large+"; DECLARE d"+large+"; DECLARE e"+large,
+		"BEGIN; DECLARE CURSOR; CLOSE CURSOR; DECLARE CURSOR; DECLARE CURSOR; DECLARE CURSOR; error 53400", "ROLLBACK", "ROLLBACK")
+
 	prepared := 0
 	prepare := func(conn *pgx.Conn) error {
 		prepared++
