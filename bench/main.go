@@ -52,6 +52,7 @@ var parts = []part{
 	{"journal", (*bench).journalGrowth},
 	{"postgres", (*bench).postgresRows},
 	{"listing", (*bench).listing},
+	{"estate", (*bench).largeEstate},
 	{"tpch", func(b *bench, ctx context.Context) error { return b.tpc(ctx, tpch) }},
 	{"tpcds", func(b *bench, ctx context.Context) error { return b.tpc(ctx, tpcds) }},
 }

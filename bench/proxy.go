@@ -38,7 +38,10 @@ func newStatement() string {
 // runQuery follows a query to its end and returns how many bytes came. It decodes
 // no rows, as that would cost more than what is being measured.
 func runQuery(ctx context.Context, client *testbed.Client) (size int, err error) {
-	sql := newStatement()
+	return runStatement(ctx, client, newStatement())
+}
+
+func runStatement(ctx context.Context, client *testbed.Client, sql string) (size int, err error) {
 	for method, link := http.MethodPost, client.URL+"/v1/statement"; ; method, sql = http.MethodGet, "" {
 		reply, err := client.Do(ctx, method, link, sql)
 		if err != nil {

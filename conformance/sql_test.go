@@ -9,7 +9,6 @@ import (
 	"net/http"
 	"os"
 	"regexp"
-	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -201,21 +200,6 @@ func TestATableDoesNotPassForTheViewWhoseNameItTakes(t *testing.T) {
 		page, err := ann.Submit(t.Context(), sql)
 		if noError(t, err); page.Error == nil || !strings.Contains(page.Error.Message, "hidden from you") {
 			t.Errorf("%s: got %v", sql, page.Error)
-		}
-	}
-}
-
-func TestAListingIsTheSameWhenItsRowsDoNotFitTheStatement(t *testing.T) {
-	t.Parallel()
-	g := testbed.StartGateway(t, testbed.GatewayOptions{Governance: "version: 1\nroles: {reader: {can: [select], scope: tpch.tiny.*ion}}"})
-	const sql = "SELECT table_name FROM tpch.information_schema.tables WHERE table_schema <> 'information_schema' ORDER BY 1"
-	for i, padding := range []int{0, 700_000} {
-		got := g.Client("rita", "reader").Must(t, sql+" -- "+strings.Repeat("x", padding)).Lines()
-		if !slices.Equal(got, []string{"nation", "region"}) {
-			t.Errorf("with %d characters more, got %v", padding, got)
-		}
-		if hasRows := strings.Contains(g.Events(t, "policy_decision")[i].RewrittenSQL, "BASE TABLE"); hasRows != (padding == 0) {
-			t.Errorf("with %d characters more, the rows are in the statement: %v", padding, hasRows)
 		}
 	}
 }

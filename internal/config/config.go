@@ -73,7 +73,7 @@ func Load(path string) (*Config, error) {
 		Auth:      Auth{MaxRequestsPerSecond: 10_000},
 		Queries:   DefaultQueries(),
 		Authorize: Authorize{MaxAnonymousPerSecond: 100},
-		Trino:     Trino{User: "sluice", SchemaCacheTTL: time.Minute},
+		Trino:     Trino{User: "sluice", SchemaCacheTTL: time.Minute, LookupTimeout: 25 * time.Second},
 	}
 	file, err := yamlfile.DecodeEnv(path, data, cfg, os.LookupEnv)
 	if !file.Has(nil) {

@@ -59,7 +59,7 @@ func TestDefaults(t *testing.T) {
 	dir := t.TempDir()
 	cfg := load(t, dir, minimal+"audit:\n")
 	if cfg.Listen != "127.0.0.1:8443" || cfg.JournalDir() != filepath.Join(dir, "data", "audit") || cfg.TLS.Enabled() || cfg.Audit.Loki != nil ||
-		cfg.Trino != (Trino{URL: "http://127.0.0.1:8080", User: "sluice", SchemaCacheTTL: time.Minute}) || cfg.Policy.Cache.Entries != 10_000 {
+		cfg.Trino != (Trino{URL: "http://127.0.0.1:8080", User: "sluice", SchemaCacheTTL: time.Minute, LookupTimeout: 25 * time.Second}) || cfg.Policy.Cache.Entries != 10_000 {
 		t.Errorf("got %+v", cfg)
 	}
 }

@@ -12,6 +12,8 @@ type Trino struct {
 	User string `yaml:"user"`
 	// SchemaCacheTTL is how long columns and view definitions are remembered.
 	SchemaCacheTTL time.Duration `yaml:"schema_cache_ttl"`
+	// LookupTimeout is how long a catalog may take to answer a look-up of one table or schema.
+	LookupTimeout time.Duration `yaml:"lookup_timeout"`
 
 	Password     Secret `yaml:"password"`
 	PasswordFile string `yaml:"password_file"`
@@ -37,6 +39,9 @@ func (t *Trino) check(s section) {
 	if s.required("url", t.URL) {
 		s.privateURL("url", t.URL, t.AllowHTTP || !password && !token)
 		t.URL = strings.TrimRight(t.URL, "/")
+	}
+	if t.LookupTimeout <= 0 {
+		s.fail("lookup_timeout", "must be longer than 0s")
 	}
 	if s.required("user", t.User) {
 		s.headerValue("user", t.User)

@@ -81,7 +81,7 @@ func (cf *confirmer) checkStart(ctx context.Context, r *run, c *Cursor) (*failur
 	if f == nil {
 		return errNoFootprint, nil
 	}
-	// A long listing names a schema as a whole if all that was in it could be seen.
+	// A listing shows a new column of a table in which all could be seen.
 	old := time.Since(c.issued) > maxListingAge && f.HasListing()
 	if changed, err := f.HasChanged(ctx, cf.catalog, false); !changed && !old || err != nil {
 		return nil, err

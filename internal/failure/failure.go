@@ -70,6 +70,8 @@ type Error struct {
 	Line, Column int
 	// Cause is for the operator's log, never for the caller.
 	Cause error
+	// Catalog is the one whose look-up failed. The message leaves it out, since the caller may not know of it.
+	Catalog string
 }
 
 // New returns a failure without a position.

@@ -204,6 +204,21 @@ func (m *Model) Denying(selectors, tags []string, parts ...string) (ids []string
 	return ids
 }
 
+// MayDenyColumns reports whether a column in a catalog or schema could be denied by one
+// of the holders, or by a rule for everyone that names one of the selectors.
+func (m *Model) MayDenyColumns(ids, selectors []string, parts ...string) bool {
+	const maxHolders = 1000 // past which looking would take too long
+	tables := pattern(slices.Concat(parts, anyTable)[:len(anyTable)])
+	for _, group := range m.rulesFor(selectors) {
+		ids = appendIDs(ids, itemsIn(group.at(onTables).overlapping(tables...)))
+		ids = appendIDs(ids, itemsIn(group.at(onColumns).overlapping(tables...)))
+		ids = appendIDs(ids, group.at(onTag).all())
+	}
+	return len(ids) > maxHolders || slices.ContainsFunc(ids, func(id string) bool {
+		return some(m.rulesOn(id, tables), func(p *protection) bool { return p.denied && !p.isOnRows() })
+	})
+}
+
 // Capping is RulesOn for those that cap the rows of any result.
 func (m *Model) Capping(selectors []string) (ids []string) {
 	for _, group := range m.rulesFor(selectors) {

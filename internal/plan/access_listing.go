@@ -28,27 +28,48 @@ func (ac *access) visible(names [][]string) ([]bool, error) {
 	return kept, err
 }
 
-// wholeOrPart sorts the visible ones of some catalogs or schemas by whether a
-// listing shows every table in them.
-func (ac *access) wholeOrPart(names [][]string) (whole, part [][]string, err error) {
+// wholeOrPart sorts the visible ones of some catalogs or schemas by whether
+// a listing of names with so many parts shows everything in them.
+func (ac *access) wholeOrPart(names [][]string, width int) (whole, part [][]string, err error) {
 	slices.SortFunc(names, slices.Compare) // so that the same listing gives the same SQL
 	kept, err := ac.visible(names)
+	if names = keptOf(names, kept); err != nil || !ac.ask.KnowsWhole() {
+		return nil, names, err
+	}
+	items, denies := resourcesOf(names), make([]bool, len(names))
+	isWhole, err := ac.ask.Whole(ac.ctx, items)
+	if err == nil && width > tableWidth {
+		denies, err = ac.ask.MayDenyColumns(ac.ctx, items)
+	}
 	if err != nil {
 		return nil, nil, err
 	}
+	for i, name := range names {
+		if isWhole[i] && !denies[i] {
+			whole = append(whole, name)
+		} else {
+			part = append(part, name)
+		}
+	}
+	return whole, part, nil
+}
+
+// seesAll reports whether no listing hides any object from the caller. The
+// catalog system is whole only to an unrestricted role whose token lets it describe.
+func (ac *access) seesAll() (bool, error) {
+	if unrestricted, err := ac.ask.Unrestricted(ac.ctx); !unrestricted {
+		return false, err
+	}
+	whole, _, err := ac.wholeOrPart([][]string{{"system"}}, tableWidth)
+	return whole != nil, err
+}
+
+func resourcesOf(names [][]string) []policy.Resource {
 	items := make([]policy.Resource, len(names))
 	for i, name := range names {
 		items[i] = named(nameOf(prefixOf(name, len(name))))
 	}
-	isWhole, err := ac.ask.Whole(ac.ctx, items)
-	for i := range isWhole {
-		if kept[i] && isWhole[i] {
-			whole = append(whole, names[i])
-		} else if kept[i] {
-			part = append(part, names[i])
-		}
-	}
-	return whole, part, err
+	return items
 }
 
 func nameOf(p prefix) schema.Name { return schema.Name{Catalog: p[0], Schema: p[1], Object: p[2]} }

@@ -18,6 +18,7 @@ type lister struct {
 	decided     *rewrite.Decisions
 	requestSize int
 	reads       []*resolve.Read // of the listings that are guarded
+	hashed      bool            // some filter has hashes of names
 }
 
 // listings holds Trino's own tables, by schema and name, each with the columns
@@ -65,9 +66,9 @@ var (
 	catalogsTable = schema.Name{Catalog: "system", Schema: "jdbc", Object: "catalogs"}
 )
 
-// maxListed is how many objects a statement names one by one. Past it, a
-// schema whose objects may all be seen is named as a whole.
-const maxListed = 5000
+func namingOf(listing schema.Name) []string {
+	return listings[[2]string{listing.Schema, listing.Object}]
+}
 
 func isListing(name schema.Name) bool {
 	return name.Catalog == "system" || name.Schema == "information_schema"
@@ -102,78 +103,74 @@ func (ls *lister) filterAll() error {
 		if read.Form == resolve.Subject {
 			continue
 		}
-		filter, err := ls.filter(read)
-		if err != nil {
+		if err := ls.filter(read, ls.decided.Guards[read]); err != nil {
 			return err
 		}
-		filters := ls.decided.Guards[read].Filters
-		filters[len(filters)-1] = filter
 	}
 	return nil
 }
 
-func (ls *lister) filter(read *resolve.Read) (*rewrite.Rule, error) {
-	if ls.isOwnListing(read.Name) {
+func (ls *lister) filter(read *resolve.Read, g *rewrite.Guard) error {
+	place, naming := slices.Index(g.Filters, rewrite.Nothing), namingOf(read.Name)
+	seesAll, err := ls.seesAll()
+	switch {
+	case err != nil:
+		return err
+	case ls.isOwnListing(read.Name):
 		rows, err := ownListings[read.Name.Object](grantLister{ls.access}, read)
-		ls.decided.Guards[read].Source = rowsAs(read.Table.Columns, rows)
-		return rewrite.Everything, err
+		g.Source, g.Filters[place] = rowsAs(read.Table.Columns, rows), rewrite.Everything
+		return err
+	case read.Name == queriesTable:
+		g.Filters[place], err = ls.only(read, ls.visibleOwners)
+	case seesAll:
+		g.Filters = slices.Delete(g.Filters, place, place+1)
+	case len(naming) == 1:
+		g.Filters[place], err = ls.only(read, ls.visible)
+	default:
+		g.Filters[place] = rewrite.Everything // it stays a filter, for the barriers
+		err = (&objectListing{lister: ls, read: read, naming: naming}).replace(g)
 	}
-	columns := listings[[2]string{read.Name.Schema, read.Name.Object}]
-	filter := rewrite.Needed(read, ls.decided)
-	if read.Name == queriesTable {
-		keys, err := ls.candidates(rewrite.Candidates(read.Name, columns, filter), ls.visibleOwners)
-		return filter.Only(columns, keys), err
-	}
-	catalogs := [][]string{{read.Name.Catalog}}
-	if read.Name.Catalog == "system" && len(columns) > 1 {
-		// So that a hidden catalog can neither slow the listing down nor fail it.
-		var err error
-		if catalogs, err = ls.candidates("SELECT table_cat FROM "+catalogsTable.SQL(), ls.visible); err != nil {
-			return nil, err
-		}
-		filter = filter.Only(columns[:1], catalogs)
-	}
-	if len(columns) == tableWidth {
-		return ls.filterTables(read, columns, filter, catalogs)
-	}
-	keys, err := ls.candidates(rewrite.Candidates(read.Name, columns, filter), ls.visible)
-	return filter.Only(columns, keys), err
+	return err
 }
 
-// names runs a query for names, as the caller.
-func (ls *lister) names(query string) ([][]string, error) {
-	result, err := ls.rows(query)
-	return result.Texts(), err
-}
-
-func (ls *lister) rows(query string) (*upstream.Result, error) {
-	s := ls.session.Session
-	result, err := ls.catalog.Rows(ls.ctx, upstream.Session{User: s.User, Catalog: s.Catalog, Schema: s.Schema}, query)
-	if err != nil {
-		return nil, lookupFailed(err)
-	}
-	return result, nil
-}
-
-// candidates runs a query for names, and returns keys that match those of them
-// that are visible, and none of the others.
-func (ls *lister) candidates(query string, visible func([][]string) ([]bool, error)) ([][]string, error) {
-	names, err := ls.names(query)
+// only returns the filter of a listing whose rows go by one name: a catalog's or a user's.
+func (ls *lister) only(read *resolve.Read, visible func([][]string) ([]bool, error)) (*rewrite.Rule, error) {
+	naming := namingOf(read.Name)
+	needed := rewrite.Needed(read, ls.decided, read.Table.ColumnNames())
+	names, err := ls.names(rewrite.Candidates(read.Name, naming, needed))
 	if err != nil {
 		return nil, err
 	}
+	slices.SortFunc(names, slices.Compare) // so that the same listing gives the same SQL
 	kept, err := visible(names)
 	if err != nil {
 		return nil, err
 	}
-	return keysOf(names, kept), nil
+	return needed.Only(naming, keptOf(names, kept)), nil
 }
 
-func keysOf(names [][]string, kept []bool) [][]string {
-	if keys := shorten(names, kept, tableWidth); len(keys) <= maxListed {
-		return keys
+func keptOf[T any](items []T, kept []bool) (some []T) {
+	for i, item := range items {
+		if kept[i] {
+			some = append(some, item)
+		}
 	}
-	return shorten(names, kept, schemaWidth)
+	return some
+}
+
+// names runs a query for names that asks no connector.
+func (ls *lister) names(query string) ([][]string, error) {
+	result, err := ls.catalog.Rows(ls.ctx, ls.lookupSession(), query)
+	if err != nil {
+		return nil, lookupFailed(err)
+	}
+	return result.Texts(), nil
+}
+
+// lookupSession is the caller's, since Trino's own access control may hide names from them.
+func (ls *lister) lookupSession() upstream.Session {
+	s := ls.session.Session
+	return upstream.Session{User: s.User, Catalog: s.Catalog, Schema: s.Schema}
 }
 
 // The number of parts in the name of a schema and of a table.
@@ -187,26 +184,4 @@ type prefix [tableWidth + 1]string
 func prefixOf(name []string, width int) (p prefix) {
 	copy(p[:], name[:width])
 	return p
-}
-
-// shorten returns the kept names, each cut to as few parts, from width up, as
-// no hidden name starts with.
-func shorten(names [][]string, kept []bool, width int) (keys [][]string) {
-	tainted, listed := map[prefix]bool{}, map[prefix]bool{}
-	for i, name := range names {
-		for n := width; n < len(name) && !kept[i]; n++ {
-			tainted[prefixOf(name, n)] = true
-		}
-	}
-	for i, name := range names {
-		n := min(width, len(name))
-		for n < len(name) && tainted[prefixOf(name, n)] {
-			n++
-		}
-		if key := prefixOf(name, n); kept[i] && !listed[key] {
-			listed[key], keys = true, append(keys, name[:n])
-		}
-	}
-	slices.SortFunc(keys, slices.Compare) // so that the same listing gives the same SQL
-	return keys
 }

@@ -1,13 +1,16 @@
 package plan
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 	"strings"
 
 	"golang.org/x/sync/errgroup"
 
+	"sluice/internal/budget"
 	"sluice/internal/failure"
 	"sluice/internal/resolve"
 	"sluice/internal/schema"
@@ -78,7 +81,7 @@ func (l *lookups) get(q question, atHand func() bool) answer {
 	switch {
 	case found:
 	case atHand != nil && atHand():
-		a = l.fetch(q)
+		a = l.fetch(l.ctx, q)
 		l.answers[q] = a
 	default:
 		a.err = errPending
@@ -89,22 +92,22 @@ func (l *lookups) get(q question, atHand func() bool) answer {
 	return a
 }
 
-func (l *lookups) fetch(q question) (a answer) {
+func (l *lookups) fetch(ctx context.Context, q question) (a answer) {
 	switch q.kind {
 	case aboutTable:
-		a.table, a.err = l.catalog.Table(l.ctx, q.about)
+		a.table, a.err = l.catalog.Table(ctx, q.about)
 	case aboutFreshTable:
-		a.table, a.err = l.catalog.Current(l.ctx, q.about)
+		a.table, a.err = l.catalog.Current(ctx, q.about)
 	case aboutReloadedTable:
-		a.table, a.err = l.catalog.Reload(l.ctx, q.about)
+		a.table, a.err = l.catalog.Reload(ctx, q.about)
 	case aboutBehind:
-		a.names, a.err = l.catalog.Behind(l.ctx, l.answers[question{about: q.about}].table)
+		a.names, a.err = l.catalog.Behind(ctx, l.answers[question{about: q.about}].table)
 	case aboutSchema:
-		a.names, a.err = l.catalog.Tables(l.ctx, q.about)
+		a.names, a.err = l.catalog.Tables(ctx, q.about)
 	case aboutHomes:
-		a.homes, a.err = l.catalog.Homes(l.ctx, l.answers[question{about: q.about}].table, q.detail)
+		a.homes, a.err = l.catalog.Homes(ctx, l.answers[question{about: q.about}].table, q.detail)
 	case aboutColumn:
-		a.typ, a.err = l.catalog.ColumnType(l.ctx, q.about, q.detail)
+		a.typ, a.err = l.catalog.ColumnType(ctx, q.about, q.detail)
 	}
 	return a
 }
@@ -175,13 +178,13 @@ func (l *lookups) answer(round []question) error {
 			if ctx.Err() != nil {
 				return ctx.Err()
 			}
-			if answers[i] = l.fetch(q); errors.Is(answers[i].err, upstream.ErrUnavailable) {
+			if answers[i] = l.fetch(ctx, q); errors.Is(answers[i].err, upstream.ErrUnavailable) {
 				return answers[i].err
 			}
 			return nil
 		})
 	}
-	if err := fetches.Wait(); err != nil {
+	if err := cmp.Or(fetches.Wait(), l.ctx.Err(), budget.Compute(l.ctx)); err != nil {
 		return err
 	}
 	for i, q := range round {
@@ -218,6 +221,22 @@ func (l *lookups) lookUp(walk func(visit func(*resolve.Read)), all bool, again f
 			return nil
 		}
 	}
+}
+
+// withCatalog adds to a refusal the catalog in which a look-up has failed, if the caller may know of it.
+func (ac *access) withCatalog(refusal *failure.Error) *failure.Error {
+	for e, ok := refusal, true; ok; e, ok = errors.AsType[*failure.Error](e.Cause) {
+		if e.Catalog == "" {
+			continue
+		}
+		if kept, err := ac.visible([][]string{{e.Catalog}}); err == nil && kept[0] {
+			named := *refusal
+			named.Message += fmt.Sprintf(" (in catalog '%s')", e.Catalog)
+			return &named
+		}
+		break
+	}
+	return refusal
 }
 
 // usesFields reports whether a mask on a field would write out the other fields of a column.

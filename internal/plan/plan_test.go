@@ -355,20 +355,3 @@ func TestTrinoHasNoSchemaInWhichToFindAWithName(t *testing.T) {
 		t.Errorf("got %s in the schema %q", plan.SQL, plan.Session.Schema)
 	}
 }
-
-func TestListedNamesAreShortenedOnlyWhereNothingIsHidden(t *testing.T) {
-	var names [][]string
-	var kept []bool
-	for _, name := range []string{"c.s.t.a", "c.s.t.b", "c.s.u.a", "c.s.u.hidden", "c.s.hidden.a", "c.r.t.a", "c.r.u.a"} {
-		names, kept = append(names, strings.Split(name, ".")), append(kept, !strings.Contains(name, "hidden"))
-	}
-	for width, want := range map[int]string{tableWidth: "c.r.t c.r.u c.s.t c.s.u.a", schemaWidth: "c.r c.s.t c.s.u.a"} {
-		var got []string
-		for _, key := range shorten(names, kept, width) {
-			got = append(got, strings.Join(key, "."))
-		}
-		if strings.Join(got, " ") != want {
-			t.Errorf("from %d parts: got %v, want %s", width, got, want)
-		}
-	}
-}

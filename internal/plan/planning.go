@@ -63,7 +63,7 @@ func (p *planning) plan() *Plan {
 	result, err := p.run()
 	took := time.Since(start)
 	if err != nil {
-		result = &Plan{Refusal: failure.From(err)}
+		result = &Plan{Refusal: p.withCatalog(failure.From(err))}
 	}
 	result.Snapshot, result.AskedTrino = p.snapshot, p.known.asked > 0
 	result.Decision = recorder{p}.event(result, err, took)
@@ -167,7 +167,10 @@ func (p *planning) filterListings() error {
 	if p.st.purpose == toAnalyse || p.decided.Invoker {
 		return nil // no row of them is read
 	}
-	return p.listings.filterAll()
+	if err := p.listings.filterAll(); err != nil || !p.listings.hashed || p.st.purpose < toExplain {
+		return err
+	}
+	return p.st.unsupported("The plan of so long a listing would tell of names that are hidden from you. Narrow it to fewer schemas, or use EXPLAIN (TYPE VALIDATE)")
 }
 
 // result returns the parts of a plan that do not come from the rewriter.

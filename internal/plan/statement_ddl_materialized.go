@@ -8,6 +8,7 @@ import (
 	"sluice/internal/rewrite"
 	"sluice/internal/schema"
 	"sluice/internal/syntax"
+	"sluice/internal/upstream"
 )
 
 // A materialized view is guarded by what its definition reads today, but holds
@@ -39,29 +40,61 @@ func (h ddl) checkDependents(displaced []*resolve.Read) error {
 	if len(hiding) == 0 {
 		return nil
 	}
-	views, err := h.materializedViews()
-	for _, view := range views {
-		if !slices.Contains(hiding, view.Name) && reachesAny(view, hiding) {
-			return h.st.unsupported("A materialized view holds rows of '%s', part of which is hidden from you. "+
-				"Ask someone who sees all of it", h.st.Object)
-		}
+	sources, err := h.materializedSources(hiding)
+	if slices.ContainsFunc(sources, func(source *resolve.Read) bool { return reachesAny(source, hiding) }) {
+		return h.st.unsupported("A materialized view holds rows of '%s', part of which is hidden from you. "+
+			"Ask someone who sees all of it", h.st.Object)
 	}
 	return err
 }
 
-func (h ddl) materializedViews() (views []*resolve.Read, err error) {
-	names, err := h.catalog.MaterializedViews(h.ctx)
+// materializedSources returns what the materialized views read, as far as that may lead to one of the displaced.
+// It looks nothing up in a catalog that has no views, which may be down.
+func (h ddl) materializedSources(displaced []schema.Name) (sources []*resolve.Read, err error) {
+	views, err := h.catalog.MaterializedViews(h.ctx)
 	if err != nil {
 		return nil, lookupFailed(err)
 	}
+	var names []schema.Name
+	nothing := newLookups(h.ctx, upstream.FixedCatalog(nil), true)
+	for _, view := range views {
+		if slices.Contains(displaced, view.Name) {
+			continue
+		}
+		for _, name := range sourceNames(view, nothing) {
+			hasViews, err := h.catalog.MayHaveViews(h.ctx, name.Catalog)
+			if err != nil {
+				return nil, lookupFailed(err)
+			}
+			if hasViews || slices.ContainsFunc(displaced, func(other schema.Name) bool { return other.Catalog == name.Catalog }) {
+				names = append(names, name)
+			}
+		}
+	}
 	look := func() {
-		views = views[:0]
+		sources = sources[:0]
 		for _, name := range names {
-			views = append(views, resolve.Object(name, resolve.Env{Catalog: h.known}))
+			sources = append(sources, resolve.Object(name, resolve.Env{Catalog: h.known}))
 		}
 	}
 	look()
-	return views, h.known.fetchAll(look)
+	return sources, h.known.fetchAll(look)
+}
+
+// sourceNames returns the names in a view's definition or, if that does not give them in full, the view's own.
+func sourceNames(view *schema.Table, nothing resolve.Catalog) (names []schema.Name) {
+	text, err := resolve.Parse(view.View.SQL)
+	if err != nil {
+		return []schema.Name{view.Name}
+	}
+	definition := resolve.Resolve(text, nil, resolve.Env{Catalog: nothing})
+	if definition.Err != nil {
+		return []schema.Name{view.Name}
+	}
+	for _, read := range definition.Reads {
+		names = append(names, read.Name)
+	}
+	return names
 }
 
 // reachesAny reports whether a read is, or may be, of one of the names at some depth.

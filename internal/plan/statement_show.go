@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"sluice/internal/budget"
 	"sluice/internal/failure"
 	"sluice/internal/governance"
 	"sluice/internal/policy"
@@ -23,10 +24,8 @@ func (h shows) show(n *syntax.Show) handler {
 		return handler{authorize: none, check: none, complete: func() error { return h.showRoles(listing) }}
 	}
 	return h.about(func(object schema.Name) error { return h.requireShow(n, object) }, func() error {
-		if n.Kind == syntax.ShowTables && h.st.Object.Schema != "" && h.ask.KnowsWhole() {
-			if whole, _, err := h.wholeOrPart([][]string{h.st.Object.Parts()}); err != nil || whole != nil {
-				return err // Trino's own answer is the right one
-			}
+		if whole, err := h.isShownWhole(n); whole || err != nil {
+			return err // Trino's own answer is the right one
 		}
 		// SQL editors ask for this as they open, and give up on a request that takes long.
 		if n.Kind == syntax.ShowFunctions && n.From == nil && n.Pattern == nil && len(h.session.path) == 0 {
@@ -34,6 +33,18 @@ func (h shows) show(n *syntax.Show) handler {
 		}
 		return h.answer(h.shownByTrino, h.visibleIn(n))
 	})
+}
+
+// isShownWhole reports whether a listing of objects is known to hide none of them.
+func (h shows) isShownWhole(n *syntax.Show) (bool, error) {
+	switch in := h.st.Object; {
+	case n.Kind == syntax.ShowTables && in.Schema != "", n.Kind == syntax.ShowSchemas && in.Catalog != "":
+		whole, _, err := h.wholeOrPart([][]string{in.Parts()}, tableWidth)
+		return whole != nil, err
+	case n.Kind == syntax.ShowCatalogs, n.Kind == syntax.ShowColumns:
+		return h.seesAll()
+	}
+	return false, nil
 }
 
 func (h shows) showCreate(n *syntax.ShowCreate) handler {
@@ -145,19 +156,37 @@ func (h shows) answer(all func() (*upstream.Result, error), visible func(rows []
 	if err != nil {
 		return err
 	}
-	kept, err := visible(result.Texts())
+	if err := budget.Grow(h.ctx, len(result.Rows)*bytesPerShownRow); err != nil {
+		return err
+	}
+	names := result.Texts()
+	kept, err := visible(names)
 	if err != nil || len(kept) > maxListed && !slices.Contains(kept, false) {
 		return err // so long an answer would not fit a statement, and Trino's own is the same
 	}
-	var rows [][]any
-	for i, row := range result.Rows {
-		if kept[i] {
-			rows = append(rows, row)
-		}
+	h.decided.Answer = rewrite.Rows(result.Columns, keptOf(result.Rows, kept))
+	n, _ := h.st.Node.(*syntax.Show)
+	if n == nil || shownFrom[n.Kind] == "" || len(h.decided.Answer) <= maxWithRows {
+		return nil
 	}
-	h.decided.Answer = rewrite.Rows(result.Columns, rows)
+	var shown rewrite.Visible
+	for i, name := range names {
+		shown.Add(append(h.st.Object.Parts(), name[0]), kept[i], nil, nil)
+	}
+	h.decided.Protected, h.listings.hashed = true, shown.IsHashed()
+	listing := informationSchema(h.st.Object.Catalog, shownFrom[n.Kind])
+	h.decided.Answer = rewrite.Shown(n, h.st.Object, listing, namingOf(listing), result.Columns[0].Name, &shown)
 	return nil
 }
+
+const (
+	// maxListed is how many objects a statement names one by one.
+	maxListed        = 5000
+	bytesPerShownRow = 300
+)
+
+// shownFrom has the tables of information_schema from which an answer is read that is too long to write out.
+var shownFrom = map[syntax.ShowKind]string{syntax.ShowSchemas: "schemata", syntax.ShowTables: "tables"}
 
 // shownByTrino returns Trino's whole answer to the SHOW statement.
 func (h shows) shownByTrino() (*upstream.Result, error) {
@@ -166,7 +195,7 @@ func (h shows) shownByTrino() (*upstream.Result, error) {
 		return nil, err
 	}
 	s := h.session
-	result, err := h.catalog.Rows(h.ctx, upstream.Session{User: s.User, Catalog: s.Catalog, Schema: s.Schema, Path: h.decided.Path, Properties: s.Properties}, core.SQL)
+	result, err := h.catalog.RowsIn(h.ctx, h.st.Object.Catalog, upstream.Session{User: s.User, Catalog: s.Catalog, Schema: s.Schema, Path: h.decided.Path, Properties: s.Properties}, core.SQL)
 	if err != nil {
 		return nil, (&ResponseState{Positions: core.Positions}).Explain(failure.From(err))
 	}

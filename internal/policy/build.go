@@ -178,6 +178,8 @@ func (c *compiled) prepare(p *program, compiler *ast.Compiler, data storage.Stor
 		c.unhooked, c.hooksMask = !defines("data.hooks"), defines("data.hooks.masks")
 		if c.unhooked {
 			c.queries[wholeRule] = prepare(`data.trino.whole`)
+			c.queries[denyingRule] = prepare(`data.sluice.listing.denying`)
+			c.queries[deniedColumnsRule] = prepare(`data.sluice.listing.denied`)
 			c.queries[unrestrictedRule] = prepare(`data.sluice.caller.unrestricted`)
 		}
 	}

@@ -32,14 +32,16 @@ const (
 	functionsRule  entryPoint = "checkedFunctions"
 	limitsRule     entryPoint = "limits"
 	// Only the built-in Rego has these. The first is evaluated together with allow.
-	groundsRule      entryPoint = "grounds"
-	wholeRule        entryPoint = "whole"
-	unrestrictedRule entryPoint = "unrestricted"
-	requiredRule     entryPoint = "required"
-	trialRule        entryPoint = "trial"
-	deniedRule       entryPoint = "denied"
-	bindingRule      entryPoint = "binding"
-	capRule          entryPoint = "max_rows"
+	groundsRule       entryPoint = "grounds"
+	wholeRule         entryPoint = "whole"
+	denyingRule       entryPoint = "denying_columns"
+	deniedColumnsRule entryPoint = "denied_columns"
+	unrestrictedRule  entryPoint = "unrestricted"
+	requiredRule      entryPoint = "required"
+	trialRule         entryPoint = "trial"
+	deniedRule        entryPoint = "denied"
+	bindingRule       entryPoint = "binding"
+	capRule           entryPoint = "max_rows"
 )
 
 var entryPoints = []entryPoint{

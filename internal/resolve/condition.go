@@ -11,6 +11,7 @@ import (
 // The gateway asks Trino only for the rows of a listing that pass it.
 type Condition struct {
 	Unit *Unit // whose text it is in
+	Expr syntax.Expr
 	Span syntax.Span
 	Refs []Ref
 	// Through holds the columns of the views between the text and the table.
@@ -33,7 +34,7 @@ func (r *exprResolver) noteCondition(e syntax.Expr, mentions []mention, picked r
 		refs[i] = Ref{Span: m.Span, Column: m.origin}
 	}
 	if read := readOf(refs); read != nil && picked.from <= read.order && read.order < picked.to {
-		addCondition(Condition{Unit: r.unit, Span: e.Pos(), Refs: refs})
+		addCondition(Condition{Unit: r.unit, Expr: e, Span: e.Pos(), Refs: refs})
 	}
 }
 

@@ -15,66 +15,83 @@ const maxHomes = 200
 // homelessError holds what is known of a view whose home is not.
 type homelessError struct {
 	guesses []*Unit       // its definition, in each schema that could be the home
-	scanned []schema.Name // by Trino's plan for it
+	behind  []schema.Name // what Trino reads for it
 }
 
 func (*homelessError) Error() string {
 	return "its definition has unqualified table names, and Trino does not tell which schema they are in"
 }
 
-// findHome works out the schema in which a view was made. Trino can plan the
-// view, so it is one in which the definition holds together and reads all the
-// tables of that plan.
+// findHome works out the schema in which a view was made. It is one in which
+// the definition holds together, and reads just what Trino reads for the view.
 func findHome(catalog Catalog, view *schema.Table, name *syntax.QualifiedName, in func(schema.Name) *Unit) (schema.Name, error) {
 	homes, err := catalog.Homes(view, name.Parts[len(name.Parts)-1].Name)
 	if err != nil {
 		return schema.Name{}, err
 	}
-	homeless := &homelessError{scanned: homes.Scanned}
+	homeless := &homelessError{behind: homes.Behind}
 	if len(homes.Candidates) > maxHomes {
 		return schema.Name{}, homeless
 	}
-	var fitting []schema.Name
+	var best schema.Name
+	var bestUnit *Unit
+	ambiguous := false
 	for _, home := range homes.Candidates {
 		if len(name.Parts) == 2 && home.Schema != name.Parts[0].Name {
 			continue
 		}
 		unit := in(home)
-		var scans scans
-		if scans.add(unit); scans.broken {
+		var reached viewReads
+		if reached.add(unit); reached.broken || homes.Named != nil && !containsAll(homes.Named, namesRead(unit)) {
 			continue
 		}
 		homeless.guesses = append(homeless.guesses, unit)
-		if scans.unknown || !slices.ContainsFunc(homes.Scanned, func(n schema.Name) bool { return !slices.Contains(scans.names, n) }) {
-			fitting = append(fitting, home)
+		if !reached.unknown && !containsAll(reached.names, homes.Behind) {
+			continue
+		}
+		// Catalogs that redirect to each other lead to the same tables, and then the view's own is the likeliest.
+		ambiguous = ambiguous || bestUnit != nil && !slices.Equal(namesRead(unit), namesRead(bestUnit))
+		if bestUnit == nil || home.Catalog == view.Name.Catalog {
+			best, bestUnit = home, unit
 		}
 	}
-	if len(fitting) != 1 {
+	if bestUnit == nil || ambiguous {
 		return schema.Name{}, homeless
 	}
-	return fitting[0], nil
+	return best, nil
 }
 
-// scans is all that a plan of a definition might scan.
-type scans struct {
-	names   []schema.Name
-	unknown bool // it might scan anything
-	broken  bool // Trino would have no plan for it
-}
-
-func (s *scans) add(unit *Unit) {
+func namesRead(unit *Unit) (names []schema.Name) {
 	for _, read := range unit.Reads {
-		s.names = append(s.names, read.Name)
+		names = append(names, read.Name)
+	}
+	return names
+}
+
+func containsAll(all, some []schema.Name) bool {
+	return !slices.ContainsFunc(some, func(name schema.Name) bool { return !slices.Contains(all, name) })
+}
+
+// viewReads is all that a definition reads, at any depth.
+type viewReads struct {
+	names   []schema.Name
+	unknown bool // it might read anything
+	broken  bool // Trino could not read it
+}
+
+func (r *viewReads) add(unit *Unit) {
+	for _, read := range unit.Reads {
+		r.names = append(r.names, read.Name)
 		homeless, isHomeless := errors.AsType[*homelessError](read.Err)
 		switch {
 		case read.View != nil:
-			s.add(read.View)
+			r.add(read.View)
 		case isHomeless:
-			s.names = append(s.names, homeless.scanned...)
+			r.names = append(r.names, homeless.behind...)
 		case isBroken(read.Err):
-			s.broken = true
+			r.broken = true
 		case read.Err != nil || read.Trusted:
-			s.unknown = true
+			r.unknown = true
 		}
 	}
 }

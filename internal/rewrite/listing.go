@@ -9,6 +9,7 @@ import (
 
 	"sluice/internal/resolve"
 	"sluice/internal/schema"
+	"sluice/internal/syntax"
 )
 
 // Candidates returns the query for the distinct values of some columns of a
@@ -17,21 +18,18 @@ func Candidates(listing schema.Name, columns []string, within *Rule) string {
 	return "SELECT DISTINCT " + strings.Join(quoteNames(columns), ", ") + " FROM " + listing.SQL() + " WHERE " + within.sql
 }
 
-// Listed returns the query for the rows of a listing that pass a filter.
-func Listed(listing schema.Name, columns []schema.Column, within *Rule) string {
-	names := (&schema.Table{Columns: columns}).ColumnNames()
-	return "SELECT " + strings.Join(quoteNames(names), ", ") + " FROM " + listing.SQL() + " WHERE " + within.sql
-}
-
-// Needed returns the filter that keeps the rows of a listing that the
-// statement could need.
+// Needed returns the filter that keeps the rows of a listing that the statement
+// could need, going by some of its columns.
 //
 // Invariant: it names no masked column. It would test the stored value, and a
 // search by halves would spell that out.
-func Needed(read *resolve.Read, d *Decisions) *Rule {
+func Needed(read *resolve.Read, d *Decisions, columns []string) *Rule {
 	w := &writer{Decisions: d}
+	unusable := func(ref resolve.Ref) bool {
+		return d.IsMasked(ref.Column) || !slices.Contains(columns, ref.Column.Name)
+	}
 	for _, c := range read.Conditions {
-		if slices.ContainsFunc(c.Through, d.IsMasked) || slices.ContainsFunc(c.Refs, func(ref resolve.Ref) bool { return d.IsMasked(ref.Column) }) {
+		if slices.ContainsFunc(c.Through, d.IsMasked) || slices.ContainsFunc(c.Refs, unusable) || !isStable(c.Unit, c.Expr) {
 			continue
 		}
 		w.write(Secret, " AND (")
@@ -39,6 +37,31 @@ func Needed(read *resolve.Read, d *Decisions) *Rule {
 		w.write(Secret, ")")
 	}
 	return &Rule{sql: "true" + w.out.String()}
+}
+
+// isStable reports whether a condition picks the same rows in a look-up as in the statement, which runs
+// later and in the user's time zone. Else the statement could reach names that the policy was not asked about.
+func isStable(unit *resolve.Unit, root syntax.Node) bool {
+	stable := true
+	syntax.Inspect(root, func(n syntax.Node) bool {
+		switch n := n.(type) {
+		case *syntax.Identifier, *syntax.Dereference, *syntax.Literal, *syntax.ParenExpr, *syntax.Logical, *syntax.Unary,
+			*syntax.Comparison, *syntax.Between, *syntax.InList, *syntax.Like, *syntax.Is, *syntax.Case, *syntax.WhenClause, *syntax.Cast:
+		case *syntax.Parameter:
+			value := unit.Bound(n)
+			stable = stable && value != syntax.Expr(n) && isStable(&resolve.Unit{}, value)
+		case *syntax.Type:
+			stable = stable && !strings.HasPrefix(n.Name, "time")
+		case *syntax.TypedLiteral:
+			stable = stable && !strings.HasPrefix(n.Type, "time")
+		case *syntax.SpecialCall:
+			stable = stable && slices.Contains([]string{"current_catalog", "current_schema", "current_user", "trim"}, n.Name)
+		default:
+			stable = false
+		}
+		return stable
+	})
+	return stable
 }
 
 func quoteNames(names []string) []string {
@@ -56,7 +79,6 @@ func quoteNames(names []string) []string {
 // The values are joined into one string because Trino would look a list of
 // plain names up one by one.
 func (rule *Rule) Only(columns []string, keys [][]string) *Rule {
-	const separator = "X" // Trino's names are in lower case, so none holds it
 	terms := []string{"false"}
 	for width := 1; width <= len(columns); width++ {
 		var values []string
@@ -66,25 +88,10 @@ func (rule *Rule) Only(columns []string, keys [][]string) *Rule {
 			}
 		}
 		if len(values) > 0 {
-			joined := strings.Join(quoteNames(columns[:width]), " || '"+separator+"' || ")
-			terms = append(terms, joined+" IN ("+strings.Join(values, ", ")+")")
+			terms = append(terms, joined(columns[:width])+" IN ("+strings.Join(values, ", ")+")")
 		}
 	}
 	return &Rule{sql: rule.sql + " AND (" + strings.Join(terms, " OR ") + ")"}
-}
-
-// Inside is Only for one or more keys that name catalogs or schemas. It tests
-// each part by itself too, so that Trino lists nothing else.
-func (rule *Rule) Inside(columns []string, keys [][]string) *Rule {
-	for part := range slices.MinFunc(keys, func(a, b []string) int { return len(a) - len(b) }) {
-		var values [][]string
-		for _, key := range keys {
-			values = append(values, key[part:part+1])
-		}
-		slices.SortFunc(values, slices.Compare)
-		rule = rule.Only(columns[part:part+1], slices.CompactFunc(values, slices.Equal))
-	}
-	return rule.Only(columns, keys)
 }
 
 // QueryText masks the column of that name in a listing of queries.

@@ -67,6 +67,8 @@ type Guard struct {
 	Searches []resolve.Condition
 	// Source, if set, is a query that is read in the table's place. See [Rows].
 	Source string
+	// SourceReads has a name for each place where Source names a listing.
+	SourceReads []schema.Name
 	// Partitions, if set, says how the rows of "t$partitions" are computed from those of t.
 	Partitions *Partitions
 	// Period, if set, takes the place of FOR VERSION AS OF or FOR TIMESTAMP AS OF, with its value.

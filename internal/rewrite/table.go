@@ -129,7 +129,9 @@ func (e tableEditor) source(origin Origin, read *resolve.Read, g *Guard) (alias 
 		e.partitions(read, g.Partitions)
 	case g.Source != "":
 		e.write(origin, "(", g.Source, ")")
-		e.effects.References = append(e.effects.References, read) // which it may name
+		for _, name := range g.SourceReads {
+			e.effects.References = append(e.effects.References, &resolve.Read{Name: name})
+		}
 	default:
 		e.name(origin, read)
 	}

@@ -122,6 +122,8 @@ func (v *View) Hash() string {
 // Homes is the evidence for where a view's unqualified names point. Trino
 // stores the schema in which a view was made, but does not show it.
 type Homes struct {
-	Candidates []Name // every schema that has a table of the name in question
-	Scanned    []Name // the tables and materialized views that the view's plan reads
+	Candidates []Name // the schemas in which the name in question leads to a table that Trino reads
+	Behind     []Name // what Trino reads for the view, at any depth
+	// Named also has what the view may read only through a mask or filter of Trino's own. It is nil if there is no Trino.
+	Named []Name
 }

@@ -86,7 +86,7 @@ func NewGateway(ctx context.Context, dir string, options GatewayOptions) (*Gatew
 	config := map[string]any{
 		"listen":   address,
 		"data_dir": "data",
-		"trino":    map[string]any{"url": options.TrinoURL},
+		"trino":    map[string]any{"url": options.TrinoURL, "lookup_timeout": "2m"}, // a new Trino on a busy machine is slow
 		"auth":     map[string]any{"issuers": []any{map[string]any{"issuer": IssuerName, "audience": Audience, "jwks_file": "jwks.json"}}},
 		"policy":   map[string]any{"files": []any{"governance.yaml"}},
 	}

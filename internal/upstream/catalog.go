@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/maypok86/otter/v2"
-	"golang.org/x/sync/singleflight"
 
 	"sluice/internal/failure"
 	"sluice/internal/schema"
@@ -24,7 +23,8 @@ type Catalog struct {
 	client *Client // nil in a FixedCatalog
 	fixed  map[schema.Name]*schema.Table
 	facts  *otter.Cache[fact, any]
-	checks singleflight.Group
+	ttl    time.Duration
+	lookups
 
 	// Forgetting a schema moves its epoch on, which changes the keys of its
 	// facts. So an answer that was on its way meanwhile is never served either.
@@ -45,19 +45,20 @@ const aboutRelease = "release"
 
 // NewCatalog returns a catalog that believes no answer about an object for longer than ttl.
 func NewCatalog(client *Client, ttl time.Duration) *Catalog {
-	life := func(entry otter.Entry[fact, any]) time.Duration {
-		if entry.Key.kind == aboutRelease {
-			return 24 * time.Hour
-		}
-		return ttl
-	}
-	return &Catalog{client: client, seed: maphash.MakeSeed(), facts: otter.Must(&otter.Options[fact, any]{
+	c := &Catalog{client: client, ttl: ttl, seed: maphash.MakeSeed(), lookups: newLookups()}
+	c.facts = otter.Must(&otter.Options[fact, any]{
 		MaximumSize:      maxFacts,
-		ExpiryCalculator: otter.ExpiryWritingFunc(life),
-		// What is in use is renewed in the background, so nobody waits for it again.
-		RefreshCalculator: otter.RefreshWritingFunc(func(entry otter.Entry[fact, any]) time.Duration { return life(entry) * 3 / 4 }),
-		Logger:            &otter.NoopLogger{},
-	})}
+		ExpiryCalculator: otter.ExpiryWritingFunc(func(entry otter.Entry[fact, any]) time.Duration { return c.life(entry.Key) }),
+		Logger:           &otter.NoopLogger{},
+	})
+	return c
+}
+
+func (c *Catalog) life(of fact) time.Duration {
+	if of.kind == aboutRelease {
+		return 24 * time.Hour
+	}
+	return c.ttl
 }
 
 // FixedCatalog returns a catalog that has these tables and no Trino behind it.
@@ -94,27 +95,38 @@ func (c *Catalog) Forget(in schema.Name) {
 func (c *Catalog) Size() int { return c.facts.EstimatedSize() }
 
 // recall returns a fact from the cache, or else from fetch.
-func recall[T any](ctx context.Context, c *Catalog, key fact, fetch func(context.Context) (T, error)) (answer T, err error) {
-	value, err := c.facts.Get(ctx, key, otter.LoaderFunc[fact, any](func(ctx context.Context, _ fact) (any, error) {
-		value, err := fetch(context.WithoutCancel(ctx)) // others may be waiting for it too
-		if failure.IsMissing(err) {
-			err = errors.Join(otter.ErrNotFound, err) // which also drops an entry that was being renewed
-		}
-		return value, err
-	}))
-	if e, ok := errors.AsType[*failure.Error](err); ok {
-		return answer, e
+func recall[T any](ctx context.Context, c *Catalog, key fact, fetch func(context.Context) (T, error)) (T, error) {
+	entry, known := c.facts.GetEntry(key)
+	if known && entry.ExpiresAfter() > c.life(key)/4 {
+		return entry.Value.(T), nil
 	}
-	answer, _ = value.(T)
-	return answer, err
+	work := sharedWork{
+		fetch: func(ctx context.Context) (any, error) { return fetch(ctx) },
+		keep: func(value any, err error) {
+			if err == nil {
+				c.facts.Set(key, value)
+			} else if failure.IsMissing(err) {
+				c.facts.Invalidate(key)
+			}
+		},
+	}
+	if known { // what is in use is renewed in the background, so nobody waits for it again
+		c.renew(ctx, key, work)
+		return entry.Value.(T), nil
+	}
+	work.cached = func() (any, bool) { return c.facts.GetIfPresent(key) }
+	value, err := c.share(ctx, key, work)
+	if err != nil {
+		var none T
+		return none, err
+	}
+	return value.(T), nil
 }
 
-// Rows runs a listing whose answer is not kept. See [Client.Rows].
-func (c *Catalog) Rows(ctx context.Context, s Session, statement string) (*Result, error) {
-	if c.client == nil {
-		return &Result{}, nil
-	}
-	return c.client.Rows(ctx, s, statement)
+// invalidate drops a fact, and keeps an answer that is on its way from taking its place.
+func (c *Catalog) invalidate(key fact) {
+	c.detach(key)
+	c.facts.Invalidate(key)
 }
 
 // QueryOwner returns the user of a query that Trino has started, as
@@ -193,7 +205,7 @@ func (c *Catalog) functions(ctx context.Context, in schema.Name) (functionList, 
 
 // Connector returns the name of a catalog's connector, such as "hive".
 func (c *Catalog) Connector(ctx context.Context, catalog string) (string, error) {
-	return recall(ctx, c, c.fact("connector", schema.Name{Catalog: catalog}, ""), func(ctx context.Context) (string, error) {
+	return recall(ctx, c, c.fact("connector", schema.Name{}, catalog), func(ctx context.Context) (string, error) {
 		result, err := c.Rows(ctx, Session{}, "SELECT connector_name FROM system.metadata.catalogs WHERE catalog_name = "+schema.QuoteText(catalog))
 		return result.text(), err
 	})

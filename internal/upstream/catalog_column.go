@@ -52,10 +52,7 @@ func (c *Catalog) ColumnType(ctx context.Context, table schema.Name, column stri
 
 // FreshColumnType is [Client.ColumnType].
 func (c *Catalog) FreshColumnType(ctx context.Context, table schema.Name, column string) (string, error) {
-	if c.client == nil {
-		return "", nil
-	}
-	return c.client.ColumnType(ctx, table, column)
+	return firstType(c.RowsIn(ctx, table.Catalog, Session{}, selectNothing(schema.QuoteName(column), table)))
 }
 
 // KnowsColumn reports whether ColumnType would answer without waiting.

@@ -10,7 +10,7 @@ import (
 
 // Tables lists the tables and views of a schema, fresh from Trino.
 func (c *Catalog) Tables(ctx context.Context, in schema.Name) (names []schema.Name, err error) {
-	result, err := c.Rows(ctx, Session{}, "SHOW TABLES FROM "+in.SQL())
+	result, err := c.RowsIn(ctx, in.Catalog, Session{}, "SHOW TABLES FROM "+in.SQL())
 	for _, row := range result.Texts() {
 		names = append(names, schema.Name{Catalog: in.Catalog, Schema: in.Schema, Object: row[0]})
 	}
@@ -29,20 +29,11 @@ func (c *Catalog) Exists(ctx context.Context, name schema.Name) (bool, error) {
 	if name.Object != "" {
 		listing.Object, where = "tables", "table_schema = "+schema.QuoteText(name.Schema)+" AND table_name = "+schema.QuoteText(name.Object)
 	}
-	result, err := c.Rows(ctx, Session{}, "SELECT true FROM "+listing.SQL()+" WHERE "+where)
+	result, err := c.RowsIn(ctx, name.Catalog, Session{}, "SELECT true FROM "+listing.SQL()+" WHERE "+where)
 	if failure.IsMissing(err) {
 		return false, nil
 	}
 	return err == nil && len(result.Rows) > 0, err
-}
-
-// MaterializedViews lists those of all catalogs, fresh from Trino.
-func (c *Catalog) MaterializedViews(ctx context.Context) (names []schema.Name, err error) {
-	result, err := c.Rows(ctx, Session{}, "SELECT catalog_name, schema_name, name FROM system.metadata.materialized_views")
-	for _, row := range result.Texts() {
-		names = append(names, schema.Name{Catalog: row[0], Schema: row[1], Object: row[2]})
-	}
-	return names, err
 }
 
 // Lists reports whether Trino lists a table and its schema. Some connectors
@@ -64,7 +55,7 @@ func (c *Catalog) shows(ctx context.Context, statement string, in schema.Name, n
 	key := c.fact("names", in, "")
 	if cached, known := c.facts.GetEntryQuietly(key); known {
 		if names, _ := cached.Value.(map[string]bool); !names[name] {
-			c.facts.Invalidate(key)
+			c.invalidate(key)
 		}
 	}
 	names, err := recall(ctx, c, key, func(ctx context.Context) (map[string]bool, error) {

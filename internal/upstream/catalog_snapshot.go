@@ -12,6 +12,11 @@ import (
 // ChangedColumns returns the names that meant another column in an earlier
 // snapshot of a table than they do now. Period is as in FOR VERSION AS OF 7.
 func (c *Catalog) ChangedColumns(ctx context.Context, s Session, table schema.Name, period string) (map[string]bool, error) {
+	ctx, release, err := c.take(ctx, table.Catalog)
+	if err != nil {
+		return nil, err
+	}
+	defer release()
 	for _, identify := range []func(context.Context, Session, string) (map[string]string, error){c.fieldIDs, c.columnPlaces} {
 		then, err := identify(ctx, s, table.SQL()+" "+period)
 		if err != nil {

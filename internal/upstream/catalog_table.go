@@ -26,8 +26,8 @@ func (c *Catalog) Table(ctx context.Context, name schema.Name) (*schema.Table, e
 		// To renew a table takes one query, not two: its definition has its columns.
 		old, _ := c.facts.GetEntryQuietly(key)
 		if table, _ := old.Value.(*schema.Table); table != nil && table.View == nil && c.client != nil {
-			if same, _ := c.isUnchanged(ctx, table); same {
-				return table, nil
+			if same, err := c.isUnchanged(ctx, table); same || errors.Is(err, ErrUnavailable) {
+				return table, err
 			}
 		}
 		return c.fetchTable(ctx, name)
@@ -42,7 +42,7 @@ func (c *Catalog) Knows(name schema.Name) bool {
 
 // Reload is Table with an answer that is fresh from Trino.
 func (c *Catalog) Reload(ctx context.Context, name schema.Name) (*schema.Table, error) {
-	c.facts.Invalidate(c.fact("table", name, ""))
+	c.invalidate(c.fact("table", name, ""))
 	return c.Table(ctx, name)
 }
 
@@ -75,29 +75,29 @@ func (c *Catalog) isUnchanged(ctx context.Context, table *schema.Table) (bool, e
 	sameColumns := true
 	if table.View != nil {
 		checks.Go(func() error {
-			columns, err := c.sharedRows(ctx, showColumns(table.Name))
+			columns, err := c.sharedRows(ctx, table.Name, showColumns(table.Name))
 			sameColumns = slices.Equal(columnsOf(columns.Texts()), table.Columns)
 			return err
 		})
 	}
-	definition, err := c.sharedRows(ctx, showCreate(table.Name, KindOf(table)))
+	definition, err := c.sharedRows(ctx, table.Name, showCreate(table.Name, KindOf(table)))
 	err = cmp.Or(err, checks.Wait())
 	return err == nil && sameColumns && fingerprint(definition.text()) == table.Fingerprint, err
 }
 
 // sharedRows runs a statement once for all the callers who came before it began.
-func (c *Catalog) sharedRows(ctx context.Context, statement string) (*Result, error) {
+func (c *Catalog) sharedRows(ctx context.Context, about schema.Name, statement string) (*Result, error) {
 	type answer struct {
 		began  time.Time
 		result *Result
 	}
 	for arrived := time.Now(); ; {
-		shared, err, _ := c.checks.Do(statement, func() (any, error) {
+		shared, err := c.share(ctx, fact{kind: "check", about: about, detail: statement}, sharedWork{fetch: func(ctx context.Context) (any, error) {
 			began := time.Now()
-			result, err := c.Rows(context.WithoutCancel(ctx), Session{}, statement)
+			result, err := c.Rows(ctx, Session{}, statement)
 			return answer{began, result}, err
-		})
-		if a, _ := shared.(answer); !a.began.Before(arrived) {
+		}})
+		if a, ran := shared.(answer); !ran || !a.began.Before(arrived) || errors.Is(err, errNoRow) {
 			return a.result, err
 		}
 	}

@@ -51,6 +51,8 @@ type Client struct {
 	transport http.RoundTripper
 	addresses *regexp.Regexp
 	version   atomic.Pointer[string]
+
+	lookupTimeout time.Duration
 }
 
 // Version returns Trino's release as a Catalog last saw it, or "".
@@ -75,6 +77,8 @@ func NewClient(cfg config.Trino) (*Client, error) {
 		base:  u.Scheme + "://" + u.Host + strings.TrimRight(u.EscapedPath(), "/"),
 		user:  cmp.Or(cfg.User, "sluice"),
 		login: loginOf(cfg),
+
+		lookupTimeout: cmp.Or(cfg.LookupTimeout, ownStatementTimeout),
 		transport: &http.Transport{
 			TLSClientConfig:     settings,
 			DialContext:         (&net.Dialer{Timeout: dialTimeout}).DialContext,

@@ -28,6 +28,11 @@ type referencedTable struct {
 // References returns what Trino's analysis found a query to read. There is none
 // before the analysis has succeeded, nor for the statement in an EXPLAIN.
 func (c *Client) References(ctx context.Context, queryID string) ([]Reference, error) {
+	tables, err := c.referencedTables(ctx, queryID)
+	return group(tables), err
+}
+
+func (c *Client) referencedTables(ctx context.Context, queryID string) ([]referencedTable, error) {
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
 	var tables []referencedTable
@@ -44,7 +49,7 @@ func (c *Client) References(ctx context.Context, queryID string) ([]Reference, e
 		}
 		return err
 	})
-	return group(tables), err
+	return tables, err
 }
 
 // group relies on Trino listing each table when it has finished with it, and

@@ -27,7 +27,9 @@ const OwnSource = "sluice-metadata"
 
 const (
 	ownStatementTimeout = 2 * time.Minute
-	maxOwnResultBytes   = 256 << 20
+	// Trino answers each request within a second, even while it waits for a catalog.
+	maxSilence        = 10 * time.Second
+	maxOwnResultBytes = 256 << 20
 )
 
 // Result is the whole answer to one of the gateway's own statements.
@@ -61,8 +63,28 @@ func (r *Result) text() string { return strings.Join(slices.Concat(r.Texts()...)
 // honours User (the gateway's own if empty), Catalog, Schema, Path, TimeZone,
 // Properties, Prepared and TransactionID.
 func (c *Client) Rows(ctx context.Context, s Session, statement string) (*Result, error) {
-	ctx, cancel := context.WithTimeout(ctx, ownStatementTimeout)
-	defer cancel()
+	return c.rowsWithin(ctx, s, statement, ownStatementTimeout)
+}
+
+func (c *Client) rowsWithin(ctx context.Context, s Session, statement string, timeout time.Duration) (*Result, error) {
+	var rows [][]any
+	result, err := c.stream(ctx, s, statement, timeout, func(row []any) bool {
+		rows = append(rows, row)
+		return true
+	})
+	if err == nil {
+		result.Rows = rows
+	}
+	return result, err
+}
+
+// stream hands each row to visit until that returns false, and waits for none longer
+// than timeout. It cancels a query that it leaves unfinished.
+func (c *Client) stream(ctx context.Context, s Session, statement string, timeout time.Duration, visit func([]any) bool) (*Result, error) {
+	ctx, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
+	waiting := time.AfterFunc(timeout, func() { cancel(errNoRow) })
+	defer waiting.Stop()
 
 	own := Session{
 		User: cmp.Or(s.User, c.user), Source: OwnSource,
@@ -84,26 +106,43 @@ func (c *Client) Rows(ctx context.Context, s Session, statement string) (*Result
 	db := sql.OpenDB(connector)
 	defer db.Close()
 
-	rows, err := readAll(ctx, db, statement)
-	if err != nil {
-		return nil, c.driverFailure(ctx, err)
-	}
+	err = readAll(ctx, db, statement, func(row []any) {
+		if waiting.Stop(); ctx.Err() == nil && !visit(row) {
+			cancel(nil)
+		}
+		waiting.Reset(timeout)
+	})
 	exchange.mu.Lock()
-	defer exchange.mu.Unlock()
-	return &Result{Columns: exchange.columns, Rows: rows, QueryID: exchange.queryID}, nil
+	result, link, answered := &Result{Columns: exchange.columns, QueryID: exchange.queryID}, exchange.link, exchange.answered
+	exchange.mu.Unlock()
+	if err == nil {
+		return result, nil
+	}
+	err = c.driverFailure(ctx, err)
+	if errors.Is(context.Cause(ctx), errNoRow) && time.Since(answered) < maxSilence {
+		err = failure.New(failure.ExceededTimeLimit, "A look-up that the statement needs got no answer within %s: a catalog is down, or Trino is busy", timeout).
+			Because(errors.Join(ErrUnavailable, errNoRow))
+	}
+	if link != "" && ctx.Err() != nil { // the driver does that only once there are rows
+		brief, release := context.WithTimeout(context.WithoutCancel(ctx), dialTimeout)
+		defer release()
+		_ = c.Cancel(brief, link) // else Trino abandons it in time
+	}
+	return nil, err
 }
 
-func readAll(ctx context.Context, db *sql.DB, statement string) ([][]any, error) {
+var errNoRow = fmt.Errorf("no row came in time: %w", context.DeadlineExceeded)
+
+func readAll(ctx context.Context, db *sql.DB, statement string, visit func([]any)) error {
 	rows, err := db.QueryContext(ctx, statement)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	defer rows.Close()
 	names, err := rows.Columns()
 	if err != nil {
-		return nil, err
+		return err
 	}
-	var all [][]any
 	targets := make([]any, len(names))
 	for rows.Next() {
 		row := make([]any, len(names))
@@ -111,11 +150,11 @@ func readAll(ctx context.Context, db *sql.DB, statement string) ([][]any, error)
 			targets[i] = &row[i]
 		}
 		if err := rows.Scan(targets...); err != nil {
-			return nil, err
+			return err
 		}
-		all = append(all, row)
+		visit(row)
 	}
-	return all, rows.Err()
+	return cmp.Or(rows.Err(), ctx.Err()) // the driver may take a cancelled request for the last page
 }
 
 func (c *Client) driverFailure(ctx context.Context, err error) error {
@@ -139,10 +178,12 @@ type ownExchange struct {
 	client  *Client
 	session http.Header
 
-	mu      sync.Mutex // the driver reads ahead on a goroutine of its own
-	columns []schema.Column
-	queryID string
-	read    int64
+	mu       sync.Mutex // the driver reads ahead on a goroutine of its own
+	columns  []schema.Column
+	queryID  string
+	read     int64
+	link     Link // the latest that was asked for; a query starts with the first
+	answered time.Time
 }
 
 func (x *ownExchange) RoundTrip(req *http.Request) (*http.Response, error) {
@@ -152,6 +193,11 @@ func (x *ownExchange) RoundTrip(req *http.Request) (*http.Response, error) {
 	path, err := apiPath(req.URL.String())
 	if err != nil {
 		return nil, unreadable(err)
+	}
+	if req.Method == http.MethodGet {
+		x.mu.Lock()
+		x.link = Link(path)
+		x.mu.Unlock()
 	}
 	resp, err := x.client.send(req.Context(), req.Method, path, header, req.Body)
 	if err != nil {
@@ -173,6 +219,7 @@ func (x *ownExchange) RoundTrip(req *http.Request) (*http.Response, error) {
 func (x *ownExchange) note(page []byte) error {
 	x.mu.Lock()
 	defer x.mu.Unlock()
+	x.answered = time.Now()
 	if x.read += int64(len(page)); x.read > maxOwnResultBytes {
 		return failure.New(failure.GenericInternal, "The metadata that the gateway needs is larger than %d MB", maxOwnResultBytes>>20)
 	}
@@ -196,7 +243,10 @@ func (x *ownExchange) note(page []byte) error {
 
 // ColumnType asks Trino for a column's type as SQL, and fails if there is no such column.
 func (c *Client) ColumnType(ctx context.Context, table schema.Name, column string) (string, error) {
-	result, err := c.Rows(ctx, Session{}, selectNothing(schema.QuoteName(column), table))
+	return firstType(c.Rows(ctx, Session{}, selectNothing(schema.QuoteName(column), table)))
+}
+
+func firstType(result *Result, err error) (string, error) {
 	if err != nil || len(result.Columns) == 0 {
 		return "", err
 	}
