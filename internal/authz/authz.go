@@ -116,7 +116,7 @@ func change(ctx context.Context, actor Actor, snapshot *policy.Snapshot, tx *sto
 // apply is run in the store's turn.
 func (c *Change) apply(edit func(*Change) error) (result Result, err error) {
 	result, err = c.run(edit)
-	if c.snapshot.Behind() && (err != nil || !c.OnlyRestricts()) {
+	if c.snapshot.Behind() && (err != nil || !c.OnlyRestricts() || result.Widens || len(result.Openings) > 0 || c.losesRights()) {
 		return result, policy.ErrSlow
 	} else if err != nil {
 		return result, err
@@ -127,6 +127,20 @@ func (c *Change) apply(edit func(*Change) error) (result Result, err error) {
 		result.Proposal, err = c.propose(result.Edits)
 	}
 	return result, err
+}
+
+// losesRights reports whether a change that is not yet in force takes a role or a tier from the actor.
+func (c *Change) losesRights() bool {
+	inForce, newest, id := c.snapshot.State(), c.Before(), store.UserID(c.Caller.Name)
+	if store.Users.Version(inForce, id) != store.Users.Version(newest, id) {
+		return true
+	}
+	for id, g := range store.Grants.All(inForce) {
+		if g.Privilege == governance.Assignee && store.Grants.Version(newest, id) == 0 && c.snapshot.EffectiveGrants(c.Caller).Has(g.Grantee) {
+			return true
+		}
+	}
+	return false
 }
 
 func (c *Change) run(edit func(*Change) error) (result Result, err error) {

@@ -43,7 +43,8 @@ func (b baseData) whole() ast.Object {
 }
 
 // governanceOutline stands for data.governance in OPA's store, where it keeps rules from taking its names.
-const governanceOutline = `{"governance": {"version": 1, "holders": {}, "groups": {}, "masks": {}, "purposes": {}, "indexes": {}}}`
+const governanceOutline = `{"governance": {"version": 1, "holders": {}, "groups": {}, "masks": {}, "purposes": {}, "indexes": {},
+	"uses": {}, "scopes": {}, "checked_functions": [], "abilities": {}, "meeting": {}, "type_families": {}, "private": "", "tags_pending": false, "prefix_lengths": []}}`
 
 // governanceData is data.governance. What grows with the rules is converted
 // when a decision first reads it, so a new revision converts nothing that is not used.

@@ -32,7 +32,7 @@ func (s *Snapshot) tooStale() bool {
 }
 
 // Behind reports whether the store has newer rules, which are still being built. Of the
-// changes that came with them or after them, this has only the blocks and revokes.
+// changes that came with them or after them, this has only those that take access away.
 func (s *Snapshot) Behind() bool { return s.behind }
 
 // follow puts a state in force. If its rules do not load, the rest of it still holds. It has
@@ -82,7 +82,7 @@ func (e *Engine) inForceWith(r *rules) *Snapshot {
 	if e.behind == nil || r.in.stored == e.state.Rules() {
 		return r.with(e.state)
 	}
-	s := r.with(e.Snapshot().state.RestrictedBy(e.state))
+	s := r.with(e.Snapshot().state.RestrictedBy(e.state, copies.Records.Name()))
 	s.behind = true
 	return s
 }

@@ -5,8 +5,11 @@ import (
 	"testing"
 	"time"
 
+	"github.com/open-policy-agent/opa/v1/ast"
+
 	"sluice/internal/audit"
 	"sluice/internal/config"
+	"sluice/internal/copies"
 	"sluice/internal/governance"
 	"sluice/internal/store"
 )
@@ -111,6 +114,13 @@ func TestBlocksAndRevokesHoldWhileRulesAreBeingBuilt(t *testing.T) {
 	change(func(tx *store.Tx) { store.Blocks.Put(tx, block.ID(), block) })
 	change(func(tx *store.Tx) { store.Grants.Delete(tx, store.GrantID(&revoked)) })
 	expect("during the build", "false false false ")
+	change(func(tx *store.Tx) {
+		store.Users.Put(tx, "sam", store.User{Name: "sam", Deactivated: true})
+		copies.Records.Put(tx, governance.DataObject(named("c.s.copy")).String(), copies.Copy{Sources: []copies.Source{{Table: governance.DataObject(named("c.s.t"))}}})
+	})
+	if s := e.Snapshot(); !s.Behind() || s.State().Barred("sam", "") == "" || len(s.CopyOf(named("c.s.copy")).Sources) != 1 {
+		t.Error("a deactivation and the record of a copy must hold during the build")
+	}
 	select {
 	case <-done:
 		t.Error("the draft has returned before it is in force")
@@ -136,5 +146,15 @@ func TestOwnRegoCanReadAllOfTheGovernanceData(t *testing.T) {
 			t.Errorf("got %+v", got)
 		}
 		change(storedMask(governance.MaskRule{Column: "c.s.t.x", Mask: "md5"}))
+	}
+}
+
+func TestOwnRegoCannotTakeANameOfTheGovernanceData(t *testing.T) {
+	e, _ := openStored(t, withGovernance(t, storedOver))
+	outline := ast.MustParseTerm(governanceOutline).Get(ast.StringTerm("governance"))
+	for _, key := range e.Snapshot().data.governance.whole().Keys() {
+		if outline.Get(key) == nil {
+			t.Errorf("the outline lacks %s", key)
+		}
 	}
 }

@@ -23,12 +23,31 @@ func (tx *Tx) OnlyRestricts() bool {
 	})
 }
 
-// RestrictedBy returns the state with the blocks and revokes of a later one, and nothing else of it.
-func (s *State) RestrictedBy(later *State) *State {
+// RestrictedBy returns the state with what a later one takes away under any rules, and nothing
+// else of it: blocks, revokes, the ends of credentials, and the records of the kinds that protect.
+func (s *State) RestrictedBy(later *State, protecting ...string) *State {
 	next := s.copy()
-	for id := range Blocks.All(later) {
-		if s.get(Blocks.name, id) == nil {
-			next.set(later.get(Blocks.name, id))
+	carry := func(r *record) {
+		if s.get(r.kind, r.id) != r {
+			next.set(r)
+		}
+	}
+	for _, kind := range append(protecting, Blocks.name, FormerNames.name, revocations.name) {
+		later.records.Ascend(&record{kind: kind}, func(r *record) bool {
+			if r.kind == kind {
+				carry(r)
+			}
+			return r.kind == kind
+		})
+	}
+	for id, user := range Users.All(later) {
+		if user.Deactivated {
+			carry(later.get(Users.name, id))
+		}
+	}
+	for id := range Keys.All(s) {
+		if later.get(Keys.name, id) == nil {
+			next.set(&record{kind: Keys.name, id: id})
 		}
 	}
 	for id, g := range Grants.All(s) {
