@@ -55,7 +55,7 @@ func TestTheGatewayAcceptsTheMock(t *testing.T) {
 	}
 	defer mock.Close()
 	b, size := &bench{dir: t.TempDir()}, 0
-	_, err = b.withGateway(t.Context(), mock, func(client *testbed.Client) (err error) {
+	_, err = b.withGateway(t.Context(), mock, func(client, _ *testbed.Client) (err error) {
 		size, err = runQuery(t.Context(), client)
 		return err
 	})

@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"fmt"
+	"net/http/httptest"
 	"os"
 	"regexp"
 	"sync"
@@ -16,14 +17,16 @@ import (
 
 const callerRules = governance + `    max_concurrent_queries: 2
   unlimited: {can: [select], scope: [tpch.tiny.*]}
+  denied: {can: [select], scope: [memory.*.*], deny_columns: ["*.*.*.secret*"]}
   administrator: {tier: admin}
 `
 
 // overload is one way in which a caller asks for too much.
 type overload struct {
-	name    string
-	prepare func(*target, context.Context) error // may be nil
-	run     func(*target, context.Context) error
+	name     string
+	onEstate bool                                 // its Trino has 100,000 tables
+	prepare  func(*target, context.Context) error // may be nil
+	run      func(*target, context.Context) error
 }
 
 // target is a gateway with its default limits, and what has become of one caller's requests to it.
@@ -43,11 +46,17 @@ func (b *bench) oneCaller(ctx context.Context) error {
 		return err
 	}
 	defer mock.Close()
+	estate := httptest.NewServer(&estateMock{real: mock.real, pages: mock})
+	defer estate.Close()
 	for _, o := range overloads {
 		if !regexp.MustCompile(os.Getenv("OVERLOAD")).MatchString(o.name) {
 			continue
 		}
-		if err := b.overload(ctx, mock.URL, o); err != nil {
+		trino := mock.URL
+		if o.onEstate {
+			trino = estate.URL
+		}
+		if err := b.overload(ctx, trino, o); err != nil {
 			return fmt.Errorf("%s: %w", o.name, err)
 		}
 	}

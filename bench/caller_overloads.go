@@ -30,6 +30,9 @@ var overloads = []overload{
 	{name: "300 open queries of 990 KB", run: func(t *target, ctx context.Context) error {
 		return t.atOnce(300, 4, func(int) error { return submit(ctx, t.as("mallory", "unlimited"), longStatement()) })
 	}},
+	{name: "12 listings of 2 million columns at once", onEstate: true, run: func(t *target, ctx context.Context) error {
+		return t.atOnce(12, 12, func(int) error { return submit(ctx, t.as("mallory", "denied"), "SELECT * FROM "+jdbcColumnsListing) })
+	}},
 	{name: "a full wait queue", run: (*target).fillQueue},
 	{name: "40 PostgreSQL connections full of prepared statements", run: (*target).prepareStatements},
 	{name: "every PostgreSQL connection", prepare: (*target).usePostgres, run: (*target).holdConnections},

@@ -86,7 +86,7 @@ func (m *estateMock) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		m.schemas.Store(max(m.schemas.Load(), int64(len(schemasNamed(sql)))))
 	}
 	switch {
-	case r.Header.Get("X-Trino-Source") != upstream.OwnSource && r.Header.Get("X-Trino-User") == unrestricted:
+	case r.Header.Get("X-Trino-Source") != upstream.OwnSource && (r.Header.Get("X-Trino-User") == unrestricted || !estateListing.MatchString(sql)):
 		next = m.pages
 	case r.Header.Get("X-Trino-Source") != upstream.OwnSource:
 		m.length.Store(int64(len(sql)))

@@ -109,7 +109,7 @@ func (p *Pipeline) next(ctx context.Context, c *Cursor, relay func(*Page) io.Wri
 		if c.state.HasEffect {
 			p.ownership.Ended(c.subject.RequestID, true)
 		}
-		if p.slots.release(r); r.unread != nil && !r.unread.Offer(1, 0) {
+		if p.slots.release(r); !p.runs.keepUnread(r) {
 			p.end(r, outcome{}) // its pages can still be read
 		}
 	}

@@ -190,6 +190,13 @@ func (t *runTable) end(r *run, stopped *failure.Error) bool {
 	return true
 }
 
+// keepUnread reports whether a finished run may stay until its last page is read. One that has gone takes no share.
+func (t *runTable) keepUnread(r *run) bool {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return r.unread == nil || t.byRequest[r.snapshot().cursor.subject.RequestID] != r || r.unread.Offer(1, 0)
+}
+
 // drop forgets a run whose end is another gateway's to record.
 func (t *runTable) drop(r *run) {
 	t.mu.Lock()

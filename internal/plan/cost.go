@@ -2,6 +2,7 @@ package plan
 
 import (
 	"cmp"
+	"strings"
 
 	"sluice/internal/budget"
 	"sluice/internal/syntax"
@@ -41,4 +42,9 @@ func (p *planning) reserve() (more func(columns, viewText int) error, err error)
 		return budget.Expect(p.ctx, text+columnBytes*columns+viewBytes*viewText)
 	}
 	return more, more(0, 0)
+}
+
+// namesPrepared reports whether a statement, in upper case, could name a prepared one.
+func namesPrepared(sql string) bool {
+	return strings.Contains(sql, "EXECUTE") || strings.Contains(sql, "DESCRIBE")
 }

@@ -12,6 +12,7 @@ import (
 
 	"sluice/internal/budget"
 	"sluice/internal/failure"
+	"sluice/internal/policy"
 	"sluice/internal/resolve"
 	"sluice/internal/schema"
 	"sluice/internal/upstream"
@@ -37,6 +38,8 @@ type lookups struct {
 	catalog      *upstream.Catalog
 	// mayBeStale is for a statement that will not run, which can do with what is cached.
 	mayBeStale bool
+	// policy is nil if it is not known what the rules are on.
+	policy *policy.Snapshot
 
 	answers map[question]answer
 	wanted  []question
@@ -105,11 +108,19 @@ func (l *lookups) fetch(ctx context.Context, q question) (a answer) {
 	case aboutSchema:
 		a.names, a.err = l.catalog.Tables(ctx, q.about)
 	case aboutHomes:
-		a.homes, a.err = l.catalog.Homes(ctx, l.answers[question{about: q.about}].table, q.detail)
+		a.homes, a.err = l.catalog.Homes(ctx, l.answers[question{about: q.about}].table, q.detail, l.hasOwnRules)
 	case aboutColumn:
 		a.typ, a.err = l.catalog.ColumnType(ctx, q.about, q.detail)
 	}
 	return a
+}
+
+// hasOwnRules reports whether a table could be more protected under a name that Trino redirects to it.
+func (l *lookups) hasOwnRules(alias schema.Name, target *schema.Table) bool {
+	return l.policy == nil || l.policy.State().BlocksTable(alias) || l.policy.CopyOf(alias).Sources != nil ||
+		slices.ContainsFunc(l.policy.Names(alias), func(name schema.Name) bool {
+			return l.policy.RenameCheck().TableLosesProtection(name, target.Name, target.ColumnNames())
+		})
 }
 
 func (l *lookups) Table(name schema.Name) (*schema.Table, error) {

@@ -10,6 +10,7 @@ import (
 	"errors"
 	"net/http"
 	"slices"
+	"strings"
 
 	"github.com/maypok86/otter/v2"
 
@@ -47,6 +48,9 @@ func (r *Request) Size() int {
 
 // LongestPrepared returns the most bytes that the statement could read of the prepared ones: it reads one at most.
 func (r *Request) LongestPrepared() (n int) {
+	if len(r.Session.Prepared) == 0 || !namesPrepared(strings.ToUpper(r.SQL)) {
+		return 0
+	}
 	for _, sql := range r.Session.Prepared {
 		n = max(n, len(sql))
 	}

@@ -144,6 +144,9 @@ func (p *planning) parse(defaults upstream.Defaults) (err error) {
 	}
 	uses := p.snapshot.Uses()
 	p.known.fieldsMatter = uses.Fields
+	if p.ask.KnowsWhole() && p.snapshot.Model() != nil {
+		p.known.policy = p.snapshot
+	}
 	if p.st, err = parseStatement(p.req, resolve.Env{Catalog: p.known, Home: p.session.home, Trusted: p.trusted, FindsSearches: uses.Searches, Reserve: reserve}, p.notes); err != nil {
 		return err
 	}

@@ -49,9 +49,9 @@ func findHome(catalog Catalog, view *schema.Table, name *syntax.QualifiedName, i
 		if !reached.unknown && !containsAll(reached.names, homes.Behind) {
 			continue
 		}
-		// Catalogs that redirect to each other lead to the same tables, and then the view's own is the likeliest.
-		ambiguous = ambiguous || bestUnit != nil && !slices.Equal(namesRead(unit), namesRead(bestUnit))
-		if bestUnit == nil || home.Catalog == view.Name.Catalog {
+		// Catalogs that redirect to each other lead to the same tables. Under the one that does so, the rules of both hold.
+		ambiguous = ambiguous || bestUnit != nil && (!slices.Equal(namesRead(unit), namesRead(bestUnit)) || isRedirected(unit) && isRedirected(bestUnit))
+		if bestUnit == nil || isRedirected(unit) {
 			best, bestUnit = home, unit
 		}
 	}
@@ -59,6 +59,10 @@ func findHome(catalog Catalog, view *schema.Table, name *syntax.QualifiedName, i
 		return schema.Name{}, homeless
 	}
 	return best, nil
+}
+
+func isRedirected(unit *Unit) bool {
+	return slices.ContainsFunc(unit.Reads, func(read *Read) bool { return read.Redirected != nil })
 }
 
 func namesRead(unit *Unit) (names []schema.Name) {

@@ -3,6 +3,7 @@ package upstream
 import (
 	"context"
 	"errors"
+	"fmt"
 	"maps"
 	"slices"
 
@@ -40,21 +41,39 @@ func behind(tables []referencedTable) (names []schema.Name) {
 	return names
 }
 
-// Homes returns the evidence for where a view's unqualified table is. It asks only the
-// view's catalog and those that it reads, and fails for a view that Trino cannot read.
-func (c *Catalog) Homes(ctx context.Context, view *schema.Table, table string) (*schema.Homes, error) {
-	return recall(ctx, c, c.fact("homes", view.Name, view.View.Hash()+table), func(ctx context.Context) (*schema.Homes, error) {
-		tables, err := c.referencedBy(ctx, view.Name)
-		if err != nil {
-			return nil, err
+// Homes returns the evidence for where a view's unqualified table is, and fails for a view that Trino cannot read.
+//
+// Trino reports only the target of a redirection. So the table is also looked for in the view's catalog, in those
+// that it reads, and in any other where a name that leads to one of its tables would have rules of its own.
+func (c *Catalog) Homes(ctx context.Context, view *schema.Table, table string, hasOwnRules func(alias schema.Name, target *schema.Table) bool) (*schema.Homes, error) {
+	tables, err := recall(ctx, c, c.fact("references", view.Name, view.View.Hash()), func(ctx context.Context) ([]referencedTable, error) {
+		return c.referencedBy(ctx, view.Name)
+	})
+	if err != nil {
+		return nil, err
+	}
+	homes, catalogs := &schema.Homes{Behind: behind(tables)}, []string{view.Name.Catalog}
+	for _, t := range tables {
+		if name := (schema.Name{Catalog: t.Catalog, Schema: t.Schema, Object: t.Table}); !t.DirectlyReferenced {
+			homes.Named, catalogs = appendNew(homes.Named, name), appendNew(catalogs, name.Catalog)
 		}
-		homes := &schema.Homes{Behind: behind(tables)}
-		catalogs := []string{view.Name.Catalog}
-		for _, t := range tables {
-			if name := (schema.Name{Catalog: t.Catalog, Schema: t.Schema, Object: t.Table}); !t.DirectlyReferenced {
-				homes.Named, catalogs = appendNew(homes.Named, name), appendNew(catalogs, name.Catalog)
+	}
+	redirecting, err := c.redirecting(ctx)
+	if err != nil {
+		return nil, err
+	}
+	for _, name := range homes.Named {
+		if !slices.Contains(redirecting, name.Catalog) {
+			continue
+		}
+		target, err := c.Table(ctx, name)
+		for _, catalog := range redirecting {
+			if err != nil || hasOwnRules(schema.Name{Catalog: catalog, Schema: name.Schema, Object: name.Object}, target) {
+				catalogs = appendNew(catalogs, catalog)
 			}
 		}
+	}
+	return recall(ctx, c, c.fact("homes", view.Name, fmt.Sprintf("%s %q %q", view.View.Hash(), table, catalogs)), func(ctx context.Context) (*schema.Homes, error) {
 		for _, name := range slices.AppendSeq(slices.Clip(homes.Named), maps.Keys(c.fixed)) {
 			if name.Object != table {
 				continue
@@ -71,7 +90,18 @@ func (c *Catalog) Homes(ctx context.Context, view *schema.Table, table string) (
 	})
 }
 
-// redirectedTo returns a table's names in those of the catalogs that redirect to it. Trino reports only the target.
+// redirecting returns the catalogs whose connectors can redirect a table, or be redirected to.
+func (c *Catalog) redirecting(ctx context.Context) ([]string, error) {
+	return recall(ctx, c, c.fact("redirecting", schema.Name{}, ""), func(ctx context.Context) (names []string, err error) {
+		result, err := c.Rows(ctx, Session{}, "SELECT catalog_name FROM system.metadata.catalogs WHERE connector_name IN ('hive', 'iceberg', 'delta_lake', 'hudi', 'lakehouse') ORDER BY 1")
+		for _, row := range result.Texts() {
+			names = append(names, row[0])
+		}
+		return names, err
+	})
+}
+
+// redirectedTo returns a table's names in those of the catalogs that redirect to it.
 func (c *Catalog) redirectedTo(ctx context.Context, target schema.Name, catalogs []string) (aliases []schema.Name, err error) {
 	for _, catalog := range catalogs {
 		alias := schema.Name{Catalog: catalog, Schema: target.Schema, Object: target.Object}
@@ -81,11 +111,17 @@ func (c *Catalog) redirectedTo(ctx context.Context, target schema.Name, catalogs
 		switch table, err := c.Table(ctx, alias); {
 		case err == nil && table.Redirect == target:
 			aliases = append(aliases, alias)
-		case errors.Is(err, ErrUnavailable):
+		case err != nil && !failure.IsMissing(err) && !isOfAnotherFormat(err):
 			return nil, err
 		}
 	}
 	return aliases, nil
+}
+
+// isOfAnotherFormat reports whether a catalog has found the table of another that shares its metastore.
+func isOfAnotherFormat(err error) bool {
+	e, ok := errors.AsType[*failure.Error](err)
+	return ok && (e.Code.Name == "UNSUPPORTED_TABLE_TYPE" || e.Code == failure.NotSupported)
 }
 
 func appendNew[T comparable](list []T, item T) []T {
@@ -107,13 +143,12 @@ func (c *Catalog) MaterializedViews(ctx context.Context) ([]*schema.Table, error
 	listings.SetLimit(maxLookupsInCatalog / 2)
 	for i, catalog := range catalogs.Texts() {
 		listings.Go(func() error {
-			result, err := c.RowsIn(ctx, catalog[0], Session{},
-				"SELECT schema_name, name, definition FROM system.metadata.materialized_views WHERE catalog_name = "+schema.QuoteText(catalog[0]))
-			for _, row := range result.Texts() {
-				name := schema.Name{Catalog: catalog[0], Schema: row[0], Object: row[1]}
-				views[i] = append(views[i], &schema.Table{Name: name, View: &schema.View{SQL: row[2], Materialized: true}})
-			}
-			return err
+			statement := "SELECT schema_name, name, definition FROM system.metadata.materialized_views WHERE catalog_name = " + schema.QuoteText(catalog[0])
+			return c.List(ctx, catalog[0], Session{}, statement, func(row []any) bool {
+				name := schema.Name{Catalog: catalog[0], Schema: fmt.Sprint(row[0]), Object: fmt.Sprint(row[1])}
+				views[i] = append(views[i], &schema.Table{Name: name, View: &schema.View{SQL: fmt.Sprint(row[2]), Materialized: true}})
+				return true
+			})
 		})
 	}
 	err = listings.Wait()
