@@ -56,7 +56,7 @@ func runStatement(ctx context.Context, client *testbed.Client, sql string) (size
 		case hasRows:
 			return size, nil
 		default:
-			return 0, fmt.Errorf("a query ended with HTTP %d: %.500s", reply.Status, reply.Body)
+			return 0, fmt.Errorf("a query ended with HTTP %d: %.1000s", reply.Status, reply.Body)
 		}
 	}
 }

@@ -42,8 +42,11 @@ func (b *bench) wideTables(ctx context.Context) error {
 		if err := errors.Join(err, g.Stop()); err != nil {
 			return err
 		}
-		if page.Error != nil || mock.unmasked.Load() > 0 {
-			return fmt.Errorf("%d columns did not reach Trino with their masks: %v", width, page.Error)
+		if page.Error != nil {
+			return page.Error
+		}
+		if mock.unmasked.Load() > 0 {
+			return fmt.Errorf("%d columns reached Trino without their masks", width)
 		}
 		peaks[width] = float64(g.PeakMemory()) / 1e6
 	}

@@ -78,11 +78,11 @@ func TestPolicyCheckFindsAKeyThatNoValueHas(t *testing.T) {
 		"t.visits.extra.ssn": false, "t.visits.extra.snn": true, "t.visits.extra.s*": false,
 		"t.unused.anything": false,
 	}
-	rules := "version: 1\nrules:\n  fields:\n    masks:\n    - {column: $S.t.doc.rare, mask: redact, if_exists: true}\n"
+	rules := []byte("version: 1\nrules:\n  fields:\n    masks:\n    - {column: $S.t.doc.rare, mask: redact, if_exists: true}\n")
 	for _, path := range slices.Sorted(maps.Keys(paths)) {
-		rules += fmt.Sprintf("    - {column: '$S.%s', mask: redact}\n", path)
+		rules = fmt.Appendf(rules, "    - {column: '$S.%s', mask: redact}\n", path)
 	}
-	r := prepareRuled(t, testbed.GatewayOptions{Governance: rules}, `CREATE TABLE t (doc, text, visits, unused) AS VALUES
+	r := prepareRuled(t, testbed.GatewayOptions{Governance: string(rules)}, `CREATE TABLE t (doc, text, visits, unused) AS VALUES
 		(JSON '[7, {"Home": [{"mail": "secret"}]}]', '{"mail": null}', CAST(ARRAY[ROW(MAP(ARRAY['SSN'], ARRAY['secret']))] AS array(row(extra map(varchar, varchar)))), CAST(NULL AS json)),
 		(JSON '{"home": 1}', 'no JSON', NULL, NULL)`)
 	report := fails(t, r.Command("policy", "check"))

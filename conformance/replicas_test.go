@@ -106,7 +106,7 @@ func (c *cluster) testRevoke(t *testing.T) {
 func (c *cluster) testRollback(t *testing.T) {
 	database, err := pgx.Connect(t.Context(), c.store)
 	noError(t, err)
-	defer database.Close(t.Context())
+	defer func() { _ = database.Close(t.Context()) }()
 	run := func(sql string) {
 		_, err := database.Exec(t.Context(), sql)
 		noError(t, err)

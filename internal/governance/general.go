@@ -208,7 +208,7 @@ func (m *Model) Denying(selectors, tags []string, parts ...string) (ids []string
 // of the holders, or by a rule for everyone that names one of the selectors.
 func (m *Model) MayDenyColumns(ids, selectors []string, parts ...string) bool {
 	const maxHolders = 1000 // past which looking would take too long
-	tables := pattern(slices.Concat(parts, anyTable)[:len(anyTable)])
+	tables := slices.Concat(parts, anyTable)[:len(anyTable)]
 	for _, group := range m.rulesFor(selectors) {
 		ids = appendIDs(ids, itemsIn(group.at(onTables).overlapping(tables...)))
 		ids = appendIDs(ids, itemsIn(group.at(onColumns).overlapping(tables...)))

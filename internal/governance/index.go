@@ -80,7 +80,8 @@ func (x index[T]) at(parts ...string) index[T] {
 			}
 			if order == 0 {
 				break
-			} else if order < 0 {
+			}
+			if order < 0 {
 				n = n.right
 			} else {
 				n = n.left

@@ -106,11 +106,11 @@ func (e randomPolicy) fromNothing(opts Options) (*Model, error) {
 }
 
 func (e randomPolicy) String() string {
-	text := e.file
+	text := []byte(e.file)
 	for _, r := range e.records {
-		text += fmt.Sprintf("%s: %s\n", r.Path(), r.Text())
+		text = fmt.Appendf(text, "%s: %s\n", r.Path(), r.Text())
 	}
-	return text
+	return string(text)
 }
 
 var (

@@ -43,8 +43,9 @@ func (b baseData) whole() ast.Object {
 }
 
 // governanceOutline stands for data.governance in OPA's store, where it keeps rules from taking its names.
+// OPA reads it for a key that the real one lacks, so it must not have "scopes", which can be absent.
 const governanceOutline = `{"governance": {"version": 1, "holders": {}, "groups": {}, "masks": {}, "purposes": {}, "indexes": {},
-	"uses": {}, "scopes": {}, "checked_functions": [], "abilities": {}, "meeting": {}, "type_families": {}, "private": "", "tags_pending": false, "prefix_lengths": []}}`
+	"uses": {}, "checked_functions": [], "abilities": {}, "meeting": {}, "type_families": {}, "private": "", "tags_pending": false, "prefix_lengths": []}}`
 
 // governanceData is data.governance. What grows with the rules is converted
 // when a decision first reads it, so a new revision converts nothing that is not used.

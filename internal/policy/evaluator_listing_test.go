@@ -59,7 +59,7 @@ rules:
 func TestManyTablesGetTheAnswersOfEach(t *testing.T) {
 	snapshot := open(t, withGovernance(t, columnRules)).Snapshot()
 	var tables []Resource
-	for _, name := range strings.Fields("c.s.a c.s.b c.s.high_a c.s.high_b c.s.pat c.s.project_a c.s.project_b c.r.a free.s.a c.information_schema.tables") {
+	for name := range strings.FieldsSeq("c.s.a c.s.b c.s.high_a c.s.high_b c.s.pat c.s.project_a c.s.project_b c.r.a free.s.a c.information_schema.tables") {
 		tables = append(tables, Resource{Kind: Table, Name: named(name), Columns: []string{"id", "secret_1", "own", "tagged", "card"}})
 	}
 	answers := map[string]bool{}

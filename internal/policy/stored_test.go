@@ -152,9 +152,7 @@ func TestOwnRegoCanReadAllOfTheGovernanceData(t *testing.T) {
 func TestOwnRegoCannotTakeANameOfTheGovernanceData(t *testing.T) {
 	e, _ := openStored(t, withGovernance(t, storedOver))
 	outline := ast.MustParseTerm(governanceOutline).Get(ast.StringTerm("governance"))
-	for _, key := range e.Snapshot().data.governance.whole().Keys() {
-		if outline.Get(key) == nil {
-			t.Errorf("the outline lacks %s", key)
-		}
+	if got, want := outline.Value.(ast.Object).Keys(), e.Snapshot().data.governance.whole().Keys(); ast.NewSet(got...).Compare(ast.NewSet(want...)) != 0 {
+		t.Errorf("the outline has %s, and the data %s", got, want)
 	}
 }

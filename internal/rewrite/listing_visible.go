@@ -50,9 +50,10 @@ func (v *Visible) Add(name []string, shown bool, columns []string, kept []bool) 
 	if !hasHidden {
 		v.name(name, "")
 	}
-	table := append(v.key, separator...)
+	v.key = append(v.key, separator...)
+	table := len(v.key)
 	for i, column := range columns {
-		v.key = append(table, column...)
+		v.key = append(v.key[:table], column...)
 		if v.columns.add(v.key, kept[i]); hasHidden && kept[i] {
 			v.name(name, column)
 		}

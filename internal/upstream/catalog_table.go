@@ -223,8 +223,6 @@ func textsOf(properties []*syntax.Property, names ...string) (texts []string) {
 	return texts
 }
 
-const storageSuffix = "$materialized_view_storage"
-
 // openStorage matches the name that Iceberg gives the storage of a materialized
 // view, where it is configured not to hide that table.
 var openStorage = regexp.MustCompile(`^st_[0-9a-f]{32}$`)

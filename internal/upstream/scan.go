@@ -147,20 +147,21 @@ func (n *nesting) read(doc []byte) (length int, ended bool) {
 			// ASCII, which adding 5 carries into the top bit. Many words have none.
 			folded := word | caseBit*eachByte
 			if (folded&low7+5*eachByte)&^low7 == 0 {
-				quoted, escaped = (quotes+quoted)*eachByte>>56&1, 0
+				quoted, escaped = quoted^(quotes*eachByte>>56&1), 0
 				continue
 			}
 			backslashes := matches(word, '\\')
 			literal := backslashes<<8 | escaped
 			// Multiplying adds to each byte the ones before it, so the low bit
 			// of a byte says whether an odd number of quotes lead up to it.
-			inString := (quotes&^literal + quoted) * eachByte & eachByte
+			flips := (quotes &^ literal) * eachByte & eachByte
+			inString := flips ^ quoted*eachByte
 			closed := bits.OnesCount64(matches(folded, '}') &^ (inString | literal))
 			if closed >= depth || backslashes&literal != 0 {
 				break
 			}
 			depth += bits.OnesCount64(matches(folded, '{')&^(inString|literal)) - closed
-			quoted, escaped = inString>>56, backslashes>>56
+			quoted, escaped = quoted^flips>>56, backslashes>>56
 		}
 		i += int(escaped)
 		for end := min(i+8, len(doc)); i < end; i++ {

@@ -180,7 +180,7 @@ func (sn *session) checkEffect(ctx context.Context, s *statement, sql *dialect.S
 	}
 	parsed, err := syntax.Parse(sql.Text)
 	if err != nil {
-		return nil //nolint:nilerr // the pipeline will refuse it
+		return nil // the pipeline will refuse it
 	}
 	now, err := sn.effectOf(ctx, parsed.Statement)
 	if err == nil && now != s.effect {

@@ -65,7 +65,11 @@ func TestALongStatementMayComeInChunks(t *testing.T) {
 	sql := ofLength(3 * shortBytes)
 	request := must(http.NewRequestWithContext(t.Context(), http.MethodPost, g.URL+"/v1/statement", io.MultiReader(strings.NewReader(sql))))
 	request.Header.Set("Authorization", "Bearer "+g.Issuer.Token("ann", "admin"))
-	_ = must(g.HTTP.Do(request)).Body.Close()
+	reply, err := g.HTTP.Do(request)
+	if err != nil {
+		t.Fatal(err)
+	}
+	_ = reply.Body.Close()
 	if !g.Decision(t, sql).Allowed {
 		t.Error("it was refused")
 	}
@@ -80,7 +84,7 @@ func TestLongRefusalsAreRecordedInPartPastARation(t *testing.T) {
 	}
 	var kinds []string
 	for _, e := range g.Events(t, "policy_decision") {
-		switch line := string(e.JSON); {
+		switch line := e.JSON; {
 		case strings.Contains(line, sql):
 			kinds = append(kinds, "whole")
 		case len(line) < 4000 && strings.Contains(line, sql[:900]) && strings.Contains(line, `"shortened_from":99`) && strings.Contains(e.Reason, "Access Denied"):
