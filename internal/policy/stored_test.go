@@ -2,6 +2,7 @@ package policy
 
 import (
 	"fmt"
+	"sync"
 	"testing"
 	"time"
 
@@ -114,10 +115,17 @@ func TestBlocksAndRevokesHoldWhileRulesAreBeingBuilt(t *testing.T) {
 	change(func(tx *store.Tx) { store.Blocks.Put(tx, block.ID(), block) })
 	change(func(tx *store.Tx) { store.Grants.Delete(tx, store.GrantID(&revoked)) })
 	expect("during the build", "false false false ")
-	change(func(tx *store.Tx) {
-		store.Users.Put(tx, "sam", store.User{Name: "sam", Deactivated: true})
-		copies.Records.Put(tx, governance.DataObject(named("c.s.copy")).String(), copies.Copy{Sources: []copies.Source{{Table: governance.DataObject(named("c.s.t"))}}})
+	var others sync.WaitGroup // which return only once the build has ended
+	defer others.Wait()
+	others.Go(func() {
+		change(func(tx *store.Tx) {
+			store.Users.Put(tx, "sam", store.User{Name: "sam", Deactivated: true})
+			copies.Records.Put(tx, governance.DataObject(named("c.s.copy")).String(), copies.Copy{Sources: []copies.Source{{Table: governance.DataObject(named("c.s.t"))}}})
+		})
 	})
+	for deadline := time.Now().Add(10 * time.Second); e.Snapshot().State().Barred("sam", "") == "" && time.Now().Before(deadline); {
+		time.Sleep(time.Millisecond)
+	}
 	if s := e.Snapshot(); !s.Behind() || s.State().Barred("sam", "") == "" || len(s.CopyOf(named("c.s.copy")).Sources) != 1 {
 		t.Error("a deactivation and the record of a copy must hold during the build")
 	}
