@@ -49,9 +49,10 @@ func findHome(catalog Catalog, view *schema.Table, name *syntax.QualifiedName, i
 		if !reached.unknown && !containsAll(reached.names, homes.Behind) {
 			continue
 		}
-		// Catalogs that redirect to each other lead to the same tables. Under the one that does so, the rules of both hold.
-		ambiguous = ambiguous || bestUnit != nil && (!slices.Equal(namesRead(unit), namesRead(bestUnit)) || isRedirected(unit) && isRedirected(bestUnit))
-		if bestUnit == nil || isRedirected(unit) {
+		// Catalogs that redirect to each other lead to the same tables. The one whose names add rules counts, or else the view's own.
+		adds, bestAdds := addsRules(unit, homes), bestUnit != nil && addsRules(bestUnit, homes)
+		ambiguous = ambiguous || adds && bestAdds || bestUnit != nil && !slices.Equal(namesRead(unit), namesRead(bestUnit))
+		if bestUnit == nil || adds || !bestAdds && home.Catalog == view.Name.Catalog {
 			best, bestUnit = home, unit
 		}
 	}
@@ -61,8 +62,10 @@ func findHome(catalog Catalog, view *schema.Table, name *syntax.QualifiedName, i
 	return best, nil
 }
 
-func isRedirected(unit *Unit) bool {
-	return slices.ContainsFunc(unit.Reads, func(read *Read) bool { return read.Redirected != nil })
+func addsRules(unit *Unit, homes *schema.Homes) bool {
+	return slices.ContainsFunc(unit.Reads, func(read *Read) bool {
+		return read.Redirected != nil && slices.Contains(homes.Protected, read.Redirected.Name)
+	})
 }
 
 func namesRead(unit *Unit) (names []schema.Name) {

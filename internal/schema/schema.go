@@ -126,4 +126,6 @@ type Homes struct {
 	Behind     []Name // what Trino reads for the view, at any depth
 	// Named also has what the view may read only through a mask or filter of Trino's own. It is nil if there is no Trino.
 	Named []Name
+	// Protected are the names that would have rules of their own if Trino redirected them to one of Named.
+	Protected []Name
 }

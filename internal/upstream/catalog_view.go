@@ -68,12 +68,12 @@ func (c *Catalog) Homes(ctx context.Context, view *schema.Table, table string, h
 		}
 		target, err := c.Table(ctx, name)
 		for _, catalog := range redirecting {
-			if err != nil || hasOwnRules(schema.Name{Catalog: catalog, Schema: name.Schema, Object: name.Object}, target) {
-				catalogs = appendNew(catalogs, catalog)
+			if alias := (schema.Name{Catalog: catalog, Schema: name.Schema, Object: name.Object}); err != nil || hasOwnRules(alias, target) {
+				homes.Protected, catalogs = append(homes.Protected, alias), appendNew(catalogs, catalog)
 			}
 		}
 	}
-	return recall(ctx, c, c.fact("homes", view.Name, fmt.Sprintf("%s %q %q", view.View.Hash(), table, catalogs)), func(ctx context.Context) (*schema.Homes, error) {
+	return recall(ctx, c, c.fact("homes", view.Name, fmt.Sprintf("%s %q %q", view.View.Hash(), table, homes.Protected)), func(ctx context.Context) (*schema.Homes, error) {
 		for _, name := range slices.AppendSeq(slices.Clip(homes.Named), maps.Keys(c.fixed)) {
 			if name.Object != table {
 				continue
