@@ -49,7 +49,9 @@ func refuses(t *testing.T, what string, try attempt, want string) {
 }
 
 // limited starts a site that must still answer after the test, and have stayed under the cap.
+// Under the default budget the collector would let garbage grow past that.
 func limited(t *testing.T, options testbed.GatewayOptions, test func(*site)) {
+	options.Config = "memory: 400MB\n" + options.Config
 	s := startSite(t, 1, options)
 	test(s)
 	s.answers(t, s.as("zed", "reader"))
