@@ -111,7 +111,7 @@ func (cf *confirmer) checkCopies(ctx context.Context, r *run, c *Cursor) *failur
 
 // dependsOnData reports whether a page has anything that depends on what the query reads.
 func dependsOnData(page *upstream.Page) bool {
-	return page.Columns != nil || page.Data != nil || page.Error != nil || page.Next == ""
+	return page.Columns != nil || page.HasRows() || page.Error != nil || page.Next == ""
 }
 
 // confirm reports whether Trino has said by now what it reads. It returns why the

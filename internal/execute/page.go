@@ -23,6 +23,8 @@ type Page struct {
 
 	Next          *Cursor // nil on the last page
 	PartialCancel *Cursor // for CancelStage; usually nil
+
+	from *Cursor // where it was read
 }
 
 // outageGrace is how long a query outlives Trino's silence.
@@ -31,6 +33,8 @@ const outageGrace = 15 * time.Second
 // gatewayWarning is the code of the gateway's own warnings, outside the ranges
 // that Trino and its connectors use.
 var gatewayWarning = upstream.WarningCode{Number: 0x7f00_0001, Name: "GATEWAY_POLICY"}
+
+var errSpooled = failure.New(failure.GenericInternal, "Trino has spooled a result though the gateway did not ask for that, so it is withheld; tell the gateway's operator")
 
 func failedPage(queryID string, e *failure.Error) *Page {
 	return &Page{Page: upstream.Page{QueryID: queryID, Error: e, Stats: upstream.Stats{State: upstream.Failed}}}
@@ -139,9 +143,13 @@ func (p *Pipeline) fetch(ctx context.Context, r *run, c *Cursor, relay func(*Pag
 	if err != nil {
 		return nil, c, nil, err
 	}
+	if page.Spooled != nil && !c.state.MaySpool {
+		page.Release()
+		return nil, c, errSpooled, nil
+	}
 	c = withPositions(ctx, p.engine.Store(), r, c, page)
 	confirmed, why, err := p.confirmer.confirm(ctx, r, c, page)
-	if why == nil && err == nil && (page.Data != nil || page.Error != nil) && !c.state.HasEffect {
+	if why == nil && err == nil && (page.HasRows() || page.Error != nil) && !c.state.HasEffect {
 		why = p.confirmer.checkCopies(ctx, r, c) // only now, since the page may hold what was written while it was awaited
 	}
 	if why == nil && err == nil {
@@ -216,7 +224,7 @@ var (
 // present takes from Trino's page what the caller may not see, and adds what
 // the gateway has to say.
 func (p *Pipeline) present(from *upstream.Page, c *Cursor) *Page {
-	page := &Page{Page: *from}
+	page := &Page{Page: *from, from: c}
 	page.Page.Next, page.Page.PartialCancel = "", ""
 	at := func(link upstream.Link) *Cursor {
 		if link == "" {

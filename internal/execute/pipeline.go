@@ -8,7 +8,9 @@ import (
 	"crypto/rand"
 	"errors"
 	"log/slog"
+	"net/http"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"sluice/internal/admission"
@@ -28,6 +30,8 @@ import (
 type Trino interface {
 	Submit(ctx context.Context, session upstream.Session, sql string) (*upstream.Page, error)
 	Fetch(ctx context.Context, link upstream.Link, relay upstream.Relay) (*upstream.Page, error)
+	Download(ctx context.Context, link upstream.Link, header http.Header) (*upstream.Download, error)
+	Acknowledge(ctx context.Context, link upstream.Link, header http.Header) error
 	Heartbeat(ctx context.Context, link upstream.Link) error
 	Cancel(ctx context.Context, link upstream.Link) error
 	CancelByID(ctx context.Context, queryID string) error
@@ -62,7 +66,8 @@ type Pipeline struct {
 	confirmer *confirmer
 	ownership *ownership.Tracker
 	orphans   *orphans
-	replicas  *replicas // nil unless the store is shared
+	replicas  *replicas    // nil unless the store is shared
+	downloads atomic.Int64 // of segments, under way
 	*metrics
 }
 

@@ -200,7 +200,7 @@ func (p *Pipeline) register(ctx context.Context, planned *plan.Plan, c *Cursor) 
 	switch {
 	case page.Error != nil:
 		return c.state.Explain(page.Error)
-	case page.Next == "" || page.Data != nil:
+	case page.Next == "" || page.HasRows():
 		return failure.New(failure.GenericInternal, "Trino did not register the statement as its protocol prescribes")
 	}
 	c.queryID, c.link = page.QueryID, page.Next

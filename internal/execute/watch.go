@@ -195,12 +195,12 @@ func (p *Pipeline) closeRecords() {
 }
 
 // Drain prepares for shutdown, once the endpoints take no new statements. It turns
-// away the statements in the queue, and returns when no query is being read any
+// away the statements in the queue, and returns when no query or segment is being read any
 // more or ctx ends. Running queries are left to another gateway, or to this
 // one after its restart.
 func (p *Pipeline) Drain(ctx context.Context) {
 	for {
-		busy := false
+		busy := p.downloads.Load() > 0
 		for _, r := range p.runs.all() {
 			seen := r.snapshot()
 			if seen.waits && !seen.cursor.state.InSharedQueue {

@@ -218,6 +218,17 @@ func (p *planning) rewrite() (*Plan, error) {
 		result.Response.hideProgress(p.guards)
 	}
 	result.Response.HidesPlanSizes = p.guards.masks != nil && p.st.purpose == toProfile
+	p.decideSpooling(result)
 	result.Footprint = p.footprint(out.References, &result.Response)
 	return result, nil
+}
+
+// decideSpooling passes a client's wish for spooled segments on, for a query whose counts it may see. Trino cuts
+// segments by split and by batch of rows read, so their number and their rows would count what a filter hides.
+// Other statements have small results, some of which the gateway edits.
+func (p *planning) decideSpooling(result *Plan) {
+	if !p.handler.isQuery || p.st.purpose != toRun || result.Response.HideCounters {
+		result.Session.Encodings = nil
+	}
+	result.Response.MaySpool = len(result.Session.Encodings) > 0
 }

@@ -18,6 +18,8 @@ type ResponseState struct {
 	HideCounters bool
 	// Bytes would tell the lengths of masked values: in pages, and in EXPLAIN ANALYZE.
 	HidesSizes, HidesPlanSizes bool
+	// MaySpool is set if Trino is asked for segments in place of rows.
+	MaySpool bool
 
 	Unconfirmed   bool // Trino has yet to say what it reads
 	ChecksAtStart bool // it has not started, and may only if its definitions are as they were
@@ -146,6 +148,7 @@ func (t *ResponseState) flags() []*bool {
 	return []*bool{
 		&t.HideCounters, &t.protected, &t.entangled, &t.ChangesDefinitions, &t.HasEffect, &t.MayExist, &t.InSharedQueue,
 		&t.Unconfirmed, &t.ChecksAtStart, &t.hidesUncaught, &t.hidesErrors, &t.HidesSizes, &t.HidesPlanSizes, &t.FootprintStored, &t.filtersWrite,
+		&t.MaySpool,
 	}
 }
 

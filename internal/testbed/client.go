@@ -3,7 +3,6 @@ package testbed
 import (
 	"cmp"
 	"context"
-	"encoding/json"
 	"fmt"
 	"io"
 	"maps"
@@ -97,6 +96,9 @@ func (c *Client) Finish(ctx context.Context, page *Page) (*Result, error) {
 		if page, err = c.Fetch(ctx, page.NextURI); err != nil {
 			return result, err
 		}
+		if err := c.readSegments(ctx, page); err != nil {
+			return result, err
+		}
 	}
 	return result, nil
 }
@@ -143,7 +145,7 @@ func (c *Client) page(reply *Reply, err error) (*Page, error) {
 		return nil, &StatusError{*reply}
 	}
 	page := &Page{Reply: *reply}
-	if err := json.Unmarshal(reply.Body, page); err != nil {
+	if err := page.decode(); err != nil {
 		return nil, fmt.Errorf("the reply is not a page: %w: %.200s", err, reply.Body)
 	}
 	return page, c.readSession(reply.Header)

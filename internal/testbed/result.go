@@ -31,6 +31,7 @@ type Page struct {
 
 	Columns     []Column
 	Data        []Row
+	Segments    []Segment // under the spooling protocol; Finish reads them into Data
 	Stats       map[string]any
 	Error       *QueryError
 	Warnings    []Warning

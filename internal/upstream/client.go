@@ -90,14 +90,24 @@ func NewClient(cfg config.Trino) (*Client, error) {
 			DisableCompression: true,
 		},
 		// The coordinator, and the workers as Trino's own errors name them.
-		addresses: regexp.MustCompile(`https?://[^/\s]+/v1/(task|statement|query)\S*|` +
+		addresses: regexp.MustCompile(`https?://[^/\s]+/v1/(task|statement|query|spooled)\S*|` +
 			regexp.QuoteMeta(u.Scheme+"://"+u.Host) + `\b`),
 	}, nil
 }
 
-// send makes one request and returns a reply of status 200 or 204, whose body
-// the caller closes. It never follows a redirect.
+// send makes a request and returns a reply of status 200 or 204, whose body the caller closes.
 func (c *Client) send(ctx context.Context, method, path string, header http.Header, body io.Reader) (*http.Response, error) {
+	resp, err := c.exchange(ctx, method, path, header, body)
+	if err != nil || resp.StatusCode == http.StatusOK || resp.StatusCode == http.StatusNoContent {
+		return resp, err
+	}
+	defer resp.Body.Close()
+	complaint, _ := io.ReadAll(io.LimitReader(resp.Body, maxComplaint))
+	return nil, statusFailure(resp.StatusCode, string(complaint))
+}
+
+// exchange is send for a reply of any status. It never follows a redirect.
+func (c *Client) exchange(ctx context.Context, method, path string, header http.Header, body io.Reader) (*http.Response, error) {
 	req, err := http.NewRequestWithContext(ctx, method, c.base+path, body)
 	if err != nil {
 		return nil, unreadable(err)
@@ -112,12 +122,7 @@ func (c *Client) send(ctx context.Context, method, path string, header http.Head
 	if err != nil {
 		return nil, unavailable(ctx, err)
 	}
-	if resp.StatusCode == http.StatusOK || resp.StatusCode == http.StatusNoContent {
-		return resp, nil
-	}
-	defer resp.Body.Close()
-	complaint, _ := io.ReadAll(io.LimitReader(resp.Body, maxComplaint))
-	return nil, statusFailure(resp.StatusCode, string(complaint))
+	return resp, nil
 }
 
 // call makes a request whose reply has no content.

@@ -44,6 +44,8 @@ type Page struct {
 	UpdateType, UpdateCount json.RawMessage
 	RawStats                json.RawMessage // all of Trino's figures, of which Stats is a part
 
+	Spooled *Spooled // in place of Data
+
 	Stats    Stats
 	Error    *failure.Error
 	Warnings []Warning
@@ -90,13 +92,19 @@ var changeHeaders = []string{
 	"X-Trino-Set-Catalog", "X-Trino-Set-Schema", "X-Trino-Set-Path",
 	"X-Trino-Set-Session", "X-Trino-Clear-Session", "X-Trino-Set-Role",
 	"X-Trino-Added-Prepare", "X-Trino-Deallocated-Prepare",
-	"X-Trino-Clear-Transaction-Id",
+	"X-Trino-Clear-Transaction-Id", encodingHeader,
 }
 
 var pageBuffers = sync.Pool{New: func() any { return new(bytes.Buffer) }}
 
-// CountRows returns how many rows Data has, without decoding them.
+// HasRows reports whether the page holds rows, or leads to them.
+func (p *Page) HasRows() bool { return p.Data != nil || p.Spooled != nil }
+
+// CountRows returns how many they are, without decoding them.
 func (p *Page) CountRows() (rows int) {
+	if p.Spooled != nil {
+		return p.Spooled.countRows()
+	}
 	for i := skipSpace(p.Data, 1); byteAt(p.Data, i) == '['; rows++ {
 		if i = skipValue(p.Data, i); i < 0 {
 			return math.MaxInt32 // Data was scanned before, so this cannot be
@@ -250,10 +258,10 @@ func (p *Page) setField(key, value []byte) (err error) {
 	case "columns":
 		p.Columns = value
 	case "data":
-		if value[0] != '[' {
-			return errors.New("spooled segments, which the client would fetch without going through the gateway")
+		if p.Data, p.Spooled = value, nil; value[0] != '[' {
+			p.Data = nil
+			p.Spooled, err = parseSpooled(value)
 		}
-		p.Data = value
 	case "stats":
 		p.RawStats = value
 		err = scanObject(value, p.Stats.setField)

@@ -188,7 +188,7 @@ type ownExchange struct {
 
 func (x *ownExchange) RoundTrip(req *http.Request) (*http.Response, error) {
 	header := req.Header.Clone()
-	header.Del("X-Trino-Query-Data-Encoding") // rows stay inline
+	header.Del(encodingHeader) // rows stay inline
 	maps.Copy(header, x.session)
 	path, err := apiPath(req.URL.String())
 	if err != nil {

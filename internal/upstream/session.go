@@ -33,6 +33,7 @@ type Session struct {
 
 	ClientTags   []string
 	Capabilities []string
+	Encodings    []string // in which the client takes spooled segments, by preference
 
 	Properties        map[string]string
 	Prepared          map[string]string // plain SQL by name
@@ -44,7 +45,7 @@ type Session struct {
 func (s *Session) Size() (bytes int) {
 	const entryBytes = 32
 	for _, texts := range [][]string{
-		{s.User, s.Catalog, s.Schema, s.Path, s.TransactionID, s.TimeZone, s.Language, s.Source, s.ClientInfo, s.TraceToken}, s.ClientTags, s.Capabilities,
+		{s.User, s.Catalog, s.Schema, s.Path, s.TransactionID, s.TimeZone, s.Language, s.Source, s.ClientInfo, s.TraceToken}, s.ClientTags, s.Capabilities, s.Encodings,
 	} {
 		for _, text := range texts {
 			bytes += entryBytes + len(text)
@@ -99,6 +100,7 @@ func (s *Session) lists() []binding[[]string] {
 	return []binding[[]string]{
 		{"X-Trino-Client-Tags", &s.ClientTags},
 		{"X-Trino-Client-Capabilities", &s.Capabilities},
+		{encodingHeader, &s.Encodings},
 	}
 }
 
@@ -120,6 +122,7 @@ func ParseSession(h http.Header) (Session, error) {
 	for _, b := range s.lists() {
 		*b.field = splitItems(h.Values(b.header))
 	}
+	s.Encodings = slices.DeleteFunc(s.Encodings, isUnknownEncoding)
 	for _, b := range s.maps() {
 		entries, err := parseMap(h.Values(b.header))
 		if err != nil {

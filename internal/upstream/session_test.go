@@ -33,7 +33,7 @@ func TestASessionSurvivesItsHeaders(t *testing.T) {
 	want := Session{
 		User: "zoë", Catalog: "c", Schema: "s", Path: "c.s, c.t", TransactionID: NoTransaction, TimeZone: "+02:00",
 		Language: "fr", Source: "cli", ClientInfo: `{"a": 1}`, TraceToken: "t",
-		ClientTags: []string{"a", "b"}, Capabilities: []string{"PATH"},
+		ClientTags: []string{"a", "b"}, Capabilities: []string{"PATH"}, Encodings: []string{"json+lz4", "json"},
 		Properties:        map[string]string{"p": "a,q=1\r\n"},
 		Roles:             map[string]string{"system": "ALL"},
 		ResourceEstimates: map[string]string{"EXECUTION_TIME": "5m"},

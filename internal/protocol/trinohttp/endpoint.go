@@ -83,6 +83,8 @@ func (d *Endpoint) Register(mux *http.ServeMux) {
 	mux.HandleFunc("HEAD "+pageRoute+"{id}/{link}", d.linked(pageRoute, d.heartbeat))
 	mux.HandleFunc("DELETE "+pageRoute+"{id}/{link}", d.linked(pageRoute, d.cancel))
 	mux.HandleFunc("DELETE "+stageRoute+"{id}/{link}", d.linked(stageRoute, d.cancelStage))
+	mux.HandleFunc("GET "+downloadRoute+"{id}/{link}", d.download)
+	mux.HandleFunc("GET "+ackRoute+"{id}/{link}", d.acknowledge)
 
 	mux.HandleFunc("GET /v1/info", d.serverInfo)
 	mux.HandleFunc("GET "+queryRoute+"{id}/about", about)
@@ -132,6 +134,8 @@ func writeError(w http.ResponseWriter, err error) {
 		status = http.StatusServiceUnavailable
 	case errors.Is(err, upstream.ErrPageGone):
 		message, status = "This page is gone: only the latest page of a query can be read again", http.StatusGone
+	case errors.Is(err, upstream.ErrSegmentGone), errors.Is(err, execute.ErrStopped):
+		status = http.StatusGone
 	case errors.Is(err, execute.ErrNotOwner):
 		message, status = "Access Denied: "+execute.ErrNotOwner.Error(), http.StatusForbidden
 	}

@@ -13,19 +13,25 @@ import (
 func (d *Endpoint) linked(route string, handle func(http.ResponseWriter, *http.Request, *execute.Cursor)) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		var cursor execute.Cursor
-		content, err := d.sealer.open(r.PathValue("link"), route+r.PathValue("id"))
-		if err == nil && cursor.Decode(content) != nil {
-			err = errBadLink
-		}
-		switch {
-		case errors.Is(err, errExpiredLink):
-			http.Error(w, err.Error(), http.StatusGone)
-		case err != nil:
-			http.Error(w, err.Error(), http.StatusNotFound)
-		default:
+		if d.openLink(w, r, route, cursor.Decode) {
 			handle(w, r, &cursor)
 		}
 	}
+}
+
+// openLink decodes what the request's link holds, or else answers the request.
+func (d *Endpoint) openLink(w http.ResponseWriter, r *http.Request, route string, decode func([]byte) error) bool {
+	content, err := d.sealer.open(r.PathValue("link"), route+r.PathValue("id"))
+	if err == nil && decode(content) != nil {
+		err = errBadLink
+	}
+	switch {
+	case errors.Is(err, errExpiredLink):
+		http.Error(w, err.Error(), http.StatusGone)
+	case err != nil:
+		http.Error(w, err.Error(), http.StatusNotFound)
+	}
+	return err == nil
 }
 
 // appendLink appends the URL of a cursor under route to a JSON string that is open.

@@ -46,13 +46,21 @@ func (pw *pageWriter) write(page *execute.Page) {
 	scratch, _ := scratches.Get().(*[scratchBytes]byte)
 	defer scratches.Put(scratch)
 	tail := appendTail(scratch[:0], page)
+	if page.Spooled != nil {
+		page.Data = pw.endpoint.spooledData(pw.endpoint.baseURL(pw.r), page)
+	}
 	if !page.Relayed {
 		head := pw.appendHead(tail[len(tail):], page, page.Data != nil)
 		pw.begin(page, len(head)+len(page.Data)+len(tail))
 		pw.send(head)
 		_, _ = pw.Write(page.Data)
 	}
-	if pw.send(tail); pw.compressor != nil {
+	pw.send(tail)
+	pw.close()
+}
+
+func (pw *pageWriter) close() {
+	if pw.compressor != nil {
 		_ = pw.compressor.Close()
 		compressors.Put(pw.compressor)
 	}
@@ -100,22 +108,28 @@ func (pw *pageWriter) appendHead(b []byte, page *execute.Page, hasRows bool) []b
 	return b
 }
 
-// begin sets the headers.
+// begin sets the headers of a page.
 func (pw *pageWriter) begin(page *execute.Page, size int) {
 	header := pw.w.Header()
 	maps.Copy(header, page.Changes)
 	if id := page.StartedTransaction; id != "" {
 		header.Set("X-Trino-Started-Transaction-Id", pw.endpoint.sealer.bindTransaction(id, pw.owner))
 	}
-	header.Set("Content-Type", "application/json")
+	pw.open("application/json", size, true)
+}
+
+// open sets the headers of any body that holds rows.
+func (pw *pageWriter) open(contentType string, size int, compressible bool) {
+	header := pw.w.Header()
+	header.Set("Content-Type", contentType)
 	header.Set("X-Content-Type-Options", "nosniff")
 	header.Set("Cache-Control", "no-store")
 	large := size == unknownSize || size >= minCompressedBytes
 	if large { // a smaller page fits the socket's buffer
-		_ = http.NewResponseController(pw.w).SetWriteDeadline(time.Now().Add(pw.endpoint.patience)) // or the server's own holds
+		pw.awaitClient()
 	}
 	switch pw.body = pw.w; {
-	case large && pw.endpoint.worthCompressing(pw.r):
+	case large && compressible && pw.endpoint.worthCompressing(pw.r):
 		header.Set("Content-Encoding", "gzip")
 		pw.compressor, _ = compressors.Get().(*gzip.Writer)
 		pw.compressor.Reset(pw.w)
@@ -123,6 +137,11 @@ func (pw *pageWriter) begin(page *execute.Page, size int) {
 	case size != unknownSize:
 		header.Set("Content-Length", strconv.Itoa(size))
 	}
+}
+
+// awaitClient gives the client its time to read, from now.
+func (pw *pageWriter) awaitClient() {
+	_ = http.NewResponseController(pw.w).SetWriteDeadline(time.Now().Add(pw.endpoint.patience)) // or the server's own holds
 }
 
 const minCompressedBytes = 8 << 10
