@@ -80,3 +80,30 @@ func TestAHeaderDoesNotChangeWhoIsAsking(t *testing.T) {
 	service.User = "alice"
 	failsWith(t, service.Query(t, s.Query()), "PERMISSION_DENIED", "alice")
 }
+
+func TestATokenWithoutTheGroupsClaimWorksAndIsToldSo(t *testing.T) {
+	const warning = "the token has no groups or realm_access.roles claim"
+	s := startStory(t, testbed.GatewayOptions{})
+	token := s.Issuer.Sign(testbed.Claims{"sub": "1", "preferred_username": "zoe"})
+	count := "SELECT count(*) FROM " + s.Table()
+	told := func(client *testbed.Client) (replies []string) {
+		replies = append(replies, client.Query(t, count).Error.Message)
+		for _, route := range []string{"/api/me", "/api/users"} {
+			reply, err := client.Do(t.Context(), http.MethodGet, s.URL+route, "")
+			noError(t, err)
+			replies = append(replies, string(reply.Body))
+		}
+		return replies
+	}
+	for _, reply := range told(s.WithToken(token)) {
+		mentions(t, reply, warning)
+	}
+	neverMentions(t, fmt.Sprint(told(s.Client("zoe"))), "the token has no") // its list is empty
+	for _, command := range [][]string{{"doctor", "--token", token}, {"explain", "--token", token, "SELECT 1"}} {
+		printed, _ := s.Command(command...).CombinedOutput() // either may report a failure
+		mentions(t, string(printed), warning)
+	}
+
+	s.as(scoring.Alice).Must(t, "GRANT SELECT ON "+s.Table()+" TO USER zoe")
+	s.WithToken(token).Must(t, count)
+}

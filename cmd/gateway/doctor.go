@@ -173,8 +173,11 @@ func (d *doctor) token(ctx context.Context, token string) finding {
 	if err != nil {
 		return finding{faulty, err.Error(), "use a fresh access token whose iss and aud are in auth.issuers; Keycloak needs an Audience mapper"}
 	}
+	if warning := caller.GroupsWarning(); warning != "" {
+		return finding{warned, caller.Name + ": " + warning, "have the issuer put groups into the token, or name their claim in claims.groups"}
+	}
 	if len(caller.Groups) == 0 && caller.Type != identity.Service {
-		return finding{warned, caller.Name + " is in no group, and so has no role", "have the issuer put groups into the token, or name their claim in claims.groups"}
+		return finding{warned, caller.Name + " is in no group, and so has no role", "add them to a group at the issuer"}
 	}
 	return fine("%s (%s), in %s", caller.Name, caller.Type, count(len(caller.Groups), "group"))
 }

@@ -32,6 +32,7 @@ func printCaller(caller *identity.Principal, snapshot *policy.Snapshot) {
 	row("Issuer", caller.Issuer)
 	row("Client", caller.Client)
 	row("Groups", describeGroups(caller.Groups, model)...)
+	row("Groups", caller.GroupsWarning())
 	row("Scopes", strings.Join(caller.Scopes, " "))
 	row("Policy", snapshot.Name()+", revision "+snapshot.Revision())
 }

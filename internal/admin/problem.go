@@ -92,7 +92,7 @@ func (r *router) problem(c *workflow.Call, err error) *Problem {
 		return p
 	}
 	if p.Status == http.StatusForbidden {
-		p.Tier = c.Tier.String()
+		p.Tier, p.Message = c.Tier.String(), c.Caller.ExplainDenial(p.Message)
 	}
 	if p.Status == http.StatusInternalServerError && c.Ctx.Err() == nil {
 		r.calls.Log.Error("an API call failed", "request_id", c.Subject.RequestID, "error", err, "cause", errors.Unwrap(err))
@@ -102,7 +102,7 @@ func (r *router) problem(c *workflow.Call, err error) *Problem {
 
 func describe(err error) *Problem {
 	if p, ok := errors.AsType[*Problem](err); ok {
-		return p
+		return new(*p) // the caller adds to it
 	}
 	if e, ok := errors.AsType[*authz.Error](err); ok {
 		return describeRefusal(e)

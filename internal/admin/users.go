@@ -33,6 +33,8 @@ type Me struct {
 	May    []string `json:"may" nullable:"false" doc:"Those of AdministerServer, ManageGrants, ShowRules, CreateRole and ReadAudit that the caller has on the whole server."`
 	Audits []string `json:"audits,omitempty" doc:"The scopes of the projects that the caller audits, if not the server."`
 
+	GroupsWarning string `json:"groups_warning,omitempty" doc:"Set if the caller's token has none of the claims that give groups."`
+
 	RulesEnforced bool     `json:"rules_enforced" doc:"False if the built-in Rego is replaced, so that rules and grants cannot be changed."`
 	TwoPerson     bool     `json:"two_person"`
 	Maintenance   string   `json:"maintenance,omitempty" doc:"The message, while statements are refused."`
@@ -63,7 +65,7 @@ func showMe(c *workflow.Call, _ *struct{}) (Me, error) {
 	me := Me{
 		Name: c.Caller.Name, Type: string(c.Caller.Type), Owner: string(c.Self()), Groups: c.Caller.Groups, Scopes: c.Caller.Scopes,
 		SignIn: string(c.Caller.SignIn), Tier: c.Tier.String(), May: []string{}, RulesEnforced: c.Enforced() == nil, TwoPerson: c.TwoPerson(),
-		BuiltInMasks: governance.BuiltInMasks(),
+		BuiltInMasks: governance.BuiltInMasks(), GroupsWarning: c.Caller.GroupsWarning(),
 	}
 	if settings := c.State.Settings(); settings.Maintenance {
 		me.Maintenance = cmp.Or(settings.MaintenanceMessage, "try again later")

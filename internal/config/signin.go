@@ -27,6 +27,8 @@ type Login struct {
 type ClientCredentials struct {
 	// Scopes are the OAuth scopes to ask for.
 	Scopes []string `yaml:"scopes"`
+	// Audience, if set, is sent as the parameter of that name, which Auth0 requires.
+	Audience string `yaml:"audience"`
 }
 
 // AuthProxy is a proxy that signs people in and names them in X-Username.

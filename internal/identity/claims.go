@@ -75,6 +75,9 @@ func (m mapping) principal(claims map[string]any) (*Principal, error) {
 	if p.Groups, err = m.groups(claims); err != nil {
 		return nil, err
 	}
+	if !slices.ContainsFunc(m.claims.Groups, func(path string) bool { return lookup(claims, path) != nil }) {
+		p.AbsentGroupClaims = m.claims.Groups
+	}
 	scopes, err := all(claims, m.claims.Scopes)
 	if err != nil {
 		return nil, err

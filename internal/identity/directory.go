@@ -157,7 +157,7 @@ func (d *Directory) read(_ context.Context, local string) (entry, error) {
 	case person.Type != User || store.UserID(person.Name) != store.UserID(d.realm.prefix+local):
 		return entry{refusal: ErrUnknownUser}, nil
 	}
-	person.Scopes, person.Client = nil, ""
+	person.Scopes, person.Client, person.AbsentGroupClaims = nil, "", nil
 	if !d.whole {
 		person.Claims = Named(person.Name).Claims
 	}

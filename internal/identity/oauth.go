@@ -94,6 +94,9 @@ func (o *OAuth) AsClient(ctx context.Context, id, secret string) (Tokens, error)
 	client := clientcredentials.Config{
 		ClientID: id, ClientSecret: secret, TokenURL: at.Token, Scopes: o.cfg.ClientCredentials.Scopes, AuthStyle: at.authStyle(secret),
 	}
+	if audience := o.cfg.ClientCredentials.Audience; audience != "" {
+		client.EndpointParams = url.Values{"audience": {audience}}
+	}
 	return o.granted(client.Token(o.through(ctx)))
 }
 

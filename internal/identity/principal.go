@@ -1,6 +1,8 @@
 package identity
 
 import (
+	"fmt"
+	"strings"
 	"time"
 
 	"sluice/internal/audit"
@@ -52,6 +54,8 @@ type Principal struct {
 	// Expires is when the token or key that it came with ends; zero if there is none.
 	// A secret or a session may outlast its token, and then gives a new principal.
 	Expires time.Time
+	// AbsentGroupClaims holds the claims that should give its groups, if its token has none of them.
+	AbsentGroupClaims []string `json:",omitempty"`
 
 	// Session is set while one of its statements is decided.
 	Session Session `json:"-"`
@@ -90,6 +94,23 @@ func (p *Principal) Account(user string) budget.Caller {
 // a key could make keys, none would ever expire.
 func (p *Principal) MayMakeKey() bool {
 	return p.Type == User && (p.SignIn == ByToken || p.SignIn == ByConsole)
+}
+
+// GroupsWarning tells a person that their token lacks the groups claim, and is "" for anyone else.
+// Such a token is not refused: some issuers leave the claim out for a person in no group.
+func (p *Principal) GroupsWarning() string {
+	if p.Type != User || len(p.AbsentGroupClaims) == 0 {
+		return ""
+	}
+	return fmt.Sprintf("the token has no %s claim, so it counts as in no group", strings.Join(p.AbsentGroupClaims, " or "))
+}
+
+// ExplainDenial returns the message of a denial, followed by GroupsWarning if there is one.
+func (p *Principal) ExplainDenial(message string) string {
+	if warning := p.GroupsWarning(); warning != "" {
+		return message + " (" + warning + ")"
+	}
+	return message
 }
 
 // Named returns a person of whom only the name is known.

@@ -130,6 +130,16 @@ func deny(action policy.Action, verdict policy.Verdict, format string, args ...a
 	return &deniedError{action, failure.New(failure.PermissionDenied, "%s", message)}
 }
 
+// withGroupsWarning adds to a denial that the caller's token lacks the groups claim, if it does.
+func (ac *access) withGroupsWarning(refusal *failure.Error) *failure.Error {
+	if refusal.Code != failure.PermissionDenied {
+		return refusal
+	}
+	explained := *refusal
+	explained.Message = ac.caller.ExplainDenial(refusal.Message)
+	return &explained
+}
+
 // requireVisibleByName is requireVisible before any look-up: the rights to "t" will do for "t$files".
 func (ac *access) requireVisibleByName(read *resolve.Read) error {
 	err := ac.requireVisible(read, read.Name)

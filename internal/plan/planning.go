@@ -63,7 +63,7 @@ func (p *planning) plan() *Plan {
 	result, err := p.run()
 	took := time.Since(start)
 	if err != nil {
-		result = &Plan{Refusal: p.withCatalog(failure.From(err))}
+		result = &Plan{Refusal: p.withGroupsWarning(p.withCatalog(failure.From(err)))}
 	}
 	result.Snapshot, result.AskedTrino = p.snapshot, p.known.asked > 0
 	result.Decision = recorder{p}.event(result, err, took)

@@ -32,7 +32,8 @@ export function startShell() {
     main.setAttribute("aria-busy", "true");
     const content = await screen.view(new URLSearchParams(location.search), signal).catch((error) => failure(error, refresh));
     if (signal.aborted) return;
-    fill(main, me.maintenance && notice(`Maintenance: new statements are refused (${me.maintenance}).`), content).removeAttribute("aria-busy");
+    fill(main, me.maintenance && notice(`Maintenance: new statements are refused (${me.maintenance}).`),
+      me.groups_warning && notice(`You are signed in as ${me.name}, but ${me.groups_warning}.`), content).removeAttribute("aria-busy");
     if (moved) scrollTo(0, 0);
     if (moved || document.activeElement === document.body) main.focus({ preventScroll: true });
   });
