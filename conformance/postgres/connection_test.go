@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/tls"
 	"encoding/binary"
+	"fmt"
 	"net"
 	"slices"
 	"strings"
@@ -190,7 +191,7 @@ func TestBadInputEndsOnlyItsConnection(t *testing.T) {
 		"half a start-up":            {[][]byte{startup[:10]}, "57014", "took too long"},
 		"no password":                {[][]byte{startup}, "57014", "took too long"},
 		"HTTP":                       {[][]byte{[]byte("GET / HTTP/1.1\r\n\r\n")}, "08P01", "malformed"},
-		"protocol 2":                 {[][]byte{{0, 0, 0, 8, 0, 2, 0, 0}}, "08P01", "malformed"},
+		"protocol 2":                 {[][]byte{{0, 0, 0, 8, 0, 2, 0, 0}}, "0A000", "unsupported frontend protocol 2.0"},
 		"a query for a password":     {[][]byte{startup, message('Q', 5, "\x00")}, "08P01", "expected a password"},
 		"a long password":            {[][]byte{startup, message('p', 1<<20, "")}, "54000", "over the limit"},
 		"a long message":             {[][]byte{startup, password, message('Q', 9<<20, strings.Repeat("x", 1<<20))}, "54000", "over the limit"},
@@ -203,4 +204,43 @@ func TestBadInputEndsOnlyItsConnection(t *testing.T) {
 		t.Run(name, func(t *testing.T) { failsWith(t, w.sendRaw(t, c.sent...), c.code, c.text) })
 	}
 	converse(t, bystander, "VALUES 1", "1; SELECT 1")
+	t.Run("an unknown minor version", func(t *testing.T) { negotiates(t, w) })
+}
+
+func negotiates(t *testing.T, w *world) {
+	const major = 3 << 16
+	for _, c := range []struct {
+		minor  uint32
+		option string
+		want   string
+	}{
+		{0, "application_name", "a key of 4"}, {2, "application_name", "a key of 32"},
+		{1, "application_name", "3.0 without [], a key of 4"}, {3, "application_name", "3.2 without [], a key of 32"},
+		{9999, "_pq_.new", "3.2 without [_pq_.new], a key of 32"}, {0, "_pq_.new", "3.0 without [_pq_.new], a key of 4"},
+	} {
+		socket, err := net.Dial("tcp", w.Postgres)
+		noError(t, err)
+		noError(t, socket.SetDeadline(time.Now().Add(time.Minute)))
+		frontend := pgproto3.NewFrontend(socket, socket)
+		frontend.Send(&pgproto3.StartupMessage{ProtocolVersion: major + c.minor, Parameters: map[string]string{"user": "ann", c.option: "x"}})
+		var got []string
+		for ready := false; !ready; {
+			noError(t, frontend.Flush())
+			reply, err := frontend.Receive()
+			noError(t, err)
+			switch m := reply.(type) {
+			case *pgproto3.NegotiateProtocolVersion:
+				got = append(got, fmt.Sprintf("3.%d without %v", m.NewestMinorProtocol-major, m.UnrecognizedOptions))
+			case *pgproto3.AuthenticationCleartextPassword:
+				frontend.Send(&pgproto3.PasswordMessage{Password: w.token("ann")})
+			case *pgproto3.BackendKeyData:
+				got = append(got, fmt.Sprint("a key of ", len(m.SecretKey)))
+			case *pgproto3.ReadyForQuery:
+				ready = true
+			}
+		}
+		if _ = socket.Close(); strings.Join(got, ", ") != c.want {
+			t.Errorf("3.%d with %s: got %v, want %s", c.minor, c.option, got, c.want)
+		}
+	}
 }

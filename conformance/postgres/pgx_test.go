@@ -136,7 +136,7 @@ func errorsAndPositions(t *testing.T, _ *world, conn *pgx.Conn) {
 		"SELECT secret_note FROM people":                                       "42501",
 		"SELECT 1 / (id - 1) FROM people":                                      "22012",
 		"SELECT oid::text, ‸relwhatever FROM pg_class":                         "42703",
-		"SELECT 1 FROM ‸pg_catalog.pg_proc":                                    "42P01",
+		"SELECT 1 FROM ‸pg_catalog.pg_locks":                                   "42P01",
 		"SELECT ‸pg_whatever(indexrelid) FROM pg_index":                        "42883",
 		"SELECT 1 FROM ‸pg_index FULL JOIN pg_class ON true":                   "0A000",
 		"SELECT 1 FROM pg_index, ‸people":                                      "0A000",
@@ -363,6 +363,9 @@ func hiddenFromTheCatalog(t *testing.T, w *world, ann *pgx.Conn) {
 		"SELECT description FROM pg_description WHERE objoid = " + oid,
 		"SELECT " + oid + "::regclass",
 		"SELECT obj_description(" + oid + ")",
+		"SELECT * FROM pg_stat_user_tables WHERE relid = " + oid,
+		"SELECT is_typed, table_name FROM information_schema.tables WHERE table_schema = current_schema()",
+		"SELECT udt_name, c.* FROM information_schema.columns c WHERE table_schema = current_schema() AND table_name = 'people'",
 	} {
 		if got := answer(t, admin, sql); !hidden.MatchString(got) {
 			t.Errorf("%s proves nothing: admin gets %s", sql, got)

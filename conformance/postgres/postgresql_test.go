@@ -16,7 +16,8 @@ import (
 // TestSameAsPostgreSQL puts the same questions to the endpoint and to a real PostgreSQL.
 func TestSameAsPostgreSQL(t *testing.T) {
 	t.Parallel()
-	endpoint, reference := newWorld(t, "").connect(t, "ann"), connect(t, testbed.Postgres(t).URL)
+	w := newWorld(t, "", tables...)
+	endpoint, reference := w.connect(t, "ann"), connect(t, testbed.Postgres(t).URL)
 	for _, conn := range []*pgx.Conn{endpoint, reference} {
 		converse(t, conn, "SET TIME ZONE 'Europe/Paris'", "SET")
 	}
@@ -28,6 +29,7 @@ func TestSameAsPostgreSQL(t *testing.T) {
 			}
 		}
 	})
+	t.Run("tools", func(t *testing.T) { sameForTools(t, pair{w, endpoint, reference}) })
 }
 
 // values holds an expression of Trino's, and PostgreSQL's for the same value if that differs.

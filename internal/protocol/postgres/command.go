@@ -37,7 +37,7 @@ func (c *connection) runCommand(ctx context.Context, p *portal) (tag string, err
 	case dialect.Set:
 		err = c.setAll(command.Settings, command.Local)
 	case dialect.Reset:
-		err = c.settings.reset(command.Name)
+		err = c.reset(command.Name)
 	case dialect.Deallocate:
 		return c.deallocate(command.Name)
 	case dialect.Discard:
@@ -49,6 +49,7 @@ func (c *connection) runCommand(ctx context.Context, p *portal) (tag string, err
 	case dialect.Close:
 		if command.Name == "" {
 			c.portals.closeIf(anyPortal)
+			tag += " ALL"
 		} else if _, err = c.portal(command.Name); err == nil {
 			c.portals.close(command.Name)
 		}
@@ -130,8 +131,18 @@ func (c *connection) discard() error {
 	}
 	c.portals.closeIf(anyPortal)
 	c.statements = statements{byName: map[string]*statement{}}
-	c.trino, c.database = trinoSession{properties: c.firstProperties}, c.firstDatabase
-	return c.settings.reset("")
+	c.trino.prepared = nil
+	return c.reset("")
+}
+
+// reset resets one setting, or for "" all. A pool sends that between two
+// borrowers, so the second must not inherit the first one's purpose or catalog.
+func (c *connection) reset(name string) error {
+	if name == "" {
+		c.database, c.trino.path, c.trino.properties = c.firstDatabase, "", c.firstProperties
+		c.trino.measure()
+	}
+	return c.settings.reset(name)
 }
 
 func (c *connection) declare(ctx context.Context, p *portal) error {

@@ -71,13 +71,35 @@ func (sn *session) inputsOf(ctx context.Context, s *statement, outline *dialect.
 	if len(inferred) == 0 {
 		return nil, nil
 	}
-	rows, err := sn.askAbout(ctx, "INPUT", outline)
-	for _, row := range rows {
-		if i, err := strconv.Atoi(row[0]); err == nil && i < len(inferred) && inferred[i] == nil && row[1] != "unknown" {
-			inferred[i], _ = types.FromTrino(row[1])
-		}
+	described, err := sn.describeInput(ctx, outline)
+	for i, t := range described[:min(len(described), len(inferred))] {
+		inferred[i] = cmp.Or(inferred[i], t)
 	}
 	return inferred, err
+}
+
+// describeInput returns the type that Trino finds for each ?, or nil where it finds none.
+func (sn *session) describeInput(ctx context.Context, outline *dialect.SQL) ([]*types.Type, error) {
+	rows, err := sn.askAbout(ctx, "INPUT", outline)
+	described := make([]*types.Type, len(rows))
+	for _, row := range rows {
+		if i, err := strconv.Atoi(row[0]); err == nil && i < len(described) && row[1] != "unknown" {
+			described[i], _ = types.FromTrino(row[1])
+		}
+	}
+	return described, err
+}
+
+// typeInstants asks Trino what a statement compares its strings with, if any has the form of an instant.
+func (sn *session) typeInstants(ctx context.Context, s *statement) error {
+	if s.forCatalog || !s.givesRows && !s.writes {
+		return nil
+	}
+	err := s.template.TypeInstants(sn.settings.zone(), func(probe *dialect.SQL) []*types.Type {
+		described, _ := sn.describeInput(ctx, probe) // if Trino cannot tell, they stay strings, and the statement gets its own error
+		return described
+	})
+	return cmp.Or(err, context.Cause(ctx))
 }
 
 // inputsOfInsert gives the parameters of INSERT ... VALUES their columns' types, which DESCRIBE INPUT does not.

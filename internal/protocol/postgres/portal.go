@@ -185,6 +185,7 @@ func (c *connection) askCatalog(ctx context.Context, p *portal) (*result, error)
 		User: c.whoAmI(), Database: c.database, Schema: c.settings.schema(), ProcessID: c.key.ProcessID,
 		Version: fmt.Sprintf("PostgreSQL %s (Sluice %s, with Trino's SQL)", serverVersion, c.endpoint.version),
 		Query:   c.lookUp, Settings: c.settings.all, Set: c.set,
+		Holds: c.endpoint.pipeline.Planner().TablePrivileges(ctx, c.request("", c.forTrino())),
 	}, &c.oids)
 	if p.answer = len(data); c.makeRoom(0) != nil {
 		c.oids = catalog.OIDs{} // they are found again when they are needed

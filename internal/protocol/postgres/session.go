@@ -23,11 +23,14 @@ type session struct {
 
 	clientIP, user string        // fixed once the connection has started
 	account        budget.Caller // likewise
-	caller         *identity.Principal
-	database       string
-	settings       settings
-	trino          trinoSession
-	block          *block // nil outside a transaction
+	// prefersStandardViews gives it PostgreSQL's information_schema even where Trino's could answer.
+	prefersStandardViews bool
+
+	caller   *identity.Principal
+	database string
+	settings settings
+	trino    trinoSession
+	block    *block // nil outside a transaction
 }
 
 // trinoSession is what a client of Trino's own would keep between statements.

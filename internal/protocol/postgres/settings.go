@@ -52,6 +52,7 @@ var definitions = map[string]definition{
 	"idle_in_transaction_session_timeout": {initial: "0", check: anyText},
 	"jit":                                 {initial: "off", check: anyText},
 	"lock_timeout":                        {initial: "0", check: anyText},
+	"ssl_renegotiation_limit":             {initial: "0", check: oneOf("0")},
 
 	"in_hot_standby":        {initial: "off", reported: true},
 	"integer_datetimes":     {initial: "on", reported: true},

@@ -1,13 +1,11 @@
 package postgres
 
 import (
-	"bufio"
 	"cmp"
 	"context"
 	"crypto/tls"
 	"errors"
 	"maps"
-	"net"
 	"net/netip"
 	"regexp"
 	"slices"
@@ -25,7 +23,6 @@ import (
 
 const (
 	applicationProtocol = "postgresql"
-	tlsHandshakeByte    = 0x16
 
 	maxStarting      = 1000
 	maxPasswordBytes = 64 << 10
@@ -38,14 +35,6 @@ var (
 	// errNoSession ends a connection in silence.
 	errNoSession = errors.New("the client wants no session")
 )
-
-// peeked is a socket whose first bytes have been looked at.
-type peeked struct {
-	net.Conn
-	reader *bufio.Reader
-}
-
-func (p peeked) Read(b []byte) (int, error) { return p.reader.Read(b) }
 
 // start takes a connection from its first byte to its first ReadyForQuery.
 func (c *connection) start() error {
@@ -60,7 +49,7 @@ func (c *connection) start() error {
 	defer cancel()
 	_ = c.socket.SetDeadline(deadline)
 
-	backend, startup, err := c.negotiate(ctx)
+	reader, startup, err := c.negotiate(ctx)
 	if err != nil {
 		return err
 	}
@@ -76,6 +65,7 @@ func (c *connection) start() error {
 
 	c.send(&pgproto3.AuthenticationCleartextPassword{})
 	c.flush()
+	backend := pgproto3.NewBackend(reader, nil)
 	backend.SetMaxBodyLen(maxPasswordBytes)
 	message, err := receive(backend.Receive)
 	if err != nil {
@@ -98,64 +88,13 @@ func (c *connection) start() error {
 	return c.endpoint.admit(c, keyBytes)
 }
 
-// negotiate answers the requests that can come before the start-up message.
-func (c *connection) negotiate(ctx context.Context) (*pgproto3.Backend, *pgproto3.StartupMessage, error) {
-	reader := bufio.NewReader(c.socket)
-	backend := pgproto3.NewBackend(reader, nil)
-	if first, err := reader.Peek(1); err != nil {
-		_, err = receive(func() (pgproto3.FrontendMessage, error) { return nil, err })
-		return nil, nil, err
-	} else if first[0] == tlsHandshakeByte && c.endpoint.tls != nil { // sslnegotiation=direct
-		if backend = c.encrypt(ctx, peeked{c.socket, reader}); backend == nil {
-			return nil, nil, errNoSession
-		}
-	}
-	for range 3 { // GSSAPI, TLS, and the start-up itself
-		message, err := receive(backend.ReceiveStartupMessage)
-		_, encrypted := c.socket.(*tls.Conn)
-		_, wantsTLS := message.(*pgproto3.SSLRequest)
-		switch m := message.(type) {
-		case nil:
-			return nil, nil, err
-		case *pgproto3.StartupMessage:
-			return backend, m, nil
-		case *pgproto3.CancelRequest:
-			c.endpoint.cancel(m)
-			return nil, nil, errNoSession
-		}
-		if !wantsTLS || encrypted || c.endpoint.tls == nil {
-			c.out = append(c.out, 'N')
-			c.flush()
-			continue
-		}
-		c.out = append(c.out, 'S')
-		c.flush()
-		// What was read ahead is dropped: anyone on the way could have written it.
-		if backend = c.encrypt(ctx, c.socket); backend == nil {
-			return nil, nil, errNoSession
-		}
-	}
-	return nil, nil, sqlstate.New(sqlstate.ProtocolViolation, "expected a start-up message")
-}
-
-// encrypt returns nil if the handshake fails, which TLS has told the client.
-func (c *connection) encrypt(ctx context.Context, socket net.Conn) *pgproto3.Backend {
-	encrypted := tls.Server(socket, c.endpoint.tls)
-	if err := encrypted.HandshakeContext(ctx); err != nil {
-		c.endpoint.log.Debug("a TLS handshake failed at the PostgreSQL endpoint", "client", socket.RemoteAddr(), "error", err)
-		return nil
-	}
-	c.socket = encrypted
-	return pgproto3.NewBackend(encrypted, nil)
-}
-
 // option is one setting in the parameter "options": -c name=value or --name=value.
 var (
 	option       = regexp.MustCompile(`^\s*(?:-c\s*|--)([\w.-]+)=((?:\\.|[^\s\\])*)\s*`)
 	optionEscape = regexp.MustCompile(`\\(.)`)
 )
 
-func (c *connection) readParameters(startup *pgproto3.StartupMessage) error {
+func (c *connection) readParameters(startup *startupMessage) error {
 	parameters := startup.Parameters
 	c.user, c.database = parameters["user"], syntax.Fold(cmp.Or(parameters["database"], parameters["user"]))
 	c.firstDatabase = c.database
@@ -188,7 +127,9 @@ func (c *connection) readParameters(startup *pgproto3.StartupMessage) error {
 			}
 		}
 	}
-	if extensions != nil {
+	// Only Npgsql 4.0 sends this. Power BI, which ships it, knows only PostgreSQL's names of types.
+	_, c.prefersStandardViews = parameters["ssl_renegotiation_limit"]
+	if extensions != nil || startup.requested != startup.ProtocolVersion {
 		c.send(&pgproto3.NegotiateProtocolVersion{NewestMinorProtocol: startup.ProtocolVersion, UnrecognizedOptions: extensions})
 	}
 	return nil

@@ -76,6 +76,9 @@ func (sn *session) prepare(ctx context.Context, source dialect.Source) (s *state
 	if s.effect, err = sn.effectOf(ctx, parsed.Statement); err != nil {
 		return nil, err
 	}
+	if err := sn.typeInstants(ctx, s); err != nil {
+		return nil, err
+	}
 	if s.command != nil {
 		if !s.givesRows || s.writes {
 			return nil, sqlstate.New(sqlstate.Syntax, "a cursor must be for a query")
@@ -108,7 +111,7 @@ func (sn *session) effectOf(ctx context.Context, tree syntax.Statement) (effect,
 	if err != nil {
 		return effect{}, err
 	}
-	e := effect{name: syntax.StatementName(executed), forCatalog: catalog.Concerns(tree), indirect: executed != tree}
+	e := effect{name: syntax.StatementName(executed), forCatalog: catalog.Concerns(tree, sn.prefersStandardViews), indirect: executed != tree}
 	switch n := executed.(type) {
 	case *syntax.RootQuery:
 		e.givesRows = true

@@ -109,7 +109,9 @@ var generalFunctions = map[string]function{
 		r.keep(strings.Count(text(a[0]), text(a[1])) * len(text(a[2])))
 		return strings.ReplaceAll(text(a[0]), text(a[1]), text(a[2]))
 	}},
-	"substring": substring, "substr": substring,
+	"format":          {typ: types.Text, least: 1, most: many, lenient: true, apply: format},
+	"string_to_array": {typ: types.Text.Array, least: 2, most: 2, lenient: true, postgres: true, apply: stringToArray},
+	"substring":       substring, "substr": substring,
 	"regexp_like": {typ: types.Bool, least: 2, most: 2, apply: func(r *run, a []any) any {
 		return r.matches(text(a[0]), text(a[1]))
 	}},
@@ -122,6 +124,12 @@ var generalFunctions = map[string]function{
 	}},
 	"array_to_string": {typ: types.Text, least: 2, most: 2, apply: func(r *run, a []any) any { return r.join(array(a[0]), text(a[1])) }},
 	"array_length":    arrayLength, "array_upper": arrayLength,
+	"array_lower": {typ: types.Int4, least: 2, most: 2, apply: func(r *run, a []any) any {
+		if arrayLength.apply(r, a) == nil {
+			return nil
+		}
+		return int64(1)
+	}},
 	"generate_series": {typ: types.Int4.Array, least: 2, most: 2, apply: func(r *run, a []any) any {
 		series := []any{}
 		for n := integer(a[0]); n <= integer(a[1]); n++ {

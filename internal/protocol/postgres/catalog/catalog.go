@@ -1,4 +1,5 @@
-// Package catalog answers queries on pg_catalog, with which tools browse.
+// Package catalog answers queries on pg_catalog, with which tools browse, and
+// those on information_schema that need PostgreSQL's.
 //
 // Each tool, in each release, sends other text, so nothing is matched by its
 // looks: a query is compiled and evaluated, and whatever is not understood is
@@ -19,6 +20,7 @@ import (
 	"sluice/internal/budget"
 	"sluice/internal/protocol/postgres/sqlstate"
 	"sluice/internal/protocol/postgres/types"
+	"sluice/internal/schema"
 	"sluice/internal/syntax"
 )
 
@@ -32,28 +34,8 @@ type Connection struct {
 	Query    func(ctx context.Context, sql string) ([][]string, error)
 	Settings func() map[string]string // by their names in lower case
 	Set      func(name, value string, local bool) error
-}
-
-// Concerns reports whether a statement is for the catalog: it reads one of its
-// tables, or reads none at all and calls a function that is about the connection.
-func Concerns(statement syntax.Statement) bool {
-	var ours, others, calls bool
-	syntax.Inspect(statement, func(node syntax.Node) bool {
-		switch n := node.(type) {
-		case *syntax.Table:
-			_, isOurs := tableNamed(n.Name)
-			ours, others = ours || isOurs, true
-		case *syntax.FunctionCall:
-			calls = calls || functions[n.Name.String()].postgres
-		case *syntax.Cast:
-			calls = calls || references[n.Type.Name] != nil
-		case *syntax.Identifier:
-			calls = calls || n.Name == "session_user"
-		}
-		return true
-	})
-	_, isQuery := statement.(*syntax.RootQuery)
-	return isQuery && (ours || calls && !others)
+	// Holds asks the policy whether the caller has a privilege, such as "select", on a table.
+	Holds func(privilege string, table schema.Name) (bool, error)
 }
 
 // Query is a compiled query.
@@ -123,6 +105,7 @@ type run struct {
 	sets      map[any]*rowSet       // of tables, and of the subqueries that need no outer row
 	nameLists map[string][][]string // by their SQL
 	patterns  map[string]*regexp.Regexp
+	held      map[tablePrivilege]bool
 
 	deadline time.Time
 	steps    int
@@ -133,6 +116,7 @@ func newRun(ctx context.Context, connection Connection, oids *OIDs) *run {
 	return &run{
 		Connection: connection, ctx: ctx, oids: oids, spare: reserveBytes / 8, deadline: time.Now().Add(maxWork),
 		listings: map[*listing]*listed{}, sets: map[any]*rowSet{}, nameLists: map[string][][]string{}, patterns: map[string]*regexp.Regexp{},
+		held: map[tablePrivilege]bool{},
 	}
 }
 

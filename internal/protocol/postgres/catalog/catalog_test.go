@@ -11,6 +11,8 @@ import (
 
 	"sluice/internal/budget"
 	"sluice/internal/protocol/postgres/sqlstate"
+	"sluice/internal/schema"
+	"sluice/internal/syntax"
 )
 
 // How queries are evaluated is compared with a real PostgreSQL in conformance/postgres.
@@ -56,11 +58,32 @@ func TestTrinoIsAskedForNoMoreThanIsNeeded(t *testing.T) {
 		{"SELECT count(*) FROM pg_namespace n, pg_class WHERE n.oid = relnamespace AND nspname LIKE 's%'", "[[100]]", "SCHEMAS tables.s0 tables.s1 tables.s2 tables"},
 		{"SELECT description FROM pg_description WHERE objoid = CAST('t1' AS regclass) AND objsubid = 0", `[["c"]]`, "tables.s0.t1 comments.s0.t1"},
 		{"SELECT attname FROM pg_attribute JOIN (SELECT indrelid FROM pg_index) i ON attrelid = indrelid", "[]", ""},
+		{"SELECT count(*) FROM information_schema.columns WHERE quote_ident(table_schema) || table_name = 's1t2'", "[[1]]", "tables columns.s1.t2"},
+		{"SELECT udt_name FROM information_schema.columns WHERE table_schema IN ('s1') AND table_name = 't2'", `[["int8"]]`, "tables.s1.t2 columns.s1.t2"},
+		{"SELECT count(*) FROM pg_class c JOIN pg_namespace n ON n.oid = relnamespace JOIN pg_stat_user_tables s ON schemaname = nspname AND s.relname = c.relname", "[[100]]", "tables SCHEMAS"},
 		{"SELECT relname FROM pg_class WHERE oid = 1259", `[["pg_class"]]`, ""},
 	} {
 		var asked []string
 		if answer, err := ask(t.Context(), lake(&asked), c.sql); err != nil || answer != c.answer || strings.Join(asked, " ") != c.asked {
 			t.Errorf("%s\ngives %s, %v and asks for %v", c.sql, answer, err, asked)
+		}
+	}
+}
+
+func TestInformationSchemaIsTrinosWhereThatCanAnswer(t *testing.T) {
+	for sql, want := range map[string]bool{
+		"SELECT * FROM information_schema.columns":                                                  false,
+		"SELECT data_type AS udt_name FROM information_schema.columns":                              false,
+		"SELECT udt_name FROM lake.information_schema.columns":                                      false,
+		"SELECT udt_name FROM information_schema.columns, mine":                                     false,
+		"SELECT * FROM information_schema.applicable_roles":                                         false,
+		"SELECT c.udt_name FROM information_schema.columns c":                                       true,
+		"SELECT * FROM information_schema.table_constraints":                                        true,
+		"SELECT * FROM information_schema.tables, pg_class":                                         true,
+		"WITH w AS (SELECT * FROM information_schema.tables) SELECT quote_ident(table_name) FROM w": true,
+	} {
+		if parsed, err := syntax.Parse(sql); err != nil || Concerns(parsed.Statement, false) != want {
+			t.Errorf("%s: %v, want %v", sql, err, want)
 		}
 	}
 }
@@ -104,10 +127,12 @@ func FuzzQuery(f *testing.F) {
 	f.Add("SELECT DISTINCT typname || 'x', row_number() OVER (ORDER BY oid), (t.typname).n FROM pg_type t WHERE oid IN (SELECT 23) ORDER BY 1 OFFSET 1 LIMIT 2")
 	f.Add("WITH w(a) AS (VALUES 1, 2) SELECT max(a), (SELECT count(*) FROM UNNEST(ARRAY[a]) u) FROM w LEFT JOIN pg_class ON oid = a GROUP BY a HAVING true UNION TABLE pg_am")
 	f.Add("SELECT CAST(CAST('t1' AS regclass) AS array(oid)), substring(trim('a'), 1, 2), format_type(1043, 1), CASE WHEN 'a' LIKE '%' THEN 1 END")
+	f.Add("SELECT c.*, format('%I%s', a, 1), parse_ident('a.b'), has_table_privilege('t1', 'select') FROM pg_proc LEFT JOIN information_schema.columns c(a) ON false")
 	f.Fuzz(func(t *testing.T, sql string) {
 		connection := lake(new([]string))
 		connection.Settings = func() map[string]string { return nil }
 		connection.Set = func(string, string, bool) error { return nil }
+		connection.Holds = func(string, schema.Name) (bool, error) { return true, nil }
 		if answer, err := ask(t.Context(), connection, sql); err == nil && !strings.HasPrefix(answer, "[") {
 			t.Errorf("%s gives %s", sql, answer)
 		}

@@ -5,7 +5,6 @@ import (
 	"slices"
 	"strings"
 
-	"sluice/internal/protocol/postgres/types"
 	"sluice/internal/schema"
 )
 
@@ -28,10 +27,13 @@ var filled = map[string]contents{
 	"pg_tables":      {rows: plainTables, bySchemaName: "schemaname"},
 	"pg_views":       {rows: views, bySchemaName: "schemaname"},
 	"pg_type":        {rows: dataTypes},
+	"pg_proc":        {rows: procedures},
 	"pg_settings":    {rows: settings},
 	"pg_roles":       {rows: roles},
 	"pg_user":        {rows: roles},
 	"pg_tablespace":  {rows: tablespaces},
+
+	"pg_stat_user_tables": {rows: statistics, byOID: []string{"relid"}, bySchemaName: "schemaname", byTableName: "relname", sparse: true},
 }
 
 type values = map[string]any
@@ -145,22 +147,13 @@ func views(r *run, t *table, in extent) []row {
 	return rowsOf(t, all, fromMap)
 }
 
-func dataTypes(_ *run, t *table, _ extent) []row {
+// statistics names the tables, and leaves every count unknown: Trino's would include the rows that a filter hides.
+func statistics(r *run, t *table, in extent) []row {
 	var all []values
-	for _, typ := range types.All {
-		v := values{
-			"oid": int64(typ.OID), "typname": typ.Name, "typnamespace": int64(systemSchemaOID), "typowner": ownerOID,
-			"typlen": int64(typ.Size), "typtype": "b", "typcategory": string(rune(typ.Category)), "typisdefined": true,
-			"typdelim": ",", "typtypmod": int64(types.NoModifier), "typalign": "i", "typstorage": "p",
+	for _, c := range r.relations(in.Name) {
+		if !c.isView && c.name.Schema != systemSchema && c.name.Schema != standardSchema {
+			all = append(all, values{"relid": r.oids.of(c.name), "schemaname": c.name.Schema, "relname": c.name.Object})
 		}
-		routine := typ.Name
-		if typ.Elem != nil {
-			v["typelem"], routine = int64(typ.Elem.OID), "array_"
-		} else {
-			v["typarray"] = int64(typ.Array.OID)
-		}
-		v["typinput"], v["typoutput"], v["typreceive"], v["typsend"] = routine+"in", routine+"out", routine+"recv", routine+"send"
-		all = append(all, v)
 	}
 	return rowsOf(t, all, fromMap)
 }

@@ -15,8 +15,9 @@ type source struct {
 	// fetch returns at least the rows that have the known values, which are by column.
 	fetch  func(f *frame, known map[int]any) *rowSet
 	keys   []key
-	merged []int // columns that USING has joined, for which a bare name means the left side's
-	empty  bool  // whatever Trino holds
+	merged []int  // columns that USING has joined, for which a bare name means the left side's
+	empty  bool   // whatever Trino holds
+	table  *table // nil for a subquery or an array
 }
 
 // key says that a column must equal a value that is known before its source is read.
@@ -176,9 +177,17 @@ func (c *compiler) relation(relation syntax.Relation, s *scope) *node {
 		return join
 	}
 	source := c.source(relation, s)
-	if s.sources = append(s.sources, source); len(s.sources) > maxSources {
+	if len(s.sources) >= maxSources {
 		c.fail(relation, failure.NotSupported, "a query on pg_catalog may join at most %d tables", maxSources)
 	}
+	if source.table == standardViews["columns"] {
+		return splitColumns(source, s)
+	}
+	return s.add(source)
+}
+
+func (s *scope) add(source *source) *node {
+	s.sources = append(s.sources, source)
 	return &node{source: source, first: len(s.sources) - 1, last: len(s.sources) - 1}
 }
 
@@ -208,7 +217,7 @@ func (c *compiler) source(relation syntax.Relation, s *scope) *source {
 		case t == nil:
 			c.fail(n, failure.TableNotFound, "the gateway's pg_catalog has no table %s", n.Name)
 		case n.Period == nil:
-			return &source{name: t.name, columns: t.columns, fetch: t.fetch, empty: t.rows == nil}
+			return &source{name: t.name, columns: t.columns, fetch: t.fetch, empty: t.rows == nil, table: t}
 		}
 	}
 	c.unsupported(relation)
@@ -252,6 +261,11 @@ func (c *compiler) conditions(e syntax.Expr, s *scope, in *node) {
 			for _, term := range n.Terms {
 				c.conditions(term, s, in)
 			}
+			return
+		}
+	case *syntax.InList:
+		if len(n.List) == 1 && !n.Not { // so that it can be a key
+			c.conditions(&syntax.Comparison{Span: n.Span, Left: n.Value, Op: syntax.Equal, Right: n.List[0]}, s, in)
 			return
 		}
 	case *syntax.Comparison:

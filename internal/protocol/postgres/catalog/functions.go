@@ -53,6 +53,7 @@ var serverFunctions = map[string]function{
 
 	"format_type": {typ: types.Text, least: 2, most: 2, lenient: true, apply: formatType},
 	"quote_ident": onText(dialect.QuoteIfNeeded),
+	"parse_ident": {typ: types.Text.Array, least: 1, most: 1, apply: parseIdent},
 	"to_regclass": {typ: types.Text, least: 1, most: 1, apply: func(r *run, a []any) any { return r.regclass(a[0]) }},
 	"to_regtype":  {typ: types.Text, least: 1, most: 1, apply: func(r *run, a []any) any { return r.regtype(a[0]) }},
 	"pg_table_is_visible": {typ: types.Bool, least: 1, most: 1, apply: func(r *run, a []any) any {
@@ -63,8 +64,8 @@ var serverFunctions = map[string]function{
 	"pg_get_viewdef":  {typ: types.Text, least: 1, most: 2, apply: func(r *run, a []any) any { return r.about(integer(a[0]), viewList) }},
 	"col_description": {typ: types.Text, least: 2, most: 2, apply: func(r *run, a []any) any {
 		if name, n := r.named(integer(a[0])), integer(a[1]); name.Object != "" {
-			if all := r.attributes(name); n >= 1 && n <= int64(len(all)) {
-				return orNull(all[n-1].comment)
+			if all := r.list(columnList, name); n >= 1 && n <= int64(len(all)) {
+				return orNull(commentOf(all[n-1]))
 			}
 		}
 		return nil
@@ -75,6 +76,10 @@ var serverFunctions = map[string]function{
 		}
 		return owner
 	}},
+
+	"has_table_privilege":      tablePrivilegeTest,
+	"has_any_column_privilege": tablePrivilegeTest,
+	"has_schema_privilege":     {typ: types.Bool, least: 2, most: 3, apply: hasSchemaPrivilege},
 
 	"pg_encoding_to_char":        fixed(types.Name, 1, 1, "UTF8"),
 	"pg_client_encoding":         fixed(types.Name, 0, 0, "UTF8"),
@@ -92,6 +97,7 @@ var serverFunctions = map[string]function{
 	}},
 
 	// What Trino does not have, or does not tell.
+	"pg_advisory_unlock_all":          fixed(types.Text, 0, 0, ""),
 	"shobj_description":               fixed(types.Text, 2, 2, nil),
 	"pg_table_size":                   fixed(types.Int8, 1, 1, nil),
 	"pg_relation_size":                fixed(types.Int8, 1, 2, nil),
@@ -128,7 +134,7 @@ var references = map[string]func(*run, any) any{
 	"regclass":     (*run).regclass,
 	"regtype":      (*run).regtype,
 	"regnamespace": (*run).regnamespace,
-	"regproc":      func(_ *run, name any) any { return strings.TrimPrefix(text(name), systemSchema+".") },
+	"regproc":      (*run).regproc,
 }
 
 func (r *run) mustRefer(kind string, refer func(*run, any) any, value any) any {
@@ -158,20 +164,11 @@ func asOID(value any) (oid int64, ok bool) {
 	return integer(value), true
 }
 
-// nameIn returns the parts of the dotted name that a value holds, or nil.
-func nameIn(value any) []string {
-	parsed, err := syntax.ParseExpression(text(value))
-	if err != nil {
-		return nil
-	}
-	return path(parsed.Expr)
-}
-
 func (r *run) regclass(value any) any {
 	var name schema.Name
 	if oid, isOID := asOID(value); isOID {
 		name = r.named(oid)
-	} else if parts := nameIn(value); len(parts) == 2 {
+	} else if parts := splitName(syntax.Fold(text(value))); len(parts) == 2 {
 		name = schema.Name{Schema: parts[0], Object: parts[1]}
 	} else if len(parts) == 1 {
 		if name = (schema.Name{Schema: r.Schema, Object: parts[0]}); tables[name.Object] != nil {

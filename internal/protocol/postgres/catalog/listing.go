@@ -205,6 +205,9 @@ type attribute struct {
 	comment string
 }
 
+// commentOf reads an entry of columnList.
+func commentOf(column entry) string { return column.values[3] }
+
 func (r *run) attributes(in schema.Name) (attributes []attribute) {
 	for _, t := range systemTablesIn(in) {
 		for i, c := range t.columns {
@@ -216,7 +219,7 @@ func (r *run) attributes(in schema.Name) (attributes []attribute) {
 		if a.table != e.name {
 			a.number = 0
 		}
-		a = attribute{types.NewColumn(e.values[0], e.values[1]), e.name, a.number + 1, e.values[2] == "NO", e.values[3]}
+		a = attribute{types.NewColumn(e.values[0], e.values[1]), e.name, a.number + 1, e.values[2] == "NO", commentOf(e)}
 		attributes = append(attributes, a)
 	}
 	return attributes

@@ -19,20 +19,23 @@ const (
 //go:embed tables.txt
 var tablesText string
 
-// table is one of pg_catalog's. One without contents is empty: Trino has no such objects.
+// table is one of pg_catalog's or information_schema's. One without contents is empty: Trino has no such objects.
 type table struct {
 	oid     int64
 	name    string
 	columns []column
+	inTrino bool // Trino's information_schema has a view of that name
 	contents
 }
 
 // contents gives a table's rows.
 type contents struct {
 	rows func(r *run, t *table, in extent) []row
-	// byOID and bySchemaName are the columns whose value narrows the extent, best first.
-	byOID        []string
-	bySchemaName string
+	// These are the columns whose value narrows the extent, best first.
+	byOID                     []string
+	bySchemaName, byTableName string
+	// sparse makes null of each value that is not given, where it would be false or zero.
+	sparse bool
 }
 
 // extent is the part of the database that rows are wanted for.
@@ -48,7 +51,14 @@ var (
 )
 
 func init() {
-	for line := range strings.Lines(tablesText) {
+	systemTables = parseTables(tablesText, filled)
+	for _, t := range systemTables {
+		tables[t.name], systemNames[t.oid] = t, t.qualified()
+	}
+}
+
+func parseTables(text string, filled map[string]contents) (all []*table) {
+	for line := range strings.Lines(text) {
 		fields := strings.Fields(line)
 		if fields[0] == "#" {
 			continue
@@ -59,20 +69,26 @@ func init() {
 			name, typ, _ := strings.Cut(field, ":")
 			t.columns = append(t.columns, column{name, types.All[slices.IndexFunc(types.All, func(t *types.Type) bool { return t.Name == typ })]})
 		}
-		tables[t.name], systemTables, systemNames[t.oid] = t, append(systemTables, t), t.qualified()
+		all = append(all, t)
 	}
+	return all
 }
 
 func (t *table) qualified() schema.Name { return schema.Name{Schema: systemSchema, Object: t.name} }
 
-// tableNamed reports whether a name is pg_catalog's. The table is nil if the endpoint lacks it.
+// tableNamed reports whether a name is pg_catalog's, or one of the endpoint's views in
+// information_schema. The table is nil if the endpoint lacks it.
 func tableNamed(name *syntax.QualifiedName) (t *table, isOurs bool) {
 	parts := name.Parts
-	t = tables[parts[len(parts)-1].Name]
-	if len(parts) == 1 {
-		return t, t != nil
+	switch {
+	case len(parts) == 1:
+		t = tables[parts[0].Name]
+	case len(parts) == 2 && parts[0].Name == standardSchema:
+		t = standardViews[parts[1].Name]
+	case len(parts) == 2 && parts[0].Name == systemSchema:
+		return tables[parts[1].Name], true
 	}
-	return t, len(parts) == 2 && parts[0].Name == systemSchema
+	return t, t != nil
 }
 
 func systemTablesIn(in schema.Name) []*table {
@@ -93,7 +109,9 @@ func (t *table) fetch(f *frame, known map[int]any) *rowSet {
 	if number := valueOf("objsubid"); number != nil {
 		in.noTables, in.noColumns = integer(number) != 0, integer(number) == 0
 	}
-	in.Schema = text(valueOf(t.bySchemaName))
+	if in.Schema = text(valueOf(t.bySchemaName)); in.Schema != "" {
+		in.Object = text(valueOf(t.byTableName))
+	}
 	for _, name := range t.byOID {
 		if oid := valueOf(name); oid != nil {
 			if in.Name = f.run.named(integer(oid)); in.Schema == "" {
@@ -126,7 +144,7 @@ func rowsOf[T any](t *table, items []T, value func(item T, column string) any) [
 		rows[i] = func(j int) any {
 			c := t.columns[j]
 			switch v := value(items[i], c.name); {
-			case v != nil:
+			case v != nil, t.sparse:
 				return v
 			case c.typ == types.Bool:
 				return false

@@ -30,6 +30,11 @@ const (
 	Move       Verb = "MOVE"
 	Close      Verb = "CLOSE CURSOR"
 	Unlisten   Verb = "UNLISTEN"
+
+	// Trino has none of what these discard.
+	DiscardPlans     Verb = "DISCARD PLANS"
+	DiscardSequences Verb = "DISCARD SEQUENCES"
+	DiscardTemp      Verb = "DISCARD TEMP"
 )
 
 // Command is a statement that the endpoint answers itself.
@@ -84,7 +89,7 @@ var commands = map[string]func(*commandParser) *Command{
 		p.accept("prepare")
 		return &Command{Verb: Deallocate, Name: p.nameOrAll()}
 	},
-	"discard":  func(p *commandParser) *Command { p.expect("all"); return &Command{Verb: Discard} },
+	"discard":  (*commandParser).discard,
 	"declare":  (*commandParser).declare,
 	"fetch":    func(p *commandParser) *Command { return p.fetch(Fetch) },
 	"move":     func(p *commandParser) *Command { return p.fetch(Move) },
@@ -195,6 +200,8 @@ func (p *commandParser) set() *Command {
 		return &Command{Verb: Set, Settings: p.modes("default_")}
 	case p.accept("transaction"):
 		return &Command{Verb: Set, Settings: p.modes(""), Local: true}
+	case p.accept("session", "authorization", "default"): // as pools send; it is never any other
+		return &Command{Verb: Set}
 	}
 	session := p.accept("session")
 	local := !session && p.accept("local")
@@ -255,12 +262,17 @@ func (p *commandParser) settingValue(name string) string {
 	return strings.Join(values, ", ")
 }
 
-// QuoteIfNeeded returns a name as PostgreSQL prints it in SQL.
-func QuoteIfNeeded(name string) string {
-	if name != "" && !isDigit(name[0]) && strings.Trim(name, "abcdefghijklmnopqrstuvwxyz0123456789_") == "" {
-		return name
+func (p *commandParser) discard() *Command {
+	switch {
+	case p.accept("plans"):
+		return &Command{Verb: DiscardPlans}
+	case p.accept("sequences"):
+		return &Command{Verb: DiscardSequences}
+	case p.accept("temp"), p.accept("temporary"):
+		return &Command{Verb: DiscardTemp}
 	}
-	return `"` + strings.ReplaceAll(name, `"`, `""`) + `"`
+	p.expect("all")
+	return &Command{Verb: Discard}
 }
 
 func (p *commandParser) reset() *Command {

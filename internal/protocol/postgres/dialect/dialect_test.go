@@ -35,6 +35,8 @@ var translations = [][2]string{
 	{`SELECT E'\'', $x$'$x$, interval '90 min', interval '1' day`, `SELECT '''', '''', INTERVAL '0 01:30:00.000' DAY TO SECOND, interval '1' day`},
 	{"SELECT bigint::parse('1'), pg_catalog.lower(a), current_database()", "SELECT bigint::parse('1'), lower(a), current_catalog"},
 	{"SELECT unnest(a) FROM b, unnest(c), pg_catalog.generate_series(1, f(2)) s", `SELECT "unnest"(a) FROM b, unnest(c), UNNEST(generate_series(1, f(2))) s`},
+	{"SELECT 1 AS Table, string_to_array(a, b) FROM string_to_array(a, b) s ORDER BY 1, string_to_array(a, b)",
+		`SELECT 1 AS "table", string_to_array(a, b) FROM UNNEST(ARRAY[string_to_array(a, b)]) s ORDER BY 1, string_to_array(a, b)`},
 }
 
 func TestTranslations(t *testing.T) {
@@ -115,4 +117,11 @@ func FuzzValuesStayValues(f *testing.F) {
 			t.Errorf("%s\nhas another shape than\n%s\n%s", odd.Text, plain.Text, fmt.Sprint(a, b))
 		}
 	})
+}
+
+func TestNestedEpochsDoNotMultiplyTheText(t *testing.T) {
+	sql, err := bound("SELECT "+strings.Repeat("extract(epoch FROM ", 50)+"a"+strings.Repeat(")", 50), Value{})
+	if err != nil || len(sql.Text) > 4000 || shape(sql) != nil {
+		t.Errorf("got %+v, %v", sql, err)
+	}
 }

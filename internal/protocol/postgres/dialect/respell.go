@@ -1,6 +1,7 @@
 package dialect
 
 import (
+	"regexp"
 	"slices"
 	"strings"
 
@@ -27,6 +28,13 @@ func (t *translation) respell(node syntax.Node) bool {
 			t.match(n.Span, operator, n.Left, n.Right, nil)
 		} else {
 			t.quantifier(n)
+			t.instants(n.Left, n.Right)
+		}
+	case *syntax.Between:
+		t.instants(n.Min, n.Max)
+	case *syntax.SpecialCall:
+		if t.spell(t.tokenAt(n.Start), "extract", "(", "epoch") {
+			t.extractEpoch(n)
 		}
 	case *syntax.Arithmetic:
 		if _, found := t.operators[n.Left.Pos().End]; found {
@@ -87,4 +95,27 @@ func (t *translation) quantifier(n *syntax.Comparison) {
 	case "<>all":
 		t.edit(n.Span, "(NOT contains(", call.Args[0].Pos(), ", ", n.Left.Pos(), "))")
 	}
+}
+
+// instantForm is RFC 3339's, in which Grafana writes the ends of its time range.
+var instantForm = regexp.MustCompile(`^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(?:\.\d{1,9})?(?:Z|[+-]\d\d:\d\d)$`)
+
+// instants marks the operands of a comparison that are strings, but may be meant for instants.
+func (t *translation) instants(operands ...syntax.Expr) {
+	for _, operand := range operands {
+		if n, ok := operand.(*syntax.Literal); ok && n.Kind == syntax.StringLiteral && instantForm.MatchString(n.Value) {
+			t.edit(n.Span, &slot{constant: n.Value, untyped: true})
+		}
+	}
+}
+
+// extractEpoch takes a timestamp without a zone to be in UTC, as PostgreSQL
+// does. Trino would take it to be in the session's zone.
+func (t *translation) extractEpoch(n *syntax.SpecialCall) {
+	if n.Start > t.epoch.Start && n.End < t.epoch.End {
+		return // each level would triple the text, so the parser is left to refuse it
+	}
+	t.epoch = n.Span
+	value := n.Args[0].Pos()
+	t.edit(n.Span, " to_unixtime(IF(typeof(", value, ") LIKE '%zone', ", value, ", with_timezone(CAST(", value, " AS timestamp(6)), 'UTC')))")
 }

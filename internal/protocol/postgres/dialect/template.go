@@ -47,6 +47,7 @@ type slot struct {
 	constant  string
 	as        *types.Type // what it is cast to, or nil
 	countOf   string      // the keyword before it, if it counts rows
+	untyped   bool        // it is a string that takes its type from its place; see TypeInstants
 }
 
 // flatten applies edits, of which any two are apart or one inside the other.
@@ -122,6 +123,39 @@ func (t *Template) Outline(parameters []*types.Type, zone *time.Location) (*SQL,
 		sql.Open = append(sql.Open, s.parameter-1)
 		return "?", nil
 	})
+}
+
+// TypeInstants reads each string in the form of an instant as the type that it
+// is compared with, if that is a date or a time. inputsOf gets the statement
+// with ? for each such string, and returns their types, or nil.
+func (t *Template) TypeInstants(zone *time.Location, inputsOf func(*SQL) []*types.Type) error {
+	if !slices.ContainsFunc(t.pieces, func(p piece) bool { return p.slot != nil && p.slot.untyped }) {
+		return nil
+	}
+	var open []*slot
+	probe := Template{Source: t.Source, pieces: slices.Clone(t.pieces)}
+	for i, p := range t.pieces {
+		if p.slot != nil && p.slot.untyped {
+			open, probe.pieces[i] = append(open, p.slot), piece{text: " ? ", origin: p.origin}
+		}
+	}
+	sql, err := probe.render(zone, func(_ *SQL, s *slot) (string, error) {
+		if s.countOf != "" {
+			return "1", nil
+		}
+		return "NULL", nil
+	})
+	if err != nil {
+		return err
+	}
+	if inferred := inputsOf(sql); len(inferred) == len(open) {
+		for i, typ := range inferred {
+			if typ != nil && typ.Category == types.Times {
+				open[i].as = typ
+			}
+		}
+	}
+	return nil
 }
 
 func (t *Template) render(zone *time.Location, parameter func(*SQL, *slot) (string, error)) (*SQL, error) {

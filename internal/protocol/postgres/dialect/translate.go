@@ -29,14 +29,16 @@ type translation struct {
 	operators map[int]string
 	operand   int // where the last token ends that was not dropped
 
+	epoch syntax.Span // the last extract(epoch FROM ...) that was translated
+
 	groups     []group // the statement itself, and the parentheses that are open
 	parameters []*types.Type
 	err        error
 }
 
 type group struct {
-	opener    int  // a token's index
-	selecting bool // the tokens are in a select list
+	opener int    // a token's index
+	clause string // "select" in a select list, "from" in the clause that follows it, and else ""
 }
 
 func (t *translation) open(i int) { t.groups = append(t.groups, group{opener: i}) }
@@ -81,13 +83,20 @@ func (t *translation) disguise() {
 		case word == "(":
 			t.open(i)
 		case word == ")" && group.opener >= 0:
-			if t.isSeries(group.opener - 1) {
-				t.replace(i, past, ")", "))")
-			}
 			t.groups = t.groups[:len(t.groups)-1]
-		case word == "select", word == "from" && !t.spell(i-1, "distinct"):
-			group.selecting = word == "select"
-		case word == "unnest" && group.selecting: // there it is a function, and no keyword
+			if around, found := t.functionInFrom(group.opener - 1); found {
+				t.replace(i, past, ")", around[1])
+			}
+		case group.clause == "select" && t.isReservedAlias(i):
+			t.overwrite(i, past, "", "x", "")
+			t.edit(t.span(i, past), `"`+word+`"`)
+		case word == "select", word == "from" && group.clause == "select" && !t.spell(i-1, "distinct"):
+			group.clause = word
+		case word == "where", word == "having", word == "group", word == "order":
+			if !t.spell(i-1, "within") {
+				group.clause = ""
+			}
+		case word == "unnest" && group.clause == "select": // there it is a function, and no keyword
 			t.replace(i, past, "xxxxxx", `"unnest"`)
 		case word == "as" && strings.TrimPrefix(t.at(group.opener-1).word, "try_") == "cast":
 			if name, found := t.typeAt(past); found && name.foreign && t.spell(name.past, ")") {
@@ -140,6 +149,7 @@ func (t *translation) disguiseAt(i int) (past int) {
 
 // name handles the names of PostgreSQL's functions and types.
 func (t *translation) name(i int) (past int) {
+	around, inFrom := t.functionInFrom(i)
 	switch {
 	case t.spell(i, "pg_catalog", ".") && (t.spell(i+3, "(") || t.spell(i+2, "current_schema")):
 		t.replace(i, i+2, "", "")
@@ -148,8 +158,10 @@ func (t *translation) name(i int) (past int) {
 		t.overwrite(i, i+3, "", "x", "")
 		t.edit(t.span(i, i+3), strings.Replace(t.list[i].word, "database", "catalog", 1))
 		return i + 3
-	case t.isSeries(i):
-		t.replace(i, i+1, "UNNEST", "UNNEST(generate_series")
+	case inFrom:
+		t.replace(i, i+1, "UNNEST", around[0])
+	case t.spell(i-2, "extract", "(", "epoch", "from"):
+		t.overwrite(i, i+1, "YEAR", " ", "")
 	case t.spell(i, "array", "(", "select"):
 		t.overwrite(i, i+2, "(", " ", "")
 		t.open(i + 1)
@@ -163,8 +175,24 @@ func (t *translation) name(i int) (past int) {
 	return i + 1
 }
 
-func (t *translation) isSeries(i int) bool {
-	return t.spell(i, "generate_series", "(") && slices.Contains([]string{"from", "join", ","}, t.before(i))
+// functionsInFrom holds what replaces the name of each, and its closing parenthesis.
+var functionsInFrom = map[string][2]string{
+	"generate_series": {"UNNEST(generate_series", "))"},
+	"string_to_array": {"UNNEST(ARRAY[string_to_array", ")])"}, // which gives one row
+}
+
+// functionInFrom reports whether token i names a function that stands where a table does.
+func (t *translation) functionInFrom(i int) (around [2]string, found bool) {
+	around, found = functionsInFrom[t.at(i).word]
+	before := t.before(i)
+	return around, found && t.spell(i+1, "(") && (before == "join" || t.groups[len(t.groups)-1].clause == "from" && (before == "from" || before == ","))
+}
+
+// isReservedAlias reports whether token i is a keyword as a column's name, as in AS table.
+func (t *translation) isReservedAlias(i int) bool {
+	next := t.at(i + 1)
+	return t.spell(i-1, "as") && t.list[i].kind == wordToken &&
+		(next.kind == endToken || next.word == "," || next.word == ")" || next.word == "from") && isReserved(t.list[i].word)
 }
 
 // before returns the word before token i, or before its pg_catalog prefix.

@@ -14,6 +14,7 @@ const (
 	NotSupported         Code = "0A000"
 	Cardinality          Code = "21000"
 	OutOfRange           Code = "22003"
+	NullValue            Code = "22004"
 	DivisionByZero       Code = "22012"
 	InvalidRegexp        Code = "2201B"
 	InvalidEncoding      Code = "22021"

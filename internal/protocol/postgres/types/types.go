@@ -164,20 +164,31 @@ func FromTrino(trino string) (t *Type, modifier int32) {
 
 // Format returns the type as PostgreSQL's format_type prints it.
 func (t *Type) Format(modifier int32) string {
-	n := int(modifier)
-	switch {
+	switch size, scale := t.Arguments(modifier); {
 	case t.Elem != nil:
 		return t.Elem.Format(modifier) + "[]"
-	case n < 0:
+	case modifier < 0:
 		return t.SQLName
 	case t == Numeric:
-		return "numeric(" + strconv.Itoa((n-lengthBias)>>16) + "," + strconv.Itoa((n-lengthBias)&0xffff) + ")"
+		return "numeric(" + strconv.Itoa(size) + "," + strconv.Itoa(scale) + ")"
 	case t == Varchar, t == Bpchar:
-		return t.SQLName + "(" + strconv.Itoa(n-lengthBias) + ")"
+		return t.SQLName + "(" + strconv.Itoa(size) + ")"
 	case t.Category == Times:
-		return strings.Replace(t.SQLName, " ", "("+strconv.Itoa(n)+") ", 1)
+		return strings.Replace(t.SQLName, " ", "("+strconv.Itoa(size)+") ", 1)
 	}
 	return t.SQLName
+}
+
+// Arguments returns the length or precision that a modifier holds, and a numeric's scale.
+func (t *Type) Arguments(modifier int32) (size, scale int) {
+	switch n := int(modifier); {
+	case t == Numeric:
+		return (n - lengthBias) >> 16, (n - lengthBias) & 0xffff
+	case t.Category == Times:
+		return n, 0
+	default:
+		return n - lengthBias, 0
+	}
 }
 
 // ReadsAs reports whether a client that expects other decodes a value of t rightly.
