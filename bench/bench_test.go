@@ -47,6 +47,20 @@ func TestTimingsAreReadFromGoTest(t *testing.T) {
 	}
 }
 
+func TestEachClientOfSpoolingIsJudgedByItsTurns(t *testing.T) {
+	var out strings.Builder
+	r := report{out: &out}
+	err := r.judgeSpooling(`
+		spooling_test.go:1: Go: direct 1.000 s, through 1.010 s
+		spooling_test.go:1: Go: direct 2.000 s, through 9.000 s
+		spooling_test.go:1: Go: direct 4.000 s, through 4.000 s
+		spooling_test.go:1: CLI: direct 1.000 s, through 1.250 s
+		spooling_test.go:2: bytes for a row through the gateway: 0.5`)
+	if err != nil || r.misses != 1 || !strings.Contains(out.String(), "0.99 ×") || !strings.Contains(out.String(), "0.80 ×") {
+		t.Errorf("%d misses, %v:\n%s", r.misses, err, &out)
+	}
+}
+
 // The mock must keep up with what the gateway asks of Trino, or `make bench` would rot unseen.
 func TestTheGatewayAcceptsTheMock(t *testing.T) {
 	mock, err := newMockTrino(testbed.Trino(t), 3, 1000)

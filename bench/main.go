@@ -32,6 +32,7 @@ type part struct {
 
 var parts = []part{
 	{"results", (*bench).largeResults},
+	{"spooling", (*bench).spooling},
 	{"open", (*bench).openQueries},
 	{"query", (*bench).wholeQuery},
 	{"confirm", (*bench).confirming},

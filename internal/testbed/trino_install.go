@@ -29,6 +29,10 @@ func installTrino(ctx context.Context, progress io.Writer) (*trinoInstall, error
 	if err != nil || version < oldestTrino {
 		return nil, fmt.Errorf("TRINO_VERSION must be a release number, %d or later", oldestTrino)
 	}
+	return installRelease(ctx, progress, version)
+}
+
+func installRelease(ctx context.Context, progress io.Writer, version int) (*trinoInstall, error) {
 	dir, err := cached(progress, fmt.Sprint("trino-", version), func(dir string) error {
 		return downloadTrino(ctx, version, dir)
 	})
