@@ -31,6 +31,7 @@ func (c *checkCommand) Run(ctx context.Context, cfg *config.Config) error {
 	snapshot := engine.Snapshot()
 	row("Policy", snapshot.Name()+", revision "+snapshot.Revision())
 	row("Entry points", snapshot.EntryPoints()...)
+	row("Environment", snapshot.Variables()...)
 
 	warnings = append(warnings, snapshot.Warnings()...)
 	var mistakes yamlfile.Problems

@@ -73,7 +73,7 @@ func printPlan(planned *plan.Plan) {
 		printTable(table)
 	}
 	if planned.SQL != "" {
-		fmt.Printf("\nSent to Trino\n%s\n", audit.PrintableLines(planned.SQL))
+		fmt.Printf("\nSent to Trino\n%s\n", audit.PrintableLines(planned.Snapshot.ConcealSQL(planned.SQL)))
 	}
 }
 

@@ -41,6 +41,9 @@ func TestPackagesImportWhatTheManualSays(t *testing.T) {
 	for line := range strings.Lines(string(listing)) {
 		paths := strings.Fields(line)
 		name, ours := strings.CutPrefix(paths[0], "sluice/internal/")
+		if strings.HasSuffix(paths[0], "/opa/v1/server") {
+			t.Error("OPA's server is only for tests, and the gateway imports it")
+		}
 		if !ours {
 			continue
 		}

@@ -23,6 +23,12 @@ type Policy struct {
 	Bundle *PolicyBundle `yaml:"bundle"`
 	// RegoVersion is the syntax of the user's Rego: "v1" or "v0".
 	RegoVersion string `yaml:"rego_version"`
+	// EntryPoints are for Rego that replaces the built-in Rego.
+	EntryPoints EntryPoints `yaml:"entry_points"`
+	// Env names the environment variables that opa.runtime().env has.
+	Env []string `yaml:"env"`
+	// BuiltinErrors says what a failing built-in does: BuiltinErrorsStrict or BuiltinErrorsUndefined.
+	BuiltinErrors string `yaml:"builtin_errors"`
 
 	// Context is sent as input.context.properties, like the plugin's opa.context-file.
 	Context map[string]string `yaml:"context"`
@@ -60,6 +66,8 @@ type PolicyBundle struct {
 	ClientTLS
 	// PublicKeyFile holds the PEM key that the bundle must be signed with.
 	PublicKeyFile string `yaml:"public_key_file"`
+	// Scope is the one that the signature must have.
+	Scope string `yaml:"scope"`
 }
 
 // PolicyCache bounds the cache of decisions.
@@ -79,6 +87,7 @@ type TrustedView struct {
 // WithDefaults returns p with every unset limit at its default.
 func (p Policy) WithDefaults() Policy {
 	p.RegoVersion = cmp.Or(p.RegoVersion, "v1")
+	p.BuiltinErrors = cmp.Or(p.BuiltinErrors, BuiltinErrorsStrict)
 	p.TimeZone = cmp.Or(p.TimeZone, "UTC")
 	p.Timeout = cmp.Or(p.Timeout, 5*time.Second)
 	p.Cache.TTL = cmp.Or(p.Cache.TTL, 5*time.Minute)
@@ -107,6 +116,7 @@ func (p *Policy) check(s section) {
 	if p.RegoVersion = strings.ToLower(p.RegoVersion); p.RegoVersion != "v0" && p.RegoVersion != "v1" {
 		s.fail("rego_version", "must be v0 or v1")
 	}
+	p.checkRego(s)
 	if strings.EqualFold(p.TimeZone, "UTC") {
 		p.TimeZone = "UTC"
 	} else if _, err := time.LoadLocation(p.TimeZone); err != nil || !zoneName.MatchString(p.TimeZone) {
@@ -147,6 +157,9 @@ func (b *PolicyBundle) check(s section) {
 	}
 	s.secret("token", b.Token, &b.TokenFile)
 	s.file("public_key_file", &b.PublicKeyFile)
+	if b.Scope != "" && b.PublicKeyFile == "" {
+		s.fail("scope", "is a part of the signature, which is not checked without public_key_file")
+	}
 	b.ClientTLS.check(s)
 }
 

@@ -70,6 +70,8 @@ type Session struct {
 	Purpose         string
 	Source, Address string
 	ClientTags      []string
+	// QueryID is the request id of the statement in hand.
+	QueryID string
 }
 
 // Nobody is the principal of every caller without credentials.

@@ -31,7 +31,7 @@ type access struct {
 
 func newAccess(ctx context.Context, snapshot *policy.Snapshot, req Request) *access {
 	caller := *req.Caller
-	caller.Session = identity.Session{Source: req.Session.Source, Address: req.ClientIP, ClientTags: req.Session.ClientTags}
+	caller.Session = identity.Session{Source: req.Session.Source, Address: req.ClientIP, ClientTags: req.Session.ClientTags, QueryID: req.ID}
 	return &access{ctx: ctx, snapshot: snapshot, caller: &caller, subject: req.Subject()}
 }
 

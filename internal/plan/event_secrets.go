@@ -7,6 +7,7 @@ import (
 
 	"sluice/internal/audit"
 	"sluice/internal/failure"
+	"sluice/internal/policy"
 	"sluice/internal/syntax"
 )
 
@@ -15,6 +16,22 @@ func blankLiterals(d *audit.Decision, refusal *failure.Error) {
 	d.Context.Blanked = true
 	if refusal != nil && refusal.Code == failure.Syntax { // it quotes what it could not read
 		d.Reason, d.Detail = (&failure.Error{Message: "syntax error", Line: refusal.Line, Column: refusal.Column}).Error(), ""
+	}
+}
+
+// concealVariables keeps the values of policy.env out of an event, where masks or filters may be made from them.
+func concealVariables(d *audit.Decision, snapshot *policy.Snapshot) {
+	if !snapshot.ConcealsSQL() {
+		return
+	}
+	d.RewrittenSQL = snapshot.ConcealSQL(d.RewrittenSQL)
+	for _, t := range d.Tables {
+		for i, mask := range t.Masks {
+			t.Masks[i].Expression, t.Masks[i].Rule = snapshot.ConcealSQL(mask.Expression), snapshot.ConcealLabel(mask.Rule)
+		}
+		for i, filter := range t.Filters {
+			t.Filters[i] = audit.Filter{Expression: snapshot.ConcealSQL(filter.Expression), Rule: snapshot.ConcealLabel(filter.Rule)}
+		}
 	}
 }
 

@@ -55,6 +55,9 @@ func (t *ResponseState) HasLongPositions() bool { return len(t.Positions) > 2500
 func (t *ResponseState) hideErrors(out *rewrite.Output, guards *protector) {
 	t.Positions, t.entangled, t.protected = out.Positions, out.Entangled, guards.decided.Protected
 	exposure := max(guards.errors, out.Errors)
+	if t.protected && guards.snapshot.ConcealsSQL() { // even a rule's constants may be secret
+		exposure = rewrite.AllErrors
+	}
 	t.hidesUncaught, t.hidesErrors = exposure >= rewrite.Uncaught, exposure == rewrite.AllErrors
 }
 

@@ -120,10 +120,13 @@ func (rs *ruleSource) compile(key ruleKey, shown schema.Name) (*rewrite.Rule, er
 	if key.masked.Name == "" {
 		code, kind = failure.InvalidRowFilter, "row filter"
 	}
+	if quoting, ok := errors.AsType[*failure.Error](fault); ok && rs.snapshot.ConcealsSQL() {
+		fault = fmt.Errorf("%s at line %d:%d (the message is left out, since the Rego reads policy.env)", quoting.Code.Name, quoting.Line, quoting.Column)
+	}
 	if fault != nil {
 		return nil, failure.New(code, "A %s on '%s' does not fit the table, so it cannot be read; "+
 			"an administrator can find the cause in the audit log", kind, shown).
-			Because(fmt.Errorf("the %s %q on %s: %w", kind, key.sql, key.table.Name, fault))
+			Because(fmt.Errorf("the %s %q on %s: %w", kind, rs.snapshot.ConcealSQL(key.sql), key.table.Name, fault))
 	}
 
 	// A rule is the same for the next statement unless it holds the caller's groups, or goes by a view's definition.

@@ -3,6 +3,7 @@ package policy
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -104,12 +105,16 @@ func (s *Snapshot) Authorize(ctx context.Context, subject *identity.Principal, r
 		if err != nil {
 			return Decision{}, fmt.Errorf("data.authorize.%s: %w", r.Resource.Type, err)
 		}
-		return asDecision(value)
+		decision, err := asDecision(value)
+		if err != nil {
+			return Decision{}, err
+		}
+		return s.conceal(decision)
 	}
 	if s.dependencies.environment && !s.tooStale() { // no two requests are alike
 		decision, err := decide()
 		if err != nil {
-			return Decision{}, refusal(err)
+			return Decision{}, s.secrets.refusal(err)
 		}
 		return decision, nil
 	}
@@ -120,6 +125,29 @@ func (s *Snapshot) Authorize(ctx context.Context, subject *identity.Principal, r
 	decision, err := remember(a, decide)
 	decision.Cached = a.Cached()
 	return decision, err
+}
+
+// conceal refuses a decision that would hand a variable's value to another service, for which no other text would do.
+func (s *Snapshot) conceal(d Decision) (Decision, error) {
+	d.Reason = s.secrets.text(d.Reason)
+	for _, list := range []json.RawMessage{d.Filters, d.Masks, d.Limits} {
+		if s.secretsInSQL.text(string(list)) != string(list) {
+			return Decision{}, errors.New("the reply's filters, masks or limits would hold the value of a variable of policy.env")
+		}
+	}
+	if t := d.Table; t != nil {
+		concealed := func(e Expression) Expression {
+			e.SQL, e.Identity = s.ConcealSQL(e.SQL), s.ConcealLabel(e.Identity)
+			return e
+		}
+		for i, filter := range t.Filters {
+			t.Filters[i] = concealed(filter)
+		}
+		for column, mask := range t.Masks {
+			t.Masks[column] = concealed(mask)
+		}
+	}
+	return d, nil
 }
 
 func (r Request) input(a *Evaluator) (ast.Value, error) {

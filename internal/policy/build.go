@@ -16,8 +16,8 @@ import (
 	"github.com/open-policy-agent/opa/v1/storage/inmem"
 	opacache "github.com/open-policy-agent/opa/v1/topdown/cache"
 
+	"sluice/internal/config"
 	"sluice/internal/governance"
-	"sluice/internal/yamlfile"
 )
 
 // build returns the rules that inputs make. They share with earlier ones, which may be nil, all that has not changed.
@@ -25,24 +25,30 @@ func (e *Engine) build(in inputs, from *rules) (*rules, error) {
 	if from != nil && from.in.sameProgram(in) {
 		return from.update(in, (*governance.Model).Update)
 	}
-	p := parse(e.cfg, in, from)
+	p := e.parse(in, from)
 	data := inmem.NewFromASTObject(p.data)
 	compiler := p.compile(data)
-	var warnings yamlfile.Problems
-	if len(p.problems) == 0 {
-		warnings = p.checkUnevaluated(compiler)
+	if err := p.problems.Err(); err != nil {
+		return nil, err
 	}
+	p.checkUnevaluated(compiler)
+	p.checkEntries(compiler)
+	reads := p.envReads(compiler, p.evaluated())
+	described := p.checkVariables(reads, e.cfg.Env, e.given)
 	if err := p.problems.Err(); err != nil {
 		return nil, err
 	}
 	c := &compiled{
+		variables:      described,
+		secrets:        e.given.concealerOf(reads),
+		secretsInSQL:   e.given.concealerOf(p.envReads(compiler, p.givingSQL())),
 		engine:         e,
 		keyTable:       e.cfg.Keys(),
 		builtIn:        p.builtIn,
 		root:           p.data,
 		programDigests: p.digests,
 		ofRego:         dependenciesOf(p),
-		warnings:       warnings,
+		warnings:       p.warnings,
 		queries:        map[entryPoint]*rego.PreparedEvalQuery{},
 		resourceTypes:  map[string]*rego.PreparedEvalQuery{},
 		values:         opacache.NewInterQueryValueCache(context.Background(), &opacache.Config{}),
@@ -148,24 +154,21 @@ func (p *program) compile(data storage.Store) *ast.Compiler {
 
 func (c *compiled) prepare(p *program, compiler *ast.Compiler, data storage.Store) error {
 	var failures []error
+	runtime := c.engine.given.runtime()
 	prepare := func(query string) *rego.PreparedEvalQuery {
 		prepared, err := rego.New(
-			rego.Query(query), rego.Compiler(compiler), rego.Store(data),
-			// By default a built-in that fails makes its rule undefined, and an undefined mask is no mask.
-			rego.StrictBuiltinErrors(true),
+			rego.Query(query), rego.Compiler(compiler), rego.Store(data), rego.Runtime(runtime),
+			// In OPA a built-in that fails makes its rule undefined, and an undefined mask is no mask.
+			rego.StrictBuiltinErrors(c.builtIn || c.engine.cfg.BuiltinErrors != config.BuiltinErrorsUndefined),
 			rego.GenerateJSON(func(term *ast.Term, _ *rego.EvalContext) (any, error) { return term.Value, nil }),
 		).PrepareForEval(context.Background())
 		failures = append(failures, err)
 		return &prepared
 	}
-	defines := func(name string) bool {
-		ref := ast.MustParseRef(name)
-		_, err := p.data.Find(ref[1:])
-		return err == nil || len(compiler.GetRules(ref)) > 0
-	}
-	for _, rule := range entryPoints {
-		if name := "data.trino." + string(rule); defines(name) {
-			c.queries[rule] = prepare(name)
+	defines := func(name string) bool { return p.defines(compiler, entry{ast.MustParseRef(name), true}) }
+	for rule, e := range p.entries {
+		if p.defines(compiler, e) {
+			c.queries[rule] = prepare(e.path.String())
 		}
 	}
 	if c.builtIn {
@@ -185,10 +188,6 @@ func (c *compiled) prepare(p *program, compiler *ast.Compiler, data storage.Stor
 	}
 	for _, name := range p.resourceTypes() {
 		c.resourceTypes[name] = prepare(authorizeQuery(name))
-	}
-	if c.queries[allowRule] == nil && len(c.resourceTypes) == 0 {
-		missing := yamlfile.Problem{Path: "Rego", Message: "no rule is named data.trino.allow, so everything would be refused"}
-		return slices.Concat(c.warnings, yamlfile.Problems{missing}).Err()
 	}
 	return errors.Join(failures...)
 }

@@ -14,6 +14,7 @@ import (
 	"net/url"
 	"os"
 	"path/filepath"
+	"strings"
 	"time"
 
 	"github.com/open-policy-agent/opa/v1/ast"
@@ -150,9 +151,12 @@ func (f *fetcher) read(archive []byte) (*bundled, error) {
 		if err != nil {
 			return nil, err
 		}
-		reader = reader.WithBundleVerificationConfig(bundle.NewVerificationConfig(map[string]*bundle.KeyConfig{"key": key}, "key", "", nil))
+		reader = reader.WithBundleVerificationConfig(bundle.NewVerificationConfig(map[string]*bundle.KeyConfig{"key": key}, "key", f.cfg.Scope, nil))
 	}
 	read, err := reader.Read()
+	if err != nil && strings.HasSuffix(err.Error(), "scope mismatch") { // for which OPA has no type
+		return nil, fmt.Errorf("its signature's scope is not policy.bundle.scope, which is %q; set that as signing.scope is set for OPA", f.cfg.Scope)
+	}
 	if err != nil {
 		return nil, err
 	}

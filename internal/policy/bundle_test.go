@@ -25,10 +25,15 @@ import (
 
 // packed returns a bundle of one module, signed if there is a key.
 func packed(t *testing.T, module string, key *ecdsa.PrivateKey) []byte {
+	return packedFor(t, module, key, "")
+}
+
+func packedFor(t *testing.T, module string, key *ecdsa.PrivateKey, scope string) []byte {
 	b := bundle.Bundle{Data: map[string]any{"limit": "n < 1"}, Modules: []bundle.ModuleFile{{URL: "p.rego", Path: "p.rego", Raw: []byte(module)}}}
 	if key != nil {
 		private := pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: must(x509.MarshalPKCS8PrivateKey(key))})
-		check(t, b.GenerateSignature(bundle.NewSigningConfig(string(private), "ES256", ""), "", false))
+		claims := write(t, filepath.Join(t.TempDir(), "claims.json"), fmt.Sprintf(`{"scope": %q}`, scope))
+		check(t, b.GenerateSignature(bundle.NewSigningConfig(string(private), "ES256", claims), "", false))
 	}
 	var archive bytes.Buffer
 	check(t, bundle.NewWriter(&archive).Write(b))
@@ -108,6 +113,15 @@ func TestABundleMayHaveToBeSigned(t *testing.T) {
 		cfg.Bundle.PublicKeyFile = write(t, filepath.Join(t.TempDir(), "key.pem"), string(public))
 		if _, err := Open(cfg, Options{}); (err == nil) != (signer == key) {
 			t.Errorf("signed %v, by the right key %v: got %v", signer != nil, signer == key, err)
+		}
+	}
+	for _, scopes := range [][2]string{{"write", "write"}, {"write", ""}, {"write", "read"}, {"", "write"}} {
+		cfg := serveBundle(t, packedFor(t, filtering(`"true"`), key, scopes[0])).cfg
+		cfg.Bundle.PublicKeyFile, cfg.Bundle.Scope = write(t, filepath.Join(t.TempDir(), "key.pem"), string(public)), scopes[1]
+		if _, err := Open(cfg, Options{}); scopes[0] == scopes[1] {
+			check(t, err)
+		} else {
+			wantError(t, err, "its signature's scope is not policy.bundle.scope")
 		}
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"math"
 	"slices"
 	"strconv"
+	"time"
 
 	"github.com/maypok86/otter/v2"
 
@@ -39,20 +40,35 @@ func remember[T any](a *Evaluator, ask func() (T, error)) (T, error) {
 	}
 	cache, hash := a.snapshot.engine.cache, sha256.Sum256(a.key)
 	if cache != nil {
-		if answer, found := cache.GetIfPresent(hash); found {
+		answer, found := cache.GetIfPresent(hash)
+		if short, is := answer.(expiring); is {
+			answer, found = short.answer, a.now.Before(short.until)
+		}
+		if found {
 			return answer.(T), nil
 		}
 	}
 	a.evaluated = true
+	a.responses.begin()
 	answer, err := ask()
 	if err != nil {
 		var none T
-		return none, refusal(err)
+		return none, a.snapshot.secrets.refusal(err)
 	}
-	if cache != nil {
+	switch until, bounded := a.responses.expiry(); {
+	case cache == nil:
+	case !bounded:
 		cache.Set(hash, answer)
+	case a.now.Before(until):
+		cache.Set(hash, expiring{answer, until})
 	}
 	return answer, nil
+}
+
+// expiring is an answer that rests on a response which http.send has cached, and ends with it.
+type expiring struct {
+	answer any
+	until  time.Time
 }
 
 // key is a question as bytes. Each text and list is written after its length,

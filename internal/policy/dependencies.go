@@ -24,6 +24,12 @@ type dependencies struct {
 	claims bool
 	// session: an answer may depend on the session's source, tags or address.
 	session bool
+	// queryID: an answer may depend on the statement's id.
+	queryID bool
+	// sends: it may call http.send.
+	sends bool
+	// ignoresHeaders: it may have http.send cache a response without regard to some headers.
+	ignoresHeaders bool
 	// with: it evaluates something on other input or data than the question's.
 	with bool
 	// waits: it may call a function, such as http.send, that only a context can stop.
@@ -33,14 +39,17 @@ type dependencies struct {
 }
 
 var (
+	contextRef     = ast.MustParseRef("input.context")
 	environmentRef = ast.MustParseRef("input.environment")
 	clockCalls     = []ast.Ref{ast.NowNanos.Ref(), ast.JWTDecodeVerify.Ref()}
 )
 
+const ignoredHeadersKey = "cache_ignored_headers"
+
 // dependenciesOf looks only at the user's modules. The built-in ones read the clock
 // for overrides alone, whose ends the cache knows.
 func dependenciesOf(p *program) dependencies {
-	h := dependencies{membership: p.builtIn, waits: len(p.own) > 0}
+	h := dependencies{membership: p.builtIn, waits: len(p.own) > 0, sends: p.calls(ast.HTTPSend)}
 	var visitor *ast.GenericVisitor
 	mindsUnknown := false
 	visitor = ast.NewGenericVisitor(func(node any) (skipInside bool) {
@@ -52,19 +61,27 @@ func dependenciesOf(p *program) dependencies {
 		case ast.String:
 			h.membership = h.membership || node == "groups"
 			h.claims, h.session = h.claims || node == "claims", h.session || node == "session"
+			h.queryID, h.ignoresHeaders = h.queryID || node == "queryId", h.ignoresHeaders || node == ignoredHeadersKey
 			mindsUnknown = mindsUnknown || node == identity.ClaimsUnknown
 		case ast.Ref:
 			for _, call := range clockCalls {
 				h.clock = h.clock || node.Equal(call)
 			}
-			if known := node.ConstantPrefix(); node.HasPrefix(ast.InputRootRef) && (len(known) == 1 || known.HasPrefix(environmentRef)) {
-				h.environment = true
+			if known := node.ConstantPrefix(); node.HasPrefix(ast.InputRootRef) {
+				h.environment = h.environment || len(known) == 1 || known.HasPrefix(environmentRef)
+				h.queryID = h.queryID || h.sends && contextRef.HasPrefix(known) // the server may read it
 			}
 		}
 		return false
 	})
 	for _, module := range p.own {
 		visitor.Walk(module)
+	}
+	if h.sends { // a request may be made from data
+		ast.WalkTerms(p.data, func(term *ast.Term) bool {
+			h.ignoresHeaders = h.ignoresHeaders || textOf(term.Value) == ignoredHeadersKey
+			return h.ignoresHeaders
+		})
 	}
 	h.membership, h.claims = h.membership || h.claims, h.claims && !mindsUnknown
 	if p.builtIn && len(p.own) == 0 && p.model != nil {

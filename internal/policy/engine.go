@@ -75,8 +75,12 @@ type Engine struct {
 	cfg     config.Policy
 	opts    Options
 	cache   *cache
-	fetcher *fetcher // nil without a bundle
-	current atomic.Pointer[Snapshot]
+	entries entries
+	given   variables
+	// responses outlast a revision, as they do in OPA.
+	responses func() *responseCache
+	fetcher   *fetcher // nil without a bundle
+	current   atomic.Pointer[Snapshot]
 
 	reloading sync.Mutex    // held through a reload
 	retry     chan struct{} // has Watch load the wanted inputs again
@@ -125,7 +129,10 @@ func newEngine(cfg config.Policy, opts Options) (e *Engine, err error) {
 	}
 	opts.Logger = cmp.Or(opts.Logger, slog.New(slog.DiscardHandler))
 	e = &Engine{cfg: cfg.WithDefaults(), opts: opts, retry: make(chan struct{}, 1)}
-	e.cache = newCache(e.cfg.Cache)
+	e.cache, e.responses, e.given = newCache(e.cfg.Cache), sync.OnceValue(newResponseCache), lookUpVariables(cfg.Env)
+	if e.entries, err = entriesOf(cfg.EntryPoints); err != nil {
+		return nil, err
+	}
 	if e.state = cmp.Or(opts.State, store.NewState()); opts.Store != nil {
 		e.state = opts.Store.State()
 	}

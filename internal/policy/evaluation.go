@@ -26,6 +26,7 @@ type evaluation struct {
 	keyRoom   [256]byte
 	context   *ast.Term // input.context, made when first needed
 	memo      *memo
+	responses responses
 	evaluated bool
 }
 
@@ -47,7 +48,7 @@ func (a *evaluation) evaluate(ctx context.Context, rule entryPoint, op Operation
 	}
 	value, err := a.run(ctx, a.snapshot.queries[rule], input)
 	if err != nil {
-		return nil, fmt.Errorf("data.trino.%s for %s: %w", rule, op, err)
+		return nil, fmt.Errorf("%s for %s: %w", a.snapshot.engine.entries.nameOf(rule), op, err)
 	}
 	return value, nil
 }
@@ -69,9 +70,14 @@ func (a *evaluation) run(ctx context.Context, query *rego.PreparedEvalQuery, inp
 	}
 
 	memo := a.nextMemo()
-	results, err := query.Eval(stop.ctx, rego.EvalParsedInput(input), rego.EvalTime(a.now), rego.EvalExternalCancel(stop),
-		rego.EvalMetrics(metrics.NoOp()), rego.EvalInterQueryBuiltinValueCache(s.values),
-		rego.EvalVirtualCache(memo), rego.EvalBaseCache(s.data))
+	options := []rego.EvalOption{
+		rego.EvalParsedInput(input), rego.EvalTime(a.now), rego.EvalExternalCancel(stop), rego.EvalMetrics(metrics.NoOp()),
+		rego.EvalInterQueryBuiltinValueCache(s.values), rego.EvalVirtualCache(memo), rego.EvalBaseCache(s.data),
+	}
+	if s.dependencies.sends {
+		options = append(options, a.responses.options()...)
+	}
+	results, err := query.Eval(stop.ctx, options...)
 	// Checked first: an http.send that was cut off may have left a value behind.
 	if stopped := stop.err(); stopped != nil {
 		err = fmt.Errorf("the evaluation was stopped (policy.timeout is %s): %w", s.engine.cfg.Timeout, stopped)

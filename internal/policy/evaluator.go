@@ -21,7 +21,13 @@ type Evaluator struct {
 }
 
 // For returns an Evaluator for one statement of caller.
-func (s *Snapshot) For(caller *identity.Principal) *Evaluator { return s.At(caller, time.Now()) }
+func (s *Snapshot) For(caller *identity.Principal) *Evaluator {
+	a := s.At(caller, time.Now())
+	if s.dependencies.sends {
+		a.responses.cache = s.engine.responses()
+	}
+	return a
+}
 
 // At is For as of another moment, by which overrides and grants may have ended.
 func (s *Snapshot) At(caller *identity.Principal, now time.Time) *Evaluator {
@@ -45,6 +51,12 @@ func (s *Snapshot) At(caller *identity.Principal, now time.Time) *Evaluator {
 		a.key.number(int(s.model.NextExpiry(now).UnixMicro()))
 		a.key.number(int(s.model.Grants().NextExpiry(now).UnixMicro()))
 		a.key.number(int(s.state.Grants().NextExpiry(now).UnixMicro()))
+	}
+	if s.dependencies.ignoresHeaders {
+		a.responses.owner = string(a.key)
+	}
+	if s.dependencies.queryID {
+		a.key.text(caller.Session.QueryID)
 	}
 	if s.dependencies.clock {
 		a.key.number(int(now.Unix()))
@@ -99,12 +111,13 @@ func (a *Evaluator) allows(ctx context.Context, op Operation, action ...field) (
 }
 
 func (a *Evaluator) denial(ctx context.Context, op Operation, action []field) (Verdict, error) {
-	reason, err := a.evaluate(ctx, reasonRule, op, action...)
+	value, err := a.evaluate(ctx, reasonRule, op, action...)
+	reason := a.snapshot.secrets.text(asReason(value))
 	if err != nil || op != ExecuteFunction {
-		return Verdict{Reason: asReason(reason)}, err
+		return Verdict{Reason: reason}, err
 	}
 	onDeny, err := a.evaluate(ctx, onDenyRule, op, action...)
-	return Verdict{Reason: asReason(reason), Null: textOf(onDeny) == "null"}, err
+	return Verdict{Reason: reason, Null: textOf(onDeny) == "null"}, err
 }
 
 // checkedNames is data.trino.checkedFunctions. A nil pattern matches nothing.

@@ -89,6 +89,10 @@ func (a *evaluation) input(op Operation, action ...field) (ast.Value, error) {
 			}
 			context = append(context, item("session", ast.ObjectTerm(session...)))
 		}
+		// Other Rego is not given it, so no cached answer can depend on it.
+		if id := a.caller.Session.QueryID; id != "" && a.snapshot.dependencies.queryID {
+			context = append(context, textItem("queryId", id))
+		}
 		if !a.snapshot.unhooked {
 			var properties []field
 			for name, value := range a.snapshot.engine.cfg.Context {

@@ -29,8 +29,19 @@ func refusal(err error) *failure.Error {
 		"The policy could not be evaluated, so the request is refused; an administrator can find the cause in the gateway's log").Because(err)
 }
 
-func misshapen(rule any, want string, got ast.Value) error {
-	return fmt.Errorf("%v must give %s, not %.200v", rule, want, got)
+type shapeError struct {
+	rule any
+	want string
+	got  ast.Value
+}
+
+func misshapen(rule any, want string, got ast.Value) error { return &shapeError{rule, want, got} }
+
+func (e *shapeError) Error() string {
+	if e.got == nil {
+		return fmt.Sprintf("%v is undefined; it must give %s", e.rule, e.want)
+	}
+	return fmt.Sprintf("%v must give %s, not %.200v", e.rule, e.want, e.got)
 }
 
 func isNothing(v ast.Value) bool {
@@ -55,7 +66,7 @@ func textOf(v ast.Value) string {
 
 func asBool(rule any, v ast.Value) (bool, error) {
 	answer, ok := v.(ast.Boolean)
-	if !ok && v != nil {
+	if !ok && !isNothing(v) {
 		return false, misshapen(rule, "true or false", v)
 	}
 	return bool(answer), nil
@@ -173,7 +184,7 @@ type columnMask struct {
 // asMasks reads the masks of count columns. Only the built-in Rego's are ranked.
 func asMasks(v ast.Value, count int, ranked bool) ([]columnMask, error) {
 	if isNothing(v) {
-		return nil, fmt.Errorf("%s is undefined; it must give an empty list for no masks", batchMasksRule)
+		return nil, misshapen(batchMasksRule, "a list, which is empty for no masks", v)
 	}
 	items, err := asList(batchMasksRule, v)
 	masks, seen := make([]columnMask, len(items)), make([]bool, count)

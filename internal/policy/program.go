@@ -23,6 +23,7 @@ import (
 // program is the Rego and the data of one revision, parsed but not compiled.
 type program struct {
 	builtIn bool
+	entries entries
 	modules map[string]*ast.Module // the built-in ones too
 	own     []*ast.Module          // the user's
 	tests   map[string]*ast.Module
@@ -30,7 +31,7 @@ type program struct {
 	model   *governance.Model // nil without governance files
 	digests digests
 
-	problems yamlfile.Problems
+	problems, warnings yamlfile.Problems
 }
 
 // builtInFolder starts the name of each built-in module.
@@ -59,6 +60,19 @@ var builtInModules = sync.OnceValues(func() (map[string]*ast.Module, [sha256.Siz
 
 func isTest(name string) bool { return strings.HasSuffix(name, "_test.rego") }
 
+func isBuiltIn(rule *ast.Rule) bool { return strings.HasPrefix(rule.Location.File, builtInFolder) }
+
+// calls reports whether the user's Rego names a built-in function.
+func (p *program) calls(builtin *ast.Builtin) (found bool) {
+	for _, module := range p.own {
+		ast.WalkRefs(module, func(ref ast.Ref) bool {
+			found = found || ref.Equal(builtin.Ref())
+			return found
+		})
+	}
+	return found
+}
+
 func regoVersion(cfg config.Policy) ast.RegoVersion {
 	if cfg.RegoVersion == "v0" {
 		return ast.RegoV0
@@ -67,8 +81,10 @@ func regoVersion(cfg config.Policy) ast.RegoVersion {
 }
 
 // parse reads all the inputs, and leaves their mistakes in problems. It updates the model of earlier rules, which may be nil.
-func parse(cfg config.Policy, in inputs, from *rules) *program {
+func (e *Engine) parse(in inputs, from *rules) *program {
+	cfg := e.cfg
 	p := &program{
+		entries: e.entries,
 		builtIn: !cfg.ReplacesBuiltIn(),
 		modules: map[string]*ast.Module{},
 		tests:   map[string]*ast.Module{},
@@ -96,6 +112,15 @@ func parse(cfg config.Policy, in inputs, from *rules) *program {
 		modules, digest := builtInModules()
 		maps.Copy(p.modules, modules)
 		p.digests["built-in Rego"] = digest
+	}
+	// The same Rego decides otherwise under these. The values of policy.env are left out: a hash would confirm a guess.
+	for _, rule := range entryPoints {
+		if at, on := p.entries[rule]; at.configured || !on {
+			p.digest(rule.setting(), []byte(at.path.String()))
+		}
+	}
+	if cfg.BuiltinErrors != config.BuiltinErrorsStrict {
+		p.digest("policy.builtin_errors", []byte(cfg.BuiltinErrors))
 	}
 	return p
 }

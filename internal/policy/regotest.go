@@ -27,7 +27,7 @@ func RunRegoTests(ctx context.Context, cfg config.Policy, opts Options) ([]TestR
 	if err != nil {
 		return nil, err
 	}
-	p := parse(e.cfg, e.wanted, nil)
+	p := e.parse(e.wanted, nil)
 	if err := p.problems.Err(); err != nil {
 		return nil, err
 	}
@@ -43,19 +43,20 @@ func RunRegoTests(ctx context.Context, cfg config.Policy, opts Options) ([]TestR
 	}
 	outcomes, err := tester.NewRunner().SetStore(inmem.NewFromASTObject(known.data.whole())).SetModules(p.modules).
 		SetParallel(1). // they share the facts
-		RaiseBuiltinErrors(true).SetTimeout(e.cfg.Timeout).RunTests(ctx, nil)
+		RaiseBuiltinErrors(e.cfg.BuiltinErrors == config.BuiltinErrorsStrict).SetRuntime(e.given.runtime()).SetTimeout(e.cfg.Timeout).RunTests(ctx, nil)
 	if err != nil {
 		p.addError("Rego", err)
 		return nil, p.problems.Err()
 	}
 	var results []TestResult
+	secrets := e.given.concealerOf([]envRead{{name: anyVariable}})
 	for outcome := range outcomes {
 		result := TestResult{Name: strings.TrimPrefix(outcome.Package, "data.") + "." + outcome.Name}
 		switch {
 		case outcome.Skip:
 			continue
 		case outcome.Error != nil:
-			result.Err = problemAt(outcome.Location, "%v", outcome.Error)
+			result.Err = problemAt(outcome.Location, "%s", secrets.text(outcome.Error.Error()))
 		case outcome.Fail:
 			result.Err = problemAt(outcome.Location, "the test is false%s", failedCases(outcome))
 		}

@@ -17,7 +17,7 @@ import (
 	"sluice/internal/yamlfile"
 )
 
-// entryPoint is a rule of package trino that the gateway evaluates.
+// entryPoint is a rule that the gateway evaluates, by its usual name in package trino.
 type entryPoint string
 
 // The first five are the plugin's.
@@ -91,6 +91,10 @@ type compiled struct {
 	ofRego         dependencies
 	warnings       yamlfile.Problems
 
+	variables []string
+	// These conceal the variables that any rule reads, and that a mask or filter does.
+	secrets, secretsInSQL *concealer
+
 	// A query is there only if the policy defines its rule.
 	queries       map[entryPoint]*rego.PreparedEvalQuery
 	resourceTypes map[string]*rego.PreparedEvalQuery
@@ -121,7 +125,7 @@ func (s *Snapshot) EntryPoints() []string {
 	var found []string
 	for _, rule := range entryPoints {
 		if s.queries[rule] != nil {
-			found = append(found, "data.trino."+string(rule))
+			found = append(found, s.engine.entries.nameOf(rule))
 		}
 	}
 	for _, name := range slices.Sorted(maps.Keys(s.resourceTypes)) {

@@ -18,44 +18,74 @@ import (
 type protection struct {
 	// names matches what people call one, in lower case and without underscores.
 	names *regexp.Regexp
-	// These are what the gateway evaluates: in package trino, hooks or authorize.<type>.
-	entryPoint, hook, answer string
+	// These are what the gateway evaluates: in Rego that replaces the built-in, in package hooks or in authorize.<type>.
+	entryPoint   entryPoint
+	hook, answer string
 }
 
 var protections = []protection{
-	{regexp.MustCompile(`^(get|batch)?(rows?(level)?|table|data)?filter(s|ing)?$|^rls$`), string(rowFiltersRule), "row_filters", "filters"},
-	{regexp.MustCompile(`^batch(col(umn)?s?)?masks?$`), string(batchMasksRule), "masks", "masks"},
-	{regexp.MustCompile(`^(get)?(col(umn)?s?|data)?mask(s|ing)?$`), string(maskRule), "masks", "masks"},
+	{regexp.MustCompile(`^(get|batch)?(rows?(level)?|table|data)?filter(s|ing)?$|^rls$`), rowFiltersRule, "row_filters", "filters"},
+	{regexp.MustCompile(`^batch(col(umn)?s?)?masks?$`), batchMasksRule, "masks", "masks"},
+	{regexp.MustCompile(`^(get)?(col(umn)?s?|data)?mask(s|ing)?$`), maskRule, "masks", "masks"},
 	{regexp.MustCompile(`^(denn?(y|ys|ied|ies|ials?)|forbid(den)?|violations?)$`), "", "deny", ""},
-	{regexp.MustCompile(`^checkedfunctions?$`), string(functionsRule), "", ""},
-	{regexp.MustCompile(`^limits?$`), string(limitsRule), "", ""},
+	{regexp.MustCompile(`^checkedfunctions?$`), functionsRule, "", ""},
+	{regexp.MustCompile(`^limits?$`), limitsRule, "", ""},
 }
 
-var hookNames = []string{"allow", "deny", "masks", "row_filters"}
+var (
+	hooksPackage = ast.MustParseRef("data.hooks")
+	hookNames    = []string{"allow", "deny", "masks", "row_filters"}
+)
 
-// evaluated returns, by package, the rules of the user's that the gateway asks for.
-func (p *program) evaluated() map[string][]string {
-	wanted := map[string][]string{}
+// evaluated returns the paths in the user's Rego that the gateway asks for.
+func (p *program) evaluated() []ast.Ref {
+	return p.paths(entryPoints, hookNames, []string{"allow", "reason", "filters", "masks", "limits", "audited"})
+}
+
+// givingSQL returns those of them whose answers are recorded or passed on whole.
+func (p *program) givingSQL() []ast.Ref {
+	return p.paths([]entryPoint{rowFiltersRule, maskRule, batchMasksRule}, []string{"masks", "row_filters"}, []string{"filters", "masks", "limits", "audited"})
+}
+
+func (p *program) paths(points []entryPoint, hooks, answers []string) (paths []ast.Ref) {
+	add := func(pkg ast.Ref, names []string) {
+		for _, name := range names {
+			paths = append(paths, pkg.Append(ast.StringTerm(name)))
+		}
+	}
 	if p.builtIn {
-		wanted["data.hooks"] = hookNames
-	} else {
-		for _, rule := range entryPoints {
-			wanted["data.trino"] = append(wanted["data.trino"], string(rule))
+		add(hooksPackage, hooks)
+	}
+	for _, rule := range points {
+		if e, on := p.entries[rule]; on && !p.builtIn {
+			paths = append(paths, e.path)
 		}
 	}
 	for _, name := range p.resourceTypes() {
-		wanted["data.authorize."+name] = []string{"allow", "reason", "filters", "masks", "limits", "audited"}
+		add(authorizeRoot.Append(ast.StringTerm(name)), answers)
 	}
-	return wanted
+	return paths
 }
 
-// unevaluated returns the user's rules to which no evaluation leads.
-func (p *program) unevaluated(compiler *ast.Compiler) (rules []*ast.Rule) {
+// rulesAt returns the user's rules that give the values at some paths.
+func rulesAt(compiler *ast.Compiler, paths []ast.Ref) (rules []*ast.Rule) {
+	for _, path := range paths {
+		rules = slices.Concat(rules, compiler.GetRulesForVirtualDocument(path), compiler.GetRulesWithPrefix(path))
+	}
+	return slices.DeleteFunc(rules, isBuiltIn)
+}
+
+func (p *program) ownRules(compiler *ast.Compiler) (rules []*ast.Rule) {
 	for name, module := range p.modules {
 		if slices.Contains(p.own, module) {
 			rules = append(rules, compiler.Modules[name].Rules...)
 		}
 	}
+	return rules
+}
+
+// unevaluated returns the user's rules to which no evaluation leads.
+func (p *program) unevaluated(compiler *ast.Compiler) []*ast.Rule {
 	reached := map[*ast.Rule]bool{}
 	var visit func(*ast.Rule)
 	visit = func(rule *ast.Rule) {
@@ -63,97 +93,118 @@ func (p *program) unevaluated(compiler *ast.Compiler) (rules []*ast.Rule) {
 			reached[rule] = true
 			for used := range compiler.Graph.Dependencies(rule) {
 				// The built-in Rego names all of data.hooks, and evaluates only some of it.
-				if used := used.(*ast.Rule); !strings.HasPrefix(used.Location.File, builtInFolder) {
+				if used := used.(*ast.Rule); !isBuiltIn(used) {
 					visit(used)
 				}
 			}
 		}
 	}
-	wanted := p.evaluated()
-	for _, rule := range rules {
-		if slices.Contains(wanted[rule.Module.Package.Path.String()], ruleName(rule)) {
-			visit(rule)
-		}
+	for _, rule := range rulesAt(compiler, p.evaluated()) {
+		visit(rule)
 	}
-	return slices.DeleteFunc(rules, func(rule *ast.Rule) bool { return reached[rule] })
+	return slices.DeleteFunc(p.ownRules(compiler), func(rule *ast.Rule) bool { return reached[rule] })
 }
 
 func ruleName(rule *ast.Rule) string { return rule.Head.Ref()[0].String() }
 
 // checkUnevaluated adds a mistake for each such rule that seems meant to protect,
-// and returns warnings of those that are named much like another entry point.
-func (p *program) checkUnevaluated(compiler *ast.Compiler) (warnings yamlfile.Problems) {
-	wanted := p.evaluated()
+// and warns of those that are named much like another entry point.
+func (p *program) checkUnevaluated(compiler *ast.Compiler) {
+	wanted := map[string][]string{} // by package
+	for _, path := range p.evaluated() {
+		pkg := packageOf(path).String()
+		wanted[pkg] = append(wanted[pkg], textOf(path[len(path)-1].Value))
+	}
 	for _, rule := range p.unevaluated(compiler) {
 		name, pkg := ruleName(rule), rule.Module.Package.Path.String()
-		target := "data.trino"
-		if _, isType := wanted[pkg]; isType {
+		target := packageOf(p.entries[allowRule].path).String()
+		if wanted[pkg] != nil {
 			target = pkg
 		} else if p.builtIn {
 			target = "data.hooks"
 		}
 		// A bundle may also serve other programs, whose rules have such names too.
-		near := pkg == "data.hooks" || resembles(pkg, target)
-		if remedy := remedyFor(rule, target, near); remedy != "" {
+		near := pkg == "data.hooks" || pkg == "data.trino" || resembles(pkg, target)
+		if remedy := p.remedyFor(rule, target, near); remedy != "" {
 			p.problems = append(p.problems, problemAt(rule.Location,
 				"the gateway never evaluates %s.%s, so it protects nothing; %s, or remove it", pkg, name, remedy))
 		} else if hint := yamlfile.Suggest(name, wanted[target]); hint != "" && pkg == target {
-			warnings = append(warnings, problemAt(rule.Location, "the gateway does not evaluate %s%s", name, hint))
+			p.warnings = append(p.warnings, problemAt(rule.Location, "the gateway does not evaluate %s%s", name, hint))
 		} else if near && slices.Contains(wanted[target], name) {
-			warnings = append(warnings, problemAt(rule.Location, "the gateway evaluates %s in package %s, not here", name, target[len("data."):]))
+			p.warnings = append(p.warnings, problemAt(rule.Location, "the gateway evaluates %s in package %s, not here", name, target[len("data."):]))
 		}
 	}
-	return warnings
 }
 
 // remedyFor says what to do about a rule that seems meant to protect, or is "".
-func remedyFor(rule *ast.Rule, target string, near bool) string {
+func (p *program) remedyFor(rule *ast.Rule, target string, near bool) string {
 	if len(rule.Head.Args) > 0 { // a function is only ever a helper
 		return ""
 	}
-	nameFor := func(p protection) string {
-		switch target {
-		case "data.trino":
-			return p.entryPoint
-		case "data.hooks":
-			return p.hook
+	isType := strings.HasPrefix(target, "data.authorize.")
+	nameFor := func(kind protection) string {
+		switch {
+		case isType:
+			return kind.answer
+		case p.builtIn:
+			return kind.hook
 		}
-		return p.answer
+		return string(kind.entryPoint)
 	}
-	rename := func(names ...string) string {
-		return "name it " + strings.Join(names, " or ") + ", in package " + target[len("data."):]
+	rename := func(kinds ...protection) string {
+		var names, keys []string
+		pkg := target
+		for _, kind := range kinds {
+			if e, on := p.entries[kind.entryPoint]; isType || p.builtIn {
+				names = append(names, nameFor(kind))
+			} else if on {
+				names, keys = append(names, textOf(e.path[len(e.path)-1].Value)), append(keys, kind.entryPoint.setting())
+				pkg = packageOf(e.path).String()
+			}
+		}
+		if names == nil { // the configuration says that there is no such rule
+			return ""
+		}
+		remedy := "name it " + strings.Join(names, " or ") + ", in package " + pkg[len("data."):]
+		if keys != nil {
+			remedy += ", or set " + strings.Join(keys, " or ") + " to " + asSetting(rule.Ref())
+		}
+		return remedy
 	}
 	name := strings.ToLower(strings.ReplaceAll(ruleName(rule), "_", ""))
-	for _, p := range protections {
+	for _, kind := range protections {
 		// Only the long names tell of Trino wherever they are, and can be told when misspelt.
-		isLong := len(p.entryPoint) >= len(rowFiltersRule)
+		usual, isLong := strings.ToLower(string(kind.entryPoint)), len(kind.entryPoint) >= len(rowFiltersRule)
 		switch {
-		case near && p.names.MatchString(name) && nameFor(p) == "" && p.hook == "deny":
+		case near && kind.names.MatchString(name) && nameFor(kind) == "" && kind.hook == "deny":
 			return "have allow use it"
-		case nameFor(p) == "":
-		case near && p.names.MatchString(name), isLong && strings.EqualFold(name, p.entryPoint),
-			near && isLong && levenshtein.ComputeDistance(name, strings.ToLower(p.entryPoint)) <= 2:
-			return rename(nameFor(p))
+		case nameFor(kind) == "":
+		case near && kind.names.MatchString(name), isLong && name == usual, near && isLong && levenshtein.ComputeDistance(name, usual) <= 2:
+			return rename(kind)
 		}
 	}
-	if givesExpression(rule) {
-		return rename(nameFor(protections[0]), nameFor(protections[2]))
+	switch gives, inBatch := givesExpression(rule); {
+	case inBatch:
+		return rename(protections[1])
+	case gives:
+		return rename(protections[0], protections[2])
 	}
 	return ""
 }
 
 // givesExpression reports whether a rule writes an object in the shape of a filter or mask.
 // A constant that is such an object is a helper, which may well go unused.
-func givesExpression(rule *ast.Rule) (found bool) {
+func givesExpression(rule *ast.Rule) (found, inBatch bool) {
 	if value := rule.Head.Value; value != nil && ast.ValueName(value.Value) == "object" && rule.Body.Equal(ast.NewBody(ast.NewExpr(ast.BooleanTerm(true)))) {
-		return false
+		return false, false
 	}
 	ast.WalkTerms(rule, func(term *ast.Term) bool {
 		has := func(key string) bool { return fieldOf(term.Value, key) != nil }
-		found = found || has("expression") || has("viewExpression") || has("column") && has("mask")
-		return found
+		inBatch = inBatch || has("viewExpression")
+		found = found || inBatch || has("expression") || has("column") && has("mask")
+		return inBatch
 	})
-	return found
+	return found, inBatch
 }
 
 // resembles reports whether a package is inside target or is spelt much like it.
