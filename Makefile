@@ -20,7 +20,7 @@ WITH_TRINO := go run ./internal/testbed/withtrino
 # The barriers depend on Trino's planner, so they are tested on a later release too.
 LATER_TRINO := 476
 
-SLOW := ^Test(OtherConnectors|RowsRead|TPCH|TPCDS|Replicas|ALockedTrino|AnUpgrade.*|AnOrphanedJournalIsShippedToARealStore|(Transcripts|GeneratedQueries)ThroughPostgres|GeneratedQueriesFindTheLeak.*|RandomGrants.*|CopiesSurviveAKill)$$
+SLOW := ^Test(OtherConnectors|RowsRead|TPCH|TPCDS|Replicas|ALockedTrino|AnUpgrade.*|AnOrphanedJournalIsShippedToARealStore|(Transcripts|GeneratedQueries)ThroughPostgres|GeneratedQueriesFindTheLeak.*|RandomGrants.*|CopiesSurviveAKill|TrinosOPAPluginAgrees)$$
 
 UNITS := ./cmd/gateway ./internal/... ./policies ./schemas
 
@@ -75,7 +75,7 @@ test-conformance:
 	go test $(RACE) -vet=off -count=1 -timeout=60m -skip '$(SLOW)' ./conformance/... ./cmd/demo ./bench
 
 test-slow: ## Run the conformance tests that would take make test past 20 minutes
-	$(WITH_TRINO) go test -vet=off -count=1 -timeout=60m -run '$(SLOW)' ./conformance
+	$(WITH_TRINO) go test -vet=off -count=1 -timeout=60m -p 1 -run '$(SLOW)' ./conformance ./conformance/opa
 
 test-barriers: ## Test the barriers on LATER_TRINO, with a sample of the search for leaks
 	env -u TRINO_URL TRINO_VERSION=$(LATER_TRINO) CASES=50 SEED=2 $(WITH_TRINO) go test -vet=off -count=1 -p 1 \

@@ -191,6 +191,9 @@ func (i *trinoInstall) linkPlugins(dir string) error {
 			plugins = append(plugins, strings.ReplaceAll(string(name[1]), "_", "-"))
 		}
 	}
+	if exists(filepath.Join(dir, "etc", "opa-0.properties")) { // the first of several access controls
+		plugins = append(plugins, "opa")
+	}
 	if slices.Contains(plugins, "postgresql") { // later releases of it need the type Geometry
 		plugins = append(plugins, "geospatial")
 	}
