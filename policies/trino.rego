@@ -5,6 +5,7 @@ package trino
 
 import data.sluice.access
 import data.sluice.columns
+import data.sluice.entries
 import data.sluice.filters
 import data.sluice.masks
 import data.sluice.operations
@@ -50,13 +51,13 @@ batch contains i if {
 	not one_by_one
 	input.action.operation != "FilterColumns"
 	some i, resource in input.action.filterResources
-	operations.listed(resource)
+	operations.shown(resource)
 }
 
 batch contains i if {
 	not one_by_one
 	input.action.operation == "FilterColumns"
-	operations.listed(input.action.filterResources[0])
+	operations.shows_columns(input.action.filterResources[0])
 	some i, column in request.columns
 	not columns.denied[column]
 }
@@ -75,7 +76,16 @@ items := [{"table": object.union(table, {"columns": [column]})} | some column in
 
 # The catalogs and schemas in which a listing would hide no table, so that the
 # gateway need not ask about each. It does not use this if there are hooks.
-whole := {i | some i, resource in input.action.filterResources; access.wholly_visible(gateway.name(resource))}
+whole contains i if {
+	some i, resource in input.action.filterResources
+	access.wholly_visible(gateway.name(resource))
+}
+
+whole contains i if {
+	entries.admitted
+	some i, resource in input.action.filterResources
+	entries.wholly_visible(gateway.name(resource))
+}
 
 rowFilters contains filter if some filter in filters.expressions
 

@@ -168,7 +168,7 @@ func TestSamplesInTheManualLoad(t *testing.T) {
 	t.Setenv("LOGIN_SECRET", "x")
 	t.Setenv("PROXY_SECRET", "x")
 	sample := regexp.MustCompile("(?s)```yaml\n(.*?)```")
-	for _, page := range []string{"configuration", "tags", "governance", "policy", "cli", "signin", "okta", "auth0", "projects", "tls"} {
+	for _, page := range []string{"configuration", "tags", "governance", "policy", "cli", "signin", "okta", "auth0", "projects", "tls", "import"} {
 		page = "../docs/" + page + ".md"
 		samples := sample.FindAllSubmatch(must(os.ReadFile(page)), -1)
 		if len(samples) == 0 {

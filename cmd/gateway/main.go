@@ -28,9 +28,10 @@ type commands struct {
 }
 
 type policyCommands struct {
-	Check checkCommand `cmd:"" help:"List every mistake in the policy, and compare it with Trino's tables."`
-	Test  testCommand  `cmd:"" help:"Run the policy's test cases. It needs no Trino."`
-	Who   whoCommand   `cmd:"" help:"List who reaches a table or column, clear or masked."`
+	Check  checkCommand  `cmd:"" help:"List every mistake in the policy, and compare it with Trino's tables."`
+	Test   testCommand   `cmd:"" help:"Run the policy's test cases. It needs no Trino."`
+	Import importCommand `cmd:"" help:"Print the governance file for a rules.json of Trino's file-based access control."`
+	Who    whoCommand    `cmd:"" help:"List who reaches a table or column, clear or masked."`
 }
 
 // configFlag is embedded in every subcommand.

@@ -42,7 +42,7 @@ type header struct {
 }
 
 func (u Uses) published() map[string]bool {
-	return map[string]bool{"rules": u.Rules, "denials": u.Denials, "homes": u.Homes, "tag_filters": u.TagFilters}
+	return map[string]bool{"rules": u.Rules, "denials": u.Denials, "homes": u.Homes, "tag_filters": u.TagFilters, "first_match": u.FirstMatch}
 }
 
 // Header returns all of data.governance but holders, indexes and prefix_lengths.

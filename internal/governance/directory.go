@@ -171,7 +171,7 @@ func (d *directory) usualReach(h *holder) []pattern {
 	if len(scope) > 0 || h.Kind == projectKind {
 		return scope
 	}
-	if h.Kind == ruleKind {
+	if h.Kind == ruleKind || h.entry != nil {
 		return []pattern{anyTable}
 	}
 	for _, project := range d.projects {

@@ -31,6 +31,7 @@ type EffectiveGrants struct {
 	holders    []*holder // first those of the token, then the roles that were granted
 	byToken    int
 	ownProject *holder
+	entries    *Entries // once they have been asked for
 }
 
 // share is the grants of one grantee in one set.

@@ -18,6 +18,9 @@ type File struct {
 	// Anonymous says what can be read without a token.
 	Anonymous *Anonymous `yaml:"anonymous" json:"anonymous,omitempty"`
 
+	// FirstMatch gives access by ordered entries, as Trino's rules.json does.
+	FirstMatch *FirstMatch `yaml:"first_match" json:"first_match,omitempty"`
+
 	// Masks are defined once and used anywhere, beside the built-in ones.
 	Masks map[string]CustomMask `yaml:"masks" json:"masks,omitempty"`
 	// Tags list the schemas, tables, columns and fields that carry each tag.

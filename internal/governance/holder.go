@@ -16,7 +16,7 @@ const (
 )
 
 // holder is whatever has a scope and rules: a role, a project, a service
-// account, anonymous access, or one of the rules for everyone. Its exported fields are published.
+// account, anonymous access, one of the rules for everyone, or an entry of first_match. Its exported fields are published.
 type holder struct {
 	Kind         string   `json:"kind"`
 	Name         string   `json:"name"`
@@ -42,6 +42,8 @@ type holder struct {
 	scopeHasMistake bool
 	// found has, for a rule for everyone, its keys in Model.general.
 	found [][]string
+	// entry is set for one of first_match.
+	entry *matchEntry
 }
 
 func (h *holder) origin() origin { return origin{h.at.from, h.number} }

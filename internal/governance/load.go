@@ -80,6 +80,7 @@ func loadDefinitions(m *Model, documents map[string]document, found *findings) {
 	l.loadScopes()
 	l.loadPurposes()
 	l.loadRules()
+	l.loadFirstMatch()
 	l.loadReleases()
 	l.loadOverrides()
 	l.acknowledged, l.permits, l.sharing = readAcknowledged(l), readPermits(l), readSharing(l)

@@ -53,6 +53,7 @@ type definitions struct {
 	listedTags  map[string]bool     // true if it has lines
 	purposes    map[string]*purpose // by folded name
 	permits     []*permit
+	firstMatch  map[string][]*matchEntry // by list; nil if no file has the key
 	oauthScopes map[string][]string
 	files       []File
 }
@@ -86,7 +87,7 @@ func (m *Model) summarize() {
 	has := func(feature string) bool { return m.counts.has(featureCount, feature) }
 	m.uses = Uses{
 		Rules: has("rules"), Purposes: len(m.purposes) > 0, TagFilters: has("tag filters"), Homes: len(m.homes) > 0,
-		Denials: has("denials"), TableCaps: has("table caps"), Searches: has("searches"), Fields: has("fields"),
+		Denials: has("denials"), TableCaps: has("table caps"), Searches: has("searches"), Fields: has("fields"), FirstMatch: m.firstMatch != nil,
 		Tags: m.counts.names(usedTagCount), Keys: m.counts.names(keyCount),
 	}
 	m.claims = m.counts.names(claimCount)
@@ -201,7 +202,7 @@ func (m *Model) Mask(name string) MaskInfo {
 
 // Uses tells which of the features that cost something the rules use.
 type Uses struct {
-	Rules, Purposes, TagFilters, Homes, Denials, TableCaps, Searches, Fields bool
+	Rules, Purposes, TagFilters, Homes, Denials, TableCaps, Searches, Fields, FirstMatch bool
 	// Tags are those that some rule names, and Keys those of the pseudonyms.
 	Tags, Keys []string
 }

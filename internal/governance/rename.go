@@ -25,7 +25,7 @@ func (r RenameCheck) TableLosesProtection(from, to schema.Name, columns []string
 			continue
 		}
 		now := r.rulesOn(h, to, columns)
-		if slices.ContainsFunc(old, func(rule string) bool { return !slices.Contains(now, rule) }) {
+		if slices.ContainsFunc(old, func(rule string) bool { return !slices.Contains(now, rule) }) || h.isPassedOver(from, to) {
 			return true
 		}
 		// The members of a project get its rules in place of those of others.
@@ -57,7 +57,7 @@ func (r RenameCheck) ColumnLosesProtection(table schema.Name, from, to string) b
 
 // rulesOnTable returns those of a holder that match a table, if they hold there at all.
 func (m *Model) rulesOnTable(h *holder, table schema.Name) []*protection {
-	if h.isConfined() && !h.covers(table) {
+	if h.isConfined() && !h.covers(table) || !h.mayHoldOn(table) {
 		return nil
 	}
 	return slices.Collect(itemsIn(m.rules.at(h.id()).matching(table.Catalog, table.Schema, table.Object)))

@@ -20,7 +20,7 @@ var ruleExamples = map[string][]string{
 
 // fileKeys are those that the checks on a change are known to handle.
 const fileKeys = "version ends_with roles projects service_accounts anonymous masks tags overrides grants managed_access private two_person " +
-	"functions table_functions procedures session_properties scopes rules purposes released acknowledged"
+	"functions table_functions procedures session_properties scopes rules purposes released acknowledged first_match"
 
 func keysOf[T any]() (keys []string) {
 	for field := range reflect.TypeFor[T]().Fields() {

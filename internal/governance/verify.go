@@ -215,7 +215,7 @@ func (c *ruleCheck) reportNoColumn(p pattern) {
 func (c *ruleCheck) eachMatch(p pattern, visit func(*schema.Table) bool) {
 	s, matched := search{ctx: c.ctx, estate: c.Estate}, false
 	each := func(table *schema.Table) bool {
-		matched = c.sees(table.Name) && visit(table) || matched
+		matched = c.sees(table.Name) && c.holder.mayHoldOn(table.Name) && visit(table) || matched
 		return !matched || c.hasExpression && !c.reported
 	}
 	s.tables(p, c.model.usualReach(c.holder), each)

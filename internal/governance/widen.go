@@ -101,6 +101,7 @@ var anyTable = pattern{"*", "*", "*"}
 
 func (h *EffectiveGrants) accessFacts() *accessFacts {
 	s := &accessFacts{EffectiveGrants: h, gains: map[string]bool{}, guards: map[string]guard{}, probes: map[string]probe{}}
+	s.reach = h.model.entryReach() // a member's name is folded here, so any entry may be theirs
 	for i, held := range h.holders {
 		s.gains[held.id()] = true
 		if i < h.byToken { // only then does it lift a mask, or count for an except
@@ -158,7 +159,7 @@ func (s *accessFacts) addScope(h *holder) {
 // counts reports whether a holder's rules guard anything from the member. One for everyone
 // does, whomever it binds today: a change of its to or except counts as its loss.
 func (s *accessFacts) counts(h *holder) bool {
-	return h != nil && (h.Kind == projectKind || h.Kind == ruleKind || slices.Contains(s.holders, h))
+	return h != nil && (h.Kind == projectKind || h.Kind == ruleKind || h.entry != nil || slices.Contains(s.holders, h))
 }
 
 // addChanged adds the facts of the rules that could make up for a changed one, and of the holders that only one side holds.

@@ -174,6 +174,9 @@ func (p *protector) requireListed(read *resolve.Read, via route) error {
 	if !p.restricted || read.Table == nil || isListing(read.Name) {
 		return nil
 	}
+	if err := p.requireEntryFor(read, via); err != nil {
+		return err
+	}
 	listed, err := p.catalog.Lists(p.ctx, baseName(read))
 	switch {
 	case err != nil:
@@ -275,12 +278,13 @@ func (p *protector) into(read *resolve.Read, definition *resolve.Unit, via route
 }
 
 // usesDefinerRights reports whether a view still gives its readers its definer's
-// rights. One that was not made through the gateway is its platform's to answer for.
+// rights. One that was not made through the gateway is its platform's to answer for, unless
+// first_match has taken over from Trino's rules, which asked about an owner whom the gateway does not know.
 func (p *protector) usesDefinerRights(view *resolve.Read, definition *resolve.Unit) (bool, error) {
 	snapshot, object := p.snapshot, governance.DataObject(view.Name)
 	record, made := ownership.Views.Get(snapshot.State(), object.String())
 	if !made || !p.usesGrants() {
-		return true, nil
+		return !snapshot.Uses().FirstMatch, nil
 	}
 	definer := record.Principal(snapshot.State(), object)
 	if definer == nil {

@@ -51,6 +51,8 @@ func init() {
 		"candidates":       {2, (*facts).candidates},
 		"denying":          {2, (*facts).denying},
 		"capping":          {1, (*facts).capping},
+		"first_match":      {3, (*facts).firstMatch},
+		"matches_within":   {3, (*facts).matchesWithin},
 		"homes":            {2, (*facts).homes},
 		"holder":           {2, (*facts).holder},
 		"able":             {2, (*facts).able},

@@ -17,7 +17,7 @@ const (
 
 // lifetimes are those of the packages under data.sluice. A test holds the packages to them.
 var lifetimes = map[string]lifetime{
-	"caller": ofStatement, "claims": ofStatement, "grants": ofStatement, "access": ofStatement, "protection": ofStatement, "general": ofStatement,
+	"caller": ofStatement, "claims": ofStatement, "grants": ofStatement, "access": ofStatement, "protection": ofStatement, "general": ofStatement, "entries": ofStatement,
 	"builtin_masks": ofRevision, "types": ofRevision,
 }
 

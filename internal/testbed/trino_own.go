@@ -52,3 +52,11 @@ func (s *TrinoServer) Start(t testing.TB) {
 	t.Cleanup(server.Kill)
 	s.Process = server
 }
+
+// IcebergCatalog returns the properties of one in a folder, for the files of OwnTrino.
+func IcebergCatalog(t testing.TB, folder string) string {
+	t.Helper()
+	install, err := installTrino(t.Context(), os.Stderr)
+	check(t, err)
+	return install.lake("iceberg", "file://"+folder)
+}

@@ -1,6 +1,7 @@
 package whatif
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -21,7 +22,7 @@ import (
 
 // Reach is how one kind of caller reads a table.
 type Reach struct {
-	// Kind is role, project, service account, anonymous, user, service or group.
+	// Kind is role, project, service account, anonymous, table entry, user, service or group.
 	Kind string `json:"kind"`
 	Name string `json:"name"`
 	// Roles are those of which the caller needs one as well, if any.
@@ -65,6 +66,7 @@ func (c Circumstances) Who(ctx context.Context, planner *plan.Planner, under *po
 	}
 	s.scopes, _ = s.model.Scopes("select")
 	s.tryHolders()
+	s.tryEntries()
 	s.tryGrantees()
 	s.tryOverrides()
 	return s.reaches, s.err
@@ -120,6 +122,18 @@ func (s *survey) tryHolders() {
 		s.try("service account", name, "", s.caller(identity.Service, name))
 	}
 	s.try("anonymous", "", "", identity.Nobody)
+}
+
+// tryEntries lists an entry of first_match once, by the first of its callers whom it gives the table.
+func (s *survey) tryEntries() {
+	listed := ""
+	for _, sample := range s.model.SampleCallers(s.table) {
+		caller := s.caller(identity.User, cmp.Or(sample.User, unknownUser), sample.Groups...)
+		if sample.ID != listed && slices.Contains(s.grounds(caller), sample.ID) {
+			s.try(governance.EntryKind, sample.Entry, "", caller)
+			listed = sample.ID
+		}
+	}
 }
 
 func (s *survey) tryGrantees() {

@@ -16,6 +16,13 @@ const MaxBytes = 16 << 20
 
 var lineEnds = strings.NewReplacer("\r\n", "\n", "\r", "\n")
 
+// Text is normalize for a file that is not YAML. The error is Problems.
+func Text(path string, data []byte) (string, error) {
+	r := &report{path: path}
+	text, _ := normalize(data, r)
+	return text, r.problems.Err()
+}
+
 // normalize returns data as UTF-8 with no byte-order mark and with LF line ends.
 func normalize(data []byte, r *report) (text string, ok bool) {
 	if len(data) > MaxBytes {

@@ -3,6 +3,7 @@ package sluice.listing
 
 import data.sluice.access
 import data.sluice.caller
+import data.sluice.entries
 import data.sluice.general
 import data.sluice.protection
 
@@ -17,9 +18,27 @@ denying contains i if {
 	gateway.may_deny_columns(caller.holders | projects, general.selectors.all, parts)
 }
 
-# The columns that are denied, as [the table's index, the column's]. They are
-# those of sluice.columns.denied, but the holders are worked out once for many tables.
-denied := [[i, pick[0]] |
+denying contains i if {
+	data.governance.uses.first_match
+	not caller.unrestricted
+	some i, resource in input.action.filterResources
+	entries.may_hide_columns([part | some part in gateway.name(resource); part != ""])
+}
+
+# The columns that are denied, as [the table's index, the column's].
+denied := array.concat(by_rules, undescribed)
+
+undescribed := [[i, j] |
+	data.governance.uses.first_match
+	some i, resource in input.action.filterResources
+	name := gateway.name(resource)
+	not entries.describes(name)
+	not access.table_visible(name[0], name[1], name[2])
+	some j, _ in resource.table.columns
+]
+
+# Those of sluice.columns.denied, but the holders are worked out once for many tables.
+by_rules := [[i, pick[0]] |
 	some alike in gateway.alike(caller.identity, caller.holders, input.action.filterResources)
 	first := gateway.name(input.action.filterResources[alike[0]])
 	not access.is_listing(first)
@@ -32,7 +51,8 @@ denied := [[i, pick[0]] |
 		some id in gateway.candidates({"operation": "FilterColumns", "filterResources": [resource]}, general.selectors.all)
 		general.binds(id)
 	}
-	rules := gateway.rules(name, holders | general_rules)
+	entry := {id | data.governance.uses.first_match; some id in entries.holders(name)}
+	rules := gateway.rules(name, (holders | general_rules) | entry)
 	by_tag := [rules.tag_denied | not data.governance.tags_pending == true]
 	some pick in gateway.picked([rules.denied], by_tag, name, resource.table.columns)
 ]

@@ -5,6 +5,8 @@ import data.sluice.access
 import data.sluice.administration
 import data.sluice.caller
 import data.sluice.columns
+import data.sluice.entries
+import data.sluice.entry_operations
 import data.sluice.general
 import data.sluice.impersonation
 import data.sluice.permits
@@ -79,12 +81,48 @@ allowed if {
 	administration.allowed
 }
 
+# The entries of first_match need no role either.
+allowed if {
+	data.governance.uses.first_match
+	granted_by_entry
+	denials == set()
+}
+
+granted_by_entry if {
+	entries.admitted
+	entry_operations.granted
+	token_fits_call
+	caller.token_allows(entry_ability)
+}
+
+granted_by_entry if {
+	entries.admitted
+	entry_operations.granted
+	token_fits_call
+	not entry_ability
+}
+
+# What the token's scopes must allow.
+entry_ability := data.governance.abilities[need] if {
+	need
+} else := unrestricted_only[operation] if {
+	not input.action.resource.user
+} else := "describe" if {
+	operation == "ShowCreateSchema"
+} else := "select" if {
+	operation == "CreateViewWithSelectFromColumns"
+}
+
 need := needs[input.action.operation]
 
 # Why an action on data is allowed, for the audit event.
 default grounds := set()
 
-grounds := access.sources(need, request.name)
+grounds := access.sources(need, request.name) | entries.holders(request.name) if {
+	data.governance.uses.first_match
+	input.action.resource.table
+	granted_by_entry
+} else := access.sources(need, request.name)
 
 granted if input.action.operation == "ExecuteQuery"
 
@@ -172,6 +210,21 @@ is_self(user) if {
 }
 
 # Whether a listing shows the resource.
+shown(resource) if {
+	listed(resource)
+} else if {
+	entries.admitted
+	entry_operations.listed(resource)
+}
+
+# The same, of a table's columns.
+shows_columns(resource) if {
+	listed(resource)
+} else if {
+	entries.describes(gateway.name(resource))
+}
+
+# Whether a role, a project or a grant shows it.
 listed(resource) if {
 	table := resource.table
 	access.table_visible(table.catalogName, table.schemaName, table.tableName)
@@ -256,6 +309,11 @@ reason := "sign in with a token; nothing is open to anonymous callers" if {
 	operation == "ImpersonateUser"
 } else := administration.reason if {
 	administration.required_privileges[operation]
+} else := min(denials) if {
+	granted_by_entry
+} else := "the policy does not give it to you; ask an administrator" if {
+	data.governance.uses.first_match
+	not caller.known
 } else := "none of your groups is a role; ask an administrator to add you to one" if {
 	not caller.known
 } else := min(denials) if {

@@ -2,6 +2,7 @@
 package sluice.permits
 
 import data.sluice.caller
+import data.sluice.entries
 import data.sluice.quotas
 import data.sluice.request
 
@@ -81,7 +82,33 @@ open_by_default if {
 	not unsafe_property
 }
 
+open_by_default if {
+	entries.admitted
+	input.action.operation in {"ExecuteProcedure", "ExecuteFunction", "CreateViewWithExecuteFunction"}
+	list := {"procedures": "procedures", "table_functions": "functions"}[section]
+	entries.on(list, "read", name) & {"execute", "grant_execute"} != set()
+}
+
+# A property that could get past a mask or filter must be named, and not only matched.
+open_by_default if {
+	entries.admitted
+	"set" in property_entry.can
+	true in {property_entry.named, name[2] in greedy_properties}
+}
+
+property_entry := entries.first("system_session_properties", [name[2]]) if {
+	input.action.operation == "SetSystemSessionProperty"
+} else := entries.first("catalog_session_properties", [name[1], name[2]]) if {
+	input.action.operation == "SetCatalogSessionProperty"
+	entries.in_catalog("read", name[1])
+}
+
 memory_properties := {"query_max_memory", "query_max_total_memory", "query_max_memory_per_node", "resource_overcommit"}
+
+# These take more of the cluster than its administrator gave.
+greedy_properties := {"resource_overcommit", "query_priority"}
+
+unsafe_property if name[2] in greedy_properties
 
 unsafe_property if {
 	some pattern in unsafe_properties
@@ -89,9 +116,6 @@ unsafe_property if {
 }
 
 unsafe_properties := [
-	# Take more of the cluster than its administrator gave.
-	"resource_overcommit",
-	"query_priority",
 	# Tell of hidden rows, by whether a query fails.
 	"query_max_scan_physical_bytes",
 	"allow_unsafe_pushdown",

@@ -2,6 +2,7 @@
 package sluice.request
 
 import data.sluice.access
+import data.sluice.entries
 import data.sluice.general
 import data.sluice.protection
 
@@ -18,7 +19,10 @@ columns := input.action.resource.table.columns if {
 } else := input.action.filterResources[0].table.columns
 
 # The rules that hold for the caller on the table.
-rules := gateway.rules(table, protection.holders_on(table, view) | general_rules) if {
+rules := gateway.rules(table, union({protection.holders_on(table, view), general_rules, entries.holders(table)})) if {
+	data.governance.uses.first_match
+	[table, view] := gateway.reached(input.action)
+} else := gateway.rules(table, protection.holders_on(table, view) | general_rules) if {
 	data.governance.uses.rules
 	[table, view] := gateway.reached(input.action)
 } else := protection.rules_on(gateway.reached(input.action))
