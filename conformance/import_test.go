@@ -294,3 +294,38 @@ func judge(_ string, got, want probeAnswer) string {
 	}
 	return differs
 }
+
+// Trino's rules asked whether a view's owner may pass its tables on. The gateway knows that only of views made through it.
+func TestViewsAndReportsUnderFirstMatch(t *testing.T) {
+	in := "memory." + testbed.Schema(t, "memory")
+	direct := testbed.Direct(t)
+	direct.Must(t, "CREATE TABLE "+in+".people AS "+fourRows)
+	direct.Must(t, "CREATE VIEW "+in+".v_direct SECURITY DEFINER AS SELECT id FROM "+in+".people")
+	g := testbed.StartGateway(t, testbed.GatewayOptions{Governance: fmt.Sprintf(`version: 1
+first_match:
+  queries: [{can: [execute]}]
+  catalogs: [{group: '/team-\d/', catalog: memory, can: [write]}]
+  tables:
+    - {user: steward, can: [grant_select, own]}
+    - {schema: %[1]s, name: v_*, can: [select, own]}
+    - {group: eu, schema: %[1]s, can: [select], filter: "region = 'EU'", masks: {ssn: redact}}
+    - {user: analyst, can: [select]}
+`, strings.TrimPrefix(in, "memory."))})
+	for _, user := range []string{"steward", "analyst"} {
+		g.Client(user, "team-1").Must(t, "CREATE VIEW "+in+".v_"+user+" SECURITY DEFINER AS SELECT id FROM "+in+".people")
+	}
+	for view, allowed := range map[string]bool{"v_steward": true, "v_analyst": false, "v_direct": false} {
+		got := probeAnswer{Result: g.Client("reader", "team-1").Query(t, "TABLE "+in+"."+view)}
+		if got.isDenied() == allowed || allowed && len(got.Rows) != 4 {
+			t.Errorf("%s gives %s", view, got)
+		}
+	}
+	// The views lack the filter's column, but an earlier entry has them.
+	succeeds(t, g.Command("policy", "check", "--strict"))
+	who := succeeds(t, g.Command("policy", "who", in+".people.ssn"))
+	for _, want := range []string{"table entry 1 (user steward)", "table entry 3 (group eu)", "REDACTED", "region", "table entry 4 (user analyst)"} {
+		if !strings.Contains(who, want) || strings.Contains(who, "table entry 2") {
+			t.Errorf("policy who must have %q, and not entry 2:\n%s", want, who)
+		}
+	}
+}

@@ -6,6 +6,7 @@ package trino
 import data.sluice.access
 import data.sluice.columns
 import data.sluice.entries
+import data.sluice.entry_operations
 import data.sluice.filters
 import data.sluice.masks
 import data.sluice.operations
@@ -51,7 +52,15 @@ batch contains i if {
 	not one_by_one
 	input.action.operation != "FilterColumns"
 	some i, resource in input.action.filterResources
-	operations.shown(resource)
+	operations.listed(resource)
+}
+
+batch contains i if {
+	entries.admitted
+	not one_by_one
+	input.action.operation != "FilterColumns"
+	some i, resource in input.action.filterResources
+	entry_operations.listed(resource)
 }
 
 batch contains i if {

@@ -52,7 +52,7 @@ by_rules := [[i, pick[0]] |
 		general.binds(id)
 	}
 	entry := {id | data.governance.uses.first_match; some id in entries.holders(name)}
-	rules := gateway.rules(name, (holders | general_rules) | entry)
+	rules := gateway.rules(name, ((holders | general_rules) | entry))
 	by_tag := [rules.tag_denied | not data.governance.tags_pending == true]
 	some pick in gateway.picked([rules.denied], by_tag, name, resource.table.columns)
 ]

@@ -92,15 +92,12 @@ granted_by_entry if {
 	entries.admitted
 	entry_operations.granted
 	token_fits_call
-	caller.token_allows(entry_ability)
+	token_fits_entry
 }
 
-granted_by_entry if {
-	entries.admitted
-	entry_operations.granted
-	token_fits_call
-	not entry_ability
-}
+token_fits_entry if not entry_ability
+
+token_fits_entry if caller.token_allows(entry_ability)
 
 # What the token's scopes must allow.
 entry_ability := data.governance.abilities[need] if {
@@ -209,22 +206,14 @@ is_self(user) if {
 	user.user == caller.name
 }
 
-# Whether a listing shows the resource.
-shown(resource) if {
-	listed(resource)
-} else if {
-	entries.admitted
-	entry_operations.listed(resource)
-}
-
-# The same, of a table's columns.
+# Whether a listing shows a table's columns.
 shows_columns(resource) if {
 	listed(resource)
 } else if {
 	entries.describes(gateway.name(resource))
 }
 
-# Whether a role, a project or a grant shows it.
+# Whether a role, a project or a grant has a listing show the resource.
 listed(resource) if {
 	table := resource.table
 	access.table_visible(table.catalogName, table.schemaName, table.tableName)
