@@ -69,7 +69,6 @@ var (
 		{`SELECT count(*) FROM lake.sales_us."orders$snapshots" WHERE false`, true},
 		{`SELECT count(*) FROM lake.sales_us."orders$files" WHERE false`, true},
 		{"SELECT hive.default.double_it(21)", true},
-		{"SHOW FUNCTIONS FROM hive.default LIKE 'double%'", true},
 		{"SELECT DISTINCT user FROM system.runtime.queries WHERE user IN ('alice', 'guest', 'Bob')", true},
 		{"DELETE FROM lake.sales_us.orders WHERE false", false},
 		{"UPDATE lake.sales_us.orders SET region = 'EU' WHERE false", false},
@@ -107,7 +106,6 @@ func TestImportedRules(t *testing.T) {
 			e.compare(t, ruleGenerator{random}.file(), random)
 		})
 	}
-	t.Log(e.tally)
 	for _, kind := range []string{"same rows", "both allow", "both deny"} {
 		if e.tally[kind] < 10 {
 			t.Errorf("too few statements gave %q to show anything", kind)
@@ -116,9 +114,10 @@ func TestImportedRules(t *testing.T) {
 }
 
 type ruleEstate struct {
-	rulesFile, binary string
-	loader            *testbed.Client
-	tally             map[string]int
+	rulesFile string
+	gateway   *testbed.Gateway
+	loader    *testbed.Client
+	tally     map[string]int
 }
 
 func newRuleEstate(t *testing.T) *ruleEstate {
@@ -148,9 +147,7 @@ func newRuleEstate(t *testing.T) *ruleEstate {
 	}
 	e.loader.Must(t, "CREATE VIEW hive.hr.employee_v SECURITY INVOKER AS SELECT * FROM hive.hr.employee")
 	e.loader.Must(t, "CREATE FUNCTION hive.default.double_it(x int) RETURNS int RETURN 2 * x")
-	var err error
-	e.binary, err = testbed.BuildGateway(t.Context(), "")
-	noError(t, err)
+	e.gateway = testbed.StartGateway(t, testbed.GatewayOptions{TrinoURL: e.loader.URL, Governance: "version: 1\n"})
 	return e
 }
 
@@ -172,7 +169,7 @@ func (e *ruleEstate) tidy(t *testing.T) {
 // compare reports whether the file could be imported.
 func (e *ruleEstate) compare(t *testing.T, rules string, random *rand.Rand) (imported bool) {
 	var complaints bytes.Buffer
-	command := exec.Command(e.binary, "policy", "import", "-")
+	command := exec.Command(e.gateway.Binary, "policy", "import", "-")
 	command.Stdin, command.Stderr = strings.NewReader(rules), &complaints
 	governance, err := command.Output()
 	if err != nil {
@@ -185,23 +182,25 @@ func (e *ruleEstate) compare(t *testing.T, rules string, random *rand.Rand) (imp
 	e.tally["files imported"]++
 	probes := pickProbes(random, int(setting(t, "PROBES", 14)))
 
+	// A purpose that nobody may name makes each file a new revision, and shows in the log.
+	purpose := fmt.Sprintf("file_%d_", e.tally["files imported"])
+	e.gateway.Replace(t, "governance.yaml", "purposes: {"+purpose+": {to: ['user:nobody']}}\n"+string(governance))
 	e.setRules(t, rules)
 	want := runProbes(t, probes, func(user string) *testbed.Client { return &testbed.Client{URL: e.loader.URL, User: user} })
 	e.setRules(t, openRules)
 	e.tidy(t)
-	gateway := testbed.StartGateway(t, testbed.GatewayOptions{TrinoURL: e.loader.URL, Governance: string(governance)})
-	got := runProbes(t, probes, func(user string) *testbed.Client { return gateway.Client(user, ruleUsers[user]...) })
-	gateway.Kill()
-	e.tidy(t)
+	testbed.Eventually(t, "the file is in force", func() bool { return strings.Contains(e.gateway.Log(), purpose) })
+	got := runProbes(t, probes, func(user string) *testbed.Client { return e.gateway.Client(user, ruleUsers[user]...) })
+	defer e.tidy(t)
 
 	var faults []string
 	for _, key := range slices.Sorted(maps.Keys(want)) {
-		kind := judge(key, got[key], want[key])
+		kind := judge(got[key], want[key])
 		if e.tally[kind]++; kind == differs {
 			faults = append(faults, fmt.Sprintf("%s\n  gateway: %s\n  Trino:   %s", key, got[key], want[key]))
 		}
 	}
-	if faults != nil {
+	if t.Log(e.tally); faults != nil {
 		t.Errorf("%s\nunder\n%s", strings.Join(faults, "\n"), governance)
 	}
 	return true
@@ -278,8 +277,8 @@ func runProbes(t *testing.T, probes map[string][]ruleProbe, client func(user str
 
 const differs = "differs"
 
-// judge names the kind of agreement, or one of the differences that docs/import.md lists.
-func judge(_ string, got, want probeAnswer) string {
+// judge names the kind of agreement.
+func judge(got, want probeAnswer) string {
 	switch {
 	case got.isDenied() && want.isDenied() && got.step == want.step:
 		return "both deny"

@@ -11,16 +11,15 @@ import (
 
 type importCommand struct {
 	configFlag
-	File *os.File `arg:"" help:"The file that security.config-file names in access-control.properties, or - for standard input."`
+	File string `arg:"" help:"The file that security.config-file names in access-control.properties, or - for standard input."`
 }
 
 func (c *importCommand) Run() error {
-	defer c.File.Close() //nolint:errcheck // it is only read
-	text, err := io.ReadAll(io.LimitReader(c.File, yamlfile.MaxBytes+1))
+	text, err := c.read()
 	if err != nil {
 		return err
 	}
-	file, warnings, err := rulesjson.Import(c.File.Name(), text)
+	file, warnings, err := rulesjson.Import(c.File, text)
 	if err != nil {
 		return fmt.Errorf("%w\nNothing was imported.", err)
 	}
@@ -30,4 +29,15 @@ func (c *importCommand) Run() error {
 	}
 	_, err = os.Stdout.Write(file)
 	return err
+}
+
+func (c *importCommand) read() (_ []byte, err error) {
+	var in io.ReadCloser = os.Stdin
+	if c.File != "-" {
+		if in, err = os.Open(c.File); err != nil {
+			return nil, err
+		}
+	}
+	defer in.Close()
+	return io.ReadAll(io.LimitReader(in, yamlfile.MaxBytes+1))
 }

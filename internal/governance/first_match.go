@@ -149,6 +149,11 @@ func readEntry(at place, list MatchList, written MatchEntry) *matchEntry {
 			at.in(key).fail("an entry of %s has no %s", list.Key, key)
 		default:
 			e.parts[part] = names
+			for _, item := range slices.Concat(names.included, names.excluded) {
+				if item.regex == nil && NamesObjects(key) {
+					warnOfDot(at.in(key), item.pattern)
+				}
+			}
 		}
 	}
 	if !at.has("can") {
@@ -163,6 +168,13 @@ func readEntry(at place, list MatchList, written MatchEntry) *matchEntry {
 	return e
 }
 
+// warnOfDot finds a full name, as the rest of a file has them, where one part belongs.
+func warnOfDot(at place, name string) {
+	if strings.Contains(name, ".") {
+		at.warn("%q is one name with a dot in it; an entry has a key for each part of a name", name)
+	}
+}
+
 // loadTableEntry files the entry's rules on a pattern that covers its tables. They hold
 // only where it is the first match, since only there is its holder among the caller's.
 func (l *loader) loadTableEntry(at place, e *matchEntry, written MatchEntry) {
@@ -173,6 +185,7 @@ func (l *loader) loadTableEntry(at place, e *matchEntry, written MatchEntry) {
 		if column = syntax.Fold(strings.TrimSpace(column)); column == "" {
 			at.fail("the name of a column cannot be empty")
 		}
+		warnOfDot(at, column)
 		l.protectColumns(h, append(e.envelope(), column), "", maskUse{Mask: mask, Rule: label(h.id(), at), at: at, ifExists: true}, denied)
 	}
 	for i, column := range written.DenyColumns {

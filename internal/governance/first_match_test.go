@@ -30,6 +30,13 @@ func TestMistakesInFirstMatch(t *testing.T) {
 	}
 }
 
+func TestAFullNameInAnEntryIsAWarning(t *testing.T) {
+	m := mustLoad(t, "version: 1\nfirst_match:\n  tables: [{user: a.b, name: s.t, can: [], deny_columns: [s.t.x]}]\n")
+	if warnings := m.Warnings(nil); len(warnings) != 2 {
+		t.Errorf("got %v", warnings)
+	}
+}
+
 func TestTheChecksOnAChangeSeeEntries(t *testing.T) {
 	const open = "version: 1\nfirst_match:\n  tables:\n  - {group: g, name: t2, can: [select]}\n  - name: '/t\\d/'\n    can: [select]\n"
 	const whole = open + "    filter: y = 1\n    masks: {x: md5}\n"
