@@ -20,7 +20,7 @@ WITH_TRINO := go run ./internal/testbed/withtrino
 # The barriers depend on Trino's planner, so they are tested on a later release too.
 LATER_TRINO := 476
 
-SLOW := ^Test(OtherConnectors|RowsRead|ImportedRules.*|TPCH|TPCDS|Replicas|ALockedTrino|AnUpgrade.*|AnOrphanedJournalIsShippedToARealStore|(Transcripts|GeneratedQueries)ThroughPostgres|GeneratedQueriesFindTheLeak.*|RandomGrants.*|CopiesSurviveAKill|TrinosOPAPluginAgrees)$$
+SLOW := ^Test(OtherConnectors|RowsRead|ImportedRules.*|TPCH|TPCDS|Replicas|ALockedTrino|AnUpgrade.*|AnOrphanedJournalIsShippedToARealStore|(Transcripts|GeneratedQueries)ThroughPostgres|GeneratedQueriesFindTheLeak.*|RandomGrants.*|CopiesSurviveAKill|TrinosOPAPluginAgrees|SeveralClusters)$$
 
 UNITS := ./cmd/gateway ./internal/... ./policies ./schemas
 

@@ -36,6 +36,7 @@ var parts = []part{
 	{"open", (*bench).openQueries},
 	{"query", (*bench).wholeQuery},
 	{"confirm", (*bench).confirming},
+	{"clusters", (*bench).severalClusters},
 	{"limits", (*bench).limits},
 	{"caller", (*bench).oneCaller},
 	{"plan", (*bench).planning},

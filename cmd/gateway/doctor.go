@@ -93,6 +93,7 @@ func (c *doctorCommand) Run(ctx context.Context, cfg *config.Config) error {
 	d.check(ctx, "Loki", d.loki)
 	if d.check(ctx, "Trino", d.trinoVersion) {
 		if d.check(ctx, "Sign-in", d.trinoSignIn) {
+			d.clusters(ctx)
 			for _, name := range d.keys {
 				d.check(ctx, "Key", func(ctx context.Context) finding { return d.key(ctx, name) })
 			}

@@ -120,5 +120,11 @@ func describeLimits(planned *plan.Plan) (lines []string) {
 	if len(limits.ClientTags) > 0 {
 		lines = append(lines, "client tags "+strings.Join(limits.ClientTags, ", "))
 	}
+	if len(limits.RoutingGroups) > 0 {
+		lines = append(lines, "routing groups "+strings.Join(limits.RoutingGroups, ", "))
+	}
+	if len(limits.ExtraCredentials) > 0 {
+		lines = append(lines, "extra credentials "+strings.Join(limits.ExtraCredentials, ", "))
+	}
 	return lines
 }

@@ -167,11 +167,13 @@ func (s *site) ownedCases(all routeCases) {
 	all.on("POST /api/proposals/{id}/approve", forAdmin, proposal, nil)
 
 	all.fixed("GET /api/queries", forSignedIn, "", nil)
-	all.on("DELETE /api/queries/{id}", forOwnerOrAdmin, func(t *testing.T) string {
+	query := func(t *testing.T) string {
 		page, err := s.olga.Submit(t.Context(), "SELECT 1")
 		noError(t, err)
 		return "/api/queries/" + page.ID
-	}, nil)
+	}
+	all.on("GET /api/queries/{id}", statuses{401, ok, 404, 404, 404, 404}, query, nil)
+	all.on("DELETE /api/queries/{id}", forOwnerOrAdmin, query, nil)
 }
 
 func (s *site) serverCases(all routeCases) {

@@ -32,6 +32,7 @@ type queries struct {
 
 func (s queries) routes(r *router) {
 	handle(r, "GET /api/queries", "List open queries", signedIn, s.list)
+	handle(r, "GET /api/queries/{id}", "Read a query of your own, by its id or its request's", signedIn, s.read, heavy)
 	handle(r, "DELETE /api/queries/{id}", "Cancel a query", signedIn, s.cancel)
 }
 
@@ -75,7 +76,7 @@ func (s queries) cancel(c *workflow.Call, in *Explained) (workflow.Meta, error) 
 	if err := s.mayCancel(c, in.ID, query); err != nil {
 		return workflow.Meta{}, err
 	}
-	if err := s.pipeline.Stop(c.Ctx, in.ID, query.Holder); errors.Is(err, execute.ErrNotOwner) {
+	if err := s.pipeline.Stop(c.Ctx, cmp.Or(query.QueryID, in.ID), query.Holder); errors.Is(err, execute.ErrNotOwner) {
 		return workflow.Meta{}, workflow.NotFound("open query", in.ID)
 	} else if err != nil {
 		return workflow.Meta{}, err

@@ -44,6 +44,7 @@ type Decision struct {
 	SQL            string   `json:"sql,omitempty"`
 	PreparedSQL    string   `json:"prepared_sql,omitempty"` // what SQL executes or describes by name
 	RewrittenSQL   string   `json:"rewritten_sql,omitempty"`
+	Cluster        string   `json:"cluster,omitempty"` // its name in Trino Gateway
 	Functions      []string `json:"functions,omitempty"`
 	// NulledFunctions are those whose calls give NULL, because they are denied.
 	NulledFunctions []string `json:"nulled_functions,omitempty"`
@@ -81,6 +82,8 @@ type Context struct {
 	Path       string   `json:"path,omitempty"`
 	Properties []string `json:"properties,omitempty"` // the session's, by name only
 	Scopes     []string `json:"scopes,omitempty"`
+	// RoutingGroup is the one that the client named.
+	RoutingGroup string `json:"routing_group,omitempty"`
 	// Claims are those of audit.claims. One that the token lacks is nil.
 	Claims map[string]any `json:"claims,omitempty"`
 	// ActorGroups are those of the service that acts as the subject.

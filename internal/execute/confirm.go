@@ -83,13 +83,22 @@ func (cf *confirmer) checkStart(ctx context.Context, r *run, c *Cursor) (*failur
 	}
 	// A listing shows a new column of a table in which all could be seen.
 	old := time.Since(c.issued) > maxListingAge && f.HasListing()
-	if changed, err := f.HasChanged(ctx, cf.catalog, false); !changed && !old || err != nil {
+	if changed, err := cf.hasChanged(ctx, c, f, false); !changed && !old || err != nil {
 		return nil, err
 	}
 	if _, err := cf.trino.Status(ctx, c.queryID); !errors.Is(err, upstream.ErrUnknownQuery) {
 		return nil, err // it has started already, and the change may be its own
 	}
 	return cf.differs(c, f, nil, "it has not run"), nil
+}
+
+// hasChanged is Footprint.HasChanged on the query's own cluster.
+func (cf *confirmer) hasChanged(ctx context.Context, c *Cursor, f *plan.Footprint, reload bool) (bool, error) {
+	catalog, err := cf.catalog.OfQuery(ctx, c.queryID)
+	if err != nil {
+		return false, err
+	}
+	return f.HasChanged(ctx, catalog, reload)
 }
 
 var errGained = failure.New(failure.QueryRejected, "Protected data has been written into a table of this statement since it was decided, so it was stopped; submit it again")
@@ -151,7 +160,7 @@ func (cf *confirmer) confirm(ctx context.Context, r *run, c *Cursor, page *upstr
 	// Trino's analysis may have met other definitions. And on a column of another
 	// type, a condition that got no barrier may have failed on a hidden row.
 	case failed && (unreported || f.Reads && c.state.HideCounters):
-		if changed, err := f.HasChanged(ctx, cf.catalog, c.state.IsInHiddenText(page.Error)); err != nil {
+		if changed, err := cf.hasChanged(ctx, c, f, c.state.IsInHiddenText(page.Error)); err != nil {
 			return false, nil, err
 		} else if changed {
 			return false, cf.differs(c, f, nil, outcome), nil

@@ -38,6 +38,9 @@ type Cursor struct {
 // QueryID returns Trino's id of the query.
 func (c *Cursor) QueryID() string { return c.queryID }
 
+// RequestID returns the id of the query's audit events, which stays the same if Trino gives it another.
+func (c *Cursor) RequestID() string { return c.subject.RequestID }
+
 // Owner returns OwnerOf the request that started the query.
 func (c *Cursor) Owner() string { return c.owner }
 

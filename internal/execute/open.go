@@ -9,11 +9,12 @@ import (
 	"sync"
 
 	"sluice/internal/governance"
+	"sluice/internal/upstream"
 )
 
 // Selection picks open queries: those that meet every field that is set.
 type Selection struct {
-	QueryID string             `json:"query_id,omitempty"`
+	QueryID string             `json:"query_id,omitempty"` // or its request id
 	Owner   governance.Grantee `json:"owner,omitempty"`
 	Waiting *bool              `json:"waiting,omitempty"`
 	// After is a Key. Limit keeps the first so many after it, and must be set.
@@ -29,17 +30,23 @@ func (q Running) Key() string { return fmt.Sprintf("%016x%s", q.Submitted.UnixMi
 
 // pick returns the selected queries in order, each once, without those whose request ids have ended.
 func (s Selection) pick(all []Running, ended []string) (picked []Running) {
-	done := map[string]bool{}
+	done, latest := map[string]bool{}, map[string]upstream.Stats{}
 	for _, id := range ended {
 		done[id] = true
+	}
+	for _, q := range all {
+		if q.Stats.ElapsedTimeMillis >= latest[q.RequestID].ElapsedTimeMillis {
+			latest[q.RequestID] = q.Stats
+		}
 	}
 	// Of the replicas that know a query, the one that admitted it has its text.
 	slices.SortStableFunc(all, func(a, b Running) int {
 		return cmp.Or(cmp.Compare(a.Submitted.UnixMilli(), b.Submitted.UnixMilli()), cmp.Compare(a.QueryID, b.QueryID), cmp.Compare(len(b.SQL), len(a.SQL)))
 	})
 	for _, q := range all {
-		matches := (s.QueryID == "" || s.QueryID == q.QueryID) && (s.Owner == "" || s.Owner == q.Owner()) && (s.Waiting == nil || *s.Waiting == q.Waiting)
+		matches := (s.QueryID == "" || s.QueryID == q.QueryID || s.QueryID == q.RequestID) && (s.Owner == "" || s.Owner == q.Owner()) && (s.Waiting == nil || *s.Waiting == q.Waiting)
 		if matches && !done[q.RequestID] && len(picked) < s.Limit && q.Key() > s.After {
+			q.Stats = latest[q.RequestID]
 			picked, done[q.RequestID] = append(picked, q), true
 		}
 	}

@@ -10,8 +10,8 @@ import (
 	"time"
 
 	"sluice/internal/failure"
+	"sluice/internal/periodic"
 	"sluice/internal/plan"
-	"sluice/internal/schema"
 	"sluice/internal/upstream"
 )
 
@@ -85,11 +85,19 @@ func (p *Pipeline) next(ctx context.Context, c *Cursor, relay func(*Page) io.Wri
 	if stopped != nil {
 		return failedPage(c.queryID, stopped), nil
 	}
-	if latest := r.snapshot().cursor; r.own && latest.queryID != c.queryID { // the reply that led there was lost
-		return queuedPage(p.issue(latest)), nil
+	seen := r.snapshot()
+	if r.own && seen.cursor.queryID != c.queryID { // the reply that led there was lost
+		return queuedPage(p.issue(seen.cursor)), nil
+	}
+	if wait := time.Until(seen.retryAt); wait > 0 {
+		periodic.Sleep(ctx, min(wait, pollWait))
+		return p.emptyPage(r, c), nil
 	}
 	page, c, why, err := p.fetch(ctx, r, c, relay)
-	if err != nil {
+	if wait := upstream.RetryAfter(err); wait > 0 && r.outage()+wait < p.clientTimeout {
+		r.update(func(seen *progress) { seen.retryAt = time.Now().Add(wait) })
+		return p.emptyPage(r, c), nil
+	} else if err != nil {
 		return p.fetchFailed(ctx, r, err)
 	}
 	if why != nil {
@@ -104,7 +112,7 @@ func (p *Pipeline) next(ctx context.Context, c *Cursor, relay func(*Page) io.Wri
 			result.errorName = page.Error.Code.Name
 		}
 		p.end(r, result)
-		if c.state.MayExist && strings.HasSuffix(result.errorName, "ALREADY_EXISTS") && p.exists(ctx, c.state.Changed) { // another statement got there first
+		if c.state.MayExist && strings.HasSuffix(result.errorName, "ALREADY_EXISTS") && p.exists(ctx, c) { // another statement got there first
 			page.Release()
 			page = finishedPage(c.queryID, "CREATE")
 		}
@@ -117,7 +125,19 @@ func (p *Pipeline) next(ctx context.Context, c *Cursor, relay func(*Page) io.Wri
 			p.end(r, outcome{}) // its pages can still be read
 		}
 	}
-	return p.present(page, c), nil
+	shown := p.present(page, c)
+	r.update(func(seen *progress) { seen.shown = shown.Stats })
+	return shown, nil
+}
+
+// emptyPage keeps a client polling while Trino has asked for a pause. Clients
+// that get a 503 instead would not wait that long, or give up.
+func (p *Pipeline) emptyPage(r *run, c *Cursor) *Page {
+	page := queuedPage(p.issue(*c))
+	if shown := r.snapshot().shown; shown.State != "" {
+		page.Stats = shown
+	}
+	return page
 }
 
 // fetch reads Trino's page, between the checks that the query still needs. It
@@ -146,6 +166,9 @@ func (p *Pipeline) fetch(ctx context.Context, r *run, c *Cursor, relay func(*Pag
 	if page.Spooled != nil && !c.state.MaySpool {
 		page.Release()
 		return nil, c, errSpooled, nil
+	}
+	if c.state.HasCredentials {
+		hideCredentials(page, r.snapshot().credentials)
 	}
 	c = withPositions(ctx, p.engine.Store(), r, c, page)
 	confirmed, why, err := p.confirmer.confirm(ctx, r, c, page)
@@ -211,8 +234,12 @@ func (p *Pipeline) displaced(ctx context.Context, c *Cursor) *failure.Error {
 }
 
 // exists tells an object that is there from, say, a folder that is in its way.
-func (p *Pipeline) exists(ctx context.Context, name schema.Name) bool {
-	exists, _ := p.planner.Catalog().Exists(ctx, name) // if that is not known, the error stands
+func (p *Pipeline) exists(ctx context.Context, c *Cursor) bool {
+	catalog, err := p.planner.Catalog().OfQuery(ctx, c.queryID)
+	if err != nil {
+		return false
+	}
+	exists, _ := catalog.Exists(ctx, c.state.Changed) // if that is not known, the error stands
 	return exists
 }
 
@@ -235,6 +262,9 @@ func (p *Pipeline) present(from *upstream.Page, c *Cursor) *Page {
 		return next
 	}
 	page.Next = at(from.Next)
+	if c.state.Routed && page.StartedTransaction != "" {
+		page.StartedTransaction = upstream.RoutedTransaction(page.StartedTransaction, c.queryID)
+	}
 
 	if c.state.HideCounters || c.state.Unconfirmed { // it may yet prove to read a filtered table
 		// Rows, bytes, splits, memory and stages all vary with the rows that are
@@ -274,7 +304,7 @@ func (p *Pipeline) fetchFailed(ctx context.Context, r *run, err error) (*Page, e
 	p.logFault(seen.cursor.subject.RequestID, failed)
 	switch {
 	case errors.Is(err, upstream.ErrUnavailable):
-		if r.outage() < min(outageGrace, p.clientTimeout) {
+		if r.outage() < min(outageGrace, p.clientTimeout) && upstream.RetryAfter(err) == 0 {
 			return nil, err
 		}
 		p.orphans.add(seen.cursor, 0)
@@ -297,7 +327,7 @@ func (p *Pipeline) Heartbeat(ctx context.Context, c *Cursor) {
 		}
 		return
 	}
-	if _, stopped := p.runs.resume(c); stopped == nil {
+	if r, stopped := p.runs.resume(c); stopped == nil && time.Now().After(r.snapshot().retryAt) {
 		_ = p.trino.Heartbeat(ctx, c.link) // a fault shows at the next page
 	}
 }

@@ -75,6 +75,7 @@ type Pipeline struct {
 func NewPipeline(cfg *config.Config, engine *policy.Engine, trino *upstream.Client, journal audit.Journal, log *slog.Logger) *Pipeline {
 	shares := budget.New(int(cmp.Or(cfg.Memory, config.DefaultMemory)))
 	planner, slots := plan.NewPlanner(engine, trino, cfg), newSlots(engine.Store(), cfg.Queries.MaxQueued, shares)
+	slots.box = credentialsBox(cfg)
 	p := &Pipeline{
 		planner: planner, changes: authz.New(engine), engine: engine, trino: trino, journal: journal, log: log,
 		id: rand.Text()[:10], clientTimeout: cfg.Queries.ClientTimeout,
@@ -133,6 +134,8 @@ type Running struct {
 	SQL       string
 	Submitted time.Time
 	Waiting   bool
+	// Stats are those of the latest page that its client got, and so hold nothing that is hidden from its owner.
+	Stats upstream.Stats
 	// Holder is the other replica that has told of it, if this one has not.
 	Holder string
 }
@@ -143,7 +146,7 @@ func (p *Pipeline) Running() []Running {
 	var all []Running
 	for _, r := range append(p.runs.all(), p.slots.queuedRuns(context.Background())...) {
 		seen := r.snapshot()
-		all = append(all, Running{seen.cursor.subject, seen.cursor.queryID, r.sql, seen.cursor.submitted, seen.waits, ""})
+		all = append(all, Running{seen.cursor.subject, seen.cursor.queryID, r.sql, seen.cursor.submitted, seen.waits, seen.shown, ""})
 	}
 	slices.SortFunc(all, func(a, b Running) int {
 		return cmp.Or(a.Submitted.Compare(b.Submitted), cmp.Compare(a.QueryID, b.QueryID))

@@ -49,6 +49,9 @@ type progress struct {
 	touched      time.Time
 	checked      time.Time // when Trino was last asked about it
 	outageSince  time.Time
+	retryAt      time.Time      // Trino wants no request before then
+	shown        upstream.Stats // as its client got them last
+	credentials  []string       // to hide in its errors; nil if it was decided elsewhere
 	stopping     *failure.Error // why it is to end, if that has been tried
 	rows, bytes  int64
 }

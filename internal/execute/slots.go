@@ -14,6 +14,7 @@ import (
 	"sluice/internal/failure"
 	"sluice/internal/identity"
 	"sluice/internal/plan"
+	"sluice/internal/seal"
 	"sluice/internal/store"
 )
 
@@ -35,6 +36,7 @@ type slots struct {
 	unread    *budget.Allowance
 	records   *store.Store
 	directory *identity.Directory
+	box       func() (*seal.Box, error) // for the extra credentials of a statement in the store
 }
 
 func newSlots(records *store.Store, maxQueued int, shares *budget.Budget) *slots {
@@ -147,11 +149,17 @@ type queuedStatement struct {
 	Wait   wait            `json:"wait"`
 	Cursor []byte          `json:"cursor"`
 	Place  admission.Place `json:"place"`
+	// Credentials are the sealed ones of Wait, whose own JSON has none.
+	Credentials string `json:"credentials,omitempty"`
 }
 
 // enqueue hands a waiting statement over to the store.
 func (s *slots) enqueue(ctx context.Context, r *run, limits admission.Limits) *failure.Error {
-	body, err := json.Marshal(queuedStatement{*r.wait, r.cursor.Encode(), admission.Place{Limits: limits, Arrived: r.entry.Arrived}})
+	credentials, err := s.sealCredentials(r.wait)
+	var body []byte
+	if err == nil {
+		body, err = json.Marshal(queuedStatement{*r.wait, r.cursor.Encode(), admission.Place{Limits: limits, Arrived: r.entry.Arrived}, credentials})
+	}
 	if err == nil {
 		err = s.records.PutTicket(ctx, queuedTickets+r.cursor.subject.RequestID, body, admission.PlaceLife)
 	}
@@ -168,7 +176,7 @@ func (s *slots) decodeQueued(body []byte) *run {
 	decoder := json.NewDecoder(bytes.NewReader(body))
 	decoder.UseNumber() // so that claims keep every digit
 	r := &run{own: true, wait: &kept.Wait, progress: progress{waits: true}}
-	if decoder.Decode(&kept) != nil || r.cursor.Decode(kept.Cursor) != nil {
+	if decoder.Decode(&kept) != nil || r.cursor.Decode(kept.Cursor) != nil || s.openCredentials(&kept.Wait, kept.Credentials) != nil {
 		return nil
 	}
 	kept.Wait.Request.Caller.Directory, r.sql = s.directory, kept.Wait.Shown

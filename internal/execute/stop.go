@@ -145,12 +145,19 @@ func (p *Pipeline) Stop(ctx context.Context, queryID, holder string) error {
 	return p.trino.CancelByID(ctx, queryID)
 }
 
-// kill answers a call of kill_query, which is r, for a query that Trino would not find.
+// kill answers a call of kill_query, which is r, for a query that the call's cluster might not find.
 func (p *Pipeline) kill(ctx context.Context, r *run, queryID string) *Page {
+	var err error
+	switch target := p.withQueryID(ctx, queryID); {
+	case target != nil:
+		err = p.stop(ctx, target, errKilled)
+	case r.cursor.state.Routed:
+		err = p.trino.CancelByID(ctx, queryID)
+	default:
+		err = plan.NoSuchQuery(queryID)
+	}
 	var failed *failure.Error
-	if target := p.withQueryID(ctx, queryID); target == nil {
-		failed = plan.NoSuchQuery(queryID)
-	} else if err := p.stop(ctx, target, errKilled); err != nil {
+	if err != nil {
 		failed = failure.From(err)
 	}
 	return p.answer(r, "CALL", failed)

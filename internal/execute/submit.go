@@ -67,7 +67,9 @@ func (p *Pipeline) submit(ctx context.Context, req plan.Request) *Page {
 	budget.Pause(ctx) // no sooner: a long event takes a processor too
 	span.End()
 	if p.observe != nil {
-		p.observe(req, planned)
+		observed := req
+		observed.Session.Cluster, observed.Session.ExtraCredentials = planned.Session.Cluster, nil
+		p.observe(observed, planned)
 	}
 	r.cursor.follow(planned)
 	if refusal != nil {
@@ -92,6 +94,7 @@ func (p *Pipeline) submit(ctx context.Context, req plan.Request) *Page {
 	r.sql = startOf(planned.Decision.SQL)
 	p.confirmer.attach(ctx, r, &r.cursor, planned)
 	r.detach(&req, &r.cursor)
+	r.noteCredentials(planned.Session)
 	if planned.Repeatable && planned.Response.Unconfirmed && req.Size() <= maxRepeatableBytes && (waits || r.mayKeep(&req)) {
 		r.again = &req
 	}
@@ -199,6 +202,9 @@ func (p *Pipeline) register(ctx context.Context, planned *plan.Plan, c *Cursor) 
 	defer page.Release()
 	switch {
 	case page.Error != nil:
+		if c.state.HasCredentials {
+			hideCredentials(page, nil)
+		}
 		return c.state.Explain(page.Error)
 	case page.Next == "" || page.HasRows():
 		return failure.New(failure.GenericInternal, "Trino did not register the statement as its protocol prescribes")

@@ -100,6 +100,7 @@ func (p *Pipeline) start(ctx context.Context, r *run) {
 	planned.Response.InSharedQueue = c.state.InSharedQueue
 	c.follow(planned)
 	p.confirmer.attach(ctx, r, &c, planned)
+	r.noteCredentials(planned.Session)
 	if r.detach(&w.Request, &c); r.snapshot().again == nil {
 		r.kept.Release()
 	}

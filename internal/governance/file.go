@@ -139,6 +139,10 @@ type Limits struct {
 	MaxQueryMemory string `yaml:"max_query_memory" json:"max_query_memory,omitempty"`
 	// ClientTags are sent to Trino, to pick a resource group.
 	ClientTags []string `yaml:"client_tags" json:"client_tags,omitempty"`
+	// RoutingGroups are those of Trino Gateway that the caller may use, or * for any. The first is for a client that names none.
+	RoutingGroups []string `yaml:"routing_groups" json:"routing_groups,omitempty"`
+	// ExtraCredentials are the names of those that are passed on to Trino, or * for all.
+	ExtraCredentials []string `yaml:"extra_credentials" json:"extra_credentials,omitempty"`
 }
 
 // MaskRule puts a mask on the columns that a pattern or a tag picks.

@@ -85,6 +85,8 @@ type limits struct {
 	MaxRows              int      `json:"max_rows,omitempty"`
 	MaxQueryMemory       *size    `json:"max_query_memory,omitempty"`
 	ClientTags           []string `json:"client_tags,omitempty"`
+	RoutingGroups        []string `json:"routing_groups,omitempty"`
+	ExtraCredentials     []string `json:"extra_credentials,omitempty"`
 }
 
 type size struct {

@@ -48,7 +48,23 @@ func (p place) limits(in Limits) limits {
 			p.in("client_tags", i).fail("a client tag cannot be empty, or hold a comma or a line break")
 		}
 	}
+	out.RoutingGroups = p.in("routing_groups").headerNames("a routing group", in.RoutingGroups)
+	out.ExtraCredentials = p.in("extra_credentials").headerNames("the name of an extra credential", in.ExtraCredentials)
 	return out
+}
+
+// headerNames checks names that a client sends in a header. It quotes none, since one may have been typed with its secret.
+func (p place) headerNames(what string, names []string) (checked []string) {
+	for i, name := range names {
+		switch name = strings.TrimSpace(name); {
+		case name == "" || strings.ContainsAny(name, ",=") || strings.ContainsFunc(name, func(r rune) bool { return r < ' ' || r > '~' }):
+			p.in(i).fail("%s must be one name in ASCII, without a comma or =", what)
+		case name != "*" && strings.Contains(name, "*"):
+			p.in(i).fail("%s cannot be a pattern; write it in full, or * alone for any", what)
+		}
+		checked = append(checked, name)
+	}
+	return checked
 }
 
 var sizeText = regexp.MustCompile(`^([0-9]{1,15}(?:\.[0-9]+)?) *(?:([KMGTP])I?B?|B)$`)

@@ -135,7 +135,7 @@ func (t *Tracker) apply(ctx context.Context, e Effect, finished bool) bool {
 	exists := true
 	var err error
 	if e.Verb == Drop || e.Verb == Rename || e.Verb == Create && !finished && copies.Inside(t.records.State(), e.Object) {
-		exists, err = t.catalog.Exists(ctx, e.Object.Name)
+		exists, err = t.remains(ctx, e)
 	}
 	if err == nil {
 		id := e.Subject.RequestID
@@ -151,6 +151,19 @@ func (t *Tracker) apply(ctx context.Context, e Effect, finished bool) bool {
 		t.log.Warn("grants cannot follow a statement yet; this is tried again", "request_id", e.Subject.RequestID, "error", err)
 	}
 	return err == nil
+}
+
+// remains reports whether an effect's object is there, on the cluster that ran its statement.
+// Grants and inherited rules go by name, so they outlast a drop while another cluster has that name.
+func (t *Tracker) remains(ctx context.Context, e Effect) (bool, error) {
+	catalog, err := t.catalog.OfQuery(ctx, e.QueryID)
+	if err != nil {
+		return false, err
+	}
+	if exists, err := catalog.Exists(ctx, e.Object.Name); exists || err != nil || e.Verb == Rename {
+		return exists, err
+	}
+	return catalog.ExistsElsewhere(ctx, e.Object.Name)
 }
 
 // Sweep applies the effects, older than minAge, that their clients and gateways have left.

@@ -33,6 +33,7 @@ func (h recorder) event(result *Plan, err error, took time.Duration) audit.Decis
 		Subject: h.subject, Policy: h.snapshot.Name(), PolicyRevision: h.snapshot.Revision(), Groups: h.caller.Groups,
 		LatencyMS: float64(took.Microseconds()) / 1000, Cached: h.ask != nil && h.ask.Cached(),
 		SQL: h.req.SQL, PreparedSQL: h.notes.preparedSQL, Functions: h.notes.functions, Context: h.context(),
+		Cluster: h.catalog.Cluster().Name,
 	}
 	if denied, ok := errors.AsType[*deniedError](err); ok {
 		describeAction(&d, denied.action)
@@ -109,7 +110,7 @@ func (h recorder) describeAllowed(d *audit.Decision, result *Plan) {
 // context returns what it takes, beside the rest of the event, to decide the statement again.
 func (h recorder) context() *audit.Context {
 	s := h.req.Session
-	c := &audit.Context{Catalog: s.Catalog, Schema: s.Schema, Path: s.Path, Scopes: h.caller.Scopes}
+	c := &audit.Context{Catalog: s.Catalog, Schema: s.Schema, Path: s.Path, Scopes: h.caller.Scopes, RoutingGroup: h.routingGroup}
 	if len(s.Properties) > 0 {
 		c.Properties = slices.Sorted(maps.Keys(s.Properties))
 	}

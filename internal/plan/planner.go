@@ -73,7 +73,7 @@ type Plan struct {
 	Change  *Change
 	// SessionChange is the header that answers SET or RESET SESSION of a property of the gateway's own.
 	SessionChange http.Header
-	// Kills is the id of a query to stop, which only the gateway knows.
+	// Kills is the id of a query to stop, which the cluster of this statement may not know.
 	Kills string
 
 	SQL      string

@@ -22,6 +22,9 @@ import (
 type planning struct {
 	*Planner
 	*access
+	// catalog takes the place of the Planner's. Once the statement is routed, it is that of its cluster.
+	catalog *upstream.Catalog
+
 	req   Request
 	dry   bool // only the decision is wanted
 	known *lookups
@@ -47,13 +50,15 @@ type outcome struct {
 	kills    string
 	// sessionChange is the header with which the gateway itself answers SET or RESET SESSION.
 	sessionChange http.Header
+	// routingGroup is the one that the client has named, if it counts.
+	routingGroup string
 	// See ResponseState.
 	mayExist, filtersWrite bool
 }
 
 func (pl *Planner) newPlanning(ctx context.Context, snapshot *policy.Snapshot, req Request, dry bool) *planning {
 	return &planning{
-		Planner: pl, access: newAccess(ctx, snapshot, req), req: req, dry: dry, known: newLookups(ctx, pl.catalog, dry), notes: &notes{},
+		Planner: pl, access: newAccess(ctx, snapshot, req), catalog: pl.catalog, req: req, dry: dry, known: newLookups(ctx, pl.catalog, dry), notes: &notes{},
 		outcome: outcome{action: policy.Action{Operation: policy.ExecuteQuery}},
 	}
 }
@@ -66,6 +71,9 @@ func (p *planning) plan() *Plan {
 		result = &Plan{Refusal: p.withGroupsWarning(p.withCatalog(failure.From(err)))}
 	}
 	result.Snapshot, result.AskedTrino = p.snapshot, p.known.asked > 0
+	result.Session.Cluster = p.catalog.Cluster()
+	result.Response.Routed = result.Session.Cluster != upstream.Cluster{}
+	result.Response.HasCredentials = len(result.Session.ExtraCredentials) > 0
 	result.Decision = recorder{p}.event(result, err, took)
 	return result
 }
@@ -81,11 +89,8 @@ func (p *planning) run() (_ *Plan, err error) {
 				Because(fmt.Errorf("panic: %v\n%s", fault, debug.Stack()))
 		}
 	}()
-	defaults, err := p.catalog.Defaults(p.ctx)
+	defaults, err := p.identifyAndRoute()
 	if err != nil {
-		return nil, err
-	}
-	if err := p.identify(); err != nil {
 		return nil, err
 	}
 	if err := p.parse(defaults); err != nil {
@@ -138,6 +143,7 @@ func (p *planning) parse(defaults upstream.Defaults) (err error) {
 	if p.session, err = openSession(p.access, p.req.Session, defaults); err != nil {
 		return err
 	}
+	p.session.keepCredentials(p.limits.ExtraCredentials, p.notes)
 	reserve, err := p.reserve()
 	if err != nil {
 		return err

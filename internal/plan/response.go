@@ -26,6 +26,9 @@ type ResponseState struct {
 	HasEffect     bool // the store has its ownership.Effect
 	MayExist      bool // it was typed with IF NOT EXISTS, and sent without
 
+	Routed         bool // it runs on a cluster behind a Trino Gateway
+	HasCredentials bool // Trino has extra credentials for it, which an error could quote
+
 	// With ChangesDefinitions, Changed is a catalog, schema or table, or the zero name if any may change.
 	ChangesDefinitions bool
 	Changed            schema.Name
@@ -151,7 +154,7 @@ func (t *ResponseState) flags() []*bool {
 	return []*bool{
 		&t.HideCounters, &t.protected, &t.entangled, &t.ChangesDefinitions, &t.HasEffect, &t.MayExist, &t.InSharedQueue,
 		&t.Unconfirmed, &t.ChecksAtStart, &t.hidesUncaught, &t.hidesErrors, &t.HidesSizes, &t.HidesPlanSizes, &t.FootprintStored, &t.filtersWrite,
-		&t.MaySpool,
+		&t.MaySpool, &t.Routed, &t.HasCredentials,
 	}
 }
 

@@ -54,10 +54,29 @@ func openSession(ac *access, asked upstream.Session, defaults upstream.Defaults)
 		s.Properties = map[string]string{memoryProperty: memory}
 		maps.Insert(s.Properties, maps.All(asked.Properties)) // which authorizeProperty has kept from setting it
 	}
-	if tags := ac.limits.ClientTags; len(tags) > 0 {
-		s.ClientTags = tags
-	}
+	s.ClientTags = ac.clientTags(asked)
 	return s, nil
+}
+
+func (ac *access) clientTags(asked upstream.Session) []string {
+	if tags := ac.limits.ClientTags; len(tags) > 0 {
+		return tags
+	}
+	return asked.ClientTags
+}
+
+// keepCredentials drops the extra credentials that are not allowed. Its warning has no name, which may be a mistyped secret.
+func (s *session) keepCredentials(allowed []string, to *notes) {
+	sent := s.ExtraCredentials
+	s.ExtraCredentials = nil
+	for name, value := range sent {
+		if isAmong(allowed, name) {
+			s.ExtraCredentials = with(s.ExtraCredentials, name, value)
+		}
+	}
+	if len(s.ExtraCredentials) < len(sent) {
+		to.warn("The policy does not allow you %d of your extra credentials, so Trino did not get them", len(sent)-len(s.ExtraCredentials))
+	}
 }
 
 func (s *session) readPath() error {

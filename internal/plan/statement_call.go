@@ -38,7 +38,8 @@ func (h calls) authorizeKill(n *syntax.Call) error {
 	} else if err != nil {
 		return err
 	}
-	if onlyHere && h.st.purpose == toRun {
+	// Behind a Trino Gateway, the call's own cluster need not be the query's.
+	if (onlyHere || h.catalog.Cluster() != upstream.Cluster{}) && h.st.purpose == toRun {
 		h.kills = id
 	}
 	verdict, err := mayKill(h.ctx, h.ask, h.caller, owner)

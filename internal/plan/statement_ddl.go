@@ -87,6 +87,9 @@ func (h ddl) ownershipChange(describe func(*ownership.Effect) error) func() erro
 		}
 		e := &ownership.Effect{Object: governance.DataObject(h.st.Object), By: policy.GranteeOf(h.caller)}
 		err := describe(e)
+		if err == nil {
+			err = h.refuseNameOfOtherCluster(e)
+		}
 		if e.Verb != "" && h.engine.Store() != nil {
 			h.effect = e
 		}

@@ -239,6 +239,10 @@ func asLimits(v ast.Value) (limits Limits, err error) {
 			limits.MaxRows, err = asNumber(name, value.Value, math.MaxInt)
 		case "clientTags":
 			limits.ClientTags, err = asTexts(name, value.Value)
+		case "routingGroups":
+			limits.RoutingGroups, err = asTexts(name, value.Value)
+		case "extraCredentials":
+			limits.ExtraCredentials, err = asTexts(name, value.Value)
 		case "maxQueryMemory":
 			if limits.MaxQueryMemory = textOf(value.Value); limits.MaxQueryMemory == "" {
 				err = misshapen(name, `a size such as "8GB"`, value.Value)

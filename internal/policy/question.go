@@ -145,4 +145,6 @@ type Limits struct {
 	MaxRows              int    // of a result
 	MaxQueryMemory       string // as Trino writes sizes: 8GB
 	ClientTags           []string
+	// These two allow nothing but the names that they list, or with "*" all.
+	RoutingGroups, ExtraCredentials []string
 }

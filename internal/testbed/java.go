@@ -22,12 +22,18 @@ const jdkRelease = 25
 // libraries of any release.
 func JDK(t testing.TB) string {
 	t.Helper()
+	java, err := findJDK(t.Context())
+	check(t, err)
+	return java
+}
+
+func findJDK(ctx context.Context) (string, error) {
 	for _, java := range findJavas(jdkRelease) {
 		if exists(filepath.Join(filepath.Dir(java), "javac")) {
-			return java
+			return java, nil
 		}
 	}
-	return condaJavaTool(t, "java")
+	return condaJavaTool(ctx, "java")
 }
 
 // Jars returns a class path with a library of Trino's, such as "trino-parser",
@@ -38,7 +44,7 @@ func Jars(t testing.TB, artifact string, release int) string {
 		if err := writeFiles(dir, map[string]string{"pom.xml": fmt.Sprintf(jarsProject, artifact, release)}); err != nil {
 			return err
 		}
-		return fetchFromMaven(t, dir, "dependency:copy-dependencies")
+		return fetchFromMaven(t.Context(), dir, "dependency:copy-dependencies")
 	})
 	return filepath.Join(dir, "*")
 }
@@ -47,26 +53,39 @@ func Jars(t testing.TB, artifact string, release int) string {
 // classifier, if it has one, is a word such as "executable".
 func Jar(t testing.TB, group, artifact, version string, classifier ...string) string {
 	t.Helper()
+	path, err := fetchJar(t.Context(), group, artifact, version, classifier...)
+	check(t, err)
+	return path
+}
+
+func fetchJar(ctx context.Context, group, artifact, version string, classifier ...string) (string, error) {
 	name := strings.Join(append([]string{artifact, version}, classifier...), "-")
 	coordinates := strings.Join(append([]string{group, artifact, version, "jar"}, classifier...), ":")
-	dir := Cached(t, group+"-"+name, func(dir string) error {
+	dir, err := cached(os.Stderr, group+"-"+name, func(dir string) error {
 		if err := os.MkdirAll(dir, 0o755); err != nil {
 			return err
 		}
-		return fetchFromMaven(t, dir, "dependency:copy", "-Dartifact="+coordinates)
+		return fetchFromMaven(ctx, dir, "dependency:copy", "-Dartifact="+coordinates)
 	})
-	return filepath.Join(dir, name+".jar")
+	return filepath.Join(dir, name+".jar"), err
 }
 
-func fetchFromMaven(t testing.TB, dir string, goal ...string) error {
+func fetchFromMaven(ctx context.Context, dir string, goal ...string) error {
 	maven, err := exec.LookPath("mvn")
 	if err != nil {
-		maven = condaJavaTool(t, "mvn")
+		maven, err = condaJavaTool(ctx, "mvn")
+	}
+	if err != nil {
+		return err
+	}
+	java, err := findJDK(ctx)
+	if err != nil {
+		return err
 	}
 	fetch := exec.Command(maven, append([]string{"--batch-mode", "--quiet", "-DoutputDirectory=."}, goal...)...)
 	fetch.Dir = dir
-	fetch.Env = append(os.Environ(), "JAVA_HOME="+filepath.Dir(filepath.Dir(JDK(t))))
-	return run(t.Context(), fetch)
+	fetch.Env = append(os.Environ(), "JAVA_HOME="+filepath.Dir(filepath.Dir(java)))
+	return run(ctx, fetch)
 }
 
 const jarsProject = `<project>
@@ -78,14 +97,13 @@ const jarsProject = `<project>
 </project>`
 
 // condaJavaTool returns a program of conda-forge's JDK or Maven.
-func condaJavaTool(t testing.TB, name string) string {
-	t.Helper()
-	dir, err := cached(os.Stderr, fmt.Sprint("jdk-", jdkRelease), func(dir string) error { return installJDK(t.Context(), dir) })
-	check(t, err)
+func condaJavaTool(ctx context.Context, name string) (string, error) {
+	dir, err := cached(os.Stderr, fmt.Sprint("jdk-", jdkRelease), func(dir string) error { return installJDK(ctx, dir) })
+	if err != nil {
+		return "", err
+	}
 	// The link's target is in the JDK's own folder, which Maven needs to know.
-	path, err := filepath.EvalSymlinks(filepath.Join(dir, "bin", name))
-	check(t, err)
-	return path
+	return filepath.EvalSymlinks(filepath.Join(dir, "bin", name))
 }
 
 func installJDK(ctx context.Context, dir string) error {

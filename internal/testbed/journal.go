@@ -34,6 +34,7 @@ type Event struct {
 	Cached         bool     `json:"cached"`
 	SQL            string   `json:"sql"`
 	RewrittenSQL   string   `json:"rewritten_sql"`
+	Cluster        string   `json:"cluster"`
 	Tables         []struct {
 		Name                    string
 		Via, Columns, Overrides []string

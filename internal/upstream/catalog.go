@@ -25,10 +25,11 @@ type Catalog struct {
 	facts  *otter.Cache[fact, any]
 	ttl    time.Duration
 	lookups
+	cluster Cluster // that its facts are of; see On
 
 	// Forgetting a schema moves its epoch on, which changes the keys of its
 	// facts. So an answer that was on its way meanwhile is never served either.
-	epochs [256]atomic.Uint64
+	epochs *[256]atomic.Uint64
 	seed   maphash.Seed
 }
 
@@ -38,6 +39,7 @@ type fact struct {
 	about  schema.Name
 	detail string
 	epoch  uint64
+	of     Cluster
 }
 
 // aboutRelease is the kind of fact that holds for as long as Trino's release is the same.
@@ -45,7 +47,7 @@ const aboutRelease = "release"
 
 // NewCatalog returns a catalog that believes no answer about an object for longer than ttl.
 func NewCatalog(client *Client, ttl time.Duration) *Catalog {
-	c := &Catalog{client: client, ttl: ttl, seed: maphash.MakeSeed(), lookups: newLookups()}
+	c := &Catalog{client: client, ttl: ttl, epochs: new([256]atomic.Uint64), seed: maphash.MakeSeed(), lookups: newLookups()}
 	c.facts = otter.Must(&otter.Options[fact, any]{
 		MaximumSize:      maxFacts,
 		ExpiryCalculator: otter.ExpiryWritingFunc(func(entry otter.Entry[fact, any]) time.Duration { return c.life(entry.Key) }),
@@ -77,7 +79,7 @@ func (c *Catalog) epoch(of schema.Name) *atomic.Uint64 {
 }
 
 func (c *Catalog) fact(kind string, about schema.Name, detail string) fact {
-	return fact{kind, about, detail, c.epoch(about).Load()}
+	return fact{kind, about, detail, c.epoch(about).Load(), c.cluster}
 }
 
 // Forget drops what is known of a schema or, given the zero name, of all.
@@ -144,7 +146,7 @@ type Defaults struct{ Catalog, Schema, Path string }
 
 // Defaults also brings the client's Version up to date.
 func (c *Catalog) Defaults(ctx context.Context) (Defaults, error) {
-	return recall(ctx, c, fact{kind: "defaults"}, func(ctx context.Context) (d Defaults, err error) {
+	return recall(ctx, c, fact{kind: "defaults", of: c.cluster}, func(ctx context.Context) (d Defaults, err error) {
 		result, err := c.Rows(ctx, Session{}, "SELECT current_catalog, current_schema, current_path, version()")
 		for _, row := range result.Texts() {
 			d = Defaults{row[0], row[1], row[2]}
@@ -168,7 +170,7 @@ func (c *Catalog) Functions(ctx context.Context, in schema.Name) (map[string]boo
 // arguments. Most statements need them, and listing them takes Trino seconds, so they
 // are kept for long: a function that a new plugin brings counts as not deterministic.
 func (c *Catalog) Deterministic(ctx context.Context) (map[string]bool, error) {
-	key := fact{kind: aboutRelease}
+	key := fact{kind: aboutRelease, of: c.cluster}
 	if c.client != nil {
 		key.detail = c.client.Version()
 	}

@@ -195,6 +195,7 @@ func (c *Catalog) RowsIn(ctx context.Context, catalog string, s Session, stateme
 	if catalog == "" || catalog == Builtin.Catalog {
 		timeout = max(timeout, ownStatementTimeout)
 	}
+	s.Cluster = c.cluster
 	result, err := c.client.rowsWithin(ctx, s, statement, timeout)
 	return result, blame(catalog, err)
 }
@@ -209,6 +210,7 @@ func (c *Catalog) List(ctx context.Context, catalog string, s Session, statement
 		return err
 	}
 	defer release()
+	s.Cluster = c.cluster
 	_, err = c.client.stream(ctx, s, statement, max(c.client.lookupTimeout, ownStatementTimeout), visit)
 	return blame(catalog, err)
 }

@@ -92,7 +92,7 @@ func (c *Catalog) sharedRows(ctx context.Context, about schema.Name, statement s
 		result *Result
 	}
 	for arrived := time.Now(); ; {
-		shared, err := c.share(ctx, fact{kind: "check", about: about, detail: statement}, sharedWork{fetch: func(ctx context.Context) (any, error) {
+		shared, err := c.share(ctx, fact{kind: "check", about: about, detail: statement, of: c.cluster}, sharedWork{fetch: func(ctx context.Context) (any, error) {
 			began := time.Now()
 			result, err := c.Rows(ctx, Session{}, statement)
 			return answer{began, result}, err

@@ -42,8 +42,8 @@ var (
 	ErrPageGone = errors.New("page no longer kept by Trino")
 )
 
-// Client is the gateway's connection to one Trino coordinator. It is safe for
-// concurrent use. Its methods return a *failure.Error, or the context's error.
+// Client is the gateway's connection to a Trino coordinator, or to a Trino Gateway. It is
+// safe for concurrent use. Its methods return a *failure.Error, or the context's error.
 type Client struct {
 	base      string // without a trailing slash
 	user      string
@@ -51,6 +51,7 @@ type Client struct {
 	transport http.RoundTripper
 	addresses *regexp.Regexp
 	version   atomic.Pointer[string]
+	clusters  clusters
 
 	lookupTimeout time.Duration
 }
@@ -103,12 +104,16 @@ func (c *Client) send(ctx context.Context, method, path string, header http.Head
 	}
 	defer resp.Body.Close()
 	complaint, _ := io.ReadAll(io.LimitReader(resp.Body, maxComplaint))
+	if header[credentialHeader] != nil {
+		complaint = []byte("its text is left out, since it could quote an extra credential")
+	}
 	return nil, statusFailure(resp.StatusCode, string(complaint))
 }
 
-// exchange is send for a reply of any status. It never follows a redirect.
+// exchange is send for a reply of any status. It never follows a redirect. It
+// repeats a request only if the reply has a Retry-After.
 func (c *Client) exchange(ctx context.Context, method, path string, header http.Header, body io.Reader) (*http.Response, error) {
-	req, err := http.NewRequestWithContext(ctx, method, c.base+path, body)
+	req, err := repeatableRequest(ctx, method, c.base+path, body)
 	if err != nil {
 		return nil, unreadable(err)
 	}
@@ -118,11 +123,21 @@ func (c *Client) exchange(ctx context.Context, method, path string, header http.
 	if err := c.login.sign(req); err != nil {
 		return nil, err
 	}
-	resp, err := c.transport.RoundTrip(req)
-	if err != nil {
-		return nil, unavailable(ctx, err)
+	for waited := time.Duration(0); ; {
+		resp, err := c.transport.RoundTrip(req)
+		if err != nil {
+			return nil, unavailable(ctx, err)
+		}
+		wait := retryAfterOf(resp)
+		if wait == 0 {
+			return resp, nil
+		}
+		_ = resp.Body.Close()
+		waited += wait
+		if req, err = retry(req, wait, waited); err != nil {
+			return nil, err
+		}
 	}
-	return resp, nil
 }
 
 // call makes a request whose reply has no content.

@@ -67,6 +67,8 @@ type Stats struct {
 	ElapsedTimeMillis int64
 	ProcessedRows     int64
 	ProcessedBytes    int64
+	TotalSplits       int64
+	CompletedSplits   int64
 }
 
 // The states of a query that the gateway tells apart.
@@ -126,7 +128,7 @@ func (p *Page) Release() {
 // Submit registers a statement. Trino starts it when the link to the next page
 // is first fetched, and forgets it if that takes longer than query.client.timeout.
 func (c *Client) Submit(ctx context.Context, s Session, sql string) (*Page, error) {
-	header := s.header()
+	header := c.headerOf(s)
 	header.Set("Content-Type", "text/plain; charset=utf-8")
 	// Registering twice runs nothing twice. This unsent header lets net/http
 	// try again when Trino has closed an idle connection.
@@ -135,6 +137,12 @@ func (c *Client) Submit(ctx context.Context, s Session, sql string) (*Page, erro
 	page, err := c.page(ctx, http.MethodPost, "/v1/statement", header, strings.NewReader(sql), nil)
 	if errors.Is(err, ErrUnknownQuery) {
 		return nil, unreadable(errors.New("POST /v1/statement was not found: trino.url is not a Trino coordinator"))
+	}
+	if err == nil {
+		if err := c.checkStatement(ctx, s.Cluster, page.QueryID); err != nil {
+			page.Release()
+			return nil, err
+		}
 	}
 	return page, err
 }
@@ -292,6 +300,10 @@ func (s *Stats) setField(key, value []byte) (err error) {
 		s.ProcessedRows, err = parseNumber(value)
 	case "processedBytes":
 		s.ProcessedBytes, err = parseNumber(value)
+	case "totalSplits":
+		s.TotalSplits, err = parseNumber(value)
+	case "completedSplits":
+		s.CompletedSplits, err = parseNumber(value)
 	}
 	return err
 }

@@ -38,10 +38,10 @@ func TestRepliesThatAreNotPagesFail(t *testing.T) {
 
 func TestTheFiguresAreTheQuerysAndNotAStages(t *testing.T) {
 	page, err := fetchFrom(t, func(w http.ResponseWriter, _ *http.Request) {
-		fmt.Fprint(w, `{"id":"q","stats":{"state":"RUNNING","queuedTimeMillis":1,"elapsedTimeMillis":2,"processedRows":3,"processedBytes":4,
+		fmt.Fprint(w, `{"id":"q","stats":{"state":"RUNNING","queuedTimeMillis":1,"elapsedTimeMillis":2,"processedRows":3,"processedBytes":4,"totalSplits":6,"completedSplits":5,
 			"rootStage":{"state":"FINISHED","processedRows":9,"subStages":[{"processedBytes":9}]},"progressPercentage":12.5}}`)
 	})
-	if want := (Stats{"RUNNING", 1, 2, 3, 4}); err != nil || page.Stats != want {
+	if want := (Stats{"RUNNING", 1, 2, 3, 4, 6, 5}); err != nil || page.Stats != want {
 		t.Errorf("got %+v, %v", page, err)
 	}
 }

@@ -61,7 +61,7 @@ func (r *Result) text() string { return strings.Join(slices.Concat(r.Texts()...)
 
 // Rows runs one of the gateway's own metadata statements. Of the session it
 // honours User (the gateway's own if empty), Catalog, Schema, Path, TimeZone,
-// Properties, Prepared and TransactionID.
+// Properties, Prepared, TransactionID and Cluster.
 func (c *Client) Rows(ctx context.Context, s Session, statement string) (*Result, error) {
 	return c.rowsWithin(ctx, s, statement, ownStatementTimeout)
 }
@@ -89,9 +89,9 @@ func (c *Client) stream(ctx context.Context, s Session, statement string, timeou
 	own := Session{
 		User: cmp.Or(s.User, c.user), Source: OwnSource,
 		Catalog: s.Catalog, Schema: s.Schema, Path: s.Path, TransactionID: s.TransactionID,
-		TimeZone: s.TimeZone, Properties: s.Properties, Prepared: s.Prepared,
+		TimeZone: s.TimeZone, Properties: s.Properties, Prepared: s.Prepared, Cluster: s.Cluster,
 	}
-	exchange := &ownExchange{client: c, session: own.header()}
+	exchange := &ownExchange{client: c, session: c.headerOf(own), cluster: s.Cluster}
 	// A caller is waiting, and hears of an outage sooner than the driver would give up.
 	attempts := 2
 	connector, err := trino.NewConnector(&trino.Config{
@@ -177,6 +177,7 @@ func (c *Client) driverFailure(ctx context.Context, err error) error {
 type ownExchange struct {
 	client  *Client
 	session http.Header
+	cluster Cluster
 
 	mu       sync.Mutex // the driver reads ahead on a goroutine of its own
 	columns  []schema.Column
@@ -208,7 +209,10 @@ func (x *ownExchange) RoundTrip(req *http.Request) (*http.Response, error) {
 	if err != nil {
 		return nil, unavailable(req.Context(), err)
 	}
-	if err := x.note(body); err != nil {
+	if err = x.note(body); err == nil && req.Method == http.MethodPost {
+		err = x.client.checkCluster(req.Context(), x.cluster, x.queryID)
+	}
+	if err != nil {
 		return nil, err
 	}
 	reply := *resp

@@ -14,6 +14,7 @@ import (
 	"github.com/klauspost/compress/zstd"
 	"golang.org/x/text/encoding/charmap"
 
+	"sluice/internal/config"
 	"sluice/internal/syntax"
 )
 
@@ -30,6 +31,7 @@ type Session struct {
 	Source        string
 	ClientInfo    string
 	TraceToken    string
+	RoutingGroup  string
 
 	ClientTags   []string
 	Capabilities []string
@@ -39,13 +41,17 @@ type Session struct {
 	Prepared          map[string]string // plain SQL by name
 	Roles             map[string]string
 	ResourceEstimates map[string]string
+	ExtraCredentials  map[string]config.Secret `json:"-"`
+
+	// Cluster is the only one that may run the statement. No client can set it.
+	Cluster Cluster `json:",omitzero"`
 }
 
 // Size is roughly the memory that s takes, in bytes.
 func (s *Session) Size() (bytes int) {
 	const entryBytes = 32
 	for _, texts := range [][]string{
-		{s.User, s.Catalog, s.Schema, s.Path, s.TransactionID, s.TimeZone, s.Language, s.Source, s.ClientInfo, s.TraceToken}, s.ClientTags, s.Capabilities, s.Encodings,
+		{s.User, s.Catalog, s.Schema, s.Path, s.TransactionID, s.TimeZone, s.Language, s.Source, s.ClientInfo, s.TraceToken, s.RoutingGroup}, s.ClientTags, s.Capabilities, s.Encodings,
 	} {
 		for _, text := range texts {
 			bytes += entryBytes + len(text)
@@ -55,6 +61,9 @@ func (s *Session) Size() (bytes int) {
 		for name, value := range entries {
 			bytes += 2*entryBytes + len(name) + len(value)
 		}
+	}
+	for name, value := range s.ExtraCredentials {
+		bytes += 2*entryBytes + len(name) + len(value)
 	}
 	return bytes
 }
@@ -79,7 +88,11 @@ type binding[T any] struct {
 	field  *T
 }
 
-const preparedHeader = "X-Trino-Prepared-Statement"
+const (
+	preparedHeader    = "X-Trino-Prepared-Statement"
+	transactionHeader = "X-Trino-Transaction-Id"
+	credentialHeader  = "X-Trino-Extra-Credential"
+)
 
 func (s *Session) texts() []binding[string] {
 	return []binding[string]{
@@ -87,12 +100,13 @@ func (s *Session) texts() []binding[string] {
 		{"X-Trino-Catalog", &s.Catalog},
 		{"X-Trino-Schema", &s.Schema},
 		{"X-Trino-Path", &s.Path},
-		{"X-Trino-Transaction-Id", &s.TransactionID},
+		{transactionHeader, &s.TransactionID},
 		{"X-Trino-Time-Zone", &s.TimeZone},
 		{"X-Trino-Language", &s.Language},
 		{"X-Trino-Source", &s.Source},
 		{"X-Trino-Client-Info", &s.ClientInfo},
 		{"X-Trino-Trace-Token", &s.TraceToken},
+		{"X-Trino-Routing-Group", &s.RoutingGroup},
 	}
 }
 
@@ -134,6 +148,16 @@ func ParseSession(h http.Header) (Session, error) {
 	if s.Prepared, err = parsePrepared(h.Values(preparedHeader)); err != nil {
 		return Session{}, fmt.Errorf("invalid %s header: %w", preparedHeader, err)
 	}
+	credentials, err := parseMap(h.Values(credentialHeader))
+	if err != nil { // whose text may quote a part of one
+		return Session{}, fmt.Errorf("invalid %s header: %w", credentialHeader, errMalformedItem)
+	}
+	for name, value := range credentials {
+		if s.ExtraCredentials == nil {
+			s.ExtraCredentials = map[string]config.Secret{}
+		}
+		s.ExtraCredentials[name] = config.Secret(value)
+	}
 	if s.Catalog == "" && s.Schema != "" {
 		return Session{}, errors.New("X-Trino-Schema is set but X-Trino-Catalog is not")
 	}
@@ -162,6 +186,12 @@ func (s *Session) header() http.Header {
 	}
 	for _, name := range slices.Sorted(maps.Keys(s.Prepared)) {
 		h.Add(preparedHeader, url.QueryEscape(name)+"="+url.QueryEscape(compressSQL(s.Prepared[name])))
+	}
+	for _, name := range slices.Sorted(maps.Keys(s.ExtraCredentials)) {
+		h.Add(credentialHeader, url.QueryEscape(name)+"="+url.QueryEscape(string(s.ExtraCredentials[name])))
+	}
+	if id, _, routed := strings.Cut(s.TransactionID, startedBy); routed {
+		h.Set(transactionHeader, id)
 	}
 	return h
 }
@@ -203,6 +233,8 @@ func splitItems(values []string) []string {
 	return items
 }
 
+var errMalformedItem = errors.New("each item must be name=value, with the value URL-encoded")
+
 // parseMap reads key=urlencoded items. The last of a repeated key wins.
 func parseMap(values []string) (map[string]string, error) {
 	items := splitItems(values)
@@ -214,7 +246,7 @@ func parseMap(values []string) (map[string]string, error) {
 		key, encoded, found := strings.Cut(item, "=")
 		key = strings.TrimSpace(key)
 		if !found || key == "" || strings.Contains(encoded, "=") {
-			return nil, errors.New("each item must be name=value, with the value URL-encoded")
+			return nil, errMalformedItem
 		}
 		value, err := url.QueryUnescape(strings.TrimSpace(encoded))
 		if err != nil {

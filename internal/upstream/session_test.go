@@ -6,6 +6,8 @@ import (
 	"reflect"
 	"strings"
 	"testing"
+
+	"sluice/internal/config"
 )
 
 func TestParseSessionFollowsTrinosRules(t *testing.T) {
@@ -23,6 +25,8 @@ func TestParseSessionFollowsTrinosRules(t *testing.T) {
 		User: "zoë", Catalog: "tpch", ClientTags: []string{"one", "two", "three"},
 		Properties: map[string]string{"a": "2", "c.b": "x y,="},
 		Prepared:   map[string]string{"my query": "SELECT ?"},
+
+		ExtraCredentials: map[string]config.Secret{"password": "secret"},
 	}
 	if err != nil || !reflect.DeepEqual(got, want) {
 		t.Errorf("got %+v, %v\nwant %+v", got, err, want)
@@ -32,18 +36,19 @@ func TestParseSessionFollowsTrinosRules(t *testing.T) {
 func TestASessionSurvivesItsHeaders(t *testing.T) {
 	want := Session{
 		User: "zoë", Catalog: "c", Schema: "s", Path: "c.s, c.t", TransactionID: NoTransaction, TimeZone: "+02:00",
-		Language: "fr", Source: "cli", ClientInfo: `{"a": 1}`, TraceToken: "t",
+		Language: "fr", Source: "cli", ClientInfo: `{"a": 1}`, TraceToken: "t", RoutingGroup: "etl",
 		ClientTags: []string{"a", "b"}, Capabilities: []string{"PATH"}, Encodings: []string{"json+lz4", "json"},
 		Properties:        map[string]string{"p": "a,q=1\r\n"},
 		Roles:             map[string]string{"system": "ALL"},
 		ResourceEstimates: map[string]string{"EXECUTION_TIME": "5m"},
+		ExtraCredentials:  map[string]config.Secret{"token": "a=b, ü"},
 		Prepared: map[string]string{
 			"a=b,c": "SELECT '日本'", "long": strings.Repeat("SELECT 1 ", 1000), "pretender": zstdPrefix + "AAAA",
 		},
 	}
 	fields := reflect.ValueOf(want)
 	for i := range fields.NumField() {
-		if fields.Field(i).IsZero() {
+		if fields.Field(i).IsZero() && fields.Field(i).Type() != reflect.TypeFor[Cluster]() { // which has no header
 			t.Errorf("this test does not set %s", fields.Type().Field(i).Name)
 		}
 	}
@@ -56,6 +61,7 @@ func TestParseSessionNamesWhatIsWrong(t *testing.T) {
 	packed := func(size int) string { return url.QueryEscape(compressSQL(strings.Repeat("x", size))) }
 	for _, c := range []struct{ header, value, want string }{
 		{"X-Trino-Session", "a", "name=value"},
+		{"X-Trino-Extra-Credential", "a=%zz", "name=value"},
 		{"X-Trino-Session", "a=b=c", "name=value"},
 		{"X-Trino-Session", "a=%zz", `"a" is not URL-encoded`},
 		{"X-Trino-Schema", "s", "X-Trino-Catalog is not"},

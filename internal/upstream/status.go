@@ -51,18 +51,13 @@ func (c *Client) Status(ctx context.Context, queryID string) (Status, error) {
 	if err != nil {
 		return Status{}, err
 	}
-	// Trino's own clock, since the heartbeat is by that.
-	now, err := http.ParseTime(header.Get("Date"))
-	if err != nil {
-		now = time.Now()
-	}
 	stats := info.QueryStats
 	size, _ := strconv.ParseInt(strings.TrimSuffix(cmp.Or(stats.RawInputDataSize, stats.ProcessedInputDataSize), "B"), 10, 64)
 	return Status{
 		User:      info.Session.User,
 		State:     info.State,
 		ErrorName: info.ErrorCode.Name,
-		Idle:      now.Sub(stats.LastHeartbeat),
+		Idle:      clockOf(header).Sub(stats.LastHeartbeat),
 		Rows:      cmp.Or(stats.RawInputPositions, stats.ProcessedInputPositions),
 		Bytes:     size,
 	}, nil

@@ -49,7 +49,7 @@ func recorded(e *search.Fields, placeholders map[string]any) (s statement, whyNo
 	if e.ActorID != "" {
 		s.actor = &identity.Principal{Name: e.ActorID, Type: identity.Service, Client: e.SourceService, Groups: c.ActorGroups, Scopes: c.Scopes}
 	}
-	s.Session = upstream.Session{Catalog: c.Catalog, Schema: c.Schema, Path: c.Path, Properties: map[string]string{}}
+	s.Session = upstream.Session{Catalog: c.Catalog, Schema: c.Schema, Path: c.Path, RoutingGroup: c.RoutingGroup, Properties: map[string]string{}}
 	for _, name := range c.Properties {
 		s.Session.Properties[name] = "" // a policy is asked only about the name
 	}

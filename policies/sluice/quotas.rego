@@ -23,3 +23,13 @@ limits["maxRows"] := min({data.governance.holders[id].limits.max_rows | not call
 limits["maxQueryMemory"] := min({[size.bytes, size.text] | some size in settings("max_query_memory")})[1]
 
 limits["clientTags"] := {tag | some tags in settings("client_tags"); some tag in tags}
+
+# These two keep their order, since the first routing group is the default.
+listed(key) := names if {
+	names := [name | some id in holders; some name in data.governance.holders[id].limits[key]]
+	count(names) > 0
+}
+
+limits["routingGroups"] := listed("routing_groups")
+
+limits["extraCredentials"] := listed("extra_credentials")

@@ -39,6 +39,7 @@ declare namespace Api {
   type User = Sent<Schemas["User"], "id" | "tier">;
   type Key = Sent<Schemas["Key"], "id">;
   type Query = Schemas["Query"];
+  type QueryDetails = Schemas["QueryDetails"];
   type Job = Schemas["Job"];
   type Replica = Schemas["Replica"];
   type State = Schemas["State"];

@@ -72,6 +72,9 @@ const (
 	queryRoute = "/v1/query/"
 )
 
+// infoRoute is the console's page of a query, and is followed by its request id. Trino's own would show the rewritten SQL.
+const infoRoute = "/console/queries?id="
+
 // Register adds the protocol's routes to mux.
 func (d *Endpoint) Register(mux *http.ServeMux) {
 	mux.HandleFunc("POST /v1/statement", d.signedIn(d.submit))
@@ -87,7 +90,6 @@ func (d *Endpoint) Register(mux *http.ServeMux) {
 	mux.HandleFunc("GET "+ackRoute+"{id}/{link}", d.acknowledge)
 
 	mux.HandleFunc("GET /v1/info", d.serverInfo)
-	mux.HandleFunc("GET "+queryRoute+"{id}/about", about)
 }
 
 // signedIn wraps a handler that needs to know its caller.

@@ -41,7 +41,7 @@ func (d *Endpoint) appendLink(b []byte, base, route string, c *execute.Cursor) [
 }
 
 func (d *Endpoint) next(w http.ResponseWriter, r *http.Request, c *execute.Cursor) {
-	out := &pageWriter{endpoint: d, w: w, r: r, owner: c.Owner()}
+	out := &pageWriter{endpoint: d, w: w, r: r, owner: c.Owner(), requestID: c.RequestID()}
 	page, err := d.pipeline.NextTo(r.Context(), c, out.relay)
 	switch {
 	case out.body != nil && (err != nil || !page.Relayed):

@@ -4,7 +4,6 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
-	"fmt"
 	"net/http"
 	"sync"
 	"time"
@@ -55,27 +54,4 @@ func (d *Endpoint) Ready(ctx context.Context) error {
 		return errors.New("Trino is starting")
 	}
 	return err
-}
-
-// about is where a page's infoUri leads. Tools show that link to people, who
-// open it without a token, so it says the same of every query.
-func about(w http.ResponseWriter, r *http.Request) {
-	id := r.PathValue("id")
-	if !upstream.ValidQueryID(id) {
-		http.NotFound(w, r)
-		return
-	}
-	w.Header().Set("Content-Type", "text/plain; charset=utf-8")
-	fmt.Fprintf(w, `Query %[1]s
-
-This address belongs to Sluice, a gateway that applies access rules in front of
-Trino. Trino's own page for a query shows those rules, so it is not offered here.
-
-To see the state of your query, run:
-
-    SELECT * FROM system.runtime.queries WHERE query_id = '%[1]s'
-
-An administrator can find the query, or the reason it was refused, by this id in
-the gateway's audit log.
-`, id)
 }

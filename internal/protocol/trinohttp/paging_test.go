@@ -30,9 +30,10 @@ func TestResultsAreTrinosOwn(t *testing.T) {
 	if event.RowsScanned != 15000 || event.SubjectID != "ann" || event.RequestID != g.Decision(t, statement).RequestID {
 		t.Errorf("got %s", event.JSON)
 	}
-	about := wantStatus(t, g.WithToken(""), http.MethodGet, got.Pages[0].InfoURI, http.StatusOK)
-	if !strings.Contains(string(about.Body), got.ID) {
-		t.Errorf("infoUri leads to %s", about.Body)
+	for _, page := range got.Pages {
+		if page.InfoURI != g.URL+infoRoute+event.RequestID {
+			t.Errorf("got the infoUri %s", page.InfoURI)
+		}
 	}
 }
 

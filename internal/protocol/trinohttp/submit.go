@@ -46,7 +46,7 @@ func (d *Endpoint) submit(w http.ResponseWriter, r *http.Request, req plan.Reque
 	defer kept.Release()
 	if err != nil {
 		_, _ = io.CopyN(io.Discard, r.Body, maxDiscardBytes)
-		d.writePage(w, r, d.pipeline.Refuse(req, failure.From(err)))
+		d.writePage(w, r, req.ID, d.pipeline.Refuse(req, failure.From(err)))
 		return
 	}
 	if status, err := readRequest(r, &req); err != nil {
@@ -60,11 +60,11 @@ func (d *Endpoint) submit(w http.ResponseWriter, r *http.Request, req plan.Reque
 		}
 	}
 	if refusal != nil {
-		d.writePage(w, r, d.pipeline.Refuse(req, refusal))
+		d.writePage(w, r, req.ID, d.pipeline.Refuse(req, refusal))
 		return
 	}
 	traced := propagation.TraceContext{}.Extract(r.Context(), propagation.HeaderCarrier(r.Header))
-	d.writePage(w, r, d.pipeline.Submit(traced, req))
+	d.writePage(w, r, req.ID, d.pipeline.Submit(traced, req))
 }
 
 // makeRoom takes the memory for a long request from its caller's share, before it is read. A short one needs none.

@@ -92,9 +92,9 @@ func TestOnlyKnownHeadersReachTrino(t *testing.T) {
 		}
 		trino.ServeHTTP(w, r)
 	})
-	c.User, c.Header = "root", http.Header{"X-Trino-Time-Zone": {"Asia/Tokyo"}, "X-Trino-Role": {"system=ALL"}}
+	c.User, c.Header = "root", http.Header{"X-Trino-Time-Zone": {"Asia/Tokyo"}, "X-Trino-Role": {"system=ALL"}, "X-Trino-Extra-Credential": {"a=b"}}
 	for _, name := range []string{
-		"X-Trino-Original-User", "X-Trino-Original-Roles", "X-Presto-User", "X-Trino-Extra-Credential",
+		"X-Trino-Original-User", "X-Trino-Original-Roles", "X-Presto-User", "X-Trino-Routing-Group",
 		"X-Trino-Query-Data-Encoding", "X-Forwarded-For", "Cookie", "X-Trino-Novel",
 	} {
 		c.Header.Set(name, "root")

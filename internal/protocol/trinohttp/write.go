@@ -23,6 +23,8 @@ type pageWriter struct {
 	r        *http.Request
 	owner    string // of the transaction, if the page starts one
 
+	requestID string
+
 	body       io.Writer // nil until the headers are set
 	compressor *gzip.Writer
 	err        error // the client has gone, and may ask for the page again
@@ -36,8 +38,8 @@ const scratchBytes = 16 << 10
 var scratches = sync.Pool{New: func() any { return new([scratchBytes]byte) }}
 
 // writePage sends a statement's first page and releases it.
-func (d *Endpoint) writePage(w http.ResponseWriter, r *http.Request, page *execute.Page) {
-	(&pageWriter{endpoint: d, w: w, r: r}).write(page)
+func (d *Endpoint) writePage(w http.ResponseWriter, r *http.Request, requestID string, page *execute.Page) {
+	(&pageWriter{endpoint: d, w: w, r: r, requestID: requestID}).write(page)
 }
 
 // write sends a page, or the rest of one that was relayed, and releases it.
@@ -92,7 +94,7 @@ func (pw *pageWriter) send(part []byte) {
 func (pw *pageWriter) appendHead(b []byte, page *execute.Page, hasRows bool) []byte {
 	base := pw.endpoint.baseURL(pw.r)
 	b = appendText(append(b, `{"id":"`...), page.QueryID)
-	b = appendText(append(b, `","infoUri":"`...), base, queryRoute, page.QueryID, "/about")
+	b = appendText(append(b, `","infoUri":"`...), base, infoRoute, pw.requestID)
 	if page.PartialCancel != nil {
 		b = pw.endpoint.appendLink(append(b, `","partialCancelUri":"`...), base, stageRoute, page.PartialCancel)
 	}

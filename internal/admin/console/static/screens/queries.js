@@ -1,16 +1,19 @@
 import { get } from "../api.js";
 import { deleteButton } from "../dialog.js";
 import { fill, h } from "../dom.js";
-import { isAdmin } from "../me.js";
+import { isAdmin, me } from "../me.js";
 import { badge, card, code, empty, failure, heading, muted, padded, partial } from "../parts.js";
-import { refresh, repeat } from "../router.js";
+import { address, refresh, repeat } from "../router.js";
 import { sql } from "../sql.js";
 import { table } from "../table.js";
 import { clock } from "../time.js";
 import { person } from "../words.js";
+import { query } from "./query.js";
 
 /** @type {View} */
-export async function queries(_, left) {
+export async function queries(params, left) {
+  const id = params.get("id");
+  if (id) return query(id, left);
   const list = h("div");
   let shown = "";
   async function update() {
@@ -23,7 +26,7 @@ export async function queries(_, left) {
       Submitted: (q) => clock(q.submitted),
       User: (q) => h("strong", {}, person(q.owner)),
       Status: (q) => (q.status === "running" ? badge("Running", "good") : badge("Waiting", "warn")),
-      Statement: (q) => [sql(q.sql ?? ""), h("small", {}, muted(code(q.id)))],
+      Statement: (q) => [sql(q.sql ?? ""), h("small", {}, q.owner === me.owner ? h("a", { href: address("queries", { id: q.id }) }, code(q.id)) : muted(code(q.id)))],
       "": (q) => deleteButton("/queries", q, "Stop", "query", sql(q.sql ?? q.id)),
     }, empty("play", "Nothing is running", "Queries show here while they run or wait for a slot."), { search: false }));
   }
