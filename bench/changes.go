@@ -112,7 +112,7 @@ func (b *bench) changing(ctx context.Context) (err error) {
 	b.section("A change through the API at 50,000 stored rules and 200,000 tagged columns, against one at 500 and 2,000")
 	var stewards []steward
 	for _, count := range []int{500, 50_000} {
-		g, err := b.newGateway(ctx, testbed.GatewayOptions{TrinoURL: trino.URL, Governance: changedRules, Config: "memory: 420MB"})
+		g, err := b.newGateway(ctx, testbed.GatewayOptions{TrinoURL: trino.URL, Governance: changedRules, Config: "memory: 400MB"})
 		if err == nil {
 			err = fillStore(ctx, g.Path("gateway.yaml"), storeRules(count))
 		}
@@ -128,6 +128,7 @@ func (b *bench) changing(ctx context.Context) (err error) {
 		stewards = append(stewards, steward{g, g.Client("ada", "steward")})
 	}
 	large := stewards[1]
+	large.written("") // the start's own work: the import's events, and the first revision
 	err = errors.Join(b.compareChanges(ctx, stewards), b.blockDuringBuilds(ctx, large), b.revisionsOfGrants(ctx, large), large.gateway.Stop())
 	b.under("the larger gateway's peak resident memory", float64(large.gateway.PeakMemory())/1e6, 500, "MB")
 	return err
@@ -229,28 +230,29 @@ func (s steward) reload(ctx context.Context) error {
 	})
 }
 
+// written waits for the gateway to stop writing in the background, and measures the files whose paths hold a word.
+func (s steward) written(word string) (files, bytes int64) {
+	for before := int64(-1); bytes != before; time.Sleep(3 * time.Second) {
+		before, files, bytes = bytes, 0, 0
+		_ = filepath.Walk(s.gateway.Path("data"), func(path string, file os.FileInfo, err error) error {
+			if err == nil && !file.IsDir() && strings.Contains(path, word) {
+				files, bytes = files+1, bytes+file.Size()
+			}
+			return nil
+		})
+	}
+	return files, bytes
+}
+
 func (b *bench) revisionsOfGrants(ctx context.Context, s steward) error {
 	const grants = 3000
-	// kept waits for the revisions, which are written in the background.
-	kept := func() (files, bytes int64) {
-		for before := int64(-1); bytes != before; time.Sleep(time.Second) {
-			before, files, bytes = bytes, 0, 0
-			_ = filepath.Walk(s.gateway.Path("data"), func(path string, file os.FileInfo, err error) error {
-				if err == nil && !file.IsDir() && strings.Contains(path, "revisions") {
-					files, bytes = files+1, bytes+file.Size()
-				}
-				return nil
-			})
-		}
-		return files, bytes
-	}
-	files, bytes := kept()
+	files, bytes := s.written("revisions")
 	for n := range grants {
 		if _, _, err := s.call(ctx, http.MethodPost, "grants", fmt.Sprintf(`{"grantee": "user:u%d", "privilege": "select", "object": "project:p1"}`, n)); err != nil {
 			return err
 		}
 	}
-	moreFiles, moreBytes := kept()
+	moreFiles, moreBytes := s.written("revisions")
 	if moreBytes == bytes {
 		return errors.New("no revision was kept")
 	}

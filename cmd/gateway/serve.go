@@ -40,7 +40,6 @@ func (c *serveCommand) Run(cfg *config.Config) error {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
 	context.AfterFunc(ctx, stop) // so that a second signal ends the process at once
-	go limitMemory(context.WithoutCancel(ctx), cfg.Memory, log)
 	defer runtime.KeepAlive(make([]byte, ballastBytes))
 	return serve(ctx, cfg, log)
 }

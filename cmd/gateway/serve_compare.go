@@ -18,7 +18,8 @@ import (
 // with Trino in the background, and tells of such rules in the log and the metrics.
 
 const (
-	comparisonTimeout = 2 * time.Minute
+	// comparisonTimeout is enough for 70,000 tables.
+	comparisonTimeout = time.Hour
 	// minRest is the least wait, so that a burst of changes and the first callers after a start go by.
 	minRest = 15 * time.Second
 	// restFactor is how many times as long as a comparison took the gateway waits to repeat it.
@@ -26,40 +27,30 @@ const (
 )
 
 type comparer struct {
-	engine *policy.Engine
-	trino  *upstream.Client
-	ttl    time.Duration // of what is known of Trino's tables
-	log    *slog.Logger
+	engine  *policy.Engine
+	trino   *upstream.Client
+	catalog *upstream.Catalog
+	ttl     time.Duration // of what is known of Trino's tables
+	log     *slog.Logger
 
 	unmatched *prometheus.GaugeVec
 	unchecked prometheus.Gauge
 	logged    map[string]bool
-	sampled   map[sample]bool // those that had a match
 }
 
-type sample struct {
-	table     schema.Name
-	condition string
-}
-
-// sparingSurvey reads no values again to look for a key that it has found.
-type sparingSurvey struct {
+// backgroundEstate shares its samples with the callers' statements, so that a table's values are read once.
+type backgroundEstate struct {
 	*upstream.Survey
-	found map[sample]bool
+	catalog *upstream.Catalog
 }
 
-func (s sparingSurvey) Sample(ctx context.Context, table schema.Name, column, condition string) (values, matches int, err error) {
-	if s.found[sample{table, condition}] {
-		return 1, 1, nil
-	}
-	values, matches, err = s.Survey.Sample(ctx, table, column, condition)
-	s.found[sample{table, condition}] = matches > 0
-	return values, matches, err
+func (e backgroundEstate) ValuesWithout(ctx context.Context, table schema.Name, column, condition string) (int, error) {
+	return e.catalog.ValuesWithout(ctx, table, column, condition)
 }
 
-func newComparer(engine *policy.Engine, trino *upstream.Client, ttl time.Duration, log *slog.Logger) *comparer {
+func newComparer(engine *policy.Engine, trino *upstream.Client, catalog *upstream.Catalog, ttl time.Duration, log *slog.Logger) *comparer {
 	c := &comparer{
-		engine: engine, trino: trino, ttl: ttl, log: log, sampled: map[sample]bool{},
+		engine: engine, trino: trino, catalog: catalog, ttl: ttl, log: log,
 		unmatched: prometheus.NewGaugeVec(prometheus.GaugeOpts{
 			Name: "sluice_policy_unmatched_rules", Help: "Rules that match no table or column in Trino, or do not fit one.",
 		}, []string{"if_exists"}),
@@ -86,7 +77,7 @@ func (c *comparer) watch(ctx context.Context) {
 		}
 		start := time.Now()
 		limited, cancel := context.WithTimeout(ctx, comparisonTimeout)
-		findings := verify(limited, snapshot, governance.Comparison{Estate: sparingSurvey{upstream.NewSurvey(c.trino), c.sampled}})
+		findings := verify(limited, snapshot, governance.Comparison{Estate: backgroundEstate{upstream.NewSurvey(c.trino).InBackground(), c.catalog}})
 		cancel()
 		compared, ended, took = snapshot.Model(), time.Now(), time.Since(start)
 		if ctx.Err() == nil {

@@ -14,14 +14,20 @@ import (
 
 // limitMemory has Go collect garbage in time to stay within the budget, until ctx ends.
 // An operator's own GOMEMLIMIT stands.
-func limitMemory(ctx context.Context, budget config.Size, log *slog.Logger) {
+func limitMemory(ctx context.Context, budget config.Size, callersAreBusy func() bool, log *slog.Logger) {
 	if os.Getenv("GOMEMLIMIT") != "" {
 		return
 	}
-	live, set, warned := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}, int64(0), false
+	samples := []metrics.Sample{{Name: "/gc/heap/live:bytes"}, {Name: "/gc/cycles/total:gc-cycles"}}
+	set, warned := int64(0), false
+	var quietFrom uint64 // the first collection that cannot have found a busy caller's memory
 	periodic.NowAndEvery(ctx, time.Second/4, func(context.Context) {
-		metrics.Read(live)
-		limit := softLimit(int64(budget), int64(live[0].Value.Uint64()))
+		metrics.Read(samples)
+		live, cycles := int64(samples[0].Value.Uint64()), samples[1].Value.Uint64()
+		if callersAreBusy() {
+			quietFrom = cycles + 2
+		}
+		limit := softLimit(int64(budget), live, cycles < quietFrom)
 		if limit != set {
 			debug.SetMemoryLimit(limit)
 		}
@@ -32,8 +38,13 @@ func limitMemory(ctx context.Context, budget config.Size, log *slog.Logger) {
 	})
 }
 
-// softLimit keeps one busy caller's garbage from taking the gateway past half of its budget.
+// softLimit keeps one busy caller's garbage from taking the gateway past half of its budget. What is live
+// without such a caller is the policy, whose half-empty spans would take up so small a margin.
 // It passes the budget only for a policy that has outgrown that: Go would collect without end.
-func softLimit(budget, live int64) int64 {
-	return max(min(max(budget*3/8, live*3/2), budget), live*5/4)
+func softLimit(budget, live int64, busy bool) int64 {
+	wanted := live * 9 / 4
+	if busy {
+		wanted = live * 3 / 2
+	}
+	return max(min(max(budget*3/8, wanted), budget), live*5/4)
 }

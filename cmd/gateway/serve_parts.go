@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"os"
 	"sync"
+	"sync/atomic"
 
 	"github.com/prometheus/client_golang/prometheus"
 
@@ -14,6 +15,7 @@ import (
 	"sluice/internal/admin/console"
 	"sluice/internal/audit/ship"
 	"sluice/internal/authz"
+	"sluice/internal/budget"
 	"sluice/internal/config"
 	"sluice/internal/execute"
 	"sluice/internal/policy"
@@ -37,6 +39,7 @@ type gateway struct {
 	engine   *policy.Engine
 	pipeline *execute.Pipeline
 
+	budget    atomic.Pointer[budget.Budget] // nil while the policy loads
 	metrics   []prometheus.Collector
 	watchers  []func(context.Context) // each runs until its context ends
 	endpoints []interface{ Close() }  // closed first at shutdown, so that no statement comes in
@@ -48,6 +51,7 @@ func serve(ctx context.Context, cfg *config.Config, log *slog.Logger) (err error
 		return fmt.Errorf("create data_dir: %w", err)
 	}
 	g := &gateway{}
+	go limitMemory(context.WithoutCancel(ctx), cfg.Memory, g.isBusy, log)
 	if g.trino, err = upstream.NewClient(cfg.Trino); err != nil {
 		return err
 	}
@@ -100,6 +104,11 @@ func serve(ctx context.Context, cfg *config.Config, log *slog.Logger) (err error
 	})
 }
 
+func (g *gateway) isBusy() bool {
+	shares := g.budget.Load()
+	return shares != nil && shares.IsBusy()
+}
+
 // add takes a part's metrics, and its work in the background.
 func (g *gateway) add(metrics prometheus.Collector, watchers ...func(context.Context)) {
 	g.metrics, g.watchers = append(g.metrics, metrics), append(g.watchers, watchers...)
@@ -124,13 +133,14 @@ func (g *gateway) openPipeline() error {
 		synced.Connect(g.trino.ColumnType, g.store)
 		g.add(syncMetric(synced), synced.Run)
 	}
-	compared := newComparer(g.engine, g.trino, g.cfg.Trino.SchemaCacheTTL, g.log)
-	g.add(compared.unmatched, compared.watch)
-	g.add(compared.unchecked)
 
 	g.pipeline = execute.NewPipeline(g.cfg, g.engine, g.trino, g.journal, g.log)
 	g.add(g.pipeline, g.pipeline.Watch)
 	g.add(g.pipeline.Budget())
+	g.budget.Store(g.pipeline.Budget())
+	compared := newComparer(g.engine, g.trino, g.pipeline.Planner().Catalog(), g.cfg.Trino.SchemaCacheTTL, g.log)
+	g.add(compared.unmatched, compared.watch)
+	g.add(compared.unchecked)
 	inForce := func() []string { return []string{g.engine.Snapshot().Revision()} }
 	if len(g.cfg.Audit.Shadow) > 0 {
 		shadow := whatif.NewShadow(g.cfg, policy.Options{Tags: synced, TrinoVersion: g.trino.Version}, g.engine, g.pipeline.Planner(), archive)

@@ -49,6 +49,7 @@ func TestADeadCatalog(t *testing.T) {
 	metastore := "hive.metastore.catalog.dir=file://" + t.TempDir() + "\n"
 	server := testbed.OwnTrino(t, map[string]string{
 		"etc/catalog/dead.properties":    "connector.name=postgresql\nconnection-user=x\nconnection-url=jdbc:postgresql://" + silentPort(t) + "/x?sslmode=disable&gssEncMode=disable\n",
+		"etc/catalog/lost.properties":    "connector.name=iceberg\nhive.metastore.uri=thrift://" + silentPort(t) + "\n",
 		"etc/catalog/hive.properties":    "connector.name=hive\nhive.metastore=file\nhive.security=allow-all\n" + metastore,
 		"etc/catalog/iceberg.properties": "connector.name=iceberg\niceberg.catalog.type=TESTING_FILE_METASTORE\n" + metastore,
 	}, nil)
@@ -57,6 +58,7 @@ func TestADeadCatalog(t *testing.T) {
 		"CREATE SCHEMA iceberg.s", "USE iceberg.s", "CREATE TABLE people AS SELECT VARCHAR 'secret' ssn", "CREATE VIEW people_view AS TABLE people",
 		"CREATE MATERIALIZED VIEW kept AS TABLE iceberg.s.people_view", "CREATE VIEW memory.default.base AS TABLE iceberg.s.people",
 		"CREATE VIEW memory.default.other AS TABLE iceberg.s.people", "CREATE MATERIALIZED VIEW afar AS TABLE memory.default.base",
+		"REFRESH MATERIALIZED VIEW afar",
 	} {
 		trino.Must(t, sql)
 	}
@@ -80,13 +82,14 @@ func TestADeadCatalog(t *testing.T) {
 			{"bob", "SELECT table_name FROM system.metadata.table_comments WHERE schema_name LIKE 's%'", "far_view"},
 			{"bob", "SELECT count(*) FROM system.jdbc.schemas WHERE table_schem LIKE 's%'", "201"},
 			{"ann", "DROP VIEW memory.default.other", ""},
+			{"ann", "DROP VIEW memory.default.base", ""},
+			{"ann", "CREATE VIEW memory.default.base AS SELECT VARCHAR 'x' ssn", ""},
+			{"ann", "TABLE iceberg.s.afar", "x"},
 		} {
 			if got := strings.Join(patient.Client(test.user, test.user).Must(t, test.sql).Lines(), ","); got != test.want {
 				t.Errorf("%s> %s: got %s, want %s", test.user, test.sql, got, test.want)
 			}
 		}
-		_, err := ann.Exec(t.Context(), "DROP VIEW memory.default.base")
-		mentions(t, err, "A materialized view holds rows")
 	})
 
 	t.Run("its look-ups are bounded, and end with the last statement that waits", func(t *testing.T) {

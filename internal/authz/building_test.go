@@ -28,7 +28,7 @@ func TestOtherChangesGoAheadOfOneThatIsSlowToBuild(t *testing.T) {
 		return c.Grant(grant("user:pat assignee role:new"))
 	})
 	after := f.engine.Snapshot()
-	required := after.Model().Unlisted(grant("user:pat select table:lake.hr.t").Object.Name, nil)
+	required := after.Model().Unconfirmed(grant("user:pat select table:lake.hr.t").Object.Name, nil)
 	if _, made := after.Model().Role("new"); builds != 1 || !made || len(required) != 51 || store.Blocks.Version(after.State(), block.ID()) == 0 || after.Behind() {
 		t.Errorf("after %d builds: the role is there: %t; %d masks", builds, made, len(required))
 	}

@@ -60,6 +60,11 @@ func New(memory int) *Budget {
 	return b
 }
 
+// IsBusy reports whether callers hold so much memory that it shows in the heap.
+func (b *Budget) IsBusy() bool {
+	return b.large.Used() > 0 || b.Kept.Used()+b.work.Used() > b.largeBytes/8
+}
+
 // Add returns a new allowance that the metrics show under a label. Call it before the budget is used.
 func (b *Budget) Add(label string, limit Limit) *Allowance {
 	b.all[label] = NewAllowance(limit)

@@ -11,6 +11,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"sluice/internal/failure"
 	"sluice/internal/schema"
@@ -66,7 +67,7 @@ type Report struct {
 	Rows     int // the most that were read of each
 }
 
-var tagName = regexp.MustCompile(`^\pL[\pL\pN_.-]{0,99}$`)
+var tagName = regexp.MustCompile(`^\pL[\pL\pN_.-]*$`)
 
 func (o Options) check() error {
 	switch {
@@ -74,7 +75,7 @@ func (o Options) check() error {
 		return fmt.Errorf("cannot sample %d rows of a table; ask for 1 to %d", o.Rows, maxRows)
 	case len(o.Where) > maxWhereBytes:
 		return fmt.Errorf("the condition is longer than %d bytes; put it in a view, and classify that", maxWhereBytes)
-	case !tagName.MatchString(o.Tag):
+	case !tagName.MatchString(o.Tag), utf8.RuneCountInString(o.Tag) > 100:
 		return fmt.Errorf("%.120q cannot be a tag; write a letter and up to 99 letters, digits, dots, _ or -", o.Tag)
 	case strings.EqualFold(o.Tag, "Public"), strings.EqualFold(o.Tag, "Unclassified"):
 		return fmt.Errorf("the tag %s has a meaning of its own; choose another, such as %s", o.Tag, DefaultTag)

@@ -9,11 +9,15 @@ import (
 )
 
 // HasKeys returns the condition that a value has what a path names, or "" if
-// its type tells that: if no step is the key of a map or of JSON.
+// its type tells that: if no step is the key of a map or of JSON. It is NULL for text that is no JSON.
 func HasKeys(column, columnType string, path []string) string {
-	tests := found("ARRAY["+column+"]", parse(columnType, 0), path, false)
-	if slices.Contains(tests, "") {
+	t := parse(columnType, 0)
+	tests := found("ARRAY["+column+"]", t, path, false)
+	if tests == nil || slices.Contains(tests, "") {
 		return ""
+	}
+	if t.base == "varchar" {
+		return "IF(TRY(json_parse(" + column + ")) IS NOT NULL, " + tests[0] + ")"
 	}
 	return strings.Join(tests, " OR ")
 }

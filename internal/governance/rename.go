@@ -90,7 +90,7 @@ func (r RenameCheck) rulesOn(h *holder, table schema.Name, columns []string) (ru
 			rules = append(rules, fmt.Sprintf("%q %s", column, rule))
 		}
 	}
-	for _, c := range r.Model.required(table, func(name string) bool { return !slices.Contains(columns, name) }) {
+	for _, c := range r.Model.required(table, func(name string, _ []string) bool { return !slices.Contains(columns, name) }) {
 		if r.Model.Requires(h.id(), c) { // the rule refuses the table
 			rules = append(rules, fmt.Sprintf("%q required", c.Name))
 		}

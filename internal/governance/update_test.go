@@ -125,7 +125,7 @@ func answers(m *Model) string {
 	fmt.Fprintln(&out, everythingPublished(m), m.Digest(), m.Uses(), m.Claims(), m.Compares("x"), m.NextExpiry(now), m.Warnings(nil), m.Stale(now, SyncedTags{}, nil).Err())
 	for _, table := range someTables {
 		tags, check := tagging.On(table.Parts()...), RenameCheck{m, tagging}
-		fmt.Fprintln(&out, m.Unlisted(table, nil), m.Releases(table), tags.Of(schema.Column{Name: "x"}), tags.OfTable(), tags.Named())
+		fmt.Fprintln(&out, m.Unconfirmed(table, nil), m.Releases(table), tags.Of(schema.Column{Name: "x"}), tags.OfTable(), tags.Named())
 		fmt.Fprintln(&out, check.TableLosesProtection(table, someTables[1], []string{"x"}), check.ColumnLosesProtection(table, "x", "y"))
 		for _, member := range someMembers {
 			selectors, _ := m.EffectiveGrants(member, NewGrants(), now).Selectors("audit")

@@ -18,8 +18,8 @@ type Estate interface {
 	Table(ctx context.Context, name schema.Name) (*schema.Table, error)
 	// HasHidden reports whether a table has a column that it does not list.
 	HasHidden(ctx context.Context, table schema.Name, column string) (bool, error)
-	// Sample counts some values of a column, and those of them that meet a condition.
-	Sample(ctx context.Context, table schema.Name, column, condition string) (values, matches int, err error)
+	// ValuesWithout returns the size of a sample of a column's values if none of them meets a condition, and otherwise 0.
+	ValuesWithout(ctx context.Context, table schema.Name, column, condition string) (int, error)
 }
 
 // search finds the tables that a pattern matches.

@@ -137,9 +137,7 @@ func (c *ruleCheck) valuesWithout(table *schema.Table, column schema.Column, rul
 		return 0
 	}
 	c.samples++
-	values, matches, err := c.Estate.Sample(c.ctx, table.Name, column.Name, condition)
-	if c.skip(err); matches > 0 {
-		return 0
-	}
+	values, err := c.Estate.ValuesWithout(c.ctx, table.Name, column.Name, condition)
+	c.skip(err)
 	return values
 }

@@ -200,6 +200,6 @@ func TestAPatternIsValidatedOnceForTablesThatAreAlike(t *testing.T) {
 	}
 }
 
-func (estate) Sample(context.Context, schema.Name, string, string) (values, matches int, err error) {
-	return 0, 0, nil
+func (estate) ValuesWithout(context.Context, schema.Name, string, string) (int, error) {
+	return 0, nil
 }

@@ -16,6 +16,7 @@ import (
 	"sluice/internal/audit"
 	"sluice/internal/copies"
 	"sluice/internal/governance"
+	"sluice/internal/schema"
 	"sluice/internal/store"
 	"sluice/internal/upstream"
 )
@@ -44,6 +45,8 @@ type Effect struct {
 	IsView  bool               `json:"is_view,omitempty"`
 	Definer *Definer           `json:"maker,omitempty"` // of a definer's view
 
+	// Displaces has the names for Displaced, which the store has apart.
+	Displaces []schema.Name `json:"-"`
 	// Copy is what it means for what tables inherit. The store has it apart.
 	Copy *copies.Change `json:"-"`
 	// Kept is what still matters to the copies of the tables that it drops.
@@ -89,6 +92,6 @@ func (e *Effect) apply(tx *store.Tx, begun int64, finished, exists bool) {
 		Created(tx, e.Object, e.Owner, e.By, begun)
 	}
 	if e.IsView && e.Verb != Keep && finished {
-		Defined(tx, e.Object, e.Definer)
+		Defined(tx, e.Object, e.Definer, begun)
 	}
 }

@@ -13,11 +13,17 @@ import (
 // Views are the definer's views that were made through the gateway, by their text as objects.
 var Views = store.Define[View]("view")
 
+// Displaced are the tables and views that someone has dropped, replaced or renamed while a
+// part was hidden from them. A materialized view may still hold their rows.
+var Displaced = store.DefineQuiet[governance.Object]("displaced")
+
 // View says with whose rights a view reads.
 type View struct {
 	Definer Definer `json:"maker"`
 	// Owner is who owned it then, if anyone did. The view has its definer's rights only while they do.
 	Owner governance.Grantee `json:"owner,omitempty"`
+	// Made numbers the change of the store with which its statement began.
+	Made int64 `json:"made,omitempty"`
 }
 
 // Definer is a caller as of the day on which it made a view.
@@ -63,12 +69,12 @@ func Created(tx *store.Tx, object governance.Object, owner, by governance.Grante
 }
 
 // Defined records who has made or replaced a view. A nil definer stands for an invoker's view.
-func Defined(tx *store.Tx, view governance.Object, definer *Definer) {
+func Defined(tx *store.Tx, view governance.Object, definer *Definer, begun int64) {
 	if definer == nil {
 		Views.Delete(tx, view.String())
 		return
 	}
-	record := View{Definer: *definer}
+	record := View{Definer: *definer, Made: begun}
 	for g := range tx.After().Grants().On(view) {
 		if g.Privilege == governance.Ownership {
 			record.Owner = g.Grantee

@@ -50,6 +50,9 @@ func (t *Tracker) Begin(ctx context.Context, e Effect) *failure.Error {
 			if e.Hides {
 				Hiding(tx, e.Object, *e.NewName)
 			}
+			for _, name := range e.Displaces {
+				Displaced.Put(tx, name.String(), governance.DataObject(name))
+			}
 			if e.Copy != nil {
 				gained, err = copies.Begin(tx, e.Subject.RequestID, *e.Copy)
 			}
@@ -57,7 +60,7 @@ func (t *Tracker) Begin(ctx context.Context, e Effect) *failure.Error {
 		})
 		switch {
 		case err == nil:
-			if gained {
+			if gained || e.Displaces != nil {
 				t.records.AwaitReplicas(ctx) // or one could still read the table as it was decided before
 			}
 			return nil

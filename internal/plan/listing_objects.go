@@ -68,7 +68,7 @@ func (ol *objectListing) replace(g *rewrite.Guard) error {
 		queries, partScans = append(queries, rows), nil
 	default:
 		ol.hashed = ol.hashed || ol.visibleOnes.IsHashed()
-		queries = append(queries, ol.visibleOnes.Query(rewrite.Union(names, partScans), ol.naming))
+		queries = append(queries, ol.visibleOnes.Query(rewrite.Union(names, partScans), names, ol.naming))
 	}
 	if len(queries) == 0 {
 		g.Filters = append(g.Filters, rewrite.Nothing)
@@ -188,10 +188,18 @@ func (ol *objectListing) decide(rows [][]any, width int) error {
 	}
 	var tables []policy.Resource
 	for i, name := range names {
-		if !shown[i] || width <= tableWidth {
-			ol.visibleOnes.Add(name, shown[i], nil, nil)
-		} else if tables, err = withColumns(tables, name, rows[i][tableWidth]); err != nil {
-			return err
+		var columns []string
+		if width > tableWidth {
+			if columns, err = columnsIn(rows[i][tableWidth]); err != nil {
+				return err
+			}
+		}
+		if shown[i] && columns != nil {
+			item := table(nameOf(prefixOf(name, tableWidth)))
+			item.Columns = columns
+			tables = append(tables, item)
+		} else {
+			ol.visibleOnes.Add(name, shown[i], columns, nil)
 		}
 		if shown[i] && ol.room > 0 {
 			ol.rows, ol.room = append(ol.rows, rows[i]), ol.room-lengthOf(rows[i])
@@ -205,13 +213,12 @@ func (ol *objectListing) decide(rows [][]any, width int) error {
 	return budget.Grow(ol.ctx, more)
 }
 
-// withColumns appends a table, whose columns are given as a JSON list.
-func withColumns(tables []policy.Resource, name []string, list any) ([]policy.Resource, error) {
-	item := table(nameOf(prefixOf(name, tableWidth)))
+// columnsIn reads a JSON list, and sorts it for the cache of decisions.
+func columnsIn(list any) (columns []string, err error) {
 	text, _ := list.(string)
-	err := json.Unmarshal([]byte(text), &item.Columns)
-	slices.Sort(item.Columns) // for the cache of decisions
-	return append(tables, item), err
+	err = json.Unmarshal([]byte(text), &columns)
+	slices.Sort(columns)
+	return columns, err
 }
 
 func (ol *objectListing) decideColumns(tables []policy.Resource) error {

@@ -43,11 +43,12 @@ type planning struct {
 
 // outcome is what a handler has to add to the plan.
 type outcome struct {
-	action   policy.Action // the main one, for the audit event
-	onServer bool          // the action is about the server, for which the policy has no resource
-	change   *Change
-	effect   *ownership.Effect
-	kills    string
+	action    policy.Action // the main one, for the audit event
+	onServer  bool          // the action is about the server, for which the policy has no resource
+	change    *Change
+	effect    *ownership.Effect
+	displaces []schema.Name
+	kills     string
 	// sessionChange is the header with which the gateway itself answers SET or RESET SESSION.
 	sessionChange http.Header
 	// routingGroup is the one that the client has named, if it counts.

@@ -332,6 +332,9 @@ func (p *protector) guardView(read *resolve.Read, definition *resolve.Unit, via 
 	if err != nil {
 		return nil, err
 	}
+	if read.Table.View.Materialized && readsDisplaced(p.snapshot.State(), read) {
+		g.Expand, g.HasProtectedBase = true, g.HasProtectedBase || p.restricted
+	}
 	if denied != nil {
 		g.HasProtectedBase, g.NeedsBarrier = true, true
 		p.noteFailures(resolve.TraitsOf(definition.Statement))

@@ -2,14 +2,16 @@ package plan
 
 import (
 	"fmt"
+	"strings"
 
 	"sluice/internal/failure"
+	"sluice/internal/governance"
 	"sluice/internal/policy"
 	"sluice/internal/resolve"
 	"sluice/internal/schema"
 )
 
-// A mask on a column that its table lacks, by a typo or a rename, would leave
+// A mask on a column or key that its table lacks, by a typo or a rename, would leave
 // the data clear. This file refuses such a table to those under the rule.
 
 // checkRequiredColumns refuses a table that lacks one, by either name of a redirected one. Shown is the table to blame.
@@ -23,25 +25,45 @@ func (rs *ruleSource) checkRequiredColumns(read *resolve.Read, via route, shown 
 }
 
 func (rs *ruleSource) requireColumns(read policy.Read, shown schema.Name) error {
-	unlisted, err := rs.ask.UnlistedColumns(rs.ctx, read)
-	for _, column := range unlisted {
-		exists, err := rs.catalog.HasUnlistedColumn(rs.ctx, read.Table, column.Name)
+	unconfirmed, err := rs.ask.UnconfirmedColumns(rs.ctx, read)
+	for _, column := range unconfirmed {
+		lack, err := rs.lackOf(read.Table, column)
 		if err != nil {
 			return lookupFailed(err)
 		}
-		if !exists {
-			return failure.New(failure.InvalidColumnMask, "A mask on '%s' names a column that is missing, so the whole table is hidden from you; "+
-				"an administrator can find the cause in the audit log", shown).
-				Because(fmt.Errorf("%s has no column %q, which %s names; correct the rule, or give it if_exists: true", read.Table, column.Name, column.Rule))
+		if lack != "" {
+			what := "column"
+			if column.HasKeys != "" {
+				what = "key"
+			}
+			return failure.New(failure.InvalidColumnMask, "A mask on '%s' names a %s that is missing, so the whole table is hidden from you; "+
+				"an administrator can find the cause in the audit log", shown, what).
+				Because(fmt.Errorf("%s has no %s, which %s names; correct the rule, or give it if_exists: true", read.Table, lack, column.Rule))
 		}
 	}
 	return err
 }
 
+// lackOf returns what the table lacks, or "".
+func (rs *ruleSource) lackOf(table schema.Name, column governance.RequiredColumn) (string, error) {
+	if column.HasKeys == "" {
+		exists, err := rs.catalog.HasUnlistedColumn(rs.ctx, table, column.Name)
+		if exists || err != nil {
+			return "", err
+		}
+		return fmt.Sprintf("column %q", column.Name), nil
+	}
+	values, err := rs.catalog.ValuesWithout(rs.ctx, table, column.Name, column.HasKeys)
+	if values == 0 {
+		return "", err
+	}
+	return fmt.Sprintf("key %q in a sample of %d values of %q", strings.Join(column.Path, "."), values, column.Name), nil
+}
+
 // checkRulesFit looks a table up only for a caller whose rules need columns of it.
 // A filter counts too, since a new column's NULL may pass it.
 func (rs *ruleSource) checkRulesFit(name schema.Name) error {
-	required, err := rs.ask.UnlistedColumns(rs.ctx, policy.Read{Table: name})
+	required, err := rs.ask.UnconfirmedColumns(rs.ctx, policy.Read{Table: name})
 	if err != nil {
 		return err
 	}

@@ -1,6 +1,7 @@
 package plan
 
 import (
+	"cmp"
 	"slices"
 
 	"sluice/internal/failure"
@@ -89,6 +90,9 @@ func (h ddl) ownershipChange(describe func(*ownership.Effect) error) func() erro
 		err := describe(e)
 		if err == nil {
 			err = h.refuseNameOfOtherCluster(e)
+		}
+		if e.Displaces = h.displaces; e.Displaces != nil {
+			e.Verb = cmp.Or(e.Verb, ownership.Write)
 		}
 		if e.Verb != "" && h.engine.Store() != nil {
 			h.effect = e

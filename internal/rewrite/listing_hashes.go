@@ -27,10 +27,10 @@ func hashOfSQL(key string) string {
 	return call("bitwise_right_shift", call("from_big_endian_64", call("substr", call("sha256", call("to_utf8", key)), "1", "8")), "1")
 }
 
-// The parts of a hash. Its remainders, which pick the words, depend little on either.
+// The parts of a hash. Its remainders, which pick the words, depend little on them.
 const (
 	laneShift        = 41
-	fingerprintShift = 47
+	fingerprintShift = 31
 	fingerprintBits  = 63 - fingerprintShift
 	excluded         = 1 << 63 // marks a hash that a filter must fail
 )

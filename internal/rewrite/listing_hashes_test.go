@@ -29,8 +29,8 @@ func TestAFilterIsExactOnWhatItWasGiven(t *testing.T) {
 	}
 }
 
-func TestAFilterPassesFewUnknownNames(t *testing.T) {
-	unknown := hashesOf("new", 1<<18)
+func TestAFilterPassesNoUnknownNames(t *testing.T) {
+	unknown := hashesOf("new", 1<<19)
 	for _, count := range []int{3, 20_000} {
 		f, passed := newXORFilter(hashesOf("name", count), fingerprintBits), 0
 		for _, hash := range unknown {
@@ -38,8 +38,8 @@ func TestAFilterPassesFewUnknownNames(t *testing.T) {
 				passed++
 			}
 		}
-		if passed > 12 {
-			t.Errorf("a filter of %d passes %d others, where 4 are expected", count, passed)
+		if passed > 0 {
+			t.Errorf("a filter of %d passes %d others", count, passed)
 		}
 	}
 }

@@ -120,6 +120,6 @@ func Shown(show *syntax.Show, in schema.Name, listing schema.Name, naming []stri
 	if show.Escape != nil {
 		needed.sql += " ESCAPE " + schema.QuoteText(show.Escape.Value)
 	}
-	rows := visible.Query(Union(naming, []Scan{{from: listing.SQL(), filter: needed}}), naming)
+	rows := visible.Query(Union(naming, []Scan{{from: listing.SQL(), filter: needed}}), naming, naming)
 	return "SELECT " + name + " AS " + schema.QuoteName(heading) + " FROM (" + rows + ") ORDER BY 1"
 }

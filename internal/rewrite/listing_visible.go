@@ -2,6 +2,7 @@ package rewrite
 
 import (
 	"slices"
+	"strconv"
 	"strings"
 
 	"sluice/internal/schema"
@@ -16,6 +17,7 @@ type Visible struct {
 	length int
 
 	objects, columns verdicts
+	hasColumns       bool
 	key              []byte
 }
 
@@ -40,25 +42,31 @@ func (v *verdicts) deduplicate() {
 	})
 }
 
-// Add notes a schema or table and, if that is shown, which of its columns are.
+// Add notes a schema or table. With columns, which must then be given for each table, kept says which of them are shown.
 func (v *Visible) Add(name []string, shown bool, columns []string, kept []bool) {
 	v.key = append(v.key[:0], strings.Join(name, separator)...)
-	if v.objects.add(v.key, shown); !shown {
+	if columns == nil {
+		if v.objects.add(v.key, shown); shown {
+			v.name(name, "")
+		}
 		return
 	}
-	hasHidden := slices.Contains(kept, false)
-	if !hasHidden {
-		v.name(name, "")
-	}
-	v.key = append(v.key, separator...)
-	table := len(v.key)
+	v.hasColumns, v.key = true, append(v.key, separator...)
+	table, checksum := len(v.key), uint64(0)
 	for i, column := range columns {
 		v.key = append(v.key[:table], column...)
-		if v.columns.add(v.key, kept[i]); hasHidden && kept[i] {
+		if checksum += hashName(v.key[table:]) >> checksumShift; !shown {
+			continue
+		}
+		if v.columns.add(v.key, kept[i]); kept[i] {
 			v.name(name, column)
 		}
 	}
+	v.objects.add(strconv.AppendUint(v.key[:table], checksum, 10), shown)
 }
+
+// checksumShift leaves room for the sum of a table's columns' hashes.
+const checksumShift = 20
 
 func (v *Visible) name(object []string, column string) {
 	if v.length += len(v.key) + len("'', "); v.length > maxNamed {
@@ -80,28 +88,36 @@ func (v *Visible) IsHashed() bool { return v.length > maxNamed }
 func (v *Visible) Size() int {
 	const perHash, perFiltered = 12, 26
 	objects, columns := len(v.objects.shown)+len(v.objects.hidden), len(v.columns.shown)+len(v.columns.hidden)
-	return perHash*(objects+columns) + perFiltered*(objects+min(columns, 3*len(v.columns.hidden)))
+	return perHash*(objects+columns) + perFiltered*(2*objects+min(columns, 3*len(v.columns.hidden)))
 }
 
-// Query returns the query for the visible rows of another, which gave what was added.
-// Naming holds the columns that name a row's object, the fourth being a column's name.
+// Query returns the query for the visible rows of another, which gave what was added and has these columns.
+// Naming holds those that name a row's object, the fourth being a column's name.
 //
-// An object that has appeared since stays hidden, but for one in 65,536 if there are
-// many. A new column does so only while there are few, and its table has a hidden one.
-func (v *Visible) Query(from string, naming []string) string {
+// What has appeared since stays hidden. Hashes cannot tell each new column from the
+// known ones, so they leave out a table whose columns have changed.
+func (v *Visible) Query(from string, columns, naming []string) string {
 	if !v.IsHashed() {
 		slices.SortFunc(v.keys, slices.Compare) // so that the same listing gives the same SQL
 		return "SELECT * FROM (" + from + ") WHERE " + Everything.Only(naming, v.keys).sql
 	}
+	// No condition passes a LIMIT. So Trino lists what it did before, and does not
+	// try the filter on each table while it plans, or look up a name that the user makes up.
+	from += " LIMIT 2147483647"
+	object := naming[:min(len(naming), 3)]
+	key := joined(object)
+	if v.hasColumns {
+		sum := call("sum", call("bitwise_right_shift", hashOfSQL(schema.QuoteName(naming[3])), strconv.Itoa(checksumShift)))
+		from = "SELECT *, " + sum + " OVER (PARTITION BY " + strings.Join(quoteNames(object), ", ") + `) AS "checksum" FROM (` + from + ")"
+		key += " || " + schema.QuoteText(separator) + ` || CAST("checksum" AS varchar)`
+	}
 	v.objects.deduplicate()
 	v.columns.deduplicate()
-	filter := inSet(joined(naming[:min(len(naming), 3)]), v.objects.shown, v.objects.hidden, fingerprintBits)
+	filter := inSet(key, v.objects.shown, v.objects.hidden, fingerprintBits)
 	if c := v.columns; len(c.hidden) > 0 {
 		filter += " AND NOT " + inSet(joined(naming), c.hidden, c.shown, shortestWidth(len(c.hidden), len(c.shown)))
 	}
-	// No condition passes a LIMIT. So Trino lists what it did before, and does not
-	// try the filter on each table while it plans, or look up a name that the user makes up.
-	return "SELECT * FROM (" + from + " LIMIT 2147483647) WHERE " + filter
+	return "SELECT " + strings.Join(quoteNames(columns), ", ") + " FROM (" + from + ") WHERE " + filter
 }
 
 // separator joins the parts of a name. Trino's names are in lower case, so none holds it.

@@ -57,7 +57,7 @@ func NewCatalog(client *Client, ttl time.Duration) *Catalog {
 }
 
 func (c *Catalog) life(of fact) time.Duration {
-	if of.kind == aboutRelease {
+	if of.kind == aboutRelease || of.kind == aboutMatch {
 		return 24 * time.Hour
 	}
 	return c.ttl

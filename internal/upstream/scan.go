@@ -2,10 +2,8 @@ package upstream
 
 import (
 	"bytes"
-	"encoding/binary"
 	"encoding/json"
 	"errors"
-	"math/bits"
 )
 
 var errMalformed = errors.New("not a JSON object")
@@ -118,76 +116,6 @@ func skipString(doc []byte, i int) int {
 		}
 	}
 	return -1
-}
-
-const (
-	eachByte = 0x0101010101010101
-	low7     = 0x7f * eachByte
-	caseBit  = 0x20 // all that tells [ from { and ] from }
-)
-
-// nesting follows an array or object, which may come in parts.
-type nesting struct {
-	depth   int
-	quoted  uint64 // 1 inside a string
-	escaped int    // 1 if the last part ended with a backslash
-}
-
-// read returns how much of doc belongs to the value, and whether that is its
-// end. It takes eight bytes at a step, and goes byte by byte only where a
-// backslash is itself escaped or the value may end.
-func (n *nesting) read(doc []byte) (length int, ended bool) {
-	depth, quoted, i := n.depth, n.quoted, n.escaped
-	for i < len(doc) {
-		var escaped uint64 // 1 if the last word ended with a backslash
-		for ; i+8 <= len(doc); i += 8 {
-			word := binary.LittleEndian.Uint64(doc[i:])
-			quotes := matches(word, '"') &^ escaped
-			// Folded, brackets and backslash are among the last five codes of
-			// ASCII, which adding 5 carries into the top bit. Many words have none.
-			folded := word | caseBit*eachByte
-			if (folded&low7+5*eachByte)&^low7 == 0 {
-				quoted, escaped = quoted^(quotes*eachByte>>56&1), 0
-				continue
-			}
-			backslashes := matches(word, '\\')
-			literal := backslashes<<8 | escaped
-			// Multiplying adds to each byte the ones before it, so the low bit
-			// of a byte says whether an odd number of quotes lead up to it.
-			flips := (quotes &^ literal) * eachByte & eachByte
-			inString := flips ^ quoted*eachByte
-			closed := bits.OnesCount64(matches(folded, '}') &^ (inString | literal))
-			if closed >= depth || backslashes&literal != 0 {
-				break
-			}
-			depth += bits.OnesCount64(matches(folded, '{')&^(inString|literal)) - closed
-			quoted, escaped = quoted^flips>>56, backslashes>>56
-		}
-		i += int(escaped)
-		for end := min(i+8, len(doc)); i < end; i++ {
-			switch c := doc[i]; {
-			case c == '\\':
-				i++
-			case c == '"':
-				quoted ^= 1
-			case quoted == 1:
-			case c|caseBit == '{':
-				depth++
-			case c|caseBit == '}':
-				if depth--; depth == 0 {
-					return i + 1, true
-				}
-			}
-		}
-	}
-	*n = nesting{depth, quoted, i - len(doc)}
-	return len(doc), false
-}
-
-// matches returns 1 in each byte of word that equals c, and 0 in the others.
-func matches(word uint64, c byte) uint64 {
-	x := word ^ uint64(c)*eachByte
-	return ^((x&low7 + low7) | x | low7) >> 7
 }
 
 func skipSpace(doc []byte, i int) int {

@@ -48,7 +48,7 @@ func FuzzScanObject(f *testing.F) {
 	f.Fuzz(func(t *testing.T, doc []byte) { agreeWithEncodingJSON(t.Fatalf, doc) })
 }
 
-// Values made of JSON's own punctuation, at every alignment to the scanner's words.
+// Values made of JSON's own punctuation, at every alignment to the scanner's blocks.
 func TestNoValueCanPassForAMember(t *testing.T) {
 	pieces := []string{`"`, `\`, `[`, `]`, `{`, `}`, `,`, `:`, "a", "é", "\n", `"nextUri":`, "plain text"}
 	text := rapid.Map(rapid.SliceOf(rapid.SampledFrom(pieces)), func(s []string) string { return strings.Join(s, "") })
@@ -75,7 +75,7 @@ func TestNoValueCanPassForAMember(t *testing.T) {
 		}
 		// A relayed page comes in parts, which may end anywhere.
 		var rows nesting
-		size, length, ended := rapid.IntRange(1, 20).Draw(t, "size of a part"), 0, false
+		size, length, ended := rapid.IntRange(1, 3*blockBytes).Draw(t, "size of a part"), 0, false
 		for part := range slices.Chunk(append(data, `,"stats":["]"]}`...), size) {
 			if !ended {
 				var more int
@@ -86,10 +86,31 @@ func TestNoValueCanPassForAMember(t *testing.T) {
 		if !ended || length != len(data) {
 			t.Fatalf("%s ends after %d bytes", data, length)
 		}
-		for pad := range 8 {
+		for pad := range blockBytes {
 			agreeWithEncodingJSON(t.Fatalf, fmt.Appendf(nil, `{"data":[%*s%s],"stats":{"state":"]"}}`, pad, "", data))
 		}
 	})
+}
+
+func TestEveryProcessorMarksABlockAlike(t *testing.T) {
+	for c := range 256 {
+		for at := c % 7; at < blockBytes; at += 7 {
+			block := [blockBytes]byte(bytes.Repeat([]byte(`"a\\[{}]"`), 8))
+			block[at] = byte(c)
+			var got, portable, want marks
+			for i, b := range block {
+				for set, to := range map[string]*uint64{`"`: &want.quotes, `\`: &want.backslashes, "[{": &want.opening, "]}": &want.closing} {
+					if strings.IndexByte(set, b) >= 0 {
+						*to |= 1 << i
+					}
+				}
+			}
+			mark(&block, &got)
+			if markByWords(&block, &portable); got != want || portable != want {
+				t.Fatalf("%q: got %x and %x, want %x", block, got, portable, want)
+			}
+		}
+	}
 }
 
 func TestAPageThatIsCutShortIsRefused(t *testing.T) {

@@ -4,8 +4,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"strings"
 	"time"
+
+	"golang.org/x/time/rate"
 
 	"sluice/internal/failure"
 	"sluice/internal/schema"
@@ -16,7 +17,6 @@ import (
 const (
 	maxSurveyListings = 200
 	maxListedColumns  = 100_000 // of one schema
-	maxSampled        = 10_000  // values of one column
 	// surveyPatience is for one statement, and for all those that fail in one catalog.
 	surveyPatience = 30 * time.Second
 )
@@ -26,6 +26,7 @@ const (
 type Survey struct {
 	client   *Client
 	patience time.Duration
+	pace     *rate.Limiter
 	answers  map[string]surveyAnswer         // by statement
 	tables   map[schema.Name][]*schema.Table // by schema
 	listings int
@@ -41,22 +42,33 @@ type surveyAnswer struct {
 // NewSurvey returns one that has asked nothing yet.
 func NewSurvey(client *Client) *Survey {
 	return &Survey{
-		client: client, patience: surveyPatience,
+		client: client, patience: surveyPatience, pace: rate.NewLimiter(rate.Inf, 0),
 		answers: map[string]surveyAnswer{}, tables: map[schema.Name][]*schema.Table{}, lost: map[string]time.Duration{},
 	}
 }
+
+// InBackground keeps the survey of a large estate from taking Trino's time and the gateway's from callers.
+func (s *Survey) InBackground() *Survey {
+	const perSecond, atOnce = 20, 200
+	s.pace = rate.NewLimiter(perSecond, atOnce)
+	return s
+}
+
+var errOutOfTime = errors.New("the time for the comparison ran out")
 
 func (s *Survey) rows(ctx context.Context, catalog, statement string) ([][]string, error) {
 	answer, known := s.answers[statement]
 	switch {
 	case ctx.Err() != nil:
-		return nil, errors.New("the time for the comparison ran out")
+		return nil, errOutOfTime
 	case known:
 		return answer.rows, answer.err
 	case s.down != nil:
 		return nil, s.down
 	case s.lost[catalog] >= s.patience:
 		return nil, fmt.Errorf("catalog %s does not answer", catalog)
+	case s.pace.Wait(ctx) != nil:
+		return nil, errOutOfTime
 	}
 	start := time.Now()
 	ctx, cancel := context.WithDeadline(ctx, start.Add(s.patience))
@@ -146,12 +158,11 @@ func (s *Survey) HasHidden(ctx context.Context, table schema.Name, column string
 	return err == nil, err
 }
 
-// Sample counts the first values of a column that are not NULL, and those of them that meet a condition.
-func (s *Survey) Sample(ctx context.Context, table schema.Name, column, condition string) (values, matches int, err error) {
-	rows, err := s.rows(ctx, table.Catalog, fmt.Sprintf("SELECT count(*), count_if(%s) FROM (SELECT %s FROM %s WHERE %[2]s IS NOT NULL LIMIT %[4]d)",
-		condition, schema.QuoteName(column), table.SQL(), maxSampled))
-	if err == nil {
-		_, err = fmt.Sscan(strings.Join(rows[0], " "), &values, &matches)
+// ValuesWithout returns the size of a sample of a column's values if none of them meets a condition, and otherwise 0.
+func (s *Survey) ValuesWithout(ctx context.Context, table schema.Name, column, condition string) (int, error) {
+	rows, err := s.rows(ctx, table.Catalog, selectSample(table, column, condition))
+	if counts := sampleOf(rows); counts.matches == 0 {
+		return counts.values, err
 	}
-	return values, matches, err
+	return 0, err
 }

@@ -5,6 +5,7 @@ import (
 	"reflect"
 	"slices"
 	"strings"
+	"sync"
 )
 
 // maxValues bounds what aliases can multiply a small file into.
@@ -19,6 +20,9 @@ type Field struct {
 // Fields returns the keys of the struct type t, those of embedded structs
 // included. A field with no `yaml:` tag is not a key.
 func Fields(t reflect.Type) []Field {
+	if known, found := knownFields.Load(t); found {
+		return known.([]Field)
+	}
 	var fields []Field
 	for i := range t.NumField() {
 		f := t.Field(i)
@@ -33,8 +37,12 @@ func Fields(t reflect.Type) []Field {
 			fields = append(fields, Field{key, f})
 		}
 	}
-	return fields
+	knownFields.Store(t, slices.Clip(fields))
+	return slices.Clip(fields)
 }
+
+// knownFields spares reflection for each of many small files, such as stored rules.
+var knownFields sync.Map
 
 // decoder stores nodes in Go values. Its methods take the name by which a
 // message should call the value.
@@ -42,7 +50,6 @@ type decoder struct {
 	*report
 	lookup func(string) (string, bool) // nil leaves ${NAME} as it is
 	values int
-	fields map[reflect.Type][]Field
 }
 
 func (d *decoder) decode(n *node, into reflect.Value, name string) {
@@ -56,7 +63,7 @@ func (d *decoder) decode(n *node, into reflect.Value, name string) {
 		if value := d.untyped(n, name, false); value != nil {
 			into.Set(reflect.ValueOf(value))
 		}
-	case kind == reflect.Struct && n.kind == mapping && len(d.fieldsOf(into.Type())) > 0: // it may also take a single value
+	case kind == reflect.Struct && n.kind == mapping && len(Fields(into.Type())) > 0: // it may also take a single value
 		d.structure(n, into, name)
 	case isScalar(into.Type()):
 		d.scalar(n, into, name)
@@ -93,7 +100,7 @@ func (d *decoder) structure(n *node, into reflect.Value, name string) {
 	if n.kind == empty {
 		return
 	}
-	fields := d.fieldsOf(into.Type())
+	fields := Fields(into.Type())
 	if n.kind != mapping {
 		d.add(n.position, "%s needs keys and values, not %s; its keys are %s", name, describe(n), strings.Join(keysOf(fields), ", "))
 		return
@@ -106,16 +113,6 @@ func (d *decoder) structure(n *node, into reflect.Value, name string) {
 		}
 		d.decode(e.value, into.FieldByIndex(fields[i].Index), `"`+fields[i].Key+`"`)
 	}
-}
-
-func (d *decoder) fieldsOf(t reflect.Type) []Field {
-	if d.fields == nil {
-		d.fields = map[reflect.Type][]Field{}
-	}
-	if d.fields[t] == nil {
-		d.fields[t] = Fields(t)
-	}
-	return d.fields[t]
 }
 
 func keysOf(fields []Field) []string {
