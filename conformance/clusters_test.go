@@ -295,6 +295,19 @@ func (c *twoClusters) testOwnership(t *testing.T) {
 	}
 	neverMentions(t, root.Query(t, "CREATE TABLE which AS SELECT 1 x").Received(), "another cluster")
 
+	// A client that holds its CREATE back must not come to own what another cluster gets meanwhile.
+	held, err := root.Submit(t.Context(), "CREATE TABLE daily AS SELECT 1 x")
+	noError(t, err)
+	inGroup(c.as("ada", "admin"), "etl").Must(t, "CREATE TABLE daily AS SELECT 2 x")
+	if result := finishAt(t, c.Gateway, c.Gateway, held); result.Error == nil {
+		t.Error("both clusters have created the table")
+	}
+
+	// An active cluster that is down stops no DDL on the others.
+	noError(t, c.router.AddDead(t.Context(), "dead", "nowhere"))
+	time.Sleep(2 * time.Second) // for which the gateway keeps the list of clusters
+	root.Must(t, "CREATE TABLE beside_a_dead_one (x integer)")
+
 	root.Must(t, "GRANT SELECT ON fresh TO sam")
 	root.Must(t, "DROP TABLE fresh")
 	c.direct(t, "a").Must(t, "CREATE TABLE only_on_b AS SELECT 2 x")

@@ -56,6 +56,7 @@ func TestExtraCredentialsReachTrinoIfAllowedAndNothingElse(t *testing.T) {
 roles:
   none: {can: [select], scope: [tpch.*.*]}
   some: {can: [select], scope: [tpch.*.*], extra_credentials: [token]}
+  hid:  {can: [select], scope: [tpch.*.*], extra_credentials: ["*"], filters: [{table: tpch.tiny.nation, where: "name <> 'KENYA'"}]}
   all:  {can: [select], scope: [tpch.*.*], extra_credentials: ["*"]}
 `})
 	as := func(role, header string) *testbed.Client {
@@ -72,6 +73,11 @@ roles:
 			mentions(t, result.Received(), fmt.Sprintf("does not allow you %d of your extra credentials", 2-len(want)))
 		}
 	}
+
+	// Trino quotes the rewritten subquery, which is told by these words.
+	quoting := as("hid", "a=FROM, b=SELECT").Query(t, "SELECT r.name || (SELECT max(n.name) FROM tpch.tiny.nation n) FROM tpch.tiny.region r GROUP BY r.regionkey")
+	mentions(t, quoting.Received(), "EXPRESSION_NOT_AGGREGATE")
+	neverMentions(t, quoting.Received(), "KENYA")
 
 	for _, malformed := range []string{secret, secret + "=%zz", "token=" + secret + "=="} {
 		reply, err := as("all", malformed).Do(t.Context(), http.MethodPost, g.URL+"/v1/statement", "SELECT 1")

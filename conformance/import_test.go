@@ -100,11 +100,17 @@ func TestImportedRules(t *testing.T) {
 		})
 	}
 	first, count := setting(t, "SEED", 1), setting(t, "FILES", 3)
+	var imported uint64
 	for seed := first; seed < first+count; seed++ {
 		t.Run(fmt.Sprint("seed=", seed), func(t *testing.T) {
 			random := rand.New(rand.NewPCG(seed, 0))
-			e.compare(t, ruleGenerator{random}.file(), random)
+			if e.compare(t, ruleGenerator{random}.file(), random) {
+				imported++
+			}
 		})
+	}
+	if imported*2 < count {
+		t.Errorf("only %d of %d random files were imported", imported, count)
 	}
 	for _, kind := range []string{"same rows", "both allow", "both deny"} {
 		if e.tally[kind] < 10 {
@@ -282,12 +288,14 @@ func judge(got, want probeAnswer) string {
 	switch {
 	case got.isDenied() && want.isDenied() && got.step == want.step:
 		return "both deny"
+	case got.isDenied() && want.Error != nil && want.Error.Name == "NOT_SUPPORTED" && got.step == want.step:
+		return "denied where Trino cannot"
 	case got.isDenied() || want.isDenied():
 		return differs
-	case !got.rows:
-		return "both allow"
-	case got.Error != nil && want.Error != nil:
+	case got.Error != nil && want.Error != nil && got.Error.Name == want.Error.Name && got.step == want.step:
 		return "both fail"
+	case got.Error == nil && want.Error == nil && !got.rows:
+		return "both allow"
 	case got.Error == nil && want.Error == nil && slices.Equal(got.lines(), want.lines()):
 		return "same rows"
 	}
@@ -319,6 +327,15 @@ first_match:
 			t.Errorf("%s gives %s", view, got)
 		}
 	}
+	direct.Must(t, "CREATE VIEW "+in+".mine SECURITY INVOKER AS SELECT region FROM "+in+".people")
+	nested := testbed.StartGateway(t, testbed.GatewayOptions{Governance: fmt.Sprintf(`version: 1
+first_match:
+  queries: [{can: [execute]}]
+  catalogs: [{can: [read]}]
+  tables: [{name: nation, can: [select], filter: "name IN (SELECT region FROM %s.mine)"}]
+`, in)})
+	failsWith(t, nested.Client("reader").Query(t, "TABLE tpch.tiny.nation"), "INVALID_ROW_FILTER", "reads a view")
+
 	// The views lack the filter's column, but an earlier entry has them.
 	succeeds(t, g.Command("policy", "check", "--strict"))
 	who := succeeds(t, g.Command("policy", "who", in+".people.ssn"))

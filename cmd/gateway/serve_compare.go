@@ -45,6 +45,9 @@ type backgroundEstate struct {
 }
 
 func (e backgroundEstate) ValuesWithout(ctx context.Context, table schema.Name, column, condition string) (int, error) {
+	if err := e.Pace(ctx); err != nil {
+		return 0, err
+	}
 	return e.catalog.ValuesWithout(ctx, table, column, condition)
 }
 

@@ -46,7 +46,11 @@ func (c *testCommand) Run(ctx context.Context, cfg *config.Config) (err error) {
 		}
 		r := caseRunner{engine.Snapshot(), plan.NewOfflinePlanner(engine, suite.Tables, cfg), suite.Tables}
 		for _, test := range suite.Tests {
-			c.report(test.Place+": "+test.Name, test.Compare(r.outcome(ctx, test)))
+			differences := test.Compare(r.outcome(ctx, test))
+			for i, difference := range differences {
+				differences[i] = r.snapshot.ConcealLabel(difference)
+			}
+			c.report(test.Place+": "+test.Name, differences)
 		}
 	}
 	for _, result := range regoResults {

@@ -41,7 +41,7 @@ func (r caseRunner) outcome(ctx context.Context, test cases.Test) cases.Outcome 
 	}
 	outcome, caller := cases.Outcome{Allowed: true, MaxRows: planned.Response.MaxRows}, *test.Caller
 	caller.Session.Purpose = planned.Decision.Purpose
-	for _, table := range planned.Decision.Tables {
+	for _, table := range planned.UnconcealedTables {
 		protected, err := r.protections(ctx, &caller, table)
 		if err != nil {
 			return cases.Outcome{Err: withCause(err)}

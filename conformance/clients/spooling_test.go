@@ -62,9 +62,9 @@ type spoolingSite struct {
 	acks          atomic.Int64
 }
 
-// Each retrieval mode takes a Trino of its own. MODES names them, or is "all".
+// Each retrieval mode takes a Trino of its own. MODES names fewer.
 func TestSpooling(t *testing.T) {
-	modes := strings.Replace(cmp.Or(os.Getenv("MODES"), "STORAGE"), "all", "STORAGE,COORDINATOR_STORAGE_REDIRECT,COORDINATOR_PROXY,WORKER_PROXY", 1)
+	modes := cmp.Or(os.Getenv("MODES"), "STORAGE,COORDINATOR_STORAGE_REDIRECT,COORDINATOR_PROXY,WORKER_PROXY")
 	for mode := range strings.SplitSeq(modes, ",") {
 		t.Run(mode, func(t *testing.T) {
 			trino, storage := testbed.SpoolingTrino(t, mode)

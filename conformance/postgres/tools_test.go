@@ -167,6 +167,8 @@ func metabase(t *testing.T, p pair) {
 		"SELECT has_table_privilege('secret_plans', 'select')", "error 42P01",
 		"SELECT has_table_privilege('admin', 'people', 'select')", "error 0A000",
 		"SELECT has_table_privilege('people', 'select with grant option')", "error 0A000",
+		"SELECT has_table_privilege('people', 'select, bogus')", "error 22023",
+		"SELECT to_regclass('"+strings.Repeat("a.", 3000)+"a')", "error 54000",
 		// A filter hides one of the three people.
 		"SELECT relname, n_live_tup, n_tup_ins, seq_tup_read FROM pg_stat_user_tables ORDER BY 1", "own_events-1|NULL|NULL|NULL; people|NULL|NULL|NULL; SELECT 2",
 	)

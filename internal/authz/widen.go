@@ -90,6 +90,10 @@ func (r *review) joinsGroup(id string) bool {
 func (r *review) leavesRule(id string) bool {
 	before, _ := store.Users.Get(r.Before(), id)
 	after, _ := store.Users.Get(r.Tx, id)
+	leaves := slices.ContainsFunc(before.Groups, func(group string) bool { return !slices.Contains(after.Groups, group) })
+	if r.isSelf(id) && leaves && r.snapshot.Uses().FirstMatch { // a later entry may match then
+		return true
+	}
 	if !r.isSelf(id) || !r.snapshot.Uses().Rules {
 		return false
 	}

@@ -39,27 +39,16 @@ func (r *run) noteCredentials(s upstream.Session) {
 	r.update(func(seen *progress) { seen.credentials = texts })
 }
 
-// hideCredentials takes them out of a page's error and warnings. If they are not known, which nil says, it takes the whole texts.
-func hideCredentials(page *upstream.Page, credentials []string) {
-	if page.Error == nil && page.Warnings == nil {
-		return
-	}
-	hide := func(string) string {
+// withoutCredentials takes them out of a message of Trino's. If they are not known, which nil says, it takes the whole text.
+func withoutCredentials(message string, credentials []string) string {
+	if credentials == nil {
 		return "The message is withheld because it could quote an extra credential; an administrator can find it in Trino under this query's id"
 	}
-	if credentials != nil {
-		var pairs []string
-		for _, text := range credentials {
-			pairs = append(pairs, text, "<an extra credential>")
-		}
-		hide = strings.NewReplacer(pairs...).Replace
+	var pairs []string
+	for _, text := range credentials {
+		pairs = append(pairs, text, "<an extra credential>")
 	}
-	if page.Error != nil {
-		page.Error.Message = hide(page.Error.Message)
-	}
-	for i := range page.Warnings {
-		page.Warnings[i].Message = hide(page.Warnings[i].Message)
-	}
+	return strings.NewReplacer(pairs...).Replace(message)
 }
 
 func credentialsBox(cfg *config.Config) func() (*seal.Box, error) {

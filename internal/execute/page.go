@@ -93,10 +93,11 @@ func (p *Pipeline) next(ctx context.Context, c *Cursor, relay func(*Page) io.Wri
 		periodic.Sleep(ctx, min(wait, pollWait))
 		return p.emptyPage(r, c), nil
 	}
+	asked := c // with the checks that must be repeated if the query has not started
 	page, c, why, err := p.fetch(ctx, r, c, relay)
 	if wait := upstream.RetryAfter(err); wait > 0 && r.outage()+wait < p.clientTimeout {
 		r.update(func(seen *progress) { seen.retryAt = time.Now().Add(wait) })
-		return p.emptyPage(r, c), nil
+		return p.emptyPage(r, asked), nil
 	} else if err != nil {
 		return p.fetchFailed(ctx, r, err)
 	}
@@ -126,6 +127,10 @@ func (p *Pipeline) next(ctx context.Context, c *Cursor, relay func(*Page) io.Wri
 		}
 	}
 	shown := p.present(page, c)
+	if c.state.HasCredentials && shown.Error != nil { // only now: a credential such as FROM would disguise what must be hidden
+		shown.Error = new(*shown.Error)
+		shown.Error.Message = withoutCredentials(shown.Error.Message, r.snapshot().credentials)
+	}
 	r.update(func(seen *progress) { seen.shown = shown.Stats })
 	return shown, nil
 }
@@ -133,7 +138,10 @@ func (p *Pipeline) next(ctx context.Context, c *Cursor, relay func(*Page) io.Wri
 // emptyPage keeps a client polling while Trino has asked for a pause. Clients
 // that get a 503 instead would not wait that long, or give up.
 func (p *Pipeline) emptyPage(r *run, c *Cursor) *Page {
-	page := queuedPage(p.issue(*c))
+	if !c.state.ChecksAtStart { // one of which goes by the link's age
+		c = p.issue(*c)
+	}
+	page := queuedPage(c)
 	if shown := r.snapshot().shown; shown.State != "" {
 		page.Stats = shown
 	}
@@ -168,7 +176,9 @@ func (p *Pipeline) fetch(ctx context.Context, r *run, c *Cursor, relay func(*Pag
 		return nil, c, errSpooled, nil
 	}
 	if c.state.HasCredentials {
-		hideCredentials(page, r.snapshot().credentials)
+		for i, warning := range page.Warnings {
+			page.Warnings[i].Message = withoutCredentials(warning.Message, r.snapshot().credentials)
+		}
 	}
 	c = withPositions(ctx, p.engine.Store(), r, c, page)
 	confirmed, why, err := p.confirmer.confirm(ctx, r, c, page)

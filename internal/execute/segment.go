@@ -71,8 +71,10 @@ func (p *Pipeline) Download(ctx context.Context, s *SegmentCursor, send func(*up
 	p.downloads.Add(1)
 	defer p.downloads.Add(-1)
 	c := &s.query
-	_, stopped := p.runs.find(c)
-	if stopped = cmp.Or(stopped, p.mustStop(ctx, &run{}, c)); stopped != nil {
+	r, stopped := p.runs.find(c)
+	if stopped = cmp.Or(stopped, p.mustStop(ctx, cmp.Or(r, &run{}), c)); stopped == errNoFootprint {
+		return failure.New(stopped.Code, "%s", stopped.Message).Because(upstream.ErrUnavailable)
+	} else if stopped != nil {
 		return failure.New(stopped.Code, "%s", stopped.Message).Because(ErrStopped)
 	}
 	download, err := p.trino.Download(ctx, c.link, s.header)

@@ -203,7 +203,7 @@ func (p *Pipeline) register(ctx context.Context, planned *plan.Plan, c *Cursor) 
 	switch {
 	case page.Error != nil:
 		if c.state.HasCredentials {
-			hideCredentials(page, nil)
+			page.Error.Message = withoutCredentials(page.Error.Message, nil)
 		}
 		return c.state.Explain(page.Error)
 	case page.Next == "" || page.HasRows():

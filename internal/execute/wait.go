@@ -104,8 +104,9 @@ func (p *Pipeline) start(ctx context.Context, r *run) {
 	if r.detach(&w.Request, &c); r.snapshot().again == nil {
 		r.kept.Release()
 	}
-	// Trino gives a new id to a statement that is registered again.
-	if !same || !p.stillRegistered(ctx, r) {
+	// Trino gives a new id to a statement that is registered again. Among clusters it always is,
+	// since stillRegistered starts it, and a replica that takes over from here may pick another.
+	if !same || c.state.Routed || !p.stillRegistered(ctx, r) {
 		if failed := p.register(ctx, planned, &c); failed != nil {
 			p.end(r, outcomeOf(failed))
 			return

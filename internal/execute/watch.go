@@ -30,11 +30,6 @@ func (p *Pipeline) Watch(ctx context.Context) {
 	}
 	watch(time.Second/2, p.checkRuns)
 	watch(quietAfter, func(ctx context.Context) { p.ownership.Sweep(ctx, quietAfter, p.clientTimeout) })
-	watch(time.Minute, func(ctx context.Context) {
-		if err := p.planner.ForgetDisplaced(ctx); err != nil && ctx.Err() == nil {
-			p.log.Warn("the materialized views could not be listed; this is tried again", "error", err)
-		}
-	})
 	watch(quietAfter, func(ctx context.Context) { p.orphans.sweep(ctx, p.stopAgain) })
 	if p.replicas != nil {
 		watchers.Go(func() { p.answerReplicas(ctx) })

@@ -105,10 +105,14 @@ type matchEntry struct {
 	parts       []*Names
 	can         []string
 	// These are set in the list of tables.
-	holder  *holder
-	earlier []*matchEntry
-	hides   bool
+	holder         *holder
+	earlier        []*matchEntry
+	hides          bool
+	masks, filters bool
 }
+
+// MaxEntries bounds the checks that compare each entry of a list with the others.
+const MaxEntries = 10_000
 
 func (l *loader) loadFirstMatch() {
 	doc, found := l.single("first_match")
@@ -118,6 +122,10 @@ func (l *loader) loadFirstMatch() {
 	l.digest("first_match", doc.FirstMatch)
 	l.firstMatch = map[string][]*matchEntry{}
 	for _, list := range doc.FirstMatch.Lists() {
+		if len(*list.Entries) > MaxEntries+1 { // an import may add one
+			doc.root.in("first_match", list.Key).fail("%s has more than %d entries", list.Key, MaxEntries)
+			continue
+		}
 		for i, written := range *list.Entries {
 			at := doc.root.in("first_match", list.Key, i)
 			e := readEntry(at, list, written)
@@ -202,7 +210,7 @@ func (l *loader) loadTableEntry(at place, e *matchEntry, written MatchEntry) {
 			l.protect(h, protection{on: f.table, text: f.text(), reads: f.reads, at: at, filter: f})
 		}
 	}
-	e.hides = len(l.rules[h]) > 0
+	e.hides, e.masks, e.filters = len(l.rules[h]) > 0, len(written.Masks) > 0, at.has("filter")
 }
 
 func (e *matchEntry) envelope() pattern {
@@ -228,7 +236,7 @@ func (e *matchEntry) covers(parts []string) bool {
 func (h *holder) mayHoldOn(table schema.Name) bool {
 	e, parts := h.entry, table.Parts()
 	return e == nil || e.reaches(parts) && !slices.ContainsFunc(e.earlier, func(other *matchEntry) bool {
-		return other.reaches(parts) && includes(other.user, e.user) && includes(other.group, e.group)
+		return includes(other.user, e.user) && includes(other.group, e.group) && other.reaches(parts)
 	})
 }
 

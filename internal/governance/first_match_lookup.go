@@ -15,17 +15,15 @@ type Entries struct {
 	all, own map[string][]*matchEntry
 	user     string
 	groups   []string
-	isOdd    bool
+	// getNothing is set for an anonymous caller, or an odd name. Masks and filters hold all the same.
+	getNothing bool
 }
 
 // Entries returns the member's. It takes the name again, whose letter case counts here.
 func (h *EffectiveGrants) Entries(user string) *Entries {
 	if h.entries == nil {
-		h.entries = &Entries{own: map[string][]*matchEntry{}, user: user, groups: h.member.Groups}
-		h.entries.isOdd = isOdd(user) || slices.ContainsFunc(h.member.Groups, isOdd)
-		if h.member.Self != "" {
-			h.entries.all = h.model.firstMatch
-		}
+		h.entries = &Entries{all: h.model.firstMatch, own: map[string][]*matchEntry{}, user: user, groups: h.member.Groups}
+		h.entries.getNothing = h.member.Self == "" || isOdd(user) || slices.ContainsFunc(h.member.Groups, isOdd)
 	}
 	return h.entries
 }
@@ -57,6 +55,8 @@ type Match struct {
 	// Holder is the id of an entry of tables, and Hides says whether that has any rule.
 	Holder string
 	Hides  bool
+	// Masks and Filters say whether it has a mask, and a filter.
+	Masks, Filters bool
 	// Can is shared: do not change it.
 	Can []string
 	// Named is set if it spells the last part of the name in full.
@@ -72,9 +72,9 @@ func (es *Entries) First(list string, parts ...string) (m Match) {
 	}
 	e := own[i]
 	if e.holder != nil {
-		m.Holder, m.Hides = e.holder.id(), e.hides
+		m.Holder, m.Hides, m.Masks, m.Filters = e.holder.id(), e.hides, e.masks, e.filters
 	}
-	if !es.isOdd && !slices.ContainsFunc(parts, isOdd) {
+	if !es.getNothing && !slices.ContainsFunc(parts, isOdd) {
 		m.Can, m.Named = e.can, len(e.parts) > 0 && e.parts[len(e.parts)-1].Exact() != nil
 	}
 	return m
@@ -91,7 +91,7 @@ func (es *Entries) Within(list string, parts ...string) (some, all, hides bool) 
 			all = all || !gap && e.covers(parts)
 		}
 	}
-	plain := !es.isOdd && !slices.ContainsFunc(parts, isOdd)
+	plain := !es.getNothing && !slices.ContainsFunc(parts, isOdd)
 	return some && plain, all && plain, hides
 }
 

@@ -57,10 +57,14 @@ func (r RenameCheck) ColumnLosesProtection(table schema.Name, from, to string) b
 
 // rulesOnTable returns those of a holder that match a table, if they hold there at all.
 func (m *Model) rulesOnTable(h *holder, table schema.Name) []*protection {
-	if h.isConfined() && !h.covers(table) || !h.mayHoldOn(table) {
+	if h.isConfined() && !h.covers(table) {
 		return nil
 	}
-	return slices.Collect(itemsIn(m.rules.at(h.id()).matching(table.Catalog, table.Schema, table.Object)))
+	rules := slices.Collect(itemsIn(m.rules.at(h.id()).matching(table.Catalog, table.Schema, table.Object)))
+	if len(rules) == 0 || !h.mayHoldOn(table) { // which takes longer
+		return nil
+	}
+	return rules
 }
 
 // holdsOn reports whether a rule on rows may hold on a table.

@@ -5,11 +5,12 @@
 // its Effect before it starts, and whichever gateway first learns of its end applies that.
 //
 // Invariant: no two pending effects are about one object, unless both
-// create, of which Trino lets one succeed. Otherwise a client could hold back
+// create on one cluster, which lets one succeed. Otherwise a client could hold back
 // the last page of its CREATE, and own a later table of that name.
 package ownership
 
 import (
+	"context"
 	"slices"
 	"time"
 
@@ -31,7 +32,7 @@ const (
 	Keep    = "keep" // CREATE VIEW IF NOT EXISTS, of one that does
 	Rename  = "rename"
 	Drop    = "drop"
-	Write   = "write" // of rows or columns, which matters only to what the table inherits
+	Write   = "write" // of rows or columns, or anything else that leaves grants as they are
 )
 
 // Effect is what a statement will mean for grants and ownership if it succeeds.
@@ -45,17 +46,18 @@ type Effect struct {
 	IsView  bool               `json:"is_view,omitempty"`
 	Definer *Definer           `json:"maker,omitempty"` // of a definer's view
 
-	// Displaces has the names for Displaced, which the store has apart.
-	Displaces []schema.Name `json:"-"`
+	// Displaces has the names of what it drops, replaces or renames while a part is hidden from its caller.
+	Displaces []schema.Name `json:"displaces,omitempty"`
 	// Copy is what it means for what tables inherit. The store has it apart.
 	Copy *copies.Change `json:"-"`
 	// Kept is what still matters to the copies of the tables that it drops.
 	Kept map[string]copies.Kept `json:"kept,omitempty"`
 
-	Subject audit.Subject `json:"subject"`
-	QueryID string        `json:"query_id"`
-	Link    upstream.Link `json:"link"`
-	Begun   time.Time     `json:"begun"`
+	Subject audit.Subject    `json:"subject"`
+	Cluster upstream.Cluster `json:"cluster,omitzero"`
+	QueryID string           `json:"query_id"`
+	Link    upstream.Link    `json:"link"`
+	Begun   time.Time        `json:"begun"`
 }
 
 func (e *Effect) objects() []governance.Object {
@@ -67,12 +69,31 @@ func (e *Effect) objects() []governance.Object {
 
 func (e *Effect) excludes(other *Effect) bool {
 	adds := func(e *Effect) bool { return e.Verb == Create || e.Verb == Keep }
-	return e.Verb != Write && other.Verb != Write && (!adds(e) || !adds(other)) && slices.ContainsFunc(e.objects(), func(a governance.Object) bool {
+	return e.Verb != Write && other.Verb != Write && (!adds(e) || !adds(other) || e.Cluster != other.Cluster) && slices.ContainsFunc(e.objects(), func(a governance.Object) bool {
 		return slices.ContainsFunc(other.objects(), func(b governance.Object) bool { return a.Contains(b) || b.Contains(a) })
 	})
 }
 
+// TakenElsewhere returns the name that the effect would give its caller, and whether only
+// another cluster than the catalog's has something of that name. Grants go by name.
+func (e *Effect) TakenElsewhere(ctx context.Context, catalog *upstream.Catalog) (name schema.Name, taken bool, err error) {
+	if name = e.Object.Name; e.Verb == Rename {
+		name = e.NewName.Name
+	} else if e.Verb != Create {
+		return name, false, nil
+	}
+	if taken, err = catalog.ExistsElsewhere(ctx, name); !taken || err != nil {
+		return name, false, err
+	}
+	here, err := catalog.Exists(ctx, name) // then the clusters share it, and Trino will say so
+	return name, !here, err
+}
+
+// NameTaken is the message for a name that is TakenElsewhere.
+const NameTaken = "'%s' already exists on another cluster, and grants on a name hold on all of them"
+
 func (e *Effect) apply(tx *store.Tx, begun int64, finished, exists bool) {
+	e.recordDisplaced(tx)
 	if e.Verb == Rename && !exists && !e.Hides {
 		copies.SourceRenamed(tx, e.Object, *e.NewName)
 	}
@@ -88,6 +109,8 @@ func (e *Effect) apply(tx *store.Tx, begun int64, finished, exists bool) {
 		Renamed(tx, e.Object, *e.NewName)
 	case (e.Verb == Rename || e.Verb == Drop) && !exists:
 		Dropped(tx, e.Object)
+	case e.Verb == Write && e.NewName != nil: // a rename where grants are not in force
+		forgetRecords(tx, Views, *e.NewName, tx.Before().Sequence())
 	case e.Verb == Create && finished:
 		Created(tx, e.Object, e.Owner, e.By, begun)
 	}

@@ -13,10 +13,6 @@ import (
 // Views are the definer's views that were made through the gateway, by their text as objects.
 var Views = store.Define[View]("view")
 
-// Displaced are the tables and views that someone has dropped, replaced or renamed while a
-// part was hidden from them. A materialized view may still hold their rows.
-var Displaced = store.DefineQuiet[governance.Object]("displaced")
-
 // View says with whose rights a view reads.
 type View struct {
 	Definer Definer `json:"maker"`

@@ -50,9 +50,6 @@ func (t *Tracker) Begin(ctx context.Context, e Effect) *failure.Error {
 			if e.Hides {
 				Hiding(tx, e.Object, *e.NewName)
 			}
-			for _, name := range e.Displaces {
-				Displaced.Put(tx, name.String(), governance.DataObject(name))
-			}
 			if e.Copy != nil {
 				gained, err = copies.Begin(tx, e.Subject.RequestID, *e.Copy)
 			}
@@ -63,7 +60,7 @@ func (t *Tracker) Begin(ctx context.Context, e Effect) *failure.Error {
 			if gained || e.Displaces != nil {
 				t.records.AwaitReplicas(ctx) // or one could still read the table as it was decided before
 			}
-			return nil
+			return t.checkName(ctx, e)
 		case !errors.Is(err, errConflict):
 			return store.Failure(err)
 		case ctx.Err() != nil || time.Now().After(deadline):
@@ -74,11 +71,26 @@ func (t *Tracker) Begin(ctx context.Context, e Effect) *failure.Error {
 	}
 }
 
+// checkName repeats a check of the plan, since only the recorded effect keeps others from taking the name.
+func (t *Tracker) checkName(ctx context.Context, e Effect) *failure.Error {
+	name, taken, err := e.TakenElsewhere(ctx, t.catalog.On(e.Cluster))
+	if err != nil {
+		return failure.From(err)
+	}
+	if taken {
+		return failure.New(failure.TableAlreadyExists, NameTaken, name)
+	}
+	return nil
+}
+
 // applyIfOver asks Trino about a statement, and reports whether its effect has been
 // applied. It cancels one that has waited that long for its client alone: to
 // start it, or to read its end, before which Trino does not say that it has committed.
 func (t *Tracker) applyIfOver(ctx context.Context, e Effect, patience time.Duration) bool {
 	status, err := t.trino.Status(ctx, e.QueryID)
+	if errors.Is(err, upstream.ErrUnavailable) && time.Since(e.Begun) >= max(patience, effectPatience) && t.trino.IsRetired(ctx, e.Cluster) {
+		return t.end(ctx, e, false, true) == nil // nobody can say any more what it did
+	}
 	unstarted := errors.Is(err, upstream.ErrUnknownQuery) && time.Since(e.Begun) >= patience
 	if unstarted || err == nil && status.State == "FINISHING" && status.Idle >= patience {
 		if err := t.trino.Cancel(ctx, e.Link); err != nil && !errors.Is(err, upstream.ErrUnknownQuery) {
@@ -141,19 +153,23 @@ func (t *Tracker) apply(ctx context.Context, e Effect, finished bool) bool {
 		exists, err = t.remains(ctx, e)
 	}
 	if err == nil {
-		id := e.Subject.RequestID
-		err = t.records.Update(ctx, audit.AdminChange{Subject: e.Subject, Action: e.Verb}, func(tx *store.Tx) error {
-			if begun := effects.Version(tx, id); begun != 0 {
-				effects.Delete(tx, id)
-				e.apply(tx, begun, finished, exists)
-			}
-			return nil
-		})
+		err = t.end(ctx, e, finished, exists)
 	}
 	if err != nil && ctx.Err() == nil {
 		t.log.Warn("grants cannot follow a statement yet; this is tried again", "request_id", e.Subject.RequestID, "error", err)
 	}
 	return err == nil
+}
+
+func (t *Tracker) end(ctx context.Context, e Effect, finished, exists bool) error {
+	id := e.Subject.RequestID
+	return t.records.Update(ctx, audit.AdminChange{Subject: e.Subject, Action: e.Verb}, func(tx *store.Tx) error {
+		if begun := effects.Version(tx, id); begun != 0 {
+			effects.Delete(tx, id)
+			e.apply(tx, begun, finished, exists)
+		}
+		return nil
+	})
 }
 
 // remains reports whether an effect's object is there, on the cluster that ran its statement.

@@ -51,7 +51,7 @@ func (h recorder) event(result *Plan, err error, took time.Duration) audit.Decis
 	} else {
 		h.describeRefused(&d, result.Refusal)
 	}
-	d.Tables = h.notes.tables
+	d.Tables, result.UnconcealedTables, result.Cluster = h.notes.tables, h.notes.tables, h.catalog.Cluster()
 	concealVariables(&d, h.snapshot)
 	// Values are kept out of the event where that is asked for, and always where one may be a secret.
 	if h.cfg.Audit.OmitLiterals || mayHoldSecret(&d, h.st) {

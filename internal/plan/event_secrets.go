@@ -25,7 +25,10 @@ func concealVariables(d *audit.Decision, snapshot *policy.Snapshot) {
 		return
 	}
 	d.RewrittenSQL = snapshot.ConcealSQL(d.RewrittenSQL)
-	for _, t := range d.Tables {
+	d.Tables = slices.Clone(d.Tables)
+	for i := range d.Tables {
+		t := &d.Tables[i]
+		t.Masks, t.Filters = slices.Clone(t.Masks), slices.Clone(t.Filters)
 		for i, mask := range t.Masks {
 			t.Masks[i].Expression, t.Masks[i].Rule = snapshot.ConcealSQL(mask.Expression), snapshot.ConcealLabel(mask.Rule)
 		}

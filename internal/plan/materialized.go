@@ -1,143 +1,100 @@
 package plan
 
 import (
-	"cmp"
-	"context"
 	"slices"
 	"strings"
 
-	"sluice/internal/audit"
 	"sluice/internal/governance"
 	"sluice/internal/ownership"
 	"sluice/internal/resolve"
-	"sluice/internal/schema"
+	"sluice/internal/rewrite"
 	"sluice/internal/store"
 	"sluice/internal/syntax"
-	"sluice/internal/upstream"
 )
 
 // A materialized view is guarded by what its definition reads today, but holds what that read when it
 // was refreshed. With something harmless in a source's place, the stored rows would be shown as they are.
 // So a view that reads a displaced name is computed, and its storage is not read.
 
-// displacedNames returns those that were displaced after a change of the store.
-func displacedNames(state *store.State, after int64) (names []schema.Name) {
-	for id, object := range ownership.Displaced.All(state) {
-		if ownership.Displaced.Version(state, id) > after {
-			names = append(names, object.Name)
+// noteDisplaced is for a statement that drops, replaces or renames. It notes each object of which part
+// is hidden from the caller, so that no catalog needs to be asked for its materialized views.
+func (h ddl) noteDisplaced(displaced []*resolve.Read) error {
+	defer h.notes.ignoreReads()() // the statement reads none of them
+	for _, read := range displaced {
+		if read.Table != nil && rewrite.HasInvokerMarker(read.Table.View) {
+			continue
+		}
+		if g, err := h.guards.guard(read, route{}); err != nil || g.Protects() || h.readsDisplaced(read) {
+			h.displaces = append(h.displaces, namesOf(read)...)
 		}
 	}
-	return names
+	return nil
 }
 
-// readsDisplaced reports whether a view reads a displaced name. For a materialized one, only what
-// was displaced since it was made counts; any other may be read by an older one.
-func readsDisplaced(state *store.State, view *resolve.Read) bool {
+// describeMaterialized stands in for the description of an effect where grants are not in force.
+// It keeps only the age of a materialized view, which a rename must not hand to another.
+func (h ddl) describeMaterialized(e *ownership.Effect) error {
+	switch n := h.st.Node.(type) {
+	case *syntax.CreateView:
+		if n.Kind == syntax.MaterializedViewObject && !n.IfNotExists {
+			e.Verb, e.IsView, e.Definer = ownership.Write, true, new(ownership.DefinerOf(h.caller))
+		}
+	case *syntax.Rename:
+		if n.Kind != syntax.TableObject {
+			e.Verb, e.NewName = ownership.Write, new(governance.DataObject(h.st.NewName))
+		}
+	}
+	return nil
+}
+
+// readsDisplaced reports whether a view reads a displaced name at some depth. For a materialized one,
+// only what was displaced since it was made counts; any other may be read by an older one.
+func (ac *access) readsDisplaced(view *resolve.Read) (found bool) {
 	if view.Table == nil || view.Table.View == nil {
 		return false
 	}
-	var record ownership.View
+	// Not the snapshot's records, which are older than the definitions that were looked up under it.
+	state := ac.snapshot.LatestState()
+	var made int64
 	if view.Table.View.Materialized {
-		record, _ = ownership.Views.Get(state, governance.DataObject(view.Name).String())
+		record, _ := ownership.Views.Get(state, governance.DataObject(view.Name).String())
+		made = record.Made
 	}
-	names := slices.DeleteFunc(displacedNames(state, record.Made), func(name schema.Name) bool { return name == view.Name })
-	return len(names) > 0 && reachesAny(view, names)
-}
-
-// ForgetDisplaced removes the displaced names that no materialized view reads. While any catalog is down it removes none.
-func (pl *Planner) ForgetDisplaced(ctx context.Context) error {
-	records := pl.engine.Store()
-	if records == nil {
-		return nil
-	}
-	before := records.State()
-	names := displacedNames(before, 0)
-	if names == nil {
-		return nil
-	}
-	sources, err := materializedSources(newLookups(ctx, pl.catalog, false), names, nil)
-	for _, source := range sources {
-		source.Walk(func(read *resolve.Read) {
-			if read.Table == nil && !isMissing(read) {
-				err = cmp.Or(err, read.Err)
+	view.Walk(func(read *resolve.Read) {
+		if read != view {
+			for _, name := range namesOf(read) {
+				found = found || ownership.IsDisplaced(state, name, made)
 			}
-		})
-	}
-	names = slices.DeleteFunc(names, func(name schema.Name) bool {
-		return slices.ContainsFunc(sources, func(source *resolve.Read) bool { return reachesAny(source, []schema.Name{name}) })
+		}
+		found = found || mayNameDisplaced(state, read, made)
 	})
-	if err != nil || len(names) == 0 {
-		return err
-	}
-	return records.Update(ctx, audit.AdminChange{}, func(tx *store.Tx) error {
-		for _, name := range names {
-			if id := name.String(); ownership.Displaced.Version(tx, id) == ownership.Displaced.Version(before, id) {
-				ownership.Displaced.Delete(tx, id)
-			}
-		}
-		return nil
-	})
+	return found
 }
 
-// materializedSources returns what the materialized views read, as far as that may lead to one of the displaced.
-// It looks nothing up in a catalog that has no views, which may be down.
-func materializedSources(known *lookups, displaced, leftOut []schema.Name) (sources []*resolve.Read, err error) {
-	views, err := known.catalog.MaterializedViews(known.ctx)
-	if err != nil {
-		return nil, lookupFailed(err)
+// mayNameDisplaced goes by the text of a view that cannot be looked into.
+func mayNameDisplaced(state *store.State, read *resolve.Read, since int64) bool {
+	if read.Table == nil || read.Table.View == nil || read.Definition() != nil {
+		return false
 	}
-	var names []schema.Name
-	nothing := newLookups(known.ctx, upstream.FixedCatalog(nil), true)
-	for _, view := range views {
-		if slices.Contains(leftOut, view.Name) {
-			continue
-		}
-		for _, name := range sourceNames(view, nothing) {
-			hasViews, err := known.catalog.MayHaveViews(known.ctx, name.Catalog)
-			if err != nil {
-				return nil, lookupFailed(err)
-			}
-			if hasViews || slices.ContainsFunc(displaced, func(other schema.Name) bool { return other.Catalog == name.Catalog }) {
-				names = append(names, name)
-			}
+	var texts []string
+	for _, table := range read.Tables() {
+		if table.View != nil {
+			texts = append(texts, syntax.Fold(table.View.SQL))
 		}
 	}
-	look := func() {
-		sources = sources[:0]
-		for _, name := range names {
-			sources = append(sources, resolve.Object(name, resolve.Env{Catalog: known}))
+	for name := range ownership.DisplacedSince(state, since) {
+		if slices.ContainsFunc(texts, func(text string) bool { return strings.Contains(text, name.Object) }) {
+			return true
 		}
 	}
-	look()
-	return sources, known.fetchAll(look)
+	return false
 }
 
-// sourceNames returns the names in a view's definition or, if that does not give them in full, the view's own.
-func sourceNames(view *schema.Table, nothing resolve.Catalog) (names []schema.Name) {
-	text, err := resolve.Parse(view.View.SQL)
-	if err != nil {
-		return []schema.Name{view.Name}
-	}
-	definition := resolve.Resolve(text, nil, resolve.Env{Catalog: nothing})
-	if definition.Err != nil {
-		return []schema.Name{view.Name}
-	}
-	for _, read := range definition.Reads {
-		names = append(names, read.Name)
-	}
-	return names
+// reachesInvokerMarker reports whether a read reaches a view that would give Trino no rows to store.
+func reachesInvokerMarker(read *resolve.Read) bool {
+	return read.View != nil && (rewrite.HasInvokerMarker(read.Table.View) || slices.ContainsFunc(read.View.Reads, reachesInvokerMarker))
 }
 
-// reachesAny reports whether a read is, or may be, of one of the names at some depth.
-func reachesAny(read *resolve.Read, names []schema.Name) bool {
-	switch {
-	case slices.ContainsFunc(namesOf(read), func(name schema.Name) bool { return slices.Contains(names, name) }):
-		return true
-	case read.View != nil:
-		return slices.ContainsFunc(read.View.Reads, func(inner *resolve.Read) bool { return reachesAny(inner, names) })
-	case read.Table != nil && read.Table.View != nil: // it cannot be looked into
-		text := syntax.Fold(read.Table.View.SQL)
-		return slices.ContainsFunc(names, func(name schema.Name) bool { return strings.Contains(text, name.Object) })
-	}
-	return read.Base != nil && reachesAny(read.Base, names)
+func (h ddl) refuseInvokerMarker() error {
+	return h.st.unsupported("A materialized view cannot store a view that the gateway has made SECURITY INVOKER. Have it read that view's tables")
 }

@@ -64,6 +64,10 @@ func (r *Request) Account() budget.Caller { return r.Caller.Account(r.Session.Us
 // for the gateway to carry out, or else the SQL to forward.
 type Plan struct {
 	Decision audit.Decision
+	// UnconcealedTables are the decision's, with any values of policy.env in their masks and filters. Nobody may be shown them.
+	UnconcealedTables []audit.Table
+	// Cluster is the one on whose definitions it was decided.
+	Cluster upstream.Cluster
 	// Snapshot is the revision that it was decided under.
 	Snapshot *policy.Snapshot
 	// AskedTrino is set if a table or view had to be looked up.
@@ -138,7 +142,7 @@ func (pl *Planner) PlanUnder(ctx context.Context, snapshot *policy.Snapshot, req
 }
 
 // Decide is PlanUnder for a statement that will not run: the plan has a refusal
-// or a decision, and no SQL. Trino is asked for nothing but definitions.
+// or a decision, and no SQL. Trino is asked only for definitions, and whether a mask's keys exist.
 func (pl *Planner) Decide(ctx context.Context, snapshot *policy.Snapshot, req Request) *Plan {
 	return pl.newPlanning(ctx, snapshot, req, true).plan()
 }

@@ -208,7 +208,9 @@ func (p *protector) applyRules(g *rewrite.Guard, read *resolve.Read, via route) 
 		switch {
 		case err != nil:
 		case rule != nil:
-			err = p.addFilter(g, read, rule, via)
+			if err = checkEntryRule(filter, rule, failure.InvalidRowFilter, via.shown(read.Name)); err == nil {
+				err = p.addFilter(g, read, rule, via)
+			}
 		case filter.Inherited.Exempt:
 			continue
 		default:
@@ -332,7 +334,7 @@ func (p *protector) guardView(read *resolve.Read, definition *resolve.Unit, via 
 	if err != nil {
 		return nil, err
 	}
-	if read.Table.View.Materialized && readsDisplaced(p.snapshot.State(), read) {
+	if read.Table.View.Materialized && p.readsDisplaced(read) {
 		g.Expand, g.HasProtectedBase = true, g.HasProtectedBase || p.restricted
 	}
 	if denied != nil {

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strings"
 
+	"sluice/internal/failure"
 	"sluice/internal/policy"
 	"sluice/internal/resolve"
 	"sluice/internal/rewrite"
@@ -36,6 +37,9 @@ func (p *protector) addMask(g *rewrite.Guard, c *resolve.Column, mask tableRule,
 		return err
 	}
 	rule, err := p.rules.compile(ruleKey{mask.table, mask.SQL, c.Column, mask.Type}, via.shown(c.Read.Name))
+	if err == nil {
+		err = checkEntryRule(mask, rule, failure.InvalidColumnMask, via.shown(c.Read.Name))
+	}
 	if err != nil {
 		return err
 	}

@@ -81,21 +81,12 @@ func (p *planning) route() (err error) {
 // refuseNameOfOtherCluster keeps a statement from making its caller the owner of
 // what another cluster has under the same name, since grants go by name.
 func (h ddl) refuseNameOfOtherCluster(e *ownership.Effect) error {
-	name := e.Object.Name
-	if e.Verb == ownership.Rename {
-		name = e.NewName.Name
-	} else if e.Verb != ownership.Create {
-		return nil
-	}
-	taken, err := h.catalog.ExistsElsewhere(h.ctx, name)
-	if err == nil && taken {
-		var here bool // then the clusters share it, and Trino will say so
-		if here, err = h.catalog.Exists(h.ctx, name); err == nil && !here {
-			return h.st.Fail(h.st.Node.Pos(), failure.TableAlreadyExists, "'%s' already exists on another cluster, and grants on a name hold on all of them", name)
-		}
-	}
+	name, taken, err := e.TakenElsewhere(h.ctx, h.catalog)
 	if err != nil {
 		return lookupFailed(err)
+	}
+	if taken {
+		return h.st.Fail(h.st.Node.Pos(), failure.TableAlreadyExists, ownership.NameTaken, name)
 	}
 	return nil
 }

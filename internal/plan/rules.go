@@ -121,7 +121,7 @@ func (rs *ruleSource) compile(key ruleKey, shown schema.Name) (*rewrite.Rule, er
 		code, kind = failure.InvalidRowFilter, "row filter"
 	}
 	if quoting, ok := errors.AsType[*failure.Error](fault); ok && rs.snapshot.ConcealsSQL() {
-		fault = fmt.Errorf("%s at line %d:%d (the message is left out, since the Rego reads policy.env)", quoting.Code.Name, quoting.Line, quoting.Column)
+		fault = failure.New(quoting.Code, "%s at line %d:%d (the message is left out, since the Rego reads policy.env)", quoting.Code.Name, quoting.Line, quoting.Column)
 	}
 	if fault != nil {
 		return nil, failure.New(code, "A %s on '%s' does not fit the table, so it cannot be read; "+

@@ -19,7 +19,7 @@ func (h creations) createCatalog(n *syntax.CreateCatalog) handler {
 		authorize: h.requiring(operation{policy.CreateCatalog, "create catalog"}),
 		check:     none,
 		complete: h.ownershipChange(func(e *ownership.Effect) error {
-			if !n.IfNotExists { // which only an unrestricted role may run, who needs no ownership
+			if !n.IfNotExists { // which may create nothing, and so gives no ownership
 				e.Verb = ownership.Create
 			}
 			return nil
@@ -51,7 +51,7 @@ func (h creations) createTable(n *syntax.CreateTable) handler {
 	return handler{
 		authorize: func() error { return h.requireCreate(syntax.TableObject, n.Properties) },
 		check: func() error {
-			return inOrder(func() error { return h.checkLike(n) }, h.checkReplace(syntax.TableObject), h.checkReplacedDependents)
+			return inOrder(func() error { return h.checkLike(n) }, h.checkReplace(syntax.TableObject), h.noteReplaced)
 		},
 		complete:  h.ownershipChange(func(e *ownership.Effect) error { return h.describeCreation(e, n.IfNotExists) }),
 		redefines: itsObject,
@@ -65,7 +65,7 @@ func (h creations) createTableAs(n *syntax.CreateTableAsSelect) handler {
 	}
 	return handler{
 		authorize:    func() error { return h.requireCreate(syntax.TableObject, n.Properties) },
-		check:        func() error { return inOrder(h.checkReplace(syntax.TableObject), guardRows, h.checkReplacedDependents) },
+		check:        func() error { return inOrder(h.checkReplace(syntax.TableObject), guardRows, h.noteReplaced) },
 		complete:     h.ownershipChange(func(e *ownership.Effect) error { return h.describeCopy(e, n) }),
 		reportsReads: true, writesRows: true, results: results, redefines: itsObject,
 	}
@@ -132,7 +132,7 @@ func (h creations) checkDropOf(old *resolve.Read, kind syntax.ObjectKind) error 
 	return err
 }
 
-func (h creations) checkReplacedDependents() error { return h.checkDependents(existing(h.st.Target)) }
+func (h creations) noteReplaced() error { return h.noteDisplaced(existing(h.st.Target)) }
 
 func (h creations) checkLike(n *syntax.CreateTable) error {
 	if err := h.guards.requireSelect(h.st.Others...); err != nil {

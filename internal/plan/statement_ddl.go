@@ -83,10 +83,13 @@ func refuseLostProtection(what string) error {
 // ownership and copies if it succeeds. describe sets the effect's verb, unless there is none.
 func (h ddl) ownershipChange(describe func(*ownership.Effect) error) func() error {
 	return func() error {
-		if runs := h.st.purpose == toRun || h.st.purpose == toProfile && h.handler.writesRows; !runs || !h.usesGrants() {
+		if runs := h.st.purpose == toRun || h.st.purpose == toProfile && h.handler.writesRows; !runs {
 			return nil
 		}
-		e := &ownership.Effect{Object: governance.DataObject(h.st.Object), By: policy.GranteeOf(h.caller)}
+		if !h.usesGrants() {
+			describe = h.describeMaterialized
+		}
+		e := &ownership.Effect{Object: governance.DataObject(h.st.Object), By: policy.GranteeOf(h.caller), Cluster: h.catalog.Cluster()}
 		err := describe(e)
 		if err == nil {
 			err = h.refuseNameOfOtherCluster(e)

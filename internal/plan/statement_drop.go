@@ -22,7 +22,7 @@ func (h removals) drop(n *syntax.Drop) handler {
 				func() error { return h.checkRulesHaveColumns(tables) },
 				func() error { return h.checkMissing(n.IfExists) },
 				func() error { return h.checkRemoval(n.Kind) },
-				func() error { return h.checkDependents(h.st.affected()) })
+				func() error { return h.noteDisplaced(h.st.affected()) })
 		},
 		complete: h.ownershipChange(func(e *ownership.Effect) error {
 			if n.Kind == syntax.FunctionObject || isMissing(h.st.Target) {

@@ -24,7 +24,7 @@ func (h renamings) rename(n *syntax.Rename) handler {
 				func() error { return h.checkRulesHaveColumns(h.st.affected()) },
 				func() error { return h.checkMissing(n.IfExists) },
 				h.checkRename,
-				func() error { return h.checkDependents(h.st.affected()) })
+				func() error { return h.noteDisplaced(h.st.affected()) })
 		},
 		complete: h.ownershipChange(func(e *ownership.Effect) error {
 			if isMissing(h.st.Target) {

@@ -19,7 +19,7 @@ func (h views) createView(n *syntax.CreateView) handler {
 	return handler{
 		authorize: func() error { return h.requireCreate(n.Kind, n.Properties) },
 		check: func() error {
-			return inOrder(h.checkReplace(n.Kind), func() error { return h.checkView(n) }, h.checkReplacedDependents)
+			return inOrder(h.checkReplace(n.Kind), func() error { return h.checkView(n) }, h.noteReplaced)
 		},
 		complete: h.ownershipChange(func(e *ownership.Effect) error {
 			e.IsView = true

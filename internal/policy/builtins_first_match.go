@@ -13,7 +13,7 @@ func (f *facts) entriesOf(identity *ast.Term) *governance.Entries {
 	return f.of(identity).Entries(name)
 }
 
-// firstMatch gives the entry that decides, as {can, holders, hides, named}. Without one, its sets are empty.
+// firstMatch gives the entry that decides, as {can, holders, hides, masks, filters, named}. Without one, its sets are empty.
 func (f *facts) firstMatch(args []*ast.Term) (*ast.Term, error) {
 	m := f.entriesOf(args[0]).First(textOf(args[1].Value), textsOf(args[2])...)
 	var holders []string
@@ -21,7 +21,8 @@ func (f *facts) firstMatch(args []*ast.Term) (*ast.Term, error) {
 		holders = []string{m.Holder}
 	}
 	return ast.ObjectTerm(item("can", textSet(m.Can)), item("holders", textSet(holders)),
-		item("hides", ast.InternedTerm(m.Hides)), item("named", ast.InternedTerm(m.Named))), nil
+		item("hides", ast.InternedTerm(m.Hides)), item("masks", ast.InternedTerm(m.Masks)), item("filters", ast.InternedTerm(m.Filters)),
+		item("named", ast.InternedTerm(m.Named))), nil
 }
 
 // matchesWithin gives {some, all, hides} for a catalog or schema, as governance.Entries.Within describes them.

@@ -18,6 +18,9 @@ import (
 	"path/filepath"
 	"sync"
 	"sync/atomic"
+	"time"
+
+	"golang.org/x/time/rate"
 
 	"sluice/internal/config"
 	"sluice/internal/governance"
@@ -77,6 +80,8 @@ type Engine struct {
 	cache   *cache
 	entries entries
 	given   variables
+	// ignoredErrors keeps a service that is down from filling the log.
+	ignoredErrors rate.Sometimes
 	// responses outlast a revision, as they do in OPA.
 	responses func() *responseCache
 	fetcher   *fetcher // nil without a bundle
@@ -128,7 +133,7 @@ func newEngine(cfg config.Policy, opts Options) (e *Engine, err error) {
 		return nil, errors.New("there is no policy: set policy.files, policy.rego or policy.bundle")
 	}
 	opts.Logger = cmp.Or(opts.Logger, slog.New(slog.DiscardHandler))
-	e = &Engine{cfg: cfg.WithDefaults(), opts: opts, retry: make(chan struct{}, 1)}
+	e = &Engine{cfg: cfg.WithDefaults(), opts: opts, retry: make(chan struct{}, 1), ignoredErrors: rate.Sometimes{Interval: time.Minute}}
 	e.cache, e.responses, e.given = newCache(e.cfg.Cache), sync.OnceValue(newResponseCache), lookUpVariables(cfg.Env)
 	if e.entries, err = entriesOf(cfg.EntryPoints); err != nil {
 		return nil, err

@@ -78,7 +78,8 @@ func asSetting(path ast.Ref) string {
 // defines reports whether a rule or data is at an entry's path. Only a configured one may be a part of a rule's value.
 func (p *program) defines(compiler *ast.Compiler, e entry) bool {
 	_, err := p.data.Find(e.path[1:])
-	return err == nil || len(compiler.GetRulesWithPrefix(e.path)) > 0 || e.configured && len(compiler.GetRulesForVirtualDocument(e.path)) > 0
+	return err == nil || len(compiler.GetRulesWithPrefix(e.path)) > 0 ||
+		e.configured && len(compiler.GetRulesForVirtualDocument(e.path)) > 0 && compiler.TypeEnv.GetByRef(e.path) != nil
 }
 
 // checkEntries finds entry points that lead nowhere, or to an answer of the wrong shape.
@@ -94,6 +95,10 @@ func (p *program) checkEntries(compiler *ast.Compiler) {
 		case rule == allowRule && len(p.resourceTypes()) == 0:
 			p.failWithoutAllow(compiler)
 		}
+	}
+	// The plugin would ask only the one that is configured, and the other may be an unused draft.
+	if batch, on := p.entries[batchMasksRule]; on && !batch.configured && p.entries[maskRule].configured && p.defines(compiler, batch) {
+		p.fail(maskRule.setting(), "%v would be used in its place; set %s to %s, or to none", batch.path, batchMasksRule.setting(), asSetting(batch.path))
 	}
 }
 
@@ -135,6 +140,8 @@ func (p *program) checkShapes(compiler *ast.Compiler, point entryPoint, path ast
 				}
 			case rule.Default && ast.IsConstant(head.Value.Value):
 				noteShape(&p.problems, rule, point, head.Value.Value, "every statement that gets this default would be refused")
+			case rule == first && rule.Body.Equal(ast.NewBody(ast.NewExpr(ast.BooleanTerm(true)))) && ast.IsConstant(head.Value.Value):
+				noteShape(&p.problems, rule, point, head.Value.Value, "every statement would be refused")
 			case ast.IsConstant(head.Value.Value):
 				noteShape(&p.warnings, rule, point, head.Value.Value, "a statement that gets this answer is refused")
 			}

@@ -41,6 +41,9 @@ func TestAnEntryPointMayBeAPartOfAValue(t *testing.T) {
 	if check(t, askAll(t, a)); filtersOf(t, a, "c.s.t") != "n < 1" {
 		t.Error("there is no filter")
 	}
+	cfg.EntryPoints.RowFilters = "trino/decision/rowz"
+	_, err := Open(cfg, Options{})
+	wantError(t, err, "no rule is named data.trino.decision.rowz")
 }
 
 func TestAMisplacedEntryPointIsAMistake(t *testing.T) {
@@ -56,7 +59,11 @@ func TestAMisplacedEntryPointIsAMistake(t *testing.T) {
 		_, err := Open(cfg, Options{})
 		wantError(t, err, want)
 	}
-	_, err := Open(withModule(t, "package policies\nallow := true"), Options{})
+	both := withModule(t, elsewhere+"batchColumnMasks := []")
+	both.EntryPoints = config.EntryPoints{Allow: permit, RowFilters: filters, ColumnMask: mask}
+	_, err := Open(both, Options{})
+	wantError(t, err, "data.acme.lake.batchColumnMasks would be used in its place")
+	_, err = Open(withModule(t, "package policies\nallow := true"), Options{})
 	wantError(t, err, "set policy.entry_points.allow to policies/allow")
 
 	// What stays behind in package trino is no longer evaluated.
@@ -70,6 +77,7 @@ func TestAnAnswerOfTheWrongShapeIsFoundAtTheStart(t *testing.T) {
 	for rule, want := range map[string]string{
 		`default columnMask := []`:                    `policy.rego:3:1: columnMask must give {"expression": SQL}, not []`,
 		`default columnMask := {}`:                    "write null or remove the default",
+		`columnMask := []`:                            "every statement would be refused",
 		`default rowFilters := {}`:                    "rowFilters must give a list",
 		`default rowFilters := [""]`:                  "rowFilters must give",
 		`default batch := false`:                      "batch must give a list",

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/open-policy-agent/opa/v1/ast"
 )
@@ -37,13 +38,18 @@ func (p *program) checkVariables(reads []envRead, listed []string, given variabl
 		_, isSet := given[name]
 		switch isListed := slices.Contains(listed, name); {
 		case name == runtimeConfig:
+			if !r.hasDefault {
+				into = &p.problems
+			}
 			message = "the Rego reads opa.runtime().config, which the gateway does not give; use policy.env or policy.context"
 		case name == anyVariable && len(listed) == 0:
 			message = "the Rego reads environment variables by names that it computes, and gets none; list them under policy.env"
-		case name == anyVariable || isSet || isListed && r.hasDefault:
+		case name == anyVariable:
+			message = "the Rego reads environment variables by names that it computes, and gets only " + strings.Join(listed, ", ")
+		case isSet || isListed && r.hasDefault:
 			continue
 		case isListed:
-			message = "the Rego reads the environment variable " + name + ", which is not set"
+			into, message = &p.problems, "the Rego reads the environment variable "+name+", which is not set; set it, or read it by object.get with a default"
 		case r.hasDefault:
 			message = "the Rego reads the environment variable " + name + ", and gets its own default; list it under policy.env"
 		default:
@@ -199,7 +205,7 @@ func (s *envScope) follow(value *ast.Term, keys []*ast.Term, hasDefault bool) *a
 			value = theEnv
 			continue
 		case value == theRuntime && name == "config":
-			s.reads = append(s.reads, envRead{name: runtimeConfig, at: s.at})
+			s.reads = append(s.reads, envRead{runtimeConfig, s.at, hasDefault})
 		case value == theEnv, value == theRuntime && name == anyVariable:
 			s.reads = append(s.reads, envRead{name, s.at, hasDefault})
 		}

@@ -61,32 +61,34 @@ func TestAVariableThatIsNotGivenIsNamed(t *testing.T) {
 	} {
 		_, err := Open(policy(rule), Options{})
 		wantError(t, err, "reads the environment variable WANTED, and is not given it; list it under policy.env")
-		s := open(t, policy(rule, "WANTED")).Snapshot()
-		if wantError(t, s.Warnings(), "WANTED, which is not set"); fmt.Sprint(s.Variables()) != "[WANTED (not set)]" {
-			t.Errorf("%s: got %v", rule, s.Variables())
-		}
+		_, err = Open(policy(rule, "WANTED"), Options{})
+		wantError(t, err, "WANTED, which is not set")
 	}
 	for rule, want := range map[string]string{
-		`allow if settings.get_or("WANTED", "") == ""`:                  "WANTED, and gets its own default",
-		`allow if object.get(opa.runtime(), ["env", "WANTED"], true)`:   "WANTED, and gets its own default",
-		`allow if settings.env[upper(input.context.identity.user)]`:     "by names that it computes",
-		`allow if object.union({"WANTED": "x"}, settings.env).WANTED`:   "by names that it computes",
-		`allow if { all := {"env": settings.env}; all.env.WANTED }`:     "by names that it computes",
-		`allow if { package_ := data.settings; package_.env.WANTED }`:   "by names that it computes",
-		`allow if opa.runtime().config.labels.environment == "staging"`: "opa.runtime().config",
+		`allow if settings.get_or("WANTED", "") == ""`:                "WANTED, and gets its own default",
+		`allow if object.get(opa.runtime(), ["env", "WANTED"], true)`: "WANTED, and gets its own default",
+		`allow if settings.env[upper(input.context.identity.user)]`:   "by names that it computes",
+		`allow if object.union({"WANTED": "x"}, settings.env).WANTED`: "by names that it computes",
+		`allow if { all := {"env": settings.env}; all.env.WANTED }`:   "by names that it computes",
+		`allow if { package_ := data.settings; package_.env.WANTED }`: "by names that it computes",
+		`allow if object.get(opa.runtime(), "config", true)`:          "opa.runtime().config",
 	} {
 		wantError(t, open(t, policy(rule)).Snapshot().Warnings(), want)
 	}
 
+	_, err := Open(policy(`allow if opa.runtime().config.labels.environment == "staging"`), Options{})
+	wantError(t, err, "opa.runtime().config")
+
 	t.Setenv("GIVEN", "x")
+	wantError(t, open(t, policy(`allow if object.union({}, settings.env).WANTED`, "GIVEN")).Snapshot().Warnings(), "gets only GIVEN")
 	sound := open(t, policy("allow if settings.get(`GIVEN`) == settings.get_or(`OPTIONAL`, `x`)\nunused := settings.env.OTHER", "GIVEN", "OPTIONAL")).Snapshot()
-	if len(sound.Warnings()) > 0 || !must(sound.For(person("pat")).Allow(t.Context(), selecting("c.s.t"))).Allowed {
+	if len(sound.Warnings()) > 0 || fmt.Sprint(sound.Variables()) != "[GIVEN OPTIONAL (not set)]" || !must(sound.For(person("pat")).Allow(t.Context(), selecting("c.s.t"))).Allowed {
 		t.Errorf("it is denied, or has warnings: %v", sound.Warnings())
 	}
 
 	hooks := withGovernance(t, oneReader)
 	hooks.Extensions = withModule(t, "package hooks\ndeny if opa.runtime().env.WANTED").Rego
-	_, err := Open(hooks, Options{})
+	_, err = Open(hooks, Options{})
 	wantError(t, err, "variable WANTED")
 }
 

@@ -10,6 +10,7 @@ import (
 	"github.com/open-policy-agent/opa/v1/metrics"
 	"github.com/open-policy-agent/opa/v1/rego"
 
+	"sluice/internal/config"
 	"sluice/internal/identity"
 )
 
@@ -77,7 +78,15 @@ func (a *evaluation) run(ctx context.Context, query *rego.PreparedEvalQuery, inp
 	if s.dependencies.sends {
 		options = append(options, a.responses.options()...)
 	}
+	if s.engine.cfg.BuiltinErrors == config.BuiltinErrorsUndefined {
+		options = append(options, rego.EvalBuiltinErrorList(&a.responses.ignored))
+	}
 	results, err := query.Eval(stop.ctx, options...)
+	if ignored := a.responses.ignored; len(ignored) > 0 {
+		s.engine.ignoredErrors.Do(func() {
+			s.engine.opts.Logger.Warn("a built-in has failed and left its rule undefined", "error", s.secrets.refusal(&ignored[0]).Cause)
+		})
+	}
 	// Checked first: an http.send that was cut off may have left a value behind.
 	if stopped := stop.err(); stopped != nil {
 		err = fmt.Errorf("the evaluation was stopped (policy.timeout is %s): %w", s.engine.cfg.Timeout, stopped)

@@ -40,6 +40,8 @@ func TestEntriesBesideRolesAndRules(t *testing.T) {
 	}
 	writer := person("pat")
 	writer.Scopes = []string{"write"}
+	ext := *writer
+	ext.Groups = []string{"ext"}
 	for i, c := range []struct {
 		caller  *identity.Principal
 		action  Action
@@ -53,6 +55,10 @@ func TestEntriesBesideRolesAndRules(t *testing.T) {
 		{identity.Nobody, selecting("c.s.t"), false},
 		{scoped("pat"), selecting("c.legal.t"), false},
 		{scoped("pat"), selecting("d.s.t"), false},
+		{scoped("pat"), selecting("c.s.t__dbt_tmp"), false},
+		{scoped("pat"), Action{Operation: SelectFromColumns, Resource: Resource{Kind: Schema, Name: schema.Name{Catalog: "c", Schema: "s"}}}, false},
+		{&ext, on(InsertIntoTable, "c.s.t"), false},
+		{&ext, on(InsertIntoTable, "c.s.u"), true},
 		{scoped("pat", "/ext"), selecting("c.s.t", "w"), false},
 		{scoped("pat", "/staff"), selecting("c.s.t", "w"), true},
 		{scoped("pat"), on(InsertIntoTable, "c.s.t"), false},
@@ -76,6 +82,10 @@ func TestEntriesBesideRolesAndRules(t *testing.T) {
 		if (filtersOf(t, a, "c.s.t") == "x = 1") != hidden || (maskOf(t, a, "c.s.t", "y") != "") != hidden || (maskOf(t, a, "c.s.t", "z") != "") != hidden {
 			t.Errorf("for a member of %s, the entry's and the rule's protections must hold: %t", group, hidden)
 		}
+	}
+	public := open(t, withGovernance(t, "version: 1\nanonymous: {scope: [c.s.t]}\nfirst_match: {tables: [{can: [select], filter: x = 1}]}")).Snapshot()
+	if filtersOf(t, public.For(identity.Nobody), "c.s.t") != "x = 1" {
+		t.Error("an anonymous caller is free of an entry's filter")
 	}
 	a := s.For(scoped("pat", "ext"))
 	if grounds := must(a.Allow(t.Context(), selecting("c.s.t"))).Grounds; !slices.Equal(grounds, []string{"table entry 2"}) {

@@ -31,19 +31,19 @@ func TestUndefinedRulesDenyAndHideNothing(t *testing.T) {
 func TestAFailingOrMisshapenRuleRefuses(t *testing.T) {
 	const mask = `"viewExpression": {"expression": "NULL"}`
 	for rules, cause := range map[string]string{
-		`allow := "yes"`: "must give true or false",
+		`allow := "yes" if input.action`:                                                     "must give true or false",
 		"allow := true\nallow := false if input.action":                                      "conflict",
 		`columnMask := {"expression": "NULL"} if to_number(input.context.identity.user) > 0`: "to_number",
-		`columnMask := "NULL"`:                       "columnMask must give",
-		`rowFilters := {"expression": "false"}`:      "must give a list",
-		`rowFilters contains {"expresion": "false"}`: "rowFilters must give",
-		`rowFilters contains {"expression": " "}`:    "rowFilters must give",
+		`columnMask := "NULL" if input.action`:                                               "columnMask must give",
+		`rowFilters := {"expression": "false"} if input.action`:                              "must give a list",
+		`rowFilters contains {"expresion": "false"}`:                                         "rowFilters must give",
+		`rowFilters contains {"expression": " "}`:                                            "rowFilters must give",
 		`batch := [1]`:                                     "from 0 to 0",
 		`batchColumnMasks := [] if input.never`:            "is undefined",
 		`batchColumnMasks := [{"index": 2, ` + mask + `}]`: "from 0 to 1",
-		`batchColumnMasks := [{"index": 0, ` + mask + `}, {"index": 0, ` + mask + `}]`: "two masks",
-		`checkedFunctions := [1]`:              "a list of strings",
-		`limits := {"maxConcurentQueries": 1}`: "unknown key",
+		`batchColumnMasks := [{"index": 0, ` + mask + `}, {"index": 0, ` + mask + `}]`:                           "two masks",
+		`checkedFunctions := [1] if input.context`:                                                               "a list of strings",
+		`limits := {"maxConcurentQueries": 1} if input.context`:                                                  "unknown key",
 		`rowFilters contains n if { some n in numbers.range(1, 9999); some _ in numbers.range(1, 9999); false }`: "policy.timeout",
 	} {
 		cfg := withRego(t, "default allow := false\n"+rules)

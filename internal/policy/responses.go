@@ -3,6 +3,7 @@ package policy
 import (
 	"crypto/sha256"
 	"encoding/json"
+	"io"
 	"math"
 	"net/http"
 	"time"
@@ -72,7 +73,7 @@ func (r *responses) options() []rego.EvalOption {
 	if r.expiries == nil {
 		r.expiries = map[[sha256.Size]byte]time.Time{}
 	}
-	return []rego.EvalOption{rego.EvalInterQueryBuiltinCache(r), rego.EvalHTTPRoundTripper(r.watch), rego.EvalBuiltinErrorList(&r.ignored)}
+	return []rego.EvalOption{rego.EvalInterQueryBuiltinCache(r), rego.EvalHTTPRoundTripper(r.watch)}
 }
 
 // expiry returns when the answer to the question in hand ends, if any response bounds it.
@@ -146,5 +147,19 @@ func (w watchedTransport) RoundTrip(request *http.Request) (*http.Response, erro
 	if err != nil || reply.StatusCode >= http.StatusInternalServerError || reply.StatusCode == http.StatusTooManyRequests {
 		w.responses.failed = true
 	}
+	if err == nil {
+		reply.Body = watchedBody{http.MaxBytesReader(nil, reply.Body, maxResponseBytes), w.responses}
+	}
 	return reply, err
+}
+
+type watchedBody struct {
+	io.ReadCloser
+	responses *responses
+}
+
+func (b watchedBody) Read(into []byte) (int, error) {
+	n, err := b.ReadCloser.Read(into)
+	b.responses.failed = b.responses.failed || err != nil && err != io.EOF
+	return n, err
 }

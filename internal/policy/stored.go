@@ -26,6 +26,14 @@ func (e *Engine) Store() *store.Store { return e.opts.Store }
 // State returns the store's records as of this revision.
 func (s *Snapshot) State() *store.State { return s.state }
 
+// LatestState returns the store's records as of now, which may be newer than any revision.
+func (s *Snapshot) LatestState() *store.State {
+	if records := s.engine.Store(); records != nil {
+		return records.State()
+	}
+	return s.state
+}
+
 func (s *Snapshot) tooStale() bool {
 	records := s.engine.opts.Store
 	return records != nil && records.TooStale()

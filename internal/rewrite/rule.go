@@ -25,6 +25,11 @@ type Rule struct {
 	effects Effects
 }
 
+// ReadsView reports whether the rule has a subquery on a view.
+func (r *Rule) ReadsView() bool {
+	return r.expression != nil && slices.ContainsFunc(r.expression.Reads, func(read *resolve.Read) bool { return read.Table.View != nil })
+}
+
 // Context is what a policy's expression is evaluated in, whatever the session says.
 type Context struct {
 	Zone   string

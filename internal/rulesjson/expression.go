@@ -72,6 +72,10 @@ func (im *importer) checkExpression(index int, e expression) (why string) {
 		if !known {
 			return fmt.Sprintf("reads %s, whose catalog and schema depend on the table; write its full name", name)
 		}
+		if table["catalog"].Matches("system") || table["schema"].Matches("information_schema") {
+			return fmt.Sprintf("reads %s, which Trino filters for whoever evaluates it", name)
+		}
+		im.warnings = append(im.warnings, im.at(e.at, "in %s, the %s reads %s; if that is a view, the gateway refuses the rule's tables", r.label, e.name, name))
 		if why := reader.lacks(table, func(other *rule) bool { return selects(other) && !other.hides() }); why != "" {
 			return fmt.Sprintf("reads %s, which Trino may deny, filter or mask for %s", name, why)
 		}

@@ -14,9 +14,6 @@ import (
 	"sluice/internal/yamlfile"
 )
 
-// maxRules bounds the checks that compare each rule with the others.
-const maxRules = 10_000
-
 // rule is one of a section.
 type rule struct {
 	governance.MatchEntry
@@ -38,7 +35,7 @@ type importer struct {
 	maskNames map[string]string
 }
 
-// Import returns the governance file, and warnings about rules that do nothing in Trino either.
+// Import returns the governance file, and warnings about rules that do nothing in Trino either, or may read a view.
 // The error is a yamlfile.Problems with each mistake, and each rule that cannot be expressed.
 func Import(path string, data []byte) (file []byte, warnings yamlfile.Problems, err error) {
 	text, err := yamlfile.Text(path, data)
@@ -93,8 +90,8 @@ func (im *importer) readFile(root *value) {
 
 func (im *importer) readSection(list governance.MatchList, v *value) {
 	s, values := sections[list.Key], im.list(v, list.Key)
-	if len(values) > maxRules {
-		im.fail(v, "%q has more than %d rules", list.Key, maxRules)
+	if len(values) > governance.MaxEntries {
+		im.fail(v, "%q has more than %d rules", list.Key, governance.MaxEntries)
 		return
 	}
 	for i, v := range values {

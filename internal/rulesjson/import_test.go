@@ -119,7 +119,7 @@ func TestARefusalGivesThePlaceAndCause(t *testing.T) {
 		`{"queries": [{"queryOwner": ".*", "allow": ["execute"]}]}`:                  "cannot allow execute",
 		`{"impersonation": [{"new_user": "a", "allow": false}, {"new_user": ".*"}]}`: "rule 2 of impersonation cannot be expressed",
 		`{"authorization": [{"new_user": "a"}]}`:                                     "rule 1 of authorization cannot be expressed",
-		`{"tables": [` + strings.Repeat("{},", maxRules) + `{}]}`:                    "more than 10000 rules",
+		`{"tables": [` + strings.Repeat("{},", governance.MaxEntries) + `{}]}`:       "more than 10000 rules",
 
 		table(`"user": "a\d"`):           `a backslash must be doubled, as in \\d`,
 		table(`"user": ["a"]`):           `"user" must be a text`,

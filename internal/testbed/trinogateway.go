@@ -107,13 +107,26 @@ routing: {forwardedHeadersEnabled: false}
 
 // Add makes a cluster known, and waits until it counts as healthy.
 func (g *TrinoGateway) Add(ctx context.Context, name, trinoURL, routingGroup string) error {
+	return g.add(ctx, name, trinoURL, routingGroup, "HEALTHY")
+}
+
+// AddDead makes a cluster known that does not answer.
+func (g *TrinoGateway) AddDead(ctx context.Context, name, routingGroup string) error {
+	address, err := FreeAddress()
+	if err != nil {
+		return err
+	}
+	return g.add(ctx, name, "http://"+address, routingGroup, "UNHEALTHY")
+}
+
+func (g *TrinoGateway) add(ctx context.Context, name, trinoURL, routingGroup, status string) error {
 	body, _ := json.Marshal(Backend{name, trinoURL, routingGroup, true}) // texts always have a JSON form
 	if err := g.post(ctx, "/gateway/backend/modify/add", string(body)); err != nil {
 		return err
 	}
 	return g.await(ctx, func(ctx context.Context) bool {
 		_, state, _ := get(ctx, plainHTTP, g.URL+"/api/public/backends/"+url.PathEscape(name)+"/state")
-		return strings.Contains(state, `"HEALTHY"`)
+		return strings.Contains(state, `"`+status+`"`)
 	})
 }
 

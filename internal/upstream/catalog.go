@@ -79,7 +79,11 @@ func (c *Catalog) epoch(of schema.Name) *atomic.Uint64 {
 }
 
 func (c *Catalog) fact(kind string, about schema.Name, detail string) fact {
-	return fact{kind, about, detail, c.epoch(about).Load(), c.cluster}
+	epoch := c.epoch(about).Load()
+	if c.client != nil {
+		epoch += c.client.clusters.changes.Load()
+	}
+	return fact{kind, about, detail, epoch, c.cluster}
 }
 
 // Forget drops what is known of a schema or, given the zero name, of all.

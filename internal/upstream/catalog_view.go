@@ -7,8 +7,6 @@ import (
 	"maps"
 	"slices"
 
-	"golang.org/x/sync/errgroup"
-
 	"sluice/internal/failure"
 	"sluice/internal/schema"
 )
@@ -129,40 +127,4 @@ func appendNew[T comparable](list []T, item T) []T {
 		return list
 	}
 	return append(list, item)
-}
-
-// MaterializedViews returns all of them with their definitions, fresh from Trino. It asks
-// only the catalogs that can hold one, which are those that have properties for it.
-func (c *Catalog) MaterializedViews(ctx context.Context) ([]*schema.Table, error) {
-	catalogs, err := c.Rows(ctx, Session{}, "SELECT DISTINCT catalog_name FROM system.metadata.materialized_view_properties ORDER BY 1")
-	if err != nil {
-		return nil, err
-	}
-	views := make([][]*schema.Table, len(catalogs.Rows))
-	listings, ctx := errgroup.WithContext(ctx)
-	listings.SetLimit(maxLookupsInCatalog / 2)
-	for i, catalog := range catalogs.Texts() {
-		listings.Go(func() error {
-			statement := "SELECT schema_name, name, definition FROM system.metadata.materialized_views WHERE catalog_name = " + schema.QuoteText(catalog[0])
-			return c.List(ctx, catalog[0], Session{}, statement, func(row []any) bool {
-				name := schema.Name{Catalog: catalog[0], Schema: fmt.Sprint(row[0]), Object: fmt.Sprint(row[1])}
-				views[i] = append(views[i], &schema.Table{Name: name, View: &schema.View{SQL: fmt.Sprint(row[2]), Materialized: true}})
-				return true
-			})
-		})
-	}
-	err = listings.Wait()
-	return slices.Concat(views...), err
-}
-
-// viewless are connectors that neither store Trino's views nor redirect a table.
-var viewless = []string{
-	"cassandra", "clickhouse", "druid", "elasticsearch", "kafka", "mariadb", "mongodb", "mysql", "opensearch",
-	"oracle", "pinot", "postgresql", "redis", "redshift", "singlestore", "snowflake", "sqlserver", "tpcds", "tpch",
-}
-
-// MayHaveViews reports whether a name in a catalog could stand for a table of another. It does not ask the catalog.
-func (c *Catalog) MayHaveViews(ctx context.Context, catalog string) (bool, error) {
-	connector, err := c.Connector(ctx, catalog)
-	return !slices.Contains(viewless, connector), err
 }

@@ -7,8 +7,10 @@ import (
 	"io"
 	"net/http"
 	"regexp"
+	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"sluice/internal/budget"
@@ -40,8 +42,10 @@ type clusters struct {
 	backends     backendList
 
 	// Without one.
-	coordinator, former string
-	lastSeen            time.Time // of coordinator
+	coordinator string
+	former      []string      // the latest that it has replaced
+	lastSeen    time.Time     // of coordinator
+	changes     atomic.Uint64 // of coordinator, each of which ends what a Catalog knows
 }
 
 // maxCoordinators bounds those that are remembered. Each restart of a cluster makes a new one.
@@ -59,23 +63,42 @@ func (c *Client) IsRouted(ctx context.Context) (bool, error) {
 	budget.Pause(ctx)
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
+	routed, err := c.probe(ctx)
+	if errors.Is(err, errNoAnswerAtPath) { // as from a proxy that passes on only /v1
+		if _, err = c.Info(ctx); err == nil {
+			if routed, err = c.probe(ctx); errors.Is(err, errNoAnswerAtPath) {
+				err = nil
+			}
+		}
+	}
+	if err != nil {
+		return false, err
+	}
+	known.mu.Lock()
+	defer known.mu.Unlock()
+	known.probed, known.isRouted = true, routed
+	return routed, nil
+}
+
+var errNoAnswerAtPath = errors.New("no answer at " + livenessPath)
+
+// probe reports whether a Trino Gateway answers at its own path.
+func (c *Client) probe(ctx context.Context) (routed bool, err error) {
 	resp, err := c.exchange(ctx, http.MethodGet, livenessPath, http.Header{"X-Trino-Source": {OwnSource}}, nil)
 	if err != nil {
 		return false, err
 	}
 	defer resp.Body.Close()
 	body, err := io.ReadAll(io.LimitReader(resp.Body, maxComplaint))
-	if err != nil {
+	switch {
+	case err != nil:
 		return false, unavailable(ctx, err)
-	}
-	if resp.StatusCode >= http.StatusInternalServerError || resp.StatusCode == http.StatusTooManyRequests {
+	case resp.StatusCode == http.StatusTooManyRequests:
 		return false, statusFailure(resp.StatusCode, string(body))
+	case resp.StatusCode >= http.StatusInternalServerError:
+		return false, errNoAnswerAtPath
 	}
-	routed = resp.StatusCode == http.StatusOK && string(body) == "ok"
-	known.mu.Lock()
-	defer known.mu.Unlock()
-	known.probed, known.isRouted = true, routed
-	return routed, nil
+	return resp.StatusCode == http.StatusOK && string(body) == "ok", nil
 }
 
 // headerOf returns the headers of a statement, with those that lead it to its cluster.
@@ -154,11 +177,15 @@ func (k *clusters) noteCoordinator(coordinator string) (alternates bool) {
 	case coordinator == k.coordinator:
 	case k.isRouted || !coordinatorID.MatchString(coordinator):
 		return false
-	case coordinator == k.former && time.Since(k.lastSeen) < time.Minute:
+	case slices.Contains(k.former, coordinator) && time.Since(k.lastSeen) < time.Minute:
 		return true
 	default:
-		k.probed = k.probed && k.coordinator == "" // a Trino Gateway may have taken its place
-		k.former, k.coordinator = k.coordinator, coordinator
+		if k.coordinator != "" {
+			k.probed = false // a Trino Gateway may have taken its place
+			k.former = append(k.former[max(0, len(k.former)-maxCoordinators):], k.coordinator)
+			k.changes.Add(1)
+		}
+		k.coordinator = coordinator
 	}
 	k.lastSeen = time.Now()
 	return false

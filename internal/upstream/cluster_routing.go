@@ -210,6 +210,11 @@ func (c *Client) Clusters(ctx context.Context) (reached []Cluster, err error) {
 			}
 			cookie, found = c.clusters.cookie(b.ProxyTo)
 		}
+		if !found && b.Active {
+			if err := c.checkUnhealthy(ctx, b); err != nil {
+				return nil, err
+			}
+		}
 		if !found || slices.ContainsFunc(reached, func(other Cluster) bool { return other.Address == b.ProxyTo }) {
 			continue
 		}
@@ -220,4 +225,27 @@ func (c *Client) Clusters(ctx context.Context) (reached []Cluster, err error) {
 		}
 	}
 	return reached, ctx.Err()
+}
+
+// checkUnhealthy returns an error unless an active cluster's health is why Trino Gateway never picks it.
+func (c *Client) checkUnhealthy(ctx context.Context, b backend) error {
+	var state struct{ TrinoStatus string }
+	path := backendsPath + "/" + url.PathEscape(b.Name) + "/state"
+	if _, err := c.get(ctx, path, func(body []byte) error { return json.Unmarshal(body, &state) }); err != nil {
+		return err
+	}
+	if state.TrinoStatus == "UNHEALTHY" || state.TrinoStatus == "PENDING" {
+		return nil
+	}
+	return failure.New(failure.GenericInternal, "Trino Gateway does not let the gateway reach the cluster %s; tell its operator", b.Name).
+		Because(errors.Join(ErrUnavailable, fmt.Errorf("its routing rules must give the user %s the routing group that it asks for (docs/clusters.md)", c.user)))
+}
+
+// IsRetired reports whether Trino Gateway says that it gives a cluster no more statements.
+func (c *Client) IsRetired(ctx context.Context, cluster Cluster) bool {
+	if cluster == (Cluster{}) {
+		return false
+	}
+	all, err := c.backends(ctx, backendsLife)
+	return err == nil && !slices.ContainsFunc(all, func(b backend) bool { return b.Active && b.ProxyTo == cluster.Address })
 }

@@ -34,8 +34,10 @@ func TestARestartIsToldFromAnUnknownRouter(t *testing.T) {
 			t.Fatalf("after a restart as %s: %v", id, err)
 		}
 	}
-	if err := submit("bbbbb"); err == nil || !strings.Contains(err.Error(), "several clusters") {
-		t.Errorf("two coordinators answer by turns, and the statement got %v", err)
+	for _, id := range []string{"aaaaa", "bbbbb"} {
+		if err := submit(id); err == nil || !strings.Contains(err.Error(), "several clusters") {
+			t.Errorf("coordinators answer by turns, and the statement got %v", err)
+		}
 	}
 
 	mux.HandleFunc(livenessPath, func(w http.ResponseWriter, _ *http.Request) { fmt.Fprint(w, "ok") })
@@ -58,6 +60,40 @@ func TestATrinoGatewayWithoutTheCookieRunsNothing(t *testing.T) {
 		}))
 		if _, _, err := newClient(t, server.URL).Route(t.Context(), Session{}); !errors.Is(err, ErrNoCookie) {
 			t.Errorf("%s: got %v", name, err)
+		}
+		server.Close()
+	}
+}
+
+func TestAProxyMayPassOnNothingButTrinosPaths(t *testing.T) {
+	var up atomic.Bool
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if !up.Load() || r.URL.Path != "/v1/info" {
+			w.WriteHeader(http.StatusServiceUnavailable)
+		}
+		fmt.Fprint(w, "{}")
+	}))
+	defer server.Close()
+	c := newClient(t, server.URL)
+	if _, err := c.IsRouted(t.Context()); !errors.Is(err, ErrUnavailable) {
+		t.Errorf("nothing answers, and it got %v", err)
+	}
+	up.Store(true)
+	if routed, err := c.IsRouted(t.Context()); routed || err != nil {
+		t.Errorf("got %t, %v", routed, err)
+	}
+}
+
+func TestAClusterThatIsNeverPickedIsPassedOverOnlyIfItIsUnhealthy(t *testing.T) {
+	for status, passedOver := range map[string]bool{"UNHEALTHY": true, "HEALTHY": false} {
+		mux := http.NewServeMux()
+		mux.HandleFunc(backendsPath, func(w http.ResponseWriter, _ *http.Request) {
+			fmt.Fprint(w, `[{"name":"b","proxyTo":"http://b","routingGroup":"etl","active":true}]`)
+		})
+		mux.HandleFunc(backendsPath+"/b/state", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintf(w, `{"trinoStatus":%q}`, status) })
+		server := httptest.NewServer(mux)
+		if reached, err := newClient(t, server.URL).Clusters(t.Context()); reached != nil || passedOver != (err == nil) {
+			t.Errorf("%s: got %v, %v", status, reached, err)
 		}
 		server.Close()
 	}

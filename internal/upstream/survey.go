@@ -54,6 +54,14 @@ func (s *Survey) InBackground() *Survey {
 	return s
 }
 
+// Pace waits until the survey may send another statement.
+func (s *Survey) Pace(ctx context.Context) error {
+	if s.pace.Wait(ctx) != nil {
+		return errOutOfTime
+	}
+	return nil
+}
+
 var errOutOfTime = errors.New("the time for the comparison ran out")
 
 func (s *Survey) rows(ctx context.Context, catalog, statement string) ([][]string, error) {
@@ -67,7 +75,7 @@ func (s *Survey) rows(ctx context.Context, catalog, statement string) ([][]strin
 		return nil, s.down
 	case s.lost[catalog] >= s.patience:
 		return nil, fmt.Errorf("catalog %s does not answer", catalog)
-	case s.pace.Wait(ctx) != nil:
+	case s.Pace(ctx) != nil:
 		return nil, errOutOfTime
 	}
 	start := time.Now()
@@ -161,8 +169,5 @@ func (s *Survey) HasHidden(ctx context.Context, table schema.Name, column string
 // ValuesWithout returns the size of a sample of a column's values if none of them meets a condition, and otherwise 0.
 func (s *Survey) ValuesWithout(ctx context.Context, table schema.Name, column, condition string) (int, error) {
 	rows, err := s.rows(ctx, table.Catalog, selectSample(table, column, condition))
-	if counts := sampleOf(rows); counts.matches == 0 {
-		return counts.values, err
-	}
-	return 0, err
+	return sampleOf(rows).without(), err
 }

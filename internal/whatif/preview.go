@@ -145,7 +145,7 @@ func (p Preview) Table(c *workflow.Call, id, name string, added *workflow.Condit
 	if err != nil {
 		return out, err
 	}
-	out = Governed{Columns: []GovernedColumn{}, Predicate: predicateOf(conditions)}
+	out = Governed{Columns: []GovernedColumn{}, Predicate: c.Snapshot().ConcealSQL(predicateOf(conditions))}
 	for i, column := range ColumnsOf(c.Snapshot(), table.Name, table.Columns) {
 		column.Masked, column.Mask = masks[i].SQL != "", masks[i].Mask
 		out.Columns = append(out.Columns, GovernedColumn{column, !listed[i]})
@@ -154,12 +154,12 @@ func (p Preview) Table(c *workflow.Call, id, name string, added *workflow.Condit
 }
 
 // projectFilters leaves out those that a made-up member gets as anyone would, whose text is not a project's to
-// show: the filters of a copy's sources, of the rules for everyone, and of a role that all groups have.
+// show: the filters of a copy's sources, of the rules for everyone, of first_match, and of a role that all groups have.
 func projectFilters(c *workflow.Call, ask *policy.Evaluator, read policy.Read) ([]policy.Expression, error) {
 	read.Own = true
 	all, err := ask.RowFilters(c.Ctx, read)
 	return slices.DeleteFunc(slices.Clone(all), func(filter policy.Expression) bool {
-		return strings.HasPrefix(filter.Identity, "rule ") || strings.HasPrefix(filter.Identity, "role ")
+		return strings.HasPrefix(filter.Identity, "rule ") || strings.HasPrefix(filter.Identity, "role ") || strings.HasPrefix(filter.Identity, governance.EntryKind)
 	}), err
 }
 

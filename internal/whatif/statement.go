@@ -106,7 +106,9 @@ type policyPair struct {
 // policies, why not. It is decided anew under the live policy too, so that a
 // change of tables or rules since is not put down to the candidate.
 func (t policyPair) run(ctx context.Context, s statement) (differences []audit.Difference, whyNot string) {
-	before, after := t.decide(ctx, t.live, s), t.decide(ctx, t.candidate, s)
+	before := t.decide(ctx, t.live, s)
+	s.Session.Cluster = before.Cluster // clusters may define a name differently
+	after := t.decide(ctx, t.candidate, s)
 	switch was, is := before.Refusal, after.Refusal; {
 	case was == nil:
 	case was.Code.Type != failure.UserError, // an outage, which must not make a gain of what follows it
@@ -115,7 +117,13 @@ func (t policyPair) run(ctx context.Context, s statement) (differences []audit.D
 	case is != nil && is.Code != failure.PermissionDenied:
 		return nil, "it fails with " + is.Code.Name
 	}
+	before.Decision.Tables, after.Decision.Tables = before.UnconcealedTables, after.UnconcealedTables
 	differences = compare(&before.Decision, &after.Decision)
+	for i, d := range differences {
+		if d.What != "access" { // which quotes no mask or filter
+			differences[i].Before, differences[i].After = t.live.ConcealSQL(d.Before), t.candidate.ConcealSQL(d.After)
+		}
+	}
 	if before.Refusal == nil && after.Refusal == nil {
 		differences = append(differences, compareCaps(before.Response.MaxRows, after.Response.MaxRows)...)
 	}

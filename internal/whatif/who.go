@@ -256,7 +256,7 @@ func (s *survey) decide(caller *identity.Principal) (r Reach, reads bool) {
 	if len(selected) == 0 {
 		return r, false
 	}
-	planned := s.planner.Decide(s.ctx, s.under, plan.Request{Origin: identity.Origin{Caller: caller}, Session: s.given.session(),
+	planned := s.planner.Decide(s.ctx, s.under, plan.Request{Origin: identity.NewOrigin(caller, ""), Session: s.given.session(),
 		SQL: "SELECT " + strings.Join(items, ", ") + " FROM " + s.table.SQL()})
 	if refusal := planned.Refusal; refusal != nil {
 		// A rule that does not fit the table shuts out those under it. Any other fault would pass for "nobody".

@@ -4,6 +4,7 @@ package sluice.entries
 import data.sluice.access
 import data.sluice.caller
 import data.sluice.general
+import data.sluice.grants
 
 first(list, parts) := gateway.first_match(caller.identity, list, parts)
 
@@ -55,6 +56,11 @@ privileges(list, name) := {"select"} if {
 	# An entry's filter and masks are never applied to a table such as "t$files".
 	contains(name[2], "$")
 	first(list, name).hides
+} else := first(list, name).can - {"select", "grant_select"} if {
+	# No rule on the name that it will get, or has had, holds on it.
+	list == "tables"
+	access.is_private(name)
+	grants.ownerships("select", name) == set()
 } else := first(list, name).can
 
 owns_schema(catalog, schema) if "own" in on("schemas", "write", [catalog, schema, ""])

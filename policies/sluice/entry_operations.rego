@@ -3,6 +3,7 @@ package sluice.entry_operations
 
 import data.sluice.caller
 import data.sluice.entries
+import data.sluice.general
 import data.sluice.permits
 import data.sluice.request
 
@@ -54,6 +55,7 @@ granted if {
 	not input.action.targetResource
 	not passes_on_hidden
 	not changes_unreadable
+	not trino_cannot_write
 }
 
 granted if {
@@ -91,10 +93,18 @@ granted if {
 	privilege in entries.first("system_information", []).can
 }
 
+granted if {
+	operation == "UsePurpose"
+	general.may_use(input.action.resource.purpose.name)
+}
+
 granted if "set" in permits.property_entry.can
 
 meets(name) if {
 	[list, level, enough] := needs[operation]
+
+	# A question about a whole schema's tables is not one about the table "".
+	true in {list == "schemas", name[2] != ""}
 	entries.on(list, level, name) & enough != set()
 }
 
@@ -108,6 +118,17 @@ passes_on_hidden if {
 changes_unreadable if {
 	operation in {"UpdateTableColumns", "DeleteFromTable"}
 	entries.on("tables", "read", request.name) & {"select", "grant_select"} == set()
+}
+
+# Trino has not implemented these writes, so its rules never gave them.
+trino_cannot_write if {
+	operation in {"InsertIntoTable", "UpdateTableColumns", "DeleteFromTable"}
+	entries.first("tables", request.name).masks
+}
+
+trino_cannot_write if {
+	operation == "UpdateTableColumns"
+	entries.first("tables", request.name).filters
 }
 
 is_built_in(name) if array.slice(name, 0, 2) == ["system", "builtin"]

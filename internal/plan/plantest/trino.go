@@ -3,9 +3,9 @@ package plantest
 import (
 	"cmp"
 	"context"
-	"crypto/sha256"
 	"encoding/json"
 	"fmt"
+	"hash/crc32"
 	"io"
 	"maps"
 	"net/http"
@@ -90,7 +90,7 @@ func (tr *recordedTrino) submit(r *http.Request) (any, int) {
 		parts = append(parts, slices.Sorted(slices.Values(r.Header.Values(name)))...)
 	}
 	question := strings.Join(parts, " -- ")
-	id := fmt.Sprintf("20000101_000000_00000_%.5s", fmt.Sprintf("%x", sha256.Sum256([]byte(question))))
+	id := fmt.Sprintf("20000101_000000_%d_taped", crc32.ChecksumIEEE([]byte(question)))
 	tr.pages[id] = tr.recall(question, func() (a answer, err error) {
 		header := r.Header.Clone()
 		maps.DeleteFunc(header, func(name string, _ []string) bool { return !strings.HasPrefix(name, "X-Trino-") })

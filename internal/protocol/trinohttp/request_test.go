@@ -59,7 +59,7 @@ func TestPagesAreCompressedWhereThatPays(t *testing.T) {
 		d := &Endpoint{compress: c.enabled, resultBytesOut: prometheus.NewCounter(prometheus.CounterOpts{Name: "unused"})}
 		w, r := httptest.NewRecorder(), &http.Request{RemoteAddr: c.peer, Header: http.Header{"Accept-Encoding": {c.accepts}}}
 		data := `[["` + strings.Repeat("x", c.size) + `"]]`
-		d.writePage(w, r, &execute.Page{Page: upstream.Page{QueryID: "q", Data: []byte(data)}})
+		d.writePage(w, r, "", &execute.Page{Page: upstream.Page{QueryID: "q", Data: []byte(data)}})
 
 		var body io.Reader = w.Body
 		compressed := w.Header().Get("Content-Encoding") == "gzip"

@@ -34,8 +34,8 @@ type Connection struct {
 	Query    func(ctx context.Context, sql string) ([][]string, error)
 	Settings func() map[string]string // by their names in lower case
 	Set      func(name, value string, local bool) error
-	// Holds asks the policy whether the caller has a privilege, such as "select", on a table.
-	Holds func(privilege string, table schema.Name) (bool, error)
+	// Holds asks the policy whether the caller has a privilege, such as "select", on a table, or on one column unless that is "".
+	Holds func(privilege string, table schema.Name, column string) (bool, error)
 }
 
 // Query is a compiled query.

@@ -74,6 +74,8 @@ func TestInformationSchemaIsTrinosWhereThatCanAnswer(t *testing.T) {
 	for sql, want := range map[string]bool{
 		"SELECT * FROM information_schema.columns":                                                  false,
 		"SELECT data_type AS udt_name FROM information_schema.columns":                              false,
+		"SELECT data_type AS udt_name FROM information_schema.columns ORDER BY udt_name":            false,
+		"SELECT c.udt_name AS udt_name FROM information_schema.columns c":                           true,
 		"SELECT udt_name FROM lake.information_schema.columns":                                      false,
 		"SELECT udt_name FROM information_schema.columns, mine":                                     false,
 		"SELECT * FROM information_schema.applicable_roles":                                         false,
@@ -132,7 +134,7 @@ func FuzzQuery(f *testing.F) {
 		connection := lake(new([]string))
 		connection.Settings = func() map[string]string { return nil }
 		connection.Set = func(string, string, bool) error { return nil }
-		connection.Holds = func(string, schema.Name) (bool, error) { return true, nil }
+		connection.Holds = func(string, schema.Name, string) (bool, error) { return true, nil }
 		if answer, err := ask(t.Context(), connection, sql); err == nil && !strings.HasPrefix(answer, "[") {
 			t.Errorf("%s gives %s", sql, answer)
 		}

@@ -77,8 +77,8 @@ var serverFunctions = map[string]function{
 		return owner
 	}},
 
-	"has_table_privilege":      tablePrivilegeTest,
-	"has_any_column_privilege": tablePrivilegeTest,
+	"has_table_privilege":      tablePrivilegeTest(false),
+	"has_any_column_privilege": tablePrivilegeTest(true),
 	"has_schema_privilege":     {typ: types.Bool, least: 2, most: 3, apply: hasSchemaPrivilege},
 
 	"pg_encoding_to_char":        fixed(types.Name, 1, 1, "UTF8"),
@@ -165,6 +165,7 @@ func asOID(value any) (oid int64, ok bool) {
 }
 
 func (r *run) regclass(value any) any {
+	checkNameLength(text(value))
 	var name schema.Name
 	if oid, isOID := asOID(value); isOID {
 		name = r.named(oid)

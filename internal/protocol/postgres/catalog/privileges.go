@@ -1,6 +1,7 @@
 package catalog
 
 import (
+	"slices"
 	"strings"
 
 	"sluice/internal/protocol/postgres/sqlstate"
@@ -12,26 +13,36 @@ import (
 // may not see gets the answer of one that does not exist.
 
 type tablePrivilege struct {
-	table     schema.Name
-	privilege string
+	table             schema.Name
+	column, privilege string // no column stands for the table as such
 }
 
-var tablePrivilegeTest = function{typ: types.Bool, least: 2, most: 3, apply: hasTablePrivilege}
+var tablePrivileges = []string{"select", "insert", "update", "delete", "truncate", "references", "trigger"}
 
-func hasTablePrivilege(r *run, a []any) any {
+func tablePrivilegeTest(orAnyColumn bool) function {
+	return function{typ: types.Bool, least: 2, most: 3, apply: func(r *run, a []any) any { return r.hasTablePrivilege(a, orAnyColumn) }}
+}
+
+func (r *run) hasTablePrivilege(a []any, orAnyColumn bool) any {
 	object, privileges := r.aboutCaller(a)
+	for _, privilege := range privileges {
+		if strings.HasSuffix(privilege, " with grant option") {
+			raise(sqlstate.NotSupported, "the gateway's pg_catalog does not know of grant options")
+		} else if !slices.Contains(tablePrivileges, privilege) {
+			raise(sqlstate.InvalidValue, "unrecognized privilege type: %.100q", privilege)
+		}
+	}
 	found, _ := r.regclass(object).(reference)
 	if found.oid == 0 {
 		r.mustRefer("regclass", (*run).regclass, object) // which fails for a name, but not for an OID
 		return nil
 	}
 	name := r.named(found.oid)
-	for _, privilege := range privileges {
-		if r.holds(tablePrivilege{name, privilege}) {
-			return true
-		}
-	}
-	return false
+	return slices.ContainsFunc(privileges, func(privilege string) bool {
+		// A policy of the user's own may allow some columns, and not the table as such.
+		return r.holds(tablePrivilege{name, "", privilege}) || orAnyColumn && (privilege == "select" || privilege == "update") && name.Schema != systemSchema &&
+			slices.ContainsFunc(r.list(columnList, name), func(column entry) bool { return r.holds(tablePrivilege{name, column.values[0], privilege}) })
+	})
 }
 
 func (r *run) holds(p tablePrivilege) bool {
@@ -44,7 +55,7 @@ func (r *run) holds(p tablePrivilege) bool {
 	if _, asked := r.held[p]; !asked {
 		r.keep(2 * rowBytes)
 		r.wait(func() (err error) {
-			r.held[p], err = r.Holds(p.privilege, schema.Name{Catalog: r.Database, Schema: p.table.Schema, Object: p.table.Object})
+			r.held[p], err = r.Holds(p.privilege, schema.Name{Catalog: r.Database, Schema: p.table.Schema, Object: p.table.Object}, p.column)
 			return err
 		})
 	}

@@ -10,8 +10,17 @@ import (
 
 var namePart = regexp.MustCompile(`^\s*(?:"((?:[^"]|"")+)"|((?:[A-Za-z_]|[^[:ascii:]])(?:[\w$]|[^[:ascii:]])*))\s*(\.|$)`)
 
+const maxDottedName = 4096
+
+func checkNameLength(name string) {
+	if len(name) > maxDottedName {
+		raise(sqlstate.LimitExceeded, "a name may have at most %d bytes", maxDottedName)
+	}
+}
+
 // splitName returns the parts of a dotted name, or nil if the text is none.
 func splitName(name string) (parts []string) {
+	checkNameLength(name)
 	for {
 		m := namePart.FindStringSubmatch(name)
 		if m == nil {
@@ -25,9 +34,9 @@ func splitName(name string) (parts []string) {
 }
 
 func parseIdent(r *run, a []any) any {
-	r.keep(rowBytes * strings.Count(text(a[0]), "."))
 	var parts []any
 	for _, part := range splitName(text(a[0])) {
+		r.keep(rowBytes)
 		parts = append(parts, part)
 	}
 	if parts == nil {
