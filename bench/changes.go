@@ -31,14 +31,17 @@ grants: [{grantee: "user:ada", privilege: admin, object: server}]
 
 const rulesPerProject = 100
 
-// storeRules stores masks and filters in turn, a table for each pair, and four tagged columns for each rule.
-func storeRules(count int) func(*store.Tx) error {
+// storeRules stores masks and filters in turn, a table for each pair, and four tagged columns for each rule. They fill the first projects.
+func storeRules(count, projects int) func(*store.Tx) error {
 	return func(tx *store.Tx) error {
 		store.GeneralRules.Put(tx, "pii", store.Rule{Name: "pii", Rule: model.Rule{Reach: model.Reach{Masks: []model.MaskRule{{Tag: "PII", Mask: "redact"}}}}})
+		for n := range projects {
+			project := fmt.Sprint("p", n)
+			store.Projects.Put(tx, project, store.Project{Name: project, Project: model.Project{Reach: model.Reach{Scope: []string{"lake." + project + ".*"}}}})
+		}
 		for n := range count {
 			project := fmt.Sprint("p", n/rulesPerProject)
 			table := fmt.Sprintf("lake.%s.t%d", project, n%rulesPerProject/2)
-			store.Projects.Put(tx, project, store.Project{Name: project, Project: model.Project{Reach: model.Reach{Scope: []string{"lake." + project + ".*"}}}})
 			if n%2 == 0 {
 				store.Masks.Put(tx, store.NewID(), store.Mask{Project: project, MaskRule: model.MaskRule{Column: table + ".c0", Mask: "sha256"}})
 			} else {
@@ -111,10 +114,10 @@ func (b *bench) changing(ctx context.Context) (err error) {
 	defer trino.Close()
 	b.section("A change through the API at 50,000 stored rules and 200,000 tagged columns, against one at 500 and 2,000")
 	var stewards []steward
-	for _, count := range []int{500, 50_000} {
+	for _, size := range []struct{ rules, projects int }{{500, 5}, {500, 500}, {50_000, 500}} {
 		g, err := b.newGateway(ctx, testbed.GatewayOptions{TrinoURL: trino.URL, Governance: changedRules, Config: "memory: 400MB"})
 		if err == nil {
-			err = fillStore(ctx, g.Path("gateway.yaml"), storeRules(count))
+			err = fillStore(ctx, g.Path("gateway.yaml"), storeRules(size.rules, size.projects))
 		}
 		if err != nil {
 			return err
@@ -124,17 +127,17 @@ func (b *bench) changing(ctx context.Context) (err error) {
 			return err
 		}
 		defer g.Kill()
-		b.show(fmt.Sprint("starting with ", count, " rules"), time.Since(start).Seconds(), "s")
+		b.show(fmt.Sprint("starting with ", size.rules, " rules in ", size.projects, " projects"), time.Since(start).Seconds(), "s")
 		stewards = append(stewards, steward{g, g.Client("ada", "steward")})
 	}
-	large := stewards[1]
+	large := stewards[2]
 	large.written("") // the start's own work: the import's events, and the first revision
 	err = errors.Join(b.compareChanges(ctx, stewards), b.blockDuringBuilds(ctx, large), b.revisionsOfGrants(ctx, large), large.gateway.Stop())
 	b.under("the larger gateway's peak resident memory", float64(large.gateway.PeakMemory())/1e6, 500, "MB")
 	return err
 }
 
-// compareChanges has the gateways take turns. Each record is removed again, so that the policies keep their sizes.
+// compareChanges has the three gateways take turns, of which the last is the large one. Each record is removed again, so that the policies keep their sizes.
 func (b *bench) compareChanges(ctx context.Context, stewards []steward) error {
 	const turns = 41
 	for _, change := range []struct{ name, route, body string }{
@@ -143,9 +146,9 @@ func (b *bench) compareChanges(ctx context.Context, stewards []steward) error {
 		{"a tag", "tags", `{"tag": "Public", "on": "lake.p1.t1.c11"}`},
 		{"a role", "roles", `{"name": "new"}`},
 	} {
-		var added, removed [2][]float64
-		for turn := range 2 * turns {
-			s := stewards[turn%2]
+		var added, removed [3][]float64
+		for turn := range 3 * turns {
+			s := stewards[turn%3]
 			record, adding, err := s.call(ctx, http.MethodPost, change.route, change.body)
 			if err != nil {
 				return err
@@ -154,15 +157,16 @@ func (b *bench) compareChanges(ctx context.Context, stewards []steward) error {
 			if err != nil {
 				return err
 			}
-			added[turn%2], removed[turn%2] = append(added[turn%2], adding), append(removed[turn%2], removing)
+			added[turn%3], removed[turn%3] = append(added[turn%3], adding), append(removed[turn%3], removing)
 		}
-		b.show("adding "+change.name+", median", median(added[1]), "ms")
-		if change.route == "roles" { // it has all roles and projects read again, of which there are a hundred times as many
-			b.show("  against the smaller policy", median(added[1])/median(added[0]), "×")
-			continue
+		b.show("adding "+change.name+", median", median(added[2]), "ms")
+		smaller, name := 0, "  against 500 rules in 5 projects"
+		if change.route == "roles" { // it has all roles and projects read again
+			b.show(name, median(added[2])/median(added[0]), "×")
+			smaller, name = 1, "  against 500 rules in as many projects"
 		}
-		b.under("  against the smaller policy", median(added[1])/median(added[0]), 2, "×")
-		b.under("  the same for removing it", median(removed[1])/median(removed[0]), 2, "×")
+		b.under(name, median(added[2])/median(added[smaller]), 2, "×")
+		b.under("  the same for removing it", median(removed[2])/median(removed[smaller]), 2, "×")
 	}
 	return nil
 }

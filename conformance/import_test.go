@@ -72,6 +72,7 @@ var (
 		{"SELECT DISTINCT user FROM system.runtime.queries WHERE user IN ('alice', 'guest', 'Bob')", true},
 		{"DELETE FROM lake.sales_us.orders WHERE false", false},
 		{"UPDATE lake.sales_us.orders SET region = 'EU' WHERE false", false},
+		{"ALTER TABLE lake.sales_us.orders EXECUTE optimize(file_size_threshold => '1B')", false},
 		{"CALL lake.system.unregister_table('sales_us', 'missing')", false},
 		{"CREATE FUNCTION hive.default.new_$u() RETURNS int RETURN 1; DROP FUNCTION hive.default.new_$u()", false},
 		{"SET SESSION query_max_run_time = '1h'", false},
@@ -202,6 +203,9 @@ func (e *ruleEstate) compare(t *testing.T, rules string, random *rand.Rand) (imp
 	var faults []string
 	for _, key := range slices.Sorted(maps.Keys(want)) {
 		kind := judge(got[key], want[key])
+		if user, sql, _ := strings.Cut(key, ": "); kind == differs && isSafeguarded(sql, string(governance), got[key], want[key], want[user+": "+readsOrders]) {
+			kind = "less, by a safeguard"
+		}
 		if e.tally[kind]++; kind == differs {
 			faults = append(faults, fmt.Sprintf("%s\n  gateway: %s\n  Trino:   %s", key, got[key], want[key]))
 		}
@@ -212,10 +216,32 @@ func (e *ruleEstate) compare(t *testing.T, rules string, random *rand.Rand) (imp
 	return true
 }
 
-// pickProbes returns that many for each user.
+const readsOrders = "SELECT count(*) FROM lake.sales_us.orders"
+
+// isSafeguarded reports whether docs/import.md has a reason for the gateway to give less than Trino.
+func isSafeguarded(sql, governance string, got, want, ordersOnTrino probeAnswer) bool {
+	if got.isDenied() {
+		hides := regexp.MustCompile(`\b(masks|filter|deny_columns):`).MatchString(governance)
+		return strings.Contains(sql, " EXECUTE ") || strings.Contains(sql, `"orders$`) && (hides || ordersOnTrino.isDenied())
+	}
+	if got.Error != nil || want.Error != nil || !strings.HasPrefix(sql, "DESCRIBE") && !strings.Contains(sql, ".columns") {
+		return false
+	}
+	var denied []string
+	for _, list := range regexp.MustCompile(`deny_columns: \[(.*?)\]`).FindAllStringSubmatch(governance, -1) {
+		denied = append(denied, strings.Split(list[1], ", ")...)
+	}
+	shown := got.lines()
+	return slices.Equal(shown, slices.DeleteFunc(want.lines(), func(row string) bool {
+		return !slices.Contains(shown, row) && slices.ContainsFunc(strings.Split(row, "|"), func(name string) bool { return slices.Contains(denied, name) })
+	}))
+}
+
+// pickProbes returns that many for each user, and readsOrders.
 func pickProbes(random *rand.Rand, count int) map[string][]ruleProbe {
 	probes := map[string][]ruleProbe{}
 	for _, user := range slices.Sorted(maps.Keys(ruleUsers)) {
+		probes[user] = []ruleProbe{{readsOrders, true}}
 		all := slices.Concat(tableProbes[:2], tableProbes[:2], tableProbes, otherProbes)
 		for _, i := range random.Perm(len(all))[:min(count, len(all))] {
 			probe, name := all[i], strings.Split(ruleTables[random.IntN(len(ruleTables))], ".")
@@ -290,6 +316,8 @@ func judge(got, want probeAnswer) string {
 		return "both deny"
 	case got.isDenied() && want.Error != nil && want.Error.Name == "NOT_SUPPORTED" && got.step == want.step:
 		return "denied where Trino cannot"
+	case got.Error != nil && want.Error != nil && strings.Contains(want.Error.Message, "Invalid row filter") && got.step == want.step:
+		return "both fail" // Trino reads a filter before it checks any right
 	case got.isDenied() || want.isDenied():
 		return differs
 	case got.Error != nil && want.Error != nil && got.Error.Name == want.Error.Name && got.step == want.step:
@@ -344,4 +372,30 @@ first_match:
 			t.Errorf("policy who must have %q, and not entry 2:\n%s", want, who)
 		}
 	}
+}
+
+func TestARoutineNeedsRightsToItsTableUnderFirstMatch(t *testing.T) {
+	t.Parallel()
+	in := testbed.Schema(t, "iceberg")
+	direct := testbed.Direct(t).In("iceberg", in)
+	direct.Must(t, "CREATE TABLE people AS "+fourRows)
+	direct.Must(t, "INSERT INTO people (id) VALUES (5)")
+	snapshots := direct.Must(t, `SELECT snapshot_id FROM "people$snapshots" ORDER BY committed_at`).Lines()
+	g := testbed.StartGateway(t, testbed.GatewayOptions{Governance: `version: 1
+first_match:
+  queries: [{can: [execute]}]
+  catalogs: [{can: [write]}]
+  functions: [{can: [execute]}]
+  procedures: [{can: [execute]}]
+  tables: [{user: owner, can: [select, own]}, {user: reader, can: [select], deny_columns: [ssn]}]
+`})
+	changes := fmt.Sprintf("SELECT id FROM TABLE(iceberg.system.table_changes('%s', 'people', %s))", in, strings.Join(snapshots, ", "))
+	unregister := "CALL iceberg.system.unregister_table(table_name => 'PEOPLE', schema_name => '" + in + "')"
+	for _, user := range []string{"reader", "stranger"} {
+		failsWith(t, g.Client(user).Query(t, changes), "PERMISSION_DENIED", "Cannot select from table")
+		failsWith(t, g.Client(user).Query(t, unregister), "PERMISSION_DENIED", "Cannot drop table")
+	}
+	failsWith(t, g.Client("owner").Query(t, "CALL iceberg.system.unregister_table('"+in+"', 'peo' || 'ple')"), "NOT_SUPPORTED", "plain strings")
+	gets(t, g.Client("owner"), changes, "5")
+	g.Client("owner").Must(t, unregister)
 }

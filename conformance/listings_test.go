@@ -94,9 +94,9 @@ func TestALongListingIsExact(t *testing.T) {
 	failsWith(t, half.Query(t, "EXPLAIN TABLE information_schema.columns"), "NOT_SUPPORTED")
 
 	denied := builtIn.Client("denied", "denied").In("memory", name)
-	for narrowed, want := range map[string]string{"": "0", " AND table_name = 'open_view'": "1"} { // by hashes, and by names
+	for narrowed, want := range map[string]string{"": "0", "AND table_name = 'open_view'": "1"} { // by hashes, and by names
 		trino.Must(t, "CREATE OR REPLACE VIEW open_view AS SELECT 1 id")
-		page, err := denied.Submit(t.Context(), "SELECT count_if(table_name = 'open_view') FROM information_schema.columns WHERE table_schema = current_schema"+narrowed)
+		page, err := denied.Submit(t.Context(), "SELECT count_if(table_name = 'open_view') FROM information_schema.columns WHERE table_schema = current_schema "+narrowed)
 		noError(t, err)
 		trino.Must(t, "CREATE OR REPLACE VIEW open_view AS SELECT 1 id, 2 secret_new")
 		if result, err := denied.Finish(t.Context(), page); err != nil || !slices.Equal(result.Lines(), []string{want}) {

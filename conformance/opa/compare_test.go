@@ -103,17 +103,18 @@ func (c *comparison) startGateway(t *testing.T) *testbed.Gateway {
 		config += "  rego_version: v0\n"
 	}
 	if c.rules["allow"] != "trino/allow" {
-		config += "  entry_points:\n"
+		var uris []string
 		for key := range c.rules {
-			config += fmt.Sprintf("    %s: %q\n", key, c.uri(key))
+			uris = append(uris, fmt.Sprintf("%s: %q", key, c.uri(key)))
 		}
+		config += "  entry_points: {" + strings.Join(uris, ", ") + "}\n"
 	}
 	return testbed.StartGateway(t, testbed.GatewayOptions{TrinoURL: c.trino.url, Config: config})
 }
 
 // results returns those of the reads, and then of the script.
 func (c *comparison) results(t *testing.T, side string, client func(user string) *testbed.Client) []*testbed.Result {
-	results := make([]*testbed.Result, len(c.reads))
+	results := make([]*testbed.Result, len(c.reads)+len(c.script))
 	var reading errgroup.Group
 	reading.SetLimit(4)
 	for i, s := range c.reads {
@@ -123,9 +124,9 @@ func (c *comparison) results(t *testing.T, side string, client func(user string)
 		})
 	}
 	check(t, reading.Wait())
-	for _, s := range c.script {
+	for i, s := range c.script {
 		result := client(s.user).Query(t, s.sql)
-		if results = append(results, result); result.UpdateType != "" {
+		if results[len(c.reads)+i] = result; result.UpdateType != "" {
 			c.trino.hasCleanTables = false
 		}
 	}

@@ -112,11 +112,49 @@ var writes = []statement{
 	{"ann", "INSERT INTO iceberg.shop.notes VALUES (3, 'three')"},
 }
 
-var batchedDifferences = map[statement]difference{}
+// The subjects of docs/policy.md.
+const (
+	definersView = "A `SECURITY DEFINER` view"
+	hiddenData   = "What could show or destroy hidden data"
+	guardedWrite = "A write under a mask or filter"
+)
 
-var legacyDifferences = map[statement]difference{}
+const wholeView = "id|name|email: 1|Ada|ada@example.com, 2|Bo|bo@example.com, 3|Cy|cy@example.com, 4|Di|NULL, 5|Ed|ed@example.com"
 
-var operationDifferences = map[statement]difference{}
+var missingTable = difference{"A missing table that the caller may not know of", "TABLE_NOT_FOUND", "PERMISSION_DENIED"}
+
+var legacyDifferences = map[statement]difference{
+	{"ann", "TABLE as_definer"}: {definersView, wholeView, "id|name|email: 1|Ada|ada@example.com, 3|Cy|cy@example.com, 4|Di|NULL, 5|Ed|ed@example.com"},
+	{"bob", "TABLE as_definer"}: {
+		definersView, "id|name|email: 1|Ada|hidden, 2|Bo|hidden, 3|Cy|hidden, 4|Di|hidden, 5|Ed|hidden", "id|name|email: 3|Cy|hidden, 4|Di|hidden",
+	},
+	{"ann", "TABLE memory.closed.missing"}: missingTable,
+	{"bob", "TABLE memory.closed.missing"}: missingTable,
+}
+
+var batchedDifferences = map[statement]difference{
+	{"ann", "TABLE as_definer"}: {
+		definersView, wholeView, "id|name|email: 1|Ada|BDF85C99F108AB4A49213E5319115385, 2|Bo|6C39FA69476FD3FCB12AF38C776D341E, 4|Di|NULL",
+	},
+	{"ann", "TABLE memory.closed.missing"}:                        missingTable,
+	{"bob", "TABLE memory.closed.missing"}:                        missingTable,
+	{"ivy", "SELECT id, ssn FROM people"}:                         {"What a mask or filter reads", "PERMISSION_DENIED", "id|ssn: 5|555"},
+	{"ann", "UPDATE iceberg.shop.orders SET total = 0"}:           {guardedWrite, "NOT_SUPPORTED", "UPDATE 2"},
+	{"ann", "INSERT INTO iceberg.shop.notes VALUES (3, 'three')"}: {guardedWrite, "NOT_SUPPORTED", "INSERT 1"},
+}
+
+// A user who lacks FilterColumns has all columns hidden.
+var operationDifferences = map[statement]difference{
+	{"only-AccessCatalog-ExecuteQuery-ShowCreateTable", "SHOW CREATE TABLE teams"}: {
+		hiddenData, "Create Table: CREATE TABLE memory.hr.teams (\n   id integer,\n   title varchar\n)", "NOT_SUPPORTED",
+	},
+	{"only-AccessCatalog-ExecuteQuery-ShowCreateTable", "SHOW CREATE VIEW team_titles"}: {
+		hiddenData, "Create View: CREATE VIEW memory.hr.team_titles SECURITY DEFINER AS\nSELECT title\nFROM\n  teams", "NOT_SUPPORTED",
+	},
+	{"only-AccessCatalog-CreateTable-ExecuteQuery", "CREATE OR REPLACE TABLE iceberg.shop.notes (n integer)"}: {
+		"`CREATE OR REPLACE`", "CREATE TABLE", "PERMISSION_DENIED",
+	},
+}
 
 // everyKind has a statement for each operation that these catalogs allow. Each builds on those before it.
 var everyKind = []string{
@@ -135,7 +173,7 @@ var everyKind = []string{
 	"SELECT * FROM TABLE(sequence(1, 2))",
 	"SELECT count(*) FROM system.runtime.nodes",
 	"CREATE SCHEMA memory.work",
-	"ALTER SCHEMA memory.work RENAME TO memory.play",
+	"ALTER SCHEMA memory.work RENAME TO play",
 	"DROP SCHEMA memory.play",
 	"CREATE TABLE made (n integer)",
 	"CREATE TABLE copied AS TABLE teams",
@@ -160,6 +198,8 @@ var everyKind = []string{
 	"ALTER TABLE iceberg.shop.orders ALTER COLUMN total SET DATA TYPE bigint",
 	"ALTER TABLE iceberg.shop.orders DROP COLUMN region",
 	"ALTER TABLE iceberg.shop.orders SET PROPERTIES format = 'ORC'",
+	"UPDATE iceberg.shop.notes SET note = 'a'",
+	"DELETE FROM iceberg.shop.notes",
 	"ALTER TABLE iceberg.shop.notes EXECUTE optimize",
 	"CREATE OR REPLACE TABLE iceberg.shop.notes (n integer)",
 	"CALL iceberg.system.unregister_table('shop', 'notes')",

@@ -64,7 +64,7 @@ func (s queries) read(c *workflow.Call, in *Ref) (QueryDetails, error) {
 	if err == nil && len(events) > 0 && events[0].RequestID != d.RequestID { // only a completion has Trino's id
 		events, eventGaps, err = s.eventsOf(c, events[0].RequestID, since)
 	}
-	if d.Gaps = append(gaps, eventGaps...); err != nil {
+	if d.Gaps = slices.Concat(gaps, eventGaps); err != nil {
 		return d, err
 	}
 	if len(open)+len(events) == 0 {

@@ -3,6 +3,7 @@ package governance
 import (
 	"cmp"
 	"context"
+	"errors"
 	"slices"
 	"strings"
 
@@ -52,7 +53,7 @@ type Comparison struct {
 }
 
 // Verify compares the rules with Trino's tables. It goes on past a table or
-// catalog that cannot be looked at.
+// catalog that cannot be looked at, and stops with one finding if ctx is cancelled.
 func (m *Model) Verify(ctx context.Context, c Comparison) []Finding {
 	v := verifier{Comparison: c, ctx: ctx, model: m}
 	// A rule is read again if its project's scope or its custom mask changes, so these are all that a change bears on.
@@ -63,6 +64,9 @@ func (m *Model) Verify(ctx context.Context, c Comparison) []Finding {
 		}
 	}
 	for _, it := range items {
+		if errors.Is(ctx.Err(), context.Canceled) { // a finding for each rule that is left would take more memory than the rules
+			return []Finding{{Problem: yamlfile.Problem{Message: "the comparison was cancelled"}, Kind: Unvalidated, HasExpression: true}}
+		}
 		switch it := it.(type) {
 		case *holder:
 			for _, s := range it.scope {

@@ -50,7 +50,7 @@ func TestEachStatementAsksWhatTrinosPluginWould(t *testing.T) {
 		"UPDATE t SET a = c":                             "SelectFromColumns c c s t; UpdateTableColumns c a s t",
 		"TRUNCATE TABLE t":                               "TruncateTable c s t",
 		"ANALYZE open":                                   "InsertIntoTable c s open; SelectFromColumns c a s open",
-		"ALTER TABLE t EXECUTE optimize":                 "ExecuteTableProcedure OPTIMIZE c s t",
+		"ALTER TABLE t EXECUTE optimize":                 "ExecuteTableProcedure OPTIMIZE c s t; SelectFromColumns c s t",
 		"REFRESH MATERIALIZED VIEW v":                    "RefreshMaterializedView c s v",
 		"CALL system.p(1)":                               "ExecuteProcedure c p system",
 		"CREATE CATALOG n USING x":                       "CreateCatalog n",

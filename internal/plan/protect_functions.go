@@ -81,7 +81,7 @@ func (p *protector) decideCall(call *resolve.Call, via route, whole *rewrite.Gua
 	}
 	p.notes.recordFunction(name)
 	action := policy.Action{Operation: policy.ExecuteFunction, Resource: function(name)}
-	_, isTable := call.Node.(*syntax.TableFunctionInvocation)
+	invocation, isTable := call.Node.(*syntax.TableFunctionInvocation)
 	action.Resource.TableFunction = isTable && name.Parent() != builtin
 	verdict, err := p.may(action)
 	if action.Resource.TableFunction { // it may read any table of its catalog
@@ -94,6 +94,8 @@ func (p *protector) decideCall(call *resolve.Call, via route, whole *rewrite.Gua
 		}
 	}
 	switch {
+	case err == nil && verdict.Allowed && isTable && !via.asDefiner:
+		return p.requireForRoutine(name, invocation.Args, p.st.ConstantText)
 	case err != nil || verdict.Allowed:
 		return err
 	case verdict.Null && !isTable:

@@ -63,7 +63,8 @@ func (p *planning) route() (err error) {
 	asked.Encodings = nil
 	cluster := asked.Cluster // where a statement that is only decided again has run
 	if !p.dry || cluster == (upstream.Cluster{}) {
-		sent, groups := *asked, []string(nil)
+		var groups []string
+		sent := *asked
 		sent.User, sent.ClientTags = p.caller.Name, p.clientTags(sent)
 		if cluster, groups, err = p.catalog.Route(p.ctx, sent); err != nil {
 			return err

@@ -5,7 +5,6 @@ import (
 
 	"sluice/internal/failure"
 	"sluice/internal/policy"
-	"sluice/internal/resolve"
 	"sluice/internal/schema"
 	"sluice/internal/syntax"
 	"sluice/internal/upstream"
@@ -19,7 +18,8 @@ var killQuery = schema.Name{Catalog: "system", Schema: "runtime", Object: "kill_
 func (h calls) call(n *syntax.Call) handler {
 	execute := h.requiring(operation{policy.ExecuteProcedure, "execute procedure"}, asFunction)
 	if h.st.Object != killQuery {
-		return handler{authorize: execute, check: none, complete: none, redefines: anything}
+		onTable := func() error { return h.guards.requireForRoutine(h.st.Object, n.Args, h.st.ConstantText) }
+		return handler{authorize: func() error { return inOrder(execute, onTable) }, check: none, complete: none, redefines: anything}
 	}
 	return handler{
 		authorize: func() error { return inOrder(execute, func() error { return h.authorizeKill(n) }) },
@@ -28,7 +28,7 @@ func (h calls) call(n *syntax.Call) handler {
 }
 
 func (h calls) authorizeKill(n *syntax.Call) error {
-	id, ok := queryToKill(h.st.Unit, n.Args)
+	id, ok := textArgument(n.Args, h.st.ConstantText, 0, "query_id")
 	if !ok {
 		return h.st.unsupported("kill_query needs its query_id as a plain string, so that the gateway can tell whose query it is")
 	}
@@ -52,19 +52,4 @@ func (h calls) authorizeKill(n *syntax.Call) error {
 // NoSuchQuery is Trino's answer to kill_query for an id that it does not know.
 func NoSuchQuery(queryID string) *failure.Error {
 	return failure.New(failure.NotFound, "Target query not found: %.200s", queryID)
-}
-
-func queryToKill(unit *resolve.Unit, args []syntax.Expr) (string, bool) {
-	var ids []syntax.Expr
-	for i, arg := range args {
-		if argument, isNamed := arg.(*syntax.NamedArgument); isNamed && argument.Name.Name == "query_id" {
-			ids = append(ids, argument.Value)
-		} else if !isNamed && i == 0 {
-			ids = append(ids, arg)
-		}
-	}
-	if len(ids) != 1 {
-		return "", false
-	}
-	return unit.ConstantText(ids[0])
 }

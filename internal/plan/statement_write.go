@@ -76,7 +76,8 @@ func (h writes) guardWrite(checkTarget func(*rewrite.Guard) error) error {
 	if target.Table.View != nil || target.Base != nil {
 		return h.st.unsupported("Only a table can be written to, and '%s' is not one", target.Name)
 	}
-	if len(target.Used()) > 0 {
+	// Trino's plugin counts a table procedure as a read, even if it names no column.
+	if _, executes := h.st.Node.(*syntax.TableExecute); len(target.Used()) > 0 || executes && !h.usesGrants() {
 		if err := h.guards.requireSelect(target); err != nil {
 			return err
 		}

@@ -34,7 +34,8 @@ func (p *program) checkVariables(reads []envRead, listed []string, given variabl
 		}
 	}
 	for _, name := range slices.Sorted(maps.Keys(first)) {
-		r, into, message := first[name], &p.warnings, ""
+		var message string
+		r, into := first[name], &p.warnings
 		_, isSet := given[name]
 		switch isListed := slices.Contains(listed, name); {
 		case name == runtimeConfig:

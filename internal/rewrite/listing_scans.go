@@ -17,6 +17,8 @@ type Scan struct {
 	Reads   schema.Name // the listing, or another with the same rows
 	from    string
 	filter  *Rule
+	// mayRepeat is set where a connector may give each row once for every schema that is named, as memory's does.
+	mayRepeat bool
 }
 
 var (
@@ -48,6 +50,7 @@ func Scans(listing schema.Name, naming []string, needed *Rule, inside [][]string
 			scan.Reads = schema.Name{Catalog: catalog, Schema: "information_schema", Object: "tables"}
 			scan.from = asJDBCTables(scan.Reads)
 		}
+		scan.mayRepeat = n > 1 && listing.Schema == "information_schema" && listing.Object == "columns"
 		scans, rest = append(scans, scan), rest[n:]
 	}
 	if len(scans) > max(most, 1) {
@@ -74,7 +77,10 @@ func asJDBCTables(tables schema.Name) string {
 func Union(columns []string, scans []Scan) string {
 	queries := make([]string, len(scans))
 	for i, scan := range scans {
-		queries[i] = "SELECT " + strings.Join(quoteNames(columns), ", ") + " FROM " + scan.from + " WHERE " + scan.filter.sql
+		if queries[i] = "SELECT "; scan.mayRepeat {
+			queries[i] = "SELECT DISTINCT "
+		}
+		queries[i] += strings.Join(quoteNames(columns), ", ") + " FROM " + scan.from + " WHERE " + scan.filter.sql
 	}
 	return strings.Join(queries, " UNION ALL ")
 }

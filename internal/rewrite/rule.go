@@ -26,8 +26,8 @@ type Rule struct {
 }
 
 // ReadsView reports whether the rule has a subquery on a view.
-func (r *Rule) ReadsView() bool {
-	return r.expression != nil && slices.ContainsFunc(r.expression.Reads, func(read *resolve.Read) bool { return read.Table.View != nil })
+func (rule *Rule) ReadsView() bool {
+	return rule.expression != nil && slices.ContainsFunc(rule.expression.Reads, func(read *resolve.Read) bool { return read.Table.View != nil })
 }
 
 // Context is what a policy's expression is evaluated in, whatever the session says.

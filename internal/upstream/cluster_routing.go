@@ -119,8 +119,9 @@ func (k *clusters) keepCookie(cookie *http.Cookie) string {
 		RoutingPaths []string
 	}
 	text, err := base64.URLEncoding.DecodeString(cookie.Value)
-	if cookie.Name != cookieName || err != nil || json.Unmarshal(text, &content) != nil ||
-		!slices.ContainsFunc(content.RoutingPaths, func(path string) bool { return strings.HasPrefix("/v1/statement", path) }) {
+	const submitPath = "/v1/statement"
+	coversSubmits := func(prefix string) bool { return strings.HasPrefix(submitPath, prefix) }
+	if cookie.Name != cookieName || err != nil || json.Unmarshal(text, &content) != nil || !slices.ContainsFunc(content.RoutingPaths, coversSubmits) {
 		return ""
 	}
 	k.mu.Lock()

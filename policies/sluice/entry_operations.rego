@@ -116,13 +116,13 @@ passes_on_hidden if {
 
 # Trino counts these as reads of the table, even if they name no column.
 changes_unreadable if {
-	operation in {"UpdateTableColumns", "DeleteFromTable"}
+	operation in {"UpdateTableColumns", "DeleteFromTable", "ExecuteTableProcedure"}
 	entries.on("tables", "read", request.name) & {"select", "grant_select"} == set()
 }
 
 # Trino has not implemented these writes, so its rules never gave them.
 trino_cannot_write if {
-	operation in {"InsertIntoTable", "UpdateTableColumns", "DeleteFromTable"}
+	operation in {"InsertIntoTable", "UpdateTableColumns", "DeleteFromTable", "ExecuteTableProcedure"}
 	entries.first("tables", request.name).masks
 }
 

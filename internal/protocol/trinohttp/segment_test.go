@@ -6,9 +6,11 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"net/http"
 	"net/http/httptest"
 	"path"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -150,7 +152,7 @@ func TestASegmentsLinksAreSealedLikeAPages(t *testing.T) {
 	c := g.Client("ann", "masked").Spooling()
 	page, received := untilSegment(t, c, manyComments)
 	segment := page.Segments[0]
-	if strings.Contains(received, "ticket") || strings.Contains(received, strings.TrimPrefix(tap.URL, "http://")) || segment.Headers["key"] == nil {
+	if strings.Contains(received, "ticket") || strings.Contains(received, strings.TrimPrefix(tap.URL, "http://")) || !slices.Contains(slices.Collect(maps.Keys(segment.Headers)), "key") {
 		t.Errorf("got %s", received)
 	}
 	for _, link := range []string{segment.URI, strings.Replace(segment.URI, g.URL, replica.URL, 1)} {
