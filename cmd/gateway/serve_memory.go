@@ -39,7 +39,7 @@ func limitMemory(ctx context.Context, budget config.Size, callersAreBusy func() 
 }
 
 // softLimit keeps one busy caller's garbage from taking the gateway past half of its budget. What is live
-// without such a caller is the policy, whose half-empty spans would take up so small a margin.
+// without such a caller is the policy, which would be scanned too often within so small a margin.
 // It passes the budget only for a policy that has outgrown that: Go would collect without end.
 func softLimit(budget, live int64, busy bool) int64 {
 	wanted := live * 9 / 4
@@ -47,4 +47,11 @@ func softLimit(budget, live int64, busy bool) int64 {
 		wanted = live * 3 / 2
 	}
 	return max(min(max(budget*3/8, wanted), budget), live*5/4)
+}
+
+// collectOften lasts until restore is called. It is for loading the policy: what that keeps
+// would otherwise lie scattered among its garbage, in spans that stay half empty for good.
+func collectOften() (restore func()) {
+	before := debug.SetGCPercent(25)
+	return func() { debug.SetGCPercent(before) }
 }

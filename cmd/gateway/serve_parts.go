@@ -52,6 +52,8 @@ func serve(ctx context.Context, cfg *config.Config, log *slog.Logger) (err error
 	}
 	g := &gateway{}
 	go limitMemory(context.WithoutCancel(ctx), cfg.Memory, g.isBusy, log)
+	loaded := sync.OnceFunc(collectOften())
+	defer loaded()
 	if g.trino, err = upstream.NewClient(cfg.Trino); err != nil {
 		return err
 	}
@@ -84,6 +86,7 @@ func serve(ctx context.Context, cfg *config.Config, log *slog.Logger) (err error
 	if err := g.openPipeline(); err != nil {
 		return err
 	}
+	loaded()
 	if err := g.openEndpoints(ctx); err != nil {
 		return err
 	}

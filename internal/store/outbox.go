@@ -106,26 +106,32 @@ func (o *outbox) clear(ctx context.Context) {
 	ctx, cancel := context.WithTimeout(ctx, callTimeout)
 	defer cancel()
 	for o.removeRecorded(ctx) {
-		events, err := o.claimOrphan(ctx)
-		if err != nil || events == nil || !o.recordOrphan(events) {
+		sequence, parts, err := o.claimOrphan(ctx)
+		if err != nil || parts == 0 {
 			return
 		}
+		for part := range parts { // one at a time, since those of an import are many
+			if o.recordPart(context.WithoutCancel(ctx), sequence, part) != nil {
+				return
+			}
+		}
+		o.recorded.Store(sequence, true)
 	}
 }
 
-// recordOrphan decodes one event at a time, since those of an import are many.
-func (o *outbox) recordOrphan(events []string) (ok bool) {
-	var sequence int64
-	for i, body := range events {
-		event, decoder := &audit.AdminChange{}, json.NewDecoder(strings.NewReader(body))
-		decoder.UseNumber()
-		if decoder.Decode(event) != nil || o.journal.Append(event) != nil {
-			return false
-		}
-		sequence, events[i] = event.Sequence, ""
+func (o *outbox) recordPart(ctx context.Context, sequence, part int64) error {
+	ctx, cancel := context.WithTimeout(ctx, callTimeout)
+	defer cancel()
+	var body string
+	if err := o.db.QueryRowContext(ctx, "SELECT event FROM sluice_outbox WHERE sequence = $1 AND part = $2", sequence, part).Scan(&body); err != nil {
+		return err
 	}
-	o.recorded.Store(sequence, true)
-	return true
+	event, decoder := &audit.AdminChange{}, json.NewDecoder(strings.NewReader(body))
+	decoder.UseNumber()
+	if err := decoder.Decode(event); err != nil {
+		return err
+	}
+	return o.journal.Append(event)
 }
 
 func (o *outbox) removeRecorded(ctx context.Context) (ok bool) {
@@ -138,24 +144,20 @@ func (o *outbox) removeRecorded(ctx context.Context) (ok bool) {
 	return true
 }
 
-// claimOrphan puts off the events that it returns, so that other gateways leave them alone.
-func (o *outbox) claimOrphan(ctx context.Context) (events []string, err error) {
+// claimOrphan puts off the events of the oldest change that is due, so that other gateways leave them alone.
+func (o *outbox) claimOrphan(ctx context.Context) (sequence, parts int64, err error) {
 	var oldest sql.NullInt64
 	if err := o.db.QueryRowContext(ctx, "SELECT min(sequence) FROM sluice_outbox WHERE due <= "+o.nowSQL()).Scan(&oldest); err != nil || !oldest.Valid {
-		return nil, err
+		return 0, 0, err
 	}
-	rows, err := o.db.QueryContext(ctx, "UPDATE sluice_outbox SET due = $1 + "+o.nowSQL()+" WHERE sequence = $2 AND due <= "+o.nowSQL()+" RETURNING event",
+	result, err := o.db.ExecContext(ctx, "UPDATE sluice_outbox SET due = $1 + "+o.nowSQL()+" WHERE sequence = $2 AND due <= "+o.nowSQL(),
 		authorsGrace.Milliseconds(), oldest.Int64)
 	if err != nil {
-		return nil, err
+		return 0, 0, err
 	}
-	defer rows.Close()
-	for rows.Next() {
-		var body string
-		if err := rows.Scan(&body); err != nil {
-			return nil, err
-		}
-		events = append(events, body)
+	if claimed, err := result.RowsAffected(); err != nil || claimed == 0 {
+		return 0, 0, err
 	}
-	return events, rows.Err()
+	err = o.db.QueryRowContext(ctx, "SELECT count(*) FROM sluice_outbox WHERE sequence = $1", oldest.Int64).Scan(&parts)
+	return oldest.Int64, parts, err
 }
