@@ -16,5 +16,6 @@ class Digest {
             }
             System.out.println(count + " " + sum);
         }
+        System.exit(0); // the driver's idle threads would keep Java alive for a minute
     }
 }
