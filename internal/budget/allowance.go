@@ -255,6 +255,13 @@ func exceeded(format string, args ...any) *failure.Error {
 	return failure.New(failure.QueryQueueFull, format, args...).Because(ErrExceeded)
 }
 
+func (a *Allowance) isAwaitedBy(caller Caller) bool {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	own := a.accounts[caller]
+	return own != nil && own.waiting > 0
+}
+
 // Used returns how much all callers hold.
 func (a *Allowance) Used() int {
 	used, _ := a.figures()

@@ -15,6 +15,8 @@ const (
 	turnTime = 20 * time.Millisecond
 	// After maxTurnTime it loses its processor wherever it is: it may be waiting without a Pause.
 	maxTurnTime = 2 * time.Second
+	// maxRest is the longest wait between two large jobs of one caller.
+	maxRest = time.Second
 )
 
 // job is the memory and the processor of one request.
@@ -35,6 +37,7 @@ type job struct {
 	processor         *Hold
 	turnBegan         time.Time
 	turnLimit         *time.Timer
+	computed          time.Duration // in all its turns
 	refusal           error // once set, the answer to everything
 	ended             bool
 }
@@ -73,6 +76,11 @@ func (j *job) end() {
 	defer j.mu.Unlock()
 	j.ended = true
 	j.pause()
+	// Collecting a large job's garbage takes a second processor, so an unbroken run of them would leave others none.
+	if j.isLarge && j.budget.large.isAwaitedBy(j.caller) {
+		time.AfterFunc(min(j.computed/2, maxRest), j.memory.Release)
+		return
+	}
 	j.memory.Release()
 }
 
@@ -169,6 +177,7 @@ func (j *job) takeTurn(ctx context.Context) (err error) {
 func (j *job) pause() {
 	if j.processor != nil {
 		j.turnLimit.Stop()
+		j.computed += time.Since(j.turnBegan)
 		j.processor.Release()
 		j.processor = nil
 	}
