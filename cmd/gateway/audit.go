@@ -171,10 +171,10 @@ func (c *searchCommand) listReaders(ctx context.Context, matches *search.Search)
 	if err != nil {
 		return 0, err
 	}
-	list := listing{header: []string{"subject", "through", "column", "use", "statements", "first", "last", "granted by", "masked by", "override", "copy"}}
+	list := listing{header: []string{"subject", "through", "column", "use", "statements", "first", "last", "granted by", "masked by", "override", "copy", "why"}}
 	for _, r := range readers {
 		list.add(r.SubjectID, joined(append(nonEmpty(r.ActorID), r.Via...)), r.Column, string(r.Use), fmt.Sprint(r.Statements),
-			r.First.Format(time.RFC3339), r.Last.Format(time.RFC3339), joined(r.GrantedBy), joined(r.Masks), joined(r.Overrides), joined(r.Copies))
+			r.First.Format(time.RFC3339), r.Last.Format(time.RFC3339), joined(r.GrantedBy), joined(r.Masks), joined(r.Overrides), joined(r.Copies), r.Why)
 	}
 	return len(readers), c.print(readers, list)
 }
@@ -184,7 +184,7 @@ type tailCommand struct {
 	eventFlags
 	formatFlag
 	Event []string `placeholder:"KIND" help:"Only events of these kinds, such as policy_decision."`
-	Last  int      `short:"n" default:"10" placeholder:"N" help:"Begin with this many events, up to 10,000 (default: ${default})."`
+	Last  *uint16  `short:"n" placeholder:"N" help:"Begin with this many events, up to 10,000 (default: 10, or all since --since)."`
 }
 
 func (c *tailCommand) Run(ctx context.Context, cfg *config.Config) error {
@@ -194,9 +194,15 @@ func (c *tailCommand) Run(ctx context.Context, cfg *config.Config) error {
 	if err != nil {
 		return err
 	}
-	warnOfGaps(matches.GapsFromNow())
+	last, gaps := 10, matches.GapsFromNow()
+	if c.Last != nil {
+		last = int(*c.Last)
+	} else if c.Since != "" {
+		last, gaps = search.FromStart, matches.Gaps()
+	}
+	warnOfGaps(gaps)
 	out, trouble := c.eventWriter(), error(nil)
-	for found, err := range matches.Follow(ctx, c.Last) {
+	for found, err := range matches.Follow(ctx, last) {
 		if err != nil {
 			if trouble == nil {
 				complain(err)

@@ -86,6 +86,10 @@ func TestSettings(t *testing.T) {
 
 	set("maintenance", object{"enabled": true, "message": "back at noon"})
 	s.carol.isRefused(t, countNations, "back at noon")
+	s.carol.isRefused(t, "CALL c.s.connect(password => 'hunter2')", "back at noon")
+	if events := s.Events(t, "policy_decision"); s.Decision(t, countNations).Allowed || !strings.HasPrefix(events[len(events)-1].SQL, "CALL") || strings.Contains(events[len(events)-1].JSON, "hunter2") {
+		t.Errorf("a refusal in maintenance must keep its SQL, but for secrets: %s", events[len(events)-1].JSON)
+	}
 	s.carol.get(t, "/api/me").has("maintenance", "back at noon")
 	s.otto.get(t, "/api/config/concurrency").has("overall", "1")
 	s.otto.call(t, "PUT /api/config/maintenance", object{"enabled": false}).is(400, "field", "version")

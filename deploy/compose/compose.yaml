@@ -37,6 +37,7 @@ services:
 
   loki:
     image: grafana/loki:3.5.0
+    volumes: ["loki:/loki"]
 
   grafana:
     image: grafana/grafana:12.0.0
@@ -49,3 +50,4 @@ networks:
 volumes:
   tls:
   data:
+  loki:

@@ -61,9 +61,6 @@ func (s queries) read(c *workflow.Call, in *Ref) (QueryDetails, error) {
 		d.RequestID, since = open[0].RequestID, open[0].Submitted.Add(-clockSkew)
 	}
 	events, eventGaps, err := s.eventsOf(c, d.RequestID, since)
-	if err == nil && len(events) > 0 && events[0].RequestID != d.RequestID { // only a completion has Trino's id
-		events, eventGaps, err = s.eventsOf(c, events[0].RequestID, since)
-	}
 	if d.Gaps = slices.Concat(gaps, eventGaps); err != nil {
 		return d, err
 	}

@@ -57,8 +57,17 @@ type Decision struct {
 	// Tested are the columns by which rows are picked, joined, grouped or ordered.
 	Tested  Sources  `json:"tested,omitzero"`
 	Context *Context `json:"context,omitempty"`
+	Client  Client   `json:"client,omitzero"`
 	// ShortenedFrom is the size in bytes that a refusal would have had, if only a part of it is recorded.
 	ShortenedFrom int `json:"shortened_from,omitempty"`
+}
+
+// Client is what the client has said of itself. Nothing checks it.
+type Client struct {
+	Source     string   `json:"source,omitempty"`
+	Info       string   `json:"info,omitempty"`
+	Tags       []string `json:"tags,omitempty"`
+	TraceToken string   `json:"trace_token,omitempty"`
 }
 
 // Sources are columns, each as catalog.schema.table.column.
@@ -108,6 +117,8 @@ type Table struct {
 	CopiedFrom []string `json:"copied_from,omitempty"`
 	// PolicyColumns are those that only its masks and filters read.
 	PolicyColumns []string `json:"policy_columns,omitempty"`
+	// Untraced is set behind a trusted view, which may read any of its columns.
+	Untraced bool `json:"untraced,omitempty"`
 }
 
 // Mask is a column mask and the rule that asked for it.
@@ -132,7 +143,18 @@ type Completion struct {
 	DurationMS   int64  `json:"duration_ms"`
 	BytesScanned int64  `json:"bytes_scanned"`
 	RowsScanned  int64  `json:"rows_scanned"`
+	// These count the pages that this replica has seen passed on, or a link to the page after.
+	RowsReturned  int64 `json:"rows_returned"`
+	BytesReturned int64 `json:"bytes_returned"`
+	// Returned is set only if the query is known to have failed before any row.
+	Returned string `json:"returned_only,omitempty"`
 }
+
+// The values of Completion.Returned.
+const (
+	ReturnedNothing = "nothing"
+	ReturnedError   = "error" // whose message could quote a value
+)
 
 // AuthFailure is a failed sign-in.
 type AuthFailure struct {

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"sluice/internal/audit"
 	"sluice/internal/failure"
 	"sluice/internal/periodic"
 	"sluice/internal/plan"
@@ -110,7 +111,7 @@ func (p *Pipeline) next(ctx context.Context, c *Cursor, relay func(*Page) io.Wri
 		page.Next = ""
 		result := outcome{}
 		if page.Error != nil {
-			result.errorName = page.Error.Code.Name
+			result.errorName, result.returned = page.Error.Code.Name, p.returnedBy(r, c, page.Error)
 		}
 		p.end(r, result)
 		if c.state.MayExist && strings.HasSuffix(result.errorName, "ALREADY_EXISTS") && p.exists(ctx, c) { // another statement got there first
@@ -135,6 +136,18 @@ func (p *Pipeline) next(ctx context.Context, c *Cursor, relay func(*Page) io.Wri
 	return shown, nil
 }
 
+// returnedBy says what a query has given its caller if Trino's error at c is known to have come before any row.
+// Trino serves running pages only in their order, so c has counted all. But a link of the queue can be used again later.
+func (p *Pipeline) returnedBy(r *run, c *Cursor, e *failure.Error) string {
+	switch {
+	case c.state.Bytes > 0, c.link.IsQueued() && (!r.own || p.replicas != nil || r.snapshot().mayHaveRows):
+		return ""
+	case e.Line > 0, strings.EqualFold(e.Message, "Division by zero"): // not by its name, which fail() can give any message
+		return audit.ReturnedNothing
+	}
+	return audit.ReturnedError
+}
+
 // emptyPage keeps a client polling while Trino has asked for a pause. Clients
 // that get a 503 instead would not wait that long, or give up.
 func (p *Pipeline) emptyPage(r *run, c *Cursor) *Page {
@@ -157,6 +170,9 @@ func (p *Pipeline) fetch(ctx context.Context, r *run, c *Cursor, relay func(*Pag
 		}
 		c = new(*c)
 		c.state.ChecksAtStart = false
+	}
+	if !c.link.IsQueued() {
+		r.update(func(seen *progress) { seen.mayHaveRows = true })
 	}
 	var to upstream.Relay
 	if relay != nil && !c.state.Unconfirmed && !c.state.HidesPlanSizes && c.state.MaxRows == 0 {
@@ -195,21 +211,16 @@ func (p *Pipeline) fetch(ctx context.Context, r *run, c *Cursor, relay func(*Pag
 		page.Release()
 		return nil, c, why, err
 	}
-	r.served(c.link, page.Stats)
+	r.served(c, page.Stats)
 	return page, c, nil, nil
 }
 
 // past returns the cursor as it is after a page, and why that page must not be passed on.
 func (c *Cursor) past(page *upstream.Page, confirmed bool) (*Cursor, *failure.Error) {
-	if c.state.MaxRows == 0 && !(confirmed && c.state.Unconfirmed) {
-		return c, nil
-	}
-	next := *c
-	next.state.Unconfirmed = !confirmed
-	if limit := c.state.MaxRows; limit > 0 {
-		if next.state.Rows += page.CountRows(); next.state.Rows > limit {
-			return c, failure.New(failure.QueryRejected, "The result has more rows than your limit of %d (max_rows). Add a LIMIT or a condition, or aggregate", limit)
-		}
+	size, next := page.Size(), *c
+	next.state.Unconfirmed, next.state.Rows, next.state.Bytes = !confirmed, c.state.Rows+size.Rows, c.state.Bytes+size.Bytes
+	if limit := c.state.MaxRows; limit > 0 && next.state.Rows > limit {
+		return c, failure.New(failure.QueryRejected, "The result has more rows than your limit of %d (max_rows). Add a LIMIT or a condition, or aggregate", limit)
 	}
 	return &next, nil
 }

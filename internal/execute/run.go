@@ -53,7 +53,9 @@ type progress struct {
 	shown        upstream.Stats // as its client got them last
 	credentials  []string       // to hide in its errors; nil if it was decided elsewhere
 	stopping     *failure.Error // why it is to end, if that has been tried
-	rows, bytes  int64
+	rows, bytes  int64          // scanned
+	returned     upstream.ResultSize
+	mayHaveRows  bool // this gateway has asked for a page that could hold some
 }
 
 func (r *run) snapshot() progress {
@@ -78,11 +80,18 @@ func (r *run) isQuiet() bool {
 	return !seen.waits && time.Since(seen.touched) >= quietAfter
 }
 
-func (r *run) served(link upstream.Link, stats upstream.Stats) {
+// served takes the cursor as it is after the page.
+func (r *run) served(c *Cursor, stats upstream.Stats) {
 	r.update(func(p *progress) {
-		p.cursor.link, p.fetched, p.touched, p.outageSince = link, true, time.Now(), time.Time{}
+		p.count(c)
+		p.cursor.link, p.fetched, p.touched, p.outageSince = c.link, true, time.Now(), time.Time{}
 		p.finished, p.rows, p.bytes = stats.State == upstream.Finished, stats.ProcessedRows, stats.ProcessedBytes
 	})
+}
+
+// count takes what a cursor knows of the result, which other gateways may have served.
+func (p *progress) count(c *Cursor) {
+	p.returned = upstream.ResultSize{Rows: max(p.returned.Rows, c.state.Rows), Bytes: max(p.returned.Bytes, c.state.Bytes)}
 }
 
 // outage notes that Trino has not answered, and returns for how long that has been so.
@@ -162,7 +171,7 @@ func (t *runTable) resume(c *Cursor) (*run, *failure.Error) {
 			t.index(r, c)
 		}
 	}
-	r.touch()
+	r.update(func(p *progress) { p.touched = time.Now(); p.count(c) })
 	return r, stopped
 }
 

@@ -26,6 +26,7 @@ var ErrNotOwner = errors.New("only the owner of a query, or someone whom the pol
 // outcome is how a query ended. The zero value is success.
 type outcome struct {
 	errorName string
+	returned  string         // as in audit.Completion
 	stopped   *failure.Error // set if the gateway ended it, and the answer to any later request
 }
 
@@ -65,13 +66,16 @@ func (p *Pipeline) end(r *run, o outcome) {
 	p.replicas.publishSchemaChange(&seen.cursor)
 	p.completions.WithLabelValues(o.state()).Inc()
 	p.journal.Write(&audit.Completion{
-		Subject:      seen.cursor.subject,
-		QueryID:      seen.cursor.queryID,
-		State:        o.state(),
-		Error:        o.errorName,
-		DurationMS:   time.Since(seen.cursor.submitted).Milliseconds(),
-		RowsScanned:  seen.rows,
-		BytesScanned: seen.bytes,
+		Subject:       seen.cursor.subject,
+		QueryID:       seen.cursor.queryID,
+		State:         o.state(),
+		Error:         o.errorName,
+		DurationMS:    time.Since(seen.cursor.submitted).Milliseconds(),
+		RowsScanned:   seen.rows,
+		BytesScanned:  seen.bytes,
+		RowsReturned:  int64(seen.returned.Rows),
+		BytesReturned: int64(seen.returned.Bytes),
+		Returned:      o.returned,
 	})
 	p.replicas.addCompletions(seen.cursor.subject.RequestID)
 }

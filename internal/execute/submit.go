@@ -39,7 +39,7 @@ func (p *Pipeline) submit(ctx context.Context, req plan.Request) *Page {
 	}
 	length := len(req.SQL) + req.LongestPrepared()
 	if refusal := p.rations.awaitText(ctx, req.Account(), length); refusal != nil {
-		return failedPage(req.ID, p.record(&req, plan.Refused(req, p.engine.Snapshot(), refusal)))
+		return failedPage(req.ID, p.record(&req, p.planner.Refused(req, p.engine.Snapshot(), refusal)))
 	}
 	r := &run{
 		progress: progress{cursor: Cursor{queryID: req.ID, owner: OwnerOf(req), submitted: time.Now(), trace: traceOf(ctx)}},
@@ -137,12 +137,12 @@ func (p *Pipeline) decide(ctx context.Context, req plan.Request) *plan.Plan {
 }
 
 // Refuse records a statement that an endpoint turns down for what came with it,
-// and returns the page that says so. Its text, never parsed, is not recorded.
+// and returns the page that says so.
 func (p *Pipeline) Refuse(req plan.Request, refusal *failure.Error) *Page {
 	if page := p.throttled(req); page != nil {
 		return page
 	}
-	return failedPage(req.ID, p.record(&req, plan.Refused(req, p.engine.Snapshot(), refusal)))
+	return failedPage(req.ID, p.record(&req, p.planner.Refused(req, p.engine.Snapshot(), refusal)))
 }
 
 // throttled returns the refusal of a statement past the gateway's rate, or nil.
@@ -152,7 +152,7 @@ func (p *Pipeline) throttled(req plan.Request) *Page {
 	case refusal == nil:
 		return nil
 	case recordIt:
-		refusal = p.record(&req, plan.Refused(req, p.engine.Snapshot(), refusal))
+		refusal = p.record(&req, p.planner.Refused(req, p.engine.Snapshot(), refusal))
 	default:
 		p.statements.WithLabelValues("refused").Inc()
 	}

@@ -126,7 +126,7 @@ func (p *Pipeline) stillRegistered(ctx context.Context, r *run) bool {
 	}
 	page, err := p.trino.Fetch(ctx, c.link, nil)
 	if err == nil {
-		r.served(c.link, page.Stats)
+		r.served(&c, page.Stats)
 		page.Release()
 	}
 	return !errors.Is(err, upstream.ErrUnknownQuery)

@@ -14,17 +14,36 @@ import (
 	"sluice/internal/policy"
 	"sluice/internal/schema"
 	"sluice/internal/syntax"
+	"sluice/internal/upstream"
 )
 
 // recorder writes the audit event, once planning is over.
 type recorder struct{ *planning }
 
-// Refused returns the plan of a statement that is turned down unread. Its event has no SQL.
-func Refused(req Request, snapshot *policy.Snapshot, refusal *failure.Error) *Plan {
-	return &Plan{Refusal: refusal, Snapshot: snapshot, Decision: audit.Decision{
+// maxUnreadSQL is how much is recorded of a statement that has had no share of the budget.
+const maxUnreadSQL = 64 << 10
+
+// Refused returns the plan of a statement that is turned down unread.
+func (p *Planner) Refused(req Request, snapshot *policy.Snapshot, refusal *failure.Error) *Plan {
+	d := audit.Decision{
 		Subject: req.Subject(), Policy: snapshot.Name(), PolicyRevision: snapshot.Revision(), Groups: req.Caller.Groups,
 		Action: string(policy.ExecuteQuery), ResourceType: "query", Reason: refusal.Message,
-	}}
+		SQL: audit.Clip(req.SQL, maxUnreadSQL), Client: clientOf(req.Session),
+	}
+	if p.cfg.Audit.OmitLiterals || mentionsSecret(d.SQL) {
+		d.SQL = syntax.BlankLiterals(d.SQL)
+	}
+	return &Plan{Refusal: refusal, Snapshot: snapshot, Decision: d}
+}
+
+// clientOf is short enough that no ration of the journal need count it.
+func clientOf(s upstream.Session) audit.Client {
+	const textBytes, tags, tagBytes = 512, 16, 64
+	c := audit.Client{Source: audit.Clip(s.Source, textBytes), Info: audit.Clip(s.ClientInfo, textBytes), TraceToken: audit.Clip(s.TraceToken, textBytes)}
+	for _, tag := range s.ClientTags[:min(len(s.ClientTags), tags)] {
+		c.Tags = append(c.Tags, audit.Clip(tag, tagBytes))
+	}
+	return c
 }
 
 // event describes a plan. err is the cause of its refusal, if it has one.
@@ -33,7 +52,7 @@ func (h recorder) event(result *Plan, err error, took time.Duration) audit.Decis
 		Subject: h.subject, Policy: h.snapshot.Name(), PolicyRevision: h.snapshot.Revision(), Groups: h.caller.Groups,
 		LatencyMS: float64(took.Microseconds()) / 1000, Cached: h.ask != nil && h.ask.Cached(),
 		SQL: h.req.SQL, PreparedSQL: h.notes.preparedSQL, Functions: h.notes.functions, Context: h.context(),
-		Cluster: h.catalog.Cluster().Name,
+		Cluster: h.catalog.Cluster().Name, Client: clientOf(h.req.Session),
 	}
 	if denied, ok := errors.AsType[*deniedError](err); ok {
 		describeAction(&d, denied.action)

@@ -25,9 +25,19 @@ type notes struct {
 // recordRead returns the entry for a table, which all its reads on one route
 // share. It is valid until the next call.
 func (nt *notes) recordRead(read *resolve.Read, via route) *audit.Table {
-	name := read.Name.String()
+	return nt.record(read.Name.String(), via.views, read.Used())
+}
+
+// recordUntraced notes the tables behind a trusted view, with all their columns.
+func (nt *notes) recordUntraced(view *resolve.Read, via route) {
+	for _, table := range view.Ungoverned.Behind {
+		nt.record(table.Name.String(), append(slices.Clip(via.views), view.Name), table.ColumnNames()).Untraced = true
+	}
+}
+
+func (nt *notes) record(name string, via []schema.Name, columns []string) *audit.Table {
 	var views []string
-	for _, view := range via.views {
+	for _, view := range via {
 		views = append(views, view.String())
 	}
 	var t *audit.Table
@@ -41,7 +51,7 @@ func (nt *notes) recordRead(read *resolve.Read, via route) *audit.Table {
 		nt.tables = append(nt.tables, audit.Table{Name: name, Via: views})
 		t = &nt.tables[len(nt.tables)-1]
 	}
-	t.Columns = union(t.Columns, read.Used())
+	t.Columns = union(t.Columns, columns)
 	return t
 }
 

@@ -375,6 +375,7 @@ func (p *protector) guardTrusted(read *resolve.Read, via route) (g *rewrite.Guar
 			return nil, err
 		}
 	}
+	p.notes.recordUntraced(read, via)
 	p.noteFailures(read.Ungoverned.Traits)
 	g = &rewrite.Guard{HasProtectedBase: true, NeedsBarrier: true, Expand: read.Definition() != nil}
 	if g.Expand {

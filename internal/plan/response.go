@@ -36,7 +36,7 @@ type ResponseState struct {
 	MaxRows int // of its result, or 0
 
 	// These are for whoever runs the plan to set.
-	Rows          int  // so far, if there is a MaxRows
+	Rows, Bytes   int  // of the result so far
 	InSharedQueue bool // it has a slot or a place there
 	// Footprint is an encoded one or, with FootprintStored, the name of its ticket.
 	Footprint       string
@@ -148,7 +148,7 @@ func (t *ResponseState) couldQuoteValue(code failure.Code) bool {
 func (t *ResponseState) ShowsWarnings() bool { return !t.protected }
 
 // LinkVersion is the version of the links that this release gives out. It reads the earlier ones too.
-const LinkVersion = 3
+const LinkVersion = 4
 
 func (t *ResponseState) flags() []*bool {
 	return []*bool{
@@ -158,7 +158,19 @@ func (t *ResponseState) flags() []*bool {
 	}
 }
 
-// texts lists those of the encoding in a link of some version.
+// numbers lists those of the encoding in a link of some version.
+func (t *ResponseState) numbers(version byte) []*int {
+	switch all := []*int{&t.MaxRows, &t.Rows, &t.Bytes}; {
+	case version < 3:
+		return nil
+	case version == 3:
+		return all[:2]
+	default:
+		return all
+	}
+}
+
+// texts does the same for its texts.
 func (t *ResponseState) texts(version byte) []*string {
 	all := []*string{&t.Changed.Catalog, &t.Changed.Schema, &t.Changed.Object, &t.Footprint}
 	if version == 1 {
@@ -176,7 +188,9 @@ func (t *ResponseState) Encode() []byte {
 		}
 	}
 	data := binary.AppendUvarint(make([]byte, 0, 64+len(t.Footprint)), flags)
-	data = binary.AppendUvarint(binary.AppendUvarint(data, uint64(t.MaxRows)), uint64(t.Rows))
+	for _, number := range t.numbers(LinkVersion) {
+		data = binary.AppendUvarint(data, uint64(*number))
+	}
 	for _, text := range t.texts(LinkVersion) {
 		data = append(binary.AppendVarint(data, int64(len(*text))), *text...)
 	}
@@ -199,10 +213,7 @@ func (t *ResponseState) Decode(data []byte, version byte) error {
 		*flag = flags&(1<<i) != 0
 	}
 	data = data[size:]
-	for _, number := range []*int{&t.MaxRows, &t.Rows} {
-		if version < 3 {
-			break
-		}
+	for _, number := range t.numbers(version) {
 		value, size := binary.Uvarint(data)
 		if size <= 0 {
 			return errShortState

@@ -45,6 +45,9 @@ type Event struct {
 	State       string `json:"state"`
 	Error       string `json:"error"`
 	RowsScanned int64  `json:"rows_scanned"`
+
+	RowsReturned  int `json:"rows_returned"`
+	BytesReturned int `json:"bytes_returned"`
 }
 
 // ParseEvent reads one line of the journal.

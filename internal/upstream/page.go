@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"math"
 	"net/http"
 	"strconv"
 	"strings"
@@ -57,7 +56,8 @@ type Page struct {
 	// Relayed is set if the rows have gone to a Relay, and so are not in Data.
 	Relayed bool
 
-	buffer *bytes.Buffer
+	relayed ResultSize
+	buffer  *bytes.Buffer
 }
 
 // Stats are the figures of a query that the gateway reads.
@@ -102,18 +102,20 @@ var pageBuffers = sync.Pool{New: func() any { return new(bytes.Buffer) }}
 // HasRows reports whether the page holds rows, or leads to them.
 func (p *Page) HasRows() bool { return p.Data != nil || p.Spooled != nil }
 
-// CountRows returns how many they are, without decoding them.
-func (p *Page) CountRows() (rows int) {
-	if p.Spooled != nil {
-		return p.Spooled.countRows()
+// ResultSize is that of some rows. Their bytes are those of Trino's JSON, or of its segments.
+type ResultSize struct{ Rows, Bytes int }
+
+// Size returns that of the page's rows, without decoding them.
+func (p *Page) Size() ResultSize {
+	switch {
+	case p.Relayed:
+		return p.relayed
+	case p.Spooled != nil:
+		return p.Spooled.size()
 	}
-	for i := skipSpace(p.Data, 1); byteAt(p.Data, i) == '['; rows++ {
-		if i = skipValue(p.Data, i); i < 0 {
-			return math.MaxInt32 // Data was scanned before, so this cannot be
-		}
-		i = skipSpace(p.Data, skipSpace(p.Data, i)+1)
-	}
-	return rows
+	var rows nesting
+	rows.read(p.Data)
+	return ResultSize{rows.items, len(p.Data)}
 }
 
 // Release gives the page's memory to the next page.

@@ -46,6 +46,7 @@ func (p *Page) relay(rest io.Reader, to Relay, timeout *time.Timer) error {
 	var rows nesting
 	for part := received[at:]; ; {
 		length, ended := rows.read(part)
+		p.relayed = ResultSize{rows.items, p.relayed.Bytes + length}
 		timeout.Stop() // a slow client is no fault of Trino's
 		if _, err := out.Write(part[:length]); err != nil {
 			return errors.Join(ErrNotTaken, err)

@@ -17,6 +17,7 @@ type marks struct {
 // nesting follows an array or object, which may come in parts.
 type nesting struct {
 	depth   int
+	items   int    // the arrays and objects directly in it that have ended: a page's rows
 	quoted  uint64 // 1 inside a string
 	escaped uint64 // 1 if the next byte follows a backslash that is not itself escaped
 }
@@ -43,9 +44,9 @@ func (n *nesting) read(doc []byte) (length int, ended bool) {
 
 		opening, closing := m.opening&^inString, m.closing&^inString
 		brackets := opening | closing
-		// The sum carries from each opening bracket to the next bracket, which then cannot be the end.
-		if bits.OnesCount64(closing&^(opening<<1+^brackets)) < n.depth {
-			n.depth += bits.OnesCount64(opening) - bits.OnesCount64(closing)
+		// Rows without arrays or objects in them open and close by turns.
+		if inItem := oddSoFar(brackets) ^ -uint64(n.depth-1); (n.depth == 1 || n.depth == 2) && opening&^inItem|closing&inItem == 0 {
+			n.depth, n.items = 1+int(inItem>>63), n.items+bits.OnesCount64(closing)
 			continue
 		}
 		for ; brackets != 0; brackets &= brackets - 1 {
@@ -53,6 +54,8 @@ func (n *nesting) read(doc []byte) (length int, ended bool) {
 				n.depth++
 			} else if n.depth--; n.depth == 0 {
 				return at + bits.TrailingZeros64(brackets) + 1, true
+			} else if n.depth == 1 {
+				n.items++
 			}
 		}
 	}

@@ -69,7 +69,12 @@ func TestNoValueCanPassForAMember(t *testing.T) {
 		return list
 	}
 	rapid.Check(t, func(t *rapid.T) {
-		data, err := json.Marshal([]any{value(t, 5), value(t, 5)})
+		page := make([][]any, rapid.IntRange(0, 20).Draw(t, "rows"))
+		for i := range page {
+			depth := rapid.SampledFrom([]int{0, 0, 0, 5}).Draw(t, "depth")
+			page[i] = []any{value(t, depth), value(t, depth)}
+		}
+		data, err := json.Marshal(page)
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -83,8 +88,8 @@ func TestNoValueCanPassForAMember(t *testing.T) {
 				length += more
 			}
 		}
-		if !ended || length != len(data) {
-			t.Fatalf("%s ends after %d bytes", data, length)
+		if !ended || length != len(data) || rows.items != len(page) {
+			t.Fatalf("%s ends after %d bytes and %d rows", data, length, rows.items)
 		}
 		for pad := range blockBytes {
 			agreeWithEncodingJSON(t.Fatalf, fmt.Appendf(nil, `{"data":[%*s%s],"stats":{"state":"]"}}`, pad, "", data))

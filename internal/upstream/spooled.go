@@ -102,9 +102,10 @@ func isStorage(uri, trino string) bool {
 	return err == nil && !strings.EqualFold(to.Host, own.Host) && !strings.Contains(to.Path, "/v1/spooled/")
 }
 
-func (s *Spooled) countRows() (rows int) {
+func (s *Spooled) size() (size ResultSize) {
 	for _, segment := range s.Segments {
-		rows += *segment.Metadata.RowsCount
+		size.Rows += *segment.Metadata.RowsCount
+		size.Bytes += int(segment.Metadata.SegmentSize)
 	}
-	return rows
+	return size
 }

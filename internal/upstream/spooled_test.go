@@ -33,8 +33,8 @@ func TestSegmentsKeepOnlyWhatIsKnownAndLoseTrinosAddress(t *testing.T) {
 	}
 	want := `{"encoding":"json+zstd","segments":[{"type":"inline","data":"AAAA","metadata":{"rowOffset":0,"rowsCount":1,"segmentSize":3,"uncompressedSize":7}},` +
 		`{"type":"spooled","uri":"https://bucket/a?signed","headers":{"key":["k"]},` + counted + `},{"type":"spooled",` + counted + `}]}`
-	if got, _ := json.Marshal(page.Spooled); string(got) != want || page.Data != nil || !page.HasRows() || page.CountRows() != 5 {
-		t.Errorf("got %d rows in %s", page.CountRows(), got)
+	if got, _ := json.Marshal(page.Spooled); string(got) != want || page.Data != nil || !page.HasRows() || page.Size().Rows != 5 {
+		t.Errorf("got %d rows in %s", page.Size().Rows, got)
 	}
 	if last := page.Spooled.Segments[2]; last.Download != "/v1/spooled/download/aZ=" || last.Ack != "/v1/spooled/ack/aZ-_%3D" {
 		t.Errorf("got %+v", last)

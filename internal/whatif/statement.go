@@ -28,8 +28,10 @@ type statement struct {
 // recorded rebuilds the statement of an event, or says why it cannot.
 func recorded(e *search.Fields, placeholders map[string]any) (s statement, whyNot string) {
 	switch {
-	case e.SQL == "" || e.Context == nil && !e.Cut:
+	case e.SQL == "":
 		return s, "the event has no statement"
+	case e.Context == nil && !e.Cut:
+		return s, "the statement was refused unread, or its event was shortened"
 	case e.Cut:
 		return s, "the event was truncated for Loki"
 	case e.Action == string(policy.ImpersonateUser):

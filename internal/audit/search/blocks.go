@@ -13,6 +13,9 @@ import (
 // blocks returns those of a compressed segment that must be read. It may return
 // too many, since each line is still tested, and must never return too few.
 func (f *filter) blocks(s *journal.Summary) journal.Blocks {
+	if f.near != nil {
+		return f.near(s)
+	}
 	if f.count != nil && f.count(s) {
 		return 0
 	}

@@ -68,7 +68,9 @@ func writeText(out *bufio.Writer, f *Found) error {
 	details := []string{audit.Clip(cmp.Or(e.PreparedSQL, e.SQL), maxShownBytes)}
 	switch f.Event {
 	case audit.KindCompletion:
-		heading = append(heading, fmt.Sprint(e.DurationMS, " ms"))
+		if heading = append(heading, fmt.Sprint(e.DurationMS, " ms")); e.RowsReturned > 0 {
+			heading = append(heading, fmt.Sprint("rows: ", e.RowsReturned))
+		}
 	case audit.KindPolicyChange:
 		heading = append(heading, "revision "+e.PolicyRevision, "from "+e.Source)
 	case audit.KindAuthFailure:

@@ -11,14 +11,24 @@ import (
 
 const followEvery = 200 * time.Millisecond
 
+// FromStart has Follow begin with every match.
+const FromStart = -1
+
 // Follow yields the last matches, oldest first, and then each new one until
-// ctx ends. After an error it goes on, if its caller does.
+// ctx ends. After an error among the new ones it goes on, if its caller does.
 func (s *Search) Follow(ctx context.Context, last int) iter.Seq2[*Found, error] {
 	return func(yield func(*Found, error) bool) {
 		places, page, floor, err := s.beginFollowing(ctx, last)
 		if err != nil {
 			yield(nil, err)
 			return
+		}
+		if last == FromStart {
+			for found, err := range s.merge(ctx, places, false) {
+				if !yield(found, err) || err != nil {
+					return
+				}
+			}
 		}
 		for _, found := range slices.Backward(page) {
 			if !yield(found, nil) {
@@ -54,7 +64,9 @@ func (s *Search) Follow(ctx context.Context, last int) iter.Seq2[*Found, error] 
 // beginFollowing returns the feeds' ends, the last matches before those, and
 // the time up to which any others are too old to be shown.
 func (s *Search) beginFollowing(ctx context.Context, last int) (ends []place, page []*Found, floor time.Time, err error) {
-	floor, ends = time.Now(), make([]place, len(s.feeds))
+	if floor, ends = time.Now(), make([]place, len(s.feeds)); last == FromStart {
+		return ends, nil, time.Time{}, nil
+	}
 	for i, in := range s.feeds {
 		if ends[i], err = in.end(); err != nil {
 			return nil, nil, floor, err

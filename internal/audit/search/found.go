@@ -26,6 +26,8 @@ type Fields struct {
 	QueryID        string             `json:"query_id"`
 	State          string             `json:"state"`
 	Error          string             `json:"error"`
+	RowsReturned   int64              `json:"rows_returned"`
+	Returned       string             `json:"returned_only"`
 	DurationMS     int64              `json:"duration_ms"`
 	Source         string             `json:"source"`
 	Summary        string             `json:"summary"`
@@ -34,6 +36,8 @@ type Fields struct {
 	Differences    []audit.Difference `json:"differences"`
 	// Cut is set if it comes from Loki, and is whole only in the journal.
 	Cut bool `json:"cut"`
+
+	masks map[string][]audit.Mask // by the column's full name; nil until it is needed
 }
 
 // Fields decodes the event, once.
@@ -76,8 +80,8 @@ func outcomeOf(r journal.Record) Outcome {
 // others hold the policy's text, what is behind a view, counts of hidden rows,
 // or hashes against which a guess at those could be tested.
 var ownFields = map[string]string{
-	audit.KindDecision:    "allowed reason groups action resource_type resource_id statement sql prepared_sql policy_revision",
-	audit.KindCompletion:  "query_id state error duration_ms",
+	audit.KindDecision:    "allowed reason groups action resource_type resource_id statement sql prepared_sql policy_revision client",
+	audit.KindCompletion:  "query_id state error duration_ms rows_returned bytes_returned",
 	audit.KindAuthFailure: "",
 	audit.KindAdminChange: "action reason sequence approved_by",
 }

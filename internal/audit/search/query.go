@@ -56,6 +56,10 @@ type filter struct {
 	scratch []byte
 	// count is set during a tally. It reports whether it has counted a segment from its summary.
 	count func(*journal.Summary) bool
+	// near, if set, picks the blocks in the query's place.
+	near func(*journal.Summary) journal.Blocks
+	// failures has the queries that returned no row, by request id.
+	failures map[string]*failedQuery
 }
 
 type needle struct {
@@ -187,7 +191,11 @@ func (f *filter) match(found *Found) (*Found, error) {
 		return found, nil
 	}
 	traced := e.SQL != "" && !e.Cut && whole
-	found.Uses = slices.DeleteFunc(e.uses(f.column, traced), func(u ColumnUse) bool {
+	uses := e.uses(f.column, traced)
+	for i := 0; traced && i < len(uses); i++ {
+		f.failures[e.RequestID].amend(&uses[i], e)
+	}
+	found.Uses = slices.DeleteFunc(uses, func(u ColumnUse) bool {
 		parts := schema.SplitName(u.Column)
 		inTable := f.table == nil || len(f.column) > 1 || f.table.matches(strings.TrimSuffix(u.Column, audit.ColumnName("", parts[len(parts)-1])))
 		return !inTable || !u.Use.within(f.Use)

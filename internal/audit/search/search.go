@@ -61,6 +61,8 @@ type Search struct {
 	feeds    []feed
 	replicas []audit.Status
 	seen     recent
+	// consulted is set once the completions have been read for what decisions lack.
+	consulted bool
 
 	damaged, cut int
 	seenCut      recent
@@ -130,7 +132,13 @@ func (s *Search) AddGap(sentence string) { s.gaps = append(s.gaps, sentence) }
 
 // All yields every match, oldest first. An error ends the sequence.
 func (s *Search) All(ctx context.Context) iter.Seq2[*Found, error] {
-	return s.merge(ctx, make([]place, len(s.feeds)), false)
+	return func(yield func(*Found, error) bool) {
+		if err := s.consultCompletions(ctx); err != nil {
+			yield(nil, err)
+			return
+		}
+		s.merge(ctx, make([]place, len(s.feeds)), false)(yield)
+	}
 }
 
 // Last is All for the newest matches, at most MaxPage.
@@ -166,6 +174,9 @@ func (s *Search) Page(ctx context.Context, cursor string, limit int) (page []*Fo
 		if err != nil || json.Unmarshal(text, &from) != nil || from.Source != s.source.id() || len(from.Places) != len(s.feeds) {
 			return nil, "", ErrCursor
 		}
+	}
+	if err := s.consultCompletions(ctx); err != nil {
+		return nil, "", err
 	}
 	return s.page(ctx, from.Places, limit)
 }

@@ -136,7 +136,7 @@ func readsOfACopy() []audit.Event {
 	}
 	return []audit.Event{
 		read("case", "fraud", audit.Sources{Clear: both}),
-		read("plain", "", audit.Sources{Masked: both}, audit.Mask{Column: "recipient", Rule: "rule pii"}),
+		read("plain", "", audit.Sources{Masked: both}, audit.Mask{Column: "recipient", Expression: "NULL", Rule: "rule pii"}),
 	}
 }
 

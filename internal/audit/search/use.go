@@ -14,13 +14,15 @@ type Use string
 
 // The uses. Where several hold, the first counts.
 const (
-	UseDenied   Use = "denied"
-	UseClear    Use = "clear"    // its stored values reach the result, or a written column
-	UseMasked   Use = "masked"   // they do so only through a mask
-	UseFiltered Use = "filtered" // rows are picked, joined, grouped or ordered by it
-	UseWritten  Use = "written"  // values of other columns are written into it
-	UseUnknown  Use = "unknown"  // the event has no lineage
-	UseNamed    Use = "named"    // none of its values goes anywhere
+	UseDenied      Use = "denied"
+	UseClear       Use = "clear"       // its stored values reach the result, or a written column
+	UseConditional Use = "conditional" // they do so through a mask that may leave them as they are
+	UseMasked      Use = "masked"      // they do so only through a mask
+	UseFailed      Use = "failed"      // they would have, but the query returned nothing
+	UseFiltered    Use = "filtered"    // rows are picked, joined, grouped or ordered by it
+	UseWritten     Use = "written"     // values of other columns are written into it
+	UseUnknown     Use = "unknown"     // the event has no lineage for it
+	UseNamed       Use = "named"       // none of its values goes anywhere
 	// UseSeen stands, in a Query, for clear and masked.
 	UseSeen Use = "seen"
 )
@@ -32,9 +34,11 @@ func (u Use) within(want Use) bool {
 	case "":
 		return true
 	case UseSeen:
-		return u == UseClear || u == UseMasked || u == UseUnknown
+		return u.within(UseClear) || u == UseMasked
 	case UseClear:
-		return u == UseClear || u == UseUnknown
+		return u == UseClear || u == UseConditional || u == UseUnknown
+	case UseMasked:
+		return u == UseMasked || u == UseConditional
 	}
 	return u == want
 }
@@ -43,6 +47,8 @@ func (u Use) within(want Use) bool {
 type ColumnUse struct {
 	Column string `json:"column"`
 	Use    Use    `json:"use"`
+	// Why explains a use that is in doubt, or that the query's end has changed.
+	Why string `json:"why,omitempty"`
 	// Outputs are the columns that its values reach. A written one has its table's name.
 	Outputs []string `json:"outputs,omitempty"`
 	// Masks names the rules that masked it.
@@ -68,6 +74,9 @@ func (u ColumnUse) String() string {
 		if len(part.items) > 0 {
 			more = append(more, part.words+strings.Join(part.items, part.between))
 		}
+	}
+	if u.Why != "" {
+		more = append(more, "; "+u.Why)
 	}
 	return text + strings.Join(more, "")
 }
@@ -104,8 +113,10 @@ func (e *Fields) uses(column pattern, traced bool) (uses []ColumnUse) {
 	})
 	mark := func(names []string, use Use, output string) {
 		for _, name := range names {
-			if i, asked := at[name]; asked && uses[i].Use != UseClear {
-				uses[i].Use = use
+			if i, asked := at[name]; asked && uses[i].Use != UseClear && (uses[i].Use != UseConditional || use == UseClear) {
+				if uses[i].Use, uses[i].Why = use, ""; use == UseMasked && e.mayShow(name, names) {
+					uses[i].Use, uses[i].Why = UseConditional, "its mask may give the real value, on some rows or to some callers"
+				}
 			}
 			if i, asked := at[name]; asked && output != "" {
 				uses[i].Outputs = addNew(uses[i].Outputs, output)
@@ -125,14 +136,41 @@ func (e *Fields) uses(column pattern, traced bool) (uses []ColumnUse) {
 			written.GrantedBy = addNew(written.GrantedBy, e.GrantedBy...)
 		}
 	}
+	for _, t := range e.Tables {
+		for i := 0; t.Untraced && len(e.Lineage) > 0 && i < len(t.Columns); i++ {
+			if at, asked := at[audit.ColumnName(t.Name, t.Columns[i])]; asked && uses[at].Use != UseClear {
+				uses[at].Use, uses[at].Why = UseUnknown, "it may have been read, without masks, through the trusted view "+t.Via[len(t.Via)-1]
+			}
+		}
+	}
 	for i := range uses {
 		if u := &uses[i]; !e.Allowed {
 			*u = ColumnUse{Column: u.Column, Use: UseDenied}
 		} else if !traced && u.Use != UseClear {
-			u.Use = UseUnknown
+			u.Use, u.Why = UseUnknown, "the event does not say where its values went"
 		}
 	}
 	return uses
+}
+
+// mayShow reports whether the mask on one of an output's masked sources could give the real value.
+// A source without a mask of its own is under that of a view or a copy, which is among the others.
+func (e *Fields) mayShow(source string, sources []string) bool {
+	if e.masks == nil {
+		e.masks = map[string][]audit.Mask{}
+		for _, t := range e.Tables {
+			for _, mask := range t.Masks {
+				name := audit.ColumnName(t.Name, mask.Column)
+				e.masks[name] = append(e.masks[name], mask)
+			}
+		}
+	}
+	if e.masks[source] != nil {
+		sources = []string{source}
+	}
+	return slices.ContainsFunc(sources, func(name string) bool {
+		return slices.ContainsFunc(e.masks[name], func(mask audit.Mask) bool { return mayShowValue(mask.Expression, mask.Column) })
+	})
 }
 
 // eachCopied visits each column that matches and was read in a copy, with the copy and its column.

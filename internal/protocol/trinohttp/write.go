@@ -47,7 +47,7 @@ func (pw *pageWriter) write(page *execute.Page) {
 	defer page.Release()
 	scratch, _ := scratches.Get().(*[scratchBytes]byte)
 	defer scratches.Put(scratch)
-	tail := appendTail(scratch[:0], page)
+	tail := appendTail(pw.appendNext(scratch[:0], page), page)
 	if page.Spooled != nil {
 		page.Data = pw.endpoint.spooledData(pw.endpoint.baseURL(pw.r), page)
 	}
@@ -98,9 +98,6 @@ func (pw *pageWriter) appendHead(b []byte, page *execute.Page, hasRows bool) []b
 	if page.PartialCancel != nil {
 		b = pw.endpoint.appendLink(append(b, `","partialCancelUri":"`...), base, stageRoute, page.PartialCancel)
 	}
-	if page.Next != nil {
-		b = pw.endpoint.appendLink(append(b, `","nextUri":"`...), base, pageRoute, page.Next)
-	}
 	if b = append(b, '"'); page.Columns != nil {
 		b = append(append(b, `,"columns":`...), page.Columns...)
 	}
@@ -108,6 +105,14 @@ func (pw *pageWriter) appendHead(b []byte, page *execute.Page, hasRows bool) []b
 		b = append(b, `,"data":`...)
 	}
 	return b
+}
+
+// appendNext appends the link to the next page. It comes after the rows, since it holds their count.
+func (pw *pageWriter) appendNext(b []byte, page *execute.Page) []byte {
+	if page.Next == nil {
+		return b
+	}
+	return append(pw.endpoint.appendLink(append(b, `,"nextUri":"`...), pw.endpoint.baseURL(pw.r), pageRoute, page.Next), '"')
 }
 
 // begin sets the headers of a page.
