@@ -2,9 +2,11 @@ package main
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"net/http"
 	"sync/atomic"
 	"time"
@@ -48,8 +50,12 @@ func runStatement(ctx context.Context, client *testbed.Client, sql string) (size
 			return 0, err
 		}
 		size += len(reply.Body)
-		head, _, hasRows := bytes.Cut(reply.Body, []byte(`"data":`))
-		switch _, next, goesOn := bytes.Cut(head, []byte(`"nextUri":"`)); {
+		head, rest, hasRows := bytes.Cut(reply.Body, []byte(`"data":`))
+		_, next, goesOn := bytes.Cut(head, []byte(`"nextUri":"`))
+		if !goesOn { // the gateway has it after the rows
+			_, next, goesOn = bytes.Cut(rest[max(len(rest)-8<<10, 0):], []byte(`"nextUri":"`))
+		}
+		switch {
 		case goesOn:
 			next, _, _ = bytes.Cut(next, []byte(`"`))
 			link = string(next)
@@ -150,6 +156,9 @@ func (b *bench) largeResults(ctx context.Context) error {
 		gateway, err := b.sideBySide(ctx, test.row, test.pages, megabyte/(len(test.row(13))+1), func(bare, governed, _ *testbed.Client) error {
 			bare.HTTP = &http.Client{Transport: test.via}
 			governed.HTTP = bare.HTTP
+			if size, err := runQuery(ctx, governed); err != nil || size < test.pages*megabyte*9/10 {
+				return fmt.Errorf("the client read only %d bytes: %w", size, cmp.Or(err, io.ErrUnexpectedEOF))
+			}
 			ofBare, ofGateway, err := inTurns(test.rounds, bare, governed, speed)
 			if err == nil {
 				b.show("bare httputil.ReverseProxy", ofBare, "MB/s")

@@ -104,3 +104,29 @@ func TestTheRecordOfAQuery(t *testing.T) {
 		t.Errorf("got %s", tail.Log())
 	}
 }
+
+// The link of a statement that has waited keeps leading to its latest page.
+func TestAnOldLinkDoesNotResetTheCountOfRows(t *testing.T) {
+	t.Parallel()
+	r := startRuled(t, "roles: {open: {can: [select], scope: [tpch.*.*], max_concurrent_queries: 1, max_rows: 55000}}\n")
+	ann := r.person("ann", "open")
+	holder, err := ann.Submit(t.Context(), "SELECT 1")
+	noError(t, err)
+	waiting, err := ann.Submit(t.Context(), "TABLE tpch.tiny.lineitem")
+	noError(t, err)
+	_, err = ann.Finish(t.Context(), holder)
+	noError(t, err)
+	for page := waiting; page.Error == nil; {
+		page = waiting
+		for i := 0; i < 3 && page.Error == nil; i++ { // back to the latest page, and one further
+			if page.NextURI == "" {
+				t.Fatal("all rows were read")
+			}
+			page, err = ann.Fetch(t.Context(), page.NextURI)
+			noError(t, err)
+		}
+		if page.Error != nil {
+			mentions(t, page.Error.Message, "max_rows")
+		}
+	}
+}

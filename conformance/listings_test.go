@@ -177,3 +177,14 @@ func TestAConditionOnTheSessionHidesNoNameFromThePolicy(t *testing.T) {
 	gets(t, ann, "SELECT column_name FROM tpch.information_schema.columns WHERE table_name = 'region' AND "+
 		"(column_name = 'name' OR TIMESTAMP '2020-01-01 09:00' = TIMESTAMP '2020-01-01 00:00 UTC') ORDER BY 1", "name", "regionkey")
 }
+
+// Trino's memory connector gives all its columns for each schema that a condition names.
+func TestAListingOfSeveralSchemasHasEachColumnOnce(t *testing.T) {
+	t.Parallel()
+	one, two := testbed.Schema(t, "memory"), testbed.Schema(t, "memory")
+	for _, name := range []string{one, two} {
+		testbed.Direct(t).Must(t, "CREATE TABLE memory."+name+".t (id integer)")
+	}
+	g := testbed.StartGateway(t, testbed.GatewayOptions{Governance: "version: 1\nroles: {both: {can: [select], scope: [memory." + one + ".*, memory." + two + ".*]}}\n"})
+	gets(t, g.Client("ann", "both"), "SELECT column_name FROM memory.information_schema.columns WHERE table_name LIKE 't'", "id", "id")
+}

@@ -82,7 +82,11 @@ func printTable(table audit.Table) {
 	row("  through", table.Via...)
 	row("  copied from", table.CopiedFrom...)
 	row("  granted by", table.GrantedBy...)
-	row("  columns", strings.Join(table.Columns, ", "))
+	if table.Untraced {
+		row("  columns", "any, since the view is trusted")
+	} else {
+		row("  columns", strings.Join(table.Columns, ", "))
+	}
 	for _, mask := range table.Masks {
 		row("  mask", mask.Column+": "+mask.Expression+from(mask.Rule))
 	}

@@ -139,10 +139,10 @@ func (p *Pipeline) next(ctx context.Context, c *Cursor, relay func(*Page) io.Wri
 // returnedBy says what a query has given its caller if Trino's error at c is known to have come before any row.
 // Trino serves running pages only in their order, so c has counted all. But a link of the queue can be used again later.
 func (p *Pipeline) returnedBy(r *run, c *Cursor, e *failure.Error) string {
-	switch {
-	case c.state.Bytes > 0, c.link.IsQueued() && (!r.own || p.replicas != nil || r.snapshot().mayHaveRows):
+	switch seen := r.snapshot(); {
+	case seen.returned.Bytes > 0, c.link.IsQueued() && (!r.own || p.replicas != nil || seen.mayHaveRows):
 		return ""
-	case e.Line > 0, strings.EqualFold(e.Message, "Division by zero"): // not by its name, which fail() can give any message
+	case e.Line > 0, e.Message == "Division by zero": // not by its name, which fail() can give any message
 		return audit.ReturnedNothing
 	}
 	return audit.ReturnedError
@@ -201,6 +201,7 @@ func (p *Pipeline) fetch(ctx context.Context, r *run, c *Cursor, relay func(*Pag
 	if why == nil && err == nil && (page.HasRows() || page.Error != nil) && !c.state.HasEffect {
 		why = p.confirmer.checkCopies(ctx, r, c) // only now, since the page may hold what was written while it was awaited
 	}
+	at := c
 	if why == nil && err == nil {
 		c, why = c.past(page, confirmed)
 		if dependsOnData(page) {
@@ -211,7 +212,8 @@ func (p *Pipeline) fetch(ctx context.Context, r *run, c *Cursor, relay func(*Pag
 		page.Release()
 		return nil, c, why, err
 	}
-	r.served(c, page.Stats)
+	r.served(at, page.Stats)
+	r.update(func(seen *progress) { seen.count(c) })
 	return page, c, nil, nil
 }
 

@@ -80,10 +80,10 @@ func (r *run) isQuiet() bool {
 	return !seen.waits && time.Since(seen.touched) >= quietAfter
 }
 
-// served takes the cursor as it is after the page.
+// served notes the page at c. The run's cursor can be given out again, so its counts must go with its link.
 func (r *run) served(c *Cursor, stats upstream.Stats) {
 	r.update(func(p *progress) {
-		p.count(c)
+		p.cursor.state.Rows, p.cursor.state.Bytes = c.state.Rows, c.state.Bytes
 		p.cursor.link, p.fetched, p.touched, p.outageSince = c.link, true, time.Now(), time.Time{}
 		p.finished, p.rows, p.bytes = stats.State == upstream.Finished, stats.ProcessedRows, stats.ProcessedBytes
 	})

@@ -30,7 +30,7 @@ func (p *Planner) Refused(req Request, snapshot *policy.Snapshot, refusal *failu
 		Action: string(policy.ExecuteQuery), ResourceType: "query", Reason: refusal.Message,
 		SQL: audit.Clip(req.SQL, maxUnreadSQL), Client: clientOf(req.Session),
 	}
-	if p.cfg.Audit.OmitLiterals || mentionsSecret(d.SQL) {
+	if p.cfg.Audit.OmitLiterals || mentionsSecret(d.SQL) || req.LongestPrepared() > 0 { // which may name what the values are
 		d.SQL = syntax.BlankLiterals(d.SQL)
 	}
 	return &Plan{Refusal: refusal, Snapshot: snapshot, Decision: d}

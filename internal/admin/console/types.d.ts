@@ -47,12 +47,12 @@ declare namespace Api {
 
   // The API passes audit events on as they were recorded, so it has no schema for them.
   interface Rule { column?: string; expression: string; rule?: string }
-  interface Read { name: string; via?: string[]; columns?: string[]; masks?: Rule[]; filters?: Rule[]; overrides?: string[]; granted_by?: string[]; searched?: string[]; copied_from?: string[] }
+  interface Read { name: string; via?: string[]; columns?: string[]; masks?: Rule[]; filters?: Rule[]; overrides?: string[]; granted_by?: string[]; searched?: string[]; copied_from?: string[]; untraced?: boolean }
   interface Decision {
     event_id?: string; timestamp?: string; request_id: string; subject_id: string; actor_id?: string; client_ip?: string; groups?: string[] | null;
     purpose?: string; source_service?: string;
     allowed: boolean; reason: string; detail?: string; action: string; resource_id?: string; policy_revision?: string;
-    sql?: string; prepared_sql?: string; rewritten_sql?: string; tables?: Read[];
+    sql?: string; prepared_sql?: string; rewritten_sql?: string; tables?: Read[]; client?: { source?: string };
   }
 }
 

@@ -8,13 +8,15 @@ import (
 
 	"sluice/internal/audit"
 	"sluice/internal/audit/journal"
+	"sluice/internal/budget"
 )
 
 // A decision does not know Trino's id of its query, or how that ended. This file reads both from the completions, before a search starts.
 
 const (
 	// maxFailures bounds the memory for them. A failure that is left out counts as seen.
-	maxFailures = 200_000
+	maxFailures  = 200_000
+	failureBytes = 160
 	// failureDelay is how long after the end of a search's period a query of it may fail.
 	failureDelay = time.Hour
 )
@@ -27,6 +29,9 @@ func (s *Search) consultCompletions(ctx context.Context) error {
 	s.consulted = true
 	if err := s.findRequest(ctx); err != nil || s.filter.column == nil {
 		return err
+	}
+	if s.filter.Own != nil && s.filter.Audits == nil { // whose events lack their lineage
+		return nil
 	}
 	return s.findFailures(ctx)
 }
@@ -95,7 +100,7 @@ func (s *Search) findFailures(ctx context.Context) error {
 		if e.Returned != "" {
 			s.filter.failures[e.RequestID] = &failedQuery{e.Error, e.Returned}
 		}
-		return len(s.filter.failures) < maxFailures
+		return len(s.filter.failures) < maxFailures && budget.Grow(ctx, failureBytes) == nil // the search then fails as it starts
 	})
 }
 

@@ -64,6 +64,9 @@ func (s *Search) Follow(ctx context.Context, last int) iter.Seq2[*Found, error] 
 // beginFollowing returns the feeds' ends, the last matches before those, and
 // the time up to which any others are too old to be shown.
 func (s *Search) beginFollowing(ctx context.Context, last int) (ends []place, page []*Found, floor time.Time, err error) {
+	if err := s.findRequest(ctx); err != nil {
+		return nil, nil, floor, err
+	}
 	if floor, ends = time.Now(), make([]place, len(s.feeds)); last == FromStart {
 		return ends, nil, time.Time{}, nil
 	}

@@ -37,7 +37,7 @@ type Fields struct {
 	// Cut is set if it comes from Loki, and is whole only in the journal.
 	Cut bool `json:"cut"`
 
-	masks map[string][]audit.Mask // by the column's full name; nil until it is needed
+	showing map[string]bool // for each masked column, whether it may show through; nil until it is needed
 }
 
 // Fields decodes the event, once.

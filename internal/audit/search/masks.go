@@ -11,7 +11,17 @@ import (
 // It goes by the recorded text, and says yes unless each way from the column to the result is known to hide it.
 func mayShowValue(mask, column string) bool {
 	parsed, err := syntax.ParseExpression(mask)
-	return err != nil || passesOn(parsed.Expr, column)
+	if err != nil {
+		return true
+	}
+	parts := 0
+	syntax.Inspect(parsed.Expr, func(n syntax.Node) bool {
+		if call, ok := n.(*syntax.FunctionCall); ok && keepsLittle(call.Name.Parts[0].Name, call.Args) {
+			parts++
+		}
+		return true
+	})
+	return parts > 1 || passesOn(parsed.Expr, column) // several may add up to the whole
 }
 
 var hidingFunctions = []string{

@@ -93,7 +93,7 @@ func (e *Fields) uses(column pattern, traced bool) (uses []ColumnUse) {
 		return &uses[at[name]]
 	}
 	for _, t := range e.Tables {
-		if !column[:last].matches(t.Name) {
+		if t.Untraced || !column[:last].matches(t.Name) {
 			continue
 		}
 		columns := t.Columns
@@ -136,13 +136,7 @@ func (e *Fields) uses(column pattern, traced bool) (uses []ColumnUse) {
 			written.GrantedBy = addNew(written.GrantedBy, e.GrantedBy...)
 		}
 	}
-	for _, t := range e.Tables {
-		for i := 0; t.Untraced && len(e.Lineage) > 0 && i < len(t.Columns); i++ {
-			if at, asked := at[audit.ColumnName(t.Name, t.Columns[i])]; asked && uses[at].Use != UseClear {
-				uses[at].Use, uses[at].Why = UseUnknown, "it may have been read, without masks, through the trusted view "+t.Via[len(t.Via)-1]
-			}
-		}
-	}
+	uses = append(uses, e.untraced(column)...)
 	for i := range uses {
 		if u := &uses[i]; !e.Allowed {
 			*u = ColumnUse{Column: u.Column, Use: UseDenied}
@@ -153,24 +147,40 @@ func (e *Fields) uses(column pattern, traced bool) (uses []ColumnUse) {
 	return uses
 }
 
+// untraced returns a use of its own for each column behind a trusted view, beside any other use of that column.
+func (e *Fields) untraced(column pattern) (uses []ColumnUse) {
+	for _, t := range e.Tables {
+		for i := 0; t.Untraced && i < len(t.Columns); i++ {
+			u := ColumnUse{Column: audit.ColumnName(t.Name, t.Columns[i]), Use: UseNamed}
+			if !column.matches(u.Column) {
+				continue
+			}
+			if len(e.Lineage) > 0 {
+				u.Use, u.Why = UseUnknown, "it may have been read, without masks, through the trusted view "+t.Via[len(t.Via)-1]
+			}
+			e.explain(&u, t, t.Columns[i])
+			uses = append(uses, u)
+		}
+	}
+	return uses
+}
+
 // mayShow reports whether the mask on one of an output's masked sources could give the real value.
 // A source without a mask of its own is under that of a view or a copy, which is among the others.
 func (e *Fields) mayShow(source string, sources []string) bool {
-	if e.masks == nil {
-		e.masks = map[string][]audit.Mask{}
+	if e.showing == nil {
+		e.showing = map[string]bool{}
 		for _, t := range e.Tables {
 			for _, mask := range t.Masks {
 				name := audit.ColumnName(t.Name, mask.Column)
-				e.masks[name] = append(e.masks[name], mask)
+				e.showing[name] = e.showing[name] || mayShowValue(mask.Expression, mask.Column)
 			}
 		}
 	}
-	if e.masks[source] != nil {
-		sources = []string{source}
+	if shows, hasOwn := e.showing[source]; hasOwn {
+		return shows
 	}
-	return slices.ContainsFunc(sources, func(name string) bool {
-		return slices.ContainsFunc(e.masks[name], func(mask audit.Mask) bool { return mayShowValue(mask.Expression, mask.Column) })
-	})
+	return slices.ContainsFunc(sources, func(name string) bool { return e.showing[name] })
 }
 
 // eachCopied visits each column that matches and was read in a copy, with the copy and its column.

@@ -10,13 +10,14 @@ import (
 
 func TestWhichMasksMayShowAValue(t *testing.T) {
 	for mask, want := range map[string]bool{
-		`IF(manager = current_user, "ssn")`:               true,
-		`CASE WHEN region = 'EU' THEN '***' ELSE ssn END`: true,
-		`coalesce(nullif(SSN, ''), 'none')`:               true,
-		`regexp_replace(ssn, '\d{3}', 'x')`:               true,
-		`substr(ssn, 1, IF(current_user = 'ann', 99, 0))`: true,
-		`substr(ssn, 2)`:        true,
-		`lake.util.sha256(ssn)`: true,
+		`IF(manager = current_user, "ssn")`:                    true,
+		`CASE WHEN region = 'EU' THEN '***' ELSE ssn END`:      true,
+		`coalesce(nullif(SSN, ''), 'none')`:                    true,
+		`regexp_replace(ssn, '\d{3}', 'x')`:                    true,
+		`substr(ssn, 1, IF(current_user = 'ann', 99, 0))`:      true,
+		`substr(ssn, 1, 4) || substr(ssn, 5, 4)`:               true,
+		`substr(ssn, 2)`:                                       true,
+		`lake.util.sha256(ssn)`:                                true,
 		`(SELECT IF(count(*) > 0, ssn) FROM lake.hr.entitled)`: true,
 		`concealed <by policy.env`:                             true,
 		`NULL`:                                                 false,

@@ -22,7 +22,7 @@ export function decisionDetail(d) {
     h("div", { class: "badges" }, outcomeBadge(d), protections(d)),
     !d.allowed && notice(d.reason, "bad"),
     facts({
-      User: d.subject_id, Through: d.actor_id, Client: d.source_service, Purpose: d.purpose, Groups: !!d.groups?.length && badges(d.groups), Action: d.action, Cause: d.detail,
+      User: d.subject_id, Through: d.actor_id, Client: d.source_service, Tool: d.client?.source, Purpose: d.purpose, Groups: !!d.groups?.length && badges(d.groups), Action: d.action, Cause: d.detail,
       Time: d.timestamp && clock(d.timestamp), Request: d.timestamp && code(d.request_id), Policy: d.policy_revision && code(d.policy_revision),
     }),
     statement("Statement", d.sql), statement("Prepared as", d.prepared_sql), statement("Rewritten for Trino", d.rewritten_sql),
@@ -37,7 +37,8 @@ function read(table) {
   const rules = (/** @type {Api.Rule[] | undefined} */ list) => list?.map((r) =>
     h("div", {}, r.column && code(`${r.column} → `), sql(r.expression), h("small", {}, muted(r.rule))));
   return h("div", { class: "read" }, h("h3", {}, code(table.name)), facts({
-    Through: table.via?.join(" → "), Columns: table.columns && badges(table.columns), "Allowed by": table.granted_by?.join(", "),
+    Through: table.via?.join(" → "), Columns: table.untraced ? "Any, since the view is trusted" : table.columns && badges(table.columns),
+    "Allowed by": table.granted_by?.join(", "),
     "Inherits from": table.copied_from?.join(", "), "Real values searched": table.searched && badges(table.searched, "warn"),
     Masks: rules(table.masks), Filters: rules(table.filters), Overrides: table.overrides && badges(table.overrides, "warn"),
   }));
