@@ -55,11 +55,12 @@ func digestByCLI(t *testing.T, at server, encoding, query string) (d digest) {
 
 func digestByJDBC(t *testing.T, at server, encoding, query string) digest {
 	_, address, _ := strings.Cut(at.url, "://")
-	settings := "?user=ann&encoding=" + encoding
-	if at.token != "" {
+	settings, forAcknowledgements := "?user=ann&encoding="+encoding, "0"
+	if at.token != "" { // it is not being timed
+		forAcknowledgements = "3000"
 		settings += "&SSL=true&SSLTrustStorePath=" + at.ca + "&accessToken=" + at.token
 	}
-	return printedDigest(t, jdbc(t, "Digest.java", "jdbc:trino://"+address+settings, query))
+	return printedDigest(t, jdbc(t, "Digest.java", "jdbc:trino://"+address+settings, query, forAcknowledgements))
 }
 
 func digestByPython(t *testing.T, at server, encoding, query string) digest {

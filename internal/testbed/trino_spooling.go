@@ -35,6 +35,9 @@ func SpoolingTrino(t testing.TB, mode string) (trino *TrinoServer, storageURL st
 		check(t, err)
 		config := string(text) + "\nprotocol.spooling.enabled=true\nprotocol.spooling.retrieval-mode=" + mode +
 			"\nprotocol.spooling.shared-secret-key=" + strings.Repeat("A", 43) + "=\n"
+		if mode == "WORKER_PROXY" { // each node inlines its own first rows
+			config += "protocol.spooling.inlining.max-rows=1000\n"
+		}
 		if coordinator != nil {
 			config = strings.NewReplacer("coordinator=true", "coordinator=false", s.URL, coordinator.URL).Replace(config)
 			s.ready = coordinator.ready
