@@ -4,6 +4,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -32,6 +33,9 @@ roles:
   maker: {can: [select, modify, create], scope: [memory.` + schema + `.*]}
   reader: {can: [select], masks: [{column: memory.` + schema + `.people.ssn, mask: redact}]}
 `})
+	config, err := os.ReadFile(g.Path("gateway.yaml"))
+	noError(t, err)
+	g.Replace(t, "gateway.yaml", regexp.MustCompile(`(?m)^ *lookup_timeout:.*\n`).ReplaceAllString(string(config), "")) // which that release lacks
 	current := g.Binary
 	g.Binary = buildRelease(t, firstRelease)
 	noError(t, g.Start(t.Context()))

@@ -38,7 +38,7 @@ type job struct {
 	turnBegan         time.Time
 	turnLimit         *time.Timer
 	computed          time.Duration // in all its turns
-	refusal           error // once set, the answer to everything
+	refusal           error         // once set, the answer to everything
 	ended             bool
 }
 

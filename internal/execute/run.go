@@ -90,8 +90,8 @@ func (r *run) served(c *Cursor, stats upstream.Stats) {
 }
 
 // count takes what a cursor knows of the result, which other gateways may have served.
-func (p *progress) count(c *Cursor) {
-	p.returned = upstream.ResultSize{Rows: max(p.returned.Rows, c.state.Rows), Bytes: max(p.returned.Bytes, c.state.Bytes)}
+func (seen *progress) count(c *Cursor) {
+	seen.returned = upstream.ResultSize{Rows: max(seen.returned.Rows, c.state.Rows), Bytes: max(seen.returned.Bytes, c.state.Bytes)}
 }
 
 // outage notes that Trino has not answered, and returns for how long that has been so.

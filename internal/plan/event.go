@@ -24,13 +24,13 @@ type recorder struct{ *planning }
 const maxUnreadSQL = 64 << 10
 
 // Refused returns the plan of a statement that is turned down unread.
-func (p *Planner) Refused(req Request, snapshot *policy.Snapshot, refusal *failure.Error) *Plan {
+func (pl *Planner) Refused(req Request, snapshot *policy.Snapshot, refusal *failure.Error) *Plan {
 	d := audit.Decision{
 		Subject: req.Subject(), Policy: snapshot.Name(), PolicyRevision: snapshot.Revision(), Groups: req.Caller.Groups,
 		Action: string(policy.ExecuteQuery), ResourceType: "query", Reason: refusal.Message,
 		SQL: audit.Clip(req.SQL, maxUnreadSQL), Client: clientOf(req.Session),
 	}
-	if p.cfg.Audit.OmitLiterals || mentionsSecret(d.SQL) || req.LongestPrepared() > 0 { // which may name what the values are
+	if pl.cfg.Audit.OmitLiterals || mentionsSecret(d.SQL) || req.LongestPrepared() > 0 { // which may name what the values are
 		d.SQL = syntax.BlankLiterals(d.SQL)
 	}
 	return &Plan{Refusal: refusal, Snapshot: snapshot, Decision: d}
