@@ -90,7 +90,7 @@ func TestExampleOfABank(t *testing.T) {
 		}
 		readers := run("audit", "search", "--column", "iceberg.core.customers.email", "--use", "clear", "--summary", "--format", "csv")
 		if !slices.ContainsFunc(strings.Split(readers, "\n"), func(row string) bool {
-			return strings.HasPrefix(row, "ivy,") && strings.HasSuffix(row, e.own("iceberg.work.mailing.recipient"))
+			return strings.HasPrefix(row, "ivy,") && strings.Contains(row, ","+e.own("iceberg.work.mailing.recipient")+",")
 		}) || strings.Contains(readers, "\nann,") {
 			t.Errorf("got\n%s", readers)
 		}

@@ -104,6 +104,7 @@ func TestATokenWithoutTheGroupsClaimWorksAndIsToldSo(t *testing.T) {
 		mentions(t, string(printed), warning)
 	}
 
+	s.as(scoring.Alice).Must(t, `GRANT "akko-analyst" TO USER zoe`)
 	s.as(scoring.Alice).Must(t, "GRANT SELECT ON "+s.Table()+" TO USER zoe")
 	s.WithToken(token).Must(t, count)
 }

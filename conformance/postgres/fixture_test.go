@@ -22,6 +22,7 @@ import (
 const governance = `version: 1
 roles:
   admin: {level: 5, unrestricted: true}
+  guest: {level: 1, can: [select, modify]}
   analyst:
     level: 1
     can: [select, create, modify]

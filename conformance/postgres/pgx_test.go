@@ -320,7 +320,7 @@ func auditEvents(t *testing.T, w *world, conn *pgx.Conn) {
 	// What is left is the same for one statement, whenever it runs.
 	lasting := func(event testbed.Event) (fields map[string]any) {
 		noError(t, json.Unmarshal([]byte(event.JSON), &fields))
-		for name := range strings.FieldsSeq("timestamp event_id request_id query_id latency_ms duration_ms cached seq prev_hash hash rows_scanned bytes_scanned") {
+		for name := range strings.FieldsSeq("timestamp event_id request_id query_id latency_ms duration_ms cached seq prev_hash hash rows_scanned bytes_scanned client") {
 			delete(fields, name)
 		}
 		return fields

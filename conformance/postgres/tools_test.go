@@ -159,7 +159,7 @@ func metabase(t *testing.T, p pair) {
 		from (select schemaname, tablename as name from pg_catalog.pg_tables union select schemaname, matviewname from pg_catalog.pg_matviews) o
 		where o.schemaname = current_schema() and pg_catalog.has_schema_privilege(current_user, o.schemaname, 'usage'))
 		select held.* from held order by 1`
-	admin, reader := p.connect(t, "admin"), connect(t, p.url("rita", p.Issuer.Token("rita")))
+	admin, reader := p.connect(t, "admin"), connect(t, p.url("rita", p.Issuer.Token("rita", "guest")))
 	converse(t, admin, `GRANT SELECT ON people TO USER rita; GRANT INSERT ON "own_events-1" TO USER rita`, "GRANT; GRANT")
 	converse(t, reader, privileges, "own_events-1|f|t; people|t|f; SELECT 2")
 	converse(t, p.endpoint,
@@ -193,7 +193,7 @@ func grafana(t *testing.T, p pair) {
 		"BEGIN; SET LOCAL search_path = ''; "+tablePicker+"; "+columnPicker("$mem.people")+"; COMMIT",
 		`SELECT parse_ident(' A . "b.""C" '), string_to_array('', ','), string_to_array('a,,b', ','), string_to_array('ab', ''), string_to_array('aé', NULL),
 			array_lower('{}'::int[], 1), format('%s%%%s %I %s', NULL, 1, 'a"b', true), format(NULL, 1)`,
-		`SELECT parse_ident('a.') -- fails`, `SELECT format('%I', NULL), version() -- fails`, `SELECT format('%s'), version() -- fails`,
+		`SELECT parse_ident('a.') -- fails`, `SELECT format('%I', NULL), version() -- fails`, `SELECT format('%s %s', 1), version() -- fails`,
 
 		// What its macros write. The session is not in UTC, so a timestamp with a zone differs from one without.
 		`SELECT (floor(extract(epoch from seen) / 300) * 300)::float8 AS "time", (floor(EXTRACT(EPOCH FROM instant) / 300) * 300)::float8, sum(value)

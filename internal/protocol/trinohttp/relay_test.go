@@ -39,7 +39,8 @@ func TestRowsReachTheClientBeforeTrinoHasSentThemAll(t *testing.T) {
 	close(taken)
 	whole := string(early) + string(must(io.ReadAll(reply.Body)))
 	tap.set(nil)
-	if !strings.HasSuffix(whole, `"data":`+rows+`["z"]],"stats":{"state":"RUNNING"},"warnings":[]}`) || strings.Contains(whole, "surprise") || strings.Contains(whole, "//trino") {
+	if !strings.Contains(whole, `"data":`+rows+`["z"]],"nextUri":"`) || !strings.HasSuffix(whole, `","stats":{"state":"RUNNING"},"warnings":[]}`) ||
+		strings.Contains(whole, "surprise") || strings.Contains(whole, "//trino") {
 		t.Errorf("got %.600s…%s", whole, whole[len(whole)-200:])
 	}
 }
