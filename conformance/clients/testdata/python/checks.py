@@ -68,7 +68,7 @@ class Statements(unittest.TestCase):
         self.assertEqual(rows, [[hashed("amelie")]])
 
     def test_a_refusal_is_an_error_of_the_usual_class(self):
-        with engine.connect() as connection, self.assertRaisesRegex(sa.exc.ProgrammingError, "PERMISSION_DENIED.*cvv"):
+        with engine.connect() as connection, self.assertRaisesRegex(sa.exc.ProgrammingError, "PERMISSION_DENIED.*columns that you may not read"):
             connection.exec_driver_sql("SELECT * FROM transactions")
 
 
