@@ -387,7 +387,7 @@ first_match:
   catalogs: [{can: [write]}]
   functions: [{can: [execute]}]
   procedures: [{can: [execute]}]
-  tables: [{user: owner, can: [select, own]}, {user: reader, can: [select], deny_columns: [ssn]}]
+  tables: [{user: owner, can: [select, own]}, {user: reader, can: [select], deny_columns: [ssn]}, {user: keeper, name: items, can: [own]}]
 `})
 	changes := fmt.Sprintf("SELECT id FROM TABLE(iceberg.system.table_changes('%s', 'people', %s))", in, strings.Join(snapshots, ", "))
 	unregister := "CALL iceberg.system.unregister_table(table_name => 'PEOPLE', schema_name => '" + in + "')"
@@ -396,6 +396,8 @@ first_match:
 		failsWith(t, g.Client(user).Query(t, unregister), "PERMISSION_DENIED", "Cannot drop table")
 	}
 	failsWith(t, g.Client("owner").Query(t, "CALL iceberg.system.unregister_table('"+in+"', 'peo' || 'ple')"), "NOT_SUPPORTED", "plain strings")
+	// Trino keeps the dot of İ, so that is another table than items.
+	failsWith(t, g.Client("keeper").Query(t, "CALL iceberg.system.unregister_table('"+in+"', 'İTEMS')"), "PERMISSION_DENIED", "Cannot drop table")
 	gets(t, g.Client("owner"), changes, "5")
 	g.Client("owner").Must(t, unregister)
 }

@@ -95,7 +95,7 @@ func (p *protector) decideCall(call *resolve.Call, via route, whole *rewrite.Gua
 	}
 	switch {
 	case err == nil && verdict.Allowed && isTable && !via.asDefiner:
-		return p.requireForRoutine(name, invocation.Args, p.st.ConstantText)
+		return p.requireForRoutine(name, invocation.Args)
 	case err != nil || verdict.Allowed:
 		return err
 	case verdict.Null && !isTable:

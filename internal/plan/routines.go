@@ -3,7 +3,6 @@ package plan
 import (
 	"cmp"
 	"slices"
-	"strings"
 
 	"sluice/internal/policy"
 	"sluice/internal/schema"
@@ -32,18 +31,18 @@ var routineNeeds = map[string][]operation{
 // isWrittenForTrino reports whether the policy is Rego for the OPA plugin, or has entries as rules.json does.
 func (ac *access) isWrittenForTrino() bool { return !ac.usesGrants() || ac.snapshot.Uses().FirstMatch }
 
-// requireForRoutine asks what the routine itself would. text reads a constant argument.
-func (p *protector) requireForRoutine(routine schema.Name, args []syntax.Expr, text func(syntax.Expr) (string, bool)) error {
+// requireForRoutine asks what the routine itself would.
+func (p *protector) requireForRoutine(routine schema.Name, args []syntax.Expr) error {
 	needs := routineNeeds[routine.Object]
 	if routine.Schema != "system" || needs == nil || !p.isWrittenForTrino() || !p.restricted {
 		return nil
 	}
-	in, hasSchema := textArgument(args, text, 0, "schema_name", "schema")
-	object, hasTable := textArgument(args, text, 1, "table_name", "table")
+	in, hasSchema := p.st.textArgument(args, 0, "schema_name", "schema")
+	object, hasTable := p.st.textArgument(args, 1, "table_name", "table")
 	if !hasSchema || !hasTable || in == "" || object == "" {
 		return p.st.unsupported("%s needs its schema and table as plain strings, so that the gateway can check your rights to that table", routine.Object)
 	}
-	name := schema.Name{Catalog: routine.Catalog, Schema: strings.ToLower(in), Object: strings.ToLower(object)}
+	name := schema.Name{Catalog: routine.Catalog, Schema: syntax.Fold(in), Object: syntax.Fold(object)}
 	for _, need := range needs {
 		action := policy.Action{Operation: need.op, Resource: table(name)}
 		if need == selects {
@@ -61,7 +60,7 @@ func (p *protector) requireForRoutine(routine schema.Name, args []syntax.Expr, t
 }
 
 // textArgument returns the one argument that is in that place, or has one of those names.
-func textArgument(args []syntax.Expr, text func(syntax.Expr) (string, bool), place int, names ...string) (string, bool) {
+func (st *statement) textArgument(args []syntax.Expr, place int, names ...string) (string, bool) {
 	var found []syntax.Expr
 	for i, arg := range args {
 		if argument, isNamed := arg.(*syntax.NamedArgument); isNamed && slices.Contains(names, argument.Name.Name) {
@@ -73,5 +72,5 @@ func textArgument(args []syntax.Expr, text func(syntax.Expr) (string, bool), pla
 	if len(found) != 1 {
 		return "", false
 	}
-	return text(found[0])
+	return st.ConstantText(found[0])
 }

@@ -18,7 +18,7 @@ var killQuery = schema.Name{Catalog: "system", Schema: "runtime", Object: "kill_
 func (h calls) call(n *syntax.Call) handler {
 	execute := h.requiring(operation{policy.ExecuteProcedure, "execute procedure"}, asFunction)
 	if h.st.Object != killQuery {
-		onTable := func() error { return h.guards.requireForRoutine(h.st.Object, n.Args, h.st.ConstantText) }
+		onTable := func() error { return h.guards.requireForRoutine(h.st.Object, n.Args) }
 		return handler{authorize: func() error { return inOrder(execute, onTable) }, check: none, complete: none, redefines: anything}
 	}
 	return handler{
@@ -28,7 +28,7 @@ func (h calls) call(n *syntax.Call) handler {
 }
 
 func (h calls) authorizeKill(n *syntax.Call) error {
-	id, ok := textArgument(n.Args, h.st.ConstantText, 0, "query_id")
+	id, ok := h.st.textArgument(n.Args, 0, "query_id")
 	if !ok {
 		return h.st.unsupported("kill_query needs its query_id as a plain string, so that the gateway can tell whose query it is")
 	}
