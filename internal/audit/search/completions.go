@@ -78,7 +78,7 @@ func (s *Search) findRequest(ctx context.Context) error {
 	if f, err = newFilter(q); err != nil {
 		return err
 	}
-	f.count, s.filter = s.filter.count, f
+	s.filter = f
 	s.feeds, err = s.source.feeds(f)
 	return err
 }

@@ -113,13 +113,22 @@ func (e *Fields) uses(column pattern, traced bool) (uses []ColumnUse) {
 	})
 	mark := func(names []string, use Use, output string) {
 		for _, name := range names {
-			if i, asked := at[name]; asked && uses[i].Use != UseClear && (uses[i].Use != UseConditional || use == UseClear) {
-				if uses[i].Use, uses[i].Why = use, ""; use == UseMasked && e.mayShow(name, names) {
-					uses[i].Use, uses[i].Why = UseConditional, "its mask may give the real value, on some rows or to some callers"
-				}
+			i, asked := at[name]
+			if !asked {
+				continue
 			}
-			if i, asked := at[name]; asked && output != "" {
-				uses[i].Outputs = addNew(uses[i].Outputs, output)
+			u := &uses[i]
+			if output != "" {
+				u.Outputs = addNew(u.Outputs, output)
+			}
+			switch {
+			case use == UseClear:
+				u.Use, u.Why = use, ""
+			case u.Use == UseClear || u.Use == UseConditional:
+			case use == UseMasked && e.mayShow(name, names):
+				u.Use, u.Why = UseConditional, "its mask may give the real value, on some rows or to some callers"
+			default:
+				u.Use = use
 			}
 		}
 	}
